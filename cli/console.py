@@ -1,0 +1,64 @@
+"""What the commands print. Results go to standard output; progress and complaints to standard error."""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress as LiveProgress
+from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from linphase.design.types import Progress
+
+_SECONDS_BETWEEN_LINES = 5
+
+
+def _console(*, stderr: bool = False) -> Console:
+    """Users' text stays text: nothing is read as markup."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def say(text: str) -> None:
+    _console().print(text, soft_wrap=True)
+
+
+def complain(text: str) -> None:
+    _console(stderr=True).print(text, soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    complain(f"warning: {text}")
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """A table whose first column is words, and the rest figures."""
+    grid = Table(box=box.SIMPLE_HEAD)
+    for index, heading in enumerate(headings):
+        grid.add_column(heading, justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        grid.add_row(*row)
+    _console().print(grid)
+
+
+@contextmanager
+def progress() -> Iterator[Progress]:
+    """A live line on a terminal; in a log, a new line every few seconds."""
+    console = _console(stderr=True)
+    if console.is_terminal:
+        columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+        with LiveProgress(*columns, console=console, transient=True) as live:
+            task = live.add_task("starting", total=None)
+            yield lambda message: live.update(task, description=message)
+        return
+    start = time.monotonic()
+    due = start + _SECONDS_BETWEEN_LINES / 2
+
+    def log(message: str) -> None:
+        nonlocal due
+        if (now := time.monotonic()) >= due:
+            due = now + _SECONDS_BETWEEN_LINES
+            complain(f"[{now - start:4.0f} s] {message}")
+
+    yield log

@@ -1,0 +1,126 @@
+"""The plots of a report, each as the address of an image that holds its own data."""
+
+import base64
+import io
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from linphase.design.mask import Band, Spectrum
+from linphase.design.record import Design
+from linphase.design.types import Floats
+
+LINE, FORBIDDEN = "#1459a6", "#f3cdc8"
+_POINTS = 1200
+
+
+def frequency_unit(design: Design) -> str:
+    response = design.spec.response
+    return "Hz" if response.in_hertz else "× Nyquist" if response.sample_rate == 2 else "cycles a sample"
+
+
+def response(design: Design) -> str:
+    """The gain over the mask: everywhere, and close up if the filter is narrow."""
+    mask, spectrum = design.spec.response.mask(), Spectrum(design.taps)
+    inner = [edge for gap in mask.gaps for edge in gap if 0 < edge < np.pi] or [0, np.pi]
+    margin = 2 * (max(inner) - min(inner))
+    close = max(min(inner) - margin, 0), min(max(inner) + margin, np.pi)
+    views = [(0, np.pi), close] if 0 < close[1] - close[0] < np.pi / 2 else [(0, np.pi)]
+    figure, panels = canvas(len(views))
+    bottom, top = float(_db(mask.finest)) - 30, float(_db(mask.ceiling)) + 6
+    for axes, view in zip(panels, views, strict=True):
+        for band in mask.bands:
+            w = np.linspace(band.low, band.high, 200 if band.sloped else 2)
+            ideal, tolerance = np.abs(band.ideal(w)), band.tolerance(w)
+            _forbid(axes, design, w, _db(ideal + tolerance), top)
+            _forbid(axes, design, w, bottom, np.maximum(_db(ideal - tolerance), bottom))
+        for gap in mask.gaps:
+            _forbid(axes, design, np.array(gap), _db(mask.ceiling), top)
+        w, values = spectrum.between(*view)
+        curve(axes, design, w, _db(np.abs(values)), "Gain (dB)")
+        axes.set_ylim(bottom, top)
+    return image(figure)
+
+
+def passbands(design: Design) -> str | None:
+    """The gain in each passband, against the ideal."""
+    bands = [band for band in design.spec.response.mask().bands if band.gain and band.high > band.low][:4]
+    if not bands:
+        return None
+    spectrum = Spectrum(design.taps)
+    figure, panels = canvas(len(bands))
+    for axes, band in zip(panels, bands, strict=True):
+        w, values = spectrum.between(band.low, band.high)
+        level = _db(np.abs(values / band.ideal(w)))
+        low, high = _limits(band, level)
+        room = (high - low) / 4
+        _forbid(axes, design, w[[0, -1]], high, high + room)
+        _forbid(axes, design, w[[0, -1]], low - room, low)
+        curve(axes, design, w, level, "Gain over ideal (dB)")
+        axes.set_ylim(low - room, high + room)
+    return image(figure)
+
+
+def _limits(band: Band, level: Floats) -> tuple[float, float]:
+    if band.decibels:  # a peak-to-peak limit floats with the response
+        middle = (level.max() + level.min()) / 2
+        return middle - band.decibels / 2, middle + band.decibels / 2
+    ratio = band.ripple / abs(band.gain)
+    return float(_db(max(1 - ratio, 0.01))), float(_db(1 + ratio))
+
+
+def impulse(design: Design) -> str:
+    figure, (axes,) = canvas(1)
+    taps = design.taps
+    axes.plot(*_thinned(np.arange(len(taps), dtype=float), taps), ".-" if len(taps) < 100 else "-", color=LINE, lw=1)
+    axes.set(xlabel="Sample", ylabel="Tap")
+    return image(figure)
+
+
+def canvas(rows: int) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(7, 2.7 * rows), layout="constrained")
+    panels = list(figure.subplots(rows, squeeze=False)[:, 0])
+    for axes in panels:
+        axes.grid(alpha=0.3)
+    return figure, panels
+
+
+def curve(axes: Axes, design: Design, w: Floats, values: Floats, label: str) -> None:
+    """Plot values against frequency, in the spec's own unit."""
+    x, y = _thinned(_in_units(design, w), values)
+    axes.plot(x, y, color=LINE, lw=1)
+    axes.set(xlabel=f"Frequency ({frequency_unit(design)})", ylabel=label, xlim=(x[0], x[-1]))
+    if design.spec.response.in_hertz:
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+
+
+def image(figure: Figure) -> str:
+    file = io.BytesIO()
+    with mpl.rc_context({"svg.hashsalt": "linphase", "svg.fonttype": "path"}):
+        figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
+
+
+def _forbid(axes: Axes, design: Design, w: Floats, low: Floats | float, high: Floats | float) -> None:
+    axes.fill_between(_in_units(design, w), low, high, color=FORBIDDEN, lw=0)
+
+
+def _in_units(design: Design, w: Floats) -> Floats:
+    return w * (design.spec.response.sample_rate / (2 * np.pi))
+
+
+def _db(gain: Floats | float) -> Floats:
+    return np.asarray(20 * np.log10(np.maximum(gain, 1e-30)))
+
+
+def _thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Few enough points to draw, keeping the highest and the lowest of each stretch."""
+    if len(x) <= 2 * _POINTS:
+        return x, y
+    stretches = np.array_split(np.arange(len(x)), _POINTS)
+    extremes = [part[pick(y[part])] for part in stretches for pick in (np.argmin, np.argmax)]
+    keep = np.unique([0, *extremes, len(x) - 1])
+    return x[keep], y[keep]

@@ -1,0 +1,43 @@
+"""Files of samples, read and written a block at a time so that any length fits in memory."""
+
+from pathlib import Path
+
+from linphase.cli.atomic import replacing
+from linphase.cli.samples import npy, text, wav
+from linphase.cli.samples.source import Format, Source
+from linphase.design.errors import InputError
+from linphase.design.record import Design
+from linphase.design.types import Progress, silent
+from linphase.golden import Model
+
+_FORMATS: dict[str, Format] = {".npy": npy, ".wav": wav, ".csv": text, ".tsv": text, ".txt": text}
+
+
+def _format(path: Path) -> Format:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: samples go in a file that ends in {', '.join(_FORMATS)}. Rename or convert it.")
+    return _FORMATS[path.suffix.lower()]
+
+
+def open_samples(path: Path, design: Design, warn: Progress = silent) -> Source:
+    """The samples in a file, as integers for the input of `design`."""
+    source = _format(path).read(path, design.spec.data)
+    response = design.spec.response
+    if source.rate and response.in_hertz and abs(source.rate / response.sample_rate - 1) > 1e-4:
+        warn(
+            f"{path} is sampled at {source.rate:g} Hz and the spec at {response.sample_rate:g} Hz, "
+            f"so every band edge moves by a factor of {source.rate / response.sample_rate:.4g}."
+        )
+    return source
+
+
+def filter_file(design: Design, source: Path, target: Path, warn: Progress = silent) -> int:
+    """Filter one file into another with the golden model. Returns the number of samples a channel."""
+    writer, samples = _format(target), open_samples(source, design, warn)
+    if target.exists() and target.samefile(source):
+        raise InputError(f"{target} is the input, which would be lost. Give the output another name.")
+    response, model = design.spec.response, Model(design)
+    rate = samples.rate or (response.sample_rate if response.in_hertz else None)
+    results = Source(source, map(model, samples.checked(design.spec.data)), rate, samples.flat)
+    with replacing(target) as scratch:
+        return writer.write(scratch, results, design.spec.data, warn)

@@ -1,0 +1,50 @@
+"""What every format of sample file gives and takes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from linphase.design.errors import InputError
+from linphase.design.spec import Data
+from linphase.design.types import Ints, Progress, Words
+from linphase.golden.model import check_samples
+
+BLOCK_WORDS = 1 << 16
+
+
+@dataclass(frozen=True)
+class Source:
+    """Blocks of samples, each shaped (samples, channels)."""
+
+    path: Path
+    blocks: Iterator[Words]
+    rate: float | None = None
+    """In Hz, if the file says."""
+    flat: bool = True
+    """Whether a single channel has no axis of its own in an array."""
+
+    def checked(self, data: Data) -> Iterator[Ints]:
+        """The blocks, or an error at the first that the core could not take as it is."""
+        first = 0
+        for block in self.blocks:
+            try:
+                if block.shape[1] != data.channels:
+                    raise InputError(
+                        f"It has {block.shape[1]} channel(s) or column(s), and the core has {data.channels}. "
+                        f"Give one column a channel, or set channels = {block.shape[1]} under [data] and build again."
+                    )
+                check_samples(block, data.input_bits, first=first)
+            except InputError as error:
+                raise InputError(f"{self.path}: {error}") from None
+            first += len(block)
+            yield block.astype(np.int64)
+
+
+class Format(Protocol):
+    def read(self, path: Path, data: Data) -> Source: ...
+
+    def write(self, path: Path, samples: Source, data: Data, warn: Progress) -> int:
+        """Returns the number of samples a channel."""

@@ -1,0 +1,60 @@
+"""WAV files. Full scale in the file is full scale in the core, whatever the two word lengths."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from linphase.cli.samples.source import BLOCK_WORDS, Source
+from linphase.design.errors import InputError
+from linphase.design.spec import Data
+from linphase.design.text import unreadable
+from linphase.design.types import Progress, Words
+from linphase.design.words import word_range
+
+_DEFAULT_RATE = 48000
+
+
+def read(path: Path, data: Data) -> Source:
+    try:
+        with path.open("rb") as file:
+            rate = soundfile.info(file).samplerate
+    except OSError as error:
+        raise unreadable(path, error) from None
+    except soundfile.LibsndfileError as error:
+        raise InputError(f"{path} is not a WAV file: {error.error_string} Export it as PCM or float WAV.") from None
+    return Source(path, _blocks(path, data), rate)
+
+
+def _blocks(path: Path, data: Data) -> Iterator[Words]:
+    low, high = word_range(data.input_bits)
+    with path.open("rb") as file, soundfile.SoundFile(file) as sound:
+        first = 0
+        for block in sound.blocks(BLOCK_WORDS // sound.channels, dtype="float64", always_2d=True):
+            if (beyond := ~(np.abs(block) <= 1)).any():
+                index = np.argwhere(beyond)[0]
+                raise InputError(
+                    f"{path}: Sample {first + index[0]} is {block[tuple(index)]:g}, outside full scale (-1 to 1). "
+                    "Lower the level of the file."
+                )
+            first += len(block)
+            yield np.minimum(np.rint(block * -low), high)  # +1.0 itself has no code
+
+
+def write(path: Path, samples: Source, data: Data, warn: Progress) -> int:
+    bits = data.output_bits
+    subtype = "PCM_16" if bits <= 16 else "PCM_24" if bits <= 24 else "PCM_32" if bits <= 32 else "DOUBLE"
+    if samples.rate is None:
+        warn(f"Neither the input nor the spec gives a sample rate, so the WAV file says {_DEFAULT_RATE} Hz.")
+    rate = round(samples.rate or _DEFAULT_RATE)
+    if not 1 <= rate < 1 << 31:
+        raise InputError(f"A WAV file cannot hold a sample rate of {samples.rate:g} Hz. Write .npy or .csv.")
+    count = 0
+    with path.open("wb") as file, soundfile.SoundFile(file, "w", rate, data.channels, subtype, format="WAV") as sound:
+        for block in samples.blocks:
+            count += len(block)
+            if count * data.channels * (8 if bits > 32 else max(2, -(-bits // 8))) >= (1 << 32) - 4096:
+                raise InputError("The output would pass the 4 GiB that a WAV file can hold. Write .npy.")
+            sound.write((block << 32 - bits).astype(np.int32) if bits <= 32 else np.ldexp(block, 1 - bits))
+    return count

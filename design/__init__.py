@@ -1,0 +1,1 @@
+"""The mathematics: from a specification to a structure in exact integers. Knows nothing of Amaranth."""

@@ -1,0 +1,108 @@
+"""The symmetric direct form: the baseline that every other architecture has to beat."""
+
+import math
+
+import numpy as np
+
+from linphase.design.architectures.base import Shortfall, most_order
+from linphase.design.blocks import Sign, TapSum, Term, TermSum
+from linphase.design.fir.exchange import equiripple
+from linphase.design.fir.shortest import Trial, round_taps, shortest
+from linphase.design.fir.symmetry import Symmetry, estimate_order, parities
+from linphase.design.mask import Mask
+from linphase.design.record import Design
+from linphase.design.spec import Spec
+from linphase.design.spec.pins import MAX_ORDER
+from linphase.design.structure import Graph, Stream
+from linphase.design.types import Progress
+from linphase.design.words import filtered_bits
+
+
+def hopeless(spec: Spec) -> str | None:
+    order = estimate_order(spec.response.mask())
+    if order > 1.25 * MAX_ORDER:
+        return f"it would need an order of about {order:,}, and {MAX_ORDER:,} is the limit"
+    return None
+
+
+def design(spec: Spec, progress: Progress) -> Design:
+    """The equiripple filter of least order, or of the other parity if that has fewer multipliers."""
+    mask, most, pinned = spec.response.mask(), most_order(spec), spec.hardware.direct.order
+    if reason := hopeless(spec):
+        raise Shortfall(reason, "widen the transition or allow more ripple")
+    if not parities(mask):
+        raise Shortfall("every linear-phase type has a zero inside a passband", "narrow that band")
+
+    def report(message: str) -> None:
+        progress(f"direct: {message}")
+
+    if pinned is None:
+        trials = [shortest(mask, parity, most, report) for parity in _worthwhile(mask)]
+    elif pinned > most:
+        raise Shortfall(f"order = {pinned} gives more delay than max_delay", "lower one or raise the other")
+    else:
+        trials = [_of_order(mask, pinned, report)]
+    designs = [build(spec, *round_taps(mask, one.taps)) for one in trials if one.passes and one.order <= most]
+    if not designs:
+        closest, needed = min(trials, key=lambda one: one.error), estimate_order(mask)
+        limited = "hardware.direct.order" if pinned is not None else "max_delay" if most < MAX_ORDER else None
+        allow = f"raise {limited} (it needs an order of about {needed}, a delay of {math.ceil(needed / 2)}), "
+        raise Shortfall(
+            f"the closest, of order {closest.order}, has {closest.error:.3g} times the error allowed",
+            f"{allow if limited else ''}widen the transition or allow more ripple",
+        )
+    shortest_delay = min(one.delay for one in designs)
+    if spec.hardware.minimize == "delay":
+        return min(designs, key=lambda one: one.delay)
+    # The longer parity has to earn its place with zero taps, not with a few lucky powers of two.
+    return min(designs, key=lambda one: one.structure.multipliers * (1 if one.delay == shortest_delay else 1.2))
+
+
+def _worthwhile(mask: Mask) -> list[int]:
+    return [parity for parity in parities(mask) if estimate_order(mask, parity) <= 2.5 * estimate_order(mask)]
+
+
+def _of_order(mask: Mask, order: int, progress: Progress) -> Trial:
+    if order % 2 not in parities(mask) or not Symmetry(order, mask.phase).size:
+        raise Shortfall(f"a filter of order {order} has a zero where this one must pass", f"use {order + 1}")
+    taps = equiripple(mask, order)
+    trial = Trial(taps, mask.error(taps))
+    # With far more taps than the mask needs, the ripple is lost in rounding noise and the exchange fails.
+    if (
+        not trial.passes
+        and order > estimate_order(mask)
+        and (less := shortest(mask, order % 2, order, progress)).passes
+    ):
+        return Trial(np.pad(less.taps, (order - less.order) // 2), less.error)
+    return trial
+
+
+def build(spec: Spec, taps: list[int], fraction_bits: int) -> Design:
+    """The direct form of `taps / 2**fraction_bits`."""
+    graph = Graph(spec.data.input_bits)
+    total = add_fir(graph, "taps", graph.input, taps)
+    order = len(taps) - 1
+    return Design(
+        spec=spec,
+        architecture="direct",
+        parameters={
+            "order": order,
+            "coefficient_bits": max(tap.bit_length() for tap in taps) + 1,
+            "fraction_bits": fraction_bits,
+        },
+        delay=order / 2,
+        structure=graph.output(total, fraction_bits, spec.data),
+    )
+
+
+def add_fir(graph: Graph, name: str, source: Stream, taps: list[int]) -> Stream:
+    """Add an exact FIR filter. Mirrored taps of one size share a product, and zero taps cost nothing."""
+    terms = []
+    for delay, tap in enumerate(taps):
+        mirror = len(taps) - 1 - delay
+        shared = mirror != delay and abs(taps[mirror]) == abs(tap)
+        if tap and not (shared and mirror < delay):
+            sign: Sign = 1 if taps[mirror] == tap else -1
+            terms.append(Term(coefficient=tap, taps=((delay, 1), (mirror, sign)) if shared else ((delay, 1),)))
+    output = TermSum(bits=filtered_bits(taps, source.bits), terms=tuple(terms))
+    return graph.add(name, TapSum(outputs=(output,)), source)[0]

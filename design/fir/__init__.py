@@ -1,0 +1,1 @@
+"""Linear-phase FIR approximation, shared by the architectures."""

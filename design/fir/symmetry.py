@@ -1,0 +1,92 @@
+"""The four types of linear-phase filter, described by half of their taps."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from linphase.design.mask import Mask
+from linphase.design.types import Floats, Words
+
+
+@dataclass(frozen=True)
+class Symmetry:
+    """An order and a phase: 1 for symmetric taps, ±j for antisymmetric ones.
+
+    A *half* lists the free taps from the centre towards the first tap. The *amplitude* is the real
+    function that is left of the response when the delay and the phase are taken out.
+    """
+
+    order: int
+    phase: complex = 1
+
+    @property
+    def sign(self) -> int:
+        """The last tap over the first."""
+        return -1 if self.phase.imag else 1
+
+    @property
+    def type(self) -> int:
+        """1 to 4, as in the textbooks."""
+        return 1 + self.order % 2 + 2 * (self.sign < 0)
+
+    @property
+    def size(self) -> int:
+        """The number of free taps."""
+        return self.order // 2 + (self.type != 3)
+
+    @property
+    def distances(self) -> Floats:
+        """How far each free tap is from the centre."""
+        return self.order / 2 - np.arange(self.size, dtype=np.float64)[::-1]
+
+    def factor(self, w: Floats) -> Floats:
+        """The amplitude of the innermost free tap, which divides that of every filter of this type."""
+        return self.amplitudes(w, 1).ravel()
+
+    def amplitudes(self, w: Floats, count: int | None = None) -> Floats:
+        """The amplitude of each free tap with its mirror image, shaped (taps, frequencies)."""
+        distances = self.distances[:count, None]
+        if self.sign < 0:
+            return np.asarray(2 * self.phase.imag * np.sin(distances * w))
+        return np.asarray(np.where(distances == 0, 1, 2) * np.cos(distances * w))
+
+    def unfold(self, half: Words) -> Words:
+        """All the taps, given a half."""
+        middle = np.zeros(int(self.type == 3), dtype=half.dtype)
+        return np.concatenate([half[::-1], middle, self.sign * half[int(self.type == 1) :]])
+
+    def vanishes_at(self, w: float) -> bool:
+        """Whether every filter of this type has a zero at `w`."""
+        return bool(abs(self.factor(np.array([w]))[0]) < 1e-12)
+
+    def suits(self, mask: Mask) -> bool:
+        """Whether the zeros that this type has at DC or Nyquist are allowed there."""
+        at_zeros = [band.at(w) for band in mask.bands for w in (band.low, band.high) if self.vanishes_at(w)]
+        return all(abs(gain) <= tolerance for gain, tolerance in at_zeros)
+
+
+def parities(mask: Mask) -> list[int]:
+    """The values of `order % 2` that can meet a mask."""
+    return [parity for parity in (0, 1) if Symmetry(2 + parity, mask.phase).suits(mask)]
+
+
+def estimate_order(mask: Mask, parity: int | None = None) -> int:
+    """About the least order that meets a mask, by Kaiser's formula on its hardest transition."""
+    if parity is None:
+        return min(estimate_order(mask, parity) for parity in parities(mask) or [0])
+    needs = [2.0]
+    for lower, upper in pairwise(mask.bands):
+        (gain, ripple), (next_gain, next_ripple) = lower.at(lower.high), upper.at(upper.low)
+        needs.append(_kaiser(abs(gain - next_gain) / math.sqrt(ripple * next_ripple), upper.low - lower.high))
+    first, last = mask.bands[0], mask.bands[-1]
+    for band, edge, end in ((first, first.low, 0.0), (last, last.high, math.pi)):
+        if Symmetry(2 + parity, mask.phase).vanishes_at(end) and band.gain and not band.sloped:
+            # The amplitude steps from the band's gain to its negative across the zero.
+            needs.append(_kaiser(2 * abs(band.gain) / band.ripple, max(2 * abs(end - edge), 1e-12)))
+    return math.ceil(max(needs))
+
+
+def _kaiser(ratio: float, width: float) -> float:
+    return (20 * math.log10(max(ratio, 8)) - 13) / (2.324 * width)

@@ -1,0 +1,29 @@
+"""The window method: longer than equiripple, but with no iteration that could fail."""
+
+import numpy as np
+from scipy.signal import kaiser_beta
+from scipy.signal.windows import kaiser
+
+from linphase.design.fir.symmetry import Symmetry
+from linphase.design.mask import Mask
+from linphase.design.types import Floats
+
+
+def windowed(mask: Mask, order: int) -> Floats:
+    """A Kaiser-windowed filter whose gain steps in the middle of each gap between bands."""
+    symmetry = Symmetry(order, mask.phase)
+    t = symmetry.distances
+    steps = [(low + high) / 2 for low, high in mask.gaps if low > 0 and high < np.pi]
+    half = np.zeros(symmetry.size)
+    for band, low, high in zip(mask.bands, [0, *steps], [*steps, np.pi], strict=True):
+        half += band.gain * (_integral(high, t, band.sloped, mask) - _integral(low, t, band.sloped, mask))
+    attenuation = 20 * np.log10(4 * mask.peak / mask.finest)  # the ripples of neighbouring steps add up
+    return np.asarray(symmetry.unfold(half / np.pi) * kaiser(order + 1, kaiser_beta(attenuation)))
+
+
+def _integral(w: float, t: Floats, sloped: bool, mask: Mask) -> Floats:
+    """An antiderivative over `w` of the ideal response's contribution to the tap at distance `t`."""
+    if not mask.antisymmetric:
+        return np.asarray(w * np.sinc(w * t / np.pi))
+    flat = -np.cos(w * t) / t
+    return np.asarray(mask.phase.imag * (w * flat + np.sin(w * t) / t**2 if sloped else flat))

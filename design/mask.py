@@ -1,0 +1,138 @@
+"""The tolerance mask of a response, and the one judge of whether taps stay inside it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from linphase.design.types import Complexes, Floats
+
+GAIN_BETWEEN_BANDS = 1.25
+"""The most gain allowed anywhere, as a multiple of the highest gain asked for."""
+
+LIMIT = 0.9999
+"""The largest error that passes. The rest covers what interpolating the peaks can miss."""
+
+
+@dataclass(frozen=True)
+class Band:
+    """A range of frequencies, in radians a sample, with the gain wanted there."""
+
+    low: float
+    high: float
+    gain: float
+    ripple: float
+    sloped: bool = False
+    """The gain and the ripple both grow in proportion to frequency, as a differentiator's do."""
+    decibels: float | None = None
+    """The ripple as the user gave it, if in dB: it bounds the variation and the distance from 0 dB."""
+
+    def ideal(self, w: Floats) -> Floats:
+        return self.gain * self._shape(w)
+
+    def tolerance(self, w: Floats) -> Floats:
+        return self.ripple * self._shape(w)
+
+    def at(self, w: float) -> tuple[float, float]:
+        """The ideal gain and the tolerance at one frequency."""
+        shape = w if self.sloped else 1
+        return self.gain * shape, self.ripple * shape
+
+    def _shape(self, w: Floats) -> Floats:
+        return w if self.sloped else np.ones_like(w)
+
+    def error(self, w: Floats, response: Complexes) -> float:
+        """The worst departure of `response` from the ideal; 1 is exactly the tolerance."""
+        if self.decibels is None:
+            return _highest(np.abs(response - self.ideal(w)) / self.tolerance(w))
+        level = 20 * np.log10(np.maximum(response.real / self.gain, 1e-300))
+        top, bottom = _highest(level), -_highest(-level)
+        phase = _highest(np.abs(response.imag) / self.tolerance(w))
+        return max(max(top - bottom, top, -bottom) / self.decibels, phase)
+
+
+@dataclass(frozen=True)
+class Mask:
+    """Bands in rising order. With its delay taken out, the ideal response is `phase` times their gain."""
+
+    bands: tuple[Band, ...]
+    phase: complex = 1
+
+    @property
+    def antisymmetric(self) -> bool:
+        return self.phase.imag != 0
+
+    @cached_property
+    def peak(self) -> float:
+        """The highest gain asked for."""
+        return max(abs(band.at(band.high)[0]) for band in self.bands)
+
+    @property
+    def finest(self) -> float:
+        """The tightest tolerance."""
+        return min(band.at(band.high)[1] for band in self.bands)
+
+    @property
+    def ceiling(self) -> float:
+        """The most gain allowed between the bands."""
+        return GAIN_BETWEEN_BANDS * self.peak
+
+    @property
+    def gaps(self) -> list[tuple[float, float]]:
+        """The ranges of frequency that no band covers."""
+        edges = [0.0, *(edge for band in self.bands for edge in (band.low, band.high)), math.pi]
+        return [(low, high) for low, high in zip(edges[::2], edges[1::2], strict=True) if high - low > 1e-6]
+
+    def errors(self, taps: Floats) -> list[float]:
+        """The error of a filter in each band, then between the bands. Its delay is to its middle tap."""
+        spectrum = Spectrum(taps)
+        errors = []
+        for band in self.bands:
+            w, response = spectrum.between(band.low, band.high)
+            errors.append(band.error(w, response / self.phase))
+        between = [_highest(np.abs(spectrum.between(*gap)[1])) for gap in self.gaps]
+        return [*errors, max(between, default=0) / self.ceiling]
+
+    def error(self, taps: Floats) -> float:
+        """The worst error of a filter in any band, or between them if it passes the ceiling there."""
+        *inside, between = self.errors(taps)
+        return max(*inside, between if between > LIMIT else 0)
+
+    def admits(self, taps: Floats) -> bool:
+        return self.error(taps) <= LIMIT
+
+
+class Spectrum:
+    """The response of a filter on a dense grid, less the delay to its middle tap."""
+
+    def __init__(self, taps: Floats, *, density: int = 64) -> None:
+        self._taps = taps
+        self._times = np.arange(len(taps)) - (len(taps) - 1) / 2
+        size = 1 << (density * max(len(taps), 128) - 1).bit_length()
+        self.w = np.linspace(0, np.pi, size // 2 + 1)
+        self.response: Complexes = np.fft.rfft(taps, size) * np.exp(-1j * self.w * self._times[0])
+
+    def at(self, w: Floats) -> Complexes:
+        return np.asarray(np.exp(-1j * np.outer(w, self._times)) @ self._taps)
+
+    def between(self, low: float, high: float) -> tuple[Floats, Complexes]:
+        """Frequencies from `low` to `high`, both included, and the response at each."""
+        inside = slice(np.searchsorted(self.w, low, "right"), np.searchsorted(self.w, high))
+        if inside.stop - inside.start < 32:
+            w = np.linspace(low, high, 65)
+            return w, self.at(w)
+        first, last = self.at(np.array([low, high]))
+        return np.r_[low, self.w[inside], high], np.r_[first, self.response[inside], last]
+
+
+def _highest(values: Floats) -> float:
+    """The maximum of a smooth curve, with a parabola through each peak.
+
+    The samples are evenly spaced, apart from the first and the last.
+    """
+    left, middle, right = values[1:-3], values[2:-2], values[3:-1]
+    bend = 2 * middle - left - right
+    peaks = (middle >= left) & (middle >= right) & (bend > 0)
+    tops = middle[peaks] + (left - right)[peaks] ** 2 / (8 * bend[peaks])
+    return float(max(values.max(), tops.max(initial=-np.inf)))

@@ -1,0 +1,55 @@
+"""What a pipeline is made of, known without building it. Tests hold these figures to Yosys's."""
+
+from dataclasses import astuple, dataclass
+from typing import Self
+
+from linphase.design.pipeline.ops import Add, Delay, Multiply, Negate, Op, Pipeline, Round, Unary
+
+
+@dataclass(frozen=True)
+class Cost:
+    """The cells of a core before any synthesis: datapath, handshake and address counters together."""
+
+    multiplier_cells: int = 0
+    """Verilog `*` operators."""
+    adders: int = 0
+    """Verilog `+` and `-` operators, counters included."""
+    register_bits: int = 0
+    memory_bits: int = 0
+    logic: int = 0
+    """One-bit full adders, if the multipliers too were made of them. It ranks designs by area."""
+
+    def __add__(self, other: Self) -> "Cost":
+        return Cost(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+
+def cost(pipeline: Pipeline) -> Cost:
+    valid_bits = Cost(register_bits=pipeline.output.stage)
+    return sum(map(_of_op, pipeline.ops), valid_bits + _of_queue(pipeline.output.bits, pipeline.queue_depth))
+
+
+def _of_op(op: Op) -> Cost:
+    bits = op.out.bits
+    register = Cost(register_bits=bits if isinstance(op, Unary | Add) and op.registered else 0)
+    match op:
+        case Add() | Negate() | Round():
+            return register + Cost(adders=1, logic=bits)
+        case Multiply():
+            return register + Cost(multiplier_cells=1, logic=op.source.bits * op.constant.bit_length() // 2)
+        case Delay() if op.in_memory:
+            return _of_delay_memory(bits, op.words)
+        case Delay():
+            return Cost(register_bits=bits * op.words)
+    return register
+
+
+def _of_delay_memory(bits: int, words: int) -> Cost:
+    """Two data registers, two addresses and a flag around the memory."""
+    address = (words - 2).bit_length()
+    return Cost(adders=1, register_bits=2 * (bits + address) + 1, memory_bits=bits * (words - 1), logic=address)
+
+
+def _of_queue(bits: int, depth: int) -> Cost:
+    """Three pointers, the output register and its valid bit."""
+    pointer = depth.bit_length()
+    return Cost(adders=3, register_bits=3 * pointer + bits + 1, memory_bits=bits * depth, logic=3 * pointer)

@@ -1,0 +1,121 @@
+"""A finished design, and its form on disk: `design.json`."""
+
+import json
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, JsonValue, ValidationError, model_validator
+
+from linphase.design.errors import InputError, UnmetSpecError
+from linphase.design.linear import impulse_response
+from linphase.design.mask import LIMIT
+from linphase.design.pipeline import Pipeline, schedule
+from linphase.design.spec import Spec
+from linphase.design.structure import Structure
+from linphase.design.types import Floats, Frozen
+
+FORMAT = 1
+
+
+class Design(Frozen):
+    """A specification and a structure that meets it: all that is needed to make every other output."""
+
+    format: Literal[1] = 1
+    spec: Spec
+    architecture: Annotated[str, Field(pattern=r"^[a-z-]{1,32}$")]
+    parameters: dict[str, JsonValue]
+    """What the architecture chose, for people to read. Nothing is regenerated from it."""
+    delay: float = Field(ge=0, le=1 << 22, multiple_of=0.5)
+    """Samples from an input to the centre of its response."""
+    structure: Structure
+
+    @model_validator(mode="after")
+    def _has_the_ports_of_its_spec(self) -> Self:
+        data, structure = self.spec.data, self.structure
+        if (structure.input_bits, structure.output_bits) != (data.input_bits, data.output_bits):
+            raise ValueError("the structure's widths are not those of the spec")
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        """Compare the fields, and not what has been cached beside them."""
+        return isinstance(other, Design) and self.to_json() == other.to_json()
+
+    @property
+    def name(self) -> str:
+        return self.spec.name
+
+    @property
+    def length(self) -> int:
+        """The number of taps in the response."""
+        return round(2 * self.delay) + 1
+
+    @cached_property
+    def _response(self) -> Floats:
+        return impulse_response(self.structure, 2 * self.length + 64)
+
+    @property
+    def taps(self) -> Floats:
+        """The equivalent taps of the quantised hardware. Their middle is at `delay`."""
+        return self._response[: self.length].copy()
+
+    @cached_property
+    def error(self) -> float:
+        """The worst departure from the ideal response; 1 is exactly the tolerance."""
+        return self.spec.response.mask().error(self.taps)
+
+    @cached_property
+    def pipeline(self) -> Pipeline:
+        """The structure as clocked operations."""
+        return schedule(self.structure, channels=self.spec.data.channels, products=self.spec.hardware.products)
+
+    def check(self) -> Self:
+        """Return the design if its structure meets its spec. Every design that is written passes here."""
+        most = self.spec.hardware.max_delay
+        if not self.error <= LIMIT:
+            fault = f"its error is {self.error:.3g} times the tolerance"
+        elif np.any(self._response[self.length :]):
+            fault = "its impulse response does not end"
+        elif most is not None and self.delay > most:
+            fault = f"its delay of {self.delay:g} samples is over max_delay = {most:g}"
+        else:
+            return self
+        raise UnmetSpecError(f"The {self.architecture} design misses its spec: {fault}. Build it from the spec.")
+
+    def with_spec(self, spec: Spec) -> "Design":
+        """The same structure under another spec."""
+        return Design(**{key: getattr(self, key) for key in Design.model_fields} | {"spec": spec})
+
+    def to_json(self) -> str:
+        return _compact(self.model_dump(mode="json", exclude_none=True)) + "\n"
+
+    @staticmethod
+    def from_json(text: str) -> "Design":
+        cure = "Restore it, or build again from the spec."
+        try:
+            document = json.loads(text)
+            version = document.get("format") if isinstance(document, dict) else None
+            if type(version) is not int or version < 1:
+                raise InputError('It has no "format" number, so it is not a design.json of linphase.')
+            if version > FORMAT:
+                raise InputError(f"It has format {version}, and this linphase reads {FORMAT}. Upgrade linphase.")
+            return Design.model_validate(document)
+        except ValidationError as error:
+            first = error.errors()[0]
+            place = ".".join(map(str, first["loc"])) or "the top level"
+            raise InputError(f"It is damaged at {place}: {first['msg']}. {cure}") from None
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"It is not valid JSON: {error}. {cure}") from None
+
+
+def _compact(value: JsonValue, indent: str = "") -> str:
+    """JSON with each small part on one line, so that a diff shows one term a line."""
+    flat = json.dumps(value)
+    if len(flat) <= 100 or not isinstance(value, dict | list):
+        return flat
+    inner = indent + "  "
+    if isinstance(value, dict):
+        lines = [f"{inner}{json.dumps(key)}: {_compact(item, inner)}" for key, item in value.items()]
+    else:
+        lines = [inner + _compact(item, inner) for item in value]
+    return f"{flat[0]}\n" + ",\n".join(lines) + f"\n{indent}{flat[-1]}"

@@ -1,0 +1,37 @@
+"""Specifications: what the user asks for."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+
+from linphase.design.errors import InputError
+from linphase.design.spec.model import Data, Hardware, Spec
+from linphase.design.spec.table import as_table, show
+from linphase.design.text import read_text
+
+__all__ = ["Data", "Hardware", "Spec", "parse_spec", "read_spec"]
+
+
+def parse_spec(tables: Mapping[str, object], *, name: str = "filter") -> Spec:
+    """Validate a specification given as nested dictionaries. `name` serves if they hold none."""
+    return Spec.model_validate({"name": name} | as_table("", tables))
+
+
+def read_spec(path: str | PathLike[str]) -> Spec:
+    """Read and validate a TOML specification. Its name defaults to the file's stem."""
+    path = Path(path)
+    text = read_text(path, most=1 << 20)
+    try:
+        return parse_spec(tomllib.loads(text), name=path.stem)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}. {_toml_hint(text, str(error))}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _toml_hint(text: str, message: str) -> str:
+    rule = 'Write key = value, with words in straight quotes ("lowpass") and numbers with a point (0.5).'
+    place = re.search(r"line (\d+)", message)
+    return f"The line reads {show(text.split(chr(10))[int(place[1]) - 1])}. {rule}" if place else rule

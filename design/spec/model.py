@@ -1,0 +1,51 @@
+"""A whole specification: the name, the response, the data format and the hardware's options."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny
+
+from linphase.design.spec.names import check_name
+from linphase.design.spec.pins import DirectPins, PiecewisePins
+from linphase.design.spec.response import Response, parse_response
+from linphase.design.spec.table import Real, Table, Whole, whole
+from linphase.design.types import Products, Rounding
+
+Architecture = Literal["auto", "direct", "piecewise"]
+
+
+class Data(Table):
+    title: ClassVar[str] = "data"
+
+    input_bits: Whole = whole(2, 32, 16)
+    output_bits: Whole = whole(2, 48, 16)
+    rounding: Rounding = "half-even"
+    channels: Whole = whole(1, 1024, 1)
+
+
+class Hardware(Table):
+    title: ClassVar[str] = "hardware"
+
+    architecture: Architecture = "auto"
+    products: Products = "auto"
+    clocks_per_sample: Whole = whole(1, 1_000_000_000, 1)
+    minimize: Literal["multipliers", "logic", "memory", "delay"] = "multipliers"
+    recovery: bool = Field(False, description="true or false")
+    max_delay: Real | None = Field(None, ge=0, description="a number of samples, 0 or more")
+    direct: DirectPins = DirectPins()
+    piecewise: PiecewisePins = PiecewisePins()
+
+
+class Spec(Table):
+    """A validated specification. Its attributes follow the tables and keys of the TOML file."""
+
+    name: Annotated[str, AfterValidator(check_name)] = Field(description='a module name, such as "lowpass"')
+    response: Annotated[SerializeAsAny[Response], BeforeValidator(parse_response)] = Field(
+        description="a [response] table with the filter's kind, edges and ripples"
+    )
+    data: Data = Data()
+    hardware: Hardware = Hardware()
+
+    def with_hardware(self, **changes: object) -> Self:
+        """A copy with other values for keys of `[hardware]`. A change to `None` is no change."""
+        given = {key: value for key, value in changes.items() if value is not None}
+        return self.model_copy(update={"hardware": Hardware.model_validate(dict(self.hardware) | given)})

@@ -1,0 +1,206 @@
+"""The `[response]` table: one class for each kind of filter, and the mask that it stands for."""
+
+import math
+from abc import abstractmethod
+from itertools import pairwise
+from typing import Annotated, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from linphase.design.errors import InputError
+from linphase.design.mask import Band, Mask
+from linphase.design.spec.table import Frequency, Real, Table, as_table, pick, show
+
+SMALLEST_RIPPLE = 1e-9
+"""Double precision designs and checks a response down to here, with room to spare."""
+
+Edge = Annotated[Frequency, Field(description='one frequency, such as 0.1, 4000 or "4 kHz"')]
+Edges = Annotated[tuple[Frequency, Frequency], Field(description="two frequencies, such as [0.2, 0.3]")]
+_RIPPLE = f"the largest deviation as a plain ratio, at least {SMALLEST_RIPPLE:g} and below 1, such as 0.01"
+Ripple = Annotated[Real | None, Field(ge=SMALLEST_RIPPLE, lt=1, description=_RIPPLE)]
+
+
+class Response(Table):
+    """What every kind of response has."""
+
+    title: ClassVar[str] = "response"
+
+    kind: str
+    sample_rate: Frequency = Field(2.0, gt=0, description='a frequency above zero, such as 48000 or "48 kHz"')
+
+    @property
+    def in_hertz(self) -> bool:
+        """Whether the sample rate is a real one, and not 1 or 2 to normalise the edges."""
+        return self.sample_rate not in (1, 2)
+
+    @abstractmethod
+    def mask(self) -> Mask:
+        """The bands and their tolerances."""
+
+    @model_validator(mode="after")
+    def _has_a_mask(self) -> Self:
+        self.mask()
+        return self
+
+    def _radians(self, *edges: tuple[str, float], rule: str) -> list[float]:
+        """Check that edges, each with its key's quotation, rise strictly and stay under Nyquist."""
+        nyquist = self.sample_rate / 2
+        for quoted, edge in edges:
+            if edge > nyquist:
+                raise InputError(
+                    f"{quoted} is above half the sample rate ({nyquist:g}). "
+                    "Lower it, or set response.sample_rate in the same unit as the edges."
+                )
+        for (first, low), (second, high) in pairwise(edges):
+            if low >= high:
+                culprits = first if first == second else f"{first} and {second}"
+                raise InputError(f"{culprits}: the edges are out of order. {rule}.")
+        return [math.pi * (edge / nyquist) for _, edge in edges]
+
+    def _edges(self, *keys: str, rule: str) -> list[float]:
+        """The named edges in radians. A key that holds a pair is named twice, for one edge each time."""
+        edges = []
+        for index, key in enumerate(keys):
+            value = getattr(self, key)
+            edges.append((self.quote(key), value[keys[:index].count(key)] if keys.count(key) > 1 else value))
+        return self._radians(*edges, rule=rule)
+
+    def _one_of(self, linear: str, decibels: str) -> None:
+        given = [key for key in (linear, decibels) if getattr(self, key) is not None]
+        if not given:
+            raise InputError(f"{self.path(linear)} is missing. Give it, or {decibels} in its place.")
+        if len(given) > 1:
+            raise InputError(f"{self.quote(linear)} and {self.quote(decibels)} say the same. Remove one.")
+
+
+class _Passing(Response):
+    passband_ripple: Ripple = None
+    passband_ripple_db: Real | None = Field(
+        None, ge=2e-8, le=20, description="the peak-to-peak ripple in dB, from 2e-8 to 20, such as 0.1"
+    )
+
+    def _passband(self, low: float, high: float, *, sloped: bool = False) -> Band:
+        self._one_of("passband_ripple", "passband_ripple_db")
+        ripple = self.passband_ripple or math.tanh((self.passband_ripple_db or 0) * math.log(10) / 40)
+        return Band(low, high, 1, ripple, sloped, None if sloped else self.passband_ripple_db)
+
+
+class _Selective(_Passing):
+    stopband_ripple: Ripple = None
+    stopband_attenuation_db: Real | None = Field(
+        None, gt=0, le=180, description="the attenuation in dB as a positive number up to 180, such as 60"
+    )
+
+    def _stopband(self, low: float, high: float) -> Band:
+        self._one_of("stopband_ripple", "stopband_attenuation_db")
+        return Band(low, high, 0, self.stopband_ripple or 10 ** (-(self.stopband_attenuation_db or 0) / 20))
+
+
+class Lowpass(_Selective):
+    passband: Edge
+    stopband: Edge
+
+    def mask(self) -> Mask:
+        rule = 'A lowpass needs passband < stopband; for the reverse, set kind = "highpass"'
+        passband, stopband = self._edges("passband", "stopband", rule=rule)
+        return Mask((self._passband(0, passband), self._stopband(stopband, math.pi)))
+
+
+class Highpass(_Selective):
+    passband: Edge
+    stopband: Edge
+
+    def mask(self) -> Mask:
+        rule = 'A highpass needs stopband < passband; for the reverse, set kind = "lowpass"'
+        stopband, passband = self._edges("stopband", "passband", rule=rule)
+        return Mask((self._stopband(0, stopband), self._passband(passband, math.pi)))
+
+
+class Bandpass(_Selective):
+    passband: Edges
+    stopband: Edges
+
+    def mask(self) -> Mask:
+        rule = "A bandpass needs stopband[0] < passband[0] < passband[1] < stopband[1]"
+        a, b, c, d = self._edges("stopband", "passband", "passband", "stopband", rule=rule)
+        return Mask((self._stopband(0, a), self._passband(b, c), self._stopband(d, math.pi)))
+
+
+class Bandstop(_Selective):
+    passband: Edges
+    stopband: Edges
+
+    def mask(self) -> Mask:
+        rule = "A bandstop needs passband[0] < stopband[0] < stopband[1] < passband[1]"
+        a, b, c, d = self._edges("passband", "stopband", "stopband", "passband", rule=rule)
+        return Mask((self._passband(0, a), self._stopband(b, c), self._passband(d, math.pi)))
+
+
+class Differentiator(_Selective):
+    passband: Edge = Field(gt=0)
+    stopband: Edge
+
+    def mask(self) -> Mask:
+        passband, stopband = self._edges("passband", "stopband", rule="It needs passband < stopband")
+        start = passband / 1000  # a relative error has no value at zero, and is flat next to it
+        return Mask((self._passband(start, passband, sloped=True), self._stopband(stopband, math.pi)), 1j)
+
+
+class Hilbert(_Passing):
+    passband: Edges
+
+    def mask(self) -> Mask:
+        low, high = self._edges("passband", "passband", rule="Give the lower edge first")
+        if low == 0:
+            raise InputError(f"{self.quote('passband')}: no filter turns the phase at DC. Start above 0.")
+        return Mask((self._passband(low, high),), -1j)
+
+
+class GainBand(Table):
+    """One `[[response.band]]`."""
+
+    title: ClassVar[str] = "response.band"
+
+    edges: Edges
+    gain: Real = Field(ge=-1000, le=1000, description="a plain ratio from -1000 to 1000, such as 1 or 0")
+    ripple: Real = Field(ge=SMALLEST_RIPPLE, description=f"the largest deviation, at least {SMALLEST_RIPPLE:g}")
+
+
+class Multiband(Response):
+    band: tuple[GainBand, ...] = Field(
+        min_length=1, max_length=64, description="1 to 64 [[response.band]] tables with edges, gain and ripple"
+    )
+
+    def mask(self) -> Mask:
+        bands = sorted(self.band, key=lambda band: band.edges)
+        if all(abs(band.gain) <= band.ripple for band in bands):
+            gains = show([band.gain for band in bands])
+            raise InputError(f"response.band.gain = {gains}: silence meets every band. Give one a real gain.")
+        edges = self._radians(
+            *((band.quote("edges"), edge) for band in bands for edge in band.edges),
+            rule="Give each band's lower edge first, and leave a gap between bands",
+        )
+        limits = zip(edges[::2], edges[1::2], bands, strict=True)
+        return Mask(tuple(Band(low, high, band.gain, band.ripple) for low, high, band in limits))
+
+
+KINDS: dict[str, type[Response]] = {
+    "lowpass": Lowpass,
+    "highpass": Highpass,
+    "bandpass": Bandpass,
+    "bandstop": Bandstop,
+    "multiband": Multiband,
+    "differentiator": Differentiator,
+    "hilbert": Hilbert,
+}
+
+
+def parse_response(given: object) -> Response:
+    """The response of the kind that a `[response]` table names."""
+    if isinstance(given, Response):
+        return given
+    table = as_table("response", given)
+    if "kind" not in table:
+        raise InputError(f"response.kind is missing. Give one of: {', '.join(KINDS)}.")
+    kind = pick("response.kind", table["kind"], KINDS)
+    return KINDS[kind].model_validate(table | {"kind": kind})

@@ -1,0 +1,118 @@
+"""The base of every table in a specification: forgiving about form, and plain about mistakes."""
+
+import difflib
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
+
+from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, ValidationError, model_validator
+
+from linphase.design.errors import InputError
+from linphase.design.types import Frozen
+
+_HERTZ = re.compile(r"\s*([-+.\deE]+)\s*([kMGKg]?)[hH][zZ]\s*")
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("not a number")
+    return value
+
+
+def _hertz(value: object) -> object:
+    match = _HERTZ.fullmatch(value) if isinstance(value, str) else None
+    return float(match[1]) * _PREFIXES[match[2].lower()] if match else _not_boolean(value)
+
+
+Whole = Annotated[int, BeforeValidator(_not_boolean)]
+Real = Annotated[float, BeforeValidator(_not_boolean)]
+Frequency = Annotated[float, BeforeValidator(_hertz), Field(ge=0)]
+
+
+def whole(low: int, high: int, default: int | None = None) -> Any:
+    """A key that takes a whole number in a range."""
+    return Field(default, ge=low, le=high, description=f"a whole number from {low} to {high}")
+
+
+def show(value: object) -> str:
+    """A value much as TOML writes it, on one short line."""
+    text = json.dumps(value, default=str, ensure_ascii=False)
+    return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def pick(key: str, value: object, choices: Iterable[str]) -> str:
+    """The one of `choices` that `value` spells, whatever its letter case, hyphens and spaces."""
+    spellings = {_squeeze(choice): choice for choice in choices}
+    if isinstance(value, str) and _squeeze(value) in spellings:
+        return spellings[_squeeze(value)]
+    nearest = difflib.get_close_matches(_squeeze(str(value)), spellings, n=1)
+    hint = f' Did you mean "{spellings[nearest[0]]}"?' if nearest else ""
+    raise InputError(f"{key} = {show(value)} is not known.{hint} Use one of: {', '.join(spellings.values())}.")
+
+
+def _squeeze(word: str) -> str:
+    return re.sub(r"[-_\s]", "", word).lower()
+
+
+def as_table(title: str, given: object) -> dict[str, Any]:
+    """The keys and values of a table, its keys in lower case."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"{title or 'The spec'} = {show(given)} must be a table. Write keys under [{title}].")
+    table: dict[str, Any] = {}
+    for written, value in given.items():
+        key = str(written).strip().lower().replace("-", "_")
+        if key in table:
+            raise InputError(f"{written} is given twice, in different spellings. Remove one.")
+        table[key] = value
+    return table
+
+
+class Table(Frozen):
+    """A table of a specification. Each field's description says what to give, for error messages."""
+
+    title: ClassVar[str] = ""
+
+    @classmethod
+    def path(cls, key: str) -> str:
+        return f"{cls.title}.{key}" if cls.title else key
+
+    def quote(self, key: str) -> str:
+        """A key with its value, for a message."""
+        return f"{self.path(key)} = {show(getattr(self, key))}"
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _explain(cls, given: object, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        if isinstance(given, cls):
+            return given
+        table = as_table(cls.title, given)
+        for key, value in table.items():
+            if key not in cls.model_fields:
+                raise InputError(f"{cls.path(key)} = {show(value)} is an unknown key. {cls._hint(key)}")
+            annotation = cls.model_fields[key].annotation
+            if get_origin(annotation) is Literal:
+                table[key] = pick(cls.path(key), value, get_args(annotation))
+        try:
+            return validate(table)
+        except ValidationError as error:
+            key = str(error.errors()[0]["loc"][0])
+            fault = f"= {show(table[key])} is not valid" if key in table else "is missing"
+            raise InputError(f"{cls.path(key)} {fault}. Give {cls.model_fields[key].description}.") from None
+
+    @classmethod
+    def _hint(cls, key: str) -> str:
+        homes = [table for table in _tables(Table) if key in table.model_fields and table.title != cls.title]
+        if homes:
+            home = homes[0].title
+            return f"It belongs under [{home}]." if home else "It belongs above the first table."
+        if nearest := difflib.get_close_matches(key, cls.model_fields, n=1):
+            return f"Did you mean {nearest[0]}?"
+        return f"The keys here are: {', '.join(cls.model_fields)}."
+
+
+def _tables(base: type[Table]) -> Iterator[type[Table]]:
+    for table in base.__subclasses__():
+        yield table
+        yield from _tables(table)

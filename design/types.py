@@ -1,0 +1,31 @@
+"""Names for the types that the whole package shares."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Words = NDArray[Any]
+"""Exact integers: `int64` where they fit, Python's own (`object`) where they may not."""
+
+Rounding = Literal["half-even", "half-up", "floor"]
+Products = Literal["auto", "dsp", "shift-add"]
+
+Progress = Callable[[str], None]
+"""Receives a line of text whenever a long job has something new to say."""
+
+
+def silent(message: str) -> None:
+    """The `Progress` that shows nothing."""
+
+
+class Frozen(BaseModel):
+    """An immutable, validated record that goes to JSON and back."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)

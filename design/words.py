@@ -1,0 +1,48 @@
+"""Facts about two's complement words and constants."""
+
+from collections.abc import Iterable
+
+
+def word_range(bits: int) -> tuple[int, int]:
+    """The least and the greatest value of a signed word."""
+    return -(1 << bits - 1), (1 << bits - 1) - 1
+
+
+def bits_for(*values: int) -> int:
+    """The width of the shortest signed word that holds every one of `values`."""
+    return 1 + max((~value if value < 0 else value).bit_length() for value in values)
+
+
+def bus_bits(bits: int) -> int:
+    """The width of the whole bytes that carry a word."""
+    return -(-bits // 8) * 8
+
+
+def filtered_bits(taps: Iterable[int], input_bits: int) -> int:
+    """The width that holds the output of a filter with these taps for every possible input."""
+    taps = list(taps)
+    positive, negative = sum(tap for tap in taps if tap > 0), sum(tap for tap in taps if tap < 0)
+    low, high = word_range(input_bits)
+    return bits_for(positive * low + negative * high, positive * high + negative * low)
+
+
+def odd_part(value: int) -> tuple[int, int]:
+    """Split a value that is not zero as `odd << shift`; returns `(odd, shift)`."""
+    shift = (value & -value).bit_length() - 1
+    return value >> shift, shift
+
+
+def needs_multiplier(constant: int) -> bool:
+    """Whether a product by `constant` is more than wiring: not 0 or ± a power of two."""
+    return abs(constant).bit_count() > 1
+
+
+def signed_digits(value: int) -> list[tuple[int, int]]:
+    """The fewest `(sign, shift)` pairs whose `sign << shift` add up to `value`."""
+    digits = []
+    while value:
+        odd, shift = odd_part(value)
+        sign = 2 - odd % 4
+        digits.append((sign, shift))
+        value -= sign << shift
+    return digits

@@ -1,0 +1,56 @@
+"""The queue that lets a pipeline run without ever stalling."""
+
+from amaranth import Module, Signal, signed
+from amaranth.lib import memory, stream
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
+
+from linphase.hw.component import Component
+
+
+class OutputQueue(Component):
+    """A FIFO in which a place is booked when a sample enters the pipeline, so that its result always fits.
+
+    `room` is high while a place is free, and `book` takes one. A word written at `i` is valid at `o` two
+    clocks later. `room` and `o` come from registers alone, so no combinational path crosses the core.
+    """
+
+    def __init__(self, *, bits: int, depth: int) -> None:
+        self._bits, self._address_bits = bits, exact_log2(depth)
+        super().__init__(
+            {
+                "book": In(1),
+                "room": Out(1),
+                "i": In(stream.Signature(signed(bits), always_ready=True)),
+                "o": Out(stream.Signature(signed(bits))),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        depth = 1 << self._address_bits
+        m.submodules.words = words = memory.Memory(shape=signed(self._bits), depth=depth, init=[])
+        write = words.write_port()
+        read = words.read_port()
+        # One bit more than an address tells a full queue from an empty one.
+        booked, written, fetched = (
+            Signal(self._address_bits + 1, name=name) for name in ("booked", "written", "fetched")
+        )
+        free = Signal()
+        fetch = Signal()
+        m.d.comb += [
+            self.room.eq(booked ^ fetched != depth),
+            free.eq(self.o.ready | ~self.o.valid),
+            fetch.eq(free & (written != fetched)),
+            write.addr.eq(written),
+            write.data.eq(self.i.payload),
+            write.en.eq(self.i.valid),
+            read.addr.eq(fetched),
+            read.en.eq(fetch),
+            self.o.payload.eq(read.data),
+        ]
+        for pointer, moves in ((booked, self.book), (written, self.i.valid), (fetched, fetch)):
+            with m.If(moves):
+                m.d.sync += pointer.eq(pointer + 1)
+        m.d.sync += self.o.valid.eq(fetch | ~free)
+        return m

@@ -1,0 +1,41 @@
+"""The cocotb bench. It runs inside the simulator and replays every trace in the working directory."""
+
+from pathlib import Path
+from typing import Any
+
+import cocotb
+from cocotb.clock import Clock
+from cocotb.triggers import RisingEdge
+
+from linphase.sim.trace import Tick, Trace
+
+
+@cocotb.test()
+@cocotb.parametrize(scenario=[cocotb.Param(path.stem, path.stem[3:]) for path in sorted(Path().glob("*.npy"))])
+async def replay(dut: Any, scenario: str) -> None:
+    """Drive the inputs of each clock, and compare all three outputs just before its rising edge."""
+    trace = Trace.load(Path(f"{scenario}.npy"))
+    inputs = dut.rst, dut.s_axis_tvalid, dut.s_axis_tdata, dut.m_axis_tready
+    driven: tuple[int, ...] = (-1,) * len(inputs)
+    Clock(dut.clk, 10, "ns", impl="gpi").start(start_high=False)
+    edge = RisingEdge(dut.clk)
+    for clock in range(len(trace)):
+        tick = trace[clock]
+        for port, old, new in zip(inputs, driven, tick, strict=False):
+            if new != old:
+                port.value = new
+        driven = tick
+        await edge
+        if not tick.rst and (fault := _fault(dut, tick)):
+            raise AssertionError(f"sample {tick.sample}, clock {clock}: {fault}")
+
+
+def _fault(dut: Any, tick: Tick) -> str | None:
+    for name, expected in (("s_axis_tready", tick.s_ready), ("m_axis_tvalid", tick.m_valid)):
+        if (seen := str(getattr(dut, name).value)) != str(expected):
+            return f"{name} is {seen} in the Verilog and {expected} in the golden model"
+    if tick.m_valid:
+        word = dut.m_axis_tdata.value
+        if (value := word.to_signed() if word.is_resolvable else str(word)) != tick.m_data:
+            return f"m_axis_tdata is {value} in the Verilog and {tick.m_data} in the golden model"
+    return None

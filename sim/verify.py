@@ -1,0 +1,81 @@
+"""Checks Verilog against the golden model, value by value and clock by clock."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from linphase.design.errors import VerificationError
+from linphase.design.record import Design
+from linphase.design.types import Progress, silent
+from linphase.sim.launch import WAVEFORMS
+from linphase.sim.runner import run_cocotb
+from linphase.sim.stimulus import Stimulus
+from linphase.sim.tools import Simulator, environment
+from linphase.sim.trace import Trace
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one scenario went."""
+
+    scenario: str
+    samples: int
+    clocks: int
+    fault: str | None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How all the scenarios went."""
+
+    outcomes: tuple[Outcome, ...]
+    waveform: tuple[str, bytes] | None = None
+    """A file's extension and its contents, if a waveform was asked for."""
+
+    @property
+    def failures(self) -> list[Outcome]:
+        return [outcome for outcome in self.outcomes if outcome.fault]
+
+
+def check_verilog(
+    design: Design,
+    verilog: bytes,
+    *,
+    simulator: Simulator = "verilator",
+    seed: int = 0,
+    waves: bool = False,
+    progress: Progress = silent,
+) -> Verdict:
+    """Run every scenario on `verilog`, which claims to be `design`."""
+    environment(simulator)  # a missing tool is reported before any work
+    progress("computing the expected outputs")
+    traces = dict(Stimulus(design, np.random.default_rng(seed)).scenarios())
+    progress(f"compiling with {simulator} and simulating {sum(map(len, traces.values())):,} clocks")
+    return replay(design, verilog, traces.items(), simulator, waves=waves)
+
+
+def replay(
+    design: Design, verilog: bytes, traces: Iterable[tuple[str, Trace]], simulator: Simulator, *, waves: bool = False
+) -> Verdict:
+    """Run named traces in one simulation. One that does not run is an error, never a pass."""
+    traces = list(traces)
+    with TemporaryDirectory(prefix="linphase-") as scratch:
+        folder = Path(scratch)
+        (folder / "core.v").write_bytes(verilog)
+        for index, (name, trace) in enumerate(traces):
+            trace.save(folder / f"{index:02}_{name}.npy")
+        clocks = sum(len(trace) for _, trace in traces)
+        seconds = 600 + len(verilog) / 2000 + clocks * (1e-3 + 2e-5 * len(design.pipeline.ops))
+        results = run_cocotb(folder, design.name, "linphase.sim.bench", simulator, seconds=seconds, waves=waves)
+        dump = folder / WAVEFORMS[simulator]
+        waveform = (dump.suffix, dump.read_bytes()) if dump.exists() else None
+    faults = {test.rpartition("=")[2]: fault for test, fault in results.items()}
+    if missing := [name for name, _ in traces if name not in faults] or ([] if traces else ["any"]):
+        raise VerificationError(
+            f"cocotb ran {len(faults)} of {len(traces)} scenarios, and not: {', '.join(missing)}. "
+            "Unset COCOTB_TEST_FILTER and COCOTB_TESTCASE, which pick tests by name."
+        )
+    return Verdict(tuple(Outcome(name, trace.outputs, len(trace), faults[name]) for name, trace in traces), waveform)

@@ -1,0 +1,145 @@
+import numpy as np
+import pytest
+
+from linphase.api import Model, UnmetSpecError, design
+from linphase.design.architectures import piecewise
+from linphase.design.architectures.piecewise import search
+from linphase.design.architectures.piecewise.cascade import Warp
+from linphase.design.architectures.piecewise.terms import Piece, Shape, sliced
+from linphase.design.architectures.piecewise.weights import Weighted
+from linphase.design.fir.symmetry import Symmetry
+from support import (
+    NARROW,
+    NARROW_TERMS,
+    RIPPLES,
+    assert_meets,
+    benchmark,
+    hard_input,
+    random_cascade,
+    random_data,
+    rounded_convolution,
+    spec_of,
+)
+
+CASE_2 = NARROW | {"passband": 0.00625, "stopband": 0.0125}
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    """A short search: these tests ask for a right answer, not for the best."""
+    monkeypatch.setattr(search, "_WORK", 5e5)
+
+
+def searched(response, data=None, **hardware):
+    return design(spec_of(response, data, architecture="piecewise", **hardware))
+
+
+@pytest.mark.parametrize(
+    ("response", "order", "degree", "slices", "error"),
+    [  # Lehto, Saramäki and Vainio, Publication II, tables I and II
+        (NARROW, 220, 3, [0, 23, 50, 81, 98], 0.950),
+        (NARROW, 220, 2, [0, 10, 21, 31, 43, 53, 65, 76, 87, 98], 0.988),
+        (NARROW, 220, 4, [0, 31, 71, 98], 0.915),
+        (CASE_2, 870, 3, [0, 87, 136, 195, 252, 319, 355, 413], 0.985),
+    ],
+)
+def test_the_papers_designs(response, order, degree, slices, error):
+    shape = Shape(spec_of(response).response.mask(), Symmetry(order), sliced(slices, degree))
+    assert shape.minimax().solve().error == pytest.approx(error, rel=0.01)
+
+
+def test_known_integer_terms_take_eleven_multipliers():
+    spec = spec_of(NARROW)
+    shape = Shape(spec.response.mask(), Symmetry(230), tuple(Piece(*term) for term in NARROW_TERMS))
+    weights = (-2367, 47, -205, 374, 275, -456, -658, -2103, 1187)
+    result = piecewise.build(spec, Weighted(shape, weights, 26), Warp()).check()
+    assert result.structure.multipliers == 11
+    assert result.error == pytest.approx(0.98, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "edge", "most"), [("narrow", 0.025, 12), ("very_narrow", 0.00625, 14), ("narrow_sliced", 0.025, 22)]
+)
+def test_benchmark_targets(name, edge, most):
+    result = benchmark(name, "piecewise")
+    assert result.structure.multipliers <= most
+    assert_meets(result.taps, (0, edge, 1, 0.01), (2 * edge, 0.2, 0, 0.001), (0.2, 1, 0, 0.001))
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_any_cascade_is_the_rounded_convolution_with_its_taps(seed):
+    result, taps, fraction_bits = random_cascade(seed)
+    x = hard_input(taps, result.spec.data, seed)
+    assert np.array_equal(Model(result)(x), rounded_convolution(x, taps, fraction_bits, result.spec.data))
+
+
+@pytest.mark.usefixtures("quick")
+@pytest.mark.parametrize("seed", range(8))
+def test_random_specs_are_met_exactly(seed):
+    """In turn: a narrow lowpass, a narrow highpass, and the wide filters that are their complements."""
+    random = np.random.default_rng(seed)
+    near = random.uniform(0.01, 0.05)
+    far = near + random.uniform(0.02, 0.05)
+    ripples = {"passband_ripple": 10 ** random.uniform(-3, -1.5), "stopband_ripple": 10 ** random.uniform(-3.5, -2)}
+    kind, passband, stopband = [
+        ("lowpass", near, far),
+        ("highpass", 1 - near, 1 - far),
+        ("highpass", far, near),
+        ("lowpass", 1 - far, 1 - near),
+    ][seed % 4]
+    result = searched({"kind": kind, "passband": passband, "stopband": stopband} | ripples, random_data(random))
+    passes, stops = ((0, passband), (stopband, 1)) if kind == "lowpass" else ((passband, 1), (0, stopband))
+    assert_meets(result.taps, (*passes, 1, ripples["passband_ripple"]), (*stops, 0, ripples["stopband_ripple"]))
+    assert result.structure.multipliers <= 16
+
+    bits = result.parameters["fraction_bits"]
+    taps = [int(tap) for tap in result.taps * 2.0**bits]
+    x = hard_input(taps, result.spec.data, seed)
+    assert np.array_equal(Model(result)(x), rounded_convolution(x, taps, bits, result.spec.data))
+
+
+@pytest.mark.usefixtures("quick")
+def test_a_bandpass_near_dc():
+    result = searched({"kind": "bandpass", "passband": [0.03, 0.04], "stopband": [0.01, 0.06], **RIPPLES})
+    assert_meets(result.taps, (0, 0.01, 0, 0.001), (0.03, 0.04, 1, 0.01), (0.06, 1, 0, 0.001))
+    assert result.structure.multipliers <= 20
+
+
+@pytest.mark.usefixtures("quick")
+@pytest.mark.parametrize("degree", range(6))
+def test_a_pinned_degree_and_order_are_kept(degree):
+    loose = {"kind": "lowpass", "passband": 0.02, "stopband": 0.1} | dict.fromkeys(RIPPLES, 0.03)
+    result = searched(loose, piecewise={"degree": degree, "order": 61})
+    assert result.length == 62
+    assert result.parameters["degree"] <= degree
+    assert_meets(result.taps, (0, 0.02, 1, 0.03), (0.1, 1, 0, 0.03))
+
+
+def test_slices_alone_leave_the_order_and_the_degree_to_the_search():
+    result = searched(NARROW, piecewise={"slices": [0, 23, 50, 81, 98]})
+    assert {start for start, _ in result.parameters["terms"]} == {0, 23, 50, 81, 98}
+    assert_meets(result.taps, (0, 0.025, 1, 0.01), (0.05, 1, 0, 0.001))
+
+
+@pytest.mark.usefixtures("quick")
+def test_max_delay_is_kept():
+    assert searched(NARROW, max_delay=112).delay <= 112
+
+
+@pytest.mark.usefixtures("quick")
+def test_the_same_spec_gives_the_same_design():
+    assert searched(NARROW).to_json() == searched(NARROW).to_json()
+
+
+@pytest.mark.usefixtures("quick")
+@pytest.mark.parametrize(
+    ("response", "hardware", "words"),
+    [
+        (NARROW, {"piecewise": {"order": 200, "degree": 1, "slices": [0, 50]}}, r"remove \[hardware.piecewise\]"),
+        (NARROW, {"max_delay": 60}, "allow a delay of about"),
+        (NARROW | {"passband": 0.4, "stopband": 0.404}, {}, 'architecture = "auto"'),
+    ],
+)
+def test_a_refusal_gives_the_closest_result_and_advice(response, hardware, words):
+    with pytest.raises(UnmetSpecError, match=f"the closest, .* times the error allowed.*{words}"):
+        searched(response, **hardware)

@@ -1,0 +1,84 @@
+import re
+
+import pytest
+
+from linphase.api import VerificationError, load, to_verilog, verify
+from linphase.sim.verify import check_verilog, replay
+from support import need, random_cascade
+
+
+def alter(folder, pattern, replacement):
+    path = folder / "dut.v"
+    text, changes = re.subn(pattern, replacement, path.read_text(), count=1)
+    assert changes == 1
+    path.write_text(text)
+
+
+@pytest.mark.parametrize(("simulator", "waveform"), [("verilator", "waves.vcd"), ("icarus", "waves.fst")])
+def test_a_build_passes_and_leaves_a_waveform(folder, command, simulator, waveform):
+    need(simulator)
+    status, printed = command("verify", folder, "--simulator", simulator, "--waves")
+    assert status == 0
+    assert re.findall(r"(\w+) +[\d,]+ +[\d,]+ +passed", printed) == [
+        "impulse",
+        "step",
+        "noise",
+        "most_negative",
+        "worst_case",
+        "stalls",
+        "reset",
+    ]
+    assert (folder / waveform).stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_structures_pass(seed):
+    need("icarus")
+    design = random_cascade(seed)[0]
+    assert check_verilog(design, to_verilog(design).encode(), simulator="icarus", seed=seed).failures == []
+
+
+@pytest.mark.parametrize("simulator", ["verilator", "icarus"])
+def test_a_wrong_product_gives_the_sample_the_values_the_seed_and_the_next_step(folder, command, simulator):
+    need(simulator)
+    alter(folder, r" \* ", " + ")
+    status, printed = command("verify", folder, "--simulator", simulator, "--seed", 7)
+    assert status == 1
+    assert re.search(r"noise: sample \d+, clock \d+: m_axis_tdata is -?\d+ in the Verilog and -?\d+ in", printed)
+    assert f"linphase verify '{folder}' --simulator {simulator} --seed 7 --waves" in printed
+
+
+@pytest.mark.parametrize(
+    ("pattern", "replacement", "words"),
+    [
+        (r"assign room = \S+ != [^;]*;", "assign room = 1'h1;", "stalls: .*s_axis_tready is 1"),
+        (r"valid3 <= [^;]*;", "valid3 <= valid1 & ~rst;", "impulse: .*m_axis_tvalid is 1"),
+        (r"valid3 <= [^;]*;", "valid3 <= valid2;", "reset: "),
+        (r"filled <= [^;]*;", "filled <= 1'h1;", "m_axis_tdata is [-X0-9]+ in"),
+        (r"endmodule", "endmodul", "cannot compile"),
+    ],
+)
+def test_faults_of_timing_reset_and_syntax_fail(folder, pattern, replacement, words):
+    need("icarus")
+    alter(folder, pattern, replacement)
+    with pytest.raises(VerificationError, match=words):
+        verify(folder, simulator="icarus")
+
+
+def test_running_no_test_fails(folder, monkeypatch):
+    need("icarus")
+    with pytest.raises(VerificationError, match=r"no results|ran 0 of"):
+        replay(load(folder), (folder / "dut.v").read_bytes(), [], "icarus")
+    monkeypatch.setenv("COCOTB_TEST_FILTER", "nothing")
+    with pytest.raises(VerificationError, match=r"no results|ran 0 of 7"):
+        verify(folder, simulator="icarus")
+    monkeypatch.setenv("COCOTB_TEST_FILTER", "impulse")
+    with pytest.raises(VerificationError, match="ran 1 of 7"):
+        verify(folder, simulator="icarus")
+
+
+def test_a_missing_simulator_says_what_to_install(folder, command, monkeypatch):
+    monkeypatch.setenv("PATH", str(folder))
+    status, printed = command("verify", folder, "--simulator", "icarus")
+    assert status == 2
+    assert "apt install iverilog" in printed

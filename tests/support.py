@@ -1,0 +1,143 @@
+"""Designs, oracles and simulators that several test files share."""
+
+import os
+from fractions import Fraction
+from functools import cache
+from math import comb, floor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from amaranth.sim import Simulator
+from scipy.signal import freqz
+
+from linphase.design.architectures import design, piecewise
+from linphase.design.architectures.piecewise.cascade import Warp
+from linphase.design.architectures.piecewise.terms import Piece, Shape
+from linphase.design.architectures.piecewise.weights import Weighted
+from linphase.design.errors import MissingToolError
+from linphase.design.fir.symmetry import Symmetry
+from linphase.design.spec import parse_spec, read_spec
+from linphase.hw import Core
+from linphase.sim.tools import environment
+
+ROOT = Path(__file__).parent.parent
+RIPPLES = {"passband_ripple": 0.01, "stopband_ripple": 0.001}
+NARROW = {"kind": "lowpass", "passband": 0.025, "stopband": 0.05, **RIPPLES}
+SMALL = {"kind": "lowpass", "passband": 0.2, "stopband": 0.4, **RIPPLES}
+# Known terms for NARROW, which spare a test the search.
+NARROW_TERMS = [[0, 1], [10, 3], [31, 3], [55, 3], [65, 3], [80, 3], [89, 3], [101, 2], [112, 1]]
+
+
+def spec_of(response, data=None, name="dut", **hardware):
+    return parse_spec({"name": name, "response": response, "data": data or {}, "hardware": hardware})
+
+
+def pinned_narrow(data=None, **hardware):
+    pins = {"order": 230, "terms": NARROW_TERMS}
+    return spec_of(NARROW, data, architecture="piecewise", piecewise=pins, **hardware)
+
+
+@cache
+def benchmark(name, architecture):
+    return design(read_spec(ROOT / "benchmarks/specs" / f"{name}.toml").with_hardware(architecture=architecture))
+
+
+def need(simulator):
+    """Skip without the simulator, except in CI, where nothing may be skipped."""
+    try:
+        return environment(simulator)
+    except MissingToolError as error:
+        if os.environ.get("CI"):
+            raise
+        pytest.skip(str(error))
+
+
+def amplitude(taps, low, high, points=4000):
+    """SciPy's response between two fractions of Nyquist, with the delay to the middle tap taken out."""
+    w, response = freqz(taps, worN=np.linspace(low, high, points) * np.pi)
+    return response * np.exp(0.5j * w * (len(taps) - 1))
+
+
+def assert_meets(taps, *bands):
+    """Each band is (low, high, gain, ripple)."""
+    for low, high, gain, ripple in bands:
+        assert np.abs(amplitude(taps, low, high) - gain).max() <= ripple
+    assert np.abs(amplitude(taps, 0, 1)).max() <= 1.25 * max(abs(band[2]) for band in bands)
+
+
+def rounded_convolution(x, taps, fraction_bits, data):
+    """What an exact core must give, in Python's integers and fractions alone."""
+    rounder = {"half-even": round, "half-up": lambda v: floor(v + Fraction(1, 2)), "floor": floor}[data.rounding]
+    scale = Fraction(2) ** (data.output_bits - data.input_bits - fraction_bits)
+    limit = 2 ** (data.output_bits - 1)
+    columns = [np.convolve(column.astype(object), np.array(taps, dtype=object))[: len(x)] for column in x.T]
+    return np.array([[min(max(rounder(v * scale), -limit), limit - 1) for v in column] for column in columns]).T
+
+
+def random_data(random):
+    return {
+        "input_bits": int(random.integers(2, 33)),
+        "output_bits": int(random.integers(2, 49)),
+        "rounding": str(random.choice(["half-even", "half-up", "floor"])),
+        "channels": int(random.choice([1, 1, 2, 3])),
+    }
+
+
+def random_cascade(seed):
+    """Random pieces of any type, degree and width, with taps worked out from the definition.
+
+    They meet no mask. Returns (design, integer taps, fraction bits).
+    """
+    random = np.random.default_rng(seed)
+    order, sign = int(random.integers(2, 70)), int(random.choice([1, -1]))
+    symmetry = Symmetry(order, 1 if sign > 0 else 1j)
+    count, size = int(random.integers(1, 7)), int(random.choice([2, 12, 40, 60]))
+    pieces = sorted({Piece(int(random.integers(symmetry.size)), int(random.integers(-1, 6))) for _ in range(count)})
+    weights = [int(random.integers(1, 2**size)) * int(random.choice([1, -1])) for _ in pieces]
+    warp = Warp(int(random.choice([1, -1])), int(random.choice([1, 1, 2])))
+
+    taps = [0] * (order * warp.stride + 1)
+    for (start, degree), weight in zip(pieces, weights, strict=True):
+        for n in range(order + 1):
+            near = min(n, order - n)
+            value = (near == start) if degree < 0 else comb(near - start + degree, degree) if near >= start else 0
+            side = 1 if sign > 0 else int(np.sign(order - 2 * n))
+            taps[n * warp.stride] += weight * value * side * warp.pole ** abs(n - order // 2)
+    fraction_bits = sum(map(abs, taps)).bit_length() - int(random.integers(0, 3))  # so some outputs saturate
+    spec = spec_of(NARROW, random_data(random), products=str(random.choice(["auto", "dsp", "shift-add"])))
+    weighted = Weighted(Shape(spec.response.mask(), symmetry, tuple(pieces)), tuple(weights), fraction_bits)
+    return piecewise.build(spec, weighted, warp), taps, fraction_bits
+
+
+def hard_input(taps, data, seed=0, noise=100):
+    """Noise, then the inputs that drive the output highest and lowest, shaped (n, channels)."""
+    low, high = -(2 ** (data.input_bits - 1)), 2 ** (data.input_bits - 1) - 1
+    matched = np.array([low if tap < 0 else high for tap in reversed(taps)])
+    extremes = np.concatenate([matched, ~matched, np.full(len(taps), low)])
+    start = np.random.default_rng(seed).integers(low, high + 1, (noise, data.channels))
+    return np.concatenate([start, np.tile(extremes[:, None], data.channels)])
+
+
+def in_amaranth(design, x):
+    """The output of `Core` in Amaranth's own simulator."""
+    core, y = Core(design), []
+
+    async def feed(context):
+        context.set(core.i.valid, 1)
+        for value in x.ravel().tolist():
+            context.set(core.i.payload, value)
+            await context.tick().until(core.i.ready)
+        context.set(core.i.valid, 0)
+
+    async def drain(context):
+        context.set(core.o.ready, 1)
+        while len(y) < x.size:
+            y.extend(await context.tick().sample(core.o.payload).until(core.o.valid))
+
+    simulator = Simulator(core)
+    simulator.add_clock(1e-6)
+    simulator.add_testbench(feed)
+    simulator.add_testbench(drain)
+    simulator.run()
+    return np.array(y).reshape(x.shape)
