@@ -5,6 +5,7 @@ has a fixed width and wraps around at it, unless the block says that it saturate
 samples of one channel. Blocks say what is computed and nothing about clocks: that is `pipeline`'s job.
 """
 
+import math
 from abc import abstractmethod
 from typing import Annotated, Literal, Self
 
@@ -12,7 +13,11 @@ from pydantic import AfterValidator, Field, model_validator
 
 from linphase.design.types import Frozen, Rounding
 
-Bits = Annotated[int, Field(ge=1, le=512)]
+AUTO = 512
+"""The widest word. As a width it means "not yet known": `analysis` replaces it."""
+
+Bits = Annotated[int, Field(ge=1, le=AUTO)]
+Length = Annotated[int, Field(ge=1, le=1 << 22)]
 Samples = Annotated[int, Field(ge=0, le=1 << 22)]
 Sign = Literal[1, -1]
 
@@ -46,7 +51,7 @@ class BlockBase(Frozen):
 
 
 class OneOutput(BlockBase):
-    bits: Bits
+    bits: Bits = AUTO
 
     @property
     def output_bits(self) -> tuple[int, ...]:
@@ -63,7 +68,7 @@ class Term(Frozen):
 class TermSum(Frozen):
     """One output of a `TapSum`."""
 
-    bits: Bits
+    bits: Bits = AUTO
     terms: tuple[Term, ...] = Field(min_length=1)
 
 
@@ -138,11 +143,73 @@ class Sum(OneOutput):
 
 
 class Requantise(OneOutput):
-    """Drops `shift` low bits with rounding (or appends zeros, if it is negative), then saturates."""
+    """Drops `shift` low bits with rounding, or appends zeros if it is negative."""
 
     kind: Literal["requantise"] = "requantise"
-    shift: Annotated[int, Field(ge=-512, le=512)]
+    shift: int = Field(ge=-512, le=512)
     rounding: Rounding
+    saturate: bool
 
 
-Block = Annotated[TapSum | Cascade | Sum | Requantise, Field(discriminator="kind")]
+class LoopTerm(Frozen):
+    """A `Term` whose pre-adder may also take earlier outputs."""
+
+    coefficient: Constant
+    taps: tuple[tuple[Samples, Sign], ...] = ()
+    feedback: tuple[tuple[Annotated[int, Field(ge=1, le=64)], Sign], ...] = Field(min_length=1)
+
+
+class Recursion(OneOutput):
+    """A recursive section: `y[n]` is the sum of all the terms over `2**shift`, with halves rounded up."""
+
+    kind: Literal["recursion"] = "recursion"
+    shift: int = Field(ge=0, le=512)
+    forward: tuple[Term, ...] = Field(min_length=1)
+    loop: tuple[LoopTerm, ...] = Field(min_length=1)
+
+    @property
+    def coefficients(self) -> list[int]:
+        return [term.coefficient for term in self.forward] + [term.coefficient for term in self.loop]
+
+    @property
+    def feedforward(self) -> TapSum:
+        """All that the input adds to the sum."""
+        shared = (Term(coefficient=term.coefficient, taps=term.taps) for term in self.loop if term.taps)
+        return TapSum(outputs=(TermSum(bits=min(self.bits + self.shift, AUTO), terms=(*self.forward, *shared)),))
+
+    @property
+    def feedback(self) -> list[int]:
+        """The weight in the sum of `y[n - 1]`, `y[n - 2]` and so on."""
+        weights = [0] * max(delay for term in self.loop for delay, _ in term.feedback)
+        for term in self.loop:
+            for delay, sign in term.feedback:
+                weights[delay - 1] += sign * term.coefficient
+        return weights
+
+
+class Lifo(OneOutput):
+    """Gives each section of `length` samples backwards, during the next. The channels turn round too."""
+
+    kind: Literal["lifo"] = "lifo"
+    length: Length
+
+
+class Mixer(OneOutput):
+    """`x[n] * table[n % period]`, where the table is a cosine with `cycles` whole cycles in its period."""
+
+    kind: Literal["mixer"] = "mixer"
+    period: int = Field(ge=2, le=1 << 16)
+    cycles: int
+    phase: int
+    """Where the cosine starts, in quarters of `2 pi / period`."""
+    fraction_bits: int = Field(ge=1, le=50)
+
+    @property
+    def table(self) -> list[int]:
+        quarters = [(4 * self.cycles * n + self.phase) % (4 * self.period) for n in range(self.period)]
+        peak = 2**self.fraction_bits - 1
+        return [round(peak * math.cos(math.pi * quarter / (2 * self.period))) for quarter in quarters]
+
+    @property
+    def coefficients(self) -> list[int]:
+        return [max(self.table, key=int.bit_count)]

@@ -1,28 +1,22 @@
-"""What a structure does to a signal when nothing rounds or overflows.
+"""What the simple blocks do to a signal when nothing rounds or overflows.
 
-This reads the blocks, not the architecture that made them, so it checks what will really be built.
-Values stay Python integers up to the first division, so cancellation in a cascade is exact.
+Signals are floats, or Python's integers where accumulators have to cancel exactly.
 """
 
 from typing import assert_never
 
 import numpy as np
+from scipy.signal import lfilter
 
-from linphase.design.blocks import Cascade, Requantise, Sum, TapSum, Term
-from linphase.design.structure import Node, Structure
-from linphase.design.types import Floats, Words
+from linphase.design.blocks import Cascade, Recursion, Requantise, Sum, TapSum, Term
+from linphase.design.types import Words
 
-
-def impulse_response(structure: Structure, length: int) -> Floats:
-    """The first `length` taps, as fractions of full scale in and out."""
-    impulse = np.zeros(length, dtype=object)
-    impulse[0] = 1
-    taps = structure.flow(impulse, _respond)
-    return np.ldexp(taps.astype(np.float64), structure.input_bits - structure.output_bits)
+Simple = TapSum | Cascade | Sum | Requantise | Recursion
 
 
-def _respond(node: Node, inputs: list[Words]) -> list[Words]:
-    match block := node.block:
+def respond(block: Simple, inputs: list[Words]) -> list[Words]:
+    """The outputs of a block, from rest, cut to the length of its inputs."""
+    match block:
         case TapSum():
             return [apply_terms(output.terms, inputs[0]) for output in block.outputs]
         case Cascade():
@@ -31,21 +25,46 @@ def _respond(node: Node, inputs: list[Words]) -> list[Words]:
                 total = accumulate(total + next(feeds) if level.fed else total, block.pole, block.stride)
             return [total]
         case Sum():
-            return [np.sum([weight * x for weight, x in zip(block.weights, inputs, strict=True)], axis=0)]
+            return [sum((_times(x, weight) for weight, x in zip(block.weights, inputs, strict=True)), 0 * inputs[0])]
         case Requantise():
-            return [inputs[0] * 2.0**-block.shift]
+            return [_halved(inputs[0], block.shift)]
+        case Recursion():
+            return [circulate(block, _halved(respond(block.feedforward, inputs)[0], block.shift))]
         case _:
             assert_never(block)
 
 
+def _times(x: Words, constant: int) -> Words:
+    return x * (constant if x.dtype == object else float(constant))
+
+
+def _halved(x: Words, times: int) -> Words:
+    """Integers are expected to carry enough zeros at their low end for this to be exact."""
+    return np.ldexp(x, -times) if x.dtype != object else x >> times if times >= 0 else x << -times
+
+
+def circulate(block: Recursion, x: Words) -> Words:
+    """What the loop of a recursion makes of a signal that is added to its output."""
+    if x.dtype != object:
+        return np.asarray(lfilter([1], [1, *(-weight / 2**block.shift for weight in block.feedback)], x))
+    feedback = block.feedback
+    y = [0] * len(feedback)
+    for value in x.tolist():
+        y.append(value + (sum(weight * y[-delay] for delay, weight in enumerate(feedback, 1)) >> block.shift))
+    return np.array(y[len(feedback) :], dtype=object)
+
+
 def apply_terms(terms: tuple[Term, ...], x: Words) -> Words:
     """The sum of `terms` for the input `x`, cut to its length."""
-    live = np.trim_zeros(x, "b")
+    places = np.flatnonzero(x)
     total = np.zeros_like(x)
-    for term in terms:
-        for delay, sign in term.taps:
-            place = total[delay : delay + len(live)]
-            place += sign * term.coefficient * live[: len(place)]
+    if len(places):
+        live = x[places[0] : places[-1] + 1]
+        for term in terms:
+            product = _times(live, term.coefficient)
+            for delay, sign in term.taps:
+                place = total[places[0] + delay :][: len(live)]
+                (np.add if sign > 0 else np.subtract)(place, product[: len(place)], out=place)
     return total
 
 

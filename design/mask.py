@@ -1,8 +1,7 @@
 """The tolerance mask of a response, and the one judge of whether taps stay inside it."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,10 +44,10 @@ class Band:
     def error(self, w: Floats, response: Complexes) -> float:
         """The worst departure of `response` from the ideal; 1 is exactly the tolerance."""
         if self.decibels is None:
-            return _highest(np.abs(response - self.ideal(w)) / self.tolerance(w))
+            return highest(np.abs(response - self.ideal(w)) / self.tolerance(w))
         level = 20 * np.log10(np.maximum(response.real / self.gain, 1e-300))
-        top, bottom = _highest(level), -_highest(-level)
-        phase = _highest(np.abs(response.imag) / self.tolerance(w))
+        top, bottom = highest(level), -highest(-level)
+        phase = highest(np.abs(response.imag) / self.tolerance(w))
         return max(max(top - bottom, top, -bottom) / self.decibels, phase)
 
 
@@ -63,7 +62,7 @@ class Mask:
     def antisymmetric(self) -> bool:
         return self.phase.imag != 0
 
-    @cached_property
+    @property
     def peak(self) -> float:
         """The highest gain asked for."""
         return max(abs(band.at(band.high)[0]) for band in self.bands)
@@ -84,6 +83,20 @@ class Mask:
         edges = [0.0, *(edge for band in self.bands for edge in (band.low, band.high)), math.pi]
         return [(low, high) for low, high in zip(edges[::2], edges[1::2], strict=True) if high - low > 1e-6]
 
+    @property
+    def final_gain(self) -> float:
+        """The constant that is asked for above `shaped_up_to`."""
+        return 0 if self.antisymmetric or len(self.bands) == 1 else self.bands[-1].gain
+
+    @property
+    def shaped_up_to(self) -> float:
+        """The frequency above which nothing but a constant is asked for."""
+        return self.bands[-1].low
+
+    def mirrored(self) -> "Mask":
+        """The mask with DC and Nyquist exchanged."""
+        return Mask(tuple(replace(b, low=math.pi - b.high, high=math.pi - b.low) for b in reversed(self.bands)))
+
     def errors(self, taps: Floats) -> list[float]:
         """The error of a filter in each band, then between the bands. Its delay is to its middle tap."""
         spectrum = Spectrum(taps)
@@ -91,7 +104,7 @@ class Mask:
         for band in self.bands:
             w, response = spectrum.between(band.low, band.high)
             errors.append(band.error(w, response / self.phase))
-        between = [_highest(np.abs(spectrum.between(*gap)[1])) for gap in self.gaps]
+        between = [highest(np.abs(spectrum.between(*gap)[1])) for gap in self.gaps]
         return [*errors, max(between, default=0) / self.ceiling]
 
     def error(self, taps: Floats) -> float:
@@ -106,15 +119,26 @@ class Mask:
 class Spectrum:
     """The response of a filter on a dense grid, less the delay to its middle tap."""
 
-    def __init__(self, taps: Floats, *, density: int = 64) -> None:
+    def __init__(self, taps: Floats, *, density: int = 64, length: int = 0) -> None:
+        """The grid has `density` points for each tap, or as if there were `length` taps, up to a limit."""
         self._taps = taps
         self._times = np.arange(len(taps)) - (len(taps) - 1) / 2
-        size = 1 << (density * max(len(taps), 128) - 1).bit_length()
+        length = max(len(taps), length, 128)
+        size = 1 << (max(min(density * length, 1 << 22), 8 * length) - 1).bit_length()
         self.w = np.linspace(0, np.pi, size // 2 + 1)
         self.response: Complexes = np.fft.rfft(taps, size) * np.exp(-1j * self.w * self._times[0])
 
     def at(self, w: Floats) -> Complexes:
-        return np.asarray(np.exp(-1j * np.outer(w, self._times)) @ self._taps)
+        parts = np.array_split(w, 1 + len(w) * len(self._taps) // (1 << 20))
+        return np.concatenate([np.exp(-1j * np.outer(part, self._times)) @ self._taps for part in parts])
+
+    def lookup(self, w: Floats) -> Complexes:
+        """`at`, but quick for frequencies that lie on the grid."""
+        places = w / self.w[1]
+        result = self.response[np.rint(places).astype(np.int64)]
+        between = np.abs(places - np.rint(places)) > 1e-8
+        result[between] = self.at(w[between])
+        return result
 
     def between(self, low: float, high: float) -> tuple[Floats, Complexes]:
         """Frequencies from `low` to `high`, both included, and the response at each."""
@@ -126,7 +150,7 @@ class Spectrum:
         return np.r_[low, self.w[inside], high], np.r_[first, self.response[inside], last]
 
 
-def _highest(values: Floats) -> float:
+def highest(values: Floats) -> float:
     """The maximum of a smooth curve, with a parabola through each peak.
 
     The samples are evenly spaced, apart from the first and the last.

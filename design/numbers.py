@@ -1,4 +1,4 @@
-"""Reads rows of numbers from text, as editors, spreadsheets and scripts save them."""
+"""Reads numbers from text and from .npy files, as editors, spreadsheets and scripts save them."""
 
 import csv
 import re
@@ -6,9 +6,13 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
 
+import numpy as np
+from numpy.lib import format as layout
+
 from linphase.design.errors import InputError
 from linphase.design.spec.table import show
-from linphase.design.text import open_text
+from linphase.design.text import open_text, unreadable
+from linphase.design.types import Words
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '\u00a0\u202f\u2019]\d{3})+")
@@ -26,7 +30,7 @@ def number_rows(path: Path, *, whole: bool = False) -> Iterator[list[float]]:
     with open_text(path) as file:
         lines = _content(file)
         head = list(islice(lines, _LOOK_AHEAD))
-        separator = _separator([line for _, line in head])
+        separator = _separator([line for _, line in head], whole)
         columns: list[int] | None = None
         for number, line in chain(head, lines):
             try:
@@ -54,12 +58,17 @@ def _content(file: Iterable[str]) -> Iterator[tuple[int, str]]:
             yield number, line
 
 
-def _separator(lines: list[str]) -> str | None:
+def _separator(lines: list[str], whole: bool) -> str | None:
     """What parts the numbers: a character, or `None` for white space."""
     numeric = [re.sub(r'"[^"]*"', "0", line) for line in lines if not re.search(r"[^\W\deE]", line)]
     for mark in ";\t|":
         if any(mark in line.strip() for line in numeric):
             return mark
+    pairs = [re.fullmatch(r"\s*([-+]?\d+)(,\d+([eE][-+]?\d+)?)?\s*", line) for line in numeric]
+    if not whole and len(pairs) > 1 and all(pairs):
+        firsts = [int(pair[1]) for pair in pairs if pair]
+        if firsts != list(range(firsts[0], firsts[0] + len(firsts))):  # a column with decimal commas, not an index
+            return None
     return "," if any("," in line for line in numeric) else None
 
 
@@ -83,3 +92,13 @@ def _value(cell: str, whole: bool) -> float:
     if not _NUMBER.fullmatch(cell):
         raise InputError(f"{show(cell)} is not a number. Correct or remove it.")
     return float(cell.replace(",", "."))
+
+
+def open_array(path: Path) -> Words:
+    """The array in a file, mapped and not read. Nothing is ever unpickled."""
+    try:
+        return np.asarray(layout.open_memmap(path, mode="r"))
+    except OSError as error:
+        raise unreadable(path, error) from None
+    except Exception as error:  # NumPy's header parser lets its tokenizer's own errors through
+        raise InputError(f"{path} is not a whole .npy file of numbers ({error}). Write it with numpy.save.") from None

@@ -1,19 +1,22 @@
 """A finished design, and its form on disk: `design.json`."""
 
 import json
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, JsonValue, ValidationError, model_validator
 
+from linphase.design.analysis import analyse, impulse_response
 from linphase.design.errors import InputError, UnmetSpecError
-from linphase.design.linear import impulse_response
 from linphase.design.mask import LIMIT
+from linphase.design.noise import MOST_RMS, Noise, total_peak, total_rms
 from linphase.design.pipeline import Pipeline, schedule
+from linphase.design.recovery import healing_time
 from linphase.design.spec import Spec
 from linphase.design.structure import Structure
-from linphase.design.types import Floats, Frozen
+from linphase.design.types import Floats, Frozen, Parameters
 
 FORMAT = 1
 
@@ -24,16 +27,43 @@ class Design(Frozen):
     format: Literal[1] = 1
     spec: Spec
     architecture: Annotated[str, Field(pattern=r"^[a-z-]{1,32}$")]
-    parameters: dict[str, JsonValue]
+    parameters: Parameters
     """What the architecture chose, for people to read. Nothing is regenerated from it."""
     delay: float = Field(ge=0, le=1 << 22, multiple_of=0.5)
     """Samples from an input to the centre of its response."""
+    noise: tuple[Noise, ...]
+    """All that the output holds besides the input filtered by `taps`, in output LSB."""
+    heals: bool
+    """Whether a flipped bit leaves the output by itself."""
     structure: Structure
+
+    @staticmethod
+    def of(
+        spec: Spec,
+        architecture: str,
+        structure: Structure,
+        *,
+        delay: float,
+        heals: bool,
+        parameters: Parameters,
+        noise: Iterable[Noise] = (),
+    ) -> "Design":
+        """A design with its widths and its noise derived from `structure`. `noise` is what that cannot show."""
+        analysis = analyse(structure, round(2 * delay) + 64)
+        return Design(
+            spec=spec,
+            architecture=architecture,
+            parameters=parameters,
+            delay=delay,
+            noise=(*analysis.noise, *noise),
+            heals=heals,
+            structure=analysis.structure,
+        )
 
     @model_validator(mode="after")
     def _has_the_ports_of_its_spec(self) -> Self:
         data, structure = self.spec.data, self.structure
-        if (structure.input_bits, structure.output_bits) != (data.input_bits, data.output_bits):
+        if (*structure.inputs, structure.output_bits) != (data.input_bits, data.output_bits):
             raise ValueError("the structure's widths are not those of the spec")
         return self
 
@@ -52,7 +82,7 @@ class Design(Frozen):
 
     @cached_property
     def _response(self) -> Floats:
-        return impulse_response(self.structure, 2 * self.length + 64)
+        return impulse_response(self.structure, self.length + min(self.length, 4096) + 64)
 
     @property
     def taps(self) -> Floats:
@@ -64,23 +94,54 @@ class Design(Frozen):
         """The worst departure from the ideal response; 1 is exactly the tolerance."""
         return self.spec.response.mask().error(self.taps)
 
+    @property
+    def noise_rms(self) -> float:
+        """Rounding and time variation together, in output LSB."""
+        return total_rms(self.noise)
+
+    @property
+    def noise_peak(self) -> float:
+        """The most by which an unsaturated output can differ from the input filtered by `taps`, in LSB."""
+        return total_peak(self.noise) + self._overrun
+
+    @property
+    def _overrun(self) -> float:
+        """What the response beyond `taps` can add, in output LSB."""
+        return float(np.abs(self._response[self.length :]).sum() * 2.0 ** (self.spec.data.output_bits - 1))
+
+    @property
+    def recovery_samples(self) -> int | None:
+        """Samples from a flipped bit to a right output, or `None` if it may take a reset."""
+        return healing_time(self.structure) if self.heals else None
+
     @cached_property
     def pipeline(self) -> Pipeline:
         """The structure as clocked operations."""
         return schedule(self.structure, channels=self.spec.data.channels, products=self.spec.hardware.products)
 
+    @property
+    def fault(self) -> str | None:
+        """Which promise the design breaks, if any."""
+        most = self.spec.hardware.max_delay
+        if not self.noise_rms <= MOST_RMS:
+            return f"its noise and distortion are {self.noise_rms:.3g} LSB rms"
+        if not self.error <= LIMIT:
+            return f"its error is {self.error:.3g} times the tolerance"
+        if not self._overrun <= max(0.25, 2.0 ** (self.spec.data.output_bits - 31)):  # floats see no further
+            return "its impulse response does not end"
+        if self.spec.hardware.recovery and not self.heals:
+            return "it does not recover from a flipped bit"
+        if most is not None and self.delay > most:
+            return f"its delay of {self.delay:g} samples is over max_delay = {most:g}"
+        return None
+
     def check(self) -> Self:
         """Return the design if its structure meets its spec. Every design that is written passes here."""
-        most = self.spec.hardware.max_delay
-        if not self.error <= LIMIT:
-            fault = f"its error is {self.error:.3g} times the tolerance"
-        elif np.any(self._response[self.length :]):
-            fault = "its impulse response does not end"
-        elif most is not None and self.delay > most:
-            fault = f"its delay of {self.delay:g} samples is over max_delay = {most:g}"
-        else:
-            return self
-        raise UnmetSpecError(f"The {self.architecture} design misses its spec: {fault}. Build it from the spec.")
+        if self.fault:
+            raise UnmetSpecError(
+                f"The {self.architecture} design misses its spec: {self.fault}. Build it from the spec."
+            )
+        return self
 
     def with_spec(self, spec: Spec) -> "Design":
         """The same structure under another spec."""

@@ -1,19 +1,25 @@
 """A structure: an immutable graph of blocks, with every coefficient and every width fixed."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from linphase.design.blocks import Bits, Block, Requantise
-from linphase.design.spec import Data
+from linphase.design.blocks import Bits, Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum
+from linphase.design.nested import Heterodyne, Nesting, ResetBank, Sectioned
 from linphase.design.types import Frozen
 from linphase.design.words import needs_multiplier
 
-INPUT = "input"
+Block = Annotated[
+    TapSum | Cascade | Sum | Requantise | Recursion | Lifo | Mixer | ResetBank | Sectioned | Heterodyne,
+    Field(discriminator="kind"),
+]
 
 T = TypeVar("T")
+
+
+def stream_names(name: str, count: int) -> list[str]:
+    return [name] if count == 1 else [f"{name}.{index}" for index in range(count)]
 
 
 class Node(Frozen):
@@ -25,22 +31,22 @@ class Node(Frozen):
 
     @property
     def outputs(self) -> list[str]:
-        count = len(self.block.output_bits)
-        return [self.name] if count == 1 else [f"{self.name}.{index}" for index in range(count)]
+        return stream_names(self.name, len(self.block.output_bits))
 
 
 class Structure(Frozen):
-    """Nodes in an order in which each reads only `"input"` and earlier nodes. The last is the output.
+    """Nodes in an order in which each reads only the inputs and earlier nodes. The last is the output.
 
     Feedback lives inside blocks, so the graph has no cycles and can be pipelined at will.
     """
 
-    input_bits: Bits
+    inputs: tuple[Bits, ...] = Field(min_length=1)
+    """The width of `"input"`, or of `"input.0"`, `"input.1"`... A whole core has one."""
     nodes: tuple[Node, ...] = Field(min_length=1)
 
     @model_validator(mode="after")
     def _is_wired(self) -> Self:
-        known = {INPUT}
+        known = set(stream_names("input", len(self.inputs)))
         for node in self.nodes:
             if len(node.inputs) != node.block.inputs or not known.issuperset(node.inputs):
                 raise ValueError(f"node {node.name} is not fed by {node.block.inputs} earlier streams")
@@ -50,6 +56,10 @@ class Structure(Frozen):
         if len(self.nodes[-1].outputs) != 1:
             raise ValueError("the last node has several outputs")
         return self
+
+    @property
+    def input_bits(self) -> int:
+        return self.inputs[0]
 
     @property
     def output_bits(self) -> int:
@@ -64,41 +74,21 @@ class Structure(Frozen):
         """Products a sample by anything other than 0 or ± a power of two."""
         return sum(map(needs_multiplier, self.coefficients))
 
-    def flow(self, source: T, through: Callable[[Node, list[T]], Sequence[T]]) -> T:
-        """Pass anything that stands for a stream (samples, a response, a wire) from input to output."""
-        streams = {INPUT: source}
+    def blocks(self) -> Iterator[Block]:
+        """Every block, those inside others included."""
+        for node in self.nodes:
+            yield node.block
+            if isinstance(node.block, Nesting):
+                yield from node.block.body.blocks()
+
+    def flow(self, sources: Sequence[T], through: Callable[[Node, list[T]], Sequence[T]]) -> T:
+        """Pass anything that stands for a stream (samples, a response, a wire) from inputs to output."""
+        streams = dict(zip(stream_names("input", len(self.inputs)), sources, strict=True))
         for node in self.nodes:
             results = through(node, [streams[name] for name in node.inputs])
             streams.update(zip(node.outputs, results, strict=True))
         return streams[self.nodes[-1].name]
 
 
-@dataclass(frozen=True)
-class Stream:
-    """A stream in a structure under construction."""
-
-    name: str
-    bits: int
-
-
-class Graph:
-    """Builds a `Structure` one block at a time."""
-
-    def __init__(self, input_bits: int) -> None:
-        self.input = Stream(INPUT, input_bits)
-        self._nodes: list[Node] = []
-
-    def add(self, name: str, block: Block, *inputs: Stream) -> list[Stream]:
-        """Add a block and return its outputs."""
-        node = Node(name=name, inputs=tuple(stream.name for stream in inputs), block=block)
-        self._nodes.append(node)
-        return [Stream(*output) for output in zip(node.outputs, block.output_bits, strict=True)]
-
-    def finish(self) -> Structure:
-        return Structure(input_bits=self.input.bits, nodes=tuple(self._nodes))
-
-    def output(self, stream: Stream, fraction_bits: int, data: Data) -> Structure:
-        """Round and saturate `stream`, in which one input LSB weighs `2**fraction_bits`, and finish."""
-        shift = fraction_bits + data.input_bits - data.output_bits
-        self.add("output", Requantise(bits=data.output_bits, shift=shift, rounding=data.rounding), stream)
-        return self.finish()
+for _model in (ResetBank, Sectioned, Heterodyne, Node, Structure):
+    _model.model_rebuild()

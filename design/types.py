@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, JsonValue
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -16,6 +16,8 @@ Words = NDArray[Any]
 
 Rounding = Literal["half-even", "half-up", "floor"]
 Products = Literal["auto", "dsp", "shift-add"]
+
+Parameters = dict[str, JsonValue]
 
 Progress = Callable[[str], None]
 """Receives a line of text whenever a long job has something new to say."""

@@ -10,7 +10,7 @@ from linphase.design.words import word_range
 from linphase.golden.blocks import StructureModel
 from linphase.golden.timing import Timing, handshake
 
-_WORDS_AT_A_TIME = 1 << 14  # so that the working arrays stay in the cache
+_WORDS_AT_A_TIME = 1 << 15  # so that the working arrays stay in the cache
 
 
 class Model:
@@ -32,9 +32,9 @@ class Model:
         given = np.asarray(samples)
         x = self._checked(given)
         y = np.empty_like(x)
-        step = max(_WORDS_AT_A_TIME // x.shape[1], min(self.design.length, 1024))
+        step = max(_WORDS_AT_A_TIME // x.shape[1], min(self.design.length, 64 * _WORDS_AT_A_TIME // x.shape[1]))
         for start in range(0, len(x), step):
-            y[start : start + step] = self._blocks(x[None, start : start + step])[0]
+            y[start : start + step] = self._blocks([x[None, start : start + step]])[0][0]
         return y.reshape(given.shape)
 
     def timing(self, valid: ArrayLike, ready: ArrayLike, *, hold: bool = False, inputs: int | None = None) -> Timing:

@@ -1,20 +1,21 @@
-"""The arithmetic of a core: one Amaranth statement for each operation of its pipeline."""
+"""The arithmetic of a core: a few Amaranth statements for each operation of its pipeline."""
 
-from amaranth import Module, Mux, Signal, Value, signed
-from amaranth.lib import stream
+from amaranth import Cat, Const, Module, Mux, Signal, signed
+from amaranth.lib import memory, stream
 from amaranth.lib.wiring import In, Out
 
 from linphase.design.pipeline import ops
-from linphase.design.words import word_range
 from linphase.hw.component import Component
 from linphase.hw.delay import MemoryDelay
+from linphase.hw.lifo import Lifo
+from linphase.hw.logic import value_of
 
 
 class Datapath(Component):
-    """Takes a word on any clock and gives its result `pipeline.output.stage` clocks later.
+    """Takes a word every `pipeline.interval` clocks at most, and gives its result `pipeline.output.stage` later.
 
-    Pipeline registers have neither reset nor enable, which suits DSP blocks and shift registers. State
-    that lasts between samples has both: it moves when the valid bit of its stage is high.
+    Pipeline registers have no reset, and no enable unless they must hold their value, which suits DSP blocks
+    and shift registers. State that lasts between samples has both: it moves on the valid bit of its stage.
     """
 
     def __init__(self, pipeline: ops.Pipeline) -> None:
@@ -27,56 +28,98 @@ class Datapath(Component):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, pipeline = Module(), self._pipeline
-        valid = [self.i.valid]
-        for stage in range(1, pipeline.output.stage + 1):
-            valid.append(Signal(name=f"valid{stage}"))
-            m.d.sync += valid[stage].eq(valid[stage - 1])
+        pipeline = self._pipeline
+        circuit = _Circuit(pipeline, self.i.payload, self.i.valid)
+        for op in pipeline.ops:
+            circuit.add(op)
+        circuit.m.d.comb += [
+            self.o.payload.eq(circuit.signal(pipeline.output)),
+            self.o.valid.eq(circuit.valid[pipeline.output.stage]),
+        ]
+        return circuit.m
 
-        signals = {pipeline.input.name: self.i.payload}
+
+class _Circuit:
+    def __init__(self, pipeline: ops.Pipeline, sample: Signal, valid: Signal) -> None:
+        self.m = Module()
+        self.valid = [valid]
+        for stage in range(1, pipeline.stages + 1):
+            self.valid.append(Signal(name=f"valid{stage}"))
+            self.m.d.sync += self.valid[stage].eq(self.valid[stage - 1])
+        self._signals = {pipeline.input.name: sample}
         for op in pipeline.ops:
             lasting = isinstance(op, ops.Delay)
-            signals[op.out.name] = Signal(signed(op.out.bits), name=op.out.name, reset_less=not lasting)
-        for op in pipeline.ops:
-            out = signals[op.out.name]
-            if isinstance(op, ops.Delay):
-                _delay(m, op, signals[op.source.name], out, valid[op.source.stage])
-            else:
-                assert isinstance(op, ops.Unary | ops.Add)
-                m.d["sync" if op.registered else "comb"] += out.eq(_value(op, signals))
+            self._signals[op.out.name] = Signal(signed(op.out.bits), name=op.out.name, reset_less=not lasting)
 
-        m.d.comb += [self.o.payload.eq(signals[pipeline.output.name]), self.o.valid.eq(valid[-1])]
-        return m
+    def signal(self, wire: ops.Wire) -> Signal:
+        return self._signals[wire.name]
 
+    def add(self, op: ops.Op) -> None:
+        m, out = self.m, self.signal(op.out)
+        match op:
+            case ops.Logic() if not op.registered:
+                m.d.comb += out.eq(value_of(op, self.signal))
+            case ops.Logic():
+                value, holds = value_of(op, self.signal), op.out.until > op.out.stage
+                m.d.sync += out.eq(Mux(self.valid[op.source.stage], value, out) if holds else value)
+            case ops.Delay():
+                self._delay(op, out)
+            case ops.Count():
+                self._count(op, out)
+            case ops.Reverse():
+                m.submodules[f"{op.out.name}_lifo"] = lifo = Lifo(bits=op.out.bits, words=op.words)
+                m.d.comb += [
+                    lifo.step.eq(self.valid[op.source.stage]),
+                    lifo.last.eq(self.signal(op.last)),
+                    lifo.i.eq(self.signal(op.source)),
+                    out.eq(lifo.o),
+                ]
+            case ops.Lookup():
+                table = memory.Memory(shape=out.shape(), depth=len(op.table), init=op.table)
+                m.submodules[f"{op.out.name}_table"] = table
+                read = table.read_port()
+                m.d.comb += [
+                    read.addr.eq(self.signal(op.source)),
+                    read.en.eq(self.valid[op.source.stage]),
+                    out.eq(read.data),
+                ]
+            case ops.Choose():
+                self._choose(op, out)
+            case ops.Gather():
+                busy = Cat(self.valid[stage] for stage in op.stages).any()
+                total = Mux(self.valid[op.stages[0]], 0, out) + self.signal(op.source)
+                m.d.sync += out.eq(Mux(busy, total, out))
+            case _:
+                raise TypeError(f"no circuit for {op}")
 
-def _value(op: ops.Unary | ops.Add, signals: dict[str, Signal]) -> Value:
-    if isinstance(op, ops.Add):
-        left, right = (signals[one.wire.name].shift_left(one.shift) for one in (op.left, op.right))
-        return left + right if op.right.sign > 0 else left - right
-    x = signals[op.source.name]
-    match op:
-        case ops.Shift():
-            return x.shift_left(op.places)
-        case ops.Negate():
-            return -x
-        case ops.Multiply():
-            return x * op.constant
-        case ops.Round():
-            up = x.shift_right(op.places - 1)[0]
-            if op.rounding == "half-even":
-                up &= x.shift_right(op.places)[0] | x[: op.places - 1].any()
-            return x.shift_right(op.places) + up
-        case ops.Saturate():
-            top = x[op.out.bits - 1 :]
-            return Mux(top.all() | ~top.any(), x, Mux(x[-1], *word_range(op.out.bits)))
-    raise TypeError(f"no circuit for {op}")
+    def _delay(self, op: ops.Delay, out: Signal) -> None:
+        m, source, step = self.m, self.signal(op.source), self.valid[op.source.stage]
+        clear = self.signal(op.clear) if op.clear else None
+        if op.in_memory:
+            m.submodules[f"{op.out.name}_line"] = line = MemoryDelay(bits=op.out.bits, words=op.words)
+            m.d.comb += [line.step.eq(step), line.i.eq(source), out.eq(line.o)]
+            m.d.comb += line.clear.eq(0 if clear is None else clear)
+            return
+        inner = [Signal.like(out, name=f"{op.out.name}_word{word}") for word in range(1, op.words)]
+        emptying = None if clear is None else step & clear
+        for earlier, register in zip([source, *inner], [*inner, out], strict=True):
+            moved = Mux(step, earlier, register)
+            m.d.sync += register.eq(moved if emptying is None else Mux(emptying, 0, moved))
 
+    def _count(self, op: ops.Count, out: Signal) -> None:
+        if op.out.high:
+            count = Signal(range(op.out.high + 1), name=f"{op.out.name}_count")
+            step = self.valid[op.stage] & (self.signal(op.only)[0] if op.only else 1)
+            following = ~count if op.out.high == 1 else Mux(count == op.out.high, 0, count + 1)
+            self.m.d.sync += count.eq(Mux(step, following, count))
+        self.m.d.comb += out.eq(count if op.out.high else 0)
 
-def _delay(m: Module, op: ops.Delay, source: Signal, out: Signal, step: Signal) -> None:
-    if op.in_memory:
-        m.submodules[f"{op.out.name}_line"] = line = MemoryDelay(bits=op.out.bits, words=op.words)
-        m.d.comb += [line.step.eq(step), line.i.eq(source), out.eq(line.o)]
-        return
-    inner = [Signal.like(out, name=f"{op.out.name}_word{word}") for word in range(1, op.words)]
-    for earlier, register in zip([source, *inner], [*inner, out], strict=True):
-        m.d.sync += register.eq(Mux(step, earlier, register))
+    def _choose(self, op: ops.Choose, out: Signal) -> None:
+        """A balanced tree of ORs, as Amaranth recurses on a long chain."""
+        values = [
+            Mux(self.valid[stage], Const(option, out.shape()) if isinstance(option, int) else self.signal(option), 0)
+            for stage, option in op.options
+        ]
+        while len(values) > 1:
+            values = [*(x | y for x, y in zip(values[::2], values[1::2], strict=False)), *values[len(values) & ~1 :]]
+        self.m.d.comb += out.eq(values[0])

@@ -10,6 +10,8 @@ from linphase.hw.component import Component
 class MemoryDelay(Component):
     """`o` is what `i` was `words` steps ago, where a step is a clock with `step` high.
 
+    A step with `clear` high empties the line, its own word included.
+
     Until the memory has been written all the way round, `o` is held at zero. So a reset takes one clock
     whatever the memory holds. The read address runs one ahead of the write address, so they never meet,
     and the memory's output goes straight to a register.
@@ -19,7 +21,7 @@ class MemoryDelay(Component):
         if words < 3:
             raise ValueError(f"a memory delay needs at least 3 words, not {words}")
         self._bits, self._depth = bits, words - 1
-        super().__init__({"step": In(1), "i": In(signed(bits)), "o": Out(signed(bits))})
+        super().__init__({"step": In(1), "clear": In(1), "i": In(signed(bits)), "o": Out(signed(bits))})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -45,4 +47,6 @@ class MemoryDelay(Component):
                 filled.eq(filled | last),
                 self.o.eq(Mux(filled, read.data, 0)),
             ]
+        with m.If(self.step & self.clear):
+            m.d.sync += [register.eq(register.init) for register in (behind, ahead, filled, self.o)]
         return m

@@ -9,19 +9,9 @@ from numpy.lib import format as layout
 
 from linphase.cli.samples.source import BLOCK_WORDS, Source
 from linphase.design.errors import InputError
+from linphase.design.numbers import open_array
 from linphase.design.spec import Data
-from linphase.design.text import unreadable
 from linphase.design.types import Progress, Words
-
-
-def open_array(path: Path) -> Words:
-    """The array in a file, mapped and not read. Nothing is ever unpickled."""
-    try:
-        return np.asarray(layout.open_memmap(path, mode="r"))
-    except OSError as error:
-        raise unreadable(path, error) from None
-    except Exception as error:  # NumPy's header parser lets its tokenizer's own errors through
-        raise InputError(f"{path} is not a whole .npy file of numbers ({error}). Write it with numpy.save.") from None
 
 
 def read(path: Path, data: Data) -> Source:

@@ -2,15 +2,19 @@
 
 from threadpoolctl import threadpool_limits
 
-from linphase.design.architectures import direct, piecewise
-from linphase.design.architectures.base import Architecture, Shortfall
+from linphase.design.architectures import direct, piecewise, time_reversed, truncated_iir
+from linphase.design.architectures.base import Architecture, Shortfall, rank
 from linphase.design.errors import UnmetSpecError
-from linphase.design.pipeline import cost
 from linphase.design.record import Design
 from linphase.design.spec import Spec
 from linphase.design.types import Progress, silent
 
-ARCHITECTURES: dict[str, Architecture] = {"direct": direct, "piecewise": piecewise}
+ARCHITECTURES: dict[str, Architecture] = {
+    "direct": direct,
+    "piecewise": piecewise,
+    "time-reversed": time_reversed,
+    "truncated-iir": truncated_iir,
+}
 
 
 def design(spec: Spec, progress: Progress = silent) -> Design:
@@ -34,16 +38,7 @@ def attempt(name: str, spec: Spec, progress: Progress = silent) -> Design:
     """The checked design of one architecture."""
     # Threads would make sums round differently from one machine to the next, and these matrices are small.
     with threadpool_limits(1):
-        return ARCHITECTURES[name].design(spec, progress).check()
-
-
-def rank(design: Design) -> tuple[float, ...]:
-    """Lower is better: first what the spec asks to minimise, then the rest."""
-    counts = cost(design.pipeline)
-    figures = {
-        "multipliers": design.structure.multipliers,
-        "logic": counts.logic,
-        "memory": counts.memory_bits + counts.register_bits,
-        "delay": design.delay,
-    }
-    return (figures[design.spec.hardware.minimize], *figures.values())
+        result = ARCHITECTURES[name].design(spec, progress)
+        if result.fault:
+            raise Shortfall(f"the closest design fails, as {result.fault}", "relax that, or use another architecture")
+        return result

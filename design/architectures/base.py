@@ -1,12 +1,18 @@
 """What an architecture is, and how it says that it cannot meet a spec."""
 
+from collections.abc import Mapping
 from typing import Protocol
 
+from linphase.design.accumulators import Accumulated, orderings
 from linphase.design.errors import UnmetSpecError
+from linphase.design.graph import Graph
+from linphase.design.pipeline import cost
 from linphase.design.record import Design
-from linphase.design.spec import Spec
+from linphase.design.spec import Spec, parse_spec
 from linphase.design.spec.pins import MAX_ORDER
-from linphase.design.types import Progress
+from linphase.design.types import Floats, Parameters, Progress
+
+NO_SYMMETRY = "it needs a response that is symmetric or antisymmetric, with no zero forced into a passband"
 
 
 class Shortfall(UnmetSpecError):  # noqa: N818
@@ -34,3 +40,40 @@ def most_order(spec: Spec) -> int:
     """The highest order that an FIR filter may have."""
     delay = spec.hardware.max_delay
     return MAX_ORDER if delay is None else int(min(MAX_ORDER, 2 * delay))
+
+
+def rank(design: Design) -> tuple[float, ...]:
+    """Lower is better: first what the spec asks to minimise, then the rest."""
+    counts = cost(design.pipeline)
+    figures = {
+        "multipliers": design.structure.multipliers,
+        "logic": counts.logic,
+        "memory": counts.memory_bits + counts.register_bits,
+        "delay": design.delay,
+    }
+    return (figures[design.spec.hardware.minimize], *figures.values())
+
+
+def cascade_design(spec: Spec, architecture: str, cascade: Accumulated, delay: float, parameters: Parameters) -> Design:
+    """The cheapest core that the spec allows for a filter that is one cascade of accumulators."""
+    designs = []
+    for ordering in orderings(spec):
+        graph = Graph(spec.data.input_bits)
+        structure = graph.output(cascade.add_to(graph, graph.input, ordering), spec.data)
+        heals, chosen = ordering != "accumulators-last", parameters | {"ordering": ordering}
+        designs.append(Design.of(spec, architecture, structure, delay=delay, heals=heals, parameters=chosen))
+    return min(designs, key=rank)
+
+
+def refuse(reason: str | None, advice: str = 'use architecture = "auto"') -> None:
+    """Raise the shortfall of an architecture that was asked for by name and does not fit, if it does not."""
+    if reason:
+        raise Shortfall(reason, advice)
+
+
+def taps_spec(
+    taps: Floats, tolerance: float, name: str, data: Mapping[str, object] | None, hardware: Mapping[str, object] | None
+) -> Spec:
+    """The spec of a core that is asked for through the API: to be within `tolerance` of `taps`."""
+    response = {"kind": "taps", "values": taps.tolist(), "tolerance": tolerance, "fraction_bits": 0}
+    return parse_spec({"name": name, "response": response, "data": data or {}, "hardware": hardware or {}})

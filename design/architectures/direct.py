@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from linphase.design.architectures.base import Shortfall, most_order
-from linphase.design.blocks import Sign, TapSum, Term, TermSum
+from linphase.design.architectures.base import Shortfall, most_order, rank, refuse
 from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.shortest import Trial, round_taps, shortest
 from linphase.design.fir.symmetry import Symmetry, estimate_order, parities
+from linphase.design.graph import Graph, folded_terms
 from linphase.design.mask import Mask
 from linphase.design.record import Design
 from linphase.design.spec import Spec
 from linphase.design.spec.pins import MAX_ORDER
-from linphase.design.structure import Graph, Stream
-from linphase.design.types import Progress
-from linphase.design.words import filtered_bits
+from linphase.design.traced import TracedMask
+from linphase.design.types import Parameters, Progress
+from linphase.design.words import bits_for
 
 
 def hopeless(spec: Spec) -> str | None:
@@ -28,8 +28,9 @@ def hopeless(spec: Spec) -> str | None:
 def design(spec: Spec, progress: Progress) -> Design:
     """The equiripple filter of least order, or of the other parity if that has fewer multipliers."""
     mask, most, pinned = spec.response.mask(), most_order(spec), spec.hardware.direct.order
-    if reason := hopeless(spec):
-        raise Shortfall(reason, "widen the transition or allow more ripple")
+    refuse(hopeless(spec), "widen the transition or allow more ripple")
+    if isinstance(mask, TracedMask) and pinned is None:
+        return _from_taps(spec, mask, progress)
     if not parities(mask):
         raise Shortfall("every linear-phase type has a zero inside a passband", "narrow that band")
 
@@ -58,6 +59,19 @@ def design(spec: Spec, progress: Progress) -> Design:
     return min(designs, key=lambda one: one.structure.multipliers * (1 if one.delay == shortest_delay else 1.2))
 
 
+def _from_taps(spec: Spec, mask: TracedMask, progress: Progress) -> Design:
+    """The given taps rounded, or a shorter filter that follows them, whichever is cheaper."""
+    given, most = np.array(mask.taps), most_order(spec)
+    options = [given] if len(given) - 1 <= most else []
+    if mask.symmetric:
+        options = [(taps + Symmetry(0, mask.phase).sign * taps[::-1]) / 2 for taps in options]
+        shorter = shortest(mask, (len(given) - 1) % 2, min(most, len(given) - 1), progress)
+        options += [shorter.taps] if shorter.passes and shorter.order <= most and shorter.taps.any() else []
+    if not options:
+        raise Shortfall(f"the taps have a delay of {(len(given) - 1) / 2:g}", "raise max_delay or the tolerance")
+    return min((build(spec, *round_taps(mask, taps)) for taps in options), key=rank)
+
+
 def _worthwhile(mask: Mask) -> list[int]:
     return [parity for parity in parities(mask) if estimate_order(mask, parity) <= 2.5 * estimate_order(mask)]
 
@@ -80,29 +94,12 @@ def _of_order(mask: Mask, order: int, progress: Progress) -> Trial:
 def build(spec: Spec, taps: list[int], fraction_bits: int) -> Design:
     """The direct form of `taps / 2**fraction_bits`."""
     graph = Graph(spec.data.input_bits)
-    total = add_fir(graph, "taps", graph.input, taps)
-    order = len(taps) - 1
-    return Design(
-        spec=spec,
-        architecture="direct",
-        parameters={
-            "order": order,
-            "coefficient_bits": max(tap.bit_length() for tap in taps) + 1,
-            "fraction_bits": fraction_bits,
-        },
-        delay=order / 2,
-        structure=graph.output(total, fraction_bits, spec.data),
+    (total,) = graph.taps(
+        "taps",
+        graph.input,
+        [folded_terms(np.trim_zeros(taps), start=len(taps) - len(np.trim_zeros(taps, "f")))],
+        fraction_bits,
     )
-
-
-def add_fir(graph: Graph, name: str, source: Stream, taps: list[int]) -> Stream:
-    """Add an exact FIR filter. Mirrored taps of one size share a product, and zero taps cost nothing."""
-    terms = []
-    for delay, tap in enumerate(taps):
-        mirror = len(taps) - 1 - delay
-        shared = mirror != delay and abs(taps[mirror]) == abs(tap)
-        if tap and not (shared and mirror < delay):
-            sign: Sign = 1 if taps[mirror] == tap else -1
-            terms.append(Term(coefficient=tap, taps=((delay, 1), (mirror, sign)) if shared else ((delay, 1),)))
-    output = TermSum(bits=filtered_bits(taps, source.bits), terms=tuple(terms))
-    return graph.add(name, TapSum(outputs=(output,)), source)[0]
+    order = len(taps) - 1
+    parameters: Parameters = {"order": order, "coefficient_bits": bits_for(*taps), "fraction_bits": fraction_bits}
+    return Design.of(spec, "direct", graph.output(total, spec.data), delay=order / 2, heals=True, parameters=parameters)

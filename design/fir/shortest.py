@@ -51,7 +51,7 @@ def _search(
     """Close in on the order from both sides, using that the error falls about exponentially with it."""
     first = parity if Symmetry(parity, mask.phase).size else 2
     last = max(most - (most - parity) % 2, first)
-    slope = math.log(max(mask.peak / mask.finest, 10)) / guess / 1.3
+    slope = math.log(max(mask.peak / mask.finest, 10)) / max(guess, 1) / 1.3
     failed, passed = first - 2, last + 2  # the answer is above one and at most the other
     trials: list[Trial] = []
     aim = float(guess)

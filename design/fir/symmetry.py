@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from linphase.design.mask import Mask
+from linphase.design.traced import TracedMask
 from linphase.design.types import Floats, Words
 
 
@@ -69,11 +70,15 @@ class Symmetry:
 
 def parities(mask: Mask) -> list[int]:
     """The values of `order % 2` that can meet a mask."""
+    if isinstance(mask, TracedMask):
+        return [(len(mask.taps) - 1) % 2] if mask.symmetric else []
     return [parity for parity in (0, 1) if Symmetry(2 + parity, mask.phase).suits(mask)]
 
 
 def estimate_order(mask: Mask, parity: int | None = None) -> int:
     """About the least order that meets a mask, by Kaiser's formula on its hardest transition."""
+    if isinstance(mask, TracedMask):
+        return len(mask.taps) - 1
     if parity is None:
         return min(estimate_order(mask, parity) for parity in parities(mask) or [0])
     needs = [2.0]

@@ -6,12 +6,16 @@ from scipy.signal.windows import kaiser
 
 from linphase.design.fir.symmetry import Symmetry
 from linphase.design.mask import Mask
+from linphase.design.traced import TracedMask
 from linphase.design.types import Floats
 
 
 def windowed(mask: Mask, order: int) -> Floats:
     """A Kaiser-windowed filter whose gain steps in the middle of each gap between bands."""
     symmetry = Symmetry(order, mask.phase)
+    if isinstance(mask, TracedMask):  # a rectangular window on the taps themselves
+        given, spare = np.array(mask.taps), (order + 1 - len(mask.taps)) // 2
+        return np.pad(given, spare) if spare >= 0 else given[-spare:spare]
     t = symmetry.distances
     steps = [(low + high) / 2 for low, high in mask.gaps if low > 0 and high < np.pi]
     half = np.zeros(symmetry.size)

@@ -1,128 +1,93 @@
-"""Writes arithmetic as clocked operations: one adder or one multiplier between registers."""
+"""Collects clocked operations, and keeps their operands in step."""
 
-import heapq
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import replace
 
-from linphase.design.pipeline.ops import Add, Delay, Multiply, Negate, Op, Operand, Round, Saturate, Shift, Wire
-from linphase.design.types import Products, Rounding
-from linphase.design.words import bits_for, odd_part, signed_digits, word_range
+from linphase.design.pipeline.ops import Count, Delay, Equals, Op, Select, Shift, Wire
+from linphase.design.words import bits_for, word_range
 
 
 class Builder:
-    """Collects operations, and keeps operands in step by adding registers where one is early.
+    """Names wires, adds registers where an operand is early, and makes state."""
 
-    Methods that take `bits` work modulo `2**bits`: no wire grows wider than that can need.
-    """
-
-    def __init__(self, *, channels: int, products: Products) -> None:
+    def __init__(self, *, channels: int, interval: int) -> None:
         self.ops: list[Op] = []
-        self.channels = channels
+        self.channels, self.interval = channels, interval
         self.scope = ""
         """The start of every new wire's name."""
-        self._products = products
+        self.clear: Wire | None = None
+        """Inside a reset bank: the flag of the sample after which all state is zero."""
         self._names: Counter[str] = Counter()
-        self._registered: dict[Wire, Wire] = {}
+        self._waiting: dict[tuple[str, int], Wire] = {}
+        self._positions: dict[tuple[int, int], Wire] = {}
+        self._ends: dict[int, Wire] = {}
 
-    def wire(self, role: str, low: int, high: int, stage: int, bits: int | None = None) -> Wire:
+    def wire(self, role: str, limits: tuple[int, int], stage: int, until: int, bits: int | None = None) -> Wire:
         """A new wire, not yet driven, which wraps around if its range does not fit in `bits`."""
         stem = f"{self.scope}_{role}"
         self._names[stem] += 1
-        if bits is not None and bits_for(low, high) > bits:
-            low, high = word_range(max(bits, 1))
-        return Wire(f"{stem}{self._names[stem]}", min(low, 0), max(high, 0), stage)
+        low, high = word_range(max(bits, 1)) if bits is not None and bits_for(*limits) > bits else limits
+        return Wire(f"{stem}{self._names[stem]}", min(low, 0), max(high, 0), stage, until)
+
+    def register(self, role: str, limits: tuple[int, int], source: Wire, bits: int | None = None) -> Wire:
+        """A new wire one stage after `source`. It keeps its value until the next sample may come."""
+        return self.wire(role, limits, source.stage + 1, source.stage + self.interval, bits)
+
+    def net(self, role: str, limits: tuple[int, int], *sources: Wire, bits: int | None = None) -> Wire:
+        """A new wire at the stage of `sources`."""
+        return self.wire(role, limits, sources[0].stage, min(source.until for source in sources), bits)
 
     def emit(self, op: Op) -> Wire:
         self.ops.append(op)
         return op.out
 
     def at(self, wire: Wire, stage: int) -> Wire:
-        """`wire`, carried forward through registers to `stage`."""
-        while wire.stage < stage:
-            if wire not in self._registered:
-                later = self.wire("wait", wire.low, wire.high, wire.stage + 1)
-                self._registered[wire] = self.emit(Shift(later, wire))
-            wire = self._registered[wire]
-        return wire
+        """`wire` as seen at a later `stage`, through registers if it does not last that long."""
+        while wire.until < stage:
+            key, last = (wire.name, wire.until), replace(wire, stage=wire.until)
+            if key not in self._waiting:
+                self._waiting[key] = self.emit(Shift(self.register("wait", (wire.low, wire.high), last), last))
+            wire = self._waiting[key]
+        return replace(wire, stage=max(stage, wire.stage))
+
+    def together(self, *wires: Wire) -> list[Wire]:
+        stage = max(wire.stage for wire in wires)
+        return [self.at(wire, stage) for wire in wires]
 
     def delay(self, wire: Wire, samples: int) -> Wire:
         """`wire` as it was `samples` ago in the same channel."""
         if samples == 0:
             return wire
-        out = self.wire("delay", wire.low, wire.high, wire.stage)
-        return self.emit(Delay(out, wire, samples * self.channels))
+        out = self.net("delay", (wire.low, wire.high), wire)
+        return self.store(out, self.at(wire, wire.until), samples * self.channels)
 
-    def product(self, operand: Operand, constant: int, bits: int) -> list[Operand]:
-        """Operands that add up to `operand * constant`."""
-        digits = signed_digits(constant)
-        if len(digits) <= {"dsp": 1, "auto": 2, "shift-add": len(digits)}[self._products]:
-            return [operand.times(sign, shift) for sign, shift in digits]
-        odd, shift = odd_part(operand.sign * constant << operand.shift)
-        wire = operand.wire
-        low, high = sorted((wire.low * odd, wire.high * odd))
-        out = self.wire("product", low, high, wire.stage + 1, bits - shift)
-        return [Operand(self.emit(Multiply(out, wire, odd)), shift)]
+    def store(self, out: Wire, source: Wire, words: int) -> Wire:
+        """Drive `out` from a delay line that takes `source` at its stage."""
+        return self.emit(Delay(out, source, words, self.clear and self.at(self.clear, source.stage)))
 
-    def add(self, a: Operand, b: Operand, bits: int, *, role: str = "sum", registered: bool = True) -> Operand:
-        """One adder. A sign or a shift that both operands have is left for later."""
-        stage = max(a.wire.stage, b.wire.stage)
-        sign, shift = max(a.sign, b.sign), min(a.shift, b.shift)
-        left, right = (
-            Operand(self.at(one.wire, stage), one.shift - shift, one.sign * sign)
-            for one in sorted((a, b), key=lambda one: -one.sign)
-        )
-        low, high = (x + y for x, y in zip(left.range, right.range, strict=True))
-        out = self.wire(role, low, high, stage + registered, bits - shift)
-        return Operand(self.emit(Add(out, left, right)), shift, sign)
+    def select(self, role: str, flag: Wire, high: Wire | None, low: Wire | None) -> Wire:
+        options = [wire for wire in (high, low) if wire]
+        stage = max(wire.stage for wire in (flag, *options))
+        limits = min(wire.low for wire in options), max(wire.high for wire in options)
+        flag = self.at(flag, stage)
+        out = self.register(role, limits, flag)
+        return self.emit(Select(out, flag, high and self.at(high, stage), low and self.at(low, stage)))
 
-    def total(self, operands: Iterable[Operand], bits: int, *, role: str = "sum") -> Operand:
-        """An adder tree. It joins the earliest operands first, and of those the smallest."""
+    def position(self, period: int, every: int = 1) -> Wire:
+        """Where each transfer is in a period, which advances `every` so many.
 
-        def entry(index: int, operand: Operand) -> tuple[int, int, int, Operand]:
-            return operand.wire.stage, operand.wire.bits + operand.shift, index, operand
+        All that count one period share one counter, so that a flipped bit cannot put them out of step.
+        """
+        if (period, every) not in self._positions:
+            only = self.end_of(every) if every > 1 else None
+            stage = only.stage if only else 0
+            out = self.wire("position", (0, period - 1), stage, stage)
+            self._positions[period, every] = self.emit(Count(out, stage, only))
+        return self._positions[period, every]
 
-        heap = [entry(*pair) for pair in enumerate(operands)]
-        heapq.heapify(heap)
-        while len(heap) > 1:
-            (*_, index, a), (*_, b) = heapq.heappop(heap), heapq.heappop(heap)
-            heapq.heappush(heap, entry(index, self.add(a, b, bits, role=role)))
-        return heap[0][-1]
-
-    def settle(self, operand: Operand, bits: int) -> Wire:
-        """The value of an operand as a wire of at most `bits`."""
-        wire = operand.wire
-        if operand.sign < 0:
-            out = self.wire("negated", -wire.high, -wire.low, wire.stage + 1, bits - operand.shift)
-            wire = self.emit(Negate(out, wire))
-        return self.shift(wire, operand.shift, bits)
-
-    def shift(self, wire: Wire, places: int, bits: int | None = None) -> Wire:
-        """`wire * 2**places`, floored. It is wiring only."""
-        if places == 0 and (bits is None or wire.bits <= bits):
-            return wire
-        low, high = (end << places if places > 0 else end >> -places for end in (wire.low, wire.high))
-        return self.emit(Shift(self.wire("scaled", low, high, wire.stage, bits), wire, places))
-
-    def round(self, wire: Wire, places: int, rounding: Rounding) -> Wire:
-        """`wire / 2**places`, rounded."""
-        if places <= 0 or rounding == "floor":
-            return self.shift(wire, -places)
-        low, high = wire.low >> places, wire.high + (1 << places - 1) >> places
-        return self.emit(Round(self.wire("rounded", low, high, wire.stage + 1), wire, places, rounding))
-
-    def saturate(self, wire: Wire, bits: int) -> Wire:
-        if wire.bits <= bits:
-            return wire
-        return self.emit(Saturate(self.wire("saturated", *word_range(bits), wire.stage + 1), wire))
-
-    def accumulate(self, wire: Wire, pole: int, stride: int, bits: int) -> Wire:
-        """`y[n] = pole * y[n - stride] + wire[n]`, with one adder in the loop."""
-        stage, words = wire.stage, stride * self.channels
-        newest = oldest = self.wire("accumulator", *word_range(bits), stage)
-        if words > 1:
-            oldest = self.emit(Delay(self.wire("waiting", *word_range(bits), stage), newest, words - 1))
-        total = self.add(Operand(wire), Operand(oldest, sign=pole), bits, role="next", registered=False)
-        self.emit(Delay(newest, total.wire, 1))
-        # A clock later the state register holds this sample's sum, so it is the pipeline register too.
-        return replace(newest, stage=stage + 1)
+    def end_of(self, period: int) -> Wire:
+        """A flag for the last of every `period` transfers."""
+        if period not in self._ends:
+            position = self.position(period)
+            self._ends[period] = self.emit(Equals(self.register("last", (-1, 0), position), position, period - 1))
+        return self._ends[period]

@@ -3,7 +3,8 @@
 from dataclasses import astuple, dataclass
 from typing import Self
 
-from linphase.design.pipeline.ops import Add, Delay, Multiply, Negate, Op, Pipeline, Round, Unary
+from linphase.design.pipeline import ops
+from linphase.design.pipeline.ops import Op, Pipeline
 
 
 @dataclass(frozen=True)
@@ -24,23 +25,42 @@ class Cost:
 
 
 def cost(pipeline: Pipeline) -> Cost:
-    valid_bits = Cost(register_bits=pipeline.output.stage)
+    valid_bits = Cost(register_bits=pipeline.stages)
     return sum(map(_of_op, pipeline.ops), valid_bits + _of_queue(pipeline.output.bits, pipeline.queue_depth))
 
 
 def _of_op(op: Op) -> Cost:
     bits = op.out.bits
-    register = Cost(register_bits=bits if isinstance(op, Unary | Add) and op.registered else 0)
+    register = Cost(register_bits=bits if isinstance(op, ops.Logic) and op.registered else 0)
     match op:
-        case Add() | Negate() | Round():
+        case ops.Add() | ops.Negate() | ops.Offset() | ops.Round():
             return register + Cost(adders=1, logic=bits)
-        case Multiply():
-            return register + Cost(multiplier_cells=1, logic=op.source.bits * op.constant.bit_length() // 2)
-        case Delay() if op.in_memory:
+        case ops.Multiply():
+            return register + Cost(multiplier_cells=1, logic=op.source.bits * op.factor_bits // 2)
+        case ops.Select():
+            return register + Cost(logic=bits // 2)
+        case ops.Delay() if op.in_memory:
             return _of_delay_memory(bits, op.words)
-        case Delay():
+        case ops.Delay():
             return Cost(register_bits=bits * op.words)
+        case ops.Count():
+            return Cost(adders=int(bits > 2), register_bits=bits - 1, logic=bits)
+        case ops.Reverse():
+            return _of_lifo(bits, op.words)
+        case ops.Lookup():
+            return Cost(register_bits=bits, memory_bits=bits * len(op.table))
     return register
+
+
+def _of_lifo(bits: int, words: int) -> Cost:
+    """The newest word and the one before, the output, and with a memory its register, two addresses and flags."""
+    registers = Cost(register_bits=3 * bits)
+    if words == 1:
+        return registers
+    address = (words - 1).bit_length()
+    return registers + Cost(
+        adders=1, register_bits=bits + 2 * address + 5, memory_bits=bits * words, logic=bits + address
+    )
 
 
 def _of_delay_memory(bits: int, words: int) -> Cost:

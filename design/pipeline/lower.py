@@ -1,61 +1,127 @@
 """Turns each kind of block into clocked operations."""
 
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import assert_never
 
-from linphase.design.blocks import Cascade, Requantise, Sum, TapSum, TermSum
+from linphase.design.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum, Term
+from linphase.design.graph import expand
+from linphase.design.nested import Heterodyne, ResetBank, Sectioned
+from linphase.design.pipeline.arithmetic import Loop, accumulate, plus_half, rounded, saturated, settle, shift, total
 from linphase.design.pipeline.builder import Builder
-from linphase.design.pipeline.ops import Operand, Pipeline, Wire
-from linphase.design.structure import Node, Structure
-from linphase.design.types import Products
-from linphase.design.words import word_range
+from linphase.design.pipeline.ops import Count, Equals, Lookup, Operand, Reverse, Wire
+from linphase.design.pipeline.products import Dedicated, Product
+from linphase.design.structure import Block, Node, Structure
+from linphase.design.words import needs_multiplier
 
 
-def schedule(structure: Structure, *, channels: int = 1, products: Products = "auto") -> Pipeline:
-    """The pipelined datapath of a structure, taking one word a clock."""
-    builder = Builder(channels=channels, products=products)
-    port = Wire("sample", *word_range(structure.input_bits), stage=0)
-    builder.scope = "input"
-    registered = builder.at(port, 1)
+@dataclass(frozen=True)
+class Lowering:
+    b: Builder
+    products: Dedicated
 
-    def lower(node: Node, inputs: list[Wire]) -> list[Wire]:
-        builder.scope = node.name
-        match block := node.block:
+    def structure(self, structure: Structure, inputs: list[Wire], prefix: str = "") -> Wire:
+        def through(node: Node, wires: list[Wire]) -> list[Wire]:
+            self.b.scope = prefix + node.name
+            return self._block(node.block, wires)
+
+        return structure.flow(inputs, through)
+
+    def _block(self, block: Block, inputs: list[Wire]) -> list[Wire]:
+        b, x = self.b, inputs[0]
+        match block:
             case TapSum():
-                return _tap_sum(builder, block, inputs[0])
+                line = self._line(x, block.delays)
+                return [self._sum(_products(output.terms, line), output.bits) for output in block.outputs]
             case Cascade():
-                return [_cascade(builder, block, inputs)]
+                return [self._cascade(block, inputs)]
             case Sum():
                 parts = zip(inputs, block.weights, strict=True)
-                products = [one for x, weight in parts for one in builder.product(Operand(x), weight, block.bits)]
-                return [builder.settle(builder.total(products, block.bits), block.bits)]
+                return [self._sum([Product((Operand(wire),), weight) for wire, weight in parts], block.bits)]
+            case Requantise() if block.saturate:
+                return [saturated(b, rounded(b, x, block.shift, block.rounding), block.bits)]
             case Requantise():
-                return [builder.saturate(builder.round(inputs[0], block.shift, block.rounding), block.bits)]
+                return [rounded(b, x, block.shift, block.rounding, block.bits)]
+            case Recursion():
+                return [self._recursion(block, x)]
+            case Mixer():
+                return [self._mixer(block, x)]
+            case Lifo():
+                words = block.length * b.channels
+                x, last = b.together(shift(b, x, 0, block.bits), b.end_of(words))
+                return [b.emit(Reverse(b.wire("reversed", (x.low, x.high), x.stage + 2, x.stage + 2), x, last, words))]
+            case ResetBank():
+                return self._bank(block, inputs)
+            case Sectioned() | Heterodyne():
+                return [self.structure(expand(block, x.bits), inputs, f"{b.scope}_")]
             case _:
                 assert_never(block)
 
-    output = structure.flow(registered, lower)
-    return Pipeline(port, output, tuple(builder.ops))
+    def _line(self, source: Wire, delays: list[int]) -> dict[int, Wire]:
+        line = {0: source}
+        for near, far in pairwise([0, *delays]):
+            line[far] = self.b.delay(line[near], far - near)
+        return line
+
+    def _sum(self, products: list[Product], bits: int) -> Wire:
+        return settle(self.b, total(self.b, self.products.build(products, bits), bits), bits)
+
+    def _cascade(self, block: Cascade, inputs: list[Wire]) -> Wire:
+        feeds, carried = iter(inputs), list[Operand]()
+        for level in block.levels:
+            entering = total(self.b, [*carried, Operand(next(feeds))] if level.fed else carried, level.bits)
+            carried = [Operand(accumulate(self.b, entering.wire, block.pole, block.stride, level.bits))]
+        return carried[0].wire
+
+    def _recursion(self, block: Recursion, x: Wire) -> Wire:
+        """All that does not need earlier outputs is pipelined ahead of the loop."""
+        b, bits = self.b, block.bits + block.shift
+        line = self._line(x, block.feedforward.delays)
+        ahead = plus_half(
+            b, total(b, self.products.build(_products(block.forward, line), bits), bits), block.shift, bits
+        )
+        start, end = self.products.loop_stages(
+            sum(needs_multiplier(t.coefficient) for t in block.loop), ahead.wire.stage
+        )
+        loop = Loop(b, "state", block.bits, end)
+        past = {d: b.at(loop.past(d), start) for d in sorted({d for term in block.loop for d, _ in term.feedback})}
+        products = [
+            Product(
+                tuple(Operand(b.at(line[d], start), sign=sign) for d, sign in term.taps)
+                + tuple(Operand(past[d], sign=sign) for d, sign in term.feedback),
+                term.coefficient,
+            )
+            for term in block.loop
+        ]
+        operands = [ahead, *self.products.build(products, bits, in_loop=True)]
+        exact = total(
+            b, (Operand(b.at(one.wire, end), one.shift, one.sign) for one in operands), bits, registered=False
+        )
+        return loop.close(shift(b, settle(b, exact, bits, registered=False), -block.shift, block.bits))
+
+    def _mixer(self, block: Mixer, x: Wire) -> Wire:
+        b, table = self.b, block.table
+        position = b.at(b.position(block.period, b.channels), x.stage - 1)
+        carrier = b.emit(Lookup(b.register("carrier", (min(table), max(table)), position), position, tuple(table)))
+        return self._sum([Product((Operand(x),), carrier)], block.bits)
+
+    def _bank(self, block: ResetBank, inputs: list[Wire]) -> list[Wire]:
+        b, scope, widths = self.b, self.b.scope, block.body.inputs
+        wires = [shift(b, x, 0, widths[index % len(widths)]) for index, x in enumerate(inputs)]
+        last, *wires = b.together(b.end_of(block.length * b.channels), *wires)
+        young, old = wires[: len(widths)], wires[len(widths) :] or [None] * len(widths)
+        sections = b.emit(Count(b.wire("section", (0, 1), last.stage, last.stage), last.stage, last))
+        swapped = b.emit(Equals(b.net("swapped", (-1, 0), sections), sections, 1))
+        outputs = []
+        for copy, turn in (("a", 1), ("b", -1)):  # what the first copy is given while swapped, the second is otherwise
+            b.scope = f"{scope}_{copy}"
+            feeds = [b.select("in", swapped, *pair[::turn]) for pair in zip(old, young, strict=True)]
+            b.clear = b.select("clear", swapped, *(last, None)[::turn])
+            outputs.append(self.structure(block.body, feeds, f"{b.scope}_"))
+        b.scope, b.clear = scope, None
+        ages = [("young", outputs[::-1]), ("old", outputs)]
+        return [b.select(age, swapped, *order) for age, order in ages[block.overlap == "save" :]]
 
 
-def _tap_sum(builder: Builder, block: TapSum, source: Wire) -> list[Wire]:
-    line = {0: source}
-    for near, far in pairwise([0, *block.delays]):
-        line[far] = builder.delay(line[near], far - near)
-    return [_term_sum(builder, output, line) for output in block.outputs]
-
-
-def _term_sum(builder: Builder, output: TermSum, line: dict[int, Wire]) -> Wire:
-    products = []
-    for term in output.terms:
-        taps = [Operand(line[delay], sign=sign) for delay, sign in term.taps]
-        products += builder.product(builder.total(taps, output.bits, role="pair"), term.coefficient, output.bits)
-    return builder.settle(builder.total(products, output.bits), output.bits)
-
-
-def _cascade(builder: Builder, block: Cascade, inputs: list[Wire]) -> Wire:
-    feeds, carried = iter(inputs), list[Operand]()
-    for level in block.levels:
-        entering = builder.total([*carried, Operand(next(feeds))] if level.fed else carried, level.bits)
-        carried = [Operand(builder.accumulate(entering.wire, block.pole, block.stride, level.bits))]
-    return carried[0].wire
+def _products(terms: tuple[Term, ...], line: dict[int, Wire]) -> list[Product]:
+    return [Product(tuple(Operand(line[d], sign=sign) for d, sign in term.taps), term.coefficient) for term in terms]

@@ -15,12 +15,17 @@ MEMORY_FROM = 16
 
 @dataclass(frozen=True)
 class Wire:
-    """A signed value from `low` to `high`, which belongs to the sample that is at `stage`."""
+    """A signed value from `low` to `high`, which belongs to the sample that is at `stage`.
+
+    Where samples are several clocks apart it may keep that value up to the stage `until`. Wires of one
+    name are one signal, seen at different stages. A flag is a wire of one bit.
+    """
 
     name: str
     low: int
     high: int
     stage: int
+    until: int
 
     @property
     def bits(self) -> int:
@@ -51,8 +56,11 @@ class Op:
     out: Wire
 
 
+# Logic: functions of wires that are all at one stage.
+
+
 @dataclass(frozen=True)
-class Unary(Op):
+class Logic(Op):
     source: Wire
 
     @property
@@ -61,26 +69,46 @@ class Unary(Op):
 
 
 @dataclass(frozen=True)
-class Shift(Unary):
-    """`source << places`, or a flooring shift to the right if `places` is negative. Also a plain register."""
+class Shift(Logic):
+    """`source << places | fill`, or a flooring shift right if `places` is negative. Also a plain register."""
 
     places: int = 0
+    fill: int = 0
 
 
 @dataclass(frozen=True)
-class Negate(Unary):
+class Negate(Logic):
     """`-source`."""
 
 
 @dataclass(frozen=True)
-class Multiply(Unary):
-    """`source * constant`."""
+class Offset(Logic):
+    """`source + constant`."""
 
     constant: int
 
 
 @dataclass(frozen=True)
-class Round(Unary):
+class Add(Logic):
+    """`(source << shift) + other`."""
+
+    shift: int
+    other: Operand
+
+
+@dataclass(frozen=True)
+class Multiply(Logic):
+    """`source * factor`."""
+
+    factor: int | Wire
+
+    @property
+    def factor_bits(self) -> int:
+        return self.factor.bits if isinstance(self.factor, Wire) else bits_for(self.factor)
+
+
+@dataclass(frozen=True)
+class Round(Logic):
     """`source / 2**places`, to nearest."""
 
     places: int
@@ -88,28 +116,35 @@ class Round(Unary):
 
 
 @dataclass(frozen=True)
-class Saturate(Unary):
+class Saturate(Logic):
     """`source`, held within the width of `out`."""
 
 
 @dataclass(frozen=True)
-class Add(Op):
-    """The sum of two operands, the first of them positive."""
+class Equals(Logic):
+    """A flag for `source == constant`."""
 
-    left: Operand
-    right: Operand
+    constant: int
 
-    @property
-    def registered(self) -> bool:
-        return self.out.stage > self.left.wire.stage
+
+@dataclass(frozen=True)
+class Select(Logic):
+    """`high` if the flag `source` is set, else `low`. `None` is zero."""
+
+    high: Wire | None
+    low: Wire | None
+
+
+# State: it moves on once for each sample, when that sample is at `stage`.
 
 
 @dataclass(frozen=True)
 class Delay(Op):
-    """What `source` was `words` transfers ago, and zero before that."""
+    """What `source` was `words` transfers ago, and zero before that. The flag `clear` empties it as it moves."""
 
     source: Wire
     words: int
+    clear: Wire | None = None
 
     @property
     def in_memory(self) -> bool:
@@ -117,12 +152,62 @@ class Delay(Op):
 
 
 @dataclass(frozen=True)
+class Count(Op):
+    """Counts from 0 to `out.high`, over and over: every transfer at `stage`, or those with the flag `only`."""
+
+    stage: int
+    only: Wire | None = None
+
+
+@dataclass(frozen=True)
+class Reverse(Op):
+    """Each section of `words` transfers of `source`, backwards, during the next. `last` flags a section's end."""
+
+    source: Wire
+    last: Wire
+    words: int
+
+
+@dataclass(frozen=True)
+class Lookup(Op):
+    """`table[source]`, from a read-only memory."""
+
+    source: Wire
+    table: tuple[int, ...]
+
+
+# Sharing: one piece of hardware serves a sample at several of its stages.
+
+
+@dataclass(frozen=True)
+class Choose(Op):
+    """The option whose stage holds a sample, or else zero. Samples are so spaced that at most one does."""
+
+    options: tuple[tuple[int, Wire | int], ...]
+
+
+@dataclass(frozen=True)
+class Gather(Op):
+    """The sum of what `source` holds at each of `stages`."""
+
+    source: Wire
+    stages: tuple[int, ...]
+
+
+@dataclass(frozen=True)
 class Pipeline:
-    """A datapath. Samples enter at stage 0 and results leave at `output.stage`."""
+    """A datapath. Samples enter at stage 0, at multiples of `interval` clocks, and leave at `output.stage`."""
 
     input: Wire
     output: Wire
     ops: tuple[Op, ...]
+    interval: int = 1
+
+    @property
+    def stages(self) -> int:
+        """The last stage at which anything happens."""
+        moves = (op.source.stage for op in self.ops if isinstance(op, Delay | Reverse))
+        return max(self.output.stage, *moves, *(op.stage for op in self.ops if isinstance(op, Count)), 0)
 
     @property
     def latency(self) -> int:
@@ -132,4 +217,4 @@ class Pipeline:
     @property
     def queue_depth(self) -> int:
         """Words of the output queue: a power of two with room for every sample in flight."""
-        return 1 << (self.latency - 1).bit_length()
+        return 1 << max(-(-self.latency // self.interval) - 1, 1).bit_length()

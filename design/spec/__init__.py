@@ -14,9 +14,12 @@ from linphase.design.text import read_text
 __all__ = ["Data", "Hardware", "Spec", "parse_spec", "read_spec"]
 
 
-def parse_spec(tables: Mapping[str, object], *, name: str = "filter") -> Spec:
-    """Validate a specification given as nested dictionaries. `name` serves if they hold none."""
-    return Spec.model_validate({"name": name} | as_table("", tables))
+def parse_spec(tables: Mapping[str, object], *, name: str = "filter", folder: str | PathLike[str] = ".") -> Spec:
+    """Validate a specification given as nested dictionaries.
+
+    `name` serves if they hold none. A file of taps is looked for in `folder`.
+    """
+    return Spec.model_validate({"name": name} | as_table("", tables), context=Path(folder))
 
 
 def read_spec(path: str | PathLike[str]) -> Spec:
@@ -24,7 +27,7 @@ def read_spec(path: str | PathLike[str]) -> Spec:
     path = Path(path)
     text = read_text(path, most=1 << 20)
     try:
-        return parse_spec(tomllib.loads(text), name=path.stem)
+        return parse_spec(tomllib.loads(text), name=path.stem, folder=path.parent)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}. {_toml_hint(text, str(error))}") from None
     except InputError as error:

@@ -2,15 +2,17 @@
 
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny
+from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
+from linphase.design.spec.given import SMALLEST_TOLERANCE, Window
+from linphase.design.spec.kinds import parse_response
 from linphase.design.spec.names import check_name
-from linphase.design.spec.pins import DirectPins, PiecewisePins
-from linphase.design.spec.response import Response, parse_response
+from linphase.design.spec.pins import DirectPins, PiecewisePins, TimeReversedPins, TruncatedIirPins
+from linphase.design.spec.response import Response
 from linphase.design.spec.table import Real, Table, Whole, whole
 from linphase.design.types import Products, Rounding
 
-Architecture = Literal["auto", "direct", "piecewise"]
+Architecture = Literal["auto", "direct", "piecewise", "time-reversed", "truncated-iir"]
 
 
 class Data(Table):
@@ -33,6 +35,8 @@ class Hardware(Table):
     max_delay: Real | None = Field(None, ge=0, description="a number of samples, 0 or more")
     direct: DirectPins = DirectPins()
     piecewise: PiecewisePins = PiecewisePins()
+    time_reversed: TimeReversedPins = TimeReversedPins()
+    truncated_iir: TruncatedIirPins = TruncatedIirPins()
 
 
 class Spec(Table):
@@ -44,6 +48,14 @@ class Spec(Table):
     )
     data: Data = Data()
     hardware: Hardware = Hardware()
+
+    @model_validator(mode="after")
+    def _precision(self) -> Self:
+        """Unless it says otherwise, a window is as exact as the output can show."""
+        if isinstance(self.response, Window) and self.response.tolerance is None:
+            tolerance = max(2.0 ** -max(self.data.output_bits, 8), SMALLEST_TOLERANCE)
+            self.__dict__["response"] = self.response.model_copy(update={"tolerance": tolerance})
+        return self
 
     def with_hardware(self, **changes: object) -> Self:
         """A copy with other values for keys of `[hardware]`. A change to `None` is no change."""

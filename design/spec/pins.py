@@ -1,12 +1,12 @@
 """The `[hardware.ARCHITECTURE]` tables, which pin what an architecture would otherwise search."""
 
 from itertools import pairwise
-from typing import ClassVar, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from linphase.design.errors import InputError
-from linphase.design.spec.table import Table, Whole, whole
+from linphase.design.spec.table import Real, Table, Whole, show, whole
 
 MAX_ORDER = 16384
 MAX_DEGREE = 5
@@ -61,3 +61,44 @@ class PiecewisePins(Table):
                 f"{self.quote(key)} goes past the centre of a filter of order {self.order or MAX_ORDER}. "
                 "List starts in the first half only; the second half mirrors it."
             )
+
+
+MAX_SECTION = 1 << 16
+MAX_POLES = 64
+
+Family = Literal["elliptic", "butterworth", "chebyshev", "inverse-chebyshev"]
+
+
+class _RecursivePins(Table):
+    family: Family = "elliptic"
+    order: Whole | None = whole(1, MAX_POLES)
+
+
+class TimeReversedPins(_RecursivePins):
+    title: ClassVar[str] = "hardware.time-reversed"
+
+    sos: tuple[tuple[Real, Real, Real, Real, Real, Real], ...] | None = Field(
+        None,
+        min_length=1,
+        max_length=MAX_POLES // 2,
+        description="a list of rows [b0, b1, b2, a0, a1, a2], as in SciPy",
+    )
+    section_length: Whole | None = whole(1, MAX_SECTION)
+    overlap: Literal["add", "save"] = "add"
+
+    @model_validator(mode="after")
+    def _is_stable(self) -> Self:
+        for row in self.sos or ():
+            a0, a1, a2 = row[3:]
+            if not any(row[:3]) or not a0 or not (abs(a2 / a0) < 1 and abs(a1 / a0) < 1 + a2 / a0):
+                raise InputError(
+                    f"{self.path('sos')} has the row {show(row)}, which is silent or not stable. "
+                    "Give rows [b0, b1, b2, a0, a1, a2] with both poles inside the unit circle."
+                )
+        return self
+
+
+class TruncatedIirPins(_RecursivePins):
+    title: ClassVar[str] = "hardware.truncated-iir"
+
+    stabiliser: Literal["auto", "refresh", "switching"] = "auto"

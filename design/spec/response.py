@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from linphase.design.errors import InputError
 from linphase.design.mask import Band, Mask
-from linphase.design.spec.table import Frequency, Real, Table, as_table, pick, show
+from linphase.design.spec.table import Frequency, Real, Table, show
 
 SMALLEST_RIPPLE = 1e-9
 """Double precision designs and checks a response down to here, with room to spare."""
@@ -182,25 +182,3 @@ class Multiband(Response):
         )
         limits = zip(edges[::2], edges[1::2], bands, strict=True)
         return Mask(tuple(Band(low, high, band.gain, band.ripple) for low, high, band in limits))
-
-
-KINDS: dict[str, type[Response]] = {
-    "lowpass": Lowpass,
-    "highpass": Highpass,
-    "bandpass": Bandpass,
-    "bandstop": Bandstop,
-    "multiband": Multiband,
-    "differentiator": Differentiator,
-    "hilbert": Hilbert,
-}
-
-
-def parse_response(given: object) -> Response:
-    """The response of the kind that a `[response]` table names."""
-    if isinstance(given, Response):
-        return given
-    table = as_table("response", given)
-    if "kind" not in table:
-        raise InputError(f"response.kind is missing. Give one of: {', '.join(KINDS)}.")
-    kind = pick("response.kind", table["kind"], KINDS)
-    return KINDS[kind].model_validate(table | {"kind": kind})

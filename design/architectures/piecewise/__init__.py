@@ -9,18 +9,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linphase.design.architectures.base import Shortfall, most_order
-from linphase.design.architectures.piecewise.cascade import Warp, add_cascade, feeds
-from linphase.design.architectures.piecewise.search import ENOUGH, Found, Search, least_pieces, shaped_up_to
+from linphase.design.architectures.base import NO_SYMMETRY, Shortfall, cascade_design, most_order
+from linphase.design.architectures.piecewise.cascade import Warp, accumulated
+from linphase.design.architectures.piecewise.search import ENOUGH, Found, Search, least_pieces
 from linphase.design.architectures.piecewise.terms import Piece, Shape, sliced
 from linphase.design.architectures.piecewise.weights import Weighted, quantise
 from linphase.design.fir.symmetry import Symmetry, estimate_order, parities
 from linphase.design.mask import Mask
 from linphase.design.record import Design
 from linphase.design.spec import Spec
+from linphase.design.spec.given import Window
 from linphase.design.spec.pins import MAX_DEGREE, MAX_TERMS, PiecewisePins
-from linphase.design.structure import Graph
-from linphase.design.types import Progress
+from linphase.design.types import Parameters, Progress
 from linphase.design.words import odd_part
 
 _LONGER = 1.4
@@ -44,24 +44,24 @@ class Prototype:
                 if low > first.low / 1.5:  # z -> z**2 serves a band that is about symmetric
                     return Prototype(Mask((replace(first, low=2 * low, high=np.pi),), mask.phase), Warp(1, 2), [1])
             return Prototype(mask, Warp(), parities(mask)[::-1])
-        bands = [replace(band, low=np.pi - band.high, high=np.pi - band.low) for band in reversed(mask.bands)]
-        mirrored = Mask(tuple(bands))
-        if shaped_up_to(mirrored) < shaped_up_to(mask):
-            return Prototype(mirrored, Warp(-1), [0])  # at an odd order the mirror would turn the phase
-        return Prototype(mask, Warp(), [0] if mask.bands[-1].gain else parities(mask))
+        if mask.mirrored().shaped_up_to < mask.shaped_up_to:
+            return Prototype(mask.mirrored(), Warp(-1), [0])  # at an odd order the mirror would turn the phase
+        return Prototype(mask, Warp(), [0] if mask.final_gain else parities(mask))
 
     @property
     def through(self) -> float:
         """The gain at Nyquist, which a centre tap supplies so that the pieces need not."""
-        return 0 if self.mask.antisymmetric or len(self.mask.bands) == 1 else self.mask.bands[-1].gain
+        return self.mask.final_gain
 
 
 def hopeless(spec: Spec) -> str | None:
     """Why a search is not worth starting, if it is not."""
-    if spec.hardware.recovery:
-        return "a flipped bit stays in its accumulators for ever, and the spec asks for recovery"
+    if not parities(spec.response.mask()):
+        return NO_SYMMETRY
     mask = Prototype.of(spec.response.mask()).mask
     order = estimate_order(mask)
+    if isinstance(spec.response, Window):
+        return "a window has an exact form of its own"
     if least_pieces(mask, order) > min(0.7 * MAX_TERMS, order / 4):
         return "the band is too wide for a few polynomial pieces to follow"
     return None
@@ -69,8 +69,8 @@ def hopeless(spec: Spec) -> str | None:
 
 def design(spec: Spec, progress: Progress) -> Design:
     """The piecewise filter with the fewest multipliers found, then the shortest coefficients."""
-    if spec.hardware.recovery:
-        raise Shortfall(str(hopeless(spec)), 'remove recovery, or use architecture = "direct"')
+    if not parities(spec.response.mask()):
+        raise Shortfall(NO_SYMMETRY, 'use architecture = "direct"')
     prototype, pins = Prototype.of(spec.response.mask()), spec.hardware.piecewise
     if pins.order is not None and prototype.warp.stride > 1:  # pins describe the filter as it is built
         prototype = Prototype(spec.response.mask(), Warp(), parities(spec.response.mask()))
@@ -96,27 +96,19 @@ def design(spec: Spec, progress: Progress) -> Design:
 
 def build(spec: Spec, weighted: Weighted, warp: Warp) -> Design:
     """The design whose taps are those of `weighted`, warped."""
-    shape = weighted.shape
-    graph = Graph(spec.data.input_bits)
-    levels = [warp.taps(taps, shape.symmetry.order // 2) for taps in feeds(weighted)]
-    total = add_cascade(graph, graph.input, levels, warp)
+    shape, cascade = weighted.shape, accumulated(weighted, warp)
     order = shape.symmetry.order * warp.stride
-    return Design(
-        spec=spec,
-        architecture="piecewise",
-        parameters={
-            "order": order,
-            "type": Symmetry(order, shape.symmetry.phase).type,
-            "degree": len(levels) - 2,
-            "terms": [[*piece] for piece in shape.pieces],
-            "weights": list(weighted.weights),
-            "fraction_bits": weighted.fraction_bits,
-            "pole": warp.pole,
-            "stride": warp.stride,
-        },
-        delay=order / 2,
-        structure=graph.output(total, weighted.fraction_bits, spec.data),
-    )
+    parameters: Parameters = {
+        "order": order,
+        "type": Symmetry(order, shape.symmetry.phase).type,
+        "degree": len(cascade.feeds) - 2,
+        "terms": [[*piece] for piece in shape.pieces],
+        "weights": list(weighted.weights),
+        "fraction_bits": weighted.fraction_bits,
+        "pole": warp.pole,
+        "stride": warp.stride,
+    }
+    return cascade_design(spec, "piecewise", cascade, order / 2, parameters)
 
 
 def _coefficient_bits(design: Design) -> int:

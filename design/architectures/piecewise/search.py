@@ -15,6 +15,7 @@ from linphase.design.architectures.piecewise.terms import Piece, Shape, centre_p
 from linphase.design.fir.symmetry import Symmetry
 from linphase.design.mask import Mask
 from linphase.design.spec.pins import MAX_TERMS
+from linphase.design.traced import TracedMask
 from linphase.design.types import Progress
 
 ENOUGH = 0.997
@@ -44,15 +45,9 @@ class _Lane:
         return products - centre_products(self.degree, self.fitter.symmetry)
 
 
-def shaped_up_to(mask: Mask) -> float:
-    """The frequency above which a mask asks for nothing but a constant."""
-    last = mask.bands[-1]
-    return last.high if last.sloped else last.low
-
-
 def least_pieces(mask: Mask, order: int) -> int:
     """Fewer pieces than this cannot follow the response: it changes sign that often in one half."""
-    return math.ceil(order / 2 * shaped_up_to(mask) / np.pi)
+    return math.ceil(order / 2 * mask.shaped_up_to / np.pi)
 
 
 class Search:
@@ -75,7 +70,7 @@ class Search:
         `order` is about that of the direct form. `degree` pins the highest degree.
         """
         degrees = _DEGREES if degree is None else (degree,)
-        edge = shaped_up_to(self._mask)
+        edge = self._mask.shaped_up_to
         self._fitters = [Fitter(self._mask, one, self._through, edge, max(degrees)) for one in self._longest]
         first = self._grow(self._fitters[0], degrees[0], order)
         lanes = [first] + [
@@ -188,6 +183,8 @@ class Search:
         reach = np.r_[random.uniform(0, last, 120), (last + 1) ** random.random(60) - 1]
         degree = np.maximum(lane.degree - random.geometric(0.5, len(reach)) + 1, 0)
         singles = np.arange(min(last + 1, 8))
+        if isinstance(self._mask, TracedMask):  # equiripple taps begin with a spike
+            singles = np.append(singles, min(Symmetry(len(self._mask.taps) - 1, self._mask.phase).size - 1, last))
         pool = Knots(np.r_[reach, singles], np.r_[degree, np.full(len(singles), -1)])
         best = self._choose(-lane.fitter.gains(knots, pool), greed)
         return knots.plus(pool.reach[best], pool.degree[best])

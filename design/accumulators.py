@@ -1,0 +1,103 @@
+"""Exact FIR filters from a few taps and a cascade of wrap-around accumulators.
+
+The taps are such that their zeros cancel the accumulators' poles. So each accumulator holds the output of an
+FIR filter, and holds it right whatever wrapped around on the way.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from linphase.design.blocks import Cascade, Level, Sign, TapSum, Term, TermSum
+from linphase.design.graph import Graph, Stream, terms_of
+from linphase.design.linear import accumulate
+from linphase.design.nested import Sectioned
+from linphase.design.spec import Spec
+from linphase.design.types import Words
+from linphase.design.words import filtered_bits
+
+Ordering = Literal["accumulators-last", "accumulators-first", "reset-bank"]
+
+
+def orderings(spec: Spec) -> list[Ordering]:
+    """The ways to build a cascade that a spec allows. With the accumulators last, a flipped bit stays."""
+    return ["accumulators-first", "reset-bank"] if spec.hardware.recovery else ["accumulators-last"]
+
+
+@dataclass(frozen=True)
+class Accumulated:
+    """The filter `sum(feeds[l] / (1 - pole * z**-stride) ** l)`. The feeds have one length, with room to end."""
+
+    feeds: list[Words]
+    fraction_bits: int
+    pole: Sign = 1
+    stride: int = 1
+
+    @property
+    def responses(self) -> list[Words]:
+        """The taps seen at each accumulator, first to last, and then at the output."""
+        responses = [0 * self.feeds[0]]
+        for taps in reversed(self.feeds[1:]):
+            responses.append(accumulate(responses[-1] + taps, self.pole, self.stride))
+        return [*responses[1:], responses[-1] + self.feeds[0]]
+
+    def add_to(self, graph: Graph, source: Stream, ordering: Ordering, name: str = "") -> Stream:
+        if ordering == "accumulators-last" or len(self.feeds) == 1:
+            return self._last(graph, source, name)
+        if ordering == "accumulators-first":
+            return self._first(graph, source, name)
+        body = Graph(source.bits)
+        bits = self._last(body, body.input, "").bits
+        bank = Sectioned(body=body.finish(), bits=bits, length=len(self.feeds[0]), overlap="add", backwards=False)
+        return graph.add(f"{name}banked", bank, source, gained=self.fraction_bits)[0]
+
+    def _last(self, graph: Graph, source: Stream, name: str) -> Stream:
+        """The delay line holds narrow input words, and each accumulator is only as wide as its own output."""
+        widths = [filtered_bits(response, source.bits) for response in self.responses]
+        feeds = self.feeds[::-1]
+        sums = [
+            TermSum(bits=min(bits, filtered_bits(taps, source.bits)), terms=_terms(taps))
+            for taps, bits in zip(feeds, widths, strict=True)
+            if taps.any()
+        ]
+        streams = graph.add(f"{name}taps", TapSum(outputs=tuple(sums)), source, gained=self.fraction_bits)
+        if levels := [Level(bits=bits, fed=bool(taps.any())) for taps, bits in zip(feeds[:-1], widths, strict=False)]:
+            cascade = Cascade(levels=tuple(levels), pole=self.pole, stride=self.stride)
+            streams[: cascade.inputs] = graph.add(f"{name}cascade", cascade, *streams[: cascade.inputs])
+        return graph.sum(f"{name}total", *((1, x) for x in streams), bits=widths[-1]) if streams[1:] else streams[0]
+
+    def _first(self, graph: Graph, source: Stream, name: str) -> Stream:
+        """As in a CIC filter: a flipped bit adds a polynomial, which the taps cancel. Every word is wide.
+
+        A feed that is to have fewer accumulators than there are gets as many differences after it.
+        """
+        bits = filtered_bits(self.responses[-1], source.bits)
+        levels = tuple(Level(bits=bits, fed=level == 0) for level in range(len(self.feeds) - 1))
+        (ramp,) = graph.add(f"{name}cascade", Cascade(levels=levels, pole=self.pole, stride=self.stride), source)
+        sums = tuple(TermSum(bits=bits, terms=_terms(taps)) for taps in self.feeds if taps.any())
+        streams = iter(graph.add(f"{name}taps", TapSum(outputs=sums), ramp, gained=self.fraction_bits))
+        comb = TapSum(outputs=(TermSum(bits=bits, terms=terms_of({0: 1, self.stride: -self.pole})),))
+        carried: list[Stream] = []
+        for level, taps in enumerate(self.feeds):
+            carried = [y for x in carried for y in graph.add(f"{name}comb{level}", comb, x)]
+            carried += [next(streams)] if taps.any() else []
+            if len(carried) > 1:
+                carried = [graph.sum(f"{name}level{level}", *((1, x) for x in carried), bits=bits)]
+        return carried[0]
+
+
+def differenced(taps: Words, times: int) -> Words:
+    """`taps * (1 - z**-1) ** times`, cut to their length."""
+    for _ in range(times):
+        taps = np.diff(taps, prepend=np.zeros(1, dtype=object))
+    return taps
+
+
+def padded(taps: Words, zeros: int) -> Words:
+    """Integer taps with zeros after them. (`numpy.pad` would put in zeros of 64 bits.)"""
+    return np.append(taps, np.zeros(zeros, dtype=object))
+
+
+def _terms(taps: Words) -> tuple[Term, ...]:
+    return terms_of({delay: taps[delay] for delay in np.flatnonzero(taps).tolist()})

@@ -1,0 +1,141 @@
+"""Linear-phase IIR filters by time reversal, after Powell and Chau.
+
+A recursive filter runs backwards over the signal, a section at a time, and then forwards. The phases cancel
+and the gain is squared. The cost is three copies of a low-order filter, and a delay of four sections.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.signal import fftconvolve, sosfilt
+
+from linphase.design.architectures.base import Shortfall, refuse, taps_spec
+from linphase.design.architectures.time_reversed.assemble import Assembly, Pass
+from linphase.design.architectures.time_reversed.subfilter import AllpassPair, Biquads, Subfilter, pole_radius
+from linphase.design.errors import InputError, UnmetSpecError
+from linphase.design.iir.prototype import Prototype, is_selective
+from linphase.design.mask import Mask
+from linphase.design.record import Design
+from linphase.design.spec import Spec
+from linphase.design.spec.pins import MAX_POLES, MAX_SECTION, TimeReversedPins
+from linphase.design.types import Floats, Parameters, Progress, silent
+
+_MOST_BITS = 48
+
+
+def hopeless(spec: Spec) -> str | None:
+    mask = spec.response.mask()
+    if spec.hardware.time_reversed.sos:
+        return "it cannot turn the phase by a right angle" if mask.antisymmetric else None
+    return None if is_selective(mask) else "it serves lowpass, highpass, bandpass and bandstop filters"
+
+
+def design(spec: Spec, progress: Progress) -> Design:
+    refuse(hopeless(spec))
+    mask, pins = spec.response.mask(), spec.hardware.time_reversed
+    boost_bits = None
+    if pins.sos:
+        sos = np.array(pins.sos)
+        parameters: Parameters = {"family": "given", "order": int(2 * len(sos) - np.sum(sos[:, 5] == 0))}
+        subfilter = _quantise(lambda bits: Biquads.of(sos, bits), mask, 1, "give sections whose squared gain meets it")
+    else:
+        prototype, order, boost_bits = _prototype(mask, pins)
+        parameters = {"family": pins.family, "order": order * prototype.doubling, "boost_bits": boost_bits}
+        advice = "raise the pinned order" if pins.order else "widen the transition or allow more ripple"
+        subfilter = _quantise(lambda bits: AllpassPair.of(prototype, order, bits), mask, prototype.boost, advice)
+    one = _checked_pass(subfilter, spec)
+    return Assembly(spec, one, one, boost_bits, parameters).shortest(progress)
+
+
+def noncausal(
+    backward: ArrayLike,
+    forward: ArrayLike,
+    *,
+    name: str = "noncausal",
+    tolerance: float = 1e-4,
+    data: Mapping[str, object] | None = None,
+    hardware: Mapping[str, object] | None = None,
+) -> Design:
+    """A core for `B(1/z) F(z)`, given both as stable second-order sections. Its phase need not be linear.
+
+    The response, with `delay` taken out, is within `tolerance` of that product at every frequency.
+    """
+    filters = [np.array(TimeReversedPins(sos=np.atleast_2d(sos).tolist()).sos) for sos in (backward, forward)]
+    radius = max(0.5, *(pole_radius(Biquads.of(sos, _MOST_BITS)) for sos in filters))
+    length = math.ceil(math.log(tolerance * (1 - radius) * 1e-6) / math.log(radius)) + 64 if tolerance > 0 else 0
+    if not 0 < length <= 4 * MAX_SECTION:
+        raise InputError("The poles are too near the unit circle, or the tolerance is too fine. Relax one of them.")
+    before, after = (sosfilt(sos, np.eye(1, length)[0]) for sos in filters)
+    spec = taps_spec(fftconvolve(before[::-1], after), tolerance, name, data, hardware)
+    w = np.linspace(0, np.pi, 4 * length)
+    exact = [Biquads.of(sos, _MOST_BITS).response(w) for sos in filters]
+    for bits in range(4, _MOST_BITS + 1):
+        rounded = [Biquads.of(sos, bits) for sos in filters]
+        if max(map(pole_radius, rounded)) < 1:
+            product = rounded[0].response(w).conj() * rounded[1].response(w)
+            if np.abs(product - exact[0].conj() * exact[1]).max() < tolerance / 2:
+                break
+    try:
+        passes = [_checked_pass(one, spec) for one in rounded]
+        return Assembly(spec, passes[0], passes[1], None, {"family": "given"}).shortest(silent).check()
+    except Shortfall as shortfall:
+        raise UnmetSpecError(f"No core meets the tolerance: {shortfall}") from None
+
+
+def _checked_pass(subfilter: Subfilter, spec: Spec) -> Pass:
+    needed = (spec.data.output_bits - 5) / -math.log2(max(pole_radius(subfilter), 0.5))
+    if needed > MAX_SECTION:
+        raise Shortfall(
+            f"it needs sections of over {needed:,.0f} samples, and {MAX_SECTION:,} is the limit", "widen the transition"
+        )
+    return Pass(subfilter, spec.data)
+
+
+def _prototype(mask: Mask, pins: TimeReversedPins) -> tuple[Prototype, int, int | None]:
+    """The prototype, its least odd order, and the boost if one makes that order lower.
+
+    The gain of two all-pass branches never passes 1, which wastes the upper half of a ripple given as a ratio.
+    """
+    passbands = [band for band in mask.bands if band.gain]
+    boosts: list[int | None] = [None]
+    if not passbands[0].decibels:
+        boosts.append(math.ceil(-math.log2(0.9 * min(band.ripple for band in passbands))))
+    options = []
+    for bits in boosts:
+        prototype = Prototype(mask, pins.family, 1 + (2.0**-bits if bits else 0))
+        options.append((prototype, 2 * math.ceil((prototype.exact_order + 0.005 - 1) / 2) + 1, bits))
+    prototype, order, bits = min(options, key=lambda option: option[1])
+    if pins.order is not None:
+        if pins.order % (2 * prototype.doubling) != prototype.doubling:
+            rule = "odd" if prototype.doubling == 1 else "twice an odd number"
+            raise Shortfall(
+                f"two all-pass branches need an order that is {rule}", f"set order = {order * prototype.doubling}"
+            )
+        order = pins.order // prototype.doubling
+    if order * prototype.doubling > MAX_POLES:
+        raise Shortfall(
+            f"it needs order {order * prototype.doubling}, and {MAX_POLES} is the limit",
+            'use family = "elliptic", or widen the transition',
+        )
+    return prototype, order, bits
+
+
+def _quantise(rounded: Callable[[int], Subfilter], mask: Mask, boost: float, advice: str) -> Subfilter:
+    """The shortest coefficients that leave a fifth of the margin to the cutting of the sections."""
+    least = _error(rounded(_MOST_BITS), mask, boost)
+    if not least < 0.999:
+        raise Shortfall(f"the closest subfilter has {least:.3g} times the error allowed", advice)
+    stable = (one for one in map(rounded, range(2, _MOST_BITS + 1)) if pole_radius(one) < 1 - 1e-9)
+    if chosen := next((one for one in stable if _error(one, mask, boost) <= 0.8 + 0.2 * least), None):
+        return chosen
+    raise Shortfall("its poles are too near the unit circle", "widen the transition")
+
+
+def _error(subfilter: Subfilter, mask: Mask, boost: float) -> float:
+    """The error of the squared gain, on grids that are densest at the band edges, where the ripples are."""
+    spread: Floats = (1 - np.cos(np.linspace(0, np.pi, 2049))) / 2
+    grids = [band.low + (band.high - band.low) * spread for band in mask.bands]
+    gains = [(boost * np.abs(subfilter.response(w)) ** 2).astype(np.complex128) for w in grids]
+    return max(band.error(w, gain) for band, w, gain in zip(mask.bands, grids, gains, strict=True))

@@ -1,0 +1,125 @@
+"""Tail-cancelling IIR filters, after Wang and Smith.
+
+A recursion whose tail is subtracted after N samples is an FIR filter, and so has an exact time reverse. That
+and the filter itself, in series or side by side, have linear phase, with a delay of N alone.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+import numpy as np
+from scipy.signal import fftconvolve
+
+from linphase.design.architectures.base import Shortfall, refuse, taps_spec
+from linphase.design.architectures.truncated_iir.series import in_series
+from linphase.design.architectures.truncated_iir.windows import design_window, exact_cascade
+from linphase.design.errors import InputError
+from linphase.design.iir.prototype import Prototype, Roots, is_selective
+from linphase.design.iir.truncation import Truncated, cutoff, modes, partial_fractions
+from linphase.design.mask import Mask
+from linphase.design.record import Design
+from linphase.design.spec import Spec
+from linphase.design.spec.given import MAX_WINDOW, Window
+from linphase.design.spec.pins import MAX_POLES, MAX_SECTION
+from linphase.design.types import Floats, Progress
+
+_ENOUGH = 0.985
+
+
+def hopeless(spec: Spec) -> str | None:
+    if isinstance(spec.response, Window) or is_selective(spec.response.mask()):
+        return None
+    return "it serves lowpass, highpass, bandpass and bandstop filters, and windows"
+
+
+def design(spec: Spec, progress: Progress) -> Design:
+    """The magnitude-squared design of least order, cut as soon as the mask allows."""
+    refuse(hopeless(spec))
+    if isinstance(spec.response, Window):
+        return design_window(spec, spec.response)
+    mask, pins, most = spec.response.mask(), spec.hardware.truncated_iir, spec.hardware.max_delay
+    passbands = [band for band in mask.bands if band.gain]
+    boost = 1 if passbands[0].decibels else 1 + 0.7 * min(band.ripple for band in passbands)
+    prototype = Prototype(mask, pins.family, boost)
+    least = max(math.ceil(prototype.exact_order + 0.01), 1)
+    orders = [math.ceil(pins.order / prototype.doubling)] if pins.order else range(least, least + 3)
+    closest = f"it needs order {least * prototype.doubling}, and {MAX_POLES} is the limit"
+    for order in (order for order in orders if order * prototype.doubling <= MAX_POLES):
+        progress(f"truncated-iir: cutting the modes of order {order * prototype.doubling}")
+        roots = prototype.design(order)
+        forward, error = _shortest(Roots(roots.zeros, roots.poles, roots.gain * math.sqrt(boost)), mask)
+        closest = f"the closest, of order {len(roots.poles)}, has {error:.3g} times the error allowed"
+        if error <= _ENOUGH:
+            if most is None or forward.length - 1 <= most:
+                parameters = {"family": pins.family, "order": len(roots.poles)}
+                return in_series(spec, [forward.reversed(), forward], min(mask.finest / 100, 2**-15), {**parameters})
+            closest = f"its delay is {forward.length - 1} samples"
+    raise Shortfall(closest, "raise max_delay or the pinned order, or widen the transition")
+
+
+def _shortest(roots: Roots, mask: Mask) -> tuple[Truncated, float]:
+    """Cut each mode where what is left of it sums to one floor, and raise that floor as far as it will go."""
+    poles = np.where(np.abs(roots.poles) < 1e-4, 1e-4, roots.poles)  # a pole at the origin has no reverse
+    residues, constant = partial_fractions(Roots(roots.zeros, poles, roots.gain))
+
+    def cut(floor: float) -> tuple[Truncated, float]:
+        pairs = zip(poles.tolist(), residues.tolist(), strict=True)
+        lengths = [min(cutoff(p, r, floor * (1 - abs(p))) + 1, MAX_SECTION) for p, r in pairs]
+        forward = Truncated(modes(poles, residues, lengths), max(lengths), {0: constant})
+        return forward, mask.error(_squared(forward))
+
+    low, high = mask.finest / 2000, mask.finest * 30
+    best = cut(low)
+    while best[1] <= _ENOUGH and high > 1.15 * low:
+        trial = cut(middle := math.sqrt(low * high))
+        best, low, high = (trial, middle, high) if trial[1] <= _ENOUGH else (best, low, middle)
+    return best
+
+
+def _squared(forward: Truncated) -> Floats:
+    taps = forward.taps
+    return np.asarray(fftconvolve(taps, taps[::-1]))
+
+
+def from_truncated(
+    wanted: Truncated,
+    *,
+    squared: bool = False,
+    name: str = "truncated",
+    tolerance: float = 1e-4,
+    data: Mapping[str, object] | None = None,
+    hardware: Mapping[str, object] | None = None,
+) -> Design:
+    """A core for a truncated filter or, if `squared`, for its time reverse and itself in series."""
+    spec = taps_spec(_squared(wanted) if squared else wanted.taps, tolerance, name, data, hardware)
+    return in_series(spec, [wanted.reversed(), wanted] if squared else [wanted], tolerance / 2, {}).check()
+
+
+def polynomial(
+    coefficients: Sequence[float],
+    length: int,
+    *,
+    name: str = "polynomial",
+    tolerance: float = 1e-5,
+    data: Mapping[str, object] | None = None,
+    hardware: Mapping[str, object] | None = None,
+) -> Design:
+    """An exact integer cascade whose tap `n` is `sum(coefficients[k] * n**k)`, for `n` below `length`."""
+    if not 1 <= len(coefficients) <= 9 or not 1 <= length <= MAX_WINDOW or not all(map(math.isfinite, coefficients)):
+        raise InputError(f"Give 1 to 9 finite coefficients, and a length from 1 to {MAX_WINDOW}.")
+    n, degree = np.arange(length).astype(object), len(coefficients) - 1
+    exact = [Fraction(float(value)) for value in coefficients]
+    taps = np.polynomial.polynomial.polyval(np.arange(length), coefficients)
+    spec = taps_spec(np.asarray(taps, dtype=np.float64), tolerance, name, data, hardware)
+    reaches = [int((n**k).sum()) for k in range(degree + 1)]
+
+    def error(bits: int) -> Fraction:
+        return (
+            sum((abs(c * 2**bits - round(c * 2**bits)) * r for c, r in zip(exact, reaches, strict=True)), Fraction())
+            / 2**bits
+        )
+
+    bits = next(bits for bits in range(400) if error(bits) <= tolerance / 2)
+    weights = sum((round(c * 2**bits) * n**k for k, c in enumerate(exact)), 0 * n)
+    return exact_cascade(spec, weights, degree, 1, bits).check()

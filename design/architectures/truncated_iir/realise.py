@@ -1,0 +1,182 @@
+"""Truncated filters in fixed point, with every precision from a worst-case bound for its own section.
+
+An error in the state of a mode on or outside the unit circle never fades. So such a section lives in a reset
+bank, where an error has two section lengths at most in which to grow. There are two ways to feed the bank:
+
+- *refresh*, Wang and Smith's: both copies share the products of the input, and only the old one, their
+  primary, gets the tail. Swapping the copies does what copying the auxiliary state would.
+- *switching*, Fam's: each copy is a whole filter, and takes every other section of the input.
+"""
+
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Literal
+
+import numpy as np
+
+from linphase.design.architectures.base import Shortfall
+from linphase.design.blocks import AUTO, Recursion, Term
+from linphase.design.graph import Graph, Stream, loop_terms, terms_of
+from linphase.design.iir.truncation import Section, Truncated
+from linphase.design.nested import ResetBank, Sectioned
+from linphase.design.noise import Noise
+from linphase.design.types import Parameters
+
+Stabiliser = Literal["refresh", "switching"]
+
+_WIDEST = 200
+
+
+@dataclass(frozen=True)
+class Budget:
+    """What one filter may get wrong. Amounts are in LSB of the core's input."""
+
+    reach: float
+    """The largest input."""
+    error: float
+    """The most that rounding and imperfect cancellation may add to an output."""
+    tolerance: float
+    """The most by which the taps may differ from those asked for, summed over all of them."""
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """A section with integer coefficients, and the precision of its state."""
+
+    section: Section
+    head: list[int]
+    tail: list[int]
+    numerator_bits: int
+    denominator_bits: int
+    fraction: int
+    bits: int
+    banked: bool
+    residue: float
+    """The most that the rounding of the tail can add to an output, in LSB of the core's input."""
+
+    @staticmethod
+    def of(section: Section, budget: Budget, banked: bool) -> "Fixed":
+        length, order, exact = section.length, len(section.numerator), section.taps
+        # The tail's error enters the old copy only. Rounding goes on in both, for up to two lengths.
+        fading = 2 * length + math.ceil(40 / (1 - min(section.radius, 1 - 1e-5)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            once, twice = (section.magnification(n) for n in ((length, 2 * length) if banked else (fading, fading)))
+        if not twice < 2.0 ** (_WIDEST - 64):
+            raise Shortfall(f"a mode grows too much in {length} samples", "cut it sooner, with a higher floor")
+        numerator_bits = max(
+            math.ceil(math.log2(order * once * max(budget.reach / budget.error, 2 / budget.tolerance))), 0
+        )
+        for denominator_bits in range(1, _WIDEST):
+            quantised = section.quantised(numerator_bits, denominator_bits)
+            stable = banked or quantised.radius <= (1 + 3 * section.radius) / 4
+            with np.errstate(over="ignore", invalid="ignore"):
+                if quantised.denominator[-1] and stable and np.abs(quantised.taps - exact).sum() <= budget.tolerance:
+                    break
+        tail = [value * 2**numerator_bits for value in quantised.tail]
+        fraction = math.ceil(math.log2(2 * twice / budget.error))
+        return Fixed(
+            section=quantised,
+            head=[int(value * 2**numerator_bits) for value in quantised.numerator],
+            tail=[round(value) for value in tail],
+            numerator_bits=numerator_bits,
+            denominator_bits=denominator_bits,
+            fraction=fraction,
+            bits=max(
+                math.ceil((np.abs(quantised.taps).sum() * budget.reach + budget.error) * 2.0**fraction).bit_length()
+                + 1,
+                2,
+            ),
+            banked=banked,
+            residue=float(sum(abs(value - round(value)) for value in tail) / 2**numerator_bits) * once * budget.reach,
+        )
+
+    def feed(self, start: int) -> tuple[Term, ...]:
+        """The head, less the tail a length later."""
+        taps = dict(enumerate(self.head, start))
+        for delay, value in enumerate(self.tail, start + self.section.length):
+            taps[delay] = taps.get(delay, 0) - value
+        return terms_of(taps)
+
+    def loop(self, graph: Graph, name: str, feed: Stream, keep: int) -> Stream:
+        """The recursion on `feed`, and its result with at most `keep` fraction bits."""
+        shift = max(self.denominator_bits, feed.fraction - self.fraction)
+        feedback = [int(-a * 2**shift) for a in self.section.denominator[1:]]
+        forward = terms_of({0: 1 << shift + self.fraction - feed.fraction})
+        block = Recursion(bits=self.bits, shift=shift, forward=forward, loop=loop_terms(feedback))
+        (state,) = graph.add(name, block, feed, gained=self.fraction - feed.fraction)
+        kept = min(keep, state.fraction)
+        return graph.round(f"{name}_out", state, kept, bits=max(self.bits - state.fraction + kept + 1, 2))
+
+
+@dataclass
+class Realiser:
+    """Adds truncated filters to a graph, and notes what it chose."""
+
+    graph: Graph
+    stabiliser: Stabiliser
+    recovery: bool
+    sections: list[Parameters] = field(default_factory=list)
+    noise: list[Noise] = field(default_factory=list)
+    heals: bool = True
+
+    def add(self, name: str, wanted: Truncated, source: Stream, budget: Budget, scale: float) -> Stream:
+        """Add a filter. An error of 1 at its output is `scale` LSB at the core's, at worst."""
+        count = len(wanted.sections) + 1
+        share = Budget(budget.reach, budget.error / (1.5 * count), budget.tolerance / count)
+        keep = math.ceil(math.log2(3 * count / budget.error))
+        fixed = [Fixed.of(one, share, self.recovery or one.radius > 1 - 1e-5) for one in wanted.sections]
+        fixed = [one for one in fixed if any(one.head)]
+        direct_bits = max(math.ceil(math.log2(max(len(wanted.direct), 1) / share.tolerance)), 0)
+        direct = terms_of({delay: round(Fraction(tap) * 2**direct_bits) for delay, tap in wanted.direct.items()})
+
+        feeds = [self._feeds(one) for one in fixed]
+        sums = [terms for feed in feeds for terms in feed if terms] + ([direct] if direct else [])
+        streams = iter(self.graph.taps(f"{name}_taps", source, sums))
+        parts = []
+        for index, (one, feed) in enumerate(zip(fixed, feeds, strict=True)):
+            inputs = [next(streams) if terms else None for terms in feed]
+            parts.append(self._section(f"{name}{index}", one, inputs, keep))
+            self.heals &= one.banked
+            self.sections.append({"length": one.section.length, "state_bits": one.bits, "banked": one.banked})
+            if one.banked and self.stabiliser == "refresh":
+                peak = one.residue * scale
+                self.noise.append(Noise(source=f"{name}{index} tail", rms=peak / math.sqrt(2), peak=peak, varying=True))
+        if direct:
+            parts.append(self.graph.trim(f"{name}_direct", next(streams).finer(direct_bits), keep))
+        return self.graph.sum(name, *((1, part) for part in parts))
+
+    def _feeds(self, one: Fixed) -> list[tuple[Term, ...]]:
+        """What a section wants from the delay line that all share."""
+        start = one.section.start
+        if not one.banked:
+            return [one.feed(start)]
+        if self.stabiliser == "switching":
+            return [terms_of({start: 1})]
+        return [
+            terms_of({delay: value})
+            for delay, row in ((start, one.head), (start + one.section.length, one.tail))
+            for value in row
+        ]
+
+    def _section(self, name: str, one: Fixed, inputs: list[Stream | None], keep: int) -> Stream:
+        graph, x, length = self.graph, next(stream for stream in inputs if stream), one.section.length
+        if not one.banked:
+            return one.loop(graph, name, x.finer(one.numerator_bits), keep)
+        if self.stabiliser == "switching":
+            body = Graph(AUTO, fraction=x.fraction)
+            y = one.loop(body, "loop", body.taps("taps", body.input, [one.feed(0)], one.numerator_bits)[0], keep)
+            block = Sectioned(body=body.finish(), length=length, overlap="add", backwards=False)
+            return graph.add(name, block, x, gained=y.fraction - x.fraction)[0]
+
+        # Each product has a path of its own into the bank, so that a sample is wholly in a copy or not at all.
+        order = len(one.head)
+        young, old = [], []
+        for index, (head, tail) in enumerate(zip(inputs[:order], inputs[order:], strict=True)):
+            young.append(head or graph.sum(f"{name}_none{index}", (1, x), (-1, x)))
+            old.append(graph.sum(f"{name}_old{index}", (1, young[-1]), (-1, tail)) if tail else young[-1])
+        body = Graph(*[AUTO] * order, fraction=x.fraction + one.numerator_bits)
+        lanes = [(1, body.delay(f"lane{index}", lane, index)) for index, lane in enumerate(body.inputs)]
+        y = one.loop(body, "loop", body.sum("feed", *lanes), keep)
+        bank = ResetBank(body=body.finish(), length=length, overlap="save")
+        return graph.add(name, bank, *young, *old, gained=y.fraction - x.fraction)[0]

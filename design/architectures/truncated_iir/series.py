@@ -1,0 +1,55 @@
+"""A whole core from truncated filters in series."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from linphase.design.architectures.base import rank
+from linphase.design.architectures.truncated_iir.realise import Budget, Realiser, Stabiliser
+from linphase.design.graph import Graph
+from linphase.design.iir.truncation import Truncated
+from linphase.design.record import Design
+from linphase.design.spec import Spec
+from linphase.design.types import Parameters
+
+
+def stabilisers(spec: Spec) -> list[Stabiliser]:
+    pinned = spec.hardware.truncated_iir.stabiliser
+    return ["refresh", "switching"] if pinned == "auto" else [pinned]
+
+
+def allowance(spec: Spec) -> float:
+    """The most that may be added before the last rounding, in input LSB, if silence is to give silence."""
+    data = spec.data
+    return (0.2 if data.rounding == "floor" else 0.4) * 2.0 ** (data.input_bits - data.output_bits)
+
+
+def in_series(spec: Spec, filters: Sequence[Truncated], tolerance: float, parameters: Parameters) -> Design:
+    """The cheaper of the designs whose taps are, in total, within `tolerance` of those of `filters`."""
+    data, gains = spec.data, [float(np.abs(one.taps).sum()) + tolerance for one in filters]
+    designs = []
+    for stabiliser in stabilisers(spec):
+        graph = Graph(data.input_bits)
+        realiser, x, reach = (
+            Realiser(graph, stabiliser, spec.hardware.recovery),
+            graph.input,
+            2.0 ** (data.input_bits - 1),
+        )
+        for index, one in enumerate(filters):
+            onward, others = float(np.prod(gains[index + 1 :])), float(np.prod(gains)) / gains[index]
+            budget = Budget(reach, allowance(spec) / onward, tolerance / len(filters) / others)
+            name = "forward" if index == len(filters) - 1 else "reversed"
+            x = realiser.add(name, one, x, budget, onward * 2.0 ** (data.output_bits - data.input_bits))
+            reach = reach * gains[index] + budget.error
+        designs.append(
+            Design.of(
+                spec,
+                "truncated-iir",
+                graph.output(x, data, restless=not realiser.heals),
+                delay=sum(one.length - 1 for one in filters) / 2,
+                heals=realiser.heals,
+                parameters=parameters | {"stabiliser": stabiliser, "sections": list(realiser.sections)},
+                noise=realiser.noise,
+            )
+        )
+    return min(designs, key=rank)

@@ -1,0 +1,89 @@
+"""Running windows, at a cost that does not grow with their length."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from linphase.design.accumulators import Accumulated, differenced, orderings, padded
+from linphase.design.architectures.base import rank
+from linphase.design.architectures.truncated_iir.realise import Budget, Realiser
+from linphase.design.architectures.truncated_iir.series import allowance, stabilisers
+from linphase.design.graph import Graph
+from linphase.design.iir.truncation import Section, Truncated
+from linphase.design.record import Design
+from linphase.design.spec import Spec
+from linphase.design.spec.given import Window
+from linphase.design.types import Parameters, Words
+
+_DEGREES = {"rectangular": 0, "bartlett": 1, "kay": 2}
+
+
+def design_window(spec: Spec, window: Window) -> Design:
+    if window.shape not in _DEGREES:
+        return _cosine(spec, window)
+    weights = np.array([int(weight) for weight in window.weights], dtype=object)
+    gain, bits = _shortest(Fraction(1, weights.sum()), 0.9 * window.mask().tolerance / weights.sum())
+    return exact_cascade(spec, weights, _DEGREES[window.shape], gain, bits)
+
+
+def _shortest(value: Fraction, error: float) -> tuple[int, int]:
+    """`(integer, fraction_bits)` with the fewest bits that come within `error` of `value`."""
+    bits = next(bits for bits in range(400) if abs(Fraction(round(value * 2**bits), 2**bits) - value) <= error)
+    return round(value * 2**bits), bits
+
+
+def cascade_of(taps: Words, degree: int, fraction_bits: int) -> Accumulated:
+    """Taps that follow polynomials of `degree` have few differences that are not zero: those are the feed."""
+    feed = differenced(padded(taps, degree + 1), degree + 1)
+    return Accumulated([0 * feed] * (degree + 1) + [feed], fraction_bits)
+
+
+def exact_cascade(spec: Spec, weights: Words, degree: int, gain: int, fraction_bits: int) -> Design:
+    """The filter `weights * gain / 2**fraction_bits`, with the gain in the feed or after it, whichever is cheaper."""
+    designs = []
+    for ordering in orderings(spec):
+        for inside, outside in ((gain, 1), (1, gain)):
+            graph = Graph(spec.data.input_bits)
+            total = cascade_of(weights * inside, degree, fraction_bits).add_to(graph, graph.input, ordering)
+            structure = graph.output(graph.sum("gain", (outside, total)) if outside != 1 else total, spec.data)
+            parameters: Parameters = {"degree": degree, "fraction_bits": fraction_bits, "ordering": ordering}
+            delay, heals = (len(weights) - 1) / 2, ordering != "accumulators-last"
+            designs.append(Design.of(spec, "truncated-iir", structure, delay=delay, heals=heals, parameters=parameters))
+    return min(designs, key=rank)
+
+
+def _cosine(spec: Spec, window: Window) -> Design:
+    """An exact running sum, less a resonator that is cleared in turn and so cannot drift."""
+    data, length, tolerance = spec.data, window.length, window.mask().tolerance
+    total, cosine = Fraction(window.weights.sum()), _cos(2 * math.pi / (length - 1))
+    swing = (Fraction(window.pedestal) - 1) / total
+    resonator = Truncated((Section((swing, -swing * cosine), (Fraction(1), -2 * cosine, Fraction(1)), length),), length)
+    level, bits = _shortest(Fraction(window.pedestal) / total, 0.3 * tolerance / length)
+    designs = []
+    for ordering in orderings(spec):
+        for stabiliser in stabilisers(spec):
+            graph = Graph(data.input_bits)
+            flat = cascade_of(np.full(length, level, dtype=object), 0, bits).add_to(
+                graph, graph.input, ordering, "flat_"
+            )
+            realiser = Realiser(graph, stabiliser, spec.hardware.recovery)
+            budget = Budget(2.0 ** (data.input_bits - 1), allowance(spec), tolerance)
+            wave = realiser.add("cosine", resonator, graph.input, budget, 2.0 ** (data.output_bits - data.input_bits))
+            designs.append(
+                Design.of(
+                    spec,
+                    "truncated-iir",
+                    graph.output(graph.sum("window", (1, flat), (1, wave)), data),
+                    delay=(length - 1) / 2,
+                    heals=ordering != "accumulators-last",
+                    parameters={"ordering": ordering, "stabiliser": stabiliser, "sections": list(realiser.sections)},
+                    noise=realiser.noise,
+                )
+            )
+    return min(designs, key=rank)
+
+
+def _cos(angle: float) -> Fraction:
+    """A cosine whose distance from 1 keeps all its digits."""
+    return 1 - 2 * Fraction(math.sin(angle / 2)) ** 2

@@ -1,0 +1,1 @@
+"""Recursive filters as mathematics, shared by the architectures."""

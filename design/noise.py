@@ -1,0 +1,61 @@
+"""Errors that a core adds to the output of its taps."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from linphase.design.types import Floats, Frozen
+
+MOST_RMS = 0.97
+"""What rounding and time variation may come to, in output LSB. The promise is 1."""
+
+TONE_RMS = 4 / math.pi / math.sqrt(2)
+"""The strongest tone that fits in a full scale of 1: the fundamental of a square wave."""
+
+_PHASES = 32
+
+
+class Noise(Frozen):
+    """One source of error, as it appears at some stream, in that stream's LSB."""
+
+    source: str
+    rms: float
+    """For rounding, taken as white. For time variation, with the strongest tone at the worst frequency."""
+    peak: float
+    """For any input at all."""
+    varying: bool = False
+    """Whether it is time variation, which follows the signal and so adds to other time variation in step."""
+
+
+def total_rms(budget: Iterable[Noise]) -> float:
+    budget = list(budget)
+    variation = sum(noise.rms for noise in budget if noise.varying)
+    return math.hypot(variation, *(noise.rms for noise in budget if not noise.varying))
+
+
+def total_peak(budget: Iterable[Noise]) -> float:
+    return sum(noise.peak for noise in budget)
+
+
+def peak_gain(taps: Floats) -> float:
+    """The highest gain at any frequency, to about 1%."""
+    live = np.trim_zeros(taps)
+    return float(np.abs(np.fft.rfft(live, 1 << (4 * len(live) + 64).bit_length())).max()) if len(live) else 0.0
+
+
+def cut_variation(tail: Floats) -> float:
+    """The rms gain, at the worst frequency, of what is lost when `tail` is cut at an evenly random place."""
+    if not tail.any():
+        return 0.0
+    size, cuts = 1 << (4 * len(tail) + 64).bit_length(), min(_PHASES, len(tail))
+    starts = ((np.arange(cuts) + 0.5) * len(tail) / cuts).astype(np.int64)
+    power = np.zeros(size // 2 + 1)
+    for start in starts:
+        power += np.abs(np.fft.rfft(tail[start:], size)) ** 2
+    return math.sqrt(power.max() / cuts)
+
+
+def section_weights(length: int) -> Floats:
+    """How often, on average, each tap outlives the clearing of a reset bank: always at first, then ever less."""
+    return np.minimum(2 - np.arange(2 * length, dtype=np.float64) / length, 1)

@@ -1,0 +1,29 @@
+"""How long a flipped bit can disturb a structure that heals."""
+
+from linphase.design.blocks import Mixer, TapSum
+from linphase.design.nested import Heterodyne, ResetBank, Sectioned
+from linphase.design.structure import Node, Structure
+
+
+def healing_time(structure: Structure) -> int:
+    """A bound, in samples, on the time from a flip anywhere to the last wrong output.
+
+    Wrong data pass through each block in that block's own span. A flip in a counter is worse: it may have to
+    count up to twice its period before it wraps, so the block in which it happens takes longer.
+    """
+
+    def through(node: Node, inputs: list[int]) -> list[int]:
+        block, span, counter = node.block, 0, 0
+        if isinstance(block, TapSum):
+            span = block.delays[-1]
+            counter = 2 * span
+        elif isinstance(block, ResetBank | Sectioned):
+            span = block.length * (6 if isinstance(block, Sectioned) and block.backwards else 2)
+            counter = 3 * block.length
+        elif isinstance(block, Heterodyne):
+            span, counter = healing_time(block.body), 3 * block.period
+        elif isinstance(block, Mixer):
+            counter = 3 * block.period
+        return [max(*inputs, counter) + span] * len(block.output_bits)
+
+    return structure.flow([0] * len(structure.inputs), through) + 1

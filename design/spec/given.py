@@ -1,0 +1,109 @@
+"""The kinds of response that are given tap by tap: a file of taps, and a window."""
+
+import math
+from functools import lru_cache
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, ValidationInfo, model_validator
+
+from linphase.design.errors import InputError
+from linphase.design.noise import peak_gain
+from linphase.design.spec.pins import MAX_ORDER
+from linphase.design.spec.response import Response
+from linphase.design.spec.table import Real, Whole, whole
+from linphase.design.tapfiles import read_taps
+from linphase.design.traced import TracedMask
+from linphase.design.types import Floats
+
+SMALLEST_TOLERANCE = 1e-12
+MAX_TAPS = 1 << 20
+MAX_WINDOW = 1 << 18
+
+_TOLERANCE = f"the largest departure at any frequency, at least {SMALLEST_TOLERANCE:g}, such as 1e-4"
+
+
+class Taps(Response):
+    file: str | None = Field(None, description='the name of a file of taps, such as "lowpass.coe"')
+    tolerance: Real = Field(1e-4, ge=SMALLEST_TOLERANCE, description=_TOLERANCE)
+    fraction_bits: Whole | None = whole(-64, 128)
+    tap_bits: Whole | None = whole(2, 64)
+    values: tuple[Real, ...] = Field((), max_length=MAX_TAPS, repr=False, description="a list of finite numbers")
+
+    @model_validator(mode="after")
+    def _has_a_mask(self, info: ValidationInfo) -> Self:  # type: ignore[override]
+        """Read the file, and keep its numbers, so that a design needs it no more."""
+        if not self.values:
+            if self.file is None or not isinstance(info.context, Path):
+                raise InputError("response.file is missing. Give a file of taps, or list them as values = [...].")
+            taps = read_taps(info.context / self.file, tap_bits=self.tap_bits, most=MAX_ORDER + 1)
+            self.__dict__["values"] = tuple(taps)
+        source = self.quote("file" if self.file else "values")
+        if not any(self.values):
+            raise InputError(f"{source}: every tap is zero. Export the taps again, with more bits or as reals.")
+        gain = peak_gain(self.taps)
+        if not self.tolerance < gain <= 1e6:
+            raise InputError(
+                f"{source}: the highest gain is {gain:.3g}, which must be above {self.quote('tolerance')} and at "
+                "most 1e6. Set response.fraction_bits to scale the taps, or lower the tolerance."
+            )
+        return self
+
+    @property
+    def scaled_by(self) -> int | None:
+        """For integer taps with no stated binary point: the fraction bits that give them about unit gain."""
+        if self.fraction_bits is not None or any(value % 1 for value in self.values):
+            return None
+        return round(math.log2(peak_gain(np.array(self.values))))
+
+    @property
+    def taps(self) -> Floats:
+        return np.ldexp(np.array(self.values), -(self.fraction_bits or self.scaled_by or 0))
+
+    def mask(self) -> TracedMask:
+        return _mask(self)
+
+
+class Window(Response):
+    shape: Literal["rectangular", "bartlett", "hann", "hamming", "kay"] = Field(
+        description="one of: rectangular, bartlett, hann, hamming, kay"
+    )
+    length: Whole = Field(ge=1, le=MAX_WINDOW, description=f"the number of taps, from 1 to {MAX_WINDOW}")
+    tolerance: Real | None = Field(None, ge=SMALLEST_TOLERANCE, lt=0.5, description=_TOLERANCE)
+
+    @model_validator(mode="after")
+    def _has_a_mask(self) -> Self:
+        if self.length < 3 and self.shape in ("bartlett", "hann", "hamming"):
+            raise InputError(f"{self.quote('length')} is too short for a {self.shape} window. Give 3 or more.")
+        return self
+
+    @property
+    def pedestal(self) -> float:
+        """The constant from which a cosine is taken, in the two windows that have one."""
+        return 0.54 if self.shape == "hamming" else 0.5
+
+    @property
+    def weights(self) -> Floats:
+        """The window before it is scaled: whole numbers, except for the cosines."""
+        n, last = np.arange(self.length, dtype=np.float64), self.length - 1
+        match self.shape:
+            case "rectangular":
+                return np.ones(self.length)
+            case "bartlett":
+                return np.minimum(n, last - n)
+            case "kay":
+                return (n + 1) * (self.length - n)
+        return self.pedestal - (1 - self.pedestal) * np.cos(2 * np.pi * n / last)
+
+    @property
+    def taps(self) -> Floats:
+        return self.weights / float(self.weights.sum())
+
+    def mask(self) -> TracedMask:
+        return _mask(self)
+
+
+@lru_cache(maxsize=4)
+def _mask(response: Taps | Window) -> TracedMask:
+    return TracedMask.around(response.taps, response.tolerance or SMALLEST_TOLERANCE)

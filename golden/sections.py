@@ -1,0 +1,70 @@
+"""The models of the blocks that work a section at a time: the LIFO and the reset bank."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from linphase.design.blocks import Lifo
+from linphase.design.nested import ResetBank
+from linphase.design.types import Ints
+from linphase.golden import limbs
+from linphase.golden.stream import Step
+
+
+class _Sections:
+    """Cuts a stream into whole sections, starting with the one before the present."""
+
+    def __init__(self, length: int) -> None:
+        self._length = length
+        self._kept: Ints | None = None
+        self._new = slice(0)
+
+    def split(self, x: Ints) -> Ints:
+        """Shaped (limbs, sections, length, channels). The last is padded with zeros."""
+        length, (depth, count, channels) = self._length, x.shape
+        kept = np.zeros((depth, length, channels), dtype=np.int64) if self._kept is None else self._kept
+        end = kept.shape[1] + count
+        line = np.concatenate([kept, x, np.zeros((depth, -end % length, channels), dtype=np.int64)], axis=1)
+        self._kept = line[:, end - end % length - length : end].copy()
+        self._new = slice(kept.shape[1] - length, end - length)
+        return line.reshape(depth, -1, length, channels)
+
+    def join(self, sections: Ints) -> Ints:
+        """Given a result for every section of `split` but the first, the part of it that is new."""
+        return sections.reshape(len(sections), -1, sections.shape[-1])[:, self._new]
+
+
+class LifoModel:
+    def __init__(self, block: Lifo) -> None:
+        self._bits, self._sections = block.bits, _Sections(block.length)
+
+    def __call__(self, inputs: list[Ints]) -> list[Ints]:
+        turned = self._sections.split(inputs[0])[:, :-1, ::-1, ::-1]
+        return [limbs.wrap(self._sections.join(turned.copy()), self._bits)]
+
+
+class ResetBankModel:
+    """Every life of a copy starts from rest, so they all run side by side, as channels of one fresh body."""
+
+    def __init__(self, block: ResetBank, fresh_body: Callable[[], Step]) -> None:
+        self._block, self._fresh_body = block, fresh_body
+        self._sections = [_Sections(block.length) for _ in range(block.inputs)]
+
+    def __call__(self, inputs: list[Ints]) -> list[Ints]:
+        block, count = self._block, len(self._block.body.inputs)
+        split = [
+            sections.split(limbs.wrap(x.copy(), block.body.inputs[index % count]))
+            for index, (sections, x) in enumerate(zip(self._sections, inputs, strict=True))
+        ]
+        _, lives, length, channels = split[0].shape
+        feeds = []
+        for index, young in enumerate(split[:count]):
+            life = np.zeros((len(young), 2, length, lives, channels), dtype=np.int64)
+            life[:, 0] = young.swapaxes(1, 2)
+            if block.overlap == "save":
+                life[:, 1, :, :-1] = split[count + index][:, 1:].swapaxes(1, 2)
+            feeds.append(life.reshape(len(young), 2 * length, -1))
+        (y,) = self._fresh_body()(feeds)
+        ages = y.reshape(len(y), 2, length, lives, channels).swapaxes(2, 3)
+        outputs = [ages[:, 0, 1:], ages[:, 1, :-1]] if block.overlap == "add" else [ages[:, 1, :-1]]
+        return [self._sections[0].join(output) for output in outputs]

@@ -1,0 +1,29 @@
+"""What the models of the blocks share."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from linphase.design.types import Ints
+
+Step = Callable[[list[Ints]], list[Ints]]
+"""Takes the next stretch of each input of a block, as `limbs` arrays, and returns that of each output."""
+
+
+class History:
+    """The last few words of a stream, zero at first."""
+
+    def __init__(self, length: int) -> None:
+        self._length = length
+        self._words: Ints | None = None
+
+    def extend(self, x: Ints) -> Ints:
+        """`x` with the words before it in front."""
+        if self._words is None:
+            self._words = np.zeros((len(x), self._length, x.shape[2]), dtype=np.int64)
+        line = np.concatenate([self._words, x], axis=1)
+        self.keep(line)
+        return line
+
+    def keep(self, line: Ints) -> None:
+        self._words = line[:, line.shape[1] - self._length :].copy()

@@ -1,0 +1,37 @@
+"""The circuit for each kind of `Logic` operation."""
+
+from collections.abc import Callable
+
+from amaranth import Cat, Const, Mux, Signal, Value
+
+from linphase.design.pipeline import ops
+from linphase.design.words import word_range
+
+
+def value_of(op: ops.Logic, signal: Callable[[ops.Wire], Signal]) -> Value:
+    x = signal(op.source)
+    match op:
+        case ops.Shift():
+            return Cat(Const(op.fill, op.places), x).as_signed() if op.fill else x.shift_left(op.places)
+        case ops.Negate():
+            return -x
+        case ops.Offset():
+            return x + op.constant
+        case ops.Add():
+            x, y = x.shift_left(op.shift), signal(op.other.wire).shift_left(op.other.shift)
+            return x + y if op.other.sign > 0 else x - y
+        case ops.Multiply():
+            return x * (op.factor if isinstance(op.factor, int) else signal(op.factor))
+        case ops.Round():
+            up = x.shift_right(op.places - 1)[0]
+            if op.rounding == "half-even":
+                up &= x.shift_right(op.places)[0] | x[: op.places - 1].any()
+            return x.shift_right(op.places) + up
+        case ops.Saturate():
+            top = x[op.out.bits - 1 :]
+            return Mux(top.all() | ~top.any(), x, Mux(x[-1], *word_range(op.out.bits)))
+        case ops.Equals():
+            return x == op.constant
+        case ops.Select():
+            return Mux(x, *(signal(option) if option else 0 for option in (op.high, op.low)))
+    raise TypeError(f"no circuit for {op}")
