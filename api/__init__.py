@@ -1,8 +1,15 @@
 """Everything that the commands do, for use from Python. `docs/api.md` describes each name."""
 
+from linphase.cli.export import export_taps
 from linphase.cli.folder import Build, build, load, verify
-from linphase.design.architectures import design
+from linphase.design.architectures.time_reversed import noncausal
+from linphase.design.architectures.truncated_iir import from_truncated, polynomial
+from linphase.design.choice import Exploration, design, explore
 from linphase.design.errors import InputError, LinphaseError, MissingToolError, UnmetSpecError, VerificationError
+from linphase.design.iir.truncation import Truncated, truncate
+from linphase.design.rational.exponentials import Exponentials, Rational, fit_exponentials, fit_impulse_response
+from linphase.design.rational.reduction import reduce_poles
+from linphase.design.rational.starts import building_block
 from linphase.design.record import Design
 from linphase.design.spec import Spec, parse_spec, read_spec
 from linphase.golden import Model, Timing
@@ -15,20 +22,34 @@ __all__ = [
     "Core",
     "Counts",
     "Design",
+    "Exploration",
+    "Exponentials",
     "InputError",
     "LinphaseError",
     "MissingToolError",
     "Model",
+    "Rational",
     "Spec",
     "Timing",
+    "Truncated",
     "UnmetSpecError",
     "VerificationError",
     "build",
+    "building_block",
     "count",
     "design",
+    "explore",
+    "export_taps",
+    "fit_exponentials",
+    "fit_impulse_response",
+    "from_truncated",
     "load",
+    "noncausal",
     "parse_spec",
+    "polynomial",
     "read_spec",
+    "reduce_poles",
     "to_verilog",
+    "truncate",
     "verify",
 ]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from linphase.cli.atomic import check_writable, write_files
 from linphase.cli.report import Report, make_report, report_html
-from linphase.design.architectures import design as find_design
+from linphase.design.choice import design as find_design
 from linphase.design.errors import InputError, VerificationError
 from linphase.design.record import Design
 from linphase.design.spec import Spec, read_spec
@@ -52,6 +52,7 @@ def build(
     *,
     architecture: str | None = None,
     products: str | None = None,
+    jobs: int = 1,
     progress: Progress = silent,
 ) -> Build:
     """Write a build folder from a spec, or from a design without searching. Either may be a file."""
@@ -61,12 +62,12 @@ def build(
         source = load(path) if path.suffix.lower() == ".json" or path.is_dir() else read_spec(path)
     check_writable(folder)
     if isinstance(source, Spec):
-        design = find_design(source.with_hardware(architecture=architecture, products=products), progress)
+        design = find_design(source.with_hardware(architecture=architecture, products=products), progress, jobs=jobs)
     elif source.spec.with_hardware(architecture=architecture or "auto").hardware.architecture in (
         "auto",
         source.architecture,
     ):
-        design = source.with_spec(source.spec.with_hardware(products=products)).check()
+        design = source.changed(spec=source.spec.with_hardware(products=products)).check()
     else:
         raise InputError(
             f"This design is {source.architecture}, and --architecture {architecture} cannot change that. "

@@ -1,5 +1,6 @@
 """The `linphase` command. Each subcommand imports what it needs, so that help and errors come quickly."""
 
+import shlex
 import signal
 import sys
 from pathlib import Path
@@ -9,11 +10,20 @@ import click
 
 from linphase.cli import console
 from linphase.design.errors import LinphaseError
+from linphase.design.parallel import cores
 
 if TYPE_CHECKING:
     from linphase.sim.tools import Simulator
 
 PATH = click.Path(path_type=Path)
+JOBS = click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(1, 1024),
+    default=cores,
+    metavar="N",
+    help="Processes to use; default: one a core.",
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -31,7 +41,8 @@ def linphase() -> None:
 @click.option("-o", "--output", "folder", type=PATH, required=True, metavar="DIR", help="The build folder.")
 @click.option("--architecture", metavar="NAME", help="Use this architecture, whatever the spec says.")
 @click.option("--products", metavar="auto|dsp|shift-add", help="How to build the products.")
-def build(spec: Path, folder: Path, architecture: str | None, products: str | None) -> None:
+@JOBS
+def build(spec: Path, folder: Path, architecture: str | None, products: str | None, jobs: int) -> None:
     """Design a core, and write its Verilog and reports.
 
     SPEC is a TOML specification, or a design.json to regenerate without searching.
@@ -40,7 +51,7 @@ def build(spec: Path, folder: Path, architecture: str | None, products: str | No
     from linphase.cli.report import comparison, notes
 
     with console.progress() as progress:
-        result = build(spec, folder, architecture=architecture, products=products, progress=progress)
+        result = build(spec, folder, architecture=architecture, products=products, jobs=jobs, progress=progress)
     design = result.design
     console.say(f"{design.name}: {design.architecture}, meets its spec ({design.error:.2%} of the tolerance used).")
     console.table(("", "this core", "direct form"), comparison(result.report))
@@ -78,6 +89,44 @@ def verify(folder: Path, simulator: "Simulator", seed: int, waves: bool) -> None
     console.say(f"The Verilog equals the golden model in every value and clock ({simulator}, seed {seed}).")
     if verdict.waveform:
         console.say(f"Wrote waves{verdict.waveform[0]} in {folder}")
+
+
+@linphase.command()
+@click.argument("spec", type=PATH)
+@click.option("-o", "--output", "folder", type=PATH, required=True, metavar="DIR", help="Where the results go.")
+@JOBS
+def explore(spec: Path, folder: Path, jobs: int) -> None:
+    """Try every architecture that fits, and compare them."""
+    from linphase.cli.exploration import write_exploration
+
+    with console.progress() as progress:
+        result = write_exploration(spec, folder, jobs=jobs, progress=progress)
+    keys = ("multipliers", "logic", "memory", "delay")
+    rows = [
+        (row["architecture"] + " *" * row["unbeaten"], *(f"{row[key]:,.10g}" for key in keys))
+        for row in result["designs"]
+    ]
+    console.table(("architecture", *keys), rows)
+    console.say(
+        f"Best first, by {result['minimize']}. * Nothing else is as good in all four. Logic is in full adders, memory in bits."
+    )
+    for name, reason in result["left_out"].items():
+        console.say(f"Left out, {name}: {reason}")
+    command = shlex.join(["linphase", "build", str(folder / result["designs"][0]["design"]), "-o", "DIR"])
+    console.say(f"Wrote explore.html and explore.json in {folder}. To build one without searching again:\n  {command}")
+
+
+@linphase.command()
+@click.argument("folder", type=PATH, metavar="DIR")
+@click.argument("target", type=PATH, metavar="OUT")
+def export(folder: Path, target: Path) -> None:
+    """Write the core's equivalent taps as .coe, .csv or .npy."""
+    from linphase.cli.export import export_taps
+    from linphase.cli.folder import load
+
+    design = load(folder)
+    export_taps(design, target)
+    console.say(f"Wrote {design.length:,} taps to {target}")
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -2,6 +2,8 @@
 
 import base64
 import io
+from itertools import pairwise
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -11,7 +13,9 @@ from matplotlib.ticker import EngFormatter
 
 from linphase.design.mask import Band, Spectrum
 from linphase.design.record import Design
+from linphase.design.traced import TracedBand, TracedMask
 from linphase.design.types import Floats
+from linphase.golden import measure
 
 LINE, FORBIDDEN = "#1459a6", "#f3cdc8"
 _POINTS = 1200
@@ -22,18 +26,18 @@ def frequency_unit(design: Design) -> str:
     return "Hz" if response.in_hertz else "× Nyquist" if response.sample_rate == 2 else "cycles a sample"
 
 
-def response(design: Design) -> str:
+def response(design: Design, taps: Floats) -> str:
     """The gain over the mask: everywhere, and close up if the filter is narrow."""
-    mask, spectrum = design.spec.response.mask(), Spectrum(design.taps)
+    mask, spectrum = design.spec.response.mask(), Spectrum(taps)
     inner = [edge for gap in mask.gaps for edge in gap if 0 < edge < np.pi] or [0, np.pi]
     margin = 2 * (max(inner) - min(inner))
     close = max(min(inner) - margin, 0), min(max(inner) + margin, np.pi)
     views = [(0, np.pi), close] if 0 < close[1] - close[0] < np.pi / 2 else [(0, np.pi)]
     figure, panels = canvas(len(views))
-    bottom, top = float(_db(mask.finest)) - 30, float(_db(mask.ceiling)) + 6
+    bottom, top = max(float(_db(mask.finest)) - 30, -200), float(_db(mask.ceiling)) + 6
     for axes, view in zip(panels, views, strict=True):
         for band in mask.bands:
-            w = np.linspace(band.low, band.high, 200 if band.sloped else 2)
+            w = np.linspace(band.low, band.high, 2049 if band.sloped or isinstance(band, TracedBand) else 2)
             ideal, tolerance = np.abs(band.ideal(w)), band.tolerance(w)
             _forbid(axes, design, w, _db(ideal + tolerance), top)
             _forbid(axes, design, w, bottom, np.maximum(_db(ideal - tolerance), bottom))
@@ -47,7 +51,15 @@ def response(design: Design) -> str:
 
 def passbands(design: Design) -> str | None:
     """The gain in each passband, against the ideal."""
-    bands = [band for band in design.spec.response.mask().bands if band.gain and band.high > band.low][:4]
+    mask = design.spec.response.mask()
+    if isinstance(mask, TracedMask):
+        figure, (axes,) = canvas(1)
+        w, departure = mask.departure(design.taps)
+        _forbid(axes, design, w[[0, -1]], mask.tolerance, 1.25 * mask.tolerance)
+        curve(axes, design, w, departure, "Distance from the ideal")
+        axes.set_ylim(0, 1.25 * mask.tolerance)
+        return image(figure)
+    bands = [band for band in mask.bands if band.gain and band.high > band.low][:4]
     if not bands:
         return None
     spectrum = Spectrum(design.taps)
@@ -80,6 +92,39 @@ def impulse(design: Design) -> str:
     return image(figure)
 
 
+def group_delay(design: Design, taps: Floats) -> str:
+    figure, (axes,) = canvas(1)
+    w, excess = measure.group_delay(design, taps)
+    order = np.r_[0, np.flatnonzero(np.diff(w) > 1.5 * np.diff(w).min(initial=1)) + 1, len(w)]
+    for start, end in list(pairwise(order))[:40]:
+        axes.plot(*_thinned(_in_units(design, w[start:end]), excess[start:end].round(7)), color=LINE, lw=1)
+    reach = max(1.2 * np.abs(excess).max(), 1e-3)
+    axes.set(ylabel=f"Samples over {design.delay:,.10g}", ylim=(-reach, reach))
+    _frequency_axis(axes, design)
+    return image(figure)
+
+
+def distortion(points: list[list[float]], chosen: int) -> str:
+    figure, (axes,) = canvas(1)
+    axes.plot(*np.transpose(points), "o-", color=LINE)
+    axes.axvline(chosen, color="black", lw=1, ls=":")
+    axes.set(xlabel="Section length (dotted: this core's)", ylabel="Distortion and noise (dB)")
+    return image(figure)
+
+
+def trade_offs(rows: list[dict[str, Any]]) -> str:
+    """A bar for each architecture, in a panel for each thing that a spec can minimise."""
+    figure = Figure(figsize=(7, 2 * (0.9 + 0.28 * len(rows))), layout="constrained")
+    names, colours = [row["architecture"] for row in rows], [LINE if row["unbeaten"] else "#a9b4c4" for row in rows]
+    for axes, key in zip(
+        figure.subplots(2, 2, sharey=True).flat, ("multipliers", "logic", "memory", "delay"), strict=True
+    ):
+        values = [row[key] for row in rows]
+        axes.bar_label(axes.barh(names, values, color=colours), [f"{value:,.10g}" for value in values], padding=2)
+        axes.set(title=key.capitalize(), xlim=(0, 1.45 * max(*values, 1)), xticks=[], ylim=(len(rows) - 0.5, -0.5))
+    return image(figure)
+
+
 def canvas(rows: int) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(7, 2.7 * rows), layout="constrained")
     panels = list(figure.subplots(rows, squeeze=False)[:, 0])
@@ -92,7 +137,12 @@ def curve(axes: Axes, design: Design, w: Floats, values: Floats, label: str) -> 
     """Plot values against frequency, in the spec's own unit."""
     x, y = _thinned(_in_units(design, w), values)
     axes.plot(x, y, color=LINE, lw=1)
-    axes.set(xlabel=f"Frequency ({frequency_unit(design)})", ylabel=label, xlim=(x[0], x[-1]))
+    axes.set(ylabel=label, xlim=(x[0], x[-1]))
+    _frequency_axis(axes, design)
+
+
+def _frequency_axis(axes: Axes, design: Design) -> None:
+    axes.set_xlabel(f"Frequency ({frequency_unit(design)})")
     if design.spec.response.in_hertz:
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
 

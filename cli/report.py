@@ -4,12 +4,24 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from linphase.cli.diagram import diagrams
 from linphase.design.fir.symmetry import estimate_order
+from linphase.design.mask import Spectrum
 from linphase.design.record import Design
+from linphase.design.spec.given import Qmf, Taps
+from linphase.design.traced import TracedMask
 from linphase.design.types import Progress, silent
 from linphase.design.words import bus_bits
+from linphase.golden.measure import (
+    distortion_db,
+    group_delay,
+    measured_taps,
+    reversed_section_length,
+    with_section_length,
+)
 from linphase.synth import count, direct_form
 
 Report = dict[str, Any]
@@ -35,6 +47,7 @@ def make_report(design: Design, progress: Progress = silent) -> Report:
         "name": design.name,
         "architecture": design.architecture,
         **asdict(count(design)),
+        "clocks_per_sample": design.pipeline.interval,
         "delay_seconds": _short(design.delay / response.sample_rate) if response.in_hertz else None,
         "direct_form_multipliers": baseline.structure.multipliers if baseline else estimate_order(mask) // 2 + 1,
         "direct_form": asdict(count(baseline)) if baseline else None,
@@ -42,15 +55,40 @@ def make_report(design: Design, progress: Progress = silent) -> Report:
         "bands": [
             {
                 "edges": [_short(band.low * scale * (not band.sloped), 10), _short(band.high * scale, 10)],
-                "gain": "ω" if band.sloped else band.gain,
+                "gain": "ω" if band.sloped else "as given" if isinstance(mask, TracedMask) else band.gain,
                 "ripple": _short(band.ripple),
                 "error": _short(error),
             }
             for band, error in zip(mask.bands, errors, strict=True)
         ],
         "gain_between_bands": _short(between * mask.ceiling),
+        "noise_lsb_rms": _short(design.noise_rms, 3),
+        "noise_lsb_peak": _short(design.noise_peak, 3),
+        "recovery_samples": design.recovery_samples,
         "parameters": design.parameters,
+        **_particulars(design),
     }
+
+
+def _particulars(design: Design) -> Report:
+    """What only some kinds of response, or of structure, have to report."""
+    response, extra = design.spec.response, Report()
+    if isinstance(response, Qmf):
+        power = np.abs(Spectrum(design.taps).response) ** 2
+        extra["reconstruction_error"] = _short(np.abs(power + power[::-1] - 1).max(), 3)
+    if isinstance(response, Taps):
+        extra["taps_scaled_by_fraction_bits"] = response.scaled_by
+        mask = response.mask()
+        extra["symmetry"] = "none" if not mask.symmetric else "antisymmetric" if mask.antisymmetric else "symmetric"
+    if length := reversed_section_length(design):
+        taps, lengths = measured_taps(design), sorted({max(round(length * x), 1) for x in (0.25, 0.5, 0.75, 1, 1.25)})
+        extra["measured"] = {
+            "section_length": length,
+            "error": _short(response.mask().error(taps), 3),
+            "group_delay_variation": _short(np.ptp(group_delay(design, taps)[1]), 2),
+            "distortion": [[n, round(distortion_db(with_section_length(design, n)), 1)] for n in lengths],
+        }
+    return extra
 
 
 def _short(value: float, digits: int = 5) -> float:
@@ -72,29 +110,53 @@ def notes(design: Design, report: Report) -> list[str]:
     lines = []
     if report["delay_seconds"] is not None:
         lines.append(f"The delay of {design.delay:,.10g} samples is {report['delay_seconds'] * 1e3:.4g} ms.")
-    if design.spec.hardware.clocks_per_sample > 1:
-        lines.append("The core takes a sample on every clock; it does not share multipliers over spare clocks.")
+    elif "measured" in report:
+        lines.append(f"The delay is {design.delay:,.10g} samples. Give a sample_rate in Hz to see it in seconds.")
+    if design.pipeline.interval > 1:
+        lines.append(f"The core takes a sample every {design.pipeline.interval} clocks, and shares its multipliers.")
+    if design.spec.hardware.recovery:
+        lines.append(f"After a flipped bit, the output is right again within {design.recovery_samples:,} samples.")
+    if report.get("taps_scaled_by_fraction_bits") is not None:
+        bits = report["taps_scaled_by_fraction_bits"]
+        lines.append(
+            f"The taps are integers, so they were scaled by 2^{-bits} to about unit gain (fraction_bits = {bits})."
+        )
+    if report.get("symmetry") == "none":
+        lines.append("The taps have no symmetry, so the phase is not linear. The delay is counted to the middle tap.")
+    if "reconstruction_error" in report:
+        lines.append(f"With its mirror image, the filter reconstructs to within {report['reconstruction_error']:.3g}.")
     if report["direct_form"] is None:
         lines.append("The direct form is too long to design, so its multipliers are Kaiser's estimate.")
     return lines
+
+
+def render(template: str, **values: object) -> str:
+    """A page in which every value is text, never markup."""
+    templates = Environment(loader=PackageLoader("linphase.cli"), autoescape=True, undefined=StrictUndefined)
+    return templates.get_template(template).render(**values)
 
 
 def report_html(design: Design, report: Report) -> str:
     """One file that works offline."""
     from linphase.cli import plots  # Matplotlib takes a second to load, and only this needs it
 
-    templates = Environment(loader=PackageLoader("linphase.cli"), autoescape=True, undefined=StrictUndefined)
-    data = design.spec.data
-    return templates.get_template("report.html.jinja").render(
+    data, measured = design.spec.data, report.get("measured")
+    return render(
+        "report.html.jinja",
         design=design,
         report=report,
         data=data,
         rows=comparison(report),
         notes=notes(design, report),
         unit=plots.frequency_unit(design),
-        response_plot=plots.response(design),
+        diagrams=diagrams(design.structure),
+        response_plot=plots.response(design, design.taps),
         passband_plot=plots.passbands(design),
         impulse_plot=plots.impulse(design),
+        delay_plot=plots.group_delay(design, design.taps),
+        measured_plot=measured and plots.response(design, measured_taps(design)),
+        measured_delay_plot=measured and plots.group_delay(design, measured_taps(design)),
+        distortion_plot=measured and plots.distortion(measured["distortion"], measured["section_length"]),
         input_bus=bus_bits(data.input_bits),
         output_bus=bus_bits(data.output_bits),
     )

@@ -71,6 +71,9 @@ class Design(Frozen):
         """Compare the fields, and not what has been cached beside them."""
         return isinstance(other, Design) and self.to_json() == other.to_json()
 
+    def __hash__(self) -> int:
+        return hash(self.structure)
+
     @property
     def name(self) -> str:
         return self.spec.name
@@ -143,9 +146,9 @@ class Design(Frozen):
             )
         return self
 
-    def with_spec(self, spec: Spec) -> "Design":
-        """The same structure under another spec."""
-        return Design(**{key: getattr(self, key) for key in Design.model_fields} | {"spec": spec})
+    def changed(self, **fields: object) -> "Design":
+        """A copy with other fields, and nothing cached."""
+        return Design.model_validate({key: getattr(self, key) for key in Design.model_fields} | fields)
 
     def to_json(self) -> str:
         return _compact(self.model_dump(mode="json", exclude_none=True)) + "\n"

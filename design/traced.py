@@ -76,7 +76,11 @@ class TracedMask(Mask):
         signs = np.resize([1, -1] if len(self.taps) // 2 % 2 == 0 else [-1, 1], len(self.taps))
         return TracedMask.around(np.array(self.taps) * signs, self.tolerance)
 
-    def errors(self, taps: Floats) -> list[float]:
+    def departure(self, taps: Floats) -> tuple[Floats, Floats]:
+        """Frequencies, and how far the response of `taps` is from the ideal at each."""
         length = max(len(taps), len(self.taps))
-        ours, theirs = (Spectrum(x, length=length).response for x in (taps, np.array(self.taps)))
-        return [highest(np.abs(ours - theirs)) / self.tolerance, 0]
+        ours, theirs = (Spectrum(x, length=length) for x in (taps, np.array(self.taps)))
+        return ours.w, np.abs(ours.response - theirs.response)
+
+    def errors(self, taps: Floats) -> list[float]:
+        return [highest(self.departure(taps)[1]) / self.tolerance, 0]

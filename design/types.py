@@ -27,6 +27,10 @@ def silent(message: str) -> None:
     """The `Progress` that shows nothing."""
 
 
+def prefixed(title: str, progress: Progress) -> Progress:
+    return lambda message: progress(f"{title}: {message}")
+
+
 class Frozen(BaseModel):
     """An immutable, validated record that goes to JSON and back."""
 

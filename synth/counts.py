@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from linphase.design.architectures import attempt
 from linphase.design.architectures.base import Shortfall
+from linphase.design.architectures.registry import attempt
 from linphase.design.pipeline import cost
 from linphase.design.record import Design
 from linphase.design.spec.pins import DirectPins

@@ -11,12 +11,12 @@ import pytest
 from amaranth.sim import Simulator
 from scipy.signal import freqz
 
-from linphase.design.architectures import design, piecewise
-from linphase.design.architectures.piecewise.cascade import Warp
-from linphase.design.architectures.piecewise.terms import Piece, Shape
-from linphase.design.architectures.piecewise.weights import Weighted
+from linphase.design.architectures import piecewise
+from linphase.design.choice import design
 from linphase.design.errors import MissingToolError
 from linphase.design.fir.symmetry import Symmetry
+from linphase.design.polynomial.cascade import Warp
+from linphase.design.polynomial.terms import Piece, Weighted
 from linphase.design.spec import parse_spec, read_spec
 from linphase.hw import Core
 from linphase.sim.tools import environment
@@ -106,7 +106,7 @@ def random_cascade(seed):
             taps[n * warp.stride] += weight * value * side * warp.pole ** abs(n - order // 2)
     fraction_bits = sum(map(abs, taps)).bit_length() - int(random.integers(0, 3))  # so some outputs saturate
     spec = spec_of(NARROW, random_data(random), products=str(random.choice(["auto", "dsp", "shift-add"])))
-    weighted = Weighted(Shape(spec.response.mask(), symmetry, tuple(pieces)), tuple(weights), fraction_bits)
+    weighted = Weighted(symmetry, dict(zip(pieces, weights, strict=True)), fraction_bits)
     return piecewise.build(spec, weighted, warp), taps, fraction_bits
 
 

@@ -1,6 +1,6 @@
 """What an architecture is, and how it says that it cannot meet a spec."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Protocol
 
 from linphase.design.accumulators import Accumulated, orderings
@@ -32,6 +32,9 @@ class Architecture(Protocol):
     def hopeless(self, spec: Spec) -> str | None:
         """At once: why `auto` need not try this architecture, or `None` if it should."""
 
+    def fewest_multipliers(self, spec: Spec) -> int:
+        """At once, for a spec that is not hopeless: a count that `design` is not expected to get under."""
+
     def design(self, spec: Spec, progress: Progress) -> Design:
         """The best design found. Raises `Shortfall` if none meets the spec."""
 
@@ -42,16 +45,31 @@ def most_order(spec: Spec) -> int:
     return MAX_ORDER if delay is None else int(min(MAX_ORDER, 2 * delay))
 
 
-def rank(design: Design) -> tuple[float, ...]:
-    """Lower is better: first what the spec asks to minimise, then the rest."""
-    counts = cost(design.pipeline)
-    figures = {
+def figures(design: Design) -> dict[str, float]:
+    """What a spec can ask to minimise."""
+    cells = cost(design.pipeline)
+    return {
         "multipliers": design.structure.multipliers,
-        "logic": counts.logic,
-        "memory": counts.memory_bits + counts.register_bits,
+        "logic": cells.logic,
+        "memory": cells.memory_bits + cells.register_bits,
         "delay": design.delay,
     }
-    return (figures[design.spec.hardware.minimize], *figures.values())
+
+
+def rank(design: Design) -> tuple[float, ...]:
+    """Lower is better: first what the spec asks to minimise, then the rest."""
+    values = figures(design)
+    return (values[design.spec.hardware.minimize], *values.values())
+
+
+def best(spec: Spec, designs: Iterable[Design | None], otherwise: Shortfall) -> Design:
+    """The best of the designs that keep to `max_delay`. If there are no designs at all, raises `otherwise`."""
+    found, most = [one for one in designs if one], spec.hardware.max_delay
+    if timely := [one for one in found if most is None or one.delay <= most]:
+        return min(timely, key=rank)
+    if found:
+        raise Shortfall(f"its delay is {min(one.delay for one in found):g} samples", "raise max_delay to that")
+    raise otherwise
 
 
 def cascade_design(spec: Spec, architecture: str, cascade: Accumulated, delay: float, parameters: Parameters) -> Design:

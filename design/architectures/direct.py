@@ -25,6 +25,12 @@ def hopeless(spec: Spec) -> str | None:
     return None
 
 
+def fewest_multipliers(spec: Spec) -> int:
+    """Half of the taps mirror the others, and in a half-band filter half of those are zero."""
+    mask = spec.response.mask()
+    return 0 if isinstance(mask, TracedMask) else estimate_order(mask) // 6
+
+
 def design(spec: Spec, progress: Progress) -> Design:
     """The equiripple filter of least order, or of the other parity if that has fewer multipliers."""
     mask, most, pinned = spec.response.mask(), most_order(spec), spec.hardware.direct.order
@@ -34,15 +40,12 @@ def design(spec: Spec, progress: Progress) -> Design:
     if not parities(mask):
         raise Shortfall("every linear-phase type has a zero inside a passband", "narrow that band")
 
-    def report(message: str) -> None:
-        progress(f"direct: {message}")
-
     if pinned is None:
-        trials = [shortest(mask, parity, most, report) for parity in _worthwhile(mask)]
+        trials = [shortest(mask, parity, most, progress) for parity in _worthwhile(mask)]
     elif pinned > most:
         raise Shortfall(f"order = {pinned} gives more delay than max_delay", "lower one or raise the other")
     else:
-        trials = [_of_order(mask, pinned, report)]
+        trials = [_of_order(mask, pinned, progress)]
     designs = [build(spec, *round_taps(mask, one.taps)) for one in trials if one.passes and one.order <= most]
     if not designs:
         closest, needed = min(trials, key=lambda one: one.error), estimate_order(mask)

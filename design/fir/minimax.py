@@ -1,6 +1,6 @@
 """The best mix of given filters for a mask, by linear programming."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,24 +30,42 @@ class Fit:
 
 
 class Minimax:
-    """Minimises the worst error of `base + weights @ halves` over a dense grid.
+    """Minimises the worst error of an amplitude that is linear in `count` weights, over a dense grid.
 
     As it stands the program is large and badly scaled. So each solution starts from the least-squares
     fit, works in an orthonormal basis, and takes as constraints only the peaks of the error, adding
     more until none is left out. Those that bound one solution are kept for the next.
     """
 
-    def __init__(self, mask: Mask, symmetry: Symmetry, halves: Floats, base: Floats | None = None) -> None:
-        self._symmetry = symmetry
-        self._halves = halves
-        self._base = np.zeros(symmetry.size) if base is None else base
-        self._grid = grid = Grid.over([*mask.bands, *gap_bands(mask)], symmetry, density=128)
+    def __init__(
+        self,
+        mask: Mask,
+        grid: Grid,
+        count: int,
+        amplitude: Callable[[Floats], Floats],
+        columns: Callable[[Floats], Floats],
+    ) -> None:
+        """`grid` covers the bands of `mask` and then its `gap_bands`.
+
+        `amplitude` takes weights to the whole grid, and `columns` frequencies to each weight's share there.
+        """
+        self._grid, self._count, self._amplitude, self._columns_at = grid, count, amplitude, columns
         self._in_gap = grid.band >= len(mask.bands)
-        self._rows: Ints = np.unique(
-            np.concatenate([_spread(np.flatnonzero(grid.band == band), len(halves)) for band in set(grid.band)])
-        )
-        self._spare = self._rows
+        spreads = [_spread(np.flatnonzero(grid.band == band), count) for band in set(grid.band)]
+        self._rows = self._spare = np.unique(np.concatenate(spreads))
         self._columns: dict[int, Floats] = {}
+
+    @staticmethod
+    def of_filters(mask: Mask, symmetry: Symmetry, halves: Floats, base: Floats) -> "Minimax":
+        """For the filter `base + weights @ halves`."""
+        grid = Grid.over([*mask.bands, *gap_bands(mask)], symmetry, density=128)
+        return Minimax(
+            mask,
+            grid,
+            len(halves),
+            lambda weights: grid.amplitude(symmetry, base + weights @ halves),
+            lambda w: halves @ symmetry.amplitudes(w),
+        )
 
     @property
     def frequencies(self) -> Floats:
@@ -57,7 +75,7 @@ class Minimax:
     def solve(self, fixed: Mapping[int, float] | None = None, *, enough: float = np.inf) -> Fit:
         """The best fit with some weights `fixed`. It stops early once it cannot get under `enough`."""
         fixed = fixed or {}
-        weights = np.zeros(len(self._halves))
+        weights = np.zeros(self._count)
         weights[list(fixed)] = list(fixed.values())
         free = [index for index in range(len(weights)) if index not in fixed]
         errors = self._errors(weights)
@@ -84,7 +102,7 @@ class Minimax:
         return best
 
     def _errors(self, weights: Floats) -> Floats:
-        return self._grid.errors(self._symmetry, self._base + weights @ self._halves)
+        return (self._amplitude(weights) - self._grid.ideal) / self._grid.tolerance
 
     def _worst(self, errors: Floats) -> float:
         """The worst error in the bands, or above 1 in any case if the gain between them is too high."""
@@ -95,7 +113,7 @@ class Minimax:
         """What each filter adds to the error at `rows`."""
         new = [row for row in rows.tolist() if row not in self._columns]
         if new:
-            amplitudes = self._halves @ self._symmetry.amplitudes(self._grid.w[new])
+            amplitudes = self._columns_at(self._grid.w[new])
             self._columns.update(zip(new, (amplitudes / self._grid.tolerance[new]).T, strict=True))
         return np.array([self._columns[row] for row in rows.tolist()])
 

@@ -1,4 +1,4 @@
-"""The kinds of response that are given tap by tap: a file of taps, and a window."""
+"""The kinds of response that are given tap by tap: a file of taps, a window, and a mirror pair."""
 
 import math
 from functools import lru_cache
@@ -10,7 +10,7 @@ from pydantic import Field, ValidationInfo, model_validator
 
 from linphase.design.errors import InputError
 from linphase.design.noise import peak_gain
-from linphase.design.spec.pins import MAX_ORDER
+from linphase.design.rational.starts import qmf_response
 from linphase.design.spec.response import Response
 from linphase.design.spec.table import Real, Whole, whole
 from linphase.design.tapfiles import read_taps
@@ -37,7 +37,7 @@ class Taps(Response):
         if not self.values:
             if self.file is None or not isinstance(info.context, Path):
                 raise InputError("response.file is missing. Give a file of taps, or list them as values = [...].")
-            taps = read_taps(info.context / self.file, tap_bits=self.tap_bits, most=MAX_ORDER + 1)
+            taps = read_taps(info.context / self.file, tap_bits=self.tap_bits, most=MAX_TAPS)
             self.__dict__["values"] = tuple(taps)
         source = self.quote("file" if self.file else "values")
         if not any(self.values):
@@ -104,6 +104,33 @@ class Window(Response):
         return _mask(self)
 
 
+class Qmf(Response):
+    """The lowpass of a symmetric pair whose squared gains add up to 1: Beylkin, Lewis and Monzón's (V.2)."""
+
+    sharpness: Whole = whole(1, 200, 20)
+    flatness: Whole = whole(0, 16, 3)
+    tolerance: Real = Field(
+        1e-4, ge=1e-9, lt=0.1, description="the largest departure at any frequency, from 1e-9 to 0.1"
+    )
+
+    @model_validator(mode="after")
+    def _has_a_mask(self) -> Self:
+        if self.flatness >= self.sharpness:
+            raise InputError(f"{self.quote('flatness')} must be below {self.quote('sharpness')}. Lower it.")
+        return self
+
+    @property
+    def taps(self) -> Floats:
+        """The ideal response, until it has died away to a thousandth of the tolerance."""
+        ideal = np.fft.irfft(qmf_response(np.linspace(0, np.pi, 256 * self.sharpness + 1), self.sharpness))
+        half = ideal[: len(ideal) // 4]
+        kept = max(int(np.sum(np.cumsum(np.abs(half[::-1])) > self.tolerance / 2000)), 1)
+        return np.concatenate([half[kept:0:-1], half[: kept + 1]])
+
+    def mask(self) -> TracedMask:
+        return _mask(self)
+
+
 @lru_cache(maxsize=4)
-def _mask(response: Taps | Window) -> TracedMask:
+def _mask(response: Taps | Window | Qmf) -> TracedMask:
     return TracedMask.around(response.taps, response.tolerance or SMALLEST_TOLERANCE)

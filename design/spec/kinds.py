@@ -16,6 +16,7 @@ KINDS: dict[str, type[response.Response]] = {
     "hilbert": response.Hilbert,
     "taps": given.Taps,
     "window": given.Window,
+    "qmf": given.Qmf,
 }
 
 

@@ -7,12 +7,33 @@ from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, mod
 from linphase.design.spec.given import SMALLEST_TOLERANCE, Window
 from linphase.design.spec.kinds import parse_response
 from linphase.design.spec.names import check_name
-from linphase.design.spec.pins import DirectPins, PiecewisePins, TimeReversedPins, TruncatedIirPins
+from linphase.design.spec.pins import (
+    BlockwisePins,
+    DirectPins,
+    FactoredPins,
+    IfirPins,
+    MaskingPins,
+    ModulatedPins,
+    PiecewisePins,
+    TimeReversedPins,
+    TruncatedIirPins,
+)
 from linphase.design.spec.response import Response
 from linphase.design.spec.table import Real, Table, Whole, whole
 from linphase.design.types import Products, Rounding
 
-Architecture = Literal["auto", "direct", "piecewise", "time-reversed", "truncated-iir"]
+Architecture = Literal[
+    "auto",
+    "direct",
+    "piecewise",
+    "blockwise",
+    "modulated",
+    "time-reversed",
+    "truncated-iir",
+    "factored",
+    "ifir",
+    "masking",
+]
 
 
 class Data(Table):
@@ -35,8 +56,13 @@ class Hardware(Table):
     max_delay: Real | None = Field(None, ge=0, description="a number of samples, 0 or more")
     direct: DirectPins = DirectPins()
     piecewise: PiecewisePins = PiecewisePins()
+    blockwise: BlockwisePins = BlockwisePins()
+    modulated: ModulatedPins = ModulatedPins()
     time_reversed: TimeReversedPins = TimeReversedPins()
     truncated_iir: TruncatedIirPins = TruncatedIirPins()
+    factored: FactoredPins = FactoredPins()
+    ifir: IfirPins = IfirPins()
+    masking: MaskingPins = MaskingPins()
 
 
 class Spec(Table):

@@ -1,12 +1,12 @@
 """The `[hardware.ARCHITECTURE]` tables, which pin what an architecture would otherwise search."""
 
 from itertools import pairwise
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from linphase.design.errors import InputError
-from linphase.design.spec.table import Real, Table, Whole, show, whole
+from linphase.design.spec.table import Frequency, Real, Table, Whole, show, whole
 
 MAX_ORDER = 16384
 MAX_DEGREE = 5
@@ -27,6 +27,7 @@ class PiecewisePins(Table):
     slices: tuple[Whole, ...] | None = Field(
         None, min_length=1, description="the tap at which each slice starts, such as [0, 23, 50]"
     )
+    centre_taps: Whole | None = whole(0, MAX_TERMS)
     terms: tuple[tuple[Whole, Whole], ...] | None = Field(
         None,
         min_length=1,
@@ -36,6 +37,10 @@ class PiecewisePins(Table):
 
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
+        if self.centre_taps and not (self.slices or self.terms):
+            raise InputError(
+                f"{self.quote('centre_taps')} goes with slices or terms. Remove it, and it is searched too."
+            )
         if self.slices and self.terms:
             raise InputError(f"{self.quote('slices')} and {self.quote('terms')} both place terms. Remove one.")
         if self.slices:
@@ -102,3 +107,41 @@ class TruncatedIirPins(_RecursivePins):
     title: ClassVar[str] = "hardware.truncated-iir"
 
     stabiliser: Literal["auto", "refresh", "switching"] = "auto"
+
+
+class ModulatedPins(PiecewisePins):
+    title: ClassVar[str] = "hardware.modulated"
+
+    carrier: Frequency | None = Field(None, gt=0, description="a frequency, in the unit of the band edges")
+
+
+class BlockwisePins(Table):
+    title: ClassVar[str] = "hardware.blockwise"
+
+    structure: Literal["auto", "A", "B"] = "auto"
+    degree: Whole | None = whole(0, MAX_DEGREE)
+    blocks: Whole | None = whole(1, 2 * MAX_TERMS)
+    block_length: Whole | None = whole(2, MAX_ORDER)
+
+
+class FactoredPins(Table):
+    title: ClassVar[str] = "hardware.factored"
+
+    form: Literal["auto", "parallel", "serial"] = "auto"
+    poles: Whole | None = whole(2, 2 * MAX_POLES)
+
+
+class IfirPins(Table):
+    title: ClassVar[str] = "hardware.ifir"
+
+    stretch: Whole | None = whole(2, 4096)
+    stages: Whole | None = whole(1, 4)
+
+
+class MaskingPins(Table):
+    title: ClassVar[str] = "hardware.masking"
+
+    stages: Whole | None = whole(1, 3)
+    stretch: tuple[Annotated[Whole, Field(ge=2, le=256)], ...] | None = Field(
+        None, min_length=1, max_length=3, description="a factor from 2 to 256 for each of 1 to 3 stages, such as [6, 6]"
+    )

@@ -44,7 +44,7 @@ def test_an_unmet_spec_exits_1_and_leaves_the_earlier_build(folder, tmp_path, co
     spec.write_text(SLICED.read_text().replace("order = 220", "order = 200"))
     status, printed = command("build", spec, "-o", folder)
     assert status == 1
-    assert re.search(r"closest.* order 200, has [\d.]+ times the error allowed. To get further, ", printed)
+    assert re.search(r"closest.* order 200, has [\d.]+ times the error allowed.* To get further, ", printed)
     assert contents(folder) == before
 
 

@@ -3,11 +3,10 @@ import pytest
 
 from linphase.api import Model, UnmetSpecError, design
 from linphase.design.architectures import piecewise
-from linphase.design.architectures.piecewise import search
-from linphase.design.architectures.piecewise.cascade import Warp
-from linphase.design.architectures.piecewise.terms import Piece, Shape, sliced
-from linphase.design.architectures.piecewise.weights import Weighted
 from linphase.design.fir.symmetry import Symmetry
+from linphase.design.polynomial import search
+from linphase.design.polynomial.cascade import Warp
+from linphase.design.polynomial.terms import Goal, Piece, Shape, Weighted, sliced
 from support import (
     NARROW,
     NARROW_TERMS,
@@ -44,15 +43,18 @@ def searched(response, data=None, **hardware):
     ],
 )
 def test_the_papers_designs(response, order, degree, slices, error):
-    shape = Shape(spec_of(response).response.mask(), Symmetry(order), sliced(slices, degree))
-    assert shape.minimax().solve().error == pytest.approx(error, rel=0.01)
+    shape = Shape(Goal(spec_of(response).response.mask()), Symmetry(order), sliced(slices, degree))
+    assert shape.mix.minimax().solve().error == pytest.approx(error, rel=0.01)
 
 
 def test_known_integer_terms_take_eleven_multipliers():
     spec = spec_of(NARROW)
-    shape = Shape(spec.response.mask(), Symmetry(230), tuple(Piece(*term) for term in NARROW_TERMS))
     weights = (-2367, 47, -205, 374, 275, -456, -658, -2103, 1187)
-    result = piecewise.build(spec, Weighted(shape, weights, 26), Warp()).check()
+    result = piecewise.build(
+        spec,
+        Weighted(Symmetry(230), {Piece(*term): w for term, w in zip(NARROW_TERMS, weights, strict=True)}, 26),
+        Warp(),
+    ).check()
     assert result.structure.multipliers == 11
     assert result.error == pytest.approx(0.98, abs=0.01)
 
@@ -136,7 +138,7 @@ def test_the_same_spec_gives_the_same_design():
     ("response", "hardware", "words"),
     [
         (NARROW, {"piecewise": {"order": 200, "degree": 1, "slices": [0, 50]}}, r"remove \[hardware.piecewise\]"),
-        (NARROW, {"max_delay": 60}, "allow a delay of about"),
+        (NARROW, {"max_delay": 60}, "raise max_delay"),
         (NARROW | {"passband": 0.4, "stopband": 0.404}, {}, 'architecture = "auto"'),
     ],
 )

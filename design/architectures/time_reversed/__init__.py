@@ -32,6 +32,11 @@ def hopeless(spec: Spec) -> str | None:
     return None if is_selective(mask) else "it serves lowpass, highpass, bandpass and bandstop filters"
 
 
+def fewest_multipliers(spec: Spec) -> int:
+    """The design is so quick that there is nothing to gain by ruling it out."""
+    return 0
+
+
 def design(spec: Spec, progress: Progress) -> Design:
     refuse(hopeless(spec))
     mask, pins = spec.response.mask(), spec.hardware.time_reversed

@@ -80,7 +80,7 @@ class Assembly:
                 )
             return design
         for step in range(24):
-            progress(f"time-reversed: checking sections of {length}")
+            progress(f"checking sections of {length}")
             design = self.with_length(length)
             most = self.spec.hardware.max_delay
             if most is not None and design.delay > most:

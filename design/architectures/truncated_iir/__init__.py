@@ -33,6 +33,11 @@ def hopeless(spec: Spec) -> str | None:
     return "it serves lowpass, highpass, bandpass and bandstop filters, and windows"
 
 
+def fewest_multipliers(spec: Spec) -> int:
+    """The design is so quick that there is nothing to gain by ruling it out."""
+    return 0
+
+
 def design(spec: Spec, progress: Progress) -> Design:
     """The magnitude-squared design of least order, cut as soon as the mask allows."""
     refuse(hopeless(spec))
@@ -46,7 +51,7 @@ def design(spec: Spec, progress: Progress) -> Design:
     orders = [math.ceil(pins.order / prototype.doubling)] if pins.order else range(least, least + 3)
     closest = f"it needs order {least * prototype.doubling}, and {MAX_POLES} is the limit"
     for order in (order for order in orders if order * prototype.doubling <= MAX_POLES):
-        progress(f"truncated-iir: cutting the modes of order {order * prototype.doubling}")
+        progress(f"cutting the modes of order {order * prototype.doubling}")
         roots = prototype.design(order)
         forward, error = _shortest(Roots(roots.zeros, roots.poles, roots.gain * math.sqrt(boost)), mask)
         closest = f"the closest, of order {len(roots.poles)}, has {error:.3g} times the error allowed"

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from linphase.design.accumulators import Accumulated, differenced, padded
-from linphase.design.architectures.piecewise.weights import Weighted
 from linphase.design.blocks import Sign
+from linphase.design.polynomial.terms import Weighted
 from linphase.design.types import Words
 
 
@@ -27,12 +27,11 @@ class Warp:
 
 def accumulated(weighted: Weighted, warp: Warp) -> Accumulated:
     """The cascade whose taps are those of `weighted`, warped."""
-    shape = weighted.shape
-    order, sign = shape.symmetry.order, shape.symmetry.sign
-    live = [(piece, weight) for piece, weight in zip(shape.pieces, weighted.weights, strict=True) if weight]
-    depth = 1 + max(piece.degree for piece, _ in live)
+    order, sign = weighted.symmetry.order, weighted.symmetry.sign
+    live = [(piece, weight) for piece, weight in weighted.weights.items() if weight]
+    depth = 1 + max((piece.degree for piece, _ in live), default=-1)
     result = [np.zeros(order + depth + 1, dtype=object) for _ in range(depth + 1)]
-    result[0][order // 2] = round(shape.through * 2**weighted.fraction_bits)
+    result[0][order // 2] = round(weighted.through * 2**weighted.fraction_bits)
     for (start, degree), weight in live:
         level, end = degree + 1, order - start + degree + 1
         if end != start:

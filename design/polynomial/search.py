@@ -10,10 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linphase.design.architectures.piecewise.knots import COLD, WARM, Fitter, Knots
-from linphase.design.architectures.piecewise.terms import Piece, Shape, centre_products
 from linphase.design.fir.symmetry import Symmetry
-from linphase.design.mask import Mask
+from linphase.design.polynomial.knots import COLD, WARM, Fitter, Knots
+from linphase.design.polynomial.terms import Goal, Piece, Shape, centre_products
 from linphase.design.spec.pins import MAX_TERMS
 from linphase.design.traced import TracedMask
 from linphase.design.types import Progress
@@ -40,24 +39,34 @@ class _Lane:
     degree: int
     knots: Knots
 
-    def allowance(self, products: int) -> int:
+    def allowance(self, goal: Goal, products: int) -> int:
         """The pieces that this lane can afford."""
-        return products - centre_products(self.degree, self.fitter.symmetry)
+        return products - centre_products(self.degree, goal.envelope(self.fitter.symmetry))
 
 
-def least_pieces(mask: Mask, order: int) -> int:
+def least_pieces(goal: Goal, order: int) -> int:
     """Fewer pieces than this cannot follow the response: it changes sign that often in one half."""
-    return math.ceil(order / 2 * mask.shaped_up_to / np.pi)
+    return math.ceil(order / 2 * goal.width / np.pi)
+
+
+def first_guess(goal: Goal, last: int, degree: int, count: int) -> Knots:
+    """Pieces that reach up to `last`: evenly spread, or for a step ever closer towards a few single taps."""
+    if not goal.steps:
+        return Knots(np.linspace(last, 0, count, endpoint=False), np.full(count, degree))
+    singles = np.arange(min(last + 1, 4))
+    spread = np.unique(np.rint(np.geomspace(min(6, last) + 1, last + 1, count + 2 * math.ceil(math.log(last + 1))))) - 1
+    return Knots(
+        np.r_[singles, spread].astype(np.float64), np.r_[np.full(len(singles), -1), np.full(len(spread), degree)]
+    )
 
 
 class Search:
     """One seeded search. `longest` holds the longest filter of each type that it may use."""
 
-    def __init__(
-        self, mask: Mask, longest: list[Symmetry], through: float, *, exact_order: bool, progress: Progress
-    ) -> None:
-        self._mask, self._longest, self._through = mask, longest, through
+    def __init__(self, goal: Goal, longest: list[Symmetry], *, exact_order: bool, progress: Progress) -> None:
+        self._goal, self._longest = goal, longest
         self._exact_order, self._progress = exact_order, progress
+        self._allowance = _WORK * (2 if goal.steps else 1)  # a step takes three times the pieces
         self._random = np.random.default_rng(0)
         self._fitters: list[Fitter] = []
         self._tried: set[tuple[int, tuple[Piece, ...]]] = set()
@@ -70,8 +79,7 @@ class Search:
         `order` is about that of the direct form. `degree` pins the highest degree.
         """
         degrees = _DEGREES if degree is None else (degree,)
-        edge = self._mask.shaped_up_to
-        self._fitters = [Fitter(self._mask, one, self._through, edge, max(degrees)) for one in self._longest]
+        self._fitters = [Fitter(self._goal, one, max(degrees)) for one in self._longest]
         first = self._grow(self._fitters[0], degrees[0], order)
         lanes = [first] + [
             _Lane(fitter, top, Knots(np.zeros(0), np.zeros(0, np.int64)))
@@ -98,34 +106,36 @@ class Search:
         return min(found.shape.products for found in self._passing)
 
     def _spent(self) -> float:
-        return sum(fitter.work for fitter in self._fitters) / _WORK
+        return sum(fitter.work for fitter in self._fitters) / self._allowance
 
     def _grow(self, fitter: Fitter, degree: int, order: int) -> _Lane:
         """Add pieces to an even spread until they pass, or until it is plain that they will not."""
         most = min(MAX_TERMS, fitter.symmetry.size)
-        needed = least_pieces(self._mask, order)
+        needed = least_pieces(self._goal, order)
         count = min(needed + 2, most) if needed < most else min(most, 32)
-        reach = np.linspace(min(order // 2, fitter.symmetry.size - 1), 0, count, endpoint=False)
-        lane = _Lane(fitter, degree, fitter.fit(Knots(reach, np.full(count, degree)), COLD))
+        knots = first_guess(self._goal, min(round(order * 0.55), fitter.symmetry.size - 1), degree, count)
+        lane = _Lane(fitter, degree, fitter.fit(knots, COLD))
         while not (lane.knots.score < 1 and self._realise(lane, lane.knots)):
             if len(lane.knots) >= most or needed >= most or self._spent() > 1:
                 self._realise(lane, lane.knots, anyway=True)
                 break
-            self._progress(f"piecewise: {len(lane.knots)} terms give an error of {lane.knots.score:.3g}")
+            self._progress(f"{len(lane.knots)} terms give an error of {lane.knots.score:.3g}")
             lane.knots = self._resize(lane, lane.knots, min(most, math.ceil(len(lane.knots) * 1.12)))
         return lane
 
     def _descend(self, lane: _Lane, hops: int) -> None:
         """Look for one product fewer than the best so far, again and again, until `hops` in a row fail."""
-        while self._winner and self._spent() < 1 and (count := lane.allowance(self._fewest - 1)) > 0:
+        while self._winner and self._spent() < 1 and (count := lane.allowance(self._goal, self._fewest - 1)) > 0:
             self._progress(
-                f"piecewise: {self._fewest} multipliers so far; trying {self._fewest - 1} at degree "
+                f"{self._fewest} products so far; trying {self._fewest - 1} at degree "
                 f"{lane.degree} ({self._spent():.0%} of the search's allowance used)"
             )
             if not len(lane.knots):  # borrow the winner's starts, as a lane of this degree would use them
                 seed = self._winner.knots
                 reach = np.minimum(seed.reach, lane.fitter.symmetry.size - 1)
-                lane.knots = Knots(reach, np.clip(seed.degree + lane.degree - self._winner.degree, -1, None))
+                lane.knots = Knots(
+                    reach, np.where(seed.degree < 0, -1, np.maximum(seed.degree + lane.degree - self._winner.degree, 0))
+                )
             if len(lane.knots) != count or lane.knots.errors is None:
                 lane.knots = self._resize(lane, lane.knots, count)
             if not self._hop(lane, hops):
@@ -133,7 +143,7 @@ class Search:
 
     def _polish(self, winner: _Lane) -> None:
         """Look for more margin at the final count, which lets the weights be shorter."""
-        self._progress(f"piecewise: {self._fewest} multipliers; widening the margin")
+        self._progress(f"{self._fewest} products; widening the margin")
         record = winner.knots.score
         for _ in range(60):
             if self._spent() > 1.2:
@@ -160,7 +170,7 @@ class Search:
         move, index = random.random(), int(random.integers(len(knots)))
         if move < 0.25:
             degree = knots.degree.copy()
-            degree[index] = np.clip(degree[index] + random.choice([-1, 1]), 0, lane.degree)
+            degree[index] = np.clip(degree[index] + random.choice([-1, 1]), min(degree[index], 0), lane.degree)
             knots = Knots(knots.reach, degree)
         elif move < 0.5 or len(knots) == 1:
             knots = lane.fitter.fit(self._add(lane, knots), COLD[:3])
@@ -182,9 +192,9 @@ class Search:
         last, random = lane.fitter.symmetry.size - 1, self._random
         reach = np.r_[random.uniform(0, last, 120), (last + 1) ** random.random(60) - 1]
         degree = np.maximum(lane.degree - random.geometric(0.5, len(reach)) + 1, 0)
-        singles = np.arange(min(last + 1, 8))
-        if isinstance(self._mask, TracedMask):  # equiripple taps begin with a spike
-            singles = np.append(singles, min(Symmetry(len(self._mask.taps) - 1, self._mask.phase).size - 1, last))
+        singles = np.arange(min(last + 1, 24 if self._goal.steps else 8))
+        if isinstance(mask := self._goal.mask, TracedMask):  # equiripple taps begin with a spike
+            singles = np.append(singles, min(Symmetry(len(mask.taps) - 1, mask.phase).size - 1, last))
         pool = Knots(np.r_[reach, singles], np.r_[degree, np.full(len(singles), -1)])
         best = self._choose(-lane.fitter.gains(knots, pool), greed)
         return knots.plus(pool.reach[best], pool.degree[best])
@@ -211,8 +221,8 @@ class Search:
         if (whole.score > 1.01 and not anyway) or ((symmetry.order, pieces) in self._tried):
             return False
         self._tried.add((symmetry.order, pieces))
-        shape = Shape(self._mask, symmetry, pieces, self._through)
-        program = shape.minimax()
+        shape = Shape(self._goal, symmetry, pieces)
+        program = shape.mix.minimax()
         error = program.solve().error
         fitter.work += 2000 * len(pieces) + 30 * len(pieces) ** 2 + 30 * symmetry.order
         self._found.append(Found(shape, error))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg.lapack import dgels
 
 from linphase.design.fir.symmetry import Symmetry
-from linphase.design.mask import Mask
+from linphase.design.polynomial.terms import Goal
 from linphase.design.types import Bools, Floats, Ints
 
 COLD = (2, 4, 8, 16, 16, 32)
@@ -19,6 +19,7 @@ WARM = (16, 32)
 """...and after a small one."""
 
 _POINTS_A_RIPPLE = 12
+_WHOLE_BELOW = 12
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,11 @@ class Fitter:
     reading a clock.
     """
 
-    def __init__(self, mask: Mask, symmetry: Symmetry, through: float, edge: float, degree: int) -> None:
+    def __init__(self, goal: Goal, symmetry: Symmetry, degree: int) -> None:
         self.symmetry = symmetry
         self.work = 0.0
-        self._mask, self._through, self._degree = mask, through, degree
-        self._w = _frequencies(mask, symmetry.order, edge)
+        self._goal, self._degree = goal, degree
+        self._w = _frequencies(goal, symmetry.order)
         self._tabulate()
 
     @property
@@ -66,18 +67,21 @@ class Fitter:
 
     def _tabulate(self) -> None:
         """The amplitude of every possible piece, in tolerances: each degree sums the one below."""
-        mask, w = self._mask, self._w
+        mask, w = self._goal.mask, self._w
         lowest = min(0, *(band.gain for band in mask.bands))
         ideal = np.full(len(w), (mask.peak + lowest) / 2)
         tolerance = 0.99 * mask.ceiling - ideal
         for band in mask.bands:
             inside = (w >= band.low) & (w <= band.high)
             ideal[inside], tolerance[inside] = band.ideal(w[inside]), band.tolerance(w[inside])
-        self._target = (ideal - self._through) / tolerance
+        self._target = (ideal - self._goal.through) / tolerance
         self._table = np.empty((self._degree + 2, self.symmetry.size + 1, len(w)))
         self._table[0] = np.pad(self.symmetry.amplitudes(w) / tolerance, ((0, 1), (0, 0)))
-        for level in range(1, len(self._table)):
-            np.cumsum(self._table[level - 1], axis=0, out=self._table[level])
+        below = self._table[0]
+        if self._goal.carrier:
+            below = below * np.append(self._goal.carrier.at(self.symmetry.distances), 0)[:, None]
+        for level in self._table[1:]:
+            below = np.cumsum(below, axis=0, out=level)
         self.work += self._table.size / 100
 
     def _columns(self, knots: Knots) -> tuple[Floats, Floats]:
@@ -100,7 +104,11 @@ class Fitter:
 
     def fit(self, knots: Knots, powers: tuple[int, ...], frozen: Bools | None = None) -> Knots:
         """Slide the knots that are not `frozen` downhill, a few steps at each power of the error."""
-        moving = np.flatnonzero((knots.degree >= 0) & (True if frozen is None else ~frozen))
+        # Where the taps change fast, a start between two of them would promise what no whole one can keep.
+        coarse = (knots.degree < 0) | (knots.reach < (_WHOLE_BELOW if self._goal.steps else 0))
+        knots = replace(knots, reach=np.where(coarse, np.rint(knots.reach), knots.reach))
+        moving = np.flatnonzero(~coarse & (True if frozen is None else ~frozen))
+        scale = knots.reach[moving] * 3 if self._goal.steps else np.full(len(moving), self.symmetry.size)
         count = len(knots)
         columns, slopes = self._columns(knots)
         ridge = np.zeros(count)
@@ -114,9 +122,9 @@ class Fitter:
                 emphasis = (np.abs(errors) / np.abs(errors).max(initial=1e-300)) ** (power / 2 - 1) + 1e-3
                 aim = (self._target + errors * (power - 2) / (power - 1)) * emphasis
                 rows = np.vstack([columns, weights[moving, None] * slopes[moving]]) * emphasis
-                stiffness = size * 30 / self.symmetry.size / (power - 1) ** 0.5
+                stiffness = size * 30 / scale / (power - 1) ** 0.5
                 for _ in range(4):
-                    step = self._solve(rows, aim, np.r_[ridge, np.full(len(moving), caution * stiffness)])
+                    step = self._solve(rows, aim, np.r_[ridge, caution * stiffness])
                     reach = knots.reach.copy()
                     reach[moving] = np.clip(reach[moving] + step[count:], 0, self.symmetry.size - 1)
                     moved = Knots(reach, knots.degree)
@@ -168,16 +176,17 @@ def _norm(errors: Floats, power: int) -> float:
     return float(top * np.sum((errors / top) ** power) ** (1 / power))
 
 
-def _frequencies(mask: Mask, order: int, edge: float) -> Floats:
-    """Dense up to a few times `edge`, where the response is shaped; ever thinner above, where it fades."""
+def _frequencies(goal: Goal, order: int) -> Floats:
+    """Dense where the response is shaped, and a few times as far; ever thinner beyond, where it fades."""
     ripple = 4 * np.pi / order
     step = ripple / _POINTS_A_RIPPLE
-    dense = min(np.pi, max(min(5 * edge, edge + 40 * ripple), 16 * ripple))
+    dense = min(np.pi, max(min(5 * goal.width, goal.width + 40 * ripple), 16 * ripple))
     thin = np.geomspace(dense, np.pi, int(min(np.log(np.pi / dense) * 50, (np.pi - dense) / step)) + 1)
-    parts = [np.arange(0, dense, step), thin]
-    for band in mask.bands:
+    away = np.concatenate([np.arange(0, dense, step), thin])
+    parts = [goal.centre + away, goal.centre - away, np.array([0, np.pi])]
+    for band in goal.mask.bands:
         offsets = step * np.array([0, 0.3, 0.6, 1.5, 2.5])
         offsets = offsets[offsets <= band.high - band.low]
         parts += [band.low + offsets * (band.low > 0), band.high - offsets * (band.high < np.pi)]
     w = np.unique(np.concatenate(parts))
-    return np.asarray(w[w > 0] if mask.antisymmetric else w)
+    return np.asarray(w[((w > 0) if goal.mask.antisymmetric else (w >= 0)) & (w <= np.pi)])

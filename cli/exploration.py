@@ -1,0 +1,33 @@
+"""The folder that `explore` writes: a comparison, and each architecture's design."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from linphase.cli.atomic import check_writable, write_files
+from linphase.cli.report import render
+from linphase.design.architectures.base import figures
+from linphase.design.choice import explore
+from linphase.design.spec import read_spec
+from linphase.design.types import Progress, silent
+
+
+def write_exploration(source: Path, folder: Path, *, jobs: int = 1, progress: Progress = silent) -> dict[str, Any]:
+    """Returns the contents of `explore.json`."""
+    spec = read_spec(source)
+    check_writable(folder)
+    found = explore(spec, progress, jobs=jobs)
+    from linphase.cli.plots import trade_offs
+
+    files = {f"{design.architecture}/design.json": design for design in found.designs}
+    rows = [
+        {"architecture": design.architecture, **figures(design), "unbeaten": found.unbeaten(design), "design": path}
+        for path, design in files.items()
+    ]
+    summary = {"name": spec.name, "minimize": spec.hardware.minimize, "designs": rows, "left_out": found.left_out}
+    pages = {
+        "explore.json": json.dumps(summary, indent=2) + "\n",
+        "explore.html": render("explore.html.jinja", plot=trade_offs(rows), **summary),
+    }
+    write_files(folder, pages | {path: design.to_json() for path, design in files.items()})
+    return summary

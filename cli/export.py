@@ -1,0 +1,30 @@
+"""A core's equivalent taps, for other tools. They are reals at full precision, so reading them back loses nothing."""
+
+import io
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from linphase.cli.atomic import write_files
+from linphase.design.errors import InputError
+from linphase.design.record import Design
+
+
+def export_taps(design: Design, target: str | PathLike[str]) -> None:
+    """Write `design.taps` as .coe, .csv or .npy, by the name's ending."""
+    path, taps = Path(target), design.taps
+    numbers = [np.format_float_positional(tap, trim="0") for tap in taps]
+    content: str | bytes
+    match path.suffix.lower():
+        case ".coe":
+            title = f"; {design.name}: {len(taps)} taps, exported by linphase"
+            content = f"{title}\nradix = 10;\ncoefdata =\n" + ",\n".join(numbers) + ";\n"
+        case ".csv":
+            content = "\n".join(numbers) + "\n"
+        case ".npy":
+            np.save(file := io.BytesIO(), taps)
+            content = file.getvalue()
+        case _:
+            raise InputError(f"{path}: taps go in a file that ends in .coe, .csv or .npy. Rename it.")
+    write_files(path.parent, {path.name: content})

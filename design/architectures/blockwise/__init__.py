@@ -1,0 +1,168 @@
+"""Blockwise piecewise-polynomial filters, after Saramäki and Mitra, and Lehto's first and fourth publications.
+
+The response is cut into equal blocks, each a polynomial. One sparse filter for each degree gives every block
+its share of that degree, and shared accumulators fill in between. They come before the taps that cancel
+them, so a flipped bit is gone after one block.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from linphase.design.architectures.base import Shortfall, most_order, rank, refuse
+from linphase.design.architectures.blockwise.basis import Case, binomial, cheapest, leaving
+from linphase.design.blocks import Cascade, Level, Sign, TapSum, TermSum
+from linphase.design.fir.rounding import Mix, quantise
+from linphase.design.fir.symmetry import Symmetry, estimate_order
+from linphase.design.graph import Graph, Stream, folded_terms
+from linphase.design.mask import Mask
+from linphase.design.polynomial.narrow import Narrow, too_wide
+from linphase.design.polynomial.search import ENOUGH
+from linphase.design.record import Design
+from linphase.design.spec import Spec
+from linphase.design.spec.pins import MAX_DEGREE, MAX_TERMS
+from linphase.design.types import Parameters, Progress, Words
+from linphase.design.words import filtered_bits, needs_multiplier
+
+_LENGTHS = 6
+"""Block lengths to try for each count of blocks."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    mask: Mask
+    case: Case
+    degree: int
+    blocks: int
+    length: int
+
+    @property
+    def symmetry(self) -> Symmetry:
+        return Symmetry(self.blocks * self.length - 1, self.mask.phase)
+
+    @cached_property
+    def polynomials(self) -> list[list[int]]:
+        return [cheapest(self.case, degree, self.length) for degree in range(self.degree + 1)]
+
+    @cached_property
+    def sparse(self) -> list[tuple[int, Words]]:
+        """For each free weight: its degree, and its taps a block apart."""
+        units = []
+        for degree in range(self.degree + 1):
+            mirror = Symmetry(self.blocks - 1, 1 if self.symmetry.sign == (-1) ** degree else 1j)
+            units += [(degree, mirror.unfold(unit)) for unit in np.eye(mirror.size, dtype=np.int64).astype(object)]
+        return units
+
+    @cached_property
+    def taps(self) -> Words:
+        """The integer taps of each free weight."""
+        shapes = [
+            [sum(a * binomial(self.case, k, n) for k, a in enumerate(row)) for n in range(self.length)]
+            for row in self.polynomials
+        ]
+        return np.array(
+            [np.outer(sparse, np.array(shapes[degree], dtype=object)).ravel() for degree, sparse in self.sparse]
+        )
+
+    @property
+    def mix(self) -> Mix:
+        return Mix(self.mask, self.symmetry, self.taps[:, : self.symmetry.size][:, ::-1].astype(np.float64))
+
+    @property
+    def products(self) -> int:
+        constants = [a for row in self.polynomials for a in row]
+        constants += [leaving(self.case, k, self.length) for k in range(self.degree + 1)]
+        return len(self.sparse) + sum(map(needs_multiplier, constants))
+
+
+def hopeless(spec: Spec) -> str | None:
+    return _unfit(spec) or too_wide(spec)
+
+
+def _unfit(spec: Spec) -> str | None:
+    narrow = Narrow.of(spec.response.mask())
+    if narrow.goal.through or narrow.goal.steps or not narrow.parities:
+        return "it serves narrow lowpass, highpass and bandpass filters, and differentiators"
+    return None
+
+
+def fewest_multipliers(spec: Spec) -> int:
+    return 2 * Narrow.of(spec.response.mask()).turns
+
+
+def design(spec: Spec, progress: Progress) -> Design:
+    """For each degree, the fewest blocks that pass; then the cheapest of those in integers."""
+    refuse(_unfit(spec))
+    narrow, pins = Narrow.of(spec.response.mask()), spec.hardware.blockwise
+    cases: list[Case] = ["A", "B"] if pins.structure == "auto" else [pins.structure]
+    errors: dict[Layout, float] = {}
+    for degree in (3, 2, 1, 4, 0, MAX_DEGREE) if pins.degree is None else [pins.degree]:
+        fewest = min((layout.products for layout, error in errors.items() if error <= ENOUGH), default=MAX_TERMS)
+        first = max(math.ceil(2 * min(narrow.turns, 16) / (degree + 1)), 1)
+        for blocks in [pins.blocks] if pins.blocks else range(first, 2 * fewest // (degree + 1) + 1):
+            progress(f"degree {degree} in {blocks} blocks")
+            layouts = [Layout(narrow.mask, cases[0], degree, blocks, n) for n in _lengths(spec, narrow, degree, blocks)]
+            errors |= {layout: layout.mix.minimax().solve(enough=1.5).error for layout in layouts}
+            if any(errors[layout] <= ENOUGH for layout in layouts) or (layouts and too_wide(spec)):
+                break
+
+    passing = sorted(
+        (layout for layout in errors if errors[layout] <= ENOUGH), key=lambda one: (one.products, errors[one])
+    )
+    progress("shortening the coefficients")
+    options = (Layout(one.mask, case, one.degree, one.blocks, one.length) for one in passing[:3] for case in cases)
+    if designs := [_build(spec, one, *rounded, narrow.warp.pole) for one in options if (rounded := quantise(one.mix))]:
+        return min(designs, key=rank)
+    advice = 'loosen [hardware.blockwise] or max_delay, or use architecture = "auto"'
+    if not errors:
+        raise Shortfall("no count and length of blocks fits, with an odd product if it is a highpass", advice)
+    best = min(errors, key=lambda layout: errors[layout])
+    raise Shortfall(
+        f"the closest, {best.blocks} blocks of {best.length} at degree {best.degree}, "
+        f"has {errors[best]:.3g} times the error allowed",
+        advice,
+    )
+
+
+def _lengths(spec: Spec, narrow: Narrow, degree: int, blocks: int) -> list[int]:
+    order, pinned = estimate_order(narrow.mask), spec.hardware.blockwise.block_length
+    longest = min(math.ceil(1.3 * order / blocks) + 1, (most_order(spec) + 1) // blocks)
+    usable = [
+        length
+        for length in ([pinned] if pinned else range(min(order // blocks, longest - 1), longest + 1))
+        if length > max(degree + 1, 1) and blocks * length - 1 <= most_order(spec)
+        if (blocks * length - 1) % 2 in narrow.parities and blocks * (degree + 1) > 1
+    ]
+    return usable[:: math.ceil(len(usable) / _LENGTHS)] if usable else []
+
+
+def _build(spec: Spec, layout: Layout, weights: tuple[int, ...], fraction_bits: int, pole: Sign) -> Design:
+    """Every word wraps at the width of the output, which is all that an exact result needs."""
+    graph, length, order = Graph(spec.data.input_bits), layout.length, layout.symmetry.order
+    bits = filtered_bits(np.array(weights, dtype=object) @ layout.taps, spec.data.input_bits)
+    sums = {}
+    for degree in range(layout.degree + 1):
+        taps = np.zeros(layout.blocks, dtype=object)
+        for weight, (own, unit) in zip(weights, layout.sparse, strict=True):
+            taps += weight * unit * (own == degree)
+        if taps.any():
+            signed = [tap * pole ** (block * length + order // 2) for block, tap in enumerate(taps)]
+            terms = folded_terms(signed, stride=length)
+            sums[degree] = TermSum(bits=min(bits, filtered_bits(signed, spec.data.input_bits)), terms=terms)
+    sparse = graph.add("sparse", TapSum(outputs=tuple(sums.values())), graph.input, gained=fraction_bits)
+
+    carried: list[tuple[int, Stream]] = []
+    ending = []
+    for k in reversed(range(max(sums) + 1)):
+        shares = [(layout.polynomials[degree][k], x) for degree, x in zip(sums, sparse, strict=True) if degree >= k]
+        feed = graph.sum(f"feed{k}", *(share for share in shares if share[0]), *carried, bits=bits)
+        (total,) = graph.add(f"level{k}", Cascade(levels=(Level(bits=bits, fed=True),), pole=pole), feed)
+        ending.append((leaving(layout.case, k, length), total))
+        carried = [(pole, graph.delay(f"link{k}", total, 1))] if layout.case == "A" and k else [(1, total)]
+    ended = graph.delay("block", graph.sum("ending", *ending, bits=bits), length)
+    structure = graph.output(graph.sum("total", *carried, (-(pole**length), ended), bits=bits), spec.data)
+    parameters: Parameters = {"structure": layout.case, "degree": layout.degree, "blocks": layout.blocks}
+    parameters |= {"block_length": length, "order": order, "fraction_bits": fraction_bits}
+    return Design.of(spec, "blockwise", structure, delay=order / 2, heals=True, parameters=parameters)

@@ -1,0 +1,120 @@
+"""Branches of short symmetric stages: pruned, rounded stage by stage, and built."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from linphase.design.graph import Graph, folded_terms
+from linphase.design.guard import Fractions
+from linphase.design.rational.factors import Group, Stage
+from linphase.design.spec import Data
+from linphase.design.structure import Structure
+from linphase.design.types import Floats
+
+Judge = Callable[[Floats], float]
+"""The worst error, in tolerances, of an amplitude on the working grid."""
+
+
+def pruned(branches: list[list[Group]], w: Floats, judge: Judge, limit: float) -> list[list[Group]] | None:
+    """Drop factors for as long as the error stays under `limit`, each time the one that is missed least."""
+    branches = [list(branch) for branch in branches]
+    known: dict[tuple[int, int, int], Floats] = {}
+
+    def error(shorter: tuple[int, int] | None = None) -> float:
+        total = np.zeros(len(w))
+        for i, branch in enumerate(branches):
+            product = np.ones(len(w))
+            for j, group in enumerate(branch):
+                count = group.count - ((i, j) == shorter)
+                if (i, j, count) not in known:
+                    known[i, j, count] = replace(group, count=count).amplitude(w)
+                product *= known[i, j, count]
+            total += product
+        return judge(total)
+
+    if not error() <= limit:
+        return None
+    while options := {
+        (i, j): error((i, j)) for i, branch in enumerate(branches) for j, group in enumerate(branch) if group.count
+    }:
+        i, j = min(options, key=lambda place: options[place])
+        if options[i, j] > limit:
+            break
+        branches[i][j] = replace(branches[i][j], count=branches[i][j].count - 1)
+    return branches
+
+
+def normalised(stages: list[Stage]) -> list[Stage]:
+    """Make each stage's largest tap 1, which is no multiplier, and give all the gain to the first."""
+    peaks = [max(stage.half, key=abs) for stage in stages[1:]]
+    return [
+        stages[0].scaled(float(np.prod(peaks))),
+        *(s.scaled(1 / peak) for s, peak in zip(stages[1:], peaks, strict=True)),
+    ]
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """A stage whose taps are `half / 2**bits`."""
+
+    half: tuple[int, ...]
+    bits: int
+    stride: int
+
+    @staticmethod
+    def of(stage: Stage, bits: int) -> "Fixed":
+        """Outer taps that round to zero are dropped, with their delay."""
+        half = [round(tap * 2.0**bits) for tap in stage.half]
+        return Fixed((half[0], *np.trim_zeros(half[1:], "b")), bits, stage.stride)
+
+    @property
+    def stage(self) -> Stage:
+        return Stage(tuple(tap / 2.0**self.bits for tap in self.half), self.stride)
+
+
+def rounded(
+    branches: list[list[Stage]], w: Floats, tolerance: Floats, judge: Judge, limit: float
+) -> list[list[Fixed]] | None:
+    """Give each stage the bits that its own leverage on the response asks for, and all as few as will pass."""
+    leverage = []
+    for branch in branches:
+        amplitudes = np.array([stage.amplitude(w) for stage in branch])
+        before, after = (
+            np.cumprod(np.vstack([np.ones(len(w)), x[:-1]]), axis=0) for x in (amplitudes, amplitudes[::-1])
+        )
+        leverage.append(
+            [math.ceil(math.log2(x + 1e-30)) for x in (np.abs(before * after[::-1]) / tolerance).max(axis=1)]
+        )
+    for spare in range(-1, 24):
+        fixed = [
+            [Fixed.of(stage, max(bits + spare, 0)) for stage, bits in zip(branch, needs, strict=True)]
+            for branch, needs in zip(branches, leverage, strict=True)
+        ]
+        total = sum(np.prod([one.stage.amplitude(w) for one in branch], axis=0) for branch in fixed)
+        if judge(np.asarray(total)) <= limit:
+            return [branch for branch in fixed if all(any(one.half) for one in branch)]
+    return None
+
+
+def delay_of(branches: list[list[Fixed]], flatness: int) -> int:
+    return flatness + max(sum(one.stage.delay for one in branch) for branch in branches)
+
+
+def structure(branches: list[list[Fixed]], flatness: int, data: Data, fractions: Fractions) -> Structure:
+    """Short branches wait at the input, where words are narrow. Each `flatness` is an exact double zero at Nyquist."""
+    graph, longest = Graph(data.input_bits), delay_of(branches, 0)
+    waits = [longest - delay_of([branch], 0) for branch in branches]
+    firsts = graph.taps("spread", graph.input, [folded_terms([1], start=wait) for wait in waits])
+    ends = []
+    for i, (x, branch) in enumerate(zip(firsts, branches, strict=True)):
+        for j, one in enumerate(branch):
+            terms = folded_terms([*one.half[:0:-1], *one.half], stride=one.stride)
+            (x,) = graph.taps(f"b{i}_s{j}", x, [terms], one.bits)
+            x = graph.trim(f"b{i}_r{j}", x, fractions(f"b{i}_r{j}"))
+        ends.append((1, x))
+    y = graph.sum("branches", *ends)
+    for index in range(flatness):
+        (y,) = graph.taps(f"flat{index}", y, [folded_terms([1, 2, 1])], 2)
+    return graph.output(y, data)

@@ -1,0 +1,156 @@
+"""Piecewise-polynomial-sinusoidal FIR filters, after Lehto, Saramäki and Vainio's third publication.
+
+The taps of a sharp wideband filter, or of a narrow bandpass, are a smooth envelope times a sinusoid. The paper
+moves the accumulators' poles round the unit circle, where they cannot cancel exactly and so need a reset
+bank. Here the signal is moved instead: mixed down, filtered on two rails by the exact cascade, and mixed up.
+"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from linphase.design.accumulators import Ordering, orderings
+from linphase.design.architectures.base import Shortfall, most_order, rank, refuse
+from linphase.design.fir.symmetry import Symmetry, estimate_order
+from linphase.design.graph import Graph, folded_terms
+from linphase.design.iir.prototype import is_selective
+from linphase.design.nested import Heterodyne
+from linphase.design.polynomial.cascade import Warp, accumulated
+from linphase.design.polynomial.knots import COLD, Fitter
+from linphase.design.polynomial.pinned import longest_filters, pinned_shape, weigh
+from linphase.design.polynomial.search import first_guess, least_pieces
+from linphase.design.polynomial.terms import Carrier, Goal, Weighted, centre_products
+from linphase.design.record import Design
+from linphase.design.spec import Spec
+from linphase.design.spec.pins import MAX_ORDER
+from linphase.design.types import Parameters, Progress
+from linphase.design.words import bits_for
+
+_GUARD = 2
+"""Bits below the output's LSB that each rail keeps."""
+_LONGEST_PERIOD = 1 << 14
+_MOST_TURNS = 24
+
+
+def hopeless(spec: Spec) -> str | None:
+    if reason := _unfit(spec):
+        return reason
+    goal = _goal(spec, _middle(spec))
+    order = estimate_order(goal.mask)
+    if least_pieces(goal, order) > _MOST_TURNS:
+        return "it needs one sharp edge, or a narrow band"
+    return f"it would need an order of about {order:,}, and {MAX_ORDER:,} is the limit" if order > MAX_ORDER else None
+
+
+def _unfit(spec: Spec) -> str | None:
+    return None if is_selective(spec.response.mask()) else "it serves lowpass, highpass, bandpass and bandstop filters"
+
+
+def fewest_multipliers(spec: Spec) -> int:
+    goal = _goal(spec, _middle(spec))
+    order = estimate_order(goal.mask)
+    turns = -math.log10(goal.mask.finest) * math.log2(order) / 5 if goal.steps else 0.75 * least_pieces(goal, order)
+    return 8 + 2 * round(turns)
+
+
+def design(spec: Spec, progress: Progress) -> Design:
+    refuse(_unfit(spec))
+    pins, middle = spec.hardware.modulated, _middle(spec)
+    longest = longest_filters(_goal(spec, middle), [0], pins, most_order(spec))
+    if pins.carrier is None:
+        goal = _best_carrier(spec, longest, progress)
+    elif pins.carrier < spec.response.sample_rate / 2:
+        goal = _goal(spec, 2 * math.pi * pins.carrier / spec.response.sample_rate, slack=1e-4)
+    else:
+        raise Shortfall(f"{pins.quote('carrier')} is not below half the sample rate", "put it in the transition")
+    advice = 'use architecture = "auto": modulated suits one sharp edge, or a narrow band'
+    assert goal.carrier
+    options = weigh(goal, longest, pins, advice, progress)
+    return min((_build(spec, one, goal.carrier, ordering) for one in options for ordering in orderings(spec)), key=rank)
+
+
+def _middle(spec: Spec) -> float:
+    return float(np.mean(spec.response.mask().gaps))
+
+
+def _table_bits(spec: Spec) -> int:
+    """Enough fraction bits in the sinusoids to keep their spurs under half an output LSB, and under the mask."""
+    return max(spec.data.output_bits + 1, math.ceil(-math.log2(spec.response.mask().finest)) + 2)
+
+
+def _goal(spec: Spec, w: float, *, slack: float = 0.02) -> Goal:
+    """The goal for the carrier of shortest period that is within `slack` transitions of `w`."""
+    mask, turns = spec.response.mask(), w / (2 * math.pi)
+    reach = slack * min(high - low for low, high in mask.gaps) / (2 * math.pi)
+    periods = np.arange(3, _LONGEST_PERIOD + 1)
+    misses = np.abs(np.maximum(np.rint(turns * periods), 1) / periods - turns)
+    period = int(periods[np.argmax(misses <= max(reach, misses.min()))])
+    fraction = Fraction(max(round(turns * period), 1), period)
+    gain = (1 - 2.0 ** -_table_bits(spec)) ** 2  # the tables stop one short of a power of two
+    carrier = Carrier(fraction.numerator, fraction.denominator, sine=len(mask.bands) == 2, gain=gain)
+    return Goal(mask, 0 if carrier.sine else mask.bands[0].gain, carrier)
+
+
+def _best_carrier(spec: Spec, longest: list[Symmetry], progress: Progress) -> Goal:
+    """The envelope treats both sides of the carrier alike, so unequal ripples want it off the middle."""
+    pins, gap = spec.hardware.modulated, min(high - low for low, high in spec.response.mask().gaps)
+    scores: dict[Goal, float] = {}
+
+    def best_of(centre: float, offsets: list[float]) -> Goal:
+        for goal in (_goal(spec, centre + offset * gap, slack=0.008) for offset in offsets):
+            if goal not in scores:
+                progress(f"trying the carrier {goal.centre / math.pi:.6g} of Nyquist")
+                if pins.slices or pins.terms:
+                    scores[goal] = pinned_shape(goal, longest, pins, progress).error
+                else:
+                    order, fitter = estimate_order(goal.mask), Fitter(goal, longest[0], 2)
+                    last, count = min(round(0.6 * order), longest[0].size - 1), min(least_pieces(goal, order) + 3, 40)
+                    scores[goal] = fitter.fit(fitter.fit(first_guess(goal, last, 2, count), COLD), COLD).score
+        return min(scores, key=lambda goal: scores[goal])
+
+    return best_of(best_of(_middle(spec), [0, -0.05, 0.05, -0.1, 0.1, -0.15, 0.15]).centre, [-0.02, 0.02])
+
+
+def _build(spec: Spec, weighted: Weighted, carrier: Carrier, ordering: Ordering) -> Design:
+    data, order, bits = spec.data, weighted.symmetry.order, _table_bits(spec)
+    smooth = {piece: weight for piece, weight in weighted.weights.items() if piece.degree >= 0 and weight}
+    singles = {piece: weight for piece, weight in weighted.weights.items() if piece.degree < 0}
+    if not smooth:
+        raise Shortfall("the filter is so short that no envelope is left", 'use architecture = "direct"')
+    envelope = Weighted(carrier.envelope(order), smooth, weighted.fraction_bits)
+    # The mask may ask for more than the output can show, and coarse rails would then bias the response.
+    fraction = bits - 1 - data.input_bits + _GUARD
+    before = bits - fraction
+    rail_bits = bits_for((2**bits - 1 << data.input_bits - 1) + (1 << before - 1) >> before)
+    rail = Graph(rail_bits, fraction=fraction)
+    filtered = rail.trim("out", accumulated(envelope, Warp()).add_to(rail, rail.input, ordering), fraction)
+    block = Heterodyne(
+        body=rail.finish(),
+        period=carrier.period,
+        cycles=carrier.cycles,
+        phase=(carrier.period * carrier.sine - 2 * carrier.cycles * order) % (4 * carrier.period),
+        fraction_bits=bits,
+        before=before,
+    )
+    graph = Graph(data.input_bits)
+    parts = graph.add("rails", block, graph.input, gained=filtered.fraction + bits)
+    centre = Weighted(weighted.symmetry, singles, weighted.fraction_bits, weighted.through).integer_taps
+    if centre.any():
+        parts += graph.taps("centre", graph.input, [folded_terms(centre.tolist())], weighted.fraction_bits)
+    structure = graph.output(graph.sum("total", *((1, part) for part in parts)), data)
+    parameters: Parameters = {"order": order, "carrier": carrier.w * spec.response.sample_rate / (2 * math.pi)}
+    parameters |= {"carrier_period": carrier.period, "ordering": ordering, **weighted.parameters}
+    parameters["multipliers_as_complex_recursion"] = _as_complex_recursion(envelope) + len(singles)
+    heals = ordering != "accumulators-last"
+    return Design.of(spec, "modulated", structure, delay=order / 2, heals=heals, parameters=parameters)
+
+
+def _as_complex_recursion(envelope: Weighted) -> int:
+    """The multipliers that the paper's form would take for the same envelope.
+
+    Each term's weight is complex, and each accumulator turns by a complex product of three multipliers. The
+    reset bank doubles it all.
+    """
+    degree = max(piece.degree for piece in envelope.weights)
+    return 2 * (2 * (len(envelope.weights) + centre_products(degree, envelope.symmetry)) + 3 * (degree + 1))

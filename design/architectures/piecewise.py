@@ -1,0 +1,42 @@
+"""Piecewise-polynomial FIR filters, after Lehto, Saramäki and Vainio.
+
+The impulse response of a narrow filter is smooth, so a few polynomial pieces can follow it, and a
+polynomial is what accumulators make of an impulse. The cost depends on the pieces, not on the order.
+"""
+
+from linphase.design.architectures.base import NO_SYMMETRY, cascade_design, most_order, rank, refuse
+from linphase.design.fir.symmetry import Symmetry
+from linphase.design.polynomial.cascade import Warp, accumulated
+from linphase.design.polynomial.narrow import Narrow, too_wide
+from linphase.design.polynomial.pinned import longest_filters, weigh
+from linphase.design.polynomial.terms import Weighted
+from linphase.design.record import Design
+from linphase.design.spec import Spec
+from linphase.design.types import Parameters, Progress
+
+hopeless = too_wide
+
+
+def fewest_multipliers(spec: Spec) -> int:
+    narrow = Narrow.of(spec.response.mask(), stretch=True)
+    return 6 if narrow.goal.steps else narrow.turns * 3 // 4
+
+
+def design(spec: Spec, progress: Progress) -> Design:
+    """The piecewise filter with the fewest multipliers found, then the least logic."""
+    pins = spec.hardware.piecewise
+    narrow = Narrow.of(spec.response.mask(), stretch=pins.order is None or pins.order % 4 == 2)
+    refuse(None if narrow.parities else NO_SYMMETRY, 'use architecture = "direct"')
+    stride = narrow.warp.stride
+    pins = pins.model_copy(update={"order": pins.order and pins.order // stride})
+    longest = longest_filters(narrow.goal, narrow.parities, pins, most_order(spec) // stride)
+    advice = 'use architecture = "auto": piecewise suits bands that are narrow and near DC or Nyquist'
+    return min((build(spec, one, narrow.warp) for one in weigh(narrow.goal, longest, pins, advice, progress)), key=rank)
+
+
+def build(spec: Spec, weighted: Weighted, warp: Warp) -> Design:
+    """The design whose taps are those of `weighted`, warped."""
+    order = weighted.symmetry.order * warp.stride
+    parameters: Parameters = {"order": order, "type": Symmetry(order, weighted.symmetry.phase).type}
+    parameters |= weighted.parameters | {"pole": warp.pole, "stride": warp.stride}
+    return cascade_design(spec, "piecewise", accumulated(weighted, warp), order / 2, parameters)

@@ -1,0 +1,78 @@
+"""What the two architectures that are networks of sparse subfilters share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from linphase.design.architectures.base import Shortfall
+from linphase.design.blocks import Sign, Term
+from linphase.design.fir.joint import Joint, Solution
+from linphase.design.graph import folded_terms
+from linphase.design.guard import Fractions, with_guard_bits
+from linphase.design.mask import Band, Mask
+from linphase.design.record import Design
+from linphase.design.spec import Spec
+from linphase.design.structure import Structure
+from linphase.design.types import Parameters
+
+
+@dataclass(frozen=True)
+class Sparse:
+    """A symmetric subfilter in integers."""
+
+    taps: list[int]
+    fraction_bits: int
+    stride: int
+
+    @property
+    def span(self) -> int:
+        """Twice its delay."""
+        return (len(self.taps) - 1) * self.stride
+
+    def terms(self, pole: Sign, start: int = 0) -> tuple[Term, ...]:
+        """With a pole of -1, mirrored about half Nyquist: every tap an odd way from the centre changes sign."""
+        signed = [tap * pole ** abs(index * self.stride - self.span // 2) for index, tap in enumerate(self.taps)]
+        return folded_terms(signed, stride=self.stride, start=start)
+
+
+Wiring = Callable[[list[Sparse], Fractions], tuple[Structure, float]]
+"""Builds the network, and gives its delay too."""
+
+
+def lowpass(passband: float, stopband: float, ripples: tuple[float, float]) -> Mask:
+    """A mask for the first guess at a subfilter."""
+    passes = Band(0, max(passband, 0), 1, ripples[0])
+    return Mask((passes, Band(stopband, np.pi, 0, ripples[1])) if stopband < np.pi else (passes,))
+
+
+def finish(
+    spec: Spec, name: str, joint: Joint, solutions: list[Solution], wiring: Wiring, parameters: Parameters
+) -> Design | None:
+    """The design from the shortest solution that still passes on the dense grid once it is rounded."""
+    for solution in (one for one in solutions if one.error < 1):
+        for limit in (0.985, solution.error + 0.003):
+            rounded = joint.round(solution.parts, limit)
+            if not rounded or not all(any(taps) for taps, _ in rounded):
+                continue
+            parts = [Sparse(*one, part.stride) for one, part in zip(rounded, solution.parts, strict=True)]
+            delay = wiring(parts, lambda name: 0)[1]
+            structure = with_guard_bits(partial(_structure, wiring, parts), spec.data, round(2 * delay) + 1)
+            chosen = parameters | {
+                "orders": [part.order for part in solution.parts],
+                "fraction_bits": [p.fraction_bits for p in parts],
+            }
+            if (design := Design.of(spec, name, structure, delay=delay, heals=True, parameters=chosen)).error < 0.9999:
+                return design
+    return None
+
+
+def _structure(wiring: Wiring, parts: list[Sparse], fractions: Fractions) -> Structure:
+    return wiring(parts, fractions)[0]
+
+
+def missed(closest: float) -> Shortfall:
+    return Shortfall(
+        f"the closest has {closest:.3g} times the error allowed", 'remove any pins, or use architecture = "auto"'
+    )

@@ -1,0 +1,164 @@
+"""Optimises several linear-phase subfilters together, and finds how short each can be.
+
+The amplitude of the whole is linear in each subfilter but not in all at once. So Gauss-Newton steps minimise
+a high power of the error, which is smooth where the worst error is not.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
+
+from linphase.design.fir.grid import Grid
+from linphase.design.fir.symmetry import Symmetry
+from linphase.design.mask import Band, Mask
+from linphase.design.types import Floats, Progress
+
+Combine = Callable[[list[Floats]], tuple[Floats, list[Floats]]]
+"""From the amplitude of each subfilter to that of the whole, and its derivative by each."""
+
+_WORK = 6e11  # multiply-adds of the normal equations
+_ENOUGH = 0.975  # the grid is thin, and misses a little of each peak
+
+
+@dataclass(frozen=True)
+class Part:
+    """A symmetric subfilter whose taps are `stride` samples apart."""
+
+    half: Floats
+    order: int
+    stride: int
+
+    @staticmethod
+    def of(taps: Floats, stride: int) -> "Part":
+        return Part(taps[: (len(taps) + 1) // 2][::-1].copy(), len(taps) - 1, stride)
+
+    def resized(self, change: int) -> "Part":
+        """With `change` more taps at each end, or fewer."""
+        half = np.pad(self.half, (0, change)) if change > 0 else self.half[: len(self.half) + change]
+        return Part(half, self.order + 2 * change, self.stride)
+
+
+@dataclass(frozen=True)
+class Solution:
+    parts: tuple[Part, ...]
+    error: float
+
+
+class Joint:
+    """One network of subfilters, on a grid fine enough for a whole filter of `order`."""
+
+    def __init__(self, mask: Mask, combine: Combine, order: int, progress: Progress) -> None:
+        gaps = [Band(low, high, mask.peak / 2, 0.74 * mask.peak) for low, high in mask.gaps]
+        symmetry = Symmetry(2 * order, 1)
+        grid = Grid.over([*mask.bands, *gaps], symmetry, density=16)
+        # Ripples are narrower beside an edge, so only there does it keep every point.
+        edges = np.flatnonzero(np.diff(grid.band, prepend=-1, append=-1))
+        near = np.abs(np.arange(len(grid))[:, None] - edges).min(axis=1) < 200
+        self._grid = grid.take(near | (np.arange(len(grid)) % max(grid.size // (8 * order), 1) == 0))
+        self._combine, self._progress, self._work = combine, progress, 0.0
+        self._bases: dict[tuple[int, int], Floats] = {}
+
+    def _basis(self, part: Part) -> Floats:
+        key = part.stride, part.order % 2
+        if len(self._bases.get(key, ())) < len(part.half):
+            self._bases[key] = Symmetry(part.order + 16).amplitudes(self._grid.w * part.stride)
+        return self._bases[key][: len(part.half)]
+
+    def errors(self, parts: tuple[Part, ...]) -> tuple[Floats, list[Floats]]:
+        whole, slopes = self._combine([part.half @ self._basis(part) for part in parts])
+        return (whole - self._grid.ideal) / self._grid.tolerance, slopes
+
+    def optimise(self, parts: tuple[Part, ...], powers: tuple[int, ...], steps: int) -> Solution:
+        """Up to `steps` damped steps at each power, or fewer once the mask is met."""
+        errors, slopes = self.errors(parts)
+        damping = 1e-7
+        for power in powers:
+            for _ in range(steps):
+                top = np.abs(errors).max()
+                size = _norm(errors, power)
+                rows = np.flatnonzero(np.abs(errors) > top * 1e-4 ** (1 / max(power - 2, 1e-9)))
+                emphasis = np.abs(errors[rows] / top) ** (power / 2 - 1)
+                scale = emphasis / self._grid.tolerance[rows]
+                jacobian = np.vstack(
+                    [self._basis(p)[:, rows] * (s[rows] * scale) for p, s in zip(parts, slopes, strict=True)]
+                )
+                normal, gradient = jacobian @ jacobian.T, jacobian @ (errors[rows] * emphasis)
+                self._work += jacobian.size * (len(jacobian) + 100) + 50 * len(jacobian) * len(errors)
+                for _ in range(8):
+                    moved = _stepped(parts, normal, gradient / (power - 1), damping)
+                    new_errors, new_slopes = self.errors(moved)
+                    if (new_size := _norm(new_errors, power)) < size:
+                        parts, errors, slopes, damping = moved, new_errors, new_slopes, max(damping / 8, 1e-13)
+                        break
+                    damping = min(damping * 8, 1e3)
+                if new_size > size * 0.999 or (power > 8 and np.abs(errors).max() < 0.9 * _ENOUGH):
+                    break
+        return Solution(parts, float(np.abs(errors).max()))
+
+    def shorten(self, parts: tuple[Part, ...]) -> list[Solution]:
+        """Lengthen the parts until they pass, then shorten each while they still do.
+
+        Returns the solutions that passed, shortest first, or else the last that failed.
+        """
+        now = self.optimise(parts, (2, 4, 8, 16, 32, 64, 128), 25)
+        for _ in range(12):
+            if now.error <= _ENOUGH or self._work > _WORK:
+                break
+            self._progress(f"orders {[part.order for part in now.parts]} give an error of {now.error:.3g}")
+            growth = min(0.03 + 0.1 * math.log(now.error / _ENOUGH), 0.25)
+            longer = tuple(part.resized(math.ceil(growth * len(part.half))) for part in now.parts)
+            now = self.optimise(longer, (4, 8, 16, 32, 64, 128), 20)
+        passed = [now]
+        cuts = {index: max(len(part.half) // 10, 1) for index, part in enumerate(now.parts)}
+        while now.error <= _ENOUGH and cuts and self._work < _WORK:
+            for index, cut in list(cuts.items()):
+                self._progress(f"orders {[part.order for part in now.parts]} pass; trying shorter")
+                trial = None
+                if cut < len(now.parts[index].half):
+                    shorter = tuple(part.resized(-cut) if i == index else part for i, part in enumerate(now.parts))
+                    trial = self.optimise(shorter, (4, 16), 12)
+                    trial = self.optimise(trial.parts, (32, 64, 128), 15) if trial.error < 1.3 else trial
+                if trial and trial.error <= _ENOUGH:
+                    passed.append(now := trial)
+                elif cut > 1:
+                    cuts[index] = cut // 2
+                else:
+                    del cuts[index]
+        return passed[::-1]
+
+    def round(self, parts: tuple[Part, ...], limit: float) -> list[tuple[list[int], int]] | None:
+        """`(taps, fraction_bits)` for each part: as few bits as keep the error under `limit`, a bit at a time."""
+
+        def passes(bits: list[int]) -> bool:
+            rounded = (replace(p, half=np.rint(p.half * 2.0**b) / 2.0**b) for p, b in zip(parts, bits, strict=True))
+            return bool(np.abs(self.errors(tuple(rounded))[0]).max() <= limit)
+
+        bits = next((trial for common in range(2, 50) if passes(trial := [common] * len(parts))), None)
+        if bits is None:
+            return None
+        for _ in range(max(bits)):
+            for index in range(len(parts)):
+                if passes(trial := [max(b - (i == index), 0) for i, b in enumerate(bits)]):
+                    bits = trial
+        return [
+            ([round(tap * 2.0**b) for tap in Symmetry(part.order).unfold(part.half).tolist()], b)
+            for part, b in zip(parts, bits, strict=True)
+        ]
+
+
+def _stepped(parts: tuple[Part, ...], normal: Floats, gradient: Floats, damping: float) -> tuple[Part, ...]:
+    diagonal = np.diag(normal)
+    try:
+        step = cho_solve(cho_factor(normal + np.diag(damping * (diagonal + 1e-6 * diagonal.max()))), -gradient)
+    except (LinAlgError, ValueError):
+        return parts
+    changes = np.split(step, np.cumsum([len(part.half) for part in parts])[:-1])
+    return tuple(replace(part, half=part.half + change) for part, change in zip(parts, changes, strict=True))
+
+
+def _norm(errors: Floats, power: int) -> float:
+    top = np.abs(errors).max(initial=1e-300)
+    return float(top * np.sum((errors / top) ** power) ** (1 / power))

@@ -1,0 +1,24 @@
+"""Gives each rounding between the stages of an FIR network the precision that it needs, and no more."""
+
+import math
+from collections.abc import Callable
+
+from linphase.design.analysis import analyse
+from linphase.design.blocks import AUTO
+from linphase.design.spec import Data
+from linphase.design.structure import Structure
+
+Fractions = Callable[[str], int]
+"""The fraction bits to keep at the rounding of that name."""
+
+
+def with_guard_bits(build: Callable[[Fractions], Structure], data: Data, length: int) -> Structure:
+    """Build once with no guard bits to see how far each rounding reaches, then again with enough.
+
+    The worst cases of all the roundings, added as squares, come to half an output LSB. So the noise stays
+    low for slow and constant inputs too, whose rounding errors are far from white.
+    """
+    bare = data.output_bits - data.input_bits
+    peaks = {noise.source: noise.peak for noise in analyse(build(lambda name: bare), length).noise}
+    share = 0.5 / math.sqrt(len(peaks) or 1)
+    return build(lambda name: bare + math.ceil(math.log2(peaks[name] / share)) if peaks.get(name) else AUTO)

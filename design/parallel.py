@@ -1,0 +1,118 @@
+"""Runs jobs in processes of their own, so that any one can be stopped, crash or hang without harming the rest."""
+
+import multiprocessing
+import os
+import signal
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from typing import Generic, Self, TypeVar
+
+from linphase.design.errors import LinphaseError
+from linphase.design.types import Progress
+
+T = TypeVar("T")
+
+Job = Callable[[Progress], T]
+"""Anything that can be pickled, such as a `functools.partial` of a module's function."""
+
+
+class JobLostError(LinphaseError):
+    """A job ended without a result."""
+
+    exit_status = 1
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass
+class _Running:
+    process: BaseProcess
+    pipe: Connection
+    deadline: float
+
+
+class Jobs(Generic[T]):
+    """Named jobs that start in the order given, `limit` at a time. Each may take `seconds`."""
+
+    def __init__(
+        self, jobs: dict[str, Job[T]], limit: int, progress: Progress, *, seconds: float = float("inf")
+    ) -> None:
+        self._waiting, self._limit, self._progress, self._seconds = dict(jobs), limit, progress, seconds
+        self._running: dict[str, _Running] = {}
+        self._done: dict[str, T | LinphaseError] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for name in list(self._running):
+            self.cancel(name)
+
+    def cancel(self, name: str) -> None:
+        self._waiting.pop(name, None)
+        if running := self._running.pop(name, None):
+            running.process.terminate()
+            running.process.join(5)  # time to remove its scratch files
+            running.process.kill()
+            running.process.join()
+            running.pipe.close()
+
+    def result(self, name: str) -> T:
+        """Wait for one job. Raises the `LinphaseError` that it raised, or `JobLostError`."""
+        while name not in self._done:
+            while self._waiting and len(self._running) < self._limit:
+                self._start(next(iter(self._waiting)))
+            ready = wait([running.pipe for running in self._running.values()], timeout=1)
+            for key, running in list(self._running.items()):
+                if running.pipe in ready:
+                    self._receive(key, running)
+                if key in self._running and time.monotonic() > running.deadline:
+                    self._finish(key, JobLostError(f"It had not ended after {self._seconds:g} s, and was stopped."))
+        if isinstance(outcome := self._done[name], LinphaseError):
+            raise outcome
+        return outcome
+
+    def _start(self, name: str) -> None:
+        context = multiprocessing.get_context("spawn")
+        ours, theirs = context.Pipe(duplex=False)
+        process = context.Process(target=_work, args=(self._waiting.pop(name), theirs))
+        process.start()
+        theirs.close()
+        self._running[name] = _Running(process, ours, time.monotonic() + self._seconds)
+
+    def _receive(self, name: str, running: _Running) -> None:
+        try:
+            finished, value = running.pipe.recv()
+        except (EOFError, OSError):
+            running.process.join(5)
+            finished, value = True, JobLostError(f"Its process died with status {running.process.exitcode}.")
+        if finished:
+            self._finish(name, value)
+        else:
+            self._progress(value)
+
+    def _finish(self, name: str, outcome: T | LinphaseError) -> None:
+        self._done[name] = outcome
+        self.cancel(name)
+
+
+def _work(job: Job[T], pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what an interrupt stops
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    outcome: T | LinphaseError
+    try:
+        try:
+            outcome = job(lambda message: pipe.send((False, message)))
+        except LinphaseError as error:
+            outcome = error
+        except Exception as error:
+            outcome = JobLostError(f"It crashed with {type(error).__name__}: {error}")
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        pipe.send((True, outcome))
+    except (KeyboardInterrupt, BrokenPipeError):
+        pass

@@ -1,0 +1,1 @@
+"""Piecewise-polynomial impulse responses: their terms, the search for them, and their exact cascades."""

@@ -1,0 +1,1 @@
+"""Rational approximation with few poles, after Beylkin, Lewis and Monzón."""
