@@ -1,11 +1,20 @@
 """Everything that the commands do, for use from Python. `docs/api.md` describes each name."""
 
 from linphase.cli.export import export_taps
-from linphase.cli.folder import Build, build, load, verify
+from linphase.cli.folder import Build, build, load
+from linphase.cli.fpga import board, synth
+from linphase.cli.verification import verify
 from linphase.design.architectures.time_reversed import noncausal
 from linphase.design.architectures.truncated_iir import from_truncated, polynomial
 from linphase.design.choice import Exploration, design, explore
-from linphase.design.errors import InputError, LinphaseError, MissingToolError, UnmetSpecError, VerificationError
+from linphase.design.errors import (
+    InputError,
+    LinphaseError,
+    MissingToolError,
+    ToolError,
+    UnmetSpecError,
+    VerificationError,
+)
 from linphase.design.iir.truncation import Truncated, truncate
 from linphase.design.rational.exponentials import Exponentials, Rational, fit_exponentials, fit_impulse_response
 from linphase.design.rational.reduction import reduce_poles
@@ -31,9 +40,11 @@ __all__ = [
     "Rational",
     "Spec",
     "Timing",
+    "ToolError",
     "Truncated",
     "UnmetSpecError",
     "VerificationError",
+    "board",
     "build",
     "building_block",
     "count",
@@ -49,6 +60,7 @@ __all__ = [
     "polynomial",
     "read_spec",
     "reduce_poles",
+    "synth",
     "to_verilog",
     "truncate",
     "verify",

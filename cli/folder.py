@@ -1,4 +1,4 @@
-"""The build folder: making one, opening one, and verifying the Verilog in one."""
+"""The build folder: making one, and opening one."""
 
 import json
 import shlex
@@ -7,16 +7,15 @@ from os import PathLike
 from pathlib import Path
 
 from linphase.cli.atomic import check_writable, write_files
-from linphase.cli.report import Report, make_report, report_html
+from linphase.cli.report import Report, make_report, render, report_html
 from linphase.design.choice import design as find_design
-from linphase.design.errors import InputError, VerificationError
+from linphase.design.errors import InputError
 from linphase.design.record import Design
 from linphase.design.spec import Spec, read_spec
 from linphase.design.text import read_text, unreadable
 from linphase.design.types import Progress, silent
 from linphase.hw import to_verilog
-from linphase.sim.tools import Simulator
-from linphase.sim.verify import Verdict, check_verilog
+from linphase.sim.testbench import plain_testbench
 
 Place = str | PathLike[str]
 
@@ -28,6 +27,7 @@ class Build:
     folder: Path
     design: Design
     report: Report
+    files: list[str]
 
 
 def load(place: Place) -> Design:
@@ -46,43 +46,61 @@ def load(place: Place) -> Design:
         raise InputError(f"{path}: {error}") from None
 
 
+def read_source(place: Place) -> Spec | Design:
+    path = Path(place)
+    return load(path) if path.suffix.lower() == ".json" or path.is_dir() else read_spec(path)
+
+
 def build(
     source: Spec | Design | Place,
     folder: Place,
     *,
     architecture: str | None = None,
     products: str | None = None,
+    testbench: bool = False,
     jobs: int = 1,
     progress: Progress = silent,
 ) -> Build:
     """Write a build folder from a spec, or from a design without searching. Either may be a file."""
     folder = Path(folder)
     if not isinstance(source, Spec | Design):
-        path = Path(source)
-        source = load(path) if path.suffix.lower() == ".json" or path.is_dir() else read_spec(path)
-    check_writable(folder)
+        source = read_source(source)
     if isinstance(source, Spec):
-        design = find_design(source.with_hardware(architecture=architecture, products=products), progress, jobs=jobs)
+        source = source.with_hardware(architecture=architecture, products=products)
     elif source.spec.with_hardware(architecture=architecture or "auto").hardware.architecture in (
         "auto",
         source.architecture,
     ):
-        design = source.changed(spec=source.spec.with_hardware(products=products)).check()
+        source = source.changed(spec=source.spec.with_hardware(products=products))
     else:
         raise InputError(
             f"This design is {source.architecture}, and --architecture {architecture} cannot change that. "
             "Build from the spec to search again."
         )
+    check_writable(folder)
+    design, report, files = build_files(source, jobs=jobs, progress=progress)
+    # A testbench from an earlier build would no longer fit, so it is kept up to date.
+    if testbench or (folder / f"{design.name}_tb.hex").exists():
+        files |= plain_testbench(design)
+    write_files(folder, files)
+    return Build(folder, design, report, list(files))
+
+
+def build_files(
+    source: Spec | Design, *, jobs: int = 1, progress: Progress = silent
+) -> tuple[Design, Report, dict[str, str]]:
+    """The design, its report, and the text of each file of a build folder."""
+    design = find_design(source, progress, jobs=jobs) if isinstance(source, Spec) else source.check()
     report = make_report(design, progress)
     progress("writing the Verilog and the report")
     files = {
         f"{design.name}.v": to_verilog(design),
+        f"{design.name}.core": render("fusesoc.core.jinja", name=design.name, kind=design.spec.response.kind),
         "design.json": design.to_json(),
         "report.json": json.dumps(report, indent=2) + "\n",
         "report.html": report_html(design, report),
     }
-    write_files(folder, files)
-    return Build(folder, design, report)
+    return design, report, files
 
 
 def read_verilog(folder: Path, design: Design) -> bytes:
@@ -94,27 +112,8 @@ def read_verilog(folder: Path, design: Design) -> bytes:
         raise InputError(f"{unreadable(path, error)} To write it again: {cure}") from None
 
 
-def verify(
-    folder: Place,
-    *,
-    simulator: Simulator = "verilator",
-    seed: int = 0,
-    waves: bool = False,
-    progress: Progress = silent,
-) -> Verdict:
-    """Simulate the Verilog in a build folder against the golden model. Raises `VerificationError` on a mismatch."""
-    design = load(folder)
-    folder = Path(folder) if Path(folder).is_dir() else Path(folder).parent
-    verilog = read_verilog(folder, design)
-    verdict = check_verilog(design, verilog, simulator=simulator, seed=seed, waves=waves, progress=progress)
-    again = ["linphase", "verify", str(folder), "--simulator", simulator, "--seed", str(seed), "--waves"]
-    hint = f"For a waveform, run: {shlex.join(again)}"
-    if verdict.waveform:
-        suffix, contents = verdict.waveform
-        write_files(folder, {f"waves{suffix}": contents})
-        hint = f"The waveform is in {folder / f'waves{suffix}'}, with the scenarios one after another."
-    if verdict.failures:
-        lines = [f"  {outcome.scenario}: {outcome.fault}" for outcome in verdict.failures]
-        title = f"{design.name}.v differs from the golden model on {simulator}, with seed {seed}:"
-        raise VerificationError("\n".join([title, *lines, hint]))
-    return verdict
+def open_build(place: Place) -> tuple[Path, Design, bytes]:
+    """A build's folder, its design, and the Verilog that is there now."""
+    design = load(place)
+    folder = Path(place) if Path(place).is_dir() else Path(place).parent
+    return folder, design, read_verilog(folder, design)

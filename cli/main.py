@@ -15,6 +15,7 @@ from linphase.design.parallel import cores
 if TYPE_CHECKING:
     from linphase.sim.tools import Simulator
 
+SIMULATOR = click.Choice(["verilator", "icarus"], case_sensitive=False)
 PATH = click.Path(path_type=Path)
 JOBS = click.option(
     "-j",
@@ -41,8 +42,9 @@ def linphase() -> None:
 @click.option("-o", "--output", "folder", type=PATH, required=True, metavar="DIR", help="The build folder.")
 @click.option("--architecture", metavar="NAME", help="Use this architecture, whatever the spec says.")
 @click.option("--products", metavar="auto|dsp|shift-add", help="How to build the products.")
+@click.option("--testbench", is_flag=True, help="Also write a plain Verilog testbench and its vectors.")
 @JOBS
-def build(spec: Path, folder: Path, architecture: str | None, products: str | None, jobs: int) -> None:
+def build(spec: Path, folder: Path, architecture: str | None, products: str | None, testbench: bool, jobs: int) -> None:
     """Design a core, and write its Verilog and reports.
 
     SPEC is a TOML specification, or a design.json to regenerate without searching.
@@ -51,13 +53,21 @@ def build(spec: Path, folder: Path, architecture: str | None, products: str | No
     from linphase.cli.report import comparison, notes
 
     with console.progress() as progress:
-        result = build(spec, folder, architecture=architecture, products=products, jobs=jobs, progress=progress)
+        result = build(
+            spec,
+            folder,
+            architecture=architecture,
+            products=products,
+            testbench=testbench,
+            jobs=jobs,
+            progress=progress,
+        )
     design = result.design
     console.say(f"{design.name}: {design.architecture}, meets its spec ({design.error:.2%} of the tolerance used).")
     console.table(("", "this core", "direct form"), comparison(result.report))
     for note in notes(design, result.report):
         console.say(note)
-    console.say(f"Wrote {design.name}.v, design.json, report.json and report.html in {folder}")
+    console.say(f"Wrote {', '.join(result.files)} in {folder}")
 
 
 @linphase.command()
@@ -75,18 +85,32 @@ def run(folder: Path, source: Path, target: Path) -> None:
 
 @linphase.command()
 @click.argument("folder", type=PATH, metavar="DIR")
-@click.option("--simulator", type=click.Choice(["verilator", "icarus"], case_sensitive=False), default="verilator")
+@click.option("--simulator", type=SIMULATOR, default="verilator")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Picks the noise and the stalls.")
+@click.option("--samples", type=click.IntRange(0), default=0, metavar="N", help="Also stream N samples of noise.")
+@click.option("--data", type=PATH, metavar="FILE", help="Also stream your own .wav, .csv or .npy file.")
 @click.option("--waves", is_flag=True, help="Write a waveform into DIR.")
-def verify(folder: Path, simulator: "Simulator", seed: int, waves: bool) -> None:
+def verify(folder: Path, simulator: "Simulator", seed: int, samples: int, data: Path | None, waves: bool) -> None:
     """Simulate the Verilog in DIR against the golden model, with cocotb."""
-    from linphase.cli.folder import verify
+    from linphase.cli.verification import verify
 
     with console.progress() as progress:
-        verdict = verify(folder, simulator=simulator, seed=seed, waves=waves, progress=progress)
-    rows = [(one.scenario, f"{one.samples:,}", f"{one.clocks:,}", "passed") for one in verdict.outcomes]
+        verdict = verify(
+            folder,
+            simulator=simulator,
+            seed=seed,
+            samples=samples,
+            data=data,
+            waves=waves,
+            progress=progress,
+            warn=console.warn,
+        )
+    rows = [
+        (one.scenario, f"{one.samples:,}", f"{one.clocks:,}" if one.clocks else "-", "passed")
+        for one in verdict.outcomes
+    ]
     console.table(("scenario", "samples", "clocks", ""), rows)
-    console.say(f"The Verilog equals the golden model in every value and clock ({simulator}, seed {seed}).")
+    console.say(f"The Verilog equals the golden model ({simulator}, seed {seed}).")
     if verdict.waveform:
         console.say(f"Wrote waves{verdict.waveform[0]} in {folder}")
 
@@ -107,9 +131,8 @@ def explore(spec: Path, folder: Path, jobs: int) -> None:
         for row in result["designs"]
     ]
     console.table(("architecture", *keys), rows)
-    console.say(
-        f"Best first, by {result['minimize']}. * Nothing else is as good in all four. Logic is in full adders, memory in bits."
-    )
+    console.say(f"Best first, by {result['minimize']}. * Nothing else is as good in all four.")
+    console.say("Logic is in one-bit full adders, memory in bits and delay in samples.")
     for name, reason in result["left_out"].items():
         console.say(f"Left out, {name}: {reason}")
     command = shlex.join(["linphase", "build", str(folder / result["designs"][0]["design"]), "-o", "DIR"])
@@ -129,11 +152,104 @@ def export(folder: Path, target: Path) -> None:
     console.say(f"Wrote {design.length:,} taps to {target}")
 
 
+@linphase.command()
+@click.argument("folder", type=PATH, metavar="DIR")
+@click.option("--target", required=True, metavar="ecp5|ice40|xilinx|gowin", help="The FPGA family.")
+@click.option("--route", is_flag=True, help="Also place and route, for the clock rate (ecp5 and ice40).")
+@click.option("--direct", is_flag=True, help="Also synthesise the direct form, to compare.")
+def synth(folder: Path, target: str, route: bool, direct: bool) -> None:
+    """Measure the Verilog in DIR with Yosys and nextpnr."""
+    from linphase.cli.fpga import synth, synthesis_table
+
+    with console.progress() as progress:
+        result = synth(folder, target, route=route, direct=direct, progress=progress)
+    headings, *rows = synthesis_table(result)
+    console.table([result["device"], *headings[1:]], rows)
+    for note in result["notes"] + result.get("direct_form", {}).get("notes", []):
+        console.say(note)
+    console.say(f"Wrote synth-{result['target']}.json and report.html in {folder}")
+
+
+@linphase.command()
+@click.argument("folder", type=PATH, metavar="DIR")
+@click.option(
+    "--board", "name", required=True, metavar="icebreaker|ulx3s", help="ulx3s is the 85F; also ulx3s-12f, -25f, -45f."
+)
+def board(folder: Path, name: str) -> None:
+    """Make a bitstream in which the core tests itself."""
+    from linphase.cli.fpga import board
+    from linphase.design.spec.table import pick
+    from linphase.synth.boards import BOARDS
+
+    with console.progress() as progress:
+        path = board(folder, name, progress=progress)
+    chosen = BOARDS[pick("board", name, BOARDS)]
+    console.say(f"Wrote {path}. Load it with: {chosen.programmer} {shlex.quote(str(path))}")
+    console.say(f"Then {chosen.legend}. linphase's bitstreams have not been tried on a physical board.")
+
+
+@linphase.command()
+@click.argument("specs", type=PATH, nargs=-1, required=True, metavar="SPEC...")
+@click.option(
+    "-o", "--output", "folder", type=PATH, default="build/regress", show_default=True, help="Where builds are kept."
+)
+@click.option("--seeds", type=click.IntRange(1, 100_000), default=2, show_default=True, help="How many seeds.")
+@click.option("--first-seed", type=click.IntRange(0), default=0)
+@click.option(
+    "--simulator", "simulators", type=SIMULATOR, multiple=True, help="May be given twice; default: verilator."
+)
+@click.option("--junit", type=PATH, metavar="FILE", help="Write the results as JUnit XML.")
+@click.option(
+    "--timeout", type=click.FloatRange(0, min_open=True), default=1800, show_default=True, help="Seconds a job."
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Send the jobs to this Dask scheduler.")
+@JOBS
+def regress(
+    specs: tuple[Path, ...],
+    folder: Path,
+    seeds: int,
+    first_seed: int,
+    simulators: tuple["Simulator", ...],
+    junit: Path | None,
+    timeout: float,
+    scheduler: str | None,
+    jobs: int,
+) -> None:
+    """Build and verify many specifications over many seeds."""
+    from linphase.cli import farm, regress
+    from linphase.cli.atomic import check_writable, write_files
+    from linphase.sim.tools import environment
+
+    simulators = tuple(dict.fromkeys(simulators)) or ("verilator",)
+    for simulator in () if scheduler else simulators:
+        environment(simulator)
+    if junit:
+        check_writable(junit.parent)
+    runner = farm.Dask(scheduler, timeout) if scheduler else farm.Local(jobs, timeout)
+    with console.progress() as progress:
+        cases = regress.regress(
+            specs,
+            folder,
+            seeds=range(first_seed, first_seed + seeds),
+            simulators=simulators,
+            runner=runner,
+            progress=progress,
+        )
+    console.table(("spec", "build", "runs passed", "seconds"), regress.summary(cases))
+    failed = [case for case in cases if case.error]
+    for case in failed:
+        console.say(f"FAILED {case.suite}, {case.name}: {case.error}\n  To replay: {case.replay}")
+    console.say(f"{len(cases) - len(failed)} passed, {len(failed)} failed")
+    if junit:
+        write_files(junit.parent, {junit.name: regress.junit(cases)})
+    click.get_current_context().exit(max((case.error.exit_status for case in cases if case.error), default=0))
+
+
 def main(arguments: list[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are removed
     try:
-        linphase.main(arguments, prog_name="linphase", standalone_mode=False)
+        return int(linphase.main(arguments, prog_name="linphase", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()
         return error.exit_code
@@ -143,7 +259,6 @@ def main(arguments: list[str] | None = None) -> int:
     except LinphaseError as error:
         console.complain(f"error: {error}")
         return error.exit_status
-    return 0
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The figures of a build: `report.json`, `report.html` and the summary on the terminal."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -136,7 +137,7 @@ def render(template: str, **values: object) -> str:
     return templates.get_template(template).render(**values)
 
 
-def report_html(design: Design, report: Report) -> str:
+def report_html(design: Design, report: Report, synthesis: Sequence[tuple[Report, list[list[str]]]] = ()) -> str:
     """One file that works offline."""
     from linphase.cli import plots  # Matplotlib takes a second to load, and only this needs it
 
@@ -146,6 +147,7 @@ def report_html(design: Design, report: Report) -> str:
         design=design,
         report=report,
         data=data,
+        synthesis=synthesis,
         rows=comparison(report),
         notes=notes(design, report),
         unit=plots.frequency_unit(design),

@@ -43,6 +43,11 @@ def impulse_response(structure: Structure, length: int) -> Floats:
     return _full_scale(_Tracer(structure, length, [word_range(structure.input_bits)], noisy=False))
 
 
+def inner_responses(structure: Structure, length: int) -> list[Floats]:
+    """The impulse response of every stream that depends on the input."""
+    return _Tracer(structure, length, [word_range(structure.input_bits)], noisy=False).inner()
+
+
 def _full_scale(tracer: "_Tracer") -> Floats:
     return np.ldexp(tracer.response(0), tracer.structure.input_bits - tracer.structure.output_bits)
 
@@ -79,12 +84,16 @@ class _Tracer:
         self._unit = 1 << shifts + 192 if exact else 1
         self._inputs = [_Source("input", *limits) for limits in ranges]
         self._nodes: list[Node] = []
+        self._signals: list[_Signal] = []
         self._output = structure.flow([{source: self._impulse()} for source in self._inputs], self._through)
         widths = tuple(bits_for(*r) if bits == AUTO else bits for bits, r in zip(structure.inputs, ranges, strict=True))
         self.structure = Structure(inputs=widths, nodes=tuple(self._nodes))
 
     def response(self, index: int) -> Floats:
         return self._floats(self._output[self._inputs[index]])
+
+    def inner(self) -> list[Floats]:
+        return [self._floats(x) for signal in self._signals if (x := signal[self._inputs[0]]).any()]
 
     def noise(self) -> list[Noise]:
         budget = []
@@ -123,6 +132,7 @@ class _Tracer:
         else:
             outputs = self._simple(node.name, block, inputs)
         self._nodes.append(Node(name=node.name, inputs=node.inputs, block=self._sized(block, outputs)))
+        self._signals += outputs
         return outputs
 
     def _sized(self, block: Block, outputs: list[_Signal]) -> Block:

@@ -25,3 +25,9 @@ class VerificationError(LinphaseError):
     """The Verilog does not behave as the golden model does."""
 
     exit_status = 1
+
+
+class ToolError(LinphaseError):
+    """A simulator or a synthesis tool failed on the core, or did not end."""
+
+    exit_status = 1

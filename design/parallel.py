@@ -1,13 +1,14 @@
 """Runs jobs in processes of their own, so that any one can be stopped, crash or hang without harming the rest."""
 
-import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from multiprocessing.connection import Connection, wait
-from multiprocessing.process import BaseProcess
+from multiprocessing.connection import Connection, Pipe, wait
 from typing import Generic, Self, TypeVar
 
 from linphase.design.errors import LinphaseError
@@ -31,9 +32,15 @@ def cores() -> int:
 
 @dataclass
 class _Running:
-    process: BaseProcess
+    process: subprocess.Popen[bytes]
     pipe: Connection
     deadline: float
+
+    def stop(self, *, patience: float) -> int:
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(patience)
+        self.process.kill()
+        return self.process.wait()
 
 
 class Jobs(Generic[T]):
@@ -57,9 +64,7 @@ class Jobs(Generic[T]):
         self._waiting.pop(name, None)
         if running := self._running.pop(name, None):
             running.process.terminate()
-            running.process.join(5)  # time to remove its scratch files
-            running.process.kill()
-            running.process.join()
+            running.stop(patience=5)  # time to remove its scratch files
             running.pipe.close()
 
     def result(self, name: str) -> T:
@@ -78,19 +83,22 @@ class Jobs(Generic[T]):
         return outcome
 
     def _start(self, name: str) -> None:
-        context = multiprocessing.get_context("spawn")
-        ours, theirs = context.Pipe(duplex=False)
-        process = context.Process(target=_work, args=(self._waiting.pop(name), theirs))
-        process.start()
+        """A fresh interpreter, which unlike `multiprocessing` never runs the caller's script again."""
+        ours, theirs = Pipe()
+        command = [sys.executable, "-P", "-c", f"from {__name__} import work; work({theirs.fileno()})"]
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()], process_group=0)
         theirs.close()
         self._running[name] = _Running(process, ours, time.monotonic() + self._seconds)
+        job = self._waiting.pop(name)
+        with suppress(OSError):  # if it has died already, the next read says so
+            ours.send(sys.path)
+            ours.send(job)
 
     def _receive(self, name: str, running: _Running) -> None:
         try:
             finished, value = running.pipe.recv()
         except (EOFError, OSError):
-            running.process.join(5)
-            finished, value = True, JobLostError(f"Its process died with status {running.process.exitcode}.")
+            finished, value = True, JobLostError(f"Its process died with status {running.stop(patience=5)}.")
         if finished:
             self._finish(name, value)
         else:
@@ -101,18 +109,16 @@ class Jobs(Generic[T]):
         self.cancel(name)
 
 
-def _work(job: Job[T], pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what an interrupt stops
+def work(descriptor: int) -> None:
+    """The other end of `Jobs._start`."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    outcome: T | LinphaseError
-    try:
+    with suppress(KeyboardInterrupt, BrokenPipeError, EOFError), Connection(descriptor) as pipe:
         try:
-            outcome = job(lambda message: pipe.send((False, message)))
+            sys.path[:] = pipe.recv()
+            outcome = pipe.recv()(lambda message: pipe.send((False, message)))
         except LinphaseError as error:
             outcome = error
         except Exception as error:
             outcome = JobLostError(f"It crashed with {type(error).__name__}: {error}")
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         pipe.send((True, outcome))
-    except (KeyboardInterrupt, BrokenPipeError):
-        pass

@@ -120,7 +120,12 @@ class Design(Frozen):
     @cached_property
     def pipeline(self) -> Pipeline:
         """The structure as clocked operations."""
-        return schedule(self.structure, channels=self.spec.data.channels, products=self.spec.hardware.products)
+        return schedule(
+            self.structure,
+            channels=self.spec.data.channels,
+            products=self.spec.hardware.products,
+            clocks=self.spec.hardware.clocks_per_sample,
+        )
 
     @property
     def fault(self) -> str | None:

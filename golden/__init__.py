@@ -1,6 +1,7 @@
 """Structure and samples in, samples out: bit-exact and cycle-accurate. Knows nothing of Amaranth."""
 
+from linphase.golden.blocks import run_block
 from linphase.golden.model import Model
 from linphase.golden.timing import Timing
 
-__all__ = ["Model", "Timing"]
+__all__ = ["Model", "Timing", "run_block"]

@@ -2,6 +2,9 @@
 
 from typing import assert_never
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from linphase.design.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum
 from linphase.design.graph import expand
 from linphase.design.nested import Heterodyne, ResetBank, Sectioned
@@ -27,6 +30,13 @@ class StructureModel:
 
     def __call__(self, inputs: list[Ints]) -> list[Ints]:
         return [self._structure.flow(inputs, lambda node, streams: self._steps[node.name](streams))]
+
+
+def run_block(block: Block, input_bits: int, *inputs: ArrayLike) -> list[Ints]:
+    """The golden function of one block of up to 64 bits, from rest. Streams are shaped (n,) or (n, channels)."""
+    arrays = [np.asarray(x, dtype=np.int64) for x in inputs]
+    outputs = model_of(block, [input_bits] * len(arrays))([x.reshape(1, len(x), -1) for x in arrays])
+    return [y.reshape(arrays[0].shape) for y in outputs]
 
 
 def model_of(block: Block, input_bits: list[int]) -> Step:

@@ -52,7 +52,7 @@ def handshake(
     depth, travel = pipeline.queue_depth, pipeline.latency - 1
     for clock, (offer, take) in enumerate(zip(offers.tolist(), takes.tolist(), strict=True)):
         offer = (offer or held) and left > 0
-        room = len(in_flight) < depth
+        room = len(in_flight) < depth and clock % pipeline.interval == 0
         clocks.append((offer, room, showing))
         if take or not showing:
             showing = bool(in_flight) and in_flight[0] <= clock

@@ -1,7 +1,9 @@
 """From a structure to Amaranth, and on to Verilog."""
 
 from linphase.hw.axis import AxisCore
+from linphase.hw.bank import BankCore
 from linphase.hw.core import Core
+from linphase.hw.lifo import Lifo
 from linphase.hw.verilog import to_verilog
 
-__all__ = ["AxisCore", "Core", "to_verilog"]
+__all__ = ["AxisCore", "BankCore", "Core", "Lifo", "to_verilog"]

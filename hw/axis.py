@@ -1,12 +1,26 @@
 """The AXI4-Stream face of a core."""
 
 from amaranth import Module
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In, Out, Signature
 
 from linphase.design.record import Design
 from linphase.design.words import bus_bits
 from linphase.hw.component import Component
 from linphase.hw.core import Core
+
+
+def axis_signature(design: Design) -> Signature:
+    data = design.spec.data
+    return Signature(
+        {
+            "s_axis_tdata": In(bus_bits(data.input_bits)),
+            "s_axis_tvalid": In(1),
+            "s_axis_tready": Out(1),
+            "m_axis_tdata": Out(bus_bits(data.output_bits)),
+            "m_axis_tvalid": Out(1),
+            "m_axis_tready": In(1),
+        }
+    )
 
 
 class AxisCore(Component):
@@ -15,17 +29,7 @@ class AxisCore(Component):
 
     def __init__(self, design: Design) -> None:
         self._design = design
-        data = design.spec.data
-        super().__init__(
-            {
-                "s_axis_tdata": In(bus_bits(data.input_bits)),
-                "s_axis_tvalid": In(1),
-                "s_axis_tready": Out(1),
-                "m_axis_tdata": Out(bus_bits(data.output_bits)),
-                "m_axis_tvalid": Out(1),
-                "m_axis_tready": In(1),
-            }
-        )
+        super().__init__(axis_signature(design))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

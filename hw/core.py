@@ -1,6 +1,6 @@
 """A whole filter as an Amaranth component."""
 
-from amaranth import Module, signed
+from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -11,24 +11,34 @@ from linphase.hw.datapath import Datapath
 from linphase.hw.queue import OutputQueue
 
 
-class Core(Component):
+class PipelineCore(Component):
     """Filters the stream `i` into the stream `o`, one output for each input, in the `sync` domain.
 
-    It takes a sample on every clock while `o` keeps up, and each result is valid `latency` clocks after
-    its sample was taken. Stalls on either side change no value. A reset drops whatever is in flight, and
-    a sample offered on the same clock.
+    While `o` keeps up it takes a sample on every clock, or on every `interval`-th if it shares multipliers.
+    Each result is valid `latency` clocks after its sample was taken. Stalls on either side change no value.
+    A reset drops whatever is in flight, and a sample offered on the same clock.
     """
 
-    def __init__(self, design: Design) -> None:
-        self._pipeline: Pipeline = design.pipeline
-        data = design.spec.data
+    def __init__(self, pipeline: Pipeline, *, bits: int) -> None:
+        self._pipeline = pipeline
         super().__init__(
-            {"i": In(stream.Signature(signed(data.input_bits))), "o": Out(stream.Signature(signed(data.output_bits)))}
+            {"i": In(stream.Signature(signed(pipeline.input.bits))), "o": Out(stream.Signature(signed(bits)))}
         )
 
     @property
     def latency(self) -> int:
         return self._pipeline.latency
+
+    @property
+    def interval(self) -> int:
+        return self._pipeline.interval
+
+    def _due(self, m: Module) -> Value | int:
+        if self.interval == 1:
+            return 1
+        phase = Signal(range(self.interval))
+        m.d.sync += phase.eq(Mux(phase == self.interval - 1, 0, phase + 1))
+        return phase == 0
 
     def elaborate(self, platform: object) -> Module:
         m, bits = Module(), self._pipeline.output.bits
@@ -36,7 +46,7 @@ class Core(Component):
         m.submodules.queue = queue = OutputQueue(bits=bits, depth=self._pipeline.queue_depth)
         wiring.connect(m, datapath.o, queue.i)
         m.d.comb += [
-            self.i.ready.eq(queue.room),
+            self.i.ready.eq(queue.room & self._due(m)),
             queue.book.eq(self.i.valid & self.i.ready),
             datapath.i.valid.eq(queue.book),
             datapath.i.payload.eq(self.i.payload),
@@ -45,3 +55,10 @@ class Core(Component):
             queue.o.ready.eq(self.o.ready),
         ]
         return m
+
+
+class Core(PipelineCore):
+    """The filter of a design, to put in your own Amaranth module."""
+
+    def __init__(self, design: Design) -> None:
+        super().__init__(design.pipeline, bits=design.spec.data.output_bits)

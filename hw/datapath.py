@@ -1,12 +1,12 @@
 """The arithmetic of a core: a few Amaranth statements for each operation of its pipeline."""
 
 from amaranth import Cat, Const, Module, Mux, Signal, signed
-from amaranth.lib import memory, stream
+from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from linphase.design.pipeline import ops
 from linphase.hw.component import Component
-from linphase.hw.delay import MemoryDelay
+from linphase.hw.delay import MemoryDelay, Ring
 from linphase.hw.lifo import Lifo
 from linphase.hw.logic import value_of
 
@@ -46,6 +46,7 @@ class _Circuit:
         for stage in range(1, pipeline.stages + 1):
             self.valid.append(Signal(name=f"valid{stage}"))
             self.m.d.sync += self.valid[stage].eq(self.valid[stage - 1])
+        self._rings: dict[object, Ring] = {}
         self._signals = {pipeline.input.name: sample}
         for op in pipeline.ops:
             lasting = isinstance(op, ops.Delay)
@@ -96,9 +97,12 @@ class _Circuit:
         m, source, step = self.m, self.signal(op.source), self.valid[op.source.stage]
         clear = self.signal(op.clear) if op.clear else None
         if op.in_memory:
+            if op.ring not in self._rings:
+                m.submodules[f"{op.out.name}_ring"] = self._rings[op.ring] = ring = Ring(words=op.words)
+                m.d.comb += [ring.step.eq(step), ring.clear.eq(0 if clear is None else clear)]
             m.submodules[f"{op.out.name}_line"] = line = MemoryDelay(bits=op.out.bits, words=op.words)
-            m.d.comb += [line.step.eq(step), line.i.eq(source), out.eq(line.o)]
-            m.d.comb += line.clear.eq(0 if clear is None else clear)
+            wiring.connect(m, self._rings[op.ring].ring, line.ring)
+            m.d.comb += [line.i.eq(source), out.eq(line.o)]
             return
         inner = [Signal.like(out, name=f"{op.out.name}_word{word}") for word in range(1, op.words)]
         emptying = None if clear is None else step & clear

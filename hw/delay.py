@@ -1,52 +1,72 @@
-"""A long delay line."""
+"""A long delay line, and the addresses that all lines of one length can share."""
 
 from amaranth import Module, Mux, Signal, signed
-from amaranth.lib import memory
+from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
 from linphase.hw.component import Component
 
 
-class MemoryDelay(Component):
-    """`o` is what `i` was `words` steps ago, where a step is a clock with `step` high.
+def _ring(words: int) -> wiring.Signature:
+    if words < 3:
+        raise ValueError(f"a memory delay needs at least 3 words, not {words}")
+    address = Out(range(words - 1))
+    return wiring.Signature({"step": Out(1), "blank": Out(1), "behind": address, "ahead": address})
 
-    A step with `clear` high empties the line, its own word included.
 
-    Until the memory has been written all the way round, `o` is held at zero. So a reset takes one clock
-    whatever the memory holds. The read address runs one ahead of the write address, so they never meet,
-    and the memory's output goes straight to a register.
+class Ring(Component):
+    """Goes round the memory of a delay of `words`, one place on each clock with `step` high.
+
+    `ring.ahead` runs one place before `ring.behind`, so the two never meet. `ring.blank` is high until the whole
+    memory has been written, since a reset or since a step with `clear` high.
     """
 
-    def __init__(self, *, bits: int, words: int) -> None:
-        if words < 3:
-            raise ValueError(f"a memory delay needs at least 3 words, not {words}")
-        self._bits, self._depth = bits, words - 1
-        super().__init__({"step": In(1), "clear": In(1), "i": In(signed(bits)), "o": Out(signed(bits))})
+    def __init__(self, *, words: int) -> None:
+        self._depth = words - 1
+        super().__init__({"step": In(1), "clear": In(1), "ring": Out(_ring(words))})
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        m.submodules.line = line = memory.Memory(shape=signed(self._bits), depth=self._depth, init=[])
-        write = line.write_port()
-        read = line.read_port()
+        m, ring = Module(), self.ring
         behind = Signal(range(self._depth), init=self._depth - 1)
         ahead = Signal(range(self._depth))
         last = Signal()
         filled = Signal()
         m.d.comb += [
             last.eq(ahead == self._depth - 1),
-            write.addr.eq(behind),
-            write.data.eq(self.i),
-            write.en.eq(self.step),
-            read.addr.eq(ahead),
-            read.en.eq(self.step),
+            ring.step.eq(self.step),
+            ring.blank.eq(~filled | self.step & self.clear),
+            ring.behind.eq(behind),
+            ring.ahead.eq(ahead),
         ]
         with m.If(self.step):
-            m.d.sync += [
-                behind.eq(ahead),
-                ahead.eq(Mux(last, 0, ahead + 1)),
-                filled.eq(filled | last),
-                self.o.eq(Mux(filled, read.data, 0)),
-            ]
+            m.d.sync += [behind.eq(ahead), ahead.eq(Mux(last, 0, ahead + 1)), filled.eq(filled | last)]
         with m.If(self.step & self.clear):
-            m.d.sync += [register.eq(register.init) for register in (behind, ahead, filled, self.o)]
+            m.d.sync += [register.eq(register.init) for register in (behind, ahead, filled)]
+        return m
+
+
+class MemoryDelay(Component):
+    """`o` is what `i` was `words` steps of its `Ring` ago, or zero if that was before a reset or a clear.
+
+    The memory's output goes straight to a register, which is held at zero while the ring is blank. So a reset
+    takes one clock, whatever the memory holds.
+    """
+
+    def __init__(self, *, bits: int, words: int) -> None:
+        self._bits, self._depth = bits, words - 1
+        super().__init__({"ring": In(_ring(words)), "i": In(signed(bits)), "o": Out(signed(bits))})
+
+    def elaborate(self, platform: object) -> Module:
+        m, ring = Module(), self.ring
+        m.submodules.line = line = memory.Memory(shape=signed(self._bits), depth=self._depth, init=[])
+        write = line.write_port()
+        read = line.read_port()
+        m.d.comb += [
+            write.addr.eq(ring.behind),
+            write.data.eq(self.i),
+            write.en.eq(ring.step),
+            read.addr.eq(ring.ahead),
+            read.en.eq(ring.step),
+        ]
+        m.d.sync += self.o.eq(Mux(ring.blank, 0, Mux(ring.step, read.data, self.o)))
         return m

@@ -13,6 +13,10 @@ def value_of(op: ops.Logic, signal: Callable[[ops.Wire], Signal]) -> Value:
     match op:
         case ops.Shift():
             return Cat(Const(op.fill, op.places), x).as_signed() if op.fill else x.shift_left(op.places)
+        case ops.Low():
+            return x & (1 << op.places) - 1
+        case ops.Join():
+            return Cat(signal(op.low)[: op.places], x).as_signed()
         case ops.Negate():
             return -x
         case ops.Offset():
@@ -22,11 +26,9 @@ def value_of(op: ops.Logic, signal: Callable[[ops.Wire], Signal]) -> Value:
             return x + y if op.other.sign > 0 else x - y
         case ops.Multiply():
             return x * (op.factor if isinstance(op.factor, int) else signal(op.factor))
-        case ops.Round():
-            up = x.shift_right(op.places - 1)[0]
-            if op.rounding == "half-even":
-                up &= x.shift_right(op.places)[0] | x[: op.places - 1].any()
-            return x.shift_right(op.places) + up
+        case ops.RoundsUp():
+            half = x.shift_right(op.places - 1)[0]
+            return half & (x.shift_right(op.places)[0] | x[: op.places - 1].any() if op.rounding == "half-even" else 1)
         case ops.Saturate():
             top = x[op.out.bits - 1 :]
             return Mux(top.all() | ~top.any(), x, Mux(x[-1], *word_range(op.out.bits)))

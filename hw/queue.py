@@ -1,6 +1,6 @@
 """The queue that lets a pipeline run without ever stalling."""
 
-from amaranth import Module, Signal, signed
+from amaranth import Cat, Module, Signal, signed
 from amaranth.lib import memory, stream
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
@@ -33,13 +33,13 @@ class OutputQueue(Component):
         write = words.write_port()
         read = words.read_port()
         # One bit more than an address tells a full queue from an empty one.
-        booked, written, fetched = (
-            Signal(self._address_bits + 1, name=name) for name in ("booked", "written", "fetched")
-        )
+        written = Signal(self._address_bits + 1)
+        fetched = Signal(self._address_bits + 1)
+        spare = Signal(signed(self._address_bits + 1), init=depth - 1)  # one less than the places not booked
         free = Signal()
         fetch = Signal()
         m.d.comb += [
-            self.room.eq(booked ^ fetched != depth),
+            self.room.eq(~spare[-1]),
             free.eq(self.o.ready | ~self.o.valid),
             fetch.eq(free & (written != fetched)),
             write.addr.eq(written),
@@ -49,8 +49,9 @@ class OutputQueue(Component):
             read.en.eq(fetch),
             self.o.payload.eq(read.data),
         ]
-        for pointer, moves in ((booked, self.book), (written, self.i.valid), (fetched, fetch)):
+        for pointer, moves in ((written, self.i.valid), (fetched, fetch)):
             with m.If(moves):
                 m.d.sync += pointer.eq(pointer + 1)
+        m.d.sync += spare.eq(spare + Cat(self.book ^ fetch, self.book & ~fetch).as_signed())
         m.d.sync += self.o.valid.eq(fetch | ~free)
         return m

@@ -9,6 +9,7 @@ from linphase.design.record import Design
 from linphase.design.types import Bools, Ints
 from linphase.design.words import bus_bits, word_range
 from linphase.golden import Model
+from linphase.sim.corners import inner_worst_cases, matched, ties
 from linphase.sim.trace import Trace
 
 Pattern = Callable[[int], tuple[Bools, Bools]]
@@ -36,12 +37,19 @@ class Stimulus:
             return np.concatenate(parts)[:, None] // (1 + np.arange(channels) % 3)
 
         silence = np.zeros(length, dtype=np.int64)
-        matched = np.where(design.taps[::-1] < 0, low, high)
+        worst = matched(design.taps, design.spec.data.input_bits)
         yield "impulse", self.play(column(np.array([high]), silence))
         yield "step", self.play(column(silence + high))
         yield "noise", self.play(self.noise(length + 2000 // channels))
         yield "most_negative", self.play(column(silence + low, np.resize([high, low], length)))
-        yield "worst_case", self.play(column(matched, ~matched, silence))
+        yield "worst_case", self.play(column(worst, ~worst, silence))
+        slams = self.random.choice([low, high], 1500 // channels + 1)
+        yield (
+            "corners",
+            self.play(
+                column(*inner_worst_cases(design, 2 * length + 4000 // channels), slams, *ties(design, self.random))
+            ),
+        )
         yield "stalls", self.play(self.noise(length + 1000 // channels), self.stalls)
         # One reset with the pipeline full and moving, and one with the queue backed up and an output waiting.
         moving = self.play(self.noise(length + 100), until=length * channels + int(self.random.integers(64)))
@@ -54,7 +62,7 @@ class Stimulus:
 
     def stalls(self, clocks: int) -> tuple[Bools, Bools]:
         """Stretches in which each side is free, hesitant or stopped, long enough to fill and drain the queue."""
-        stretch = 2 * self.design.pipeline.queue_depth
+        stretch = 2 * (self.design.pipeline.queue_depth + 1) * self.design.pipeline.interval
         odds = self.random.choice([0, 0.5, 0.9, 1], (2, clocks // stretch + 1), p=[0.1, 0.3, 0.3, 0.3])
         odds[:, 1:3] = [[1, 0], [0, 1]]  # whatever the seed, it fills once and drains once
         valid, ready = self.random.random((2, clocks)) < np.repeat(odds, stretch, axis=1)[:, :clocks]
@@ -65,10 +73,12 @@ class Stimulus:
         return np.ones(clocks, dtype=bool), np.arange(clocks) < 8
 
     def play(self, x: Ints, pattern: Pattern = steady, *, until: int | None = None) -> Trace:
-        """A one-clock reset, then `x` until its last output has left, or for `until` clocks."""
+        """A one-clock reset, then `x` until its last output has left, or for about `until` transfers."""
         model, data = Model(self.design), self.design.spec.data
         y, x = model(x).ravel(), x.ravel()
-        clocks = len(x) + self.design.pipeline.latency + 8 if until is None else until
+        pipeline = self.design.pipeline
+        until = until and until * pipeline.interval + int(self.random.integers(pipeline.interval))
+        clocks = until or len(x) * pipeline.interval + pipeline.latency + 8
         timing = model.timing(*pattern(clocks), hold=True, inputs=len(x))
         while until is None and len(timing.delivered) < len(x):
             clocks *= 2

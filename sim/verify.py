@@ -1,6 +1,6 @@
 """Checks Verilog against the golden model, value by value and clock by clock."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,7 +9,7 @@ import numpy as np
 
 from linphase.design.errors import VerificationError
 from linphase.design.record import Design
-from linphase.design.types import Progress, silent
+from linphase.design.types import Ints, Progress, silent
 from linphase.sim.launch import WAVEFORMS
 from linphase.sim.runner import run_cocotb
 from linphase.sim.stimulus import Stimulus
@@ -23,7 +23,8 @@ class Outcome:
 
     scenario: str
     samples: int
-    clocks: int
+    clocks: int | None
+    """`None` where only the values were compared."""
     fault: str | None
 
 
@@ -47,12 +48,14 @@ def check_verilog(
     simulator: Simulator = "verilator",
     seed: int = 0,
     waves: bool = False,
+    extras: Mapping[str, Ints] | None = None,
     progress: Progress = silent,
 ) -> Verdict:
-    """Run every scenario on `verilog`, which claims to be `design`."""
+    """Run every scenario on `verilog`, which claims to be `design`, and then each of the `extras`."""
     environment(simulator)  # a missing tool is reported before any work
     progress("computing the expected outputs")
-    traces = dict(Stimulus(design, np.random.default_rng(seed)).scenarios())
+    stimulus = Stimulus(design, np.random.default_rng(seed))
+    traces = dict(stimulus.scenarios()) | {name: stimulus.play(x) for name, x in (extras or {}).items()}
     progress(f"compiling with {simulator} and simulating {sum(map(len, traces.values())):,} clocks")
     return replay(design, verilog, traces.items(), simulator, waves=waves)
 

@@ -5,6 +5,7 @@ from hypothesis import settings
 
 from linphase.api import build
 from linphase.cli.main import main
+from linphase.design.polynomial import search
 from support import pinned_narrow
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -32,3 +33,9 @@ def command(capsys):
         return status, printed.out + printed.err
 
     return run
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    """A short search for pieces: such tests ask for a right answer, not for the best."""
+    monkeypatch.setattr(search, "_WORK", 4e5)

@@ -1,6 +1,7 @@
 """Designs, oracles and simulators that several test files share."""
 
 import os
+import time
 from fractions import Fraction
 from functools import cache
 from math import comb, floor
@@ -8,23 +9,26 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from amaranth.sim import Simulator
-from scipy.signal import freqz
+from scipy.signal import fftconvolve, freqz
 
+from linphase.api import Design, InputError, Model, to_verilog
 from linphase.design.architectures import piecewise
+from linphase.design.architectures.registry import ARCHITECTURES as _ARCHITECTURES
 from linphase.design.choice import design
 from linphase.design.errors import MissingToolError
 from linphase.design.fir.symmetry import Symmetry
 from linphase.design.polynomial.cascade import Warp
 from linphase.design.polynomial.terms import Piece, Weighted
 from linphase.design.spec import parse_spec, read_spec
-from linphase.hw import Core
 from linphase.sim.tools import environment
+from linphase.sim.verify import check_verilog
 
 ROOT = Path(__file__).parent.parent
+ARCHITECTURES = list(_ARCHITECTURES)
 RIPPLES = {"passband_ripple": 0.01, "stopband_ripple": 0.001}
 NARROW = {"kind": "lowpass", "passband": 0.025, "stopband": 0.05, **RIPPLES}
 SMALL = {"kind": "lowpass", "passband": 0.2, "stopband": 0.4, **RIPPLES}
+SHARP = {"kind": "lowpass", "passband": 0.4, "stopband": 0.44, **RIPPLES}
 # Known terms for NARROW, which spare a test the search.
 NARROW_TERMS = [[0, 1], [10, 3], [31, 3], [55, 3], [65, 3], [80, 3], [89, 3], [101, 2], [112, 1]]
 
@@ -36,6 +40,11 @@ def spec_of(response, data=None, name="dut", **hardware):
 def pinned_narrow(data=None, **hardware):
     pins = {"order": 230, "terms": NARROW_TERMS}
     return spec_of(NARROW, data, architecture="piecewise", piecewise=pins, **hardware)
+
+
+def pinned_modulated(data=None, **hardware):
+    pins = {"order": 150, "degree": 2, "slices": [0, 30, 50, 63], "centre_taps": 11, "carrier": 0.42}
+    return spec_of(SHARP | {"stopband_ripple": 0.01}, data, architecture="modulated", modulated=pins, **hardware)
 
 
 @cache
@@ -84,6 +93,13 @@ def random_data(random):
     }
 
 
+def random_hardware(random):
+    return {
+        "products": str(random.choice(["auto", "dsp", "shift-add"])),
+        "clocks_per_sample": int(random.choice([1, 1, 1, 2, 3, 5, 100])),
+    }
+
+
 def random_cascade(seed):
     """Random pieces of any type, degree and width, with taps worked out from the definition.
 
@@ -105,7 +121,7 @@ def random_cascade(seed):
             side = 1 if sign > 0 else int(np.sign(order - 2 * n))
             taps[n * warp.stride] += weight * value * side * warp.pole ** abs(n - order // 2)
     fraction_bits = sum(map(abs, taps)).bit_length() - int(random.integers(0, 3))  # so some outputs saturate
-    spec = spec_of(NARROW, random_data(random), products=str(random.choice(["auto", "dsp", "shift-add"])))
+    spec = spec_of(NARROW, random_data(random), recovery=seed % 4 == 3, **random_hardware(random))
     weighted = Weighted(symmetry, dict(zip(pieces, weights, strict=True)), fraction_bits)
     return piecewise.build(spec, weighted, warp), taps, fraction_bits
 
@@ -119,25 +135,54 @@ def hard_input(taps, data, seed=0, noise=100):
     return np.concatenate([start, np.tile(extremes[:, None], data.channels)])
 
 
-def in_amaranth(design, x):
-    """The output of `Core` in Amaranth's own simulator."""
-    core, y = Core(design), []
+def bands_of(spec):
+    """A spec's flat bands for `assert_meets`. A ripple in dB may lie wholly to one side of unit gain."""
+    bands = spec.response.mask().bands
+    return [(b.low / np.pi, b.high / np.pi, b.gain, b.ripple * (2.02 if b.decibels else 1)) for b in bands]
 
-    async def feed(context):
-        context.set(core.i.valid, 1)
-        for value in x.ravel().tolist():
-            context.set(core.i.payload, value)
-            await context.tick().until(core.i.ready)
-        context.set(core.i.valid, 0)
 
-    async def drain(context):
-        context.set(core.o.ready, 1)
-        while len(y) < x.size:
-            y.extend(await context.tick().sample(core.o.payload).until(core.o.valid))
+def assert_follows_its_taps(result, samples=4000):
+    """The golden model is SciPy's convolution with the design's taps, to within the design's own bound."""
+    data, taps = result.spec.data, result.taps
+    x, limit = hard_input(taps, data, noise=samples), 2 ** (data.output_bits - 1)
+    ideal = fftconvolve(x * 2.0 ** (data.output_bits - data.input_bits), taps[:, None], axes=0)[: len(x)]
+    error = Model(result)(x) - np.clip(ideal, -limit, limit - 1)
+    assert np.abs(error).max() <= result.noise_peak + 1e-6
+    assert np.sqrt(np.mean(error**2)) <= 1
 
-    simulator = Simulator(core)
-    simulator.add_clock(1e-6)
-    simulator.add_testbench(feed)
-    simulator.add_testbench(drain)
-    simulator.run()
-    return np.array(y).reshape(x.shape)
+
+def assert_verifies(result, seed=0):
+    need("icarus")
+    assert check_verilog(result, to_verilog(result).encode(), simulator="icarus", seed=seed).failures == []
+
+
+def around(structure, data=None, length=0, **hardware):
+    """A design for any structure, to simulate it. It promises nothing."""
+    data = {"input_bits": structure.input_bits, "output_bits": structure.output_bits} | (data or {})
+    spec = spec_of(NARROW, data, **hardware)
+    return Design(
+        spec=spec, architecture="test", parameters={}, delay=length, noise=(), heals=False, structure=structure
+    )
+
+
+def misbehave(how, progress):
+    """A job for another process."""
+    progress(how)
+    if how == "die":
+        os._exit(9)
+    if how == "hang":
+        time.sleep(600)
+    if how == "refuse":
+        raise InputError("no")
+    return 42 // (how != "raise")
+
+
+@cache
+def one_of_each(architecture, recovery=False):
+    """A small design of 12 bits that takes no time to find."""
+    data, hardware = {"input_bits": 12, "output_bits": 12}, {"products": "dsp", "recovery": recovery}
+    if architecture in ("piecewise", "modulated"):
+        return design((pinned_narrow if architecture == "piecewise" else pinned_modulated)(data, **hardware))
+    response = {"blockwise": NARROW, "ifir": NARROW, "masking": SHARP}.get(architecture, SMALL)
+    pins = {"blockwise": {"degree": 3, "blocks": 11, "block_length": 20}, "masking": {"stretch": [4]}}
+    return design(spec_of(response, data, architecture=architecture, **pins, **hardware))

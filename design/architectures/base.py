@@ -62,6 +62,14 @@ def rank(design: Design) -> tuple[float, ...]:
     return (values[design.spec.hardware.minimize], *values.values())
 
 
+def values_logic(spec: Spec) -> bool:
+    """Whether one more product is worth having if it saves adders, as when no product is a multiplier."""
+    return spec.hardware.minimize == "logic" or (spec.hardware.minimize, spec.hardware.products) == (
+        "multipliers",
+        "shift-add",
+    )
+
+
 def best(spec: Spec, designs: Iterable[Design | None], otherwise: Shortfall) -> Design:
     """The best of the designs that keep to `max_delay`. If there are no designs at all, raises `otherwise`."""
     found, most = [one for one in designs if one], spec.hardware.max_delay

@@ -66,7 +66,7 @@ def design(spec: Spec, progress: Progress) -> Design:
         raise Shortfall(f"{pins.quote('carrier')} is not below half the sample rate", "put it in the transition")
     advice = 'use architecture = "auto": modulated suits one sharp edge, or a narrow band'
     assert goal.carrier
-    options = weigh(goal, longest, pins, advice, progress)
+    options = weigh(spec, goal, longest, pins, advice, progress)
     return min((_build(spec, one, goal.carrier, ordering) for one in options for ordering in orderings(spec)), key=rank)
 
 

@@ -4,7 +4,15 @@ The impulse response of a narrow filter is smooth, so a few polynomial pieces ca
 polynomial is what accumulators make of an impulse. The cost depends on the pieces, not on the order.
 """
 
-from linphase.design.architectures.base import NO_SYMMETRY, cascade_design, most_order, rank, refuse
+from linphase.design.architectures.base import (
+    NO_SYMMETRY,
+    cascade_design,
+    figures,
+    most_order,
+    rank,
+    refuse,
+    values_logic,
+)
 from linphase.design.fir.symmetry import Symmetry
 from linphase.design.polynomial.cascade import Warp, accumulated
 from linphase.design.polynomial.narrow import Narrow, too_wide
@@ -31,7 +39,8 @@ def design(spec: Spec, progress: Progress) -> Design:
     pins = pins.model_copy(update={"order": pins.order and pins.order // stride})
     longest = longest_filters(narrow.goal, narrow.parities, pins, most_order(spec) // stride)
     advice = 'use architecture = "auto": piecewise suits bands that are narrow and near DC or Nyquist'
-    return min((build(spec, one, narrow.warp) for one in weigh(narrow.goal, longest, pins, advice, progress)), key=rank)
+    designs = [build(spec, one, narrow.warp) for one in weigh(spec, narrow.goal, longest, pins, advice, progress)]
+    return min(designs, key=lambda one: (figures(one)["logic"] * values_logic(spec), rank(one)))
 
 
 def build(spec: Spec, weighted: Weighted, warp: Warp) -> Design:

@@ -37,30 +37,41 @@ class Mix:
         return np.ldexp(self.symmetry.unfold(half), -fraction_bits)
 
 
-def quantise(mix: Mix) -> Rounded | None:
-    """Integer weights that meet the mask, with the fewest multipliers and then the fewest bits."""
+def quantise(mix: Mix, *, few_digits: bool = False) -> Rounded | None:
+    """Integer weights that meet the mask, with the fewest multipliers and then the fewest bits.
+
+    With `few_digits`, for products that are built from adders, the fewest signed digits come before the bits.
+    """
     program = mix.minimax()
     best = program.solve()
     if best.error > _ENOUGH:
         return None
     # Rounding every weight at `fine` bits moves the response by under 1e-5 of a tolerance.
     fine = math.ceil(math.log2(2e5 * np.abs(mix.halves).sum() / mix.mask.finest))
-    powers, fit = _powers_of_two(program, best)
+    powers, fit = _snapped(program, best, {}, 1)
+    for digits in range(2, 6) if few_digits else ():
+        powers, fit = _snapped(program, fit, powers, digits)
     return _fewest_bits(mix, program, powers, fit, fine) or _fewest_bits(mix, program, {}, best, fine)
 
 
-def _powers_of_two(program: Minimax, fit: Fit) -> tuple[dict[int, float], Fit]:
-    """Fix as many weights at powers of two as the others can make up for, nearest first."""
-    fixed: dict[int, float] = {}
-    untried = {index for index, weight in enumerate(fit.weights) if weight}
+def _snapped(program: Minimax, fit: Fit, fixed: dict[int, float], digits: int) -> tuple[dict[int, float], Fit]:
+    """Fix as many more weights at sums of `digits` powers of two as the others can make up for, nearest first."""
+    untried = {index for index, weight in enumerate(fit.weights) if weight and index not in fixed}
     for _ in range(min(len(untried), 2 * _GROUPS)):
-        exponents = np.log2(np.abs(fit.weights) + 1e-300).tolist()
-        index = min(sorted(untried), key=lambda index: abs(exponents[index] - round(exponents[index])))
-        untried.remove(index)
-        trial = fixed | {index: math.copysign(2.0 ** round(exponents[index]), fit.weights[index])}
-        if (attempt := program.solve(trial, enough=1)).error < 0.995:
+        near = {index: _nearest(fit.weights[index], digits) for index in sorted(untried)}
+        misses = {index: abs(value / (fit.weights[index] or 1) - 1) for index, value in near.items()}
+        untried.remove(index := min(misses, key=lambda index: misses[index]))
+        if (attempt := program.solve(trial := fixed | {index: near[index]}, enough=1)).error < 0.995:
             fixed, fit = trial, attempt
     return fixed, fit
+
+
+def _nearest(value: float, digits: int) -> float:
+    total = 0.0
+    for _ in range(digits):
+        if rest := value - total:
+            total += math.copysign(2.0 ** math.floor(math.log2(abs(rest) * 4 / 3)), rest)
+    return total
 
 
 def _fewest_bits(mix: Mix, program: Minimax, fixed: dict[int, float], fit: Fit, fine: int) -> Rounded | None:

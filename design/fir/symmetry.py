@@ -84,7 +84,9 @@ def estimate_order(mask: Mask, parity: int | None = None) -> int:
     needs = [2.0]
     for lower, upper in pairwise(mask.bands):
         (gain, ripple), (next_gain, next_ripple) = lower.at(lower.high), upper.at(upper.low)
-        needs.append(_kaiser(abs(gain - next_gain) / math.sqrt(ripple * next_ripple), upper.low - lower.high))
+        # A differentiator's gain must turn before it passes the ceiling, however wide the gap.
+        width = min(upper.low - lower.high, lower.high if lower.sloped else math.inf)
+        needs.append(_kaiser(abs(gain - next_gain) / math.sqrt(ripple * next_ripple), width))
     first, last = mask.bands[0], mask.bands[-1]
     for band, edge, end in ((first, first.low, 0.0), (last, last.high, math.pi)):
         if Symmetry(2 + parity, mask.phase).vanishes_at(end) and band.gain and not band.sloped:

@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from linphase.design.pipeline.builder import Builder
-from linphase.design.pipeline.ops import Add, Negate, Offset, Operand, Round, Saturate, Shift, Wire
+from linphase.design.pipeline.ops import Add, Join, Low, Negate, Offset, Operand, RoundsUp, Saturate, Shift, Wire
 from linphase.design.types import Rounding
-from linphase.design.words import word_range
+from linphase.design.words import bits_for, word_range
 
 
 def add(b: Builder, x: Operand, y: Operand, bits: int, *, role: str = "sum", registered: bool = True) -> Operand:
@@ -20,24 +20,48 @@ def add(b: Builder, x: Operand, y: Operand, bits: int, *, role: str = "sum", reg
     wires = b.together(x.wire, y.wire)
     x, y = (Operand(wire, one.shift - shift, one.sign * sign) for wire, one in zip(wires, (x, y), strict=True))
     limits = x.range[0] + y.range[0], x.range[1] + y.range[1]
+    width, skipped = min(bits_for(*limits), bits - shift), max(x.shift, y.shift) if y.sign > 0 else y.shift
+    if registered and b.carry and width - skipped > b.carry:
+        return Operand(_split_add(b, x, y, width, (width + skipped) // 2), shift, sign)
     out = (
-        b.register(role, limits, x.wire, bits - shift) if registered else b.net(role, limits, *wires, bits=bits - shift)
+        b.register(role, limits, x.wire, bits - shift)
+        if registered
+        else b.net(role, limits, *wires, bits=bits - shift, depth=1)
     )
     return Operand(b.emit(Add(out, x.wire, x.shift, y)), shift, sign)
+
+
+def _split_add(b: Builder, x: Operand, y: Operand, bits: int, places: int) -> Wire:
+    """Add the low and the high parts side by side, and the carry a clock later."""
+    (x_low, x_high), (y_low, y_high) = (halves(b, shift(b, one.wire, one.shift, bits), places) for one in (x, y))
+    low = add(b, Operand(x_low), Operand(y_low, sign=y.sign), places + 2).wire
+    high = add(b, Operand(x_high), Operand(y_high, sign=y.sign), bits - places)
+    low, carry = halves(b, low, places)
+    return joined(b, add(b, high, Operand(carry), bits - places).wire, low, places)
+
+
+def halves(b: Builder, wire: Wire, places: int) -> tuple[Wire, Wire]:
+    """The low `places` bits of a wire, unsigned, and the rest."""
+    return b.emit(Low(b.net("low", (0, (1 << places) - 1), wire), wire, places)), shift(b, wire, -places)
+
+
+def joined(b: Builder, high: Wire, low: Wire, places: int) -> Wire:
+    high, low = b.together(high, low)
+    limits = high.low << places, (high.high + 1 << places) - 1
+    return b.emit(Join(b.net("joined", limits, high, low), high, low, places))
 
 
 def total(b: Builder, operands: Iterable[Operand], bits: int, *, role: str = "sum", registered: bool = True) -> Operand:
     """An adder tree. It joins the earliest operands first, and of those the smallest."""
 
-    def entry(depth: int, index: int, operand: Operand) -> tuple[int, int, int, int, Operand]:
-        return operand.wire.stage, depth, operand.wire.bits + operand.shift, index, operand
+    def entry(index: int, operand: Operand) -> tuple[int, int, int, int, Operand]:
+        return operand.wire.stage, operand.wire.depth, operand.wire.bits + operand.shift, index, operand
 
-    heap = [entry(0, *pair) for pair in enumerate(operands)]
+    heap = [entry(*pair) for pair in enumerate(operands)]
     heapq.heapify(heap)
     while len(heap) > 1:
-        (*_, index, x), (_, depth, *_, y) = heapq.heappop(heap), heapq.heappop(heap)
-        joined = add(b, x, y, bits, role=role, registered=registered)
-        heapq.heappush(heap, entry(0 if registered else depth + 1, index, joined))
+        (*_, index, x), (*_, y) = heapq.heappop(heap), heapq.heappop(heap)
+        heapq.heappush(heap, entry(index, add(b, x, y, bits, role=role, registered=registered)))
     return heap[0][-1]
 
 
@@ -77,8 +101,12 @@ def rounded(b: Builder, wire: Wire, places: int, rounding: Rounding, bits: int |
     """`wire / 2**places`, rounded."""
     if places <= 0 or rounding == "floor":
         return shift(b, wire, -places, bits)
-    limits = wire.low >> places, wire.high + (1 << places - 1) >> places
-    return b.emit(Round(b.register("rounded", limits, wire, bits), wire, places, rounding))
+    # Telling a tie looks at every dropped bit, which is a clock's work by itself.
+    up = b.register("up", (0, 1), wire) if rounding == "half-even" else b.net("up", (0, 1), wire)
+    quotient = Operand(shift(b, wire, -places))
+    return add(
+        b, quotient, Operand(b.emit(RoundsUp(up, wire, places, rounding))), bits or wire.bits + 1, role="rounded"
+    ).wire
 
 
 def saturated(b: Builder, wire: Wire, bits: int) -> Wire:
@@ -114,6 +142,16 @@ class Loop:
 
 def accumulate(b: Builder, wire: Wire, pole: int, stride: int, bits: int) -> Wire:
     """`y[n] = pole * y[n - stride] + wire[n]`, with one adder in the loop."""
+    if b.carry and bits > b.carry:  # the low half runs ahead, and its carries join the input of the high half
+        places = min(bits // 2, b.carry - 2)
+        low, high = halves(b, wire, places)
+        loop = Loop(b, "accumulator", places + 2, wire.stage)
+        kept = Operand(halves(b, loop.past(stride), places)[0], sign=pole)
+        low, carry = halves(
+            b, loop.close(add(b, Operand(low), kept, places + 2, role="next", registered=False).wire), places
+        )
+        high = add(b, Operand(high), Operand(carry), bits - places).wire
+        return joined(b, accumulate(b, high, pole, stride, bits - places), low, places)
     loop = Loop(b, "accumulator", bits, wire.stage)
     return loop.close(
         add(b, Operand(wire), Operand(loop.past(stride), sign=pole), bits, role="next", registered=False).wire

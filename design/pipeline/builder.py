@@ -10,9 +10,11 @@ from linphase.design.words import bits_for, word_range
 class Builder:
     """Names wires, adds registers where an operand is early, and makes state."""
 
-    def __init__(self, *, channels: int, interval: int) -> None:
+    def __init__(self, *, channels: int, interval: int, carry: int | None) -> None:
         self.ops: list[Op] = []
         self.channels, self.interval = channels, interval
+        self.carry = carry
+        """The most bits that one adder may have."""
         self.scope = ""
         """The start of every new wire's name."""
         self.clear: Wire | None = None
@@ -33,9 +35,10 @@ class Builder:
         """A new wire one stage after `source`. It keeps its value until the next sample may come."""
         return self.wire(role, limits, source.stage + 1, source.stage + self.interval, bits)
 
-    def net(self, role: str, limits: tuple[int, int], *sources: Wire, bits: int | None = None) -> Wire:
-        """A new wire at the stage of `sources`."""
-        return self.wire(role, limits, sources[0].stage, min(source.until for source in sources), bits)
+    def net(self, role: str, limits: tuple[int, int], *sources: Wire, bits: int | None = None, depth: int = 0) -> Wire:
+        """A new wire at the stage of `sources`, which settles `depth` adders after them."""
+        wire = self.wire(role, limits, sources[0].stage, min(source.until for source in sources), bits)
+        return replace(wire, depth=depth + max(source.depth for source in sources))
 
     def emit(self, op: Op) -> Wire:
         self.ops.append(op)
@@ -64,6 +67,10 @@ class Builder:
     def store(self, out: Wire, source: Wire, words: int) -> Wire:
         """Drive `out` from a delay line that takes `source` at its stage."""
         return self.emit(Delay(out, source, words, self.clear and self.at(self.clear, source.stage)))
+
+    def bit(self, wire: Wire, place: int) -> Wire:
+        """One bit of a wire, as a flag."""
+        return self.emit(Shift(self.net("bit", (-1, 0), wire), wire, -place))
 
     def select(self, role: str, flag: Wire, high: Wire | None, low: Wire | None) -> Wire:
         options = [wire for wire in (high, low) if wire]

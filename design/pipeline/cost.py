@@ -25,22 +25,31 @@ class Cost:
 
 
 def cost(pipeline: Pipeline) -> Cost:
-    valid_bits = Cost(register_bits=pipeline.stages)
-    return sum(map(_of_op, pipeline.ops), valid_bits + _of_queue(pipeline.output.bits, pipeline.queue_depth))
+    pacing = Cost(adders=1, register_bits=(pipeline.interval - 1).bit_length()) if pipeline.interval > 1 else Cost()
+    valid_bits = Cost(register_bits=pipeline.stages) + pacing
+    rings = {op.ring for op in pipeline.ops if isinstance(op, ops.Delay) and op.in_memory}
+    return sum(
+        [*map(_of_op, pipeline.ops), *(_of_ring(words) for words, *_ in rings)],
+        valid_bits + _of_queue(pipeline.output.bits, pipeline.queue_depth),
+    )
 
 
 def _of_op(op: Op) -> Cost:
     bits = op.out.bits
     register = Cost(register_bits=bits if isinstance(op, ops.Logic) and op.registered else 0)
     match op:
-        case ops.Add() | ops.Negate() | ops.Offset() | ops.Round():
+        case ops.Add() | ops.Negate() | ops.Offset():
             return register + Cost(adders=1, logic=bits)
         case ops.Multiply():
             return register + Cost(multiplier_cells=1, logic=op.source.bits * op.factor_bits // 2)
+        case ops.Gather():
+            return Cost(adders=1, register_bits=bits, logic=bits)
+        case ops.Choose():
+            return Cost(logic=sum(x.bits if isinstance(x, ops.Wire) else 2 for _, x in op.options) // 2)
         case ops.Select():
             return register + Cost(logic=bits // 2)
         case ops.Delay() if op.in_memory:
-            return _of_delay_memory(bits, op.words)
+            return Cost(register_bits=2 * bits, memory_bits=bits * (op.words - 1))
         case ops.Delay():
             return Cost(register_bits=bits * op.words)
         case ops.Count():
@@ -63,13 +72,13 @@ def _of_lifo(bits: int, words: int) -> Cost:
     )
 
 
-def _of_delay_memory(bits: int, words: int) -> Cost:
-    """Two data registers, two addresses and a flag around the memory."""
+def _of_ring(words: int) -> Cost:
+    """Two addresses and a flag."""
     address = (words - 2).bit_length()
-    return Cost(adders=1, register_bits=2 * (bits + address) + 1, memory_bits=bits * (words - 1), logic=address)
+    return Cost(adders=1, register_bits=2 * address + 1, logic=address)
 
 
 def _of_queue(bits: int, depth: int) -> Cost:
-    """Three pointers, the output register and its valid bit."""
+    """Two pointers, the count of free places, the output register and its valid bit."""
     pointer = depth.bit_length()
     return Cost(adders=3, register_bits=3 * pointer + bits + 1, memory_bits=bits * depth, logic=3 * pointer)

@@ -26,6 +26,8 @@ class Wire:
     high: int
     stage: int
     until: int
+    depth: int = 0
+    """About how long after the clock it settles, in adders."""
 
     @property
     def bits(self) -> int:
@@ -77,6 +79,21 @@ class Shift(Logic):
 
 
 @dataclass(frozen=True)
+class Low(Logic):
+    """The low `places` bits of `source`, unsigned."""
+
+    places: int
+
+
+@dataclass(frozen=True)
+class Join(Logic):
+    """`source` above the low `places` bits of `low`."""
+
+    low: Wire
+    places: int
+
+
+@dataclass(frozen=True)
 class Negate(Logic):
     """`-source`."""
 
@@ -108,8 +125,8 @@ class Multiply(Logic):
 
 
 @dataclass(frozen=True)
-class Round(Logic):
-    """`source / 2**places`, to nearest."""
+class RoundsUp(Logic):
+    """1 if `source / 2**places` rounds up, else 0."""
 
     places: int
     rounding: Rounding
@@ -149,6 +166,11 @@ class Delay(Op):
     @property
     def in_memory(self) -> bool:
         return self.words >= MEMORY_FROM
+
+    @property
+    def ring(self) -> tuple[int, int, Wire | None]:
+        """Memories that agree in this move together, and share their addresses."""
+        return self.words, self.source.stage, self.clear
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,23 @@
-"""Products that each have hardware of their own: a multiplier, or shifts and adds."""
+"""Products that each have hardware of their own: a multiplier, shifts and adds, or some of both."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from linphase.design.pipeline.arithmetic import total
+from linphase.design.pipeline.arithmetic import halves, total
 from linphase.design.pipeline.builder import Builder
 from linphase.design.pipeline.ops import Multiply, Operand, Wire
+from linphase.design.pipeline.sharing import share_pairs
 from linphase.design.types import Products
-from linphase.design.words import odd_part, signed_digits
+from linphase.design.words import bits_for, odd_part, signed_digits
+
+DSP_BITS = 18
+"""The signed operands that one DSP block takes on ECP5 and Gowin. Xilinx's take more, and iCE40's 16."""
+
+_CHEAPER_THAN_A_BLOCK = 2
+_WORTH_KEEPING_OUT = 4
+_FASTER_THAN_A_BLOCK = 5
+_BLOCK_DEPTH = 4
+"""The way to a DSP block, through it and back takes about as long as this many adders."""
 
 
 @dataclass(frozen=True)
@@ -30,29 +40,103 @@ class Dedicated:
 
     def build(self, products: Sequence[Product], bits: int, *, in_loop: bool = False) -> list[Operand]:
         """Operands that add up to the sum of `products`, modulo `2**bits`. In a loop there are no registers."""
-        operands = []
+        b, operands = self._b, []
         for product in products:
-            x = total(self._b, product.addends, bits, role="pair", registered=not in_loop)
-            operands += self._multiply(x, product.factor, bits, registered=not in_loop)
-        return operands
+            x = total(b, product.addends, bits, role="pair", registered=not in_loop)
+            if isinstance(product.factor, Wire):
+                operands += [
+                    one.times(x.sign, x.shift) for one in self._by_wire(x.wire, product.factor, bits - x.shift)
+                ]
+            else:
+                by_constant = self._in_loop if in_loop else self._by_constant
+                operands += by_constant(x.wire, x.sign * product.factor << x.shift, bits)
+        return operands if in_loop else share_pairs(b, operands, bits)
 
-    def _multiply(self, x: Operand, factor: int | Wire, bits: int, *, registered: bool) -> list[Operand]:
-        if isinstance(factor, Wire):
-            return [multiply(self._b, x.wire, factor, bits - x.shift, registered=registered).times(x.sign, x.shift)]
-        digits = signed_digits(factor)
-        if len(digits) <= {"dsp": 1, "auto": 2, "shift-add": len(digits)}[self._style]:
-            return [x.times(sign, shift) for sign, shift in digits]
-        odd, shift = odd_part(x.sign * factor << x.shift)
-        return [multiply(self._b, x.wire, odd, bits - shift, registered=registered).times(1, shift)]
+    def _in_loop(self, x: Wire, constant: int, bits: int) -> list[Operand]:
+        """Here the time through the product sets the clock, and a few adders are quicker than a block.
+
+        If the word is a little too wide for one block, its low bits go through adders meanwhile.
+        """
+        b, digits = self._b, signed_digits(constant)
+        if len(digits) <= {"dsp": 1, "auto": _FASTER_THAN_A_BLOCK, "shift-add": len(digits)}[self._style]:
+            return [Operand(x, shift, sign) for sign, shift in digits]
+        (odd, shift), spare, operands = odd_part(constant), x.bits - DSP_BITS, []
+        if 0 < spare <= DSP_BITS * 2 // 3 and bits_for(odd) <= DSP_BITS:
+            low, x = halves(b, x, spare)
+            operands, shift = [Operand(low, place, sign) for sign, place in digits], shift + spare
+        return [*operands, multiply(b, x, odd, bits - shift, registered=False).times(1, shift)]
+
+    def _by_constant(self, x: Wire, constant: int, bits: int) -> list[Operand]:
+        factors, digits = self._plan(x, constant)
+        slices = self._slices(x) if self._style == "auto" and factors else [Operand(x)]
+        return [Operand(x, shift, sign) for sign, shift in digits] + [
+            multiply(self._b, part.wire, odd, bits - shift - part.shift).times(1, shift + part.shift)
+            for odd, shift in map(odd_part, factors)
+            for part in slices
+        ]
+
+    def _plan(self, x: Wire, constant: int) -> tuple[list[int], list[tuple[int, int]]]:
+        """Split a constant into factors for `*`, and signed digits for shifts and adds.
+
+        A constant that is too wide for a block would bring a second block, and an adder that no register
+        follows. It is better to leave its last few digits to adders of our own.
+        """
+        digits = signed_digits(constant)
+        if len(digits) <= {"dsp": 1, "auto": _CHEAPER_THAN_A_BLOCK, "shift-add": len(digits)}[self._style]:
+            return [], digits
+        fitting = [
+            (len(digits) - (end - start), start, end)
+            for start in range(len(digits))
+            for end in range(start + 2, len(digits) + 1)
+            if bits_for(odd_part(_value(digits[start:end]))[0]) <= DSP_BITS
+        ]
+        left, start, end = min(fitting, default=(0, 0, len(digits)))
+        if self._style == "dsp" and (left > _WORTH_KEEPING_OUT or x.bits > DSP_BITS):
+            return [constant], []
+        if left <= _WORTH_KEEPING_OUT and (x.bits <= DSP_BITS or left <= _CHEAPER_THAN_A_BLOCK):
+            return [_value(digits[start:end])], digits[:start] + digits[end:]
+        lowest = _value(digits[: max((end for _, start, end in fitting if start == 0), default=1)])
+        plans = [self._plan(x, part) for part in (lowest, constant - lowest)]
+        return plans[0][0] + plans[1][0], plans[0][1] + plans[1][1]
+
+    def _slices(self, x: Wire) -> list[Operand]:
+        """Parts of a word that each fit a block."""
+        if x.bits <= DSP_BITS:
+            return [Operand(x)]
+        low, high = halves(self._b, x, DSP_BITS - 1)
+        return [Operand(low), *(part.times(1, DSP_BITS - 1) for part in self._slices(high))]
+
+    def _by_wire(self, x: Wire, factor: Wire, bits: int) -> list[Operand]:
+        b = self._b
+        if self._style == "shift-add":  # long multiplication, a row for each bit of the factor
+            rows = [b.select("row", b.bit(factor, place), x, None) for place in range(factor.bits)]
+            return [Operand(row, place, -1 if place == len(rows) - 1 else 1) for place, row in enumerate(rows)]
+        lefts, rights = (self._slices(wire) if self._style == "auto" else [Operand(wire)] for wire in (x, factor))
+        return [
+            multiply(b, left.wire, right.wire, bits - left.shift - right.shift).times(1, left.shift + right.shift)
+            for left in lefts
+            for right in rights
+        ]
+
+
+def _value(digits: list[tuple[int, int]]) -> int:
+    return sum(sign << shift for sign, shift in digits)
+
+
+def product_range(x: Wire, factor: int | Wire) -> tuple[int, int]:
+    ends = (factor.low, factor.high) if isinstance(factor, Wire) else (factor,)
+    corners = [end * other for end in (x.low, x.high) for other in ends]
+    return min(corners), max(corners)
 
 
 def multiply(b: Builder, x: Wire, factor: int | Wire, bits: int, *, registered: bool = True) -> Operand:
     """One `*`."""
-    sources = [x]
     if isinstance(factor, Wire):
-        x, factor = sources = b.together(x, factor)
-    ends = (factor.low, factor.high) if isinstance(factor, Wire) else (factor,)
-    corners = [end * other for end in (x.low, x.high) for other in ends]
-    limits = min(corners), max(corners)
-    out = b.register("product", limits, x, bits) if registered else b.net("product", limits, *sources, bits=bits)
+        x, factor = b.together(x, factor)
+    limits = product_range(x, factor)
+    out = (
+        b.register("product", limits, x, bits)
+        if registered
+        else b.net("product", limits, x, bits=bits, depth=_BLOCK_DEPTH)
+    )
     return Operand(b.emit(Multiply(out, x, factor)))

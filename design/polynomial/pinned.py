@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from linphase.design.architectures.base import Shortfall
+from linphase.design.architectures.base import Shortfall, values_logic
 from linphase.design.fir.symmetry import Symmetry, estimate_order
 from linphase.design.polynomial.search import ENOUGH, Found, Search
 from linphase.design.polynomial.terms import Goal, Piece, Shape, Weighted, centre_taps, sliced
+from linphase.design.spec import Spec
 from linphase.design.spec.pins import MAX_DEGREE, MAX_TERMS, PiecewisePins
 from linphase.design.types import Progress
 
@@ -32,17 +33,24 @@ def longest_filters(goal: Goal, parities: list[int], pins: PiecewisePins, most: 
     raise Shortfall(f"max_delay allows an order of {most} at most", "raise max_delay, or pin a lower order")
 
 
-def weigh(goal: Goal, longest: list[Symmetry], pins: PiecewisePins, advice: str, progress: Progress) -> list[Weighted]:
+def weigh(
+    spec: Spec, goal: Goal, longest: list[Symmetry], pins: PiecewisePins, advice: str, progress: Progress
+) -> list[Weighted]:
     """The best few sums of pieces that meet the goal, with integer weights."""
     order = estimate_order(goal.mask)
     if pins.slices or pins.terms:
         found = [pinned_shape(goal, longest, pins, progress)]
     else:
         found = Search(goal, longest, exact_order=pins.order is not None, progress=progress).run(order, pins.degree)
-    results = []
-    for candidate in found[: 3 if len(found[0].shape.pieces) < 16 else 1]:
+    results, fewest = [], found[0].shape.products
+    candidates = [one for one in found if one.shape.products == fewest][: 3 if fewest < 18 else 1]
+    if values_logic(spec) and fewest < 18:  # a term or two more may allow a lower degree, or far shorter weights
+        candidates += {
+            (one.shape.products, one.shape.degree): one for one in found[::-1] if 0 < one.shape.products - fewest <= 3
+        }.values()
+    for candidate in candidates:
         progress(f"shortening the coefficients of {len(candidate.shape.pieces)} terms")
-        results.append(Weighted.of(candidate.shape))
+        results.append(Weighted.of(candidate.shape, few_digits=spec.hardware.products == "shift-add"))
     if any(results):
         return [result for result in results if result]
     shape = found[0].shape

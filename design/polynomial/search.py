@@ -74,7 +74,7 @@ class Search:
         self._winner: _Lane | None = None
 
     def run(self, order: int, degree: int | None) -> list[Found]:
-        """The passing shapes with the fewest products, best first, or else the closest shape alone.
+        """The passing shapes, by their products and then their error, or else the closest shape alone.
 
         `order` is about that of the direct form. `degree` pins the highest degree.
         """
@@ -94,8 +94,7 @@ class Search:
                 if lane.knots.score <= bar:
                     self._descend(lane, hops)
         self._polish(self._winner)
-        passing = [found for found in self._passing if found.shape.products == self._fewest]
-        return sorted(passing, key=lambda found: found.error)
+        return sorted(self._passing, key=lambda found: (found.shape.products, found.error))
 
     @property
     def _passing(self) -> list[Found]:

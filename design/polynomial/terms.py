@@ -124,9 +124,9 @@ class Weighted:
     through: float = 0
 
     @staticmethod
-    def of(shape: Shape) -> "Weighted | None":
+    def of(shape: Shape, *, few_digits: bool) -> "Weighted | None":
         """The shortest integer weights with which a shape meets its goal, if it can."""
-        if not (rounded := quantise(shape.mix)):
+        if not (rounded := quantise(shape.mix, few_digits=few_digits)):
             return None
         return Weighted(
             shape.symmetry, dict(zip(shape.pieces, rounded[0], strict=True)), rounded[1], shape.goal.through

@@ -18,7 +18,13 @@ def test_build_writes_the_folder_and_a_summary(tmp_path, command):
     status, printed = command("build", SLICED, "-o", tmp_path / "a/b")
     report = json.loads((tmp_path / "a/b/report.json").read_text())
     assert status == 0
-    assert set(contents(tmp_path / "a/b")) == {"narrow_sliced.v", "design.json", "report.json", "report.html"}
+    assert set(contents(tmp_path / "a/b")) == {
+        "narrow_sliced.v",
+        "narrow_sliced.core",
+        "design.json",
+        "report.json",
+        "report.html",
+    }
     assert re.search(rf"Multipliers +{report['multipliers']} +109", printed)
     assert (report["architecture"], report["delay_samples"], report["direct_form_multipliers"]) == (
         "piecewise",

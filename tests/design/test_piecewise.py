@@ -4,13 +4,13 @@ import pytest
 from linphase.api import Model, UnmetSpecError, design
 from linphase.design.architectures import piecewise
 from linphase.design.fir.symmetry import Symmetry
-from linphase.design.polynomial import search
 from linphase.design.polynomial.cascade import Warp
-from linphase.design.polynomial.terms import Goal, Piece, Shape, Weighted, sliced
+from linphase.design.polynomial.terms import Goal, Piece, Shape, Weighted, centre_taps, sliced
 from support import (
     NARROW,
     NARROW_TERMS,
     RIPPLES,
+    amplitude,
     assert_meets,
     benchmark,
     hard_input,
@@ -21,12 +21,6 @@ from support import (
 )
 
 CASE_2 = NARROW | {"passband": 0.00625, "stopband": 0.0125}
-
-
-@pytest.fixture
-def quick(monkeypatch):
-    """A short search: these tests ask for a right answer, not for the best."""
-    monkeypatch.setattr(search, "_WORK", 5e5)
 
 
 def searched(response, data=None, **hardware):
@@ -145,3 +139,27 @@ def test_the_same_spec_gives_the_same_design():
 def test_a_refusal_gives_the_closest_result_and_advice(response, hardware, words):
     with pytest.raises(UnmetSpecError, match=f"the closest, .* times the error allowed.*{words}"):
         searched(response, **hardware)
+
+
+def test_the_differentiator_target():
+    result = benchmark("differentiator", "piecewise")
+    w = np.linspace(0.0001, 0.025, 4000) * np.pi
+    assert result.structure.multipliers <= 12
+    assert np.abs(amplitude(result.taps, 0.0001, 0.025) / (1j * w) - 1).max() <= 0.001
+    assert np.abs(amplitude(result.taps, 0.05, 1, 20_000)).max() <= 0.001
+
+
+def test_the_hilbert_target_is_a_stretched_type_4():
+    result = benchmark("hilbert", "piecewise")
+    assert result.structure.multipliers <= 40
+    assert (result.parameters["type"], result.taps[1::2].any()) == (3, False)
+    assert_meets(result.taps, (0.00125, 0.03, -1j, 1e-4), (0.03, 0.99875, -1j, 1e-4))
+
+
+@pytest.mark.parametrize(("order", "moved", "error"), [(2041, 0, 1.007), (2051, 5, 0.967)])
+def test_the_papers_hilbert_transformer(order, moved, error):
+    """Publication III. Its own design misses by a hair on a dense grid."""
+    mask = spec_of({"kind": "hilbert", "passband": [0.0025, 1], "passband_ripple": 1e-4}).response.mask()
+    symmetry, starts = Symmetry(order, -1j), [0, *(start + moved for start in (430, 725, 880, 955, 990))]
+    shape = Shape(Goal(mask), symmetry, sliced(starts, 4) + centre_taps(30, symmetry))
+    assert shape.mix.minimax().solve().error == pytest.approx(error, rel=0.01)

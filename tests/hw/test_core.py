@@ -4,16 +4,17 @@ import subprocess
 import numpy as np
 import pytest
 
-from linphase.api import design, to_verilog
+from linphase.api import Core, design, to_verilog
 from linphase.hw.verilog import WAIVERS
-from support import SMALL, hard_input, in_amaranth, need, pinned_narrow, random_cascade, rounded_convolution, spec_of
+from random_specs import in_amaranth
+from support import SMALL, hard_input, need, pinned_narrow, random_cascade, rounded_convolution, spec_of
 
 
 @pytest.mark.parametrize("seed", range(30))
 def test_the_component_is_the_rounded_convolution(seed):
     result, taps, fraction_bits = random_cascade(seed)
     x = hard_input(taps, result.spec.data, seed, noise=30)
-    assert np.array_equal(in_amaranth(result, x), rounded_convolution(x, taps, fraction_bits, result.spec.data))
+    assert np.array_equal(in_amaranth(Core(result), x), rounded_convolution(x, taps, fraction_bits, result.spec.data))
 
 
 def lint(folder, *files):

@@ -25,6 +25,7 @@ def test_a_build_passes_and_leaves_a_waveform(folder, command, simulator, wavefo
         "noise",
         "most_negative",
         "worst_case",
+        "corners",
         "stalls",
         "reset",
     ]
@@ -51,7 +52,7 @@ def test_a_wrong_product_gives_the_sample_the_values_the_seed_and_the_next_step(
 @pytest.mark.parametrize(
     ("pattern", "replacement", "words"),
     [
-        (r"assign room = \S+ != [^;]*;", "assign room = 1'h1;", "stalls: .*s_axis_tready is 1"),
+        (r"assign room = ~[^;]*;", "assign room = 1'h1;", "stalls: .*s_axis_tready is 1"),
         (r"valid3 <= [^;]*;", "valid3 <= valid1 & ~rst;", "impulse: .*m_axis_tvalid is 1"),
         (r"valid3 <= [^;]*;", "valid3 <= valid2;", "reset: "),
         (r"filled <= [^;]*;", "filled <= 1'h1;", "m_axis_tdata is [-X0-9]+ in"),
@@ -70,10 +71,10 @@ def test_running_no_test_fails(folder, monkeypatch):
     with pytest.raises(VerificationError, match=r"no results|ran 0 of"):
         replay(load(folder), (folder / "dut.v").read_bytes(), [], "icarus")
     monkeypatch.setenv("COCOTB_TEST_FILTER", "nothing")
-    with pytest.raises(VerificationError, match=r"no results|ran 0 of 7"):
+    with pytest.raises(VerificationError, match=r"no results|ran 0 of 8"):
         verify(folder, simulator="icarus")
     monkeypatch.setenv("COCOTB_TEST_FILTER", "impulse")
-    with pytest.raises(VerificationError, match="ran 1 of 7"):
+    with pytest.raises(VerificationError, match="ran 1 of 8"):
         verify(folder, simulator="icarus")
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from linphase.api import count, design, to_verilog
-from support import SMALL, pinned_narrow, random_cascade, spec_of
+from support import SMALL, pinned_modulated, pinned_narrow, random_cascade, spec_of
 
 
 def yosys_counts(result, folder):
@@ -30,6 +30,10 @@ def yosys_counts(result, folder):
 DESIGNS = {
     "piecewise": lambda products: design(pinned_narrow(products=products)),
     "channels": lambda products: design(pinned_narrow({"channels": 20}, products=products)),
+    "folded": lambda products: design(pinned_narrow(products=products, clocks_per_sample=4)),
+    "reversed": lambda products: design(spec_of(SMALL, architecture="time-reversed", products=products)),
+    "truncated": lambda products: design(spec_of(SMALL, architecture="truncated-iir", products=products)),
+    "modulated": lambda products: design(pinned_modulated(products=products)),
     "direct": lambda products: design(spec_of(SMALL, architecture="direct", products=products)),
 }
 
@@ -40,8 +44,9 @@ def test_counts_are_the_cells_that_yosys_reads(tmp_path, name, products):
     result = DESIGNS[name](products)
     counts, cells = count(result), yosys_counts(result, tmp_path)
     assert {key: getattr(counts, key) for key in cells} == cells
+    clocks = result.spec.hardware.clocks_per_sample
     if products != "auto":
-        assert cells["physical_multipliers"] == (counts.multipliers if products == "dsp" else 0)
+        assert cells["physical_multipliers"] == (-(-counts.multipliers // clocks) if products == "dsp" else 0)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -100,20 +100,27 @@ def design(spec: Spec, progress: Progress) -> Design:
     errors: dict[Layout, float] = {}
     for degree in (3, 2, 1, 4, 0, MAX_DEGREE) if pins.degree is None else [pins.degree]:
         fewest = min((layout.products for layout, error in errors.items() if error <= ENOUGH), default=MAX_TERMS)
-        first = max(math.ceil(2 * min(narrow.turns, 16) / (degree + 1)), 1)
-        for blocks in [pins.blocks] if pins.blocks else range(first, 2 * fewest // (degree + 1) + 1):
+        blocks = pins.blocks or max(math.ceil(2 * min(narrow.turns, 16) / (degree + 1)), 1)
+        while pins.blocks or blocks * (degree + 1) <= 2 * fewest:
             progress(f"degree {degree} in {blocks} blocks")
             layouts = [Layout(narrow.mask, cases[0], degree, blocks, n) for n in _lengths(spec, narrow, degree, blocks)]
             errors |= {layout: layout.mix.minimax().solve(enough=1.5).error for layout in layouts}
-            if any(errors[layout] <= ENOUGH for layout in layouts) or (layouts and too_wide(spec)):
+            least = min((errors[layout] for layout in layouts), default=1.5)
+            if least <= ENOUGH or pins.blocks or (layouts and too_wide(spec)):
                 break
+            # With enough blocks the error falls as their length to the power of the degree plus one.
+            blocks += max(int(blocks * (min(least, 2**degree * 4) ** (0.25 / (degree + 1)) - 1)), 1)
 
     passing = sorted(
         (layout for layout in errors if errors[layout] <= ENOUGH), key=lambda one: (one.products, errors[one])
     )
     progress("shortening the coefficients")
     options = (Layout(one.mask, case, one.degree, one.blocks, one.length) for one in passing[:3] for case in cases)
-    if designs := [_build(spec, one, *rounded, narrow.warp.pole) for one in options if (rounded := quantise(one.mix))]:
+    if designs := [
+        _build(spec, one, *rounded, narrow.warp.pole)
+        for one in options
+        if (rounded := quantise(one.mix, few_digits=spec.hardware.products == "shift-add"))
+    ]:
         return min(designs, key=rank)
     advice = 'loosen [hardware.blockwise] or max_delay, or use architecture = "auto"'
     if not errors:

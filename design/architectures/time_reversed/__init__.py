@@ -21,6 +21,7 @@ from linphase.design.record import Design
 from linphase.design.spec import Spec
 from linphase.design.spec.pins import MAX_POLES, MAX_SECTION, TimeReversedPins
 from linphase.design.types import Floats, Parameters, Progress, silent
+from linphase.design.words import signed_digits
 
 _MOST_BITS = 48
 
@@ -50,6 +51,7 @@ def design(spec: Spec, progress: Progress) -> Design:
         parameters = {"family": pins.family, "order": order * prototype.doubling, "boost_bits": boost_bits}
         advice = "raise the pinned order" if pins.order else "widen the transition or allow more ripple"
         subfilter = _quantise(lambda bits: AllpassPair.of(prototype, order, bits), mask, prototype.boost, advice)
+        subfilter = _sparser(subfilter, mask, prototype.boost, 2 * (spec.hardware.products == "shift-add"))
     one = _checked_pass(subfilter, spec)
     return Assembly(spec, one, one, boost_bits, parameters).shortest(progress)
 
@@ -136,6 +138,23 @@ def _quantise(rounded: Callable[[int], Subfilter], mask: Mask, boost: float, adv
     if chosen := next((one for one in stable if _error(one, mask, boost) <= 0.8 + 0.2 * least), None):
         return chosen
     raise Shortfall("its poles are too near the unit circle", "widen the transition")
+
+
+def _sparser(pair: Subfilter, mask: Mask, boost: float, extra_bits: int) -> Subfilter:
+    """Move each coefficient to a neighbour with fewer signed digits, where the response can bear it."""
+    assert isinstance(pair, AllpassPair)
+    limit = max(_error(pair, mask, boost), 0.9)
+    values = [a << extra_bits for denominator in pair.denominators for a in denominator]
+    pair = pair.with_coefficients(values, pair.bits + extra_bits)
+    for index, value in enumerate(list(values)):
+        near = range(value - (8 << extra_bits), value + (8 << extra_bits) + 1)
+        fewer = (other for other in near if len(signed_digits(other)) < len(signed_digits(value)))
+        for other in sorted(fewer, key=lambda other: (len(signed_digits(other)), abs(other - value)))[:12]:
+            trial = pair.with_coefficients([*values[:index], other, *values[index + 1 :]], pair.bits)
+            if pole_radius(trial) <= pole_radius(pair) ** 0.95 and _error(trial, mask, boost) <= limit:
+                pair, values[index] = trial, other
+                break
+    return pair
 
 
 def _error(subfilter: Subfilter, mask: Mask, boost: float) -> float:

@@ -61,6 +61,12 @@ class AllpassPair:
         sign = 1 if prototype.mask.bands[0].gain else -1
         return AllpassPair((tuple(branches[0]), tuple(branches[1])), sign, bits)
 
+    def with_coefficients(self, values: Sequence[int], bits: int) -> "AllpassPair":
+        """The same sections with other coefficients, listed in the order of `denominators`."""
+        supply = iter(values)
+        first, second = (tuple(tuple(next(supply) for _ in one) for one in branch) for branch in self.branches)
+        return AllpassPair((first, second), self.sign, bits)
+
     @property
     def denominators(self) -> Sequence[Denominator]:
         return self.branches[0] + self.branches[1]

@@ -1,0 +1,167 @@
+"""Seeded random specs across kinds, architectures, widths, roundings, channels and folding.
+
+Each must give a clear refusal, or a core whose taps SciPy finds inside the spec, whose golden model follows those
+taps, and whose Amaranth component equals its golden model.
+usage: python benchmarks/random_specs.py [FIRST_SEED [COUNT]]
+"""
+
+import sys
+import time
+from collections import Counter
+
+import numpy as np
+from amaranth.sim import Simulator
+from scipy.signal import fftconvolve, freqz
+
+from linphase.api import Core, Model, UnmetSpecError, design, parse_spec
+
+SELECTIVE = ["lowpass", "highpass", "bandpass", "bandstop"]
+KINDS = {
+    "direct": [*SELECTIVE, "multiband", "differentiator", "hilbert", "taps", "window", "qmf"],
+    "piecewise": [*SELECTIVE, "multiband", "differentiator", "hilbert", "taps"],
+    "blockwise": ["lowpass", "highpass", "bandpass", "differentiator"],
+    "modulated": SELECTIVE,
+    "time-reversed": SELECTIVE,
+    "truncated-iir": [*SELECTIVE, "window", "window"],
+    "factored": [*SELECTIVE, "multiband", "qmf"],
+    "ifir": [*SELECTIVE, "multiband"],
+    "masking": ["lowpass", "highpass"],
+}
+
+
+def random_response(random, kind, narrow):
+    def ripple(least=-3.5):
+        return float(10 ** random.uniform(least, -1.3))
+
+    edges = np.cumsum([random.uniform(0.01, 0.05 if narrow else 0.6), *random.uniform(0.02, 0.06, 3)])
+    flipped = kind in SELECTIVE and random.random() < 0.4
+    a, b, c, d = (1 - edges[::-1]).tolist() if flipped and kind.startswith("band") else edges.tolist()
+    a, b = (1 - b, 1 - a) if flipped and not kind.startswith("band") else (a, b)
+    passband = {"passband_ripple": ripple()} if random.random() < 0.6 else {"passband_ripple_db": 17 * ripple()}
+    ripples = passband | {"stopband_ripple": ripple(-4)}
+    length = int(random.integers(3, 150))
+    hump = np.hanning(length + 2)[1:-1] ** 2 / length + random.normal(0, 0.01, length) * (random.random() < 0.3)
+    bands = [{"edges": e, "gain": g, "ripple": ripple()} for e, g in (([0, a], 1), ([b, c], 0.5), ([d, 1], 0))]
+    return {"kind": kind} | {
+        "lowpass": {"passband": a, "stopband": b} | ripples,
+        "differentiator": {"passband": a, "stopband": b} | ripples,
+        "highpass": {"stopband": a, "passband": b} | ripples,
+        "bandpass": {"passband": [b, c], "stopband": [a, d]} | ripples,
+        "bandstop": {"stopband": [b, c], "passband": [a, d]} | ripples,
+        "multiband": {"band": bands},
+        "hilbert": {"passband": [b, float(random.choice([1 - b, 1, 0.9]))]} | passband,
+        "taps": {"values": hump.tolist(), "tolerance": ripple()},
+        "window": {
+            "shape": str(random.choice(["rectangular", "bartlett", "hann", "hamming", "kay"])),
+            "length": length,
+        },
+        "qmf": {"sharpness": int(random.integers(3, 12)), "flatness": int(random.integers(3)), "tolerance": ripple(-6)},
+    }[kind]
+
+
+def random_spec(seed):
+    random = np.random.default_rng(seed)
+    architecture = list(KINDS)[seed % len(KINDS)]
+    narrow = architecture in ("piecewise", "blockwise", "ifir")
+    data = {
+        "input_bits": int(random.choice([2, 8, 12, 16, 16, 24, 32])),
+        "output_bits": int(random.choice([2, 8, 13, 16, 16, 24, 33, 48])),
+        "rounding": str(random.choice(["half-even", "half-up", "floor"])),
+        "channels": int(random.choice([1, 1, 2, 3])),
+    }
+    hardware = {
+        "architecture": architecture,
+        "products": str(random.choice(["auto", "dsp", "shift-add"])),
+        "clocks_per_sample": int(random.choice([1, 1, 1, 2, 3, 7, 64])),
+        "minimize": str(random.choice(["multipliers", "logic", "memory", "delay"])),
+        "recovery": bool(random.random() < 0.3),
+    }
+    response = random_response(random, str(random.choice(KINDS[architecture])), narrow)
+    return parse_spec({"response": response, "data": data, "hardware": hardware})
+
+
+def in_amaranth(core, x):
+    """The output of a stream component in Amaranth's own simulator."""
+    y = []
+
+    async def feed(context):
+        context.set(core.i.valid, 1)
+        for value in x.ravel().tolist():
+            context.set(core.i.payload, value)
+            await context.tick().until(core.i.ready)
+        context.set(core.i.valid, 0)
+
+    async def drain(context):
+        context.set(core.o.ready, 1)
+        while len(y) < x.size:
+            y.extend(await context.tick().sample(core.o.payload).until(core.o.valid))
+
+    simulator = Simulator(core)
+    simulator.add_clock(1e-6)
+    simulator.add_testbench(feed)
+    simulator.add_testbench(drain)
+    simulator.run()
+    return np.array(y).reshape(x.shape)
+
+
+def check(seed):
+    """Returns "met" or "refused"; anything else is an exception."""
+    spec = random_spec(seed)
+    try:
+        result = design(spec)
+    except UnmetSpecError as refusal:
+        message = str(refusal)
+    else:
+        check_core(result, seed)
+        return "met"
+    assert "To get further" in message
+    return "refused"
+
+
+def check_core(result, seed):
+    spec, taps, data = result.spec, result.taps, result.spec.data
+    mask = spec.response.mask()
+    for band in mask.bands if getattr(mask, "symmetric", True) else ():
+        w = np.linspace(band.low, band.high, 500)
+        response = freqz(taps, worN=w)[1] * np.exp(1j * w * result.delay) / mask.phase
+        if band.decibels:
+            assert np.ptp(20 * np.log10(np.abs(response))) <= band.decibels
+            assert np.abs(20 * np.log10(np.abs(response))).max() <= band.decibels
+        else:
+            assert np.all(np.abs(response - band.ideal(w)) <= getattr(mask, "tolerance", band.tolerance(w)) + 1e-14)
+
+    full, limit, length = 2 ** (data.input_bits - 1), 2 ** (data.output_bits - 1), len(taps)
+    worst = np.tile(np.where(taps[::-1, None] < 0, -full, full - 1), data.channels)
+    noise = np.random.default_rng(seed).integers(-full, full, (2 * length + 2000, data.channels))
+    x = np.concatenate([noise, worst, ~worst, 0 * worst - full, 0 * worst, 0 * worst, 0 * noise[:64]])
+    y = Model(result)(x)
+    error = y - np.clip(fftconvolve(x * 1.0, taps[:, None], axes=0)[: len(x)] * limit / full, -limit, limit - 1)
+    blur = limit * 1e-13 * (1 + 100 * (spec.hardware.architecture == "truncated-iir"))  # of the floats themselves
+    assert np.abs(error).max() <= result.noise_peak + blur
+    assert np.sqrt(np.mean(error[: len(noise)] ** 2)) <= 1 + blur
+    assert not y[-32:].any()
+
+    pipeline = result.pipeline
+    assert pipeline.interval <= spec.hardware.clocks_per_sample
+    count = max(min(length + 50, 400_000 // (len(pipeline.ops) * pipeline.interval * data.channels)), 20)
+    assert np.array_equal(in_amaranth(Core(result), x[:count]), y[:count])
+
+
+def main(first=0, count=180):
+    outcomes = Counter()
+    for seed in range(first, first + count):
+        spec, start = random_spec(seed), time.perf_counter()
+        try:
+            outcome = check(seed)
+        except Exception as error:
+            outcome = "FAILED"
+            print(f"  {type(error).__name__}: {error}")
+        outcomes[outcome] += 1
+        seconds = time.perf_counter() - start
+        print(seed, spec.hardware.architecture, spec.response.kind, outcome, f"{seconds:.0f} s", flush=True)
+    print(dict(outcomes))
+    return "FAILED" in outcomes
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))

@@ -1,0 +1,67 @@
+"""Two ways to run a set of jobs: on this machine, or on a Dask cluster."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+from linphase.design.errors import InputError, LinphaseError, MissingToolError
+from linphase.design.parallel import Job, JobLostError, Jobs
+from linphase.design.types import Progress, silent
+
+T = TypeVar("T")
+
+
+class Runner(Protocol):
+    def __call__(self, jobs: Mapping[str, Job[T]], progress: Progress) -> Iterator[tuple[str, T | LinphaseError]]:
+        """Each job's name with its result or its error, in the order given."""
+
+
+@dataclass(frozen=True)
+class Local:
+    limit: int
+    seconds: float
+
+    def __call__(self, jobs: Mapping[str, Job[T]], progress: Progress) -> Iterator[tuple[str, T | LinphaseError]]:
+        with Jobs(dict(jobs), self.limit, progress, seconds=self.seconds) as pool:
+            for name in jobs:
+                try:
+                    yield name, pool.result(name)
+                except LinphaseError as error:
+                    yield name, error
+
+
+@dataclass(frozen=True)
+class Dask:
+    address: str
+    seconds: float
+
+    def __call__(self, jobs: Mapping[str, Job[T]], progress: Progress) -> Iterator[tuple[str, T | LinphaseError]]:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise MissingToolError(
+                '--scheduler needs Dask. In a clone of linphase, run pip install ".[dask]".'
+            ) from None
+        try:
+            client = Client(self.address, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"No Dask scheduler answers at {self.address} ({error}). Check the address.") from None
+        with client:
+            try:
+                client.wait_for_workers(1, timeout=min(self.seconds, 120))
+            except TimeoutError:
+                raise InputError(
+                    f"The scheduler at {self.address} has no workers. Start some with: dask worker"
+                ) from None
+            futures = {name: client.submit(_on_a_worker, job, self.seconds, pure=False) for name, job in jobs.items()}
+            for name, future in futures.items():
+                progress(f"waiting for {name}")
+                try:
+                    yield name, future.result()
+                except Exception as error:  # Dask reports a dead worker, or one without linphase, in many ways
+                    yield name, JobLostError(f"The cluster lost it: {type(error).__name__}: {error}")
+
+
+def _on_a_worker(job: Job[T], seconds: float) -> T | LinphaseError:
+    """The job gets a process of its own there too, so that it can be timed out and cannot harm the worker."""
+    return next(Local(1, seconds)({"job": job}, silent))[1]

@@ -1,0 +1,95 @@
+"""`synth` and `board` on a build folder."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from linphase.cli.atomic import write_files
+from linphase.cli.folder import Place, open_build
+from linphase.cli.report import make_report, report_html
+from linphase.design.errors import InputError, LinphaseError
+from linphase.design.record import Design
+from linphase.design.spec.table import pick
+from linphase.design.text import read_text
+from linphase.design.types import Progress, silent
+from linphase.hw import to_verilog
+from linphase.synth import direct_form
+from linphase.synth.boards import BOARDS, bitstream
+from linphase.synth.estimate import estimate
+from linphase.synth.flow import synthesise
+from linphase.synth.targets import TARGETS, Family
+
+FIGURES = {
+    "dsp": "DSP blocks",
+    "logic": "Logic cells",
+    "flip_flops": "Flip-flops",
+    "block_ram": "Block RAMs",
+    "fmax_mhz": "Clock (MHz)",
+}
+
+
+def synth(
+    folder: Place, target: str, *, route: bool = False, direct: bool = False, progress: Progress = silent
+) -> dict[str, Any]:
+    """Synthesise the Verilog in a build folder. Returns `synth-TARGET.json`, and adds it to the page."""
+    family = next(name for name in TARGETS if name == pick("target", target, TARGETS))
+    folder, design, verilog = open_build(folder)
+    digest = hashlib.sha256(verilog).hexdigest()
+    result: dict[str, Any] = {"target": family, "device": TARGETS[family].title, "routed": route}
+    result |= _measure(design, verilog, family, route, progress) | {"verilog_sha256": digest}
+    if direct:
+        result["direct_form"] = _of_direct_form(design, family, route, progress)
+    earlier = {name: _earlier(folder / f"synth-{name}.json", digest) for name in TARGETS}
+    tables = [(one, synthesis_table(one)) for one in (earlier | {family: result}).values() if one]
+    page = report_html(design, make_report(design, progress), tables)
+    write_files(folder, {f"synth-{family}.json": json.dumps(result, indent=2) + "\n", "report.html": page})
+    return result
+
+
+def _measure(design: Design, verilog: bytes, family: Family, route: bool, progress: Progress) -> dict[str, Any]:
+    result = synthesise(design, verilog, family, route=route, progress=progress)
+    return {**result.figures, "estimate": estimate(design, family), "notes": result.notes}
+
+
+def _of_direct_form(design: Design, family: Family, route: bool, progress: Progress) -> dict[str, Any]:
+    """A direct form that is too large to route is still worth its cell counts."""
+    if (baseline := direct_form(design, progress)) is None:
+        return {"notes": ["The direct form is too long to design."]}
+    verilog = to_verilog(baseline).encode()
+    try:
+        return _measure(baseline, verilog, family, route, progress)
+    except LinphaseError:
+        if not route:
+            raise
+        return _measure(baseline, verilog, family, False, progress) | {"notes": ["The direct form did not route."]}
+
+
+def _earlier(path: Path, digest: str) -> dict[str, Any] | None:
+    """An earlier result, if it is whole and is for this very Verilog."""
+    try:
+        result: dict[str, Any] = json.loads(read_text(path, most=1 << 20))
+        return result if result["verilog_sha256"] == digest and synthesis_table(result) and result["device"] else None
+    except (InputError, ValueError, KeyError, TypeError, AttributeError):
+        return None
+
+
+def synthesis_table(result: dict[str, Any]) -> list[list[str]]:
+    """Headings, then a row for each figure."""
+    columns = {"measured": result, "estimate": result["estimate"]}
+    columns |= {"direct form": result["direct_form"]} if "direct_form" in result else {}
+    rows = [
+        [title, *(f"{one[key]:,}" if key in one else "-" for one in columns.values())]
+        for key, title in FIGURES.items()
+        if key in result
+    ]
+    return [["", *columns], *rows]
+
+
+def board(folder: Place, name: str, *, progress: Progress = silent) -> Path:
+    """Write a self-testing bitstream into a build folder, and return its path."""
+    name = pick("board", name, BOARDS)
+    folder, design, verilog = open_build(folder)
+    file = f"{design.name}-{name}{BOARDS[name].suffix}"
+    write_files(folder, {file: bitstream(design, verilog, name, progress)})
+    return folder / file

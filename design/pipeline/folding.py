@@ -1,0 +1,131 @@
+"""Products that take turns on a few multipliers, when samples are several clocks apart.
+
+Samples enter only at multiples of the interval. So a multiplier that serves one product at stage `s` is free
+at every stage that differs from `s` modulo the interval, whichever samples are in flight.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+from linphase.design.pipeline.arithmetic import add, settle, total
+from linphase.design.pipeline.builder import Builder
+from linphase.design.pipeline.ops import Choose, Gather, Multiply, Operand, Shift, Wire
+from linphase.design.pipeline.products import Dedicated, Product, product_range
+from linphase.design.words import needs_multiplier, odd_part
+
+Options = list[tuple[int, Wire | int]]
+
+
+@dataclass
+class _Unit:
+    """`(first + added - subtracted) * factor`, where each of the four is chosen by the stage."""
+
+    name: str
+    taken: set[int] = field(default_factory=set)
+    first: Options = field(default_factory=list)
+    added: Options = field(default_factory=list)
+    subtracted: Options = field(default_factory=list)
+    factor: Options = field(default_factory=list)
+    limits: tuple[int, int] = (0, 0)
+
+
+class Folded(Dedicated):
+    """Shares `units` multipliers, each with its pre-adder. A recursion that cannot wait its turn adds one."""
+
+    def __init__(self, builder: Builder, units: int) -> None:
+        super().__init__(builder, "shift-add")
+        self._units = [_Unit(f"multiplier{index}") for index in range(units)]
+        self._latency = 2 if builder.interval >= 4 else 1
+
+    def _free(self, start: int, end: int) -> list[tuple[int, _Unit]]:
+        interval = self._b.interval
+        return [
+            (stage, unit) for stage in range(start, end) for unit in self._units if stage % interval not in unit.taken
+        ]
+
+    def loop_stages(self, count: int, earliest: int) -> tuple[int, int]:
+        """The products must be made, and the state written, before the next sample reads it."""
+        interval = self._b.interval
+        while count:
+            for start in range(earliest, earliest + interval):
+                if len(free := self._free(start, start + interval - self._latency)) >= count:
+                    return start, free[count - 1][0] + self._latency
+            self._units.append(_Unit(f"multiplier{len(self._units)}"))
+        return earliest, earliest
+
+    def build(self, products: Sequence[Product], bits: int, *, in_loop: bool = False) -> list[Operand]:
+        real = [one for one in products if isinstance(one.factor, Wire) or needs_multiplier(one.factor)]
+        wiring = [one for one in products if not (isinstance(one.factor, Wire) or needs_multiplier(one.factor))]
+        operands = super().build(wiring, bits, in_loop=in_loop)
+        if not real:
+            return operands
+        shift = min(0 if isinstance(one.factor, Wire) else odd_part(one.factor)[1] for one in real)
+        real = [self._paired(one, shift, bits, in_loop) for one in real]
+        start = max(
+            wire.stage
+            for one in real
+            for wire in (*(x.wire for x in one.addends), one.factor)
+            if isinstance(wire, Wire)
+        )
+        while len(free := self._free(start, start + self._b.interval)) < len(real):
+            self._units.append(_Unit(f"multiplier{len(self._units)}"))
+        if not in_loop:  # as few multipliers as will do, since each needs an accumulator
+            free.sort(key=lambda place: (len(place[1].taken), place[1].name))
+        results: dict[str, list[Wire]] = defaultdict(list)
+        for product, (stage, unit) in zip(real, islice(free, len(real)), strict=True):
+            results[unit.name].append(self._issue(product, stage, unit))
+        for wires in results.values():
+            operands += [Operand(wire, shift) for wire in (wires if in_loop else [self._gather(wires, bits - shift)])]
+        return operands
+
+    def _paired(self, product: Product, shift: int, bits: int, in_loop: bool) -> Product:
+        """The same product, less `shift`, with at most two addends of which the first is positive."""
+        addends, factor = product.addends, product.factor
+        if len(addends) > 2:
+            addends = (total(self._b, addends, bits, role="pair", registered=not in_loop),)
+        if isinstance(factor, Wire):
+            return Product((Operand(settle(self._b, addends[0], bits)),), factor)
+        return Product(tuple(x.times(addends[0].sign) for x in addends), addends[0].sign * factor >> shift)
+
+    def _issue(self, product: Product, stage: int, unit: _Unit) -> Wire:
+        b, factor = self._b, product.factor
+        unit.taken.add(stage % b.interval)
+        for index, x in enumerate(product.addends):
+            (unit.first if index == 0 else unit.added if x.sign > 0 else unit.subtracted).append(
+                (stage, b.at(x.wire, stage))
+            )
+        unit.factor.append((stage, b.at(factor, stage) if isinstance(factor, Wire) else factor))
+        low, high = (sum(ends) for ends in zip(*(x.range for x in product.addends), strict=True))
+        low, high = product_range(Wire("", low, high, 0, 0), factor)
+        unit.limits = min(unit.limits[0], low), max(unit.limits[1], high)
+        return Wire(unit.name, low, high, stage + self._latency, stage + self._latency)
+
+    def _gather(self, wires: list[Wire], bits: int) -> Wire:
+        if len(wires) == 1:
+            return wires[0]
+        stages = tuple(wire.stage for wire in wires)
+        limits = sum(wire.low for wire in wires), sum(wire.high for wire in wires)
+        out = self._b.wire("gathered", limits, stages[-1] + 1, stages[0] + self._b.interval, bits)
+        return self._b.emit(Gather(out, wires[0], stages))
+
+    def finish(self) -> None:
+        """Build the multipliers, now that all their uses are known. Their wires belong to no one stage."""
+        b = self._b
+        for unit in (unit for unit in self._units if unit.taken):
+            b.scope = unit.name
+            x = Operand(self._choose("first", unit.first))
+            for role, options, sign in (("added", unit.added, 1), ("subtracted", unit.subtracted, -1)):
+                if options:
+                    x = add(b, x, Operand(self._choose(role, options), sign=sign), 1024, registered=False)
+            operands = [x.wire, self._choose("factor", unit.factor)]
+            if self._latency > 1:
+                operands = [
+                    b.emit(Shift(replace(b.register("held", (w.low, w.high), w), until=1), w)) for w in operands
+                ]
+            b.emit(Multiply(Wire(unit.name, *unit.limits, self._latency, self._latency), *operands))
+
+    def _choose(self, role: str, options: Options) -> Wire:
+        ends = [end for _, x in options for end in ((x.low, x.high) if isinstance(x, Wire) else (x,))]
+        return self._b.emit(Choose(self._b.wire(role, (min(ends), max(ends)), 0, 0), tuple(options)))

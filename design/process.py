@@ -1,0 +1,37 @@
+"""Runs outside tools. Arguments never pass through a shell."""
+
+import os
+import signal
+import subprocess
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from linphase.design.errors import ToolError
+
+
+def run_tool(command: Sequence[str], folder: Path, env: Mapping[str, str], seconds: float) -> tuple[int, str]:
+    """Run a command in `folder`. Returns its status and all that it printed. Nothing that it starts outlives it."""
+    log = folder / "tool.log"
+    with log.open("w") as file:
+        process = subprocess.Popen(
+            command, cwd=folder, env=env, stdin=subprocess.DEVNULL, stdout=file, stderr=file, process_group=0
+        )
+    try:
+        process.wait(seconds)
+    except subprocess.TimeoutExpired:
+        raise ToolError(
+            f"The tools had not ended after {seconds:.0f} s. If the Verilog was edited, look for a combinational loop."
+        ) from None
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+    return process.returncode, log.read_text(errors="replace")
+
+
+def errors_in(log: str) -> str:
+    """The part of a tool's output that says what went wrong, without Python's own account of it."""
+    lines = log.split("Traceback (most recent call last)")[0].splitlines()
+    errors = [line for line in lines if "error" in line.lower()]
+    return "\n".join(f"  {line}" for line in errors[:8] or lines[-8:] or log.splitlines()[-1:])

@@ -1,0 +1,40 @@
+"""A core's Verilog inside an Amaranth design, and a wrapper that fits it to a package with few pins."""
+
+from amaranth import Cat, ClockSignal, Instance, Module, ResetSignal, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from linphase.design.record import Design
+from linphase.hw.axis import axis_signature
+from linphase.hw.component import Component
+
+
+def instantiate(m: Module, design: Design, reset: Value) -> wiring.PureInterface:
+    """Add an instance of the Verilog module `design.name`, and return its ports."""
+    ports = axis_signature(design).create(path=("core",))
+    connections = [
+        ("i" if member.flow == In else "o", name, getattr(ports, name))
+        for name, member in ports.signature.members.items()
+    ]
+    m.submodules.core = Instance(design.name, ("i", "clk", ClockSignal()), ("i", "rst", reset), *connections)
+    return ports
+
+
+class PinWrapper(Component):
+    """Shifts every input of the core in from one pin, and every output out to another, so none is optimised away."""
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        super().__init__({"i": In(1), "load": In(1), "o": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        core = instantiate(m, self._design, ResetSignal())
+        inputs = Cat(core.s_axis_tdata, core.s_axis_tvalid, core.m_axis_tready)
+        outputs = Cat(core.m_axis_tdata, core.m_axis_tvalid, core.s_axis_tready)
+        leaving = Signal(len(outputs))
+        m.d.sync += [inputs.eq(Cat(self.i, inputs)), leaving.eq(leaving[1:])]
+        with m.If(self.load):
+            m.d.sync += leaving.eq(outputs)
+        m.d.comb += self.o.eq(leaving[0])
+        return m

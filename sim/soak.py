@@ -1,0 +1,90 @@
+"""Long runs: a compiled Verilator loop against the golden model, a block at a time, in constant memory."""
+
+import os
+import subprocess
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from linphase.design.errors import VerificationError
+from linphase.design.process import errors_in, run_tool
+from linphase.design.record import Design
+from linphase.design.types import Ints, Progress, silent
+from linphase.design.words import bus_bits, word_range
+from linphase.golden import Model
+from linphase.sim.tools import environment
+
+_BLOCK_WORDS = 1 << 17
+
+
+@dataclass(frozen=True)
+class Soak:
+    samples: int
+    """Over all channels."""
+    seconds: float
+    """Without compiling."""
+    fault: str | None
+
+
+def noise_blocks(design: Design, samples: int, seed: int) -> Iterator[Ints]:
+    """Full-scale noise, `samples` in each channel."""
+    data, random = design.spec.data, np.random.default_rng(seed)
+    step = max(_BLOCK_WORDS // data.channels, 1)
+    for start in range(0, samples, step):
+        yield random.integers(*word_range(data.input_bits), (min(step, samples - start), data.channels), endpoint=True)
+
+
+def soak(design: Design, verilog: bytes, blocks: Iterable[Ints], *, seed: int = 0, progress: Progress = silent) -> Soak:
+    """Compare every output value, with occasional stalls on both sides. Clocks are for the cocotb scenarios."""
+    env, data, pipeline = environment("verilator"), design.spec.data, design.pipeline
+    with TemporaryDirectory(prefix="linphase-") as scratch:
+        folder = Path(scratch)
+        (folder / "core.v").write_bytes(verilog)
+        (folder / "soak.cpp").write_bytes(files("linphase.sim").joinpath("soak.cpp").read_bytes())
+        progress("compiling the long run")
+        command = ["verilator", "--cc", "--exe", "--build", "-j", str(os.cpu_count() or 1), "-O3", "-Wno-fatal"]
+        command += ["--prefix", "Vcore", "--top-module", design.name, "-o", "soak", "core.v", "soak.cpp"]
+        status, log = run_tool(command, folder, env, 600 + len(verilog) / 2000)
+        if status:
+            raise VerificationError(f"verilator cannot compile the Verilog:\n{errors_in(log)}")
+        arguments = (
+            seed % (1 << 63),
+            bus_bits(data.output_bits),
+            bus_bits(data.input_bits),
+            100 * (pipeline.latency + pipeline.interval),
+        )
+        process = subprocess.Popen(
+            [folder / "obj_dir/soak", *map(str, arguments)], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
+        try:
+            return _compare(Model(design), process, blocks, progress)
+        finally:
+            process.kill()
+            with suppress(BrokenPipeError):
+                process.communicate()
+
+
+def _compare(model: Model, process: subprocess.Popen[bytes], blocks: Iterable[Ints], progress: Progress) -> Soak:
+    assert process.stdin
+    assert process.stdout
+    done, start = 0, time.perf_counter()
+    for block in blocks:
+        with suppress(BrokenPipeError):
+            process.stdin.write(np.int64(block.size).tobytes() + block.tobytes())
+            process.stdin.flush()
+        expected = model(block).ravel()  # while the simulator works on the same block
+        seen = np.frombuffer(process.stdout.read(8 * block.size), dtype=np.int64)
+        if len(seen) < block.size:
+            return Soak(done, time.perf_counter() - start, f"after sample {done}: the Verilog stopped giving outputs")
+        if len(wrong := np.flatnonzero(seen != expected)):
+            values = f"{seen[wrong[0]]} in the Verilog and {expected[wrong[0]]} in the golden model"
+            return Soak(done, time.perf_counter() - start, f"sample {done + wrong[0]}: m_axis_tdata is {values}")
+        done += block.size
+        progress(f"{done:,} samples agree")
+    return Soak(done, time.perf_counter() - start, None)

@@ -1,0 +1,69 @@
+import json
+import shlex
+from xml.etree import ElementTree
+
+import pytest
+from distributed import LocalCluster
+
+from support import SMALL, need
+
+
+@pytest.fixture
+def specs(tmp_path, monkeypatch):
+    need("icarus")
+    monkeypatch.chdir(tmp_path)
+    for name, stopband in (("first", 0.7), ("second", 0.8)):
+        keys = "".join(f"{key} = {json.dumps(value)}\n" for key, value in (SMALL | {"stopband": stopband}).items())
+        (tmp_path / f"{name}.toml").write_text(
+            f'[response]\n{keys}[hardware]\narchitecture = "direct"\nproducts = "dsp"\n'
+        )
+    return tmp_path
+
+
+def regress(command, *arguments):
+    status, printed = command("regress", *arguments, "--simulator", "icarus", "--junit", "out.xml", "-o", "kept")
+    cases = ElementTree.parse("out.xml").iter("testcase")
+    return (
+        status,
+        printed,
+        {f"{case.get('classname')} {case.get('name')}": [fault.tag for fault in case] for case in cases},
+    )
+
+
+def test_unchanged_builds_are_kept_and_failures_can_be_replayed(specs, command):
+    status, printed, cases = regress(command, "first.toml", "second.toml", "--seeds", 2, "--jobs", 2)
+    assert (status, list(cases.values()), "6 passed, 0 failed" in printed) == (0, [[]] * 6, True)
+
+    verilog = specs / "kept/first/first.v"
+    verilog.write_text(verilog.read_text().replace(" * ", " + ", 1))
+    (specs / "second.toml").write_text((specs / "second.toml").read_text().replace("0.8", "0.9"))
+    status, printed, cases = regress(command, "first.toml", "second.toml", "--seeds", 1, "--first-seed", 5)
+    assert [line.split()[:2] for line in printed.splitlines() if " of 1" in line] == [
+        ["first", "unchanged"],
+        ["second", "built"],
+    ]
+    assert (status, cases["first icarus seed 5"], cases["second icarus seed 5"]) == (1, ["failure"], [])
+    replay = shlex.split(printed.partition("To replay: ")[2].splitlines()[0])
+    assert (replay[-1], command(*replay[1:])[0]) == ("5", 1)
+
+
+def test_a_bad_spec_and_an_unmet_one_do_not_lose_the_rest(specs, command):
+    (specs / "bad.toml").write_text("[response")
+    (specs / "second.toml").write_text((specs / "second.toml").read_text() + "max_delay = 1\n")
+    status, _, cases = regress(command, "bad.toml", "second.toml", "first.toml", "--seeds", 1)
+    assert status == 2
+    assert cases == {"bad build": ["error"], "second build": ["failure"], "first build": [], "first icarus seed 0": []}
+
+
+def test_a_job_that_takes_too_long_is_an_error(specs, command):
+    status, printed, cases = regress(command, "first.toml", "--timeout", 0.01)
+    assert (status, cases, "had not ended after 0.01 s" in printed) == (1, {"first build": ["error"]}, True)
+
+
+def test_the_same_jobs_on_a_local_dask_cluster(specs, command):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 2, "threads_per_worker": 1}
+    with LocalCluster(**options) as cluster:
+        status, _, cases = regress(
+            command, "first.toml", "second.toml", "--seeds", 1, "--scheduler", cluster.scheduler_address
+        )
+    assert (status, list(cases.values())) == (0, [[]] * 4)

@@ -1,0 +1,94 @@
+import json
+
+import pytest
+
+from linphase.api import UnmetSpecError, design, explore, load
+from support import (
+    NARROW,
+    RIPPLES,
+    SHARP,
+    SMALL,
+    assert_follows_its_taps,
+    assert_meets,
+    assert_verifies,
+    bands_of,
+    benchmark,
+    spec_of,
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "architecture", "most"),
+    [("narrow", "ifir", 24), ("very_narrow", "ifir", 44), ("sharp_wide", "masking", 107)],
+)
+def test_the_classical_rivals_meet_their_targets(name, architecture, most):
+    result = benchmark(name, architecture)
+    assert result.structure.multipliers <= most
+    assert_meets(result.taps, *bands_of(result.spec))
+    assert_follows_its_taps(result)
+
+
+@pytest.mark.parametrize(
+    ("response", "pins"),
+    [
+        (NARROW, {"stretch": 8, "stages": 1}),
+        (NARROW | {"kind": "highpass", "passband": 0.975, "stopband": 0.95}, {"stretch": 9, "stages": 2}),
+        (NARROW | {"kind": "highpass", "passband": 0.05, "stopband": 0.025}, {}),
+        ({"kind": "bandpass", "passband": [0.05, 0.07], "stopband": [0.03, 0.09], **RIPPLES}, {}),
+    ],
+)
+def test_ifir_kinds_and_pins(response, pins):
+    result = design(spec_of(response, architecture="ifir", ifir=pins))
+    strides = result.parameters["strides"]
+    assert {"stretch": strides[-1], "stages": len(strides) - 1}.items() >= pins.items()
+    assert_meets(result.taps, *bands_of(result.spec))
+    assert_verifies(result)
+
+
+@pytest.mark.parametrize(("stretch", "cases"), [([6], ["A"]), ([4], ["B"]), ([4, 4], ["B", "B"])])
+@pytest.mark.parametrize("highpass", [False, True])
+def test_masking_cases_and_stages(stretch, cases, highpass):
+    edges = {"kind": "highpass", "passband": 0.6, "stopband": 0.59} if highpass else {"stopband": 0.41}
+    result = design(spec_of(SHARP | edges, architecture="masking", masking={"stretch": stretch}))
+    assert result.parameters["cases"] == cases
+    assert_meets(result.taps, *bands_of(result.spec))
+    assert_follows_its_taps(result)
+
+
+def test_the_direct_form_is_chosen_when_it_is_best():
+    assert design(spec_of(SMALL | {"stopband": 0.8})).architecture == "direct"
+
+
+@pytest.mark.usefixtures("quick")
+def test_minimize_and_max_delay_are_honoured():
+    fewest, soonest = (design(spec_of(SHARP, minimize=what)) for what in ("multipliers", "delay"))
+    bounded = design(spec_of(SHARP, max_delay=100))
+    assert soonest.delay <= bounded.delay <= 100 < fewest.delay
+    assert fewest.structure.multipliers < bounded.structure.multipliers < soonest.structure.multipliers
+
+
+def test_the_winner_is_the_same_in_any_number_of_processes():
+    assert design(spec_of(SMALL), jobs=3) == design(spec_of(SMALL))
+
+
+@pytest.mark.usefixtures("quick")
+def test_when_nothing_fits_each_architecture_says_why():
+    with pytest.raises(UnmetSpecError) as raised:
+        explore(spec_of(SMALL, max_delay=2))
+    assert len(str(raised.value).splitlines()) == 10
+
+
+@pytest.mark.usefixtures("quick")
+def test_explore_writes_designs_that_build_without_a_search(tmp_path, command):
+    spec = tmp_path / "dut.toml"
+    spec.write_text("[response]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in SMALL.items()))
+    status, printed = command("explore", spec, "-o", tmp_path / "out", "--jobs", 1)
+    summary = json.loads((tmp_path / "out/explore.json").read_text())
+    assert (status, len(summary["designs"]) + len(summary["left_out"])) == (0, 9)
+    assert "Left out, piecewise: it needs a band that is narrow" in printed
+    keys = ("multipliers", "logic", "memory", "delay")
+    for row in summary["designs"]:
+        beaten = any(other is not row and all(other[k] <= row[k] for k in keys) for other in summary["designs"])
+        assert row["unbeaten"] == (not beaten)
+        assert load(tmp_path / "out" / row["design"]).check().structure.multipliers == row["multipliers"]
+    assert command("build", tmp_path / "out" / summary["designs"][-1]["design"], "-o", tmp_path / "built")[0] == 0
