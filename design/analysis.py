@@ -84,7 +84,7 @@ class _Tracer:
         self._unit = 1 << shifts + 192 if exact else 1
         self._inputs = [_Source("input", *limits) for limits in ranges]
         self._nodes: list[Node] = []
-        self._signals: list[_Signal] = []
+        self._inner: list[Words] = []
         self._output = structure.flow([{source: self._impulse()} for source in self._inputs], self._through)
         widths = tuple(bits_for(*r) if bits == AUTO else bits for bits, r in zip(structure.inputs, ranges, strict=True))
         self.structure = Structure(inputs=widths, nodes=tuple(self._nodes))
@@ -93,7 +93,7 @@ class _Tracer:
         return self._floats(self._output[self._inputs[index]])
 
     def inner(self) -> list[Floats]:
-        return [self._floats(x) for signal in self._signals if (x := signal[self._inputs[0]]).any()]
+        return [self._floats(x) for x in self._inner if x.any()]
 
     def noise(self) -> list[Noise]:
         budget = []
@@ -132,7 +132,7 @@ class _Tracer:
         else:
             outputs = self._simple(node.name, block, inputs)
         self._nodes.append(Node(name=node.name, inputs=node.inputs, block=self._sized(block, outputs)))
-        self._signals += outputs
+        self._inner += [y[self._inputs[0]] for y in outputs if self._inputs[0] in y]
         return outputs
 
     def _sized(self, block: Block, outputs: list[_Signal]) -> Block:

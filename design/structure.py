@@ -84,8 +84,11 @@ class Structure(Frozen):
     def flow(self, sources: Sequence[T], through: Callable[[Node, list[T]], Sequence[T]]) -> T:
         """Pass anything that stands for a stream (samples, a response, a wire) from inputs to output."""
         streams = dict(zip(stream_names("input", len(self.inputs)), sources, strict=True))
+        last_reader = {name: node.name for node in self.nodes for name in node.inputs}
         for node in self.nodes:
             results = through(node, [streams[name] for name in node.inputs])
+            for name in {name for name in node.inputs if last_reader[name] == node.name}:
+                del streams[name]  # its memory, still in the cache, can serve the next
             streams.update(zip(node.outputs, results, strict=True))
         return streams[self.nodes[-1].name]
 

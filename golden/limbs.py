@@ -67,7 +67,8 @@ def add_product(total: Ints, x: Ints, constant: int) -> None:
     count = 1 if len(total) == 1 else constant.bit_length() // LIMB + 1
     for place, digit in enumerate(digits(constant, count).ravel()[: len(total)].tolist()):
         if digit:
-            total[place : place + len(x)] += x[: len(total) - place] * digit
+            part = total[place : place + len(x)]
+            part += x[: len(part)] if digit == 1 else x[: len(part)] * digit
 
 
 def shift_right(x: Ints, bits: int, places: int, rounding: Rounding) -> Ints:
@@ -79,10 +80,10 @@ def shift_right(x: Ints, bits: int, places: int, rounding: Rounding) -> Ints:
     room = max(bits, places + 1) + 1
     x = resize(x, limbs_for(room))
     if rounding != "floor":
-        odd = _bit(x, places)
-        x = x + digits(1 << places - 1, len(x))
+        biased = x + digits(1 << places - 1, len(x))
         if rounding == "half-even":  # a tie goes up only from an odd quotient
-            x[0] += odd - 1
+            biased[0] += _bit(x, places) - 1
+        x = biased
     if len(x) == 1:
         return x >> places
     dropped = -(-places // LIMB)

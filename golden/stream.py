@@ -21,7 +21,7 @@ class History:
         """`x` with the words before it in front."""
         if self._words is None:
             self._words = np.zeros((len(x), self._length, x.shape[2]), dtype=np.int64)
-        line = np.concatenate([self._words, x], axis=1)
+        line = np.concatenate([self._words, x], axis=1) if self._length else x
         self.keep(line)
         return line
 

@@ -1,8 +1,7 @@
 """Inputs that reach the corners of one particular core, where noise would take years to."""
 
-import math
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import pairwise
 
 import numpy as np
 
@@ -47,26 +46,30 @@ def ties(design: Design, random: np.random.Generator) -> Iterator[Ints]:
 
 
 def _solved_ties(design: Design, shift: int) -> Iterator[Ints]:
-    """The taps are exact integers. Approach the target with the large ones, and hit it with two small ones."""
+    """The taps are exact integers. Differences of neighbours give ever smaller outputs from small inputs, as in
+    Euclid's algorithm, and going down that ladder hits any target."""
     data = design.spec.data
-    high, taps = (
-        word_range(data.input_bits)[1],
-        [int(tap) for tap in np.ldexp(design.taps, shift + data.output_bits - data.input_bits)],
-    )
-    by_size = sorted((index for index, tap in enumerate(taps) if tap), key=lambda index: abs(taps[index]))
+    taps = [int(tap) for tap in np.ldexp(design.taps[::-1], shift + data.output_bits - data.input_bits)]
+    places = sorted({abs(tap): place for place, tap in enumerate(taps) if tap}.items())
+    rung = [
+        (size, np.sign(taps[place]) * np.eye(1, len(taps), place, dtype=np.int64)[0])
+        for size, place in places[:: len(places) // 64 + 1]
+    ]
+    ladder = list(rung)
+    for _ in range(24):
+        steps = {high - low: x_high - x_low for (low, x_low), (high, x_high) in pairwise(rung)}
+        rung = sorted((dict(rung[:1]) | steps).items(), key=lambda item: item[0])
+        ladder += rung
+    # Of two inputs with one output, keep the smaller.
+    ladder = sorted(dict(sorted(ladder, key=lambda item: -np.abs(item[1]).max())).items(), key=lambda item: -item[0])
+    high = word_range(data.input_bits)[1]
     for odd in (1, 3):
-        x, rest = [0] * len(taps), odd << shift - 1
-        for index in reversed(by_size):
-            x[index] = min(max(round(rest / taps[index]), -high // 2), high // 2)
-            rest -= x[index] * taps[index]
-        for i, j in combinations(by_size[:24], 2):
-            common = math.gcd(taps[i], taps[j])
-            if rest % common == 0 and abs(taps[j]) // common <= high // 2:
-                step = rest // common * pow(taps[i] // common, -1, abs(taps[j]) // common) % (abs(taps[j]) // common)
-                x[i], x[j] = x[i] + step, x[j] + (rest - step * taps[i]) // taps[j]
-                if max(map(abs, x)) <= high:
-                    yield np.array(x[::-1], dtype=np.int64)
-                break
+        x, rest = 0 * ladder[0][1], odd << shift - 1
+        for size, step in ladder:
+            if np.abs(trial := x + min(rest // size, 2 * high) * step).max() <= high:
+                x, rest = trial, rest - min(rest // size, 2 * high) * size
+        if rest == 0:
+            yield x
 
 
 def _found_ties(design: Design, shift: int, random: np.random.Generator) -> Iterator[Ints]:

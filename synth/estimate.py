@@ -18,7 +18,7 @@ def estimate(design: Design, family: Family) -> dict[str, int]:
 
 def _blocks(op: ops.Multiply, target: Target) -> int:
     """Yosys cuts a wide product into tiles. A tile one bit wide, or wholly above the result, takes no block."""
-    widths = sorted((min(bits, op.out.bits) for bits in (op.source.bits, op.factor_bits)), reverse=True)
+    widths = sorted((op.source.bits, op.factor_bits), reverse=True)
     rows, columns = (_slices(bits, most, target.slice) for bits, most in zip(widths, target.multiplier, strict=True))
     return sum(
         1

@@ -18,7 +18,8 @@ from linphase.design.types import Complexes, Floats
 
 Polynomial = tuple[Fraction, ...]
 
-_PRECISION = 1 << 640
+_BITS = 640
+_PRECISION = 1 << _BITS
 
 
 def remainder(
@@ -28,13 +29,18 @@ def remainder(
 
     `A` must start with 1.
     """
+    return tuple(Fraction(value, _PRECISION) for value in _divide(numerator, denominator, length)[length:])
+
+
+def _divide(numerator: Sequence[float | Fraction], denominator: Sequence[float | Fraction], length: int) -> list[int]:
+    """The quotient's `length` terms and then the remainder's, times `_PRECISION`."""
     a = [round(Fraction(value) * _PRECISION) for value in denominator[1:]]
     rest = [round(Fraction(value) * _PRECISION) for value in numerator]
     rest += [0] * (length + len(a) - len(rest))
     for n in range(length):
         for delay, value in enumerate(a, 1):
-            rest[n + delay] -= value * rest[n] >> 640
-    return tuple(Fraction(value, _PRECISION) for value in rest[length:])
+            rest[n + delay] -= value * rest[n] >> _BITS
+    return rest
 
 
 def cutoff(pole: complex, residue: complex, floor: float) -> int:
@@ -60,6 +66,10 @@ class Section:
 
     @property
     def taps(self) -> Floats:
+        if self.radius > 0.999:  # floats would lose a slow mode under a fast one, or a slow turn altogether
+            return np.array(
+                [tap / _PRECISION for tap in _divide(self.numerator, self.denominator, self.length)[: self.length]]
+            )
         return _impulse(self.numerator, self.denominator, self.length)
 
     @property

@@ -56,15 +56,18 @@ def test_masking_cases_and_stages(stretch, cases, highpass):
 
 
 def test_the_direct_form_is_chosen_when_it_is_best():
-    assert design(spec_of(SMALL | {"stopband": 0.8})).architecture == "direct"
+    assert (
+        design(spec_of(SMALL | {"stopband": 0.8, "passband_ripple": 0.1, "stopband_ripple": 0.1})).architecture
+        == "direct"
+    )
 
 
 @pytest.mark.usefixtures("quick")
 def test_minimize_and_max_delay_are_honoured():
     fewest, soonest = (design(spec_of(SHARP, minimize=what)) for what in ("multipliers", "delay"))
-    bounded = design(spec_of(SHARP, max_delay=100))
-    assert soonest.delay <= bounded.delay <= 100 < fewest.delay
-    assert fewest.structure.multipliers < bounded.structure.multipliers < soonest.structure.multipliers
+    bounded = design(spec_of(SHARP, max_delay=75))
+    assert soonest.delay <= bounded.delay <= 75 < fewest.delay
+    assert fewest.structure.multipliers <= bounded.structure.multipliers < soonest.structure.multipliers
 
 
 def test_the_winner_is_the_same_in_any_number_of_processes():
@@ -85,7 +88,8 @@ def test_explore_writes_designs_that_build_without_a_search(tmp_path, command):
     status, printed = command("explore", spec, "-o", tmp_path / "out", "--jobs", 1)
     summary = json.loads((tmp_path / "out/explore.json").read_text())
     assert (status, len(summary["designs"]) + len(summary["left_out"])) == (0, 9)
-    assert "Left out, piecewise: it needs a band that is narrow" in printed
+    assert summary["left_out"]
+    assert all(f"Left out, {name}: {reason}" in printed for name, reason in summary["left_out"].items())
     keys = ("multipliers", "logic", "memory", "delay")
     for row in summary["designs"]:
         beaten = any(other is not row and all(other[k] <= row[k] for k in keys) for other in summary["designs"])

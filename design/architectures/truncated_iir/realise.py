@@ -8,6 +8,7 @@ bank, where an error has two section lengths at most in which to grow. There are
 - *switching*, Fam's: each copy is a whole filter, and takes every other section of the input.
 """
 
+import bisect
 import math
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -67,12 +68,14 @@ class Fixed:
         numerator_bits = max(
             math.ceil(math.log2(order * once * max(budget.reach / budget.error, 2 / budget.tolerance))), 0
         )
-        for denominator_bits in range(1, _WIDEST):
-            quantised = section.quantised(numerator_bits, denominator_bits)
-            stable = banked or quantised.radius <= (1 + 3 * section.radius) / 4
-            with np.errstate(over="ignore", invalid="ignore"):
-                if quantised.denominator[-1] and stable and np.abs(quantised.taps - exact).sum() <= budget.tolerance:
-                    break
+
+        def close(bits: int) -> bool:
+            trial = section.quantised(numerator_bits, bits)
+            near = abs(trial.radius - section.radius) <= (1 / length if banked else (1 - section.radius) / 4)
+            return bool(trial.denominator[-1] and near and np.abs(trial.taps - exact).sum() <= budget.tolerance)
+
+        denominator_bits = 1 + bisect.bisect_left(range(1, _WIDEST), True, key=close)
+        quantised = section.quantised(numerator_bits, denominator_bits)
         tail = [value * 2**numerator_bits for value in quantised.tail]
         fraction = math.ceil(math.log2(2 * twice / budget.error))
         return Fixed(
