@@ -69,9 +69,8 @@ def drift():
             history, worst = line[len(x) :], max(worst, np.abs(error).max())
             squares.append(np.mean(error**2))
         first, *_, last = np.sqrt(np.reshape(squares, (10, -1)).mean(axis=1))
-        print(
-            f"{title}: {first:.4f} LSB rms in the first tenth, {last:.4f} in the last; worst {worst:.2f}, bound {result.noise_peak:.2f}"
-        )
+        print(f"{title}: {first:.4f} LSB rms in the first tenth, {last:.4f} in the last")
+        print(f"  worst {worst:.2f}, bound {result.noise_peak:.2f}")
         yield last < 1.01 * first and worst <= result.noise_peak
 
 
@@ -95,4 +94,5 @@ def scaling():
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        sys.exit(not all([met for part in (scaling, golden_models, long_run, drift) for met in part()]))
+        results = [met for part in (scaling, golden_models, long_run, drift) for met in part()]
+    sys.exit(not all(results))

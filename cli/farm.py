@@ -43,7 +43,7 @@ class Dask:
                 '--scheduler needs Dask. In a clone of linphase, run pip install ".[dask]".'
             ) from None
         try:
-            client = Client(self.address, timeout=10, set_as_default=False)
+            client = Client(self.address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
         except (OSError, ValueError) as error:
             raise InputError(f"No Dask scheduler answers at {self.address} ({error}). Check the address.") from None
         with client:

@@ -259,6 +259,11 @@ def main(arguments: list[str] | None = None) -> int:
     except LinphaseError as error:
         console.complain(f"error: {error}")
         return error.exit_status
+    except (OSError, MemoryError) as error:
+        console.complain(
+            f"error: The system ran short or refused: {error}. Check the free memory and disk, and TMPDIR."
+        )
+        return 2
 
 
 if __name__ == "__main__":

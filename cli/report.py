@@ -110,7 +110,9 @@ def notes(design: Design, report: Report) -> list[str]:
     """What a user should know before using the core."""
     lines = []
     if report["delay_seconds"] is not None:
-        lines.append(f"The delay of {design.delay:,.10g} samples is {report['delay_seconds'] * 1e3:.4g} ms.")
+        seconds = report["delay_seconds"]
+        time = f"{seconds:.4g} s" if seconds >= 1 else f"{seconds * 1e3:.4g} ms"
+        lines.append(f"The delay of {design.delay:,.10g} samples is {time}.")
     elif "measured" in report:
         lines.append(f"The delay is {design.delay:,.10g} samples. Give a sample_rate in Hz to see it in seconds.")
     if design.pipeline.interval > 1:
@@ -127,7 +129,7 @@ def notes(design: Design, report: Report) -> list[str]:
     if "reconstruction_error" in report:
         lines.append(f"With its mirror image, the filter reconstructs to within {report['reconstruction_error']:.3g}.")
     if report["direct_form"] is None:
-        lines.append("The direct form is too long to design, so its multipliers are Kaiser's estimate.")
+        lines.append("The direct form is too long to design quickly, so its multipliers are an estimate.")
     return lines
 
 

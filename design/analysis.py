@@ -13,6 +13,7 @@ import numpy as np
 from scipy.signal import oaconvolve
 
 from linphase.design.blocks import AUTO, Cascade, Lifo, Mixer, Recursion, Requantise, TapSum
+from linphase.design.errors import InputError
 from linphase.design.linear import Simple, circulate, respond
 from linphase.design.nested import Heterodyne, Nesting, ResetBank, Sectioned
 from linphase.design.noise import TONE_RMS, Noise, cut_variation, peak_gain, section_weights, total_peak, total_rms
@@ -126,7 +127,7 @@ class _Tracer:
     def _through(self, node: Node, inputs: list[_Signal]) -> list[_Signal]:
         block = node.block
         if isinstance(block, Lifo | Mixer):
-            raise ValueError(f"{node.name} has no response of its own, and must be part of a composite block")
+            raise InputError(f"The block {node.name} has no response of its own. Make it part of a composite block.")
         if isinstance(block, Nesting):
             block, outputs = self._nested(node.name, block, inputs)
         else:

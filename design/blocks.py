@@ -23,8 +23,8 @@ Sign = Literal[1, -1]
 
 
 def _not_zero(value: int) -> int:
-    if value == 0:
-        raise ValueError("a product by zero must be left out")
+    if not 0 < value.bit_length() <= AUTO:
+        raise ValueError(f"a constant must not be zero, or longer than {AUTO} bits")
     return value
 
 

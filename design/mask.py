@@ -135,7 +135,7 @@ class Spectrum:
     def lookup(self, w: Floats) -> Complexes:
         """`at`, but quick for frequencies that lie on the grid."""
         places = w / self.w[1]
-        result = self.response[np.rint(places).astype(np.int64)]
+        result: Complexes = self.response[np.rint(places).astype(np.int64)]
         between = np.abs(places - np.rint(places)) > 1e-8
         result[between] = self.at(w[between])
         return result

@@ -19,6 +19,7 @@ from linphase.design.structure import Structure
 from linphase.design.types import Floats, Frozen, Parameters
 
 FORMAT = 1
+MOST_DELAY_WORDS = 1 << 21
 
 
 class Design(Frozen):
@@ -131,6 +132,8 @@ class Design(Frozen):
     def fault(self) -> str | None:
         """Which promise the design breaks, if any."""
         most = self.spec.hardware.max_delay
+        if self.delay * self.spec.data.channels > MOST_DELAY_WORDS:
+            return f"its delay times its channels is over the limit of {MOST_DELAY_WORDS:,} words"
         if not self.noise_rms <= MOST_RMS:
             return f"its noise and distortion are {self.noise_rms:.3g} LSB rms"
         if not self.error <= LIMIT:

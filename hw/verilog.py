@@ -22,6 +22,12 @@ WAIVERS = {
 """What Verilator's `-Wall` is told to pass over, and why."""
 
 
+# Amaranth gives every memory a line of zeros for each word. No core depends on them, and Icarus can show that.
+_BLANK_MEMORY = re.compile(
+    r"  cell \$meminit_v2 \S+\n(?:    (?:parameter|connect \\(?:ADDR|EN)) .*\n|    connect \\DATA \d+'0+\n)+  end\n"
+)
+
+
 def to_verilog(design: Design) -> str:
     """The self-contained source of the module `design.name`."""
     data = design.spec.data
@@ -36,7 +42,7 @@ def to_verilog(design: Design) -> str:
 
 def convert(component: wiring.Component, name: str, title: list[str]) -> str:
     """Verilog whose modules are `name` and `name__...`, under a comment of our own words."""
-    text = _write_verilog(rtlil.convert(component, name=name, emit_src=False))
+    text = _write_verilog(_BLANK_MEMORY.sub("", rtlil.convert(component, name=name, emit_src=False)))
     text = re.sub(rf"\\({name}(?:\.\w+)+) ", lambda match: match[1].replace(".", "__"), text)
     if isinstance(component, AxisCore):
         text = re.sub(rf"^module {name}\([^)]*\)", f"module {name}({', '.join(PORTS)})", text, flags=re.M)

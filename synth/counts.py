@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 from linphase.design.architectures.base import Shortfall
 from linphase.design.architectures.registry import attempt
+from linphase.design.fir.exchange import DEEP
+from linphase.design.fir.symmetry import estimate_order
 from linphase.design.pipeline import cost
 from linphase.design.record import Design
 from linphase.design.spec.pins import DirectPins
+from linphase.design.traced import TracedMask
 from linphase.design.types import Progress, silent
 
 
@@ -42,6 +45,9 @@ def direct_form(design: Design, progress: Progress = silent) -> Design | None:
     """The best direct form for the same response and data, or `None` if it is too long to design."""
     if design.architecture == "direct":
         return design
+    mask = design.spec.response.mask()
+    if not isinstance(mask, TracedMask) and estimate_order(mask) > (9000 if mask.finest >= DEEP else 2000):
+        return None  # it would take longer than the core itself, only to fill a column of the report
     spec = design.spec.with_hardware(architecture="direct", direct=DirectPins())
     unbounded = spec.model_copy(update={"hardware": spec.hardware.model_copy(update={"max_delay": None})})
     try:

@@ -51,7 +51,7 @@ def synthesise(
     design: Design, verilog: bytes, family: Family, *, route: bool = False, progress: Progress = silent
 ) -> Result:
     """`dsp`, `logic`, `flip_flops` and `block_ram`, and after routing `fmax_mhz`, for the Verilog of `design`."""
-    target, notes = TARGETS[family], []
+    target, notes = TARGETS[family], list[str]()
     if route and not target.router:
         raise InputError(f"nextpnr routes for ecp5 and ice40 only. Leave out --route for {family}.")
     router = [tool(target.router[0]), *target.router[1:]] if route else []

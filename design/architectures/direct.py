@@ -12,10 +12,13 @@ from linphase.design.graph import Graph, folded_terms
 from linphase.design.mask import Mask
 from linphase.design.record import Design
 from linphase.design.spec import Spec
+from linphase.design.spec.given import Window
 from linphase.design.spec.pins import MAX_ORDER
 from linphase.design.traced import TracedMask
 from linphase.design.types import Parameters, Progress
 from linphase.design.words import bits_for
+
+_LONGEST_REDESIGN = 4096
 
 
 def hopeless(spec: Spec) -> str | None:
@@ -68,10 +71,11 @@ def _from_taps(spec: Spec, mask: TracedMask, progress: Progress) -> Design:
     options = [given] if len(given) - 1 <= most else []
     if mask.symmetric:
         options = [(taps + Symmetry(0, mask.phase).sign * taps[::-1]) / 2 for taps in options]
+    if mask.symmetric and len(given) <= _LONGEST_REDESIGN and not isinstance(spec.response, Window):
         shorter = shortest(mask, (len(given) - 1) % 2, min(most, len(given) - 1), progress)
         options += [shorter.taps] if shorter.passes and shorter.order <= most and shorter.taps.any() else []
     if not options:
-        raise Shortfall(f"the taps have a delay of {(len(given) - 1) / 2:g}", "raise max_delay or the tolerance")
+        raise Shortfall(f"it has {len(given):,} taps, and may have {most + 1:,}", "raise max_delay or the tolerance")
     return min((build(spec, *round_taps(mask, taps)) for taps in options), key=rank)
 
 

@@ -94,7 +94,7 @@ def _lowpass(spec: Spec) -> tuple[Mask, Sign]:
 def _options(spec: Spec) -> list[tuple[int, tuple[Step, ...]]]:
     """The stretch factors that work, by about how many multipliers they need."""
     mask, pins = _lowpass(spec)[0], spec.hardware.masking
-    choices = [[stretch] for stretch in pins.stretch] if pins.stretch else None
+    choices = [range(stretch, stretch + 1) for stretch in pins.stretch] if pins.stretch else None
     options = []
     for stages in [len(choices)] if choices else [pins.stages] if pins.stages else (1, 2, 3):
         for stretches in product(*(choices or [range(2, (65, 17, 9)[stages - 1])] * stages)):

@@ -16,6 +16,9 @@ from linphase.design.fir.symmetry import Symmetry
 from linphase.design.mask import Band, Mask
 from linphase.design.types import Complexes, Floats, Ints
 
+DEEP = 5e-7
+"""Under this ripple the quick start is too rough, and a design takes cubic time."""
+
 _ITERATIONS = 40
 _CONVERGED = 1e-4
 _ROWS = 256  # of a square matrix at a time, to bound the memory
@@ -72,7 +75,7 @@ def _exchange(grid: Grid, symmetry: Symmetry) -> Floats:
 def _least_squares(grid: Grid, symmetry: Symmetry) -> Floats:
     """The weighted least-squares filter."""
     spacing = np.minimum(np.gradient(grid.w), 2 * np.pi / grid.size) if len(grid) > 1 else np.ones(1)
-    deep = grid.tolerance.min() < 1e-5 * np.abs(grid.ideal).max()
+    deep = grid.tolerance.min() < DEEP * np.abs(grid.ideal).max()
     if symmetry.size <= (2500 if deep else 200):
         return _by_factoring(grid, symmetry, spacing)
     try:
@@ -94,7 +97,7 @@ def _by_factoring(grid: Grid, symmetry: Symmetry, spacing: Floats) -> Floats:
 
 def _by_normal_equations(grid: Grid, symmetry: Symmetry, spacing: Floats) -> Floats:
     """Quadratic time, as the equations over all the taps are Toeplitz, but good to about 130 dB only."""
-    weight = spacing / np.maximum(grid.tolerance, grid.tolerance.max() * 1e-5) ** 2
+    weight = spacing / np.maximum(grid.tolerance, grid.tolerance.max() * 1e-6) ** 2
     bins = np.rint(grid.w * (grid.size / (2 * np.pi))).astype(np.int64)
 
     def moments(density: Floats) -> Complexes:

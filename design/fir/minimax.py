@@ -93,7 +93,8 @@ class Minimax:
                 best = Fit(weights, worst)
             bound = np.where(self._in_gap, 1, level)
             self._rows = rows[np.abs(errors[rows]) > 0.9 * bound[rows]]
-            if worst <= level * (1 + _CLOSE) + 1e-6 or level > enough:
+            roughly = enough < np.inf and level > 1  # it will fail, and the caller only wants to know by how much
+            if worst <= level * (1 + (0.1 if roughly else _CLOSE)) + 1e-6 or level > enough:
                 break
             peaks = self._grid.peaks(errors)
             excess = np.abs(errors[peaks]) / (bound[peaks] + 1e-9)

@@ -151,18 +151,17 @@ def truncate(numerator: Sequence[float], denominator: Sequence[float], length: i
         raise InputError(
             "Give finite coefficients, a denominator that does not start with 0, and a length of 1 or more."
         )
-    b, a = (
-        [Fraction(float(v)) / Fraction(float(denominator[0])) for v in x]
-        for x in (numerator, np.trim_zeros(list(denominator), "b"))
-    )
-    order, direct = len(a) - 1, {}
+    b, a = ([Fraction(float(v)) / Fraction(float(denominator[0])) for v in x] for x in (numerator, denominator))
+    while not a[-1]:
+        a.pop()
+    order, direct = len(a) - 1, dict[int, float]()
     b += [Fraction(0)] * (order - len(b))
     while len(b) > order:  # the polynomial part
         delay, tap = len(b) - 1 - order, b[-1] / a[-1]
         b = b[:delay] + [value - tap * pole for value, pole in zip(b[delay:-1], a, strict=False)]
         direct |= {delay: float(tap)} if tap and delay < length else {}
     whole = Truncated((Section(tuple(b), tuple(a), length),) if any(b) else (), length, direct)
-    poles = np.roots(np.array(a, dtype=float))
+    poles = np.roots(np.array(a, dtype=float)).astype(np.complex128)
     apart = np.abs(poles[:, None] - poles) + np.eye(order)
     if not floor or not whole.sections or apart.min() < 1e-3:
         return whole

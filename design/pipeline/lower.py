@@ -1,7 +1,7 @@
 """Turns each kind of block into clocked operations."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import assert_never
 
 from linphase.design.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum, Term
@@ -109,13 +109,13 @@ class Lowering:
         b, scope, widths = self.b, self.b.scope, block.body.inputs
         wires = [shift(b, x, 0, widths[index % len(widths)]) for index, x in enumerate(inputs)]
         last, *wires = b.together(b.end_of(block.length * b.channels), *wires)
-        young, old = wires[: len(widths)], wires[len(widths) :] or [None] * len(widths)
+        young, old = wires[: len(widths)], wires[len(widths) :]
         sections = b.emit(Count(b.wire("section", (0, 1), last.stage, last.stage), last.stage, last))
         swapped = b.emit(Equals(b.net("swapped", (-1, 0), sections), sections, 1))
         outputs = []
         for copy, turn in (("a", 1), ("b", -1)):  # what the first copy is given while swapped, the second is otherwise
             b.scope = f"{scope}_{copy}"
-            feeds = [b.select("in", swapped, *pair[::turn]) for pair in zip(old, young, strict=True)]
+            feeds = [b.select("in", swapped, *pair[::turn]) for pair in zip_longest(old, young)]
             b.clear = b.select("clear", swapped, *(last, None)[::turn])
             outputs.append(self.structure(block.body, feeds, f"{b.scope}_"))
         b.scope, b.clear = scope, None

@@ -39,7 +39,7 @@ class Reduction:
             raise InputError(f"{count} poles are more than double precision can place. Ask for less accuracy.")
         # The paper's Cauchy system, in the orthonormal basis of the new poles, where it is triangular.
         wanted = _basis(poles, self._full.poles) @ self._full.weights
-        return Exponentials(poles, np.linalg.solve(_basis(poles, poles), wanted))
+        return Exponentials(poles, np.linalg.solve(_basis(poles, poles), wanted).astype(np.complex128))
 
 
 def reduce_poles(full: Rational, accuracy: float) -> Rational:
@@ -62,7 +62,7 @@ def _pivots(full: Exponentials) -> Complexes:
     """The poles that a pivoted Cholesky factorisation picks, until the rest are rounding noise."""
     poles = full.poles
     left = np.abs(full.weights) / (1 - np.abs(poles) ** 2)
-    floor, chosen = left.max() * 1e-26, []
+    floor, chosen = left.max() * 1e-26, list[complex]()
     while left.max() > floor and len(chosen) < _MOST_BASIS:
         chosen.append(pivot := poles[left.argmax()])
         left = left * np.abs((poles - pivot) / (1 - np.conj(pivot) * poles)) ** 2

@@ -32,7 +32,7 @@ class Taps(Response):
     values: tuple[Real, ...] = Field((), max_length=MAX_TAPS, repr=False, description="a list of finite numbers")
 
     @model_validator(mode="after")
-    def _has_a_mask(self, info: ValidationInfo) -> Self:  # type: ignore[override]
+    def _has_a_mask(self, info: ValidationInfo) -> Self:
         """Read the file, and keep its numbers, so that a design needs it no more."""
         if not self.values:
             if self.file is None or not isinstance(info.context, Path):
@@ -59,7 +59,7 @@ class Taps(Response):
 
     @property
     def taps(self) -> Floats:
-        return np.ldexp(np.array(self.values), -(self.fraction_bits or self.scaled_by or 0))
+        return np.array(self.values, dtype=np.float64) / 2.0 ** (self.fraction_bits or self.scaled_by or 0)
 
     def mask(self) -> TracedMask:
         return _mask(self)

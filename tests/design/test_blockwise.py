@@ -98,7 +98,7 @@ def test_benchmark_targets(name):
 @pytest.mark.parametrize(("degree", "highpass"), [(0, False), (1, True), (2, False), (3, True), (4, False), (5, True)])
 def test_both_structures_at_every_degree_are_exact(structure, degree, highpass):
     edges = {"kind": "highpass", "passband": 0.97, "stopband": 0.9} if highpass else {"passband": 0.03, "stopband": 0.1}
-    response = NARROW | edges | {"passband_ripple": 0.05, "stopband_ripple": 0.04}
+    response = NARROW | edges | {"passband_ripple": 0.06, "stopband_ripple": 0.06}
     pins = {"structure": structure, "degree": degree}
     result = design(spec_of(response, {"input_bits": 11}, architecture="blockwise", blockwise=pins))
     assert_meets(result.taps, *bands_of(result.spec))

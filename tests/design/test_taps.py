@@ -16,9 +16,11 @@ FILES = {
     "plain.coe": "; a half-band = short\nRADIX = 10; decimal\nCoefData =\n -3, -0, 19\n32,\n19, 0, -3; done, 7\n",
     "hex.coe": "radix=16;\ncoefficient_width=18;\ncoefdata=3FFFD,0,13,20,13,00000,FFFFD;",
     "binary.coe": "radix=2;\nCoefficient_Width = 7;\ncoefdata=1111101,0,10011,100000,10011,0,1111101;",
-    "matlab.fcf": "% Length : 7\n% Coefficient Format: Decimal\n\nNumerator:\n-3\n0\n19\n32\n19\n0\n-3\n\nDenominator:\n1\n",
+    "matlab.fcf": "% Length : 7\n% Coefficient Format: Decimal\n\n"
+    "Numerator:\n-3\n0\n19\n32\n19\n0\n-3\n\nDenominator:\n1\n",
     "matlab.h": '#include "t.h"\n/* 7 taps {1, 2} */\nconst int BL = 7;\nconst int BN[1] = { 7 };\n'
-    "const real32_T B[7] = {\n -3.0f, 0, 1.9e1F, // tap 2, 19\n 32, /* 5 */ 19, 0, -3,\n};\nstruct s { int n; };",
+    "const real32_T B[7] = {\n -3.0f, 0, 1.9e1F, // tap 2, 19\n"
+    " 32, /* 5 */ 19, 0, -3,\n};\nstruct s { int n; };",
     "row.csv": "-3;0;19;32;19;0;-3\r\n",
     "column.csv": "# made today\ntap\n" + "".join(f"{tap:.18e}\n" for tap in TAPS),
     "commas.csv": "".join(f"{tap},0\n" for tap in TAPS),

@@ -11,4 +11,4 @@ from support import need, one_of_each
 def test_verify_catches_a_fault(architecture, fault):
     need("icarus")
     design = one_of_each(architecture)
-    assert caught(design, mutants(design, fault)[-1 if fault == "rounding" else 0][1])
+    assert caught(design, mutants(design, fault)[0 if fault == "width" else -1][1])

@@ -33,7 +33,8 @@ def test_the_users_own_file_on_icarus_and_a_bad_one_at_once(folder, command):
 def test_a_long_run_finds_a_fault_that_comes_late(folder):
     need("verilator")
     design = load(folder)
-    late = "reg [17:0] age = 0;\n always @(posedge clk) age <= age + 1;\n wire [15:0] honest;\n assign m_axis_tdata = honest ^ age[17];\n"
+    late = "reg [17:0] age = 0;\n always @(posedge clk) age <= age + 1;\n"
+    late += "wire [15:0] honest;\n assign m_axis_tdata = honest ^ age[17];\n"
     top, _, rest = to_verilog(design).partition("endmodule")
     verilog = (
         top.replace("(m_axis_tdata)", "(honest)").replace("  dut__core core", late + "  dut__core core")

@@ -98,10 +98,11 @@ def design(spec: Spec, progress: Progress) -> Design:
     narrow, pins = Narrow.of(spec.response.mask()), spec.hardware.blockwise
     cases: list[Case] = ["A", "B"] if pins.structure == "auto" else [pins.structure]
     errors: dict[Layout, float] = {}
+    order = estimate_order(narrow.mask)
     for degree in (3, 2, 1, 4, 0, MAX_DEGREE) if pins.degree is None else [pins.degree]:
         fewest = min((layout.products for layout, error in errors.items() if error <= ENOUGH), default=MAX_TERMS)
         blocks = pins.blocks or max(math.ceil(2 * min(narrow.turns, 16) / (degree + 1)), 1)
-        while pins.blocks or blocks * (degree + 1) <= 2 * fewest:
+        while pins.blocks or blocks <= min(2 * fewest // (degree + 1), (1.4 * order + 16) // (degree + 2)):
             progress(f"degree {degree} in {blocks} blocks")
             layouts = [Layout(narrow.mask, cases[0], degree, blocks, n) for n in _lengths(spec, narrow, degree, blocks)]
             errors |= {layout: layout.mix.minimax().solve(enough=1.5).error for layout in layouts}
@@ -135,7 +136,7 @@ def design(spec: Spec, progress: Progress) -> Design:
 
 def _lengths(spec: Spec, narrow: Narrow, degree: int, blocks: int) -> list[int]:
     order, pinned = estimate_order(narrow.mask), spec.hardware.blockwise.block_length
-    longest = min(math.ceil(1.3 * order / blocks) + 1, (most_order(spec) + 1) // blocks)
+    longest = min(math.ceil(1.3 * order / blocks) + 2, (most_order(spec) + 1) // blocks)
     usable = [
         length
         for length in ([pinned] if pinned else range(min(order // blocks, longest - 1), longest + 1))

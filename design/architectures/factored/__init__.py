@@ -142,9 +142,9 @@ def _forms(
     if pinned != "serial":
         constant, groups = parallel_groups(whole, accuracy)
         direct = Group(Stage((constant,)), np.zeros(0, np.complex128), 0)
-        yield [[group] for group in (direct, *groups)], error, {"form": "parallel"} | poles
+        yield [[group] for group in (direct, *groups)], error, poles | {"form": "parallel"}
     if pinned != "parallel":
-        yield [serial_groups(whole, accuracy)], error, {"form": "serial"} | poles
+        yield [serial_groups(whole, accuracy)], error, poles | {"form": "serial"}
 
 
 def _finish(

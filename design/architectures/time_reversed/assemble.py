@@ -97,12 +97,12 @@ class Assembly:
 
     def _length_for(self, rms: float) -> int:
         """The least section length at which the strongest tone varies by no more than `rms` output LSB."""
-        tone = 2 ** (self.spec.data.output_bits - 1) * TONE_RMS * (1 + self.spec.hardware.recovery)
+        tone: float = 2 ** (self.spec.data.output_bits - 1) * TONE_RMS * (1 + self.spec.hardware.recovery)
         taps = self.backward.taps
 
         def enough(length: int) -> bool:
             return (
-                np.abs(taps[2 * length :]).sum() * tone < 0.05
+                float(np.abs(taps[2 * length :]).sum()) * tone < 0.05
                 and cut_variation(taps[length : 2 * length]) * tone <= rms
             )
 

@@ -16,7 +16,7 @@ from linphase.design.architectures.truncated_iir.series import in_series
 from linphase.design.architectures.truncated_iir.windows import design_window, exact_cascade
 from linphase.design.errors import InputError
 from linphase.design.iir.prototype import Prototype, Roots, is_selective
-from linphase.design.iir.truncation import Truncated, cutoff, modes, partial_fractions
+from linphase.design.iir.truncation import Truncated, cutoff, modes, partial_fractions, rounded
 from linphase.design.mask import Mask
 from linphase.design.record import Design
 from linphase.design.spec import Spec
@@ -120,10 +120,8 @@ def polynomial(
     reaches = [int((n**k).sum()) for k in range(degree + 1)]
 
     def error(bits: int) -> Fraction:
-        return (
-            sum((abs(c * 2**bits - round(c * 2**bits)) * r for c, r in zip(exact, reaches, strict=True)), Fraction())
-            / 2**bits
-        )
+        misses = (abs(c - rounded(c, bits)) * reach for c, reach in zip(exact, reaches, strict=True))
+        return sum(misses, Fraction())
 
     bits = next(bits for bits in range(400) if error(bits) <= tolerance / 2)
     weights = sum((round(c * 2**bits) * n**k for k, c in enumerate(exact)), 0 * n)
