@@ -9,6 +9,7 @@ from linphase.design.fir.minimax import Fit, Minimax
 from linphase.design.fir.symmetry import Symmetry
 from linphase.design.mask import Mask
 from linphase.design.types import Floats
+from linphase.design.words import signed_digits
 
 _ENOUGH = 0.9992
 _GROUPS = 12
@@ -48,10 +49,16 @@ def quantise(mix: Mix, *, few_digits: bool = False) -> Rounded | None:
         return None
     # Rounding every weight at `fine` bits moves the response by under 1e-5 of a tolerance.
     fine = math.ceil(math.log2(2e5 * np.abs(mix.halves).sum() / mix.mask.finest))
-    powers, fit = _snapped(program, best, {}, 1)
-    for digits in range(2, 6) if few_digits else ():
-        powers, fit = _snapped(program, fit, powers, digits)
-    return _fewest_bits(mix, program, powers, fit, fine) or _fewest_bits(mix, program, {}, best, fine)
+    options = []
+    for first in (1, 2, 3) if few_digits else (1,):  # powers of two can use up a margin that would go further in pairs
+        fixed, fit = dict[int, float](), best
+        for digits in range(first, 6 if few_digits else 2):
+            fixed, fit = _snapped(program, fit, fixed, digits)
+        options.append(_fewest_bits(mix, program, fixed, fit, fine))
+    found = [option for option in options if option]
+    if not found:
+        return _fewest_bits(mix, program, {}, best, fine)
+    return min(found, key=lambda option: sum(len(signed_digits(weight)) for weight in option[0]))
 
 
 def _snapped(program: Minimax, fit: Fit, fixed: dict[int, float], digits: int) -> tuple[dict[int, float], Fit]:

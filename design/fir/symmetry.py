@@ -96,4 +96,5 @@ def estimate_order(mask: Mask, parity: int | None = None) -> int:
 
 
 def _kaiser(ratio: float, width: float) -> float:
-    return (20 * math.log10(max(ratio, 8)) - 13) / (2.324 * width)
+    decibels = 20 * math.log10(max(ratio, 2))
+    return max(decibels - 13, 0.6 * decibels) / (2.324 * width)  # the formula runs low for loose ripples

@@ -21,15 +21,16 @@ module proof(input clk, rst, s_valid, m_ready, input [7:0] s_data);
   wire [{top}:0] queued = \\dut.core.queue.written - \\dut.core.queue.fetched ;
   wire [5:0] travelling = {travelling};
   reg [5:0] owed = 0, waited = 0;
-  reg stalled = 0;
+  reg started = 0, stalled = 0;
   reg [7:0] held;
   always @(posedge clk) begin
     owed <= rst ? 0 : owed + (s_valid & s_ready) - (m_valid & m_ready);
     waited <= rst || m_valid || !owed ? 0 : waited + 1;
     stalled <= !rst && m_valid && !m_ready;
     held <= m_data;
+    started <= 1;
   end
-  always @* begin
+  always @* if (!started) assume(rst); else begin
     if (stalled) assert(m_valid && m_data == held);  // an output waits unchanged
     if (m_valid) assert(owed != 0);                  // no output without an input
     assert(waited < {latency});                      // no input without an output, soon
