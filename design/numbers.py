@@ -10,8 +10,7 @@ import numpy as np
 from numpy.lib import format as layout
 
 from linphase.design.errors import InputError
-from linphase.design.spec.table import show
-from linphase.design.text import open_text, unreadable
+from linphase.design.text import open_text, show, unreadable
 from linphase.design.types import Words
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
@@ -32,12 +31,20 @@ def number_rows(path: Path, *, whole: bool = False) -> Iterator[list[float]]:
         head = list(islice(lines, _LOOK_AHEAD))
         separator = _separator([line for _, line in head], whole)
         columns: list[int] | None = None
+        titles: list[list[str]] = []
         for number, line in chain(head, lines):
             try:
                 cells = _cells(line, separator)
                 filled = [index for index, cell in enumerate(cells) if cell]
-                if not filled or (columns is None and _is_title([cells[index] for index in filled])):
+                if not filled or (columns is None and re.fullmatch(r"[-=_*`\s]{3,}", line)):
                     continue
+                if columns is None and _is_title([cells[index] for index in filled]):
+                    titles.append([cells[index] for index in filled])
+                    continue
+                if columns is None and titles and _is_spoilt_data(titles, len(filled)):
+                    raise InputError(
+                        f"the row above it, {show(titles[-1])}, may be a title or damaged data. Correct it, or put # before it."
+                    )
                 columns = columns or filled
                 row = [_value(cells[index], whole) for index in filled]
                 if filled != columns:
@@ -60,7 +67,7 @@ def _content(file: Iterable[str]) -> Iterator[tuple[int, str]]:
 
 def _separator(lines: list[str], whole: bool) -> str | None:
     """What parts the numbers: a character, or `None` for white space."""
-    numeric = [re.sub(r'"[^"]*"', "0", line) for line in lines if not re.search(r"[^\W\deE]", line)]
+    numeric = [re.sub(r'"[^"]*"', "0", line) for line in lines if re.match(r'[\s",;|]*[-+.]*\d', line)]
     for mark in ";\t|":
         if any(mark in line.strip() for line in numeric):
             return mark
@@ -82,8 +89,16 @@ def _cells(line: str, separator: str | None) -> list[str]:
 
 
 def _is_title(cells: list[str]) -> bool:
-    """A title has words. A mistyped first sample, such as 12x, is not one."""
-    return any(re.match(r"[^\W\d]|[^\w\s+.,#-]", cell) and not _NUMBER.fullmatch(cell) for cell in cells)
+    """A title has words. A mistyped first sample, such as 12x or (12), is not one."""
+    return any(re.search(r"^[^\d]*[^\W\d]", cell) and not _NUMBER.fullmatch(cell) and cell[0] != "#" for cell in cells)
+
+
+def _is_spoilt_data(titles: list[list[str]], columns: int) -> bool:
+    """Whether the last title may really be the first row of numbers, with a word in it."""
+    numbers = [cell for cell in titles[-1] if _NUMBER.fullmatch(cell)]
+    if any(cell.lower() in ("n/a", "na", "null", "none") for cell in titles[-1]):
+        return True
+    return bool(numbers) and (len(titles[-1]) == columns or (len(titles) > 1 and not numbers[-1].isdecimal()))
 
 
 def _value(cell: str, whole: bool) -> float:

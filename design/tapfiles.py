@@ -9,8 +9,7 @@ import numpy as np
 
 from linphase.design.errors import InputError
 from linphase.design.numbers import number_rows, open_array
-from linphase.design.spec.table import show
-from linphase.design.text import read_text
+from linphase.design.text import read_text, show
 
 _IIR = "It holds an IIR filter ({}). Give FIR taps, or put its sections in [hardware.time-reversed] as sos."
 _C_COMMENT = re.compile(r"/\*.*?\*/|//[^\n]*", re.DOTALL)

@@ -1,6 +1,7 @@
 """Opens text files in whatever encoding an editor or a spreadsheet gave them."""
 
 import codecs
+import json
 from pathlib import Path
 from typing import TextIO
 
@@ -50,3 +51,9 @@ def _encoding(head: bytes) -> str:
     if head.count(0) > len(head) // 4:  # UTF-16 without a mark: every other byte of ASCII is zero
         return "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
     return "utf-8-sig"
+
+
+def show(value: object) -> str:
+    """A value much as TOML writes it, on one short line."""
+    text = json.dumps(value, default=str, ensure_ascii=False)
+    return text if len(text) <= 80 else f"{text[:77]}..."

@@ -38,6 +38,18 @@ def test_back_ends_know_blocks_and_not_architectures(part):
     assert [name for name in imports(part) if "architectures" in name] == []
 
 
+def test_any_module_can_be_the_first_to_be_imported():
+    paths = [path.relative_to(ROOT).with_suffix("") for path in (ROOT / "design").glob("*.py")]
+    script = """import importlib, sys
+for name in sys.argv[1:]:
+    for loaded in [key for key in sys.modules if key.startswith("linphase.")]:
+        del sys.modules[loaded]
+    importlib.import_module(name)
+"""
+    names = [".".join(["linphase", *path.parts]) for path in paths]
+    assert subprocess.run([sys.executable, "-c", script, *names], capture_output=True, text=True).stderr == ""
+
+
 def test_every_package_is_listed():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     found = [path.parent.relative_to(ROOT).parts for part in LAYERS for path in (ROOT / part).rglob("__init__.py")]

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from linphase.design.errors import InputError
 from linphase.design.spec.model import Data, Hardware, Spec
-from linphase.design.spec.table import as_table, show
-from linphase.design.text import read_text
+from linphase.design.spec.table import as_table
+from linphase.design.text import read_text, show
 
 __all__ = ["Data", "Hardware", "Spec", "parse_spec", "read_spec"]
 
@@ -25,7 +25,7 @@ def parse_spec(tables: Mapping[str, object], *, name: str = "filter", folder: st
 def read_spec(path: str | PathLike[str]) -> Spec:
     """Read and validate a TOML specification. Its name defaults to the file's stem."""
     path = Path(path)
-    text = read_text(path, most=1 << 20)
+    text = read_text(path, most=1 << 20).replace("\u00a0", " ")  # as pasted from a web page
     try:
         return parse_spec(tomllib.loads(text), name=path.stem, folder=path.parent)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -3,7 +3,7 @@
 import re
 
 from linphase.design.errors import InputError
-from linphase.design.spec.table import show
+from linphase.design.text import show
 
 PORTS = (
     "clk",

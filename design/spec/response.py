@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 
 from linphase.design.errors import InputError
 from linphase.design.mask import Band, Mask
-from linphase.design.spec.table import Frequency, Real, Table, show
+from linphase.design.spec.table import Frequency, Real, Table
+from linphase.design.text import show
 
 SMALLEST_RIPPLE = 1e-9
 """Double precision designs and checks a response down to here, with room to spare."""

@@ -1,7 +1,6 @@
 """The base of every table in a specification: forgiving about form, and plain about mistakes."""
 
 import difflib
-import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
@@ -9,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, ValidationError, model_validator
 
 from linphase.design.errors import InputError
+from linphase.design.text import show
 from linphase.design.types import Frozen
 
 _HERTZ = re.compile(r"\s*([-+.\deE]+)\s*([kMGKg]?)[hH][zZ]\s*")
@@ -34,12 +34,6 @@ Frequency = Annotated[float, BeforeValidator(_hertz), Field(ge=0)]
 def whole(low: int, high: int, default: int | None = None) -> Any:
     """A key that takes a whole number in a range."""
     return Field(default, ge=low, le=high, description=f"a whole number from {low} to {high}")
-
-
-def show(value: object) -> str:
-    """A value much as TOML writes it, on one short line."""
-    text = json.dumps(value, default=str, ensure_ascii=False)
-    return text if len(text) <= 80 else f"{text[:77]}..."
 
 
 def pick(key: str, value: object, choices: Iterable[str]) -> str:

@@ -73,6 +73,8 @@ def test_another_sample_rate_is_pointed_out(stereo, command):
         ("x.csv", lambda p: p.write_text("1\n#N/A\n"), 'line 2: "#N/A" is not a number'),
         ("x.csv", lambda p: p.write_text("1\n1.000\n"), "thousands mark"),
         ("x.csv", lambda p: p.write_text("1\n2,5\n"), "line 2: its 2 value(s) do not line up"),
+        ("x.csv", lambda p: p.write_text("left\nn/a\n2\n"), "may be a title or damaged data"),
+        ("x.csv", lambda p: p.write_text("left\n(1)\n2\n"), 'line 2: "(1)" is not a number'),
         ("x.csv", lambda p: p.write_text("0.5\n"), "not a whole number"),
         ("x.csv", lambda p: p.write_text("title\n"), "holds no numbers"),
         ("x.npy", lambda p: np.save(p, np.zeros((4, 2))), "channels = 2"),

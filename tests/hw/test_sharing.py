@@ -51,7 +51,7 @@ def test_repeated_digit_patterns_share_an_adder():
 
 def test_shift_add_gets_coefficients_with_fewer_digits():
     def digits(products):
-        pins = {"order": 220, "degree": 3, "slices": [0, 23, 50, 81, 98]}
+        pins = {"order": 220, "degree": 4, "slices": [0, 31, 71, 98]}
         result = design(pinned_narrow(products=products).with_hardware(piecewise=pins))
         return sum(len(signed_digits(weight)) for weight in result.parameters["weights"])
 
