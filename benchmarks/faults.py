@@ -18,7 +18,7 @@ from linphase.design.words import word_range
 from linphase.sim.soak import noise_blocks, soak
 from linphase.sim.verify import check_verilog
 
-EACH = 3
+EACH = 2
 EDGES = {
     "direct": (0.2, 0.3),
     "piecewise": (0.025, 0.05),
