@@ -43,7 +43,8 @@ def number_rows(path: Path, *, whole: bool = False) -> Iterator[list[float]]:
                     continue
                 if columns is None and titles and _is_spoilt_data(titles, len(filled)):
                     raise InputError(
-                        f"the row above it, {show(titles[-1])}, may be a title or damaged data. Correct it, or put # before it."
+                        f"the row above it, {show(titles[-1])}, may be a title or damaged data. "
+                        "Correct it, or put # before it."
                     )
                 columns = columns or filled
                 row = [_value(cells[index], whole) for index in filled]
