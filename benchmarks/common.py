@@ -11,17 +11,22 @@ ROOT = Path(__file__).resolve().parent.parent
 SPECS = ROOT / "benchmarks/specs"
 OUT = ROOT / "build/benchmarks"
 
+# A process inherits its parent's peak memory, so the command gets a small parent of its own.
+_WATCH = """import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:])
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
+
 
 def linphase(*arguments):
     """Run the command. Returns its status, its seconds, the peak megabytes of its largest process, and its output."""
     start = time.perf_counter()
-    command = [sys.executable, "-m", "linphase.cli.main", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
-        printed = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    megabytes = usage.ru_maxrss / (1 << 20 if sys.platform == "darwin" else 1 << 10)
-    return process.returncode, time.perf_counter() - start, megabytes, printed
+    command = [sys.executable, "-c", _WATCH, sys.executable, "-m", "linphase.cli.main", *map(str, arguments)]
+    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False)
+    printed, _, peak = done.stdout.rstrip().rpartition("\n")
+    megabytes = int(peak) / (1 << 20 if sys.platform == "darwin" else 1 << 10)
+    return done.returncode, time.perf_counter() - start, megabytes, printed
 
 
 def heading(*titles):
