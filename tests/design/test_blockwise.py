@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from linphase.api import Model, design
-from linphase.design.architectures.blockwise import Layout
+from linphase.design.architectures.blockwise import Layout, hopeless
 from linphase.design.architectures.blockwise.basis import binomial, polynomial
 from support import NARROW, assert_meets, assert_verifies, bands_of, benchmark, hard_input, rounded_convolution, spec_of
 
@@ -108,3 +108,8 @@ def test_both_structures_at_every_degree_are_exact(structure, degree, highpass):
     assert np.array_equal(Model(result)(x), rounded_convolution(x, taps, bits, result.spec.data))
     if degree == 3:
         assert_verifies(result)
+
+
+def test_a_spec_that_needs_very_many_blocks_is_ruled_out_without_a_search():
+    assert hopeless(spec_of(NARROW)) is None
+    assert "free weights" in hopeless(spec_of(NARROW | {"passband": 0.1, "stopband": 0.11}))

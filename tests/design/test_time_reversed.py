@@ -31,7 +31,7 @@ def reversed_design(response, data=None, pins=None, **hardware):
     return design(spec_of(response, data, architecture="time-reversed", time_reversed=pins or {}, **hardware))
 
 
-@pytest.mark.parametrize(("number", "most"), enumerate([15, 21, 21, 33, 33, 21, 15, 39, 21], 1))
+@pytest.mark.parametrize(("number", "most"), list(enumerate([15, 21, 21, 33, 33, 21, 15, 39, 21], 1)))
 def test_the_papers_nine_examples(number, most):
     result = benchmark(f"reversed_{number}", "time-reversed")
     response = result.spec.response

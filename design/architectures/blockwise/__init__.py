@@ -22,12 +22,14 @@ from linphase.design.polynomial.narrow import Narrow, too_wide
 from linphase.design.polynomial.search import ENOUGH
 from linphase.design.record import Design
 from linphase.design.spec import Spec
-from linphase.design.spec.pins import MAX_DEGREE, MAX_TERMS
+from linphase.design.spec.pins import MAX_DEGREE
 from linphase.design.types import Parameters, Progress, Words
 from linphase.design.words import filtered_bits, needs_multiplier
 
 _LENGTHS = 6
 """Block lengths to try for each count of blocks."""
+_WEIGHTS = 48
+"""The search goes no further: larger programs take minutes, and free knots serve such filters with far fewer."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,9 @@ class Layout:
 
 
 def hopeless(spec: Spec) -> str | None:
-    return _unfit(spec) or too_wide(spec)
+    if reason := _unfit(spec) or too_wide(spec):
+        return reason
+    return f"it would need more than {_WEIGHTS} free weights" if fewest_multipliers(spec) > _WEIGHTS else None
 
 
 def _unfit(spec: Spec) -> str | None:
@@ -100,7 +104,7 @@ def design(spec: Spec, progress: Progress) -> Design:
     errors: dict[Layout, float] = {}
     order = estimate_order(narrow.mask)
     for degree in (3, 2, 1, 4, 0, MAX_DEGREE) if pins.degree is None else [pins.degree]:
-        fewest = min((layout.products for layout, error in errors.items() if error <= ENOUGH), default=MAX_TERMS)
+        fewest = min([_WEIGHTS, *(layout.products for layout, error in errors.items() if error <= ENOUGH)])
         blocks = pins.blocks or max(math.ceil(2 * min(narrow.turns, 16) / (degree + 1)), 1)
         while pins.blocks or blocks <= min(2 * fewest // (degree + 1), (1.4 * order + 16) // (degree + 2)):
             progress(f"degree {degree} in {blocks} blocks")
@@ -123,7 +127,7 @@ def design(spec: Spec, progress: Progress) -> Design:
         if (rounded := quantise(one.mix, few_digits=spec.hardware.products == "shift-add"))
     ]:
         return min(designs, key=rank)
-    advice = 'loosen [hardware.blockwise] or max_delay, or use architecture = "auto"'
+    advice = 'pin more blocks in [hardware.blockwise], loosen max_delay, or use architecture = "auto"'
     if not errors:
         raise Shortfall("no count and length of blocks fits, with an odd product if it is a highpass", advice)
     best = min(errors, key=lambda layout: errors[layout])
