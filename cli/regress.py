@@ -7,7 +7,7 @@ import hashlib
 import shlex
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
@@ -92,7 +92,7 @@ def regress(
                 checks[key] = partial(_timed, partial(_check, design.to_json(), verilog, simulator, seed))
     for key, checked in runner(checks, progress):
         seconds, failure = (0.0, checked) if isinstance(checked, LinphaseError) else (checked[1], None)
-        cases.append(Case(planned[key].suite, planned[key].name, planned[key].replay, seconds, failure))
+        cases.append(replace(planned[key], seconds=seconds, error=failure))
         progress(f"{key}: {'FAILED' if failure else 'passed'}")
     return sorted(cases, key=lambda case: list(suites).index(case.suite))
 
