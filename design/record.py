@@ -12,7 +12,7 @@ from linphase.design.analysis import analyse, impulse_response
 from linphase.design.errors import InputError, UnmetSpecError
 from linphase.design.mask import LIMIT
 from linphase.design.noise import MOST_RMS, Noise, total_peak, total_rms
-from linphase.design.pipeline import Pipeline, schedule
+from linphase.design.pipeline import REVISION, Pipeline, schedule
 from linphase.design.recovery import healing_time
 from linphase.design.spec import Spec
 from linphase.design.structure import Structure
@@ -26,6 +26,8 @@ class Design(Frozen):
     """A specification and a structure that meets it: all that is needed to make every other output."""
 
     format: Literal[1] = 1
+    schedule: int = Field(1, ge=1, le=REVISION)
+    """The revision of the rules that turn the structure into clocks. A file that does not say has the first."""
     spec: Spec
     architecture: Annotated[str, Field(pattern=r"^[a-z-]{1,32}$")]
     parameters: Parameters
@@ -52,6 +54,7 @@ class Design(Frozen):
         """A design with its widths and its noise derived from `structure`. `noise` is what that cannot show."""
         analysis = analyse(structure, round(2 * delay) + 64)
         return Design(
+            schedule=REVISION,
             spec=spec,
             architecture=architecture,
             parameters=parameters,
@@ -126,6 +129,7 @@ class Design(Frozen):
             channels=self.spec.data.channels,
             products=self.spec.hardware.products,
             clocks=self.spec.hardware.clocks_per_sample,
+            revision=self.schedule,
         )
 
     @property
@@ -169,8 +173,9 @@ class Design(Frozen):
             version = document.get("format") if isinstance(document, dict) else None
             if type(version) is not int or version < 1:
                 raise InputError('It has no "format" number, so it is not a design.json of linphase.')
-            if version > FORMAT:
-                raise InputError(f"It has format {version}, and this linphase reads {FORMAT}. Upgrade linphase.")
+            for key, known in (("format", FORMAT), ("schedule", REVISION)):
+                if type(found := document.get(key)) is int and found > known:
+                    raise InputError(f"It has {key} {found}, and this linphase reads {known}. Upgrade linphase.")
             return Design.model_validate(document)
         except ValidationError as error:
             first = error.errors()[0]

@@ -1,6 +1,6 @@
 """A whole filter as an Amaranth component."""
 
-from amaranth import Module, Mux, Signal, Value, signed
+from amaranth import Module, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -33,20 +33,13 @@ class PipelineCore(Component):
     def interval(self) -> int:
         return self._pipeline.interval
 
-    def _due(self, m: Module) -> Value | int:
-        if self.interval == 1:
-            return 1
-        phase = Signal(range(self.interval))
-        m.d.sync += phase.eq(Mux(phase == self.interval - 1, 0, phase + 1))
-        return phase == 0
-
     def elaborate(self, platform: object) -> Module:
         m, bits = Module(), self._pipeline.output.bits
         m.submodules.datapath = datapath = Datapath(self._pipeline)
         m.submodules.queue = queue = OutputQueue(bits=bits, depth=self._pipeline.queue_depth)
         wiring.connect(m, datapath.o, queue.i)
         m.d.comb += [
-            self.i.ready.eq(queue.room & self._due(m)),
+            self.i.ready.eq(queue.room & datapath.due),
             queue.book.eq(self.i.valid & self.i.ready),
             datapath.i.valid.eq(queue.book),
             datapath.i.payload.eq(self.i.payload),

@@ -1,18 +1,20 @@
 """The arithmetic of a core: a few Amaranth statements for each operation of its pipeline."""
 
-from amaranth import Cat, Const, Module, Mux, Signal, signed
+from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from linphase.design.pipeline import ops
 from linphase.hw.component import Component
 from linphase.hw.delay import MemoryDelay, Ring
+from linphase.hw.history import History
 from linphase.hw.lifo import Lifo
 from linphase.hw.logic import value_of
+from linphase.hw.stages import Stages
 
 
 class Datapath(Component):
-    """Takes a word every `pipeline.interval` clocks at most, and gives its result `pipeline.output.stage` later.
+    """Takes a word on any clock with `due` high, and gives its result `pipeline.output.stage` clocks later.
 
     Pipeline registers have no reset, and no enable unless they must hold their value, which suits DSP blocks
     and shift registers. State that lasts between samples has both: it moves on the valid bit of its stage.
@@ -24,6 +26,7 @@ class Datapath(Component):
             {
                 "i": In(stream.Signature(signed(pipeline.input.bits), always_ready=True)),
                 "o": Out(stream.Signature(signed(pipeline.output.bits), always_ready=True)),
+                "due": Out(1),
             }
         )
 
@@ -33,8 +36,9 @@ class Datapath(Component):
         for op in pipeline.ops:
             circuit.add(op)
         circuit.m.d.comb += [
+            self.due.eq(circuit.stages.may_hold(0)),
             self.o.payload.eq(circuit.signal(pipeline.output)),
-            self.o.valid.eq(circuit.valid[pipeline.output.stage]),
+            self.o.valid.eq(circuit.stages.valid[pipeline.output.stage]),
         ]
         return circuit.m
 
@@ -42,14 +46,12 @@ class Datapath(Component):
 class _Circuit:
     def __init__(self, pipeline: ops.Pipeline, sample: Signal, valid: Signal) -> None:
         self.m = Module()
-        self.valid = [valid]
-        for stage in range(1, pipeline.stages + 1):
-            self.valid.append(Signal(name=f"valid{stage}"))
-            self.m.d.sync += self.valid[stage].eq(self.valid[stage - 1])
+        self.stages = Stages(self.m, pipeline, valid)
+        self.valid = self.stages.valid
         self._rings: dict[object, Ring] = {}
         self._signals = {pipeline.input.name: sample}
         for op in pipeline.ops:
-            lasting = isinstance(op, ops.Delay)
+            lasting = isinstance(op, ops.Delay | ops.Tally)
             self._signals[op.out.name] = Signal(signed(op.out.bits), name=op.out.name, reset_less=not lasting)
 
     def signal(self, wire: ops.Wire) -> Signal:
@@ -76,22 +78,38 @@ class _Circuit:
                     out.eq(lifo.o),
                 ]
             case ops.Lookup():
-                table = memory.Memory(shape=out.shape(), depth=len(op.table), init=op.table)
-                m.submodules[f"{op.out.name}_table"] = table
-                read = table.read_port()
+                self._table(op, self.signal(op.source), self.valid[op.source.stage])
+            case ops.Timed():
+                self._table(op, self.stages.phase, 1)
+            case ops.Tally():
+                following = Signal(len(out), name=f"{op.out.name}_next")
+                m.d.comb += following.eq(out[:-1] + 1)
+                m.d.sync += out.eq(Mux(self.valid[op.stage], Cat(following[:-1], following[-1] | out[-1]), out))
+            case ops.Recall():
+                history = History(bits=op.out.bits, address_bits=op.tally.bits - 1)
+                m.submodules[f"{op.out.name}_history"] = history
                 m.d.comb += [
-                    read.addr.eq(self.signal(op.source)),
-                    read.en.eq(self.valid[op.source.stage]),
-                    out.eq(read.data),
+                    history.step.eq(self.valid[op.source.stage]),
+                    history.tally.eq(self.signal(op.tally)),
+                    history.age.eq(self.signal(op.age)),
+                    history.i.eq(self.signal(op.source)),
+                    out.eq(history.o),
                 ]
             case ops.Choose():
                 self._choose(op, out)
             case ops.Gather():
-                busy = Cat(self.valid[stage] for stage in op.stages).any()
+                busy = self.signal(op.busy) if op.busy else Cat(self.valid[stage] for stage in op.stages).any()
                 total = Mux(self.valid[op.stages[0]], 0, out) + self.signal(op.source)
                 m.d.sync += out.eq(Mux(busy, total, out))
             case _:
                 raise TypeError(f"no circuit for {op}")
+
+    def _table(self, op: ops.Lookup | ops.Timed, address: Value, enable: Value | int) -> None:
+        out = self.signal(op.out)
+        table = memory.Memory(shape=out.shape(), depth=len(op.table), init=op.table)
+        self.m.submodules[f"{op.out.name}_table"] = table
+        read = table.read_port()
+        self.m.d.comb += [read.addr.eq(address), read.en.eq(enable), out.eq(read.data)]
 
     def _delay(self, op: ops.Delay, out: Signal) -> None:
         m, source, step = self.m, self.signal(op.source), self.valid[op.source.stage]
@@ -120,10 +138,12 @@ class _Circuit:
 
     def _choose(self, op: ops.Choose, out: Signal) -> None:
         """A balanced tree of ORs, as Amaranth recurses on a long chain."""
-        values = [
-            Mux(self.valid[stage], Const(option, out.shape()) if isinstance(option, int) else self.signal(option), 0)
-            for stage, option in op.options
-        ]
+        values: list[Value] = []
+        for due, option in op.options:
+            value = Const(option, out.shape()) if isinstance(option, int) else self.signal(option)
+            if due is not None:
+                value = Mux(self.valid[due] if isinstance(due, int) else self.signal(due), value, 0)
+            values.append(value)
         while len(values) > 1:
             values = [*(x | y for x, y in zip(values[::2], values[1::2], strict=False)), *values[len(values) & ~1 :]]
         self.m.d.comb += out.eq(values[0])

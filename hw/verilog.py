@@ -27,6 +27,9 @@ _BLANK_MEMORY = re.compile(
     r"  cell \$meminit_v2 \S+\n(?:    (?:parameter|connect \\(?:ADDR|EN)) .*\n|    connect \\DATA \d+'0+\n)+  end\n"
 )
 
+# No core reads an address as it writes it. Unless Yosys is told so, it wraps each block RAM in logic for that case.
+_MEMORY = re.compile(r"^  reg (?:\[\d+:0\] )?\w+ \[\d+:0\];$", re.MULTILINE)
+
 
 def to_verilog(design: Design) -> str:
     """The self-contained source of the module `design.name`."""
@@ -44,6 +47,7 @@ def convert(component: wiring.Component, name: str, title: list[str]) -> str:
     """Verilog whose modules are `name` and `name__...`, under a comment of our own words."""
     text = _write_verilog(_BLANK_MEMORY.sub("", rtlil.convert(component, name=name, emit_src=False)))
     text = re.sub(rf"\\({name}(?:\.\w+)+) ", lambda match: match[1].replace(".", "__"), text)
+    text = _MEMORY.sub(r"  (* no_rw_check *)\n\g<0>", text)
     if isinstance(component, AxisCore):
         text = re.sub(rf"^module {name}\([^)]*\)", f"module {name}({', '.join(PORTS)})", text, flags=re.M)
     return "\n".join(

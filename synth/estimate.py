@@ -6,6 +6,8 @@ from linphase.design.pipeline import cost, ops
 from linphase.design.record import Design
 from linphase.synth.targets import TARGETS, Family, Target
 
+_WIDEST_BLOCK_RAM = 36
+
 
 def estimate(design: Design, family: Family) -> dict[str, int]:
     """`dsp` and `flip_flops`. Both follow Yosys for ECP5; other families also pack registers into their blocks."""
@@ -36,6 +38,5 @@ def _slices(bits: int, most: int, step: int) -> list[tuple[int, int]]:
 
 def _absorbed(op: ops.Op) -> int:
     """A memory that is large enough for block RAM has its read register inside."""
-    if isinstance(op, ops.Lookup):
-        return op.out.bits * (len(op.table) * op.out.bits > 4096)
-    return op.out.bits * (isinstance(op, ops.Delay | ops.Reverse) and op.words * op.out.bits > 2048)
+    blocks = math.ceil(op.out.bits / _WIDEST_BLOCK_RAM) if isinstance(op, ops.Timed) else 1
+    return op.out.bits * (op.memory_words * op.out.bits > blocks * (4096 if isinstance(op, ops.Lookup) else 2048))

@@ -17,6 +17,7 @@ from linphase.design.architectures.registry import ARCHITECTURES as _ARCHITECTUR
 from linphase.design.choice import design
 from linphase.design.errors import MissingToolError
 from linphase.design.fir.symmetry import Symmetry
+from linphase.design.pipeline import REVISION
 from linphase.design.polynomial.cascade import Warp
 from linphase.design.polynomial.terms import Piece, Weighted
 from linphase.design.spec import parse_spec, read_spec
@@ -45,6 +46,11 @@ def pinned_narrow(data=None, **hardware):
 def pinned_modulated(data=None, **hardware):
     pins = {"order": 150, "degree": 2, "slices": [0, 30, 50, 63], "centre_taps": 11, "carrier": 0.42}
     return spec_of(SHARP | {"stopband_ripple": 0.01}, data, architecture="modulated", modulated=pins, **hardware)
+
+
+def rebuilt(result, data=None, **hardware):
+    spec = result.spec.with_hardware(**hardware)
+    return result.changed(spec=spec.model_copy(update={"data": spec.data.model_copy(update=data or {})}))
 
 
 @cache
@@ -160,9 +166,8 @@ def around(structure, data=None, length=0, **hardware):
     """A design for any structure, to simulate it. It promises nothing."""
     data = {"input_bits": structure.input_bits, "output_bits": structure.output_bits} | (data or {})
     spec = spec_of(NARROW, data, **hardware)
-    return Design(
-        spec=spec, architecture="test", parameters={}, delay=length, noise=(), heals=False, structure=structure
-    )
+    fields = {"architecture": "test", "parameters": {}, "noise": (), "heals": False, "schedule": REVISION}
+    return Design(spec=spec, delay=length, structure=structure, **fields)
 
 
 def misbehave(how, progress):

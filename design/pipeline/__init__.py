@@ -3,35 +3,59 @@
 The hardware, the cycle-accurate model and the counts all read the one `Pipeline`.
 """
 
+import math
+
 from linphase.design.blocks import Recursion
 from linphase.design.pipeline.builder import Builder
-from linphase.design.pipeline.cost import Cost, cost
+from linphase.design.pipeline.cost import Cost, area, cost
 from linphase.design.pipeline.folding import Folded
 from linphase.design.pipeline.lower import Lowering
 from linphase.design.pipeline.ops import Pipeline, Wire
 from linphase.design.pipeline.products import Dedicated
+from linphase.design.pipeline.scanning import FEWEST_STEPS, Scanning, extra_steps
 from linphase.design.structure import Structure
 from linphase.design.types import Products
 from linphase.design.words import word_range
 
-__all__ = ["Cost", "Pipeline", "cost", "schedule"]
+__all__ = ["REVISION", "Cost", "Pipeline", "cost", "schedule"]
 
 LONGEST_CARRY = 64
 """Wider adders and accumulators are split, unless a recursion or a shared multiplier sets the clock anyway."""
 
+_MOST_STEPS = 1.125
+"""Scanning may ask this much more of the multipliers than the products alone do."""
 
-def schedule(structure: Structure, *, channels: int = 1, products: Products = "auto", clocks: int = 1) -> Pipeline:
+REVISION = 2
+"""Of the rules below. A design keeps its own, so that its latency and its rate never change. 2 added scanning."""
+
+
+def schedule(
+    structure: Structure, *, channels: int = 1, products: Products = "auto", clocks: int = 1, revision: int = REVISION
+) -> Pipeline:
     """The pipelined datapath of a structure. It spends up to `clocks` on a word if that saves multipliers."""
     count, recursive = structure.multipliers, any(isinstance(block, Recursion) for block in structure.blocks())
-    units = -(-count // clocks)
-    folds = units < count and products != "shift-add"
-    # A few idle slots give each recursion room to find its turns close together.
-    interval = min(clocks, -(-count // units) + 4 * recursive) if folds else 1
-    builder = Builder(channels=channels, interval=interval, carry=None if folds or recursive else LONGEST_CARRY)
-    maker = Folded(builder, units) if folds else Dedicated(builder, products)
+    if -(-count // clocks) == count or products == "shift-add":
+        builder = Builder(channels=channels, interval=1, carry=None if recursive else LONGEST_CARRY)
+        return _lowered(structure, builder, Dedicated(builder, products))
+
+    def folded(kind: type[Folded], steps: int) -> Pipeline:
+        units = -(-steps // clocks)
+        # A few idle slots give each recursion room to find its turns close together.
+        builder = Builder(channels=channels, interval=min(clocks, -(-steps // units) + 4 * recursive), carry=None)
+        return _lowered(structure, builder, kind(builder, units))
+
+    options = [folded(Folded, count)]
+    if revision >= 2 and clocks >= FEWEST_STEPS:
+        steps = count + extra_steps(structure)
+        if math.ceil(steps / clocks) <= math.ceil(count * _MOST_STEPS / clocks):
+            options.append(folded(Scanning, steps))
+    return min(options, key=area)
+
+
+def _lowered(structure: Structure, builder: Builder, maker: Dedicated) -> Pipeline:
     port = Wire("sample", *word_range(structure.input_bits), stage=0, until=0)
     builder.scope = "input"
     output = Lowering(builder, maker).structure(structure, [builder.at(port, 1)])
     if isinstance(maker, Folded):
         maker.finish()
-    return Pipeline(port, output, tuple(builder.ops), interval)
+    return Pipeline(port, output, tuple(builder.ops), builder.interval)

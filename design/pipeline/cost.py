@@ -1,10 +1,16 @@
 """What a pipeline is made of, known without building it. Tests hold these figures to Yosys's."""
 
+import math
 from dataclasses import astuple, dataclass
 from typing import Self
 
 from linphase.design.pipeline import ops
 from linphase.design.pipeline.ops import Op, Pipeline
+
+_BITS_IN_A_LUT = 10
+_BLOCK_RAM_BITS = 18 * 1024
+_BLOCK_RAM_LUTS = 250
+_MULTIPLIER_LUTS = 1000
 
 
 @dataclass(frozen=True)
@@ -26,12 +32,20 @@ class Cost:
 
 def cost(pipeline: Pipeline) -> Cost:
     pacing = Cost(adders=1, register_bits=(pipeline.interval - 1).bit_length()) if pipeline.interval > 1 else Cost()
-    valid_bits = Cost(register_bits=pipeline.stages) + pacing
+    valid_bits = Cost(register_bits=sum(min(end - start, 2) for start, end in pipeline.valid_steps)) + pacing
+    memories = Cost(memory_bits=sum(op.memory_words * op.out.bits for op in pipeline.ops))
     rings = {op.ring for op in pipeline.ops if isinstance(op, ops.Delay) and op.in_memory}
     return sum(
         [*map(_of_op, pipeline.ops), *(_of_ring(words) for words, *_ in rings)],
-        valid_bits + _of_queue(pipeline.output.bits, pipeline.queue_depth),
+        valid_bits + memories + _of_queue(pipeline.output.bits, pipeline.queue_depth),
     )
+
+
+def area(pipeline: Pipeline) -> float:
+    """Everything in one figure of about so many LUTs. A multiplier weighs heavily, being what a user asks to save."""
+    cells, sizes = cost(pipeline), (op.memory_words * op.out.bits for op in pipeline.ops)
+    memories = sum(min(size / _BITS_IN_A_LUT, math.ceil(size / _BLOCK_RAM_BITS) * _BLOCK_RAM_LUTS) for size in sizes)
+    return cells.logic + cells.register_bits / 2 + memories + cells.multiplier_cells * _MULTIPLIER_LUTS
 
 
 def _of_op(op: Op) -> Cost:
@@ -45,19 +59,24 @@ def _of_op(op: Op) -> Cost:
         case ops.Gather():
             return Cost(adders=1, register_bits=bits, logic=bits)
         case ops.Choose():
-            return Cost(logic=sum(x.bits if isinstance(x, ops.Wire) else 2 for _, x in op.options) // 2)
+            gated = (x for due, x in op.options if due is not None)
+            return Cost(logic=sum(x.bits if isinstance(x, ops.Wire) else 2 for x in gated) // 2)
         case ops.Select():
             return register + Cost(logic=bits // 2)
         case ops.Delay() if op.in_memory:
-            return Cost(register_bits=2 * bits, memory_bits=bits * (op.words - 1))
+            return Cost(register_bits=2 * bits)
         case ops.Delay():
             return Cost(register_bits=bits * op.words)
         case ops.Count():
             return Cost(adders=int(bits > 2), register_bits=bits - 1, logic=bits)
         case ops.Reverse():
             return _of_lifo(bits, op.words)
-        case ops.Lookup():
-            return Cost(register_bits=bits, memory_bits=bits * len(op.table))
+        case ops.Tally():
+            return Cost(adders=1, register_bits=bits, logic=bits)
+        case ops.Recall():
+            return Cost(adders=1, register_bits=2 * bits + 1, logic=op.tally.bits)
+        case ops.Lookup() | ops.Timed():
+            return Cost(register_bits=bits)
     return register
 
 
@@ -67,9 +86,7 @@ def _of_lifo(bits: int, words: int) -> Cost:
     if words == 1:
         return registers
     address = (words - 1).bit_length()
-    return registers + Cost(
-        adders=1, register_bits=bits + 2 * address + 5, memory_bits=bits * words, logic=bits + address
-    )
+    return registers + Cost(adders=1, register_bits=bits + 2 * address + 5, logic=bits + address)
 
 
 def _of_ring(words: int) -> Cost:

@@ -7,7 +7,6 @@ at every stage that differs from `s` modulo the interval, whichever samples are 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
 
 from linphase.design.pipeline.arithmetic import add, settle, total
 from linphase.design.pipeline.builder import Builder
@@ -18,8 +17,8 @@ from linphase.design.words import needs_multiplier, odd_part
 Options = list[tuple[int, Wire | int]]
 
 
-@dataclass
-class _Unit:
+@dataclass(eq=False)
+class Unit:
     """`(first + added - subtracted) * factor`, where each of the four is chosen by the stage."""
 
     name: str
@@ -36,14 +35,22 @@ class Folded(Dedicated):
 
     def __init__(self, builder: Builder, units: int) -> None:
         super().__init__(builder, "shift-add")
-        self._units = [_Unit(f"multiplier{index}") for index in range(units)]
+        self._units = [Unit(f"multiplier{index}") for index in range(units)]
         self._latency = 2 if builder.interval >= 4 else 1
 
-    def _free(self, start: int, end: int) -> list[tuple[int, _Unit]]:
+    def _free(self, start: int, end: int) -> list[tuple[int, Unit]]:
         interval = self._b.interval
         return [
             (stage, unit) for stage in range(start, end) for unit in self._units if stage % interval not in unit.taken
         ]
+
+    def _turns(self, count: int, start: int, *, soonest: bool = False) -> list[tuple[int, Unit]]:
+        """Free turns in the interval from `start`: the soonest, or on few multipliers, as each needs an accumulator."""
+        while len(free := self._free(start, start + self._b.interval)) < count:
+            self._units.append(Unit(f"multiplier{len(self._units)}"))
+        if not soonest:
+            free.sort(key=lambda place: (len(place[1].taken), place[1].name))
+        return free[:count]
 
     def loop_stages(self, count: int, earliest: int) -> tuple[int, int]:
         """The products must be made, and the state written, before the next sample reads it."""
@@ -52,7 +59,7 @@ class Folded(Dedicated):
             for start in range(earliest, earliest + interval):
                 if len(free := self._free(start, start + interval - self._latency)) >= count:
                     return start, free[count - 1][0] + self._latency
-            self._units.append(_Unit(f"multiplier{len(self._units)}"))
+            self._units.append(Unit(f"multiplier{len(self._units)}"))
         return earliest, earliest
 
     def build(self, products: Sequence[Product], bits: int, *, in_loop: bool = False) -> list[Operand]:
@@ -69,12 +76,8 @@ class Folded(Dedicated):
             for wire in (*(x.wire for x in one.addends), one.factor)
             if isinstance(wire, Wire)
         )
-        while len(free := self._free(start, start + self._b.interval)) < len(real):
-            self._units.append(_Unit(f"multiplier{len(self._units)}"))
-        if not in_loop:  # as few multipliers as will do, since each needs an accumulator
-            free.sort(key=lambda place: (len(place[1].taken), place[1].name))
         results: dict[str, list[Wire]] = defaultdict(list)
-        for product, (stage, unit) in zip(real, islice(free, len(real)), strict=True):
+        for product, (stage, unit) in zip(real, self._turns(len(real), start, soonest=in_loop), strict=True):
             results[unit.name].append(self._issue(product, stage, unit))
         for wires in results.values():
             operands += [Operand(wire, shift) for wire in (wires if in_loop else [self._gather(wires, bits - shift)])]
@@ -89,7 +92,7 @@ class Folded(Dedicated):
             return Product((Operand(settle(self._b, addends[0], bits)),), factor)
         return Product(tuple(x.times(addends[0].sign) for x in addends), addends[0].sign * factor >> shift)
 
-    def _issue(self, product: Product, stage: int, unit: _Unit) -> Wire:
+    def _issue(self, product: Product, stage: int, unit: Unit) -> Wire:
         b, factor = self._b, product.factor
         unit.taken.add(stage % b.interval)
         for index, x in enumerate(product.addends):
@@ -105,27 +108,33 @@ class Folded(Dedicated):
     def _gather(self, wires: list[Wire], bits: int) -> Wire:
         if len(wires) == 1:
             return wires[0]
-        stages = tuple(wire.stage for wire in wires)
         limits = sum(wire.low for wire in wires), sum(wire.high for wire in wires)
-        out = self._b.wire("gathered", limits, stages[-1] + 1, stages[0] + self._b.interval, bits)
-        return self._b.emit(Gather(out, wires[0], stages))
+        out = self._b.wire("gathered", limits, wires[-1].stage + 1, wires[0].stage + self._b.interval, bits)
+        return self._b.emit(self._gathering(out, wires))
+
+    def _gathering(self, out: Wire, products: list[Wire]) -> Gather:
+        return Gather(out, products[0], tuple(wire.stage for wire in products))
 
     def finish(self) -> None:
         """Build the multipliers, now that all their uses are known. Their wires belong to no one stage."""
         b = self._b
         for unit in (unit for unit in self._units if unit.taken):
             b.scope = unit.name
-            x = Operand(self._choose("first", unit.first))
+            x = Operand(self._choose("first", unit, unit.first))
             for role, options, sign in (("added", unit.added, 1), ("subtracted", unit.subtracted, -1)):
                 if options:
-                    x = add(b, x, Operand(self._choose(role, options), sign=sign), 1024, registered=False)
-            operands = [x.wire, self._choose("factor", unit.factor)]
+                    x = add(b, x, Operand(self._choose(role, unit, options), sign=sign), 1024, registered=False)
+            operands = [x.wire, self._choose("factor", unit, unit.factor)]
             if self._latency > 1:
                 operands = [
                     b.emit(Shift(replace(b.register("held", (w.low, w.high), w), until=1), w)) for w in operands
                 ]
             b.emit(Multiply(Wire(unit.name, *unit.limits, self._latency, self._latency), *operands))
 
-    def _choose(self, role: str, options: Options) -> Wire:
+    def _choose(self, role: str, unit: Unit, options: Options) -> Wire:
         ends = [end for _, x in options for end in ((x.low, x.high) if isinstance(x, Wire) else (x,))]
-        return self._b.emit(Choose(self._b.wire(role, (min(ends), max(ends)), 0, 0), tuple(options)))
+        out = self._b.wire(role, (min(ends), max(ends)), 0, 0)
+        return self._b.emit(Choose(out, tuple(self._options(unit, options))))
+
+    def _options(self, unit: Unit, options: Options) -> Sequence[tuple[int | Wire | None, Wire | int]]:
+        return options

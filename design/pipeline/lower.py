@@ -11,6 +11,7 @@ from linphase.design.pipeline.arithmetic import Loop, accumulate, plus_half, rou
 from linphase.design.pipeline.builder import Builder
 from linphase.design.pipeline.ops import Count, Equals, Lookup, Operand, Reverse, Wire
 from linphase.design.pipeline.products import Dedicated, Product
+from linphase.design.pipeline.scanning import Scanning
 from linphase.design.structure import Block, Node, Structure
 from linphase.design.words import needs_multiplier
 
@@ -30,6 +31,9 @@ class Lowering:
     def _block(self, block: Block, inputs: list[Wire]) -> list[Wire]:
         b, x = self.b, inputs[0]
         match block:
+            case TapSum() if isinstance(self.products, Scanning) and self.products.scans(block):
+                sums = zip(self.products.scan(block, x), block.output_bits, strict=True)
+                return [settle(b, total(b, operands, bits), bits) for operands, bits in sums]
             case TapSum():
                 line = self._line(x, block.delays)
                 return [self._sum(_products(output.terms, line), output.bits) for output in block.outputs]

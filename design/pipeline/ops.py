@@ -5,12 +5,16 @@ a valid bit travels beside each sample, and only state that lasts from sample to
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from linphase.design.types import Rounding
 from linphase.design.words import bits_for
 
 MEMORY_FROM = 16
 """A delay of this many words or more lives in a memory."""
+
+LEAP_FROM = 8
+"""Over this many stages or more, it is cheaper for a valid bit to wait for its clock than to pass through each."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,11 @@ class Op:
     """Drives `out`, cut to its width."""
 
     out: Wire
+
+    @property
+    def memory_words(self) -> int:
+        """The depth of its memory, which is as wide as `out`, or 0 if it has none."""
+        return 0
 
 
 # Logic: functions of wires that are all at one stage.
@@ -168,6 +177,10 @@ class Delay(Op):
         return self.words >= MEMORY_FROM
 
     @property
+    def memory_words(self) -> int:
+        return self.words - 1 if self.in_memory else 0
+
+    @property
     def ring(self) -> tuple[int, int, Wire | None]:
         """Memories that agree in this move together, and share their addresses."""
         return self.words, self.source.stage, self.clear
@@ -189,6 +202,10 @@ class Reverse(Op):
     last: Wire
     words: int
 
+    @property
+    def memory_words(self) -> int:
+        return self.words if self.words > 1 else 0
+
 
 @dataclass(frozen=True)
 class Lookup(Op):
@@ -197,23 +214,78 @@ class Lookup(Op):
     source: Wire
     table: tuple[int, ...]
 
+    @property
+    def memory_words(self) -> int:
+        return len(self.table)
+
 
 # Sharing: one piece of hardware serves a sample at several of its stages.
 
 
 @dataclass(frozen=True)
 class Choose(Op):
-    """The option whose stage holds a sample, or else zero. Samples are so spaced that at most one does."""
+    """The bitwise OR of the options that are due, of which the schedule lets at most one be other than zero.
 
-    options: tuple[tuple[int, Wire | int], ...]
+    Each comes with when it is due: while a sample is at a stage, while a flag is set, or with `None` always.
+    """
+
+    options: tuple[tuple[int | Wire | None, Wire | int], ...]
 
 
 @dataclass(frozen=True)
 class Gather(Op):
-    """The sum of what `source` holds at each of `stages`."""
+    """The sum of what `source` holds at each of `stages`. The flag `busy`, if given, marks those clocks."""
 
     source: Wire
     stages: tuple[int, ...]
+    busy: Wire | None = None
+
+
+@dataclass(frozen=True)
+class Timed(Op):
+    """`table[clock % interval]`, a clock later, from a read-only memory."""
+
+    table: tuple[int, ...]
+
+    @property
+    def memory_words(self) -> int:
+        return len(self.table)
+
+
+@dataclass(frozen=True)
+class Tally(Op):
+    """Counts the transfers at `stage`. It wraps around below its top bit, which stays set from then on."""
+
+    stage: int
+
+
+@dataclass(frozen=True)
+class Recall(Op):
+    """Stores `source` at the place `tally`. Two clocks after any `age`, gives the word so many transfers old."""
+
+    source: Wire
+    tally: Wire
+    age: Wire
+
+    @property
+    def memory_words(self) -> int:
+        return 1 << self.tally.bits - 1
+
+
+def _watched(op: Op) -> tuple[int, ...]:
+    """The stages at which an operation needs to know whether a sample is there."""
+    match op:
+        case Logic() if op.registered and op.out.until > op.out.stage:
+            return (op.source.stage,)
+        case Delay() | Reverse() | Lookup() | Recall():
+            return (op.source.stage,)
+        case Count() | Tally():
+            return (op.stage,)
+        case Choose():
+            return tuple(due for due, _ in op.options if isinstance(due, int))
+        case Gather():
+            return op.stages[:1] if op.busy else op.stages
+    return ()
 
 
 @dataclass(frozen=True)
@@ -228,8 +300,19 @@ class Pipeline:
     @property
     def stages(self) -> int:
         """The last stage at which anything happens."""
-        moves = (op.source.stage for op in self.ops if isinstance(op, Delay | Reverse))
-        return max(self.output.stage, *moves, *(op.stage for op in self.ops if isinstance(op, Count)), 0)
+        return self.valid_steps[-1][1]
+
+    @property
+    def valid_steps(self) -> list[tuple[int, int]]:
+        """From which stage to which each valid bit is passed. It leaps a long stretch that nothing watches."""
+        watched = sorted({0, self.output.stage, *(stage for op in self.ops for stage in _watched(op))})
+        return [
+            step
+            for start, end in pairwise(watched)
+            for step in (
+                [(start, end)] if LEAP_FROM <= end - start <= self.interval else pairwise(range(start, end + 1))
+            )
+        ]
 
     @property
     def latency(self) -> int:

@@ -21,6 +21,7 @@ def damaged(folder, change):
     ("change", "words"),
     [
         (lambda d: d.update(format=2), "format 2.*Upgrade"),
+        (lambda d: d.update(schedule=99), "schedule 99.*Upgrade"),
         (lambda d: d.pop("format"), "not a design.json"),
         (lambda d: d.pop("structure"), "damaged at structure"),
         (lambda d: d["structure"]["nodes"].pop(0), "damaged.*not fed"),

@@ -9,12 +9,7 @@ from linphase.design.graph import Graph
 from linphase.design.pipeline import ops, schedule
 from linphase.design.words import signed_digits
 from random_specs import in_amaranth
-from support import ARCHITECTURES, benchmark, one_of_each, pinned_narrow
-
-
-def rebuilt(result, data=None, **hardware):
-    spec = result.spec.with_hardware(**hardware)
-    return result.changed(spec=spec.model_copy(update={"data": spec.data.model_copy(update=data or {})}))
+from support import ARCHITECTURES, benchmark, one_of_each, pinned_narrow, rebuilt
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from linphase.api import count, design, to_verilog
-from support import SMALL, pinned_modulated, pinned_narrow, random_cascade, spec_of
+from support import NARROW, SMALL, pinned_modulated, pinned_narrow, random_cascade, spec_of
 
 
 def yosys_counts(result, folder):
@@ -32,6 +32,7 @@ DESIGNS = {
     "piecewise": lambda products: design(pinned_narrow(products=products)),
     "channels": lambda products: design(pinned_narrow({"channels": 20}, products=products)),
     "folded": lambda products: design(pinned_narrow(products=products, clocks_per_sample=4)),
+    "scanned": lambda products: design(spec_of(NARROW, architecture="direct", products=products, clocks_per_sample=40)),
     "reversed": lambda products: design(spec_of(SMALL, architecture="time-reversed", products=products)),
     "truncated": lambda products: design(spec_of(SMALL, architecture="truncated-iir", products=products)),
     "modulated": lambda products: design(pinned_modulated(products=products)),
