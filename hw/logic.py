@@ -26,6 +26,10 @@ def value_of(op: ops.Logic, signal: Callable[[ops.Wire], Signal]) -> Value:
             return x + y if op.other.sign > 0 else x - y
         case ops.Multiply():
             return x * (op.factor if isinstance(op.factor, int) else signal(op.factor))
+        case ops.Multiples():
+            multiples = [value * op.factor for value in range(op.source.high + 1)]
+            tables = (sum((one >> bit & 1) << row for row, one in enumerate(multiples)) for bit in range(op.out.bits))
+            return Cat(Const(table, len(multiples)).bit_select(x[:-1], 1) for table in tables).as_signed()
         case ops.RoundsUp():
             half = x.shift_right(op.places - 1)[0]
             return half & (x.shift_right(op.places)[0] | x[: op.places - 1].any() if op.rounding == "half-even" else 1)

@@ -1,6 +1,6 @@
 """The queue that lets a pipeline run without ever stalling."""
 
-from amaranth import Cat, Module, Signal, signed
+from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import memory, stream
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
@@ -32,16 +32,18 @@ class OutputQueue(Component):
         m.submodules.words = words = memory.Memory(shape=signed(self._bits), depth=depth, init=[])
         write = words.write_port()
         read = words.read_port()
-        # One bit more than an address tells a full queue from an empty one.
-        written = Signal(self._address_bits + 1)
-        fetched = Signal(self._address_bits + 1)
+        written = Signal(self._address_bits)
+        fetched = Signal(self._address_bits)
+        following = Signal(self._address_bits)
+        holding = Signal()  # it tells a full memory from an empty one, and keeps the comparison out of `fetch`
         spare = Signal(signed(self._address_bits + 1), init=depth - 1)  # one less than the places not booked
         free = Signal()
         fetch = Signal()
         m.d.comb += [
             self.room.eq(~spare[-1]),
             free.eq(self.o.ready | ~self.o.valid),
-            fetch.eq(free & (written != fetched)),
+            fetch.eq(free & holding),
+            following.eq(fetched + 1),
             write.addr.eq(written),
             write.data.eq(self.i.payload),
             write.en.eq(self.i.valid),
@@ -49,9 +51,12 @@ class OutputQueue(Component):
             read.en.eq(fetch),
             self.o.payload.eq(read.data),
         ]
-        for pointer, moves in ((written, self.i.valid), (fetched, fetch)):
-            with m.If(moves):
-                m.d.sync += pointer.eq(pointer + 1)
-        m.d.sync += spare.eq(spare + Cat(self.book ^ fetch, self.book & ~fetch).as_signed())
-        m.d.sync += self.o.valid.eq(fetch | ~free)
+        m.d.sync += [
+            written.eq(Mux(self.i.valid, written + 1, written)),
+            fetched.eq(Mux(fetch, following, fetched)),
+            holding.eq(self.i.valid | holding & ~(free & (following == written))),
+            # The handshake comes late in the clock, so it only chooses between sums that are ready.
+            spare.eq(Mux(self.book ^ fetch, Mux(fetch, spare + 1, spare - 1), spare)),
+            self.o.valid.eq(fetch | ~free),
+        ]
         return m

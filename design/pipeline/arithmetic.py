@@ -12,6 +12,9 @@ from linphase.design.pipeline.ops import Add, Join, Low, Negate, Offset, Operand
 from linphase.design.types import Rounding
 from linphase.design.words import bits_for, word_range
 
+BLOCK_DEPTH = 4
+"""The way to a DSP block, through it and back takes about as long as this many adders."""
+
 
 def add(b: Builder, x: Operand, y: Operand, bits: int, *, role: str = "sum", registered: bool = True) -> Operand:
     """One adder. A sign or a shift that both operands have is left for later."""
@@ -63,6 +66,21 @@ def total(b: Builder, operands: Iterable[Operand], bits: int, *, role: str = "su
         (*_, index, x), (*_, y) = heapq.heappop(heap), heapq.heappop(heap)
         heapq.heappush(heap, entry(index, add(b, x, y, bits, role=role, registered=registered)))
     return heap[0][-1]
+
+
+def early_sum(b: Builder, operands: list[Operand], places: int, bits: int) -> list[Operand]:
+    """Operands with the same sum above its low `places` bits, in which all that need no multiplier are one.
+
+    That one is added up while the multipliers work. It loses the low bits that can carry nothing, and the cut keeps
+    synthesis from merging its adders with those that the products wait for.
+    """
+    late = [one for one in operands if one.wire.depth >= BLOCK_DEPTH]
+    early = [one for one in operands if one not in late]
+    if not late or len(early) < 2:
+        return operands
+    cut = min(places, *(one.shift for one in late))
+    whole = settle(b, total(b, early, bits, registered=False), bits, registered=False)
+    return [Operand(shift(b, whole, -cut), cut), *late]
 
 
 def settle(b: Builder, operand: Operand, bits: int, *, registered: bool = True) -> Wire:

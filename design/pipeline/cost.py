@@ -56,6 +56,8 @@ def _of_op(op: Op) -> Cost:
             return register + Cost(adders=1, logic=bits)
         case ops.Multiply():
             return register + Cost(multiplier_cells=1, logic=op.source.bits * op.factor_bits // 2)
+        case ops.Multiples():
+            return Cost(logic=bits)
         case ops.Gather():
             return Cost(adders=1, register_bits=bits, logic=bits)
         case ops.Choose():
@@ -96,6 +98,6 @@ def _of_ring(words: int) -> Cost:
 
 
 def _of_queue(bits: int, depth: int) -> Cost:
-    """Two pointers, the count of free places, the output register and its valid bit."""
+    """Two pointers and a flag, the count of free places, the output register and its valid bit."""
     pointer = depth.bit_length()
-    return Cost(adders=3, register_bits=3 * pointer + bits + 1, memory_bits=bits * depth, logic=3 * pointer)
+    return Cost(adders=4, register_bits=3 * pointer + bits, memory_bits=bits * depth, logic=3 * pointer)

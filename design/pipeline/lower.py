@@ -1,13 +1,23 @@
 """Turns each kind of block into clocked operations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, zip_longest
 from typing import assert_never
 
 from linphase.design.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum, Term
 from linphase.design.graph import expand
 from linphase.design.nested import Heterodyne, ResetBank, Sectioned
-from linphase.design.pipeline.arithmetic import Loop, accumulate, plus_half, rounded, saturated, settle, shift, total
+from linphase.design.pipeline.arithmetic import (
+    Loop,
+    accumulate,
+    early_sum,
+    plus_half,
+    rounded,
+    saturated,
+    settle,
+    shift,
+    total,
+)
 from linphase.design.pipeline.builder import Builder
 from linphase.design.pipeline.ops import Count, Equals, Lookup, Operand, Reverse, Wire
 from linphase.design.pipeline.products import Dedicated, Product
@@ -98,9 +108,8 @@ class Lowering:
             for term in block.loop
         ]
         operands = [ahead, *self.products.build(products, bits, in_loop=True)]
-        exact = total(
-            b, (Operand(b.at(one.wire, end), one.shift, one.sign) for one in operands), bits, registered=False
-        )
+        operands = [replace(one, wire=b.at(one.wire, end)) for one in operands]
+        exact = total(b, early_sum(b, operands, block.shift, bits), bits, registered=False)
         return loop.close(shift(b, settle(b, exact, bits, registered=False), -block.shift, block.bits))
 
     def _mixer(self, block: Mixer, x: Wire) -> Wire:

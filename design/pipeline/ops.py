@@ -134,6 +134,13 @@ class Multiply(Logic):
 
 
 @dataclass(frozen=True)
+class Multiples(Logic):
+    """`source * factor` for a few unsigned bits of `source`, with each bit of the result a small truth table."""
+
+    factor: int
+
+
+@dataclass(frozen=True)
 class RoundsUp(Logic):
     """1 if `source / 2**places` rounds up, else 0."""
 

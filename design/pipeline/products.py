@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from linphase.design.pipeline.arithmetic import halves, total
+from linphase.design.pipeline.arithmetic import BLOCK_DEPTH, halves, total
 from linphase.design.pipeline.builder import Builder
-from linphase.design.pipeline.ops import Multiply, Operand, Wire
+from linphase.design.pipeline.ops import Multiples, Multiply, Operand, Wire
 from linphase.design.pipeline.sharing import share_pairs
 from linphase.design.types import Products
 from linphase.design.words import bits_for, odd_part, signed_digits
@@ -16,8 +16,7 @@ DSP_BITS = 18
 _CHEAPER_THAN_A_BLOCK = 2
 _WORTH_KEEPING_OUT = 4
 _FASTER_THAN_A_BLOCK = 5
-_BLOCK_DEPTH = 4
-"""The way to a DSP block, through it and back takes about as long as this many adders."""
+_LUT_INPUTS = 6
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ class Dedicated:
     def _in_loop(self, x: Wire, constant: int, bits: int) -> list[Operand]:
         """Here the time through the product sets the clock, and a few adders are quicker than a block.
 
-        If the word is a little too wide for one block, its low bits go through adders meanwhile.
+        If the word is a little too wide for one block, its low bits go through tables meanwhile.
         """
         b, digits = self._b, signed_digits(constant)
         if len(digits) <= {"dsp": 1, "auto": _FASTER_THAN_A_BLOCK, "shift-add": len(digits)}[self._style]:
@@ -63,8 +62,17 @@ class Dedicated:
         (odd, shift), spare, operands = odd_part(constant), x.bits - DSP_BITS, []
         if 0 < spare <= DSP_BITS * 2 // 3 and bits_for(odd) <= DSP_BITS:
             low, x = halves(b, x, spare)
-            operands, shift = [Operand(low, place, sign) for sign, place in digits], shift + spare
+            operands, shift = [one.times(1, shift) for one in self._tabled(low, odd)], shift + spare
         return [*operands, multiply(b, x, odd, bits - shift, registered=False).times(1, shift)]
+
+    def _tabled(self, x: Wire, constant: int) -> list[Operand]:
+        """A short unsigned word times a constant, a LUT's worth of bits at a time."""
+        b = self._b
+        if x.high >> _LUT_INPUTS:
+            low, high = halves(b, x, _LUT_INPUTS)
+            return [*self._tabled(low, constant), *(one.times(1, _LUT_INPUTS) for one in self._tabled(high, constant))]
+        out = b.net("multiple", product_range(x, constant), x, depth=1)
+        return [Operand(b.emit(Multiples(out, x, constant)))]
 
     def _by_constant(self, x: Wire, constant: int, bits: int) -> list[Operand]:
         factors, digits = self._plan(x, constant)
@@ -137,6 +145,6 @@ def multiply(b: Builder, x: Wire, factor: int | Wire, bits: int, *, registered: 
     out = (
         b.register("product", limits, x, bits)
         if registered
-        else b.net("product", limits, x, bits=bits, depth=_BLOCK_DEPTH)
+        else b.net("product", limits, x, bits=bits, depth=BLOCK_DEPTH)
     )
     return Operand(b.emit(Multiply(out, x, factor)))

@@ -160,4 +160,4 @@ class Scanning(Folded):
 def _oldest_first(steps: list[Step]) -> list[Step]:
     """The oldest word of each memory is read first, to be handed on before the next sample comes."""
     oldest = max(steps, key=lambda step: step.delays[1:])
-    return sorted(reversed(steps), key=lambda step: step != oldest)
+    return [oldest, *(step for step in reversed(steps) if step is not oldest)]

@@ -16,9 +16,11 @@ module proof(input clk, rst, s_valid, m_ready, input [7:0] s_data);
   wire [7:0] m_data;
   dut dut(.clk(clk), .rst(rst), .s_axis_tdata(s_data), .s_axis_tvalid(s_valid), .s_axis_tready(s_ready),
           .m_axis_tdata(m_data), .m_axis_tvalid(m_valid), .m_axis_tready(m_ready));
-  (* hierconn *) wire [{top}:0] \\dut.core.queue.written , \\dut.core.queue.fetched , \\dut.core.queue.spare ;
-  (* hierconn *) wire {valids};
-  wire [{top}:0] queued = \\dut.core.queue.written - \\dut.core.queue.fetched ;
+  (* hierconn *) wire [{top}:0] \\dut.core.queue.spare ;
+  (* hierconn *) wire [{top} - 1:0] \\dut.core.queue.written , \\dut.core.queue.fetched ;
+  (* hierconn *) wire \\dut.core.queue.holding , {valids};
+  wire [{top} - 1:0] apart = \\dut.core.queue.written - \\dut.core.queue.fetched ;
+  wire [{top}:0] queued = {{\\dut.core.queue.holding && !apart, apart}};
   wire [5:0] travelling = {travelling};
   reg [5:0] owed = 0, waited = 0;
   reg started = 0, stalled = 0;
@@ -38,6 +40,7 @@ module proof(input clk, rst, s_valid, m_ready, input [7:0] s_data);
     // What the induction needs to know of the inside.
     assert(owed == queued + travelling + m_valid);
     assert(queued + travelling <= {depth});
+    assert(\\dut.core.queue.holding == (queued != 0));
     assert(\\dut.core.queue.spare == (({depth} - 1 - queued - travelling) & (2 * {depth} - 1)));
   end
 endmodule
