@@ -1,7 +1,7 @@
 """Each architecture on an ECP5-85F beside the direct form, with the instant estimates beside what was measured.
 
-A core with more DSP blocks than the device has is synthesised but cannot be routed. A direct form of over
-300 multipliers is only counted.
+A core with more DSP blocks than the device has is synthesised but cannot be routed. One with several times as many
+is only counted, so those specs have rows with shared multipliers too, where both sides fit.
 usage: python benchmarks/fpga.py [PART_OF_A_NAME...]
 """
 
@@ -15,59 +15,64 @@ from linphase.synth.flow import synthesise
 
 DEVICE_DSP_BLOCKS = 156
 
-# (spec, architecture, products): the most DSP blocks and logic cells, and the least MHz.
+# (spec, clocks a sample, architecture, products): the most DSP blocks and logic cells, and the least MHz.
 ROWS = {
-    ("narrow", "piecewise", "dsp"): (12, 1600, 135),
-    ("narrow", "piecewise", "shift-add"): (0, 2200, 160),
-    ("narrow", "blockwise", "auto"): None,
-    ("narrow", "ifir", "auto"): None,
-    ("narrow", "direct", "dsp"): None,
-    ("very_narrow_folded", "piecewise", "auto"): None,
-    ("reversed_6", "time-reversed", "auto"): (72, 6000, 60),
-    ("reversed_6", "time-reversed", "dsp"): None,
-    ("reversed_6", "direct", "auto"): None,
-    ("elliptic_squared", "truncated-iir", "dsp"): None,
-    ("elliptic_squared", "direct", "dsp"): None,
-    ("sharp_wide", "modulated", "auto"): None,
-    ("sharp_wide", "masking", "auto"): None,
-    ("sharp_wide", "direct", "dsp"): None,
-    ("precise", "factored", "dsp"): None,
-    ("precise", "direct", "dsp"): None,
+    ("narrow", 1, "piecewise", "dsp"): (12, 1600, 135),
+    ("narrow", 1, "piecewise", "shift-add"): (0, 2200, 160),
+    ("narrow", 1, "blockwise", "auto"): None,
+    ("narrow", 1, "ifir", "auto"): None,
+    ("narrow", 1, "direct", "dsp"): None,
+    ("narrow", 1, "direct", "shift-add"): None,
+    ("very_narrow_folded", 16, "piecewise", "auto"): None,
+    ("very_narrow_folded", 16, "direct", "auto"): None,
+    ("very_narrow_folded", 512, "piecewise", "auto"): None,
+    ("very_narrow_folded", 512, "direct", "auto"): None,
+    ("reversed_6", 1, "time-reversed", "auto"): (72, 6000, 60),
+    ("reversed_6", 1, "time-reversed", "dsp"): (72, 6000, 60),
+    ("reversed_6", 1, "direct", "auto"): None,
+    ("elliptic_squared", 1, "truncated-iir", "dsp"): None,
+    ("elliptic_squared", 1, "direct", "dsp"): None,
+    ("elliptic_squared", 64, "truncated-iir", "auto"): None,
+    ("elliptic_squared", 64, "direct", "auto"): None,
+    ("sharp_wide", 1, "modulated", "auto"): None,
+    ("sharp_wide", 1, "masking", "auto"): None,
+    ("sharp_wide", 1, "direct", "dsp"): None,
+    ("sharp_wide", 64, "modulated", "auto"): None,
+    ("sharp_wide", 64, "masking", "auto"): None,
+    ("sharp_wide", 64, "direct", "auto"): None,
+    ("precise", 1, "factored", "dsp"): None,
+    ("precise", 1, "direct", "dsp"): None,
+    ("precise", 64, "factored", "auto"): None,
+    ("precise", 64, "direct", "auto"): None,
 }
 
 
+def outcome(seen, expected, target):
+    """In capitals if it is a failure."""
+    if target and (seen["dsp"] > target[0] or seen["logic"] > target[1] or seen["fmax_mhz"] < target[2]):
+        return "MISSED TARGET"
+    if seen["dsp"] != expected["dsp"] or abs(expected["flip_flops"] / seen["flip_flops"] - 1) > 0.15:
+        return "POOR ESTIMATE"
+    return "routed" if "fmax_mhz" in seen else "too large"
+
+
 def measure(key):
-    name, architecture, products = key
-    result = design(read_spec(SPECS / f"{name}.toml").with_hardware(architecture=architecture, products=products))
+    name, clocks, architecture, products = key
+    hardware = {"architecture": architecture, "products": products, "clocks_per_sample": clocks}
+    result = design(read_spec(SPECS / f"{name}.toml").with_hardware(**hardware))
     expected = estimate(result, "ecp5")
-    if architecture == "direct" and result.structure.multipliers > 300:
+    if expected["dsp"] > 4 * DEVICE_DSP_BLOCKS:
         return [*key, f"({expected['dsp']})", "-", f"({expected['flip_flops']})", "-", "-", "estimate only"]
     seen = synthesise(result, to_verilog(result).encode(), "ecp5", route=expected["dsp"] <= DEVICE_DSP_BLOCKS).figures
-    close = seen["dsp"] == expected["dsp"] and abs(expected["flip_flops"] / seen["flip_flops"] - 1) <= 0.15
-    dsp, logic, mhz = ROWS[key] or (1e9, 1e9, 0)
-    met = seen["dsp"] <= dsp and seen["logic"] <= logic and seen.get("fmax_mhz", 0) >= mhz
-    return [
-        *key,
-        f"{seen['dsp']} ({expected['dsp']})",
-        seen["logic"],
-        f"{seen['flip_flops']} ({expected['flip_flops']})",
-        seen["block_ram"],
-        seen.get("fmax_mhz", "-"),
-        "MISSED TARGET"
-        if not met
-        else "POOR ESTIMATE"
-        if not close
-        else "routed"
-        if "fmax_mhz" in seen
-        else "too large",
-    ]
+    dsp, flip_flops = (f"{seen[figure]} ({expected[figure]})" for figure in ("dsp", "flip_flops"))
+    mhz = seen.get("fmax_mhz", "-")
+    return [*key, dsp, seen["logic"], flip_flops, seen["block_ram"], mhz, outcome(seen, expected, ROWS[key])]
 
 
 def main():
-    heading(
-        "Spec", "Architecture", "Products", "DSP (est.)", "Logic", "Flip-flops (est.)", "Block RAM", "MHz", "Result"
-    )
-    keys, failures = {"-".join(key): key for key in ROWS}, 0
+    figures = "DSP (est.)", "Logic", "Flip-flops (est.)", "Block RAM", "MHz"
+    heading("Spec", "Clocks", "Architecture", "Products", *figures, "Result")
+    keys, failures = {"-".join(map(str, key)): key for key in ROWS}, 0
     with ProcessPoolExecutor(2) as pool:
         for cells in pool.map(measure, [keys[name] for name in chosen(keys)]):
             row(*cells)

@@ -117,6 +117,11 @@ def notes(design: Design, report: Report) -> list[str]:
         lines.append(f"The delay is {design.delay:,.10g} samples. Give a sample_rate in Hz to see it in seconds.")
     if design.pipeline.interval > 1:
         lines.append(f"The core takes a sample every {design.pipeline.interval} clocks, and shares its multipliers.")
+        if _direct_form_wins(report):
+            lines.append(
+                "With so many clocks, the direct form needs no more multipliers, and fewer adders and registers. "
+                'To build it, use architecture = "direct".'
+            )
     if design.spec.hardware.recovery:
         lines.append(f"After a flipped bit, the output is right again within {design.recovery_samples:,} samples.")
     if report.get("taps_scaled_by_fraction_bits") is not None:
@@ -131,6 +136,15 @@ def notes(design: Design, report: Report) -> list[str]:
     if report["direct_form"] is None:
         lines.append("The direct form is too long to design quickly, so its multipliers are an estimate.")
     return lines
+
+
+def _direct_form_wins(report: Report) -> bool:
+    direct = report["direct_form"]
+    return bool(
+        direct
+        and direct["physical_multipliers"] <= report["physical_multipliers"]
+        and all(direct[key] < report[key] for key in ("adders", "register_bits"))
+    )
 
 
 def render(template: str, **values: object) -> str:

@@ -3,7 +3,8 @@
 The hardware, the cycle-accurate model and the counts all read the one `Pipeline`.
 """
 
-import math
+from collections.abc import Callable
+from functools import partial
 
 from linphase.design.blocks import Recursion
 from linphase.design.pipeline.builder import Builder
@@ -22,8 +23,8 @@ __all__ = ["REVISION", "Cost", "Pipeline", "cost", "schedule"]
 LONGEST_CARRY = 64
 """Wider adders and accumulators are split, unless a recursion or a shared multiplier sets the clock anyway."""
 
-_MOST_STEPS = 1.125
-"""Scanning may ask this much more of the multipliers than the products alone do."""
+_SPARE_ONE_IN = 8
+"""A folded core may have one more multiplier for every so many, if that makes it smaller."""
 
 REVISION = 2
 """Of the rules below. A design keeps its own, so that its latency and its rate never change. 2 added scanning."""
@@ -34,11 +35,12 @@ def schedule(
 ) -> Pipeline:
     """The pipelined datapath of a structure. It spends up to `clocks` on a word if that saves multipliers."""
     count, recursive = structure.multipliers, any(isinstance(block, Recursion) for block in structure.blocks())
-    if -(-count // clocks) == count or products == "shift-add":
+    fewest = -(-count // clocks)
+    if fewest == count or products == "shift-add":
         builder = Builder(channels=channels, interval=1, carry=None if recursive else LONGEST_CARRY)
         return _lowered(structure, builder, Dedicated(builder, products))
 
-    def folded(kind: type[Folded], steps: int) -> Pipeline:
+    def folded(kind: Callable[[Builder, int], Folded], steps: int) -> Pipeline:
         units = -(-steps // clocks)
         # A few idle slots give each recursion room to find its turns close together.
         builder = Builder(channels=channels, interval=min(clocks, -(-steps // units) + 4 * recursive), carry=None)
@@ -46,9 +48,9 @@ def schedule(
 
     options = [folded(Folded, count)]
     if revision >= 2 and clocks >= FEWEST_STEPS:
-        steps = count + extra_steps(structure)
-        if math.ceil(steps / clocks) <= math.ceil(count * _MOST_STEPS / clocks):
-            options.append(folded(Scanning, steps))
+        options.append(folded(partial(Scanning, every_term=False), count))
+        if count < (steps := count + extra_steps(structure)) <= (fewest + fewest // _SPARE_ONE_IN) * clocks:
+            options.append(folded(partial(Scanning, every_term=True), steps))
     return min(options, key=area)
 
 

@@ -1,5 +1,6 @@
 """Turns each kind of block into clocked operations."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import pairwise, zip_longest
 from typing import assert_never
@@ -21,7 +22,6 @@ from linphase.design.pipeline.arithmetic import (
 from linphase.design.pipeline.builder import Builder
 from linphase.design.pipeline.ops import Count, Equals, Lookup, Operand, Reverse, Wire
 from linphase.design.pipeline.products import Dedicated, Product
-from linphase.design.pipeline.scanning import Scanning
 from linphase.design.structure import Block, Node, Structure
 from linphase.design.words import needs_multiplier
 
@@ -41,12 +41,8 @@ class Lowering:
     def _block(self, block: Block, inputs: list[Wire]) -> list[Wire]:
         b, x = self.b, inputs[0]
         match block:
-            case TapSum() if isinstance(self.products, Scanning) and self.products.scans(block):
-                sums = zip(self.products.scan(block, x), block.output_bits, strict=True)
-                return [settle(b, total(b, operands, bits), bits) for operands, bits in sums]
             case TapSum():
-                line = self._line(x, block.delays)
-                return [self._sum(_products(output.terms, line), output.bits) for output in block.outputs]
+                return self._tap_sum(block, x)
             case Cascade():
                 return [self._cascade(block, inputs)]
             case Sum():
@@ -77,8 +73,16 @@ class Lowering:
             line[far] = self.b.delay(line[near], far - near)
         return line
 
-    def _sum(self, products: list[Product], bits: int) -> Wire:
-        return settle(self.b, total(self.b, self.products.build(products, bits), bits), bits)
+    def _tap_sum(self, block: TapSum, x: Wire) -> list[Wire]:
+        sums = self.products.scan(block, x)
+        line = self._line(x, sorted({delay for one in sums for term in one.left for delay, _ in term.taps}))
+        return [
+            self._sum(_products(one.left, line), bits, one.done)
+            for one, bits in zip(sums, block.output_bits, strict=True)
+        ]
+
+    def _sum(self, products: list[Product], bits: int, others: Iterable[Operand] = ()) -> Wire:
+        return settle(self.b, total(self.b, [*self.products.build(products, bits), *others], bits), bits)
 
     def _cascade(self, block: Cascade, inputs: list[Wire]) -> Wire:
         feeds, carried = iter(inputs), list[Operand]()
@@ -136,5 +140,5 @@ class Lowering:
         return [b.select(age, swapped, *order) for age, order in ages[block.overlap == "save" :]]
 
 
-def _products(terms: tuple[Term, ...], line: dict[int, Wire]) -> list[Product]:
+def _products(terms: Iterable[Term], line: dict[int, Wire]) -> list[Product]:
     return [Product(tuple(Operand(line[d], sign=sign) for d, sign in term.taps), term.coefficient) for term in terms]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from linphase.design.blocks import TapSum, Term
 from linphase.design.pipeline.arithmetic import BLOCK_DEPTH, halves, total
 from linphase.design.pipeline.builder import Builder
 from linphase.design.pipeline.ops import Multiples, Multiply, Operand, Wire
@@ -27,6 +28,14 @@ class Product:
     factor: int | Wire
 
 
+@dataclass(frozen=True)
+class Partial:
+    """An output of a tap sum: operands for the terms that are `done`, and the terms that are `left`."""
+
+    done: list[Operand]
+    left: list[Term]
+
+
 class Dedicated:
     """Builds every product apart, for a datapath that takes a sample on each clock."""
 
@@ -36,6 +45,10 @@ class Dedicated:
     def loop_stages(self, count: int, earliest: int) -> tuple[int, int]:
         """When a recursion with `count` products can start to read its state, and when it must write it."""
         return earliest, earliest
+
+    def scan(self, block: TapSum, x: Wire) -> list[Partial]:
+        """Build those terms of a tap sum that do not need their taps side by side. Here there are none."""
+        return [Partial([], list(output.terms)) for output in block.outputs]
 
     def build(self, products: Sequence[Product], bits: int, *, in_loop: bool = False) -> list[Operand]:
         """Operands that add up to the sum of `products`, modulo `2**bits`. In a loop there are no registers."""

@@ -7,12 +7,12 @@ that it reads. Each hands its oldest word on to the next, so the line is stored 
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from linphase.design.blocks import TapSum
+from linphase.design.blocks import TapSum, Term
 from linphase.design.nested import Heterodyne
 from linphase.design.pipeline.builder import Builder
 from linphase.design.pipeline.folding import Folded, Options, Unit
 from linphase.design.pipeline.ops import Gather, Operand, Recall, Tally, Wire
-from linphase.design.pipeline.products import Product
+from linphase.design.pipeline.products import Partial, Product
 from linphase.design.pipeline.timetable import Timetable
 from linphase.design.structure import Structure
 from linphase.design.words import needs_multiplier, odd_part, word_range
@@ -33,84 +33,98 @@ class Step:
     output: int
 
 
-def steps_of(block: TapSum) -> list[Step]:
-    """Every term, by its first delay. A power of two takes a step like any other, and a third tap one more."""
-    steps = []
-    for index, output in enumerate(block.outputs):
-        for term in output.terms:
-            taps = sorted(term.taps)
-            while taps:  # the outermost two together, so that each memory keeps to its half of the line
-                (near, sign), *far = taps[:1] + taps[1:][-1:]
-                delays = (near, *(delay for delay, _ in far))
-                steps.append(Step(delays, sign * taps[-1][1], sign * term.coefficient, index))
-                taps = taps[1:-1]
-    return sorted(steps)
+def steps_of(term: Term, output: int = 0) -> list[Step]:
+    """A step for each pair of taps: the outermost together, so that each memory keeps to its half of the line."""
+    taps = sorted(term.taps)
+    half = len(taps) // 2
+    pairs = [*zip(taps[:half], reversed(taps), strict=False), *([(taps[half],)] if len(taps) % 2 else [])]
+    return [
+        Step(tuple(delay for delay, _ in pair), pair[0][1] * pair[-1][1], pair[0][1] * term.coefficient, output)
+        for pair in pairs
+    ]
+
+
+def _extra(term: Term) -> int:
+    """The turns that scanning adds: a power of two needs one like any other constant, and a third tap one more."""
+    return len(steps_of(term)) - needs_multiplier(term.coefficient)
 
 
 def extra_steps(structure: Structure) -> int:
-    """How many more steps the scanned tap sums of a structure have than multipliers."""
+    """How many more turns than multipliers a structure takes if every term is scanned."""
     extra = 0
     for block in (node.block for node in structure.nodes):
         if isinstance(block, Heterodyne):
             extra += 2 * extra_steps(block.body)
-        elif isinstance(block, TapSum) and len(steps := steps_of(block)) >= FEWEST_STEPS:
-            extra += len(steps) - sum(map(needs_multiplier, block.coefficients))
+        elif isinstance(block, TapSum) and len(block.coefficients) >= FEWEST_STEPS:
+            extra += sum(_extra(term) for output in block.outputs for term in output.terms)
     return extra
 
 
 class Scanning(Folded):
-    """Folds as `Folded` does, but takes whatever recurs on many clocks from a timetable."""
+    """Folds as `Folded` does, but takes whatever recurs on many clocks from a timetable.
 
-    def __init__(self, builder: Builder, units: int) -> None:
+    Unless there are turns for `every_term`, those that would add one keep a line and adders of their own.
+    """
+
+    def __init__(self, builder: Builder, units: int, *, every_term: bool) -> None:
         super().__init__(builder, units)
+        self._every_term = every_term
         self._timetable = Timetable(builder)
         self._tallies: dict[tuple[int, int], Wire] = {}
 
-    def scans(self, block: TapSum) -> bool:
+    def scan(self, block: TapSum, x: Wire) -> list[Partial]:
         """A line in a reset bank is left alone, as it may be cleared before all of its taps are read."""
-        return not self._b.clear and len(steps_of(block)) >= FEWEST_STEPS
+        taken = {term for output in block.outputs for term in output.terms if self._every_term or not _extra(term)}
+        terms = [(term, index) for index, output in enumerate(block.outputs) for term in output.terms if term in taken]
+        if self._b.clear or len(terms) < FEWEST_STEPS:
+            return super().scan(block, x)
+        sums = [Partial([], [term for term in output.terms if term not in taken]) for output in block.outputs]
+        turns = self._shared_out(sorted(step for term in terms for step in steps_of(*term)), x)
+        taps = self._line(x, turns)
+        for unit, own in turns.items():
+            for index, output in enumerate(block.outputs):
+                if steps := {stage: step for stage, step in own.items() if step.output == index}:
+                    sums[index].done.append(self._run(unit, steps, taps[unit], output.bits))
+        return sums
 
-    def scan(self, block: TapSum, x: Wire) -> list[list[Operand]]:
-        """For each output of `block`, operands that add up to it."""
-        steps = steps_of(block)
+    def _shared_out(self, steps: list[Step], x: Wire) -> dict[Unit, dict[int, Step]]:
+        """Neighbouring steps go to one multiplier, each at a stage of its own."""
         turns: dict[Unit, dict[int, Step]] = defaultdict(dict)
         for step, (stage, unit) in zip(steps, self._turns(len(steps), x.stage + 1 + _READ_CLOCKS), strict=True):
             turns[unit][stage] = step
-        turns = {unit: dict(zip(own, _oldest_first(list(own.values())), strict=True)) for unit, own in turns.items()}
-        reads = {
-            (unit, side): wanted
+        return {unit: dict(zip(own, _oldest_first(list(own.values())), strict=True)) for unit, own in turns.items()}
+
+    def _run(self, unit: Unit, steps: dict[int, Step], taps: dict[int, Wire], bits: int) -> Operand:
+        """The sum of the steps that one multiplier takes for one output."""
+        shift, products = min(odd_part(step.factor)[1] for step in steps.values()), []
+        for stage, step in steps.items():
+            addends = tuple(
+                Operand(replace(taps[side], stage=stage, until=stage), sign=step.sign if side else 1)
+                for side in range(len(step.delays))
+            )
+            products.append(self._issue(Product(addends, step.factor >> shift), stage, unit))
+        return Operand(self._gather(products, bits - shift), shift)
+
+    def _line(self, x: Wire, turns: dict[Unit, dict[int, Step]]) -> dict[Unit, dict[int, Wire]]:
+        """For each multiplier and each side of its pre-adder, the output of a memory."""
+        b, taps = self._b, defaultdict[Unit, dict[int, Wire]](dict)
+        reads = [
+            (unit, side, wanted)
             for unit, own in turns.items()
             for side in (0, 1)
             if (wanted := {stage: step.delays[side] for stage, step in own.items() if side < len(step.delays)})
-        }
-        taps = self._line(x, reads)
-        shifts = [min(odd_part(term.coefficient)[1] for term in output.terms) for output in block.outputs]
-        sums: list[list[Operand]] = [[] for _ in block.outputs]
-        for unit, own in turns.items():
-            products: dict[int, list[Wire]] = defaultdict(list)
-            for stage, step in own.items():
-                wires = (replace(taps[unit, side], stage=stage, until=stage) for side in range(len(step.delays)))
-                addends = tuple(Operand(wire, sign=sign) for wire, sign in zip(wires, (1, step.sign), strict=False))
-                product = Product(addends, step.factor >> shifts[step.output])
-                products[step.output].append(self._issue(product, stage, unit))
-            for index, issued in products.items():
-                shift = shifts[index]
-                sums[index].append(Operand(self._gather(issued, block.outputs[index].bits - shift), shift))
-        return sums
-
-    def _line(self, x: Wire, reads: dict[tuple[Unit, int], dict[int, int]]) -> dict[tuple[Unit, int], Wire]:
-        """A memory for each entry of `reads`, which gives the delay of `x` that is wanted at each stage."""
-        b, taps = self._b, {}
+        ]
         early: dict[int, Wire] = {}  # the words that come out soon enough to be handed on, by their delay
-        for key, wanted in sorted(reads.items(), key=lambda item: min(item[1].values())):
+        for unit, side, wanted in sorted(reads, key=lambda read: min(read[2].values())):
             source, first = x, 1 + max((delay for delay in early if delay < min(wanted.values())), default=-1)
             if first:
                 word = early[first - 1]
                 handed = b.wire("handed", (x.low, x.high), max(word.stage - b.interval + 1, 0), word.stage)
                 source = b.at(b.store(handed, word, b.channels), x.stage)
-            taps[key] = self._memory(source, {stage: (delay - first) * b.channels for stage, delay in wanted.items()})
+            ages = {stage: (delay - first) * b.channels for stage, delay in wanted.items()}
+            taps[unit][side] = self._memory(source, ages)
             for stage in (stage for stage in wanted if stage < x.stage + b.interval):
-                early[wanted[stage]] = replace(taps[key], stage=stage, until=stage)
+                early[wanted[stage]] = replace(taps[unit][side], stage=stage, until=stage)
         return taps
 
     def _memory(self, source: Wire, ages: dict[int, int]) -> Wire:

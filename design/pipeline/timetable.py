@@ -1,4 +1,4 @@
-"""Controls that depend on the clock alone, side by side in one read-only memory."""
+"""Controls that depend on the clock alone, side by side in read-only memory."""
 
 from collections.abc import Mapping
 
@@ -8,6 +8,9 @@ from linphase.design.words import word_range
 
 _FITS_IN_LOGIC = 32
 """A longer table may land in a block RAM, whose slow output needs a register of its own."""
+
+_WIDEST = 288
+"""Bits in a row of one memory: whole block RAMs, and few enough to simulate quickly."""
 
 
 class Timetable:
@@ -30,16 +33,25 @@ class Timetable:
         return self.column(role, dict.fromkeys(stages, -1))
 
     def finish(self) -> None:
-        """Build the memory, now that every column is known."""
-        if not self._columns:
-            return
+        """Build the memories, now that every column is known."""
+        self._b.scope = "timetable"
+        page: dict[Wire, tuple[int, ...]] = {}
+        for values, wire in self._columns.items():
+            if page and sum(one.bits for one in (*page, wire)) > _WIDEST:
+                self._store(page)
+                page = {}
+            page[wire] = values
+        if page:
+            self._store(page)
+
+    def _store(self, columns: dict[Wire, tuple[int, ...]]) -> None:
         b, places, width = self._b, {}, 0
         rows = [0] * b.interval
-        for values, wire in self._columns.items():
+        for wire, values in columns.items():
             rows = [row | value % (1 << wire.bits) << width for row, value in zip(rows, values, strict=True)]
             places[wire], width = width, width + wire.bits
         rows = [row - (row >> width - 1 << width) for row in rows]  # every wire is signed
-        b.scope, ahead = "timetable", 1 + (b.interval > _FITS_IN_LOGIC)
+        ahead = 1 + (b.interval > _FITS_IN_LOGIC)
         row = b.emit(Timed(b.wire("row", word_range(width), 1 - ahead, 1 - ahead), (*rows[ahead:], *rows[:ahead])))
         if ahead > 1:
             row = b.emit(Shift(b.wire("held", word_range(width), 0, 0), row))

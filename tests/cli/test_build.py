@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from linphase.api import Design, build, load
-from support import ROOT
+from linphase.api import Design, build, design, load
+from support import ROOT, pinned_narrow
 
 SLICED = ROOT / "benchmarks/specs/narrow_sliced.toml"
 
@@ -31,6 +31,13 @@ def test_build_writes_the_folder_and_a_summary(tmp_path, command):
         110,
         109,
     )
+
+
+@pytest.mark.parametrize(("clocks", "wins"), [(16, False), (200, True)])
+def test_build_says_when_a_folded_direct_form_would_be_smaller(tmp_path, command, clocks, wins):
+    (tmp_path / "folded.json").write_text(design(pinned_narrow(clocks_per_sample=clocks)).to_json())
+    status, printed = command("build", tmp_path / "folded.json", "-o", tmp_path / "out")
+    assert (status, "With so many clocks" in printed) == (0, wins)
 
 
 def test_design_json_regenerates_the_same_bytes(folder, tmp_path, command):

@@ -37,16 +37,10 @@ def scans(schedule):
     return any(isinstance(op, ops.Recall) for op in schedule.ops)
 
 
-@pytest.fixture
-def always_scanned(monkeypatch):
-    """Scan even where multiplexers would be smaller."""
-    monkeypatch.setattr(pipeline, "area", lambda option: not scans(option))
-    monkeypatch.setattr(pipeline, "_MOST_STEPS", 100)
-
-
-@pytest.mark.usefixtures("always_scanned")
 @pytest.mark.parametrize("seed", range(18))
-def test_a_scanned_tap_sum_is_a_convolution(seed):
+def test_a_scanned_tap_sum_is_a_convolution(seed, monkeypatch):
+    ranks = iter([1, 0, -1 if seed % 5 else 1])  # most seeds scan every term, where there are turns for that
+    monkeypatch.setattr(pipeline, "area", lambda option: next(ranks))
     result, taps = random_taps(seed)
     channels = result.spec.data.channels
     x = np.random.default_rng(seed).integers(-512, 512, (len(taps) + 20 if channels < 17 else 30, channels))
@@ -55,12 +49,12 @@ def test_a_scanned_tap_sum_is_a_convolution(seed):
     assert np.array_equal(in_amaranth(Core(result), x), expected)
 
 
-@pytest.mark.usefixtures("always_scanned")
 @pytest.mark.parametrize(
     ("architecture", "clocks", "channels"),
-    [("direct", 8, 2), ("direct", 99, 1), ("piecewise", 8, 1), ("modulated", 12, 1), ("masking", 40, 1)],
+    [("direct", 8, 2), ("direct", 99, 1), ("piecewise", 9, 1), ("masking", 12, 1)],
 )
-def test_stalls_and_resets_with_memories_that_start_unknown(architecture, clocks, channels):
+def test_stalls_and_resets_with_memories_that_start_unknown(architecture, clocks, channels, monkeypatch):
+    monkeypatch.setattr(pipeline, "area", lambda option: not scans(option))
     result = rebuilt(one_of_each(architecture), {"channels": channels}, clocks_per_sample=clocks)
     assert scans(result.pipeline)
     assert_verifies(result)

@@ -21,7 +21,7 @@ def test_channels_share_all_arithmetic_and_nothing_else(architecture):
     assert np.array_equal(in_amaranth(Core(triple), x), np.stack([Model(single)(column) for column in x.T], axis=1))
 
 
-@pytest.mark.parametrize("clocks", [2, 5, 1000])
+@pytest.mark.parametrize("clocks", [2, 5, 9, 1000])
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_products_share_about_as_few_multipliers_as_the_clocks_allow(architecture, clocks):
     folded = rebuilt(one_of_each(architecture), clocks_per_sample=clocks)

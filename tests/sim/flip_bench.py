@@ -25,8 +25,9 @@ async def flips(dut):
                 for name in path:
                     target = target[name]
                 target.value = int(target.value) ^ 1 << bit
-            await FallingEdge(dut.clk)
-            if dut.m_axis_tvalid.value:
-                word = dut.m_axis_tdata.value
-                runs[-1].append(word.to_signed() if word.is_resolvable else 1 << 40)
+            for _ in range(plan["interval"]):
+                await FallingEdge(dut.clk)
+                if dut.m_axis_tvalid.value:
+                    word = dut.m_axis_tdata.value
+                    runs[-1].append(word.to_signed() if word.is_resolvable else 1 << 40)
     Path("runs.json").write_text(json.dumps(runs))

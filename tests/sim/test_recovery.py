@@ -8,7 +8,7 @@ import pytest
 from linphase.api import Model, design, to_verilog
 from linphase.design.pipeline import ops
 from linphase.sim.runner import run_cocotb
-from support import need, one_of_each, pinned_narrow, spec_of
+from support import need, one_of_each, pinned_narrow, rebuilt, spec_of
 
 
 def state_bits(result, most=8):
@@ -27,7 +27,8 @@ def errors_after(result, flips, samples, folder):
     when = result.length + 7
     x = np.random.default_rng(0).integers(-300, 300, when + samples + result.pipeline.latency)
     (folder / "core.v").write_text(to_verilog(result))
-    (folder / "plan.json").write_text(json.dumps({"x": x.tolist(), "when": when, "flips": flips}))
+    plan = {"x": x.tolist(), "when": when, "flips": flips, "interval": result.pipeline.interval}
+    (folder / "plan.json").write_text(json.dumps(plan))
     shutil.copy(Path(__file__).with_name("flip_bench.py"), folder)
     assert run_cocotb(folder, "dut", "flip_bench", "icarus", seconds=600) == {"flips": None}
     runs = np.array(json.loads((folder / "runs.json").read_text()))
@@ -63,6 +64,16 @@ def test_a_flipped_counter_moves_the_sections_and_leaves_the_output_right(tmp_pa
     errors = errors_after(result, flips, healed + 200, tmp_path)
     assert errors.max() > 10
     assert errors[:, healed:].max() <= 2
+
+
+def test_a_scanned_line_heals_after_a_flip_in_its_addresses(tmp_path):
+    result = rebuilt(one_of_each("direct", True), clocks_per_sample=8)
+    tallies = [op.out for op in result.pipeline.ops if isinstance(op, ops.Tally)]
+    flips = [([tally.name], bit) for tally in tallies for bit in range(tally.bits)]
+    healed = result.recovery_samples + result.pipeline.latency
+    errors = errors_after(result, flips, healed + 50, tmp_path)
+    assert errors.any(axis=1).mean() >= 0.5
+    assert not errors[:, healed:].any()
 
 
 def test_without_recovery_a_plain_cascade_never_heals(tmp_path):
