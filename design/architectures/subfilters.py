@@ -59,7 +59,8 @@ def finish(
             parts = [Sparse(*one, part.stride) for one, part in zip(rounded, solution.parts, strict=True)]
             delay = wiring(parts, lambda name: 0)[1]
             structure = with_guard_bits(partial(_structure, wiring, parts), spec.data, round(2 * delay) + 1)
-            chosen = parameters | {
+            chosen: Parameters = {
+                **parameters,
                 "orders": [part.order for part in solution.parts],
                 "fraction_bits": [p.fraction_bits for p in parts],
             }

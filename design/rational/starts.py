@@ -13,7 +13,7 @@ from linphase.design.types import Complexes, Floats
 def building_block(delta: float, order: int) -> Rational:
     """The paper's lowpass (III.2), `1 / (1 + (tan(w / 2) / delta) ** (4 * order))`. It has `4 * order` poles."""
     gamma = np.exp(1j * np.pi * (2 * np.arange(2 * order) + 1) / (4 * order)) / delta
-    weights = 2j * gamma / (gamma**2 + 1) / (4 * order)
+    weights = np.asarray(2j * gamma / (gamma**2 + 1) / (4 * order), dtype=np.complex128)
     constant = 2 * np.sum(1j / (1j - gamma)).real / (4 * order)
     return Rational.symmetric(constant, Exponentials((gamma - 1j) / (gamma + 1j), weights))
 
