@@ -48,12 +48,12 @@ def handshake(
         )
     left = len(offers) if inputs is None else inputs
     in_flight: deque[int] = deque()  # the first clock on which each could move to the output register
-    clocks, held, showing = [], False, False
-    depth, travel = pipeline.queue_depth, pipeline.latency - 1
+    clocks, held, showing = bytearray(), False, False
+    depth, travel, interval = pipeline.queue_depth, pipeline.latency - 1, pipeline.interval
     for clock, (offer, take) in enumerate(zip(offers.tolist(), takes.tolist(), strict=True)):
         offer = (offer or held) and left > 0
-        room = len(in_flight) < depth and clock % pipeline.interval == 0
-        clocks.append((offer, room, showing))
+        room = len(in_flight) < depth and clock % interval == 0
+        clocks.extend((offer, room, showing))
         if take or not showing:
             showing = bool(in_flight) and in_flight[0] <= clock
             if showing:
@@ -62,5 +62,5 @@ def handshake(
             in_flight.append(clock + travel)
             left -= 1
         held = hold and offer and not room
-    s_valid, s_ready, m_valid = np.array(clocks, dtype=bool).reshape(-1, 3).T
+    s_valid, s_ready, m_valid = np.frombuffer(clocks, dtype=bool).reshape(-1, 3).T
     return Timing(s_valid, s_ready, m_valid, takes)

@@ -5,9 +5,13 @@ from typing import Any
 
 import cocotb
 from cocotb.clock import Clock
-from cocotb.triggers import RisingEdge
+from cocotb.simtime import get_sim_time
+from cocotb.triggers import First, RisingEdge, Timer
 
 from linphase.sim.trace import Tick, Trace
+
+_PERIOD_NS = 10
+_WORTH_SLEEPING = 12
 
 
 @cocotb.test()
@@ -17,17 +21,28 @@ async def replay(dut: Any, scenario: str) -> None:
     trace = Trace.load(Path(f"{scenario}.npy"))
     inputs = dut.rst, dut.s_axis_tvalid, dut.s_axis_tdata, dut.m_axis_tready
     driven: tuple[int, ...] = (-1,) * len(inputs)
-    Clock(dut.clk, 10, "ns", impl="gpi").start(start_high=False)
-    edge = RisingEdge(dut.clk)
-    for clock in range(len(trace)):
-        tick = trace[clock]
+    Clock(dut.clk, _PERIOD_NS, "ns", impl="gpi").start(start_high=False)
+    edge, clock = RisingEdge(dut.clk), 0
+    for tick, length in trace.runs():
         for port, old, new in zip(inputs, driven, tick, strict=False):
             if new != old:
                 port.value = new
-        driven = tick
-        await edge
-        if not tick.rst and (fault := _fault(dut, tick)):
-            raise AssertionError(f"sample {tick.sample}, clock {clock}: {fault}")
+        driven, end = tick, clock + length
+        while clock < end:
+            await edge
+            if not tick.rst and (fault := _fault(dut, tick)):
+                raise AssertionError(f"sample {tick.sample}, clock {clock}: {fault}")
+            clock += 1
+            if end - clock > _WORTH_SLEEPING:
+                clock += await _sleep(dut, tick, end - clock - 1)
+
+
+async def _sleep(dut: Any, tick: Tick, clocks: int) -> int:
+    """Let up to `clocks` edges pass unseen, but wake if an output moves. Returns how many have passed."""
+    outputs = dut.s_axis_tready, dut.m_axis_tvalid, *[dut.m_axis_tdata] * tick.m_valid
+    start = get_sim_time("ns")
+    await First(Timer(clocks * _PERIOD_NS + 1, "ns"), *(port.value_change for port in outputs))
+    return round((get_sim_time("ns") - start) / _PERIOD_NS)
 
 
 def _fault(dut: Any, tick: Tick) -> str | None:

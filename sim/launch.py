@@ -1,7 +1,7 @@
 """Compiles `core.v` in the working directory and runs a cocotb module on it.
 
 cocotb's runner reads and changes the process's environment, so it gets a process of its own.
-usage: python -m linphase.sim.launch SIMULATOR TOP MODULE [waves]
+usage: python -m linphase.sim.launch SIMULATOR TOP MODULE [waves] [long]
 """
 
 import os
@@ -13,12 +13,12 @@ from cocotb_tools.runner import get_runner
 WAVEFORMS = {"verilator": "dump.vcd", "icarus": "dump.fst"}
 
 
-def launch(simulator: str, top: str, module: str, waves: bool) -> None:
+def launch(simulator: str, top: str, module: str, waves: bool, long: bool = False) -> None:
     os.environ.pop("PYTEST_CURRENT_TEST", None)  # under pytest the runner would rename the results
     sources = [Path("core.v")]
     if simulator == "verilator":
-        # Python sets the pace of a cocotb run, so time spent optimising the C++ never comes back.
-        os.environ["MAKEFLAGS"] += " OPT_FAST=-O0 OPT_GLOBAL=-O0"
+        # Time spent optimising the C++ comes back only in a long run.
+        os.environ["MAKEFLAGS"] += f" OPT_FAST=-O{long:d} OPT_GLOBAL=-O{long:d}"
         arguments = ["-Wno-fatal"]
     else:
         arguments = ["-g2005"]
@@ -41,4 +41,4 @@ def launch(simulator: str, top: str, module: str, waves: bool) -> None:
 
 
 if __name__ == "__main__":
-    launch(sys.argv[1], sys.argv[2], sys.argv[3], waves=len(sys.argv) > 4)
+    launch(sys.argv[1], sys.argv[2], sys.argv[3], waves="waves" in sys.argv[4:], long="long" in sys.argv[4:])

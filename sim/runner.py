@@ -1,5 +1,6 @@
 """Runs a cocotb module on some Verilog, and reads what really happened from the results file."""
 
+import re
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
@@ -10,11 +11,28 @@ from linphase.sim.tools import Simulator, environment
 
 
 def run_cocotb(
-    folder: Path, top: str, module: str, simulator: Simulator, *, seconds: float, waves: bool = False
+    folder: Path,
+    top: str,
+    module: str,
+    simulator: Simulator,
+    *,
+    seconds: float,
+    waves: bool = False,
+    long: bool = False,
 ) -> dict[str, str | None]:
     """Simulate `folder/core.v`. Returns, for each test that ran, why it failed, or `None` if it passed."""
-    command = [sys.executable, "-m", "linphase.sim.launch", simulator, top, module, *["waves"] * waves]
+    command = [
+        sys.executable,
+        "-m",
+        "linphase.sim.launch",
+        simulator,
+        top,
+        module,
+        *["waves"] * waves,
+        *["long"] * long,
+    ]
     _, log = run_tool(command, folder, environment(simulator), seconds)
+    log = re.sub(r"\S*\bcore\.v\b", f"{top}.v", log)  # the user knows the file by that name
     if not (folder / "compiled.ok").exists():
         raise VerificationError(f"{simulator} cannot compile the Verilog:\n{errors_in(log)}")
     try:

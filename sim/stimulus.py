@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from linphase.design.record import Design
 from linphase.design.types import Bools, Ints
@@ -11,6 +13,8 @@ from linphase.design.words import bus_bits, word_range
 from linphase.golden import Model
 from linphase.sim.corners import inner_worst_cases, matched, ties
 from linphase.sim.trace import Trace
+
+_T = TypeVar("_T", bound=np.generic)
 
 Pattern = Callable[[int], tuple[Bools, Bools]]
 """Gives valid and ready for a number of clocks."""
@@ -66,7 +70,14 @@ class Stimulus:
         odds = self.random.choice([0, 0.5, 0.9, 1], (2, clocks // stretch + 1), p=[0.1, 0.3, 0.3, 0.3])
         odds[:, 1:3] = [[1, 0], [0, 1]]  # whatever the seed, it fills once and drains once
         valid, ready = self.random.random((2, clocks)) < np.repeat(odds, stretch, axis=1)[:, :clocks]
-        return valid, ready
+        return self._held(valid), self._held(ready)
+
+    def _held(self, values: NDArray[_T]) -> NDArray[_T]:
+        """Where samples are many clocks apart, random values last longer, so that the bench can sleep through them."""
+        if (clocks := self.design.pipeline.interval // 8) < 4:
+            return values
+        starts = np.flatnonzero(np.r_[True, self.random.random(len(values) - 1) < 1 / clocks])
+        return np.repeat(values[starts], np.diff(starts, append=len(values)))
 
     @staticmethod
     def jam(clocks: int) -> tuple[Bools, Bools]:
@@ -90,7 +101,7 @@ class Stimulus:
             return (np.cumsum(transfers, dtype=np.int64) - transfers).clip(max=len(x) - 1)
 
         # Junk rides in the spare bits, and in the whole word while it is not valid.
-        junk = self.random.integers(0, 1 << bus_bits(data.input_bits), clocks)
+        junk = self._held(self.random.integers(0, 1 << bus_bits(data.input_bits), clocks))
         used = (1 << data.input_bits) - 1
         offered = x[count(timing.s_valid & timing.s_ready)] & used | junk & ~used
         index = count(timing.m_valid & timing.m_ready)

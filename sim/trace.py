@@ -1,11 +1,12 @@
 """What to drive on each clock, and what to expect."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+
+from linphase.design.types import Bools, Ints
 
 
 class Tick(NamedTuple):
@@ -22,39 +23,59 @@ class Tick(NamedTuple):
     """Which output `m_data` is, counted from the last reset."""
 
 
-@dataclass(frozen=True)
 class Trace:
-    """A row for each clock, with the columns of `Tick`."""
+    """Rows with the columns of `Tick`. Each lasts a clock, or as many as its entry of `lengths`.
 
-    rows: NDArray[np.int64]
+    Equal clocks are kept as one row, since a core that shares multipliers is silent on nearly all of them.
+    """
+
+    def __init__(self, rows: Ints, lengths: Ints | None = None) -> None:
+        if lengths is None:
+            starts = np.flatnonzero(np.r_[True, (rows[1:] != rows[:-1]).any(axis=1)])
+            rows, lengths = rows[starts], np.diff(starts, append=len(rows))
+        self._rows, self._lengths = rows, lengths
 
     @staticmethod
-    def after_reset(**columns: NDArray[np.int64] | NDArray[np.bool_]) -> "Trace":
-        rows = np.zeros((1 + len(columns["s_valid"]), len(Tick._fields)), dtype=np.int64)
+    def after_reset(**columns: Ints | Bools) -> "Trace":
+        changes = np.logical_or.reduce([column[1:] != column[:-1] for column in columns.values()])
+        starts = np.flatnonzero(np.r_[True, changes])
+        rows = np.zeros((1 + len(starts), len(Tick._fields)), dtype=np.int64)
         rows[0, 0] = 1
         for name, column in columns.items():
-            rows[1:, Tick._fields.index(name)] = column
-        return Trace(rows)
+            rows[1:, Tick._fields.index(name)] = column[starts]
+        return Trace(rows, np.r_[1, np.diff(starts, append=len(columns["s_valid"]))])
 
     @staticmethod
     def join(*traces: "Trace") -> "Trace":
-        return Trace(np.concatenate([trace.rows for trace in traces]))
+        return Trace(np.concatenate([one._rows for one in traces]), np.concatenate([one._lengths for one in traces]))
 
     @staticmethod
     def load(path: Path) -> "Trace":
-        return Trace(np.load(path, mmap_mode="r"))
+        table = np.load(path, mmap_mode="r")
+        return Trace(table[:, :-1], table[:, -1])
 
     def save(self, path: Path) -> None:
-        np.save(path, self.rows)
+        np.save(path, np.column_stack([self._rows, self._lengths]))
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return int(self._lengths.sum())
 
     def __getitem__(self, clock: int) -> Tick:
-        return Tick(*self.rows[clock].tolist())
+        row = np.searchsorted(np.cumsum(self._lengths), range(len(self))[clock], side="right")
+        return Tick(*self._rows[row].tolist())
+
+    def runs(self) -> Iterator[tuple[Tick, int]]:
+        """Each row, and the clocks that it lasts."""
+        for row, length in zip(np.asarray(self._rows), self._lengths.tolist(), strict=True):
+            yield Tick(*row.tolist()), length
+
+    @property
+    def rows(self) -> Ints:
+        """A row for each clock."""
+        return np.repeat(self._rows, self._lengths, axis=0)
 
     @property
     def outputs(self) -> int:
         """How many outputs are transferred."""
-        columns = Tick(*self.rows.T)
-        return int(np.sum(columns.m_valid & columns.m_ready))
+        columns = Tick(*self._rows.T)
+        return int(np.sum((columns.m_valid & columns.m_ready) * self._lengths))

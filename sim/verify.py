@@ -16,6 +16,8 @@ from linphase.sim.stimulus import Stimulus
 from linphase.sim.tools import Simulator, environment
 from linphase.sim.trace import Trace
 
+_LONG_RUN = 400_000
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -72,7 +74,9 @@ def replay(
             trace.save(folder / f"{index:02}_{name}.npy")
         clocks = sum(len(trace) for _, trace in traces)
         seconds = 600 + len(verilog) / 2000 + clocks * (1e-3 + 2e-5 * len(design.pipeline.ops))
-        results = run_cocotb(folder, design.name, "linphase.sim.bench", simulator, seconds=seconds, waves=waves)
+        results = run_cocotb(
+            folder, design.name, "linphase.sim.bench", simulator, seconds=seconds, waves=waves, long=clocks > _LONG_RUN
+        )
         dump = folder / WAVEFORMS[simulator]
         waveform = (dump.suffix, dump.read_bytes()) if dump.exists() else None
     faults = {test.rpartition("=")[2]: fault for test, fault in results.items()}

@@ -1,10 +1,12 @@
 import re
 
+import numpy as np
 import pytest
 
 from linphase.api import VerificationError, load, to_verilog, verify
+from linphase.sim.stimulus import Stimulus
 from linphase.sim.verify import check_verilog, replay
-from support import need, random_cascade
+from support import benchmark, need, random_cascade, rebuilt
 
 
 def alter(folder, pattern, replacement):
@@ -83,3 +85,19 @@ def test_a_missing_simulator_says_what_to_install(folder, command, monkeypatch):
     status, printed = command("verify", folder, "--simulator", "icarus")
     assert status == 2
     assert "apt install iverilog" in printed
+
+
+@pytest.mark.parametrize("simulator", ["icarus", "verilator"])
+def test_the_bench_wakes_for_a_glitch_of_one_clock_in_a_quiet_stretch(simulator):
+    need(simulator)
+    result = rebuilt(benchmark("narrow", "direct"), clocks_per_sample=200)
+    stimulus = Stimulus(result, np.random.default_rng(0))
+    quiet, verilog = stimulus.play(stimulus.noise(3)), to_verilog(result)
+    glitch = "reg [15:0] now = 0; always @(posedge clk) now <= now + 1; assign due = now == 170 ||"
+    assert (verilog.count("assign due ="), max(length for _, length in quiet.runs()) > 50) == (1, True)
+    traces = [("spoilt", quiet), ("sound", quiet)]
+    verdict = replay(result, verilog.replace("assign due =", glitch).encode(), traces, simulator)
+    assert [outcome.fault and outcome.fault.partition(" in the")[0] for outcome in verdict.outcomes] == [
+        "sample 1, clock 170: s_axis_tready is 1",
+        None,
+    ]
