@@ -12,8 +12,9 @@ from common import SPECS, chosen, heading, row
 from linphase.api import design, read_spec, to_verilog
 from linphase.synth.estimate import estimate
 from linphase.synth.flow import synthesise
+from linphase.synth.targets import TARGETS
 
-DEVICE_DSP_BLOCKS = 156
+DEVICE_DSP_BLOCKS = TARGETS["ecp5"].capacity["dsp"]
 
 # (spec, clocks a sample, architecture, products): the most DSP blocks and logic cells, and the least MHz.
 ROWS = {

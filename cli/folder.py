@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -28,6 +29,8 @@ class Build:
     design: Design
     report: Report
     files: list[str]
+    outdated: tuple[str, ...] = ()
+    """Bitstreams and synthesis results in the folder that were made from the Verilog that has now been replaced."""
 
 
 def load(place: Place) -> Design:
@@ -82,8 +85,17 @@ def build(
     # A testbench from an earlier build would no longer fit, so it is kept up to date.
     if testbench or (folder / f"{design.name}_tb.hex").exists():
         files |= plain_testbench(design)
+    outdated = _outdated(folder, design.name, files[f"{design.name}.v"])
     write_files(folder, files)
-    return Build(folder, design, report, list(files))
+    return Build(folder, design, report, list(files), outdated)
+
+
+def _outdated(folder: Path, name: str, verilog: str) -> tuple[str, ...]:
+    with suppress(OSError):
+        if (folder / f"{name}.v").read_bytes() == verilog.encode():
+            return ()
+    patterns = f"{name}-*.bin", f"{name}-*.bit", "synth-*.json"
+    return tuple(sorted(path.name for pattern in patterns for path in folder.glob(pattern)))
 
 
 def build_files(

@@ -37,11 +37,16 @@ def synth(
     folder, design, verilog = open_build(folder)
     digest = hashlib.sha256(verilog).hexdigest()
     result: dict[str, Any] = {"target": family, "device": TARGETS[family].title, "routed": route}
-    result |= _measure(design, verilog, family, route, progress) | {"verilog_sha256": digest}
+    measured, edited = _measure(design, verilog, family, route, progress), verilog != to_verilog(design).encode()
+    result |= measured | {"verilog_sha256": digest}
+    if edited:
+        note = f"{design.name}.v is not what this linphase writes for design.json, so the estimate may not hold."
+        result["notes"] = [*result["notes"], note]
     if direct:
-        result["direct_form"] = _of_direct_form(design, family, route, progress)
+        itself = design.architecture == "direct" and not edited
+        result["direct_form"] = measured if itself else _of_direct_form(design, family, route, progress)
     earlier = {name: _earlier(folder / f"synth-{name}.json", digest) for name in TARGETS}
-    tables = [(one, synthesis_table(one)) for one in (earlier | {family: result}).values() if one]
+    tables = [_for_the_page(one) for one in (earlier | {family: result}).values() if one]
     page = report_html(design, make_report(design, progress), tables)
     write_files(folder, {f"synth-{family}.json": json.dumps(result, indent=2) + "\n", "report.html": page})
     return result
@@ -55,23 +60,28 @@ def _measure(design: Design, verilog: bytes, family: Family, route: bool, progre
 def _of_direct_form(design: Design, family: Family, route: bool, progress: Progress) -> dict[str, Any]:
     """A direct form that is too large to route is still worth its cell counts."""
     if (baseline := direct_form(design, progress)) is None:
-        return {"notes": ["The direct form is too long to design."]}
+        return {"notes": ["It is too long to design."]}
     verilog = to_verilog(baseline).encode()
     try:
         return _measure(baseline, verilog, family, route, progress)
     except LinphaseError:
         if not route:
             raise
-        return _measure(baseline, verilog, family, False, progress) | {"notes": ["The direct form did not route."]}
+        counted = _measure(baseline, verilog, family, False, progress)
+        return counted | {"notes": ["It did not route.", *counted["notes"]]}
 
 
 def _earlier(path: Path, digest: str) -> dict[str, Any] | None:
     """An earlier result, if it is whole and is for this very Verilog."""
     try:
         result: dict[str, Any] = json.loads(read_text(path, most=1 << 20))
-        return result if result["verilog_sha256"] == digest and synthesis_table(result) and result["device"] else None
+        return result if result["verilog_sha256"] == digest and _for_the_page(result) and result["device"] else None
     except (InputError, ValueError, KeyError, TypeError, AttributeError):
         return None
+
+
+def _for_the_page(result: dict[str, Any]) -> tuple[dict[str, Any], list[list[str]]]:
+    return result | {"notes": synthesis_notes(result)}, synthesis_table(result)
 
 
 def synthesis_table(result: dict[str, Any]) -> list[list[str]]:
@@ -84,6 +94,12 @@ def synthesis_table(result: dict[str, Any]) -> list[list[str]]:
         if key in result
     ]
     return [["", *columns], *rows]
+
+
+def synthesis_notes(result: dict[str, Any]) -> list[str]:
+    """The core's notes, then those that hold for the direct form alone."""
+    others = [note for note in result.get("direct_form", {}).get("notes", []) if note not in result["notes"]]
+    return [*result["notes"], *(f"Direct form: {note}" for note in others)]
 
 
 def board(folder: Place, name: str, *, progress: Progress = silent) -> Path:

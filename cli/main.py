@@ -68,6 +68,8 @@ def build(spec: Path, folder: Path, architecture: str | None, products: str | No
     for note in notes(design, result.report):
         console.say(note)
     console.say(f"Wrote {', '.join(result.files)} in {folder}")
+    if result.outdated:
+        console.warn(f"Left from the Verilog that was there before, and now out of date: {', '.join(result.outdated)}")
 
 
 @linphase.command()
@@ -159,13 +161,13 @@ def export(folder: Path, target: Path) -> None:
 @click.option("--direct", is_flag=True, help="Also synthesise the direct form, to compare.")
 def synth(folder: Path, target: str, route: bool, direct: bool) -> None:
     """Measure the Verilog in DIR with Yosys and nextpnr."""
-    from linphase.cli.fpga import synth, synthesis_table
+    from linphase.cli.fpga import synth, synthesis_notes, synthesis_table
 
     with console.progress() as progress:
         result = synth(folder, target, route=route, direct=direct, progress=progress)
     headings, *rows = synthesis_table(result)
     console.table([result["device"], *headings[1:]], rows)
-    for note in result["notes"] + result.get("direct_form", {}).get("notes", []):
+    for note in synthesis_notes(result):
         console.say(note)
     console.say(f"Wrote synth-{result['target']}.json and report.html in {folder}")
 

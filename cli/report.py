@@ -122,6 +122,8 @@ def notes(design: Design, report: Report) -> list[str]:
                 "With so many clocks, the direct form needs no more multipliers, and fewer adders and registers. "
                 'To build it, use architecture = "direct".'
             )
+    elif design.spec.hardware.clocks_per_sample > 1 and design.spec.hardware.products == "shift-add":
+        lines.append("Shifts and adds are not shared, so the core takes a sample on every clock.")
     if design.spec.hardware.recovery:
         lines.append(f"After a flipped bit, the output is right again within {design.recovery_samples:,} samples.")
     if report.get("taps_scaled_by_fraction_bits") is not None:

@@ -13,6 +13,7 @@ from linphase.design.record import Design
 from linphase.design.types import Progress, silent
 from linphase.golden import Model
 from linphase.hw.selftest import SelfTest, sequence, signature
+from linphase.synth.fit import check_fit
 from linphase.synth.flow import INSTALL, map_cells, run, tool
 from linphase.synth.targets import TARGETS, UP5K_DSP_BLOCKS
 
@@ -75,12 +76,12 @@ def bitstream(design: Design, verilog: bytes, name: str, progress: Progress = si
         if name == "icebreaker":
             progress("counting the DSP blocks")
             (folder / "core.v").write_bytes(verilog)
-            options = "-dsp" * (
-                map_cells(folder, design.name, "ice40", TARGETS["ice40"].synthesis)["dsp"] <= UP5K_DSP_BLOCKS
-            )
+            figures = map_cells(folder, design.name, "ice40", TARGETS["ice40"].synthesis)
+            check_fit(figures | {"dsp": 0}, TARGETS["ice40"].capacity)  # products can move into the logic
+            options = "-dsp" * (figures["dsp"] <= UP5K_DSP_BLOCKS)
         progress(f"building the bitstream for the {name}")
         platform.prepare(m, name=top, synth_opts=options, nextpnr_opts="--seed 1").extract(folder)
-        run(["sh", f"build_{top}.sh"], folder, "Building the bitstream", env)
+        run(["sh", f"build_{top}.sh"], folder, "Building the bitstream", env, design.name)
         return (folder / f"{top}{board.suffix}").read_bytes()
 
 

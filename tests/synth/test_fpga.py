@@ -1,16 +1,18 @@
 import json
+import re
 import subprocess
 from importlib.resources import files
 
 import pytest
 import yaml
 
-from linphase.api import build, design, load, synth, to_verilog
+from linphase.api import ToolError, build, design, load, synth, to_verilog
 from linphase.hw.verilog import convert
 from linphase.sim.verify import check_verilog
 from linphase.synth import flow
 from linphase.synth.boards import self_test
 from linphase.synth.estimate import estimate
+from linphase.synth.fit import check_utilisation
 from support import SMALL, need, one_of_each, rebuilt, spec_of
 
 
@@ -54,6 +56,38 @@ def test_what_cannot_be_done_exits_2(small, command, monkeypatch):
     for arguments in (["synth", small, "--target", "ecp5"], ["board", small, "--board", "ulx3s"]):
         status, printed = command(*arguments)
         assert (status, 'pip install ".[synth]"' in printed) == (2, True)
+
+
+def test_a_core_that_does_not_fit_says_what_it_lacks(tmp_path, command):
+    response = {"kind": "taps", "values": [3, *[0] * 15, 3], "fraction_bits": 3}
+    build(spec_of(response, {"channels": 1024, "input_bits": 32}, architecture="direct"), tmp_path)
+    wanted = r"needs \d+ block RAMs, and the device has 30\. Use fewer channels"
+    for options, expected in ([], 0), (["--route"], 1):
+        status, printed = command("synth", tmp_path, "--target", "ice40", *options)
+        assert (status, bool(re.search(wanted, " ".join(printed.split())))) == (expected, True)
+
+
+def test_nextpnrs_own_table_shows_what_a_board_lacks():
+    log = "Info: \t  TRELLIS_COMB:    1481/  24288     6%\nInfo: \t    MULT18X18D:     109/     28   389%\n"
+    with pytest.raises(ToolError, match=r"fit.\n  The core needs 109 DSP blocks, and the device has 28\. Raise[^\n]*$"):
+        check_utilisation(log)
+
+
+def test_edited_verilog_is_noted_and_a_mistake_in_it_is_named(small, command):
+    source = (small / "dut.v").read_text()
+    (small / "dut.v").write_text(source.replace(" * ", " + ", 1))
+    assert "is not what this linphase writes" in synth(small, "ecp5")["notes"][0]
+    (small / "dut.v").write_text(source + "oops(")
+    status, printed = command("synth", small, "--target", "ecp5")
+    assert (status, "dut.v:" in printed, "was edited" in printed) == (1, True, True)
+
+
+def test_a_new_build_names_the_results_of_the_old_one(small, command):
+    (small / "dut-icebreaker.bin").write_bytes(b"old")
+    assert build(small, small).outdated == ()
+    status, printed = command("build", small, "-o", small, "--products", "shift-add")
+    assert (status, printed.rstrip().endswith("dut-icebreaker.bin")) == (0, True)
+    assert (small / "dut-icebreaker.bin").read_bytes() == b"old"
 
 
 @pytest.mark.parametrize(("architecture", "clocks"), [("truncated-iir", 1), ("direct", 32)])

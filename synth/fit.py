@@ -1,0 +1,37 @@
+"""Whether a core fits a device, and what to do if it does not."""
+
+import re
+from collections.abc import Mapping
+
+from linphase.design.errors import ToolError
+from linphase.synth.targets import TARGETS
+
+_NAMES = {"dsp": "DSP blocks", "logic": "logic cells", "flip_flops": "flip-flops", "block_ram": "block RAMs"}
+_SMALLER = 'Raise clocks_per_sample, use fewer channels or bits, or set minimize = "logic".'
+_CURES = {
+    "dsp": 'Raise clocks_per_sample, or set products = "shift-add".',
+    "logic": _SMALLER,
+    "flip_flops": _SMALLER,
+    "block_ram": 'Use fewer channels or bits, or set minimize = "memory".',
+}
+
+
+def excesses(needed: Mapping[str, float], capacity: Mapping[str, int]) -> list[str]:
+    """A line for each thing of which the device has too little."""
+    return [
+        f"The core needs {needed[figure]:,} {_NAMES[figure]}, and the device has {most:,}. {_CURES[figure]}"
+        for figure, most in capacity.items()
+        if needed.get(figure, 0) > most
+    ]
+
+
+def check_fit(needed: Mapping[str, float], capacity: Mapping[str, int]) -> None:
+    if lines := excesses(needed, capacity):
+        raise ToolError("\n  ".join(["It does not fit.", *lines]))
+
+
+def check_utilisation(log: str) -> None:
+    """The same check, on the table that nextpnr prints before it tries to place anything."""
+    figures = {cell: figure for target in TARGETS.values() for figure, cell in target.routed.items()}
+    rows = [row for row in re.findall(r"(\w+): +(\d+)/ *(\d+) +\d+%", log) if row[0] in figures]
+    check_fit(*({figures[row[0]]: int(row[column]) for row in rows} for column in (1, 2)))
