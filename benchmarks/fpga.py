@@ -31,8 +31,8 @@ ROWS = {
     ("reversed_6", 1, "time-reversed", "auto"): (72, 6000, 60),
     ("reversed_6", 1, "time-reversed", "dsp"): (72, 6000, 60),
     ("reversed_6", 1, "direct", "auto"): None,
-    ("elliptic_squared", 1, "truncated-iir", "dsp"): None,
-    ("elliptic_squared", 1, "direct", "dsp"): None,
+    ("elliptic_squared", 1, "truncated-iir", "auto"): None,
+    ("elliptic_squared", 1, "direct", "auto"): None,
     ("elliptic_squared", 64, "truncated-iir", "auto"): None,
     ("elliptic_squared", 64, "direct", "auto"): None,
     ("sharp_wide", 1, "modulated", "auto"): None,
@@ -47,6 +47,9 @@ ROWS = {
     ("precise", 64, "direct", "auto"): None,
 }
 
+# These fit the device, but nextpnr has routed only half of their wires after 45 minutes.
+CONGESTED = {("precise", 64, "factored", "auto")}
+
 
 def outcome(seen, expected, target):
     """In capitals if it is a failure."""
@@ -54,7 +57,9 @@ def outcome(seen, expected, target):
         return "MISSED TARGET"
     if seen["dsp"] != expected["dsp"] or abs(expected["flip_flops"] / seen["flip_flops"] - 1) > 0.15:
         return "POOR ESTIMATE"
-    return "routed" if "fmax_mhz" in seen else "too large"
+    if seen["dsp"] > DEVICE_DSP_BLOCKS:
+        return "too large"
+    return "routed" if "fmax_mhz" in seen else "congested"
 
 
 def measure(key):
@@ -64,7 +69,8 @@ def measure(key):
     expected = estimate(result, "ecp5")
     if expected["dsp"] > 4 * DEVICE_DSP_BLOCKS:
         return [*key, f"({expected['dsp']})", "-", f"({expected['flip_flops']})", "-", "-", "estimate only"]
-    seen = synthesise(result, to_verilog(result).encode(), "ecp5", route=expected["dsp"] <= DEVICE_DSP_BLOCKS).figures
+    route = expected["dsp"] <= DEVICE_DSP_BLOCKS and key not in CONGESTED
+    seen = synthesise(result, to_verilog(result).encode(), "ecp5", route=route).figures
     dsp, flip_flops = (f"{seen[figure]} ({expected[figure]})" for figure in ("dsp", "flip_flops"))
     mhz = seen.get("fmax_mhz", "-")
     return [*key, dsp, seen["logic"], flip_flops, seen["block_ram"], mhz, outcome(seen, expected, ROWS[key])]
