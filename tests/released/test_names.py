@@ -1,0 +1,31 @@
+"""What linphase 0.1.0 offered to programs: each module with its public names, and the calls that the manual shows."""
+
+import importlib
+import inspect
+from pathlib import Path
+from pkgutil import resolve_name
+
+import pytest
+
+HERE = Path(__file__).parent
+MODULES = {module: names for module, *names in map(str.split, (HERE / "modules.txt").read_text().splitlines())}
+SIGNATURES = dict(line.split(" ", 1) for line in (HERE / "signatures.txt").read_text().splitlines())
+
+
+@pytest.mark.parametrize("path", MODULES)
+def test_a_released_module_still_imports_with_all_its_names(path):
+    module = importlib.import_module(path)
+    assert [name for name in MODULES[path] if not hasattr(module, name)] == []
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_a_documented_call_keeps_its_arguments(name):
+    """In the record, `...` stands for a default that is not a literal. New arguments must be optional."""
+    before = inspect.signature(eval(f"lambda {SIGNATURES[name][1:-1]}: None")).parameters
+    now = inspect.signature(resolve_name(name)).parameters
+    positional = [key for key, old in before.items() if old.kind != old.KEYWORD_ONLY]
+    assert list(now)[: len(positional)] == positional
+    for key, old in before.items():
+        assert now[key].kind == old.kind
+        assert now[key].default is not old.empty if old.default is ... else old.default in (old.empty, now[key].default)
+    assert [key for key, new in now.items() if key not in before and new.default is new.empty] == []
