@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PACKAGES := $(patsubst %/py.typed,%,$(wildcard */py.typed))
 
 .PHONY: demo test lint
 
@@ -16,7 +17,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/typing && mkdir -p build/typing/linphase
-	for part in api cli design golden hw sim synth; do ln -s ../../../$$part build/typing/linphase/; done
+	for part in $(PACKAGES); do ln -s ../../../$$part build/typing/linphase/; done
 	cd build/typing && "$(abspath $(BIN))/mypy" --strict --config-file ../../pyproject.toml -p linphase
 
 $(BIN)/python:

@@ -7,14 +7,6 @@ from linphase.cli.verification import verify
 from linphase.design.architectures.time_reversed import noncausal
 from linphase.design.architectures.truncated_iir import from_truncated, polynomial
 from linphase.design.choice import Exploration, design, explore
-from linphase.design.errors import (
-    InputError,
-    LinphaseError,
-    MissingToolError,
-    ToolError,
-    UnmetSpecError,
-    VerificationError,
-)
 from linphase.design.iir.truncation import Truncated, truncate
 from linphase.design.rational.exponentials import Exponentials, Rational, fit_exponentials, fit_impulse_response
 from linphase.design.rational.reduction import reduce_poles
@@ -23,6 +15,14 @@ from linphase.design.record import Design
 from linphase.design.spec import Spec, parse_spec, read_spec
 from linphase.golden import Model, Timing
 from linphase.hw import AxisCore, Core, to_verilog
+from linphase.support.errors import (
+    InputError,
+    LinphaseError,
+    MissingToolError,
+    ToolError,
+    UnmetSpecError,
+    VerificationError,
+)
 from linphase.synth import Counts, count
 
 __all__ = [

@@ -14,9 +14,9 @@ import numpy as np
 from common import chosen, heading, row
 from linphase.api import design, parse_spec, to_verilog
 from linphase.design.pipeline import ops
-from linphase.design.words import word_range
 from linphase.sim.soak import noise_blocks, soak
 from linphase.sim.verify import check_verilog
+from linphase.support.words import word_range
 
 EACH = 2
 EDGES = {

@@ -1,1 +1,5 @@
 """Commands, file formats and reports."""
+
+from linphase.support import moved
+
+moved.install()

@@ -10,7 +10,7 @@ from rich.progress import Progress as LiveProgress
 from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from linphase.design.types import Progress
+from linphase.support.types import Progress
 
 _SECONDS_BETWEEN_LINES = 5
 

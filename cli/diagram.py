@@ -8,7 +8,7 @@ from linphase.design.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, 
 from linphase.design.graph import expand
 from linphase.design.nested import Heterodyne, ResetBank, Sectioned
 from linphase.design.structure import Block, Node, Structure
-from linphase.design.words import needs_multiplier
+from linphase.support.words import needs_multiplier
 
 _PITCH, _HEIGHT, _WIDTH, _LANE = 54, 38, 290, 8
 

@@ -4,12 +4,12 @@ import json
 from pathlib import Path
 from typing import Any
 
-from linphase.cli.atomic import check_writable, write_files
 from linphase.cli.report import render
 from linphase.design.architectures.base import figures
 from linphase.design.choice import explore
 from linphase.design.spec import read_spec
-from linphase.design.types import Progress, silent
+from linphase.support.atomic import check_writable, write_files
+from linphase.support.types import Progress, silent
 
 
 def write_exploration(source: Path, folder: Path, *, jobs: int = 1, progress: Progress = silent) -> dict[str, Any]:

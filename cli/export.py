@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from linphase.cli.atomic import write_files
-from linphase.design.errors import InputError
 from linphase.design.record import Design
+from linphase.support.atomic import write_files
+from linphase.support.errors import InputError
 
 
 def export_taps(design: Design, target: str | PathLike[str]) -> None:

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from linphase.cli.atomic import check_writable, write_files
 from linphase.cli.report import Report, make_report, render, report_html
 from linphase.design.choice import design as find_design
-from linphase.design.errors import InputError
 from linphase.design.record import Design
 from linphase.design.spec import Spec, read_spec
-from linphase.design.text import read_text, unreadable
-from linphase.design.types import Progress, silent
 from linphase.hw import to_verilog
 from linphase.sim.testbench import plain_testbench
+from linphase.support.atomic import check_writable, write_files
+from linphase.support.errors import InputError
+from linphase.support.text import read_text, unreadable
+from linphase.support.types import Progress, silent
 
 Place = str | PathLike[str]
 

@@ -5,15 +5,15 @@ import json
 from pathlib import Path
 from typing import Any
 
-from linphase.cli.atomic import write_files
 from linphase.cli.folder import Place, open_build
 from linphase.cli.report import make_report, report_html
-from linphase.design.errors import InputError, LinphaseError
 from linphase.design.record import Design
 from linphase.design.spec.table import pick
-from linphase.design.text import read_text
-from linphase.design.types import Progress, silent
 from linphase.hw import to_verilog
+from linphase.support.atomic import write_files
+from linphase.support.errors import InputError, LinphaseError
+from linphase.support.text import read_text
+from linphase.support.types import Progress, silent
 from linphase.synth import direct_form
 from linphase.synth.boards import BOARDS, bitstream
 from linphase.synth.estimate import estimate

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import click
 
 from linphase.cli import console
-from linphase.design.errors import LinphaseError
-from linphase.design.parallel import cores
+from linphase.support.errors import LinphaseError
+from linphase.support.parallel import cores
 
 if TYPE_CHECKING:
     from linphase.sim.tools import Simulator
@@ -219,8 +219,8 @@ def regress(
 ) -> None:
     """Build and verify many specifications over many seeds."""
     from linphase.cli import farm, regress
-    from linphase.cli.atomic import check_writable, write_files
     from linphase.sim.tools import environment
+    from linphase.support.atomic import check_writable, write_files
 
     simulators = tuple(dict.fromkeys(simulators)) or ("verilator",)
     for simulator in () if scheduler else simulators:

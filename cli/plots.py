@@ -11,11 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from linphase.design.mask import Band, Spectrum
+from linphase.design.mask import Band
 from linphase.design.record import Design
 from linphase.design.traced import TracedBand, TracedMask
-from linphase.design.types import Floats
 from linphase.golden import measure
+from linphase.support.spectrum import Spectrum
+from linphase.support.types import Floats
 
 LINE, FORBIDDEN = "#1459a6", "#f3cdc8"
 _POINTS = 1200

@@ -14,16 +14,16 @@ from pathlib import Path
 from typing import TypeVar
 from xml.etree import ElementTree
 
-from linphase.cli.atomic import check_writable, write_files
-from linphase.cli.farm import Runner
 from linphase.cli.folder import build_files, load, read_source, read_verilog
-from linphase.design.errors import InputError, LinphaseError, UnmetSpecError, VerificationError
-from linphase.design.parallel import Job
 from linphase.design.record import Design
 from linphase.design.spec import Spec
-from linphase.design.types import Progress, silent
 from linphase.sim.tools import Simulator
 from linphase.sim.verify import check_verilog
+from linphase.support.atomic import check_writable, write_files
+from linphase.support.errors import InputError, LinphaseError, UnmetSpecError, VerificationError
+from linphase.support.farm import Runner
+from linphase.support.parallel import Job
+from linphase.support.types import Progress, silent
 
 T = TypeVar("T")
 

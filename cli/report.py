@@ -10,12 +10,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from linphase.cli.diagram import diagrams
 from linphase.design.fir.symmetry import estimate_order
-from linphase.design.mask import Spectrum
 from linphase.design.record import Design
 from linphase.design.spec.given import Qmf, Taps
 from linphase.design.traced import TracedMask
-from linphase.design.types import Progress, silent
-from linphase.design.words import bus_bits
 from linphase.golden.measure import (
     distortion_db,
     group_delay,
@@ -23,6 +20,9 @@ from linphase.golden.measure import (
     reversed_section_length,
     with_section_length,
 )
+from linphase.support.spectrum import Spectrum
+from linphase.support.types import Progress, silent
+from linphase.support.words import bus_bits
 from linphase.synth import count, direct_form
 
 Report = dict[str, Any]

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from linphase.cli.atomic import write_files
 from linphase.cli.folder import Place, open_build
 from linphase.cli.samples import open_samples
-from linphase.design.errors import InputError, VerificationError
 from linphase.design.record import Design
-from linphase.design.types import Ints, Progress, silent
 from linphase.sim.soak import noise_blocks, soak
 from linphase.sim.tools import Simulator, environment
 from linphase.sim.verify import Outcome, Verdict, check_verilog
+from linphase.support.atomic import write_files
+from linphase.support.errors import InputError, VerificationError
+from linphase.support.types import Ints, Progress, silent
 
 _MOST_THROUGH_COCOTB = 2_000_000
 

@@ -14,8 +14,8 @@ from linphase.design.graph import Graph, Stream, terms_of
 from linphase.design.linear import accumulate
 from linphase.design.nested import Sectioned
 from linphase.design.spec import Spec
-from linphase.design.types import Words
-from linphase.design.words import filtered_bits
+from linphase.support.types import Words
+from linphase.support.words import filtered_bits
 
 Ordering = Literal["accumulators-last", "accumulators-first", "reset-bank"]
 

@@ -13,13 +13,14 @@ import numpy as np
 from scipy.signal import oaconvolve
 
 from linphase.design.blocks import AUTO, Cascade, Lifo, Mixer, Recursion, Requantise, TapSum
-from linphase.design.errors import InputError
 from linphase.design.linear import Simple, circulate, respond
 from linphase.design.nested import Heterodyne, Nesting, ResetBank, Sectioned
-from linphase.design.noise import TONE_RMS, Noise, cut_variation, peak_gain, section_weights, total_peak, total_rms
+from linphase.design.noise import TONE_RMS, Noise, cut_variation, section_weights, total_peak, total_rms
 from linphase.design.structure import Block, Node, Structure
-from linphase.design.types import Floats, Words
-from linphase.design.words import bits_for, word_range
+from linphase.support.errors import InputError
+from linphase.support.spectrum import peak_gain
+from linphase.support.types import Floats, Words
+from linphase.support.words import bits_for, word_range
 
 _WHITE = 12**-0.5
 

@@ -11,7 +11,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from linphase.design.types import Frozen, Rounding
+from linphase.support.types import Frozen, Rounding
 
 AUTO = 512
 """The widest word. As a width it means "not yet known": `analysis` replaces it."""

@@ -6,11 +6,11 @@ from functools import partial
 
 from linphase.design.architectures.base import Shortfall, figures, rank
 from linphase.design.architectures.registry import ARCHITECTURES, attempt
-from linphase.design.errors import UnmetSpecError
-from linphase.design.parallel import JobLostError, Jobs
 from linphase.design.record import Design
 from linphase.design.spec import Spec
-from linphase.design.types import Progress, silent
+from linphase.support.errors import UnmetSpecError
+from linphase.support.parallel import JobLostError, Jobs
+from linphase.support.types import Progress, silent
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from linphase.design.blocks import Cascade, Recursion, Requantise, Sum, TapSum, Term
-from linphase.design.types import Words
+from linphase.support.types import Words
 
 Simple = TapSum | Cascade | Sum | Requantise | Recursion
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from linphase.design.types import Floats, Frozen
+from linphase.support.types import Floats, Frozen
 
 MOST_RMS = 0.97
 """What rounding and time variation may come to, in output LSB. The promise is 1."""
@@ -36,12 +36,6 @@ def total_rms(budget: Iterable[Noise]) -> float:
 
 def total_peak(budget: Iterable[Noise]) -> float:
     return sum(noise.peak for noise in budget)
-
-
-def peak_gain(taps: Floats) -> float:
-    """The highest gain at any frequency, to about 1%."""
-    live = np.trim_zeros(taps)
-    return float(np.abs(np.fft.rfft(live, 1 << (4 * len(live) + 64).bit_length())).max()) if len(live) else 0.0
 
 
 def cut_variation(tail: Floats) -> float:

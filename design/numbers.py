@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as layout
 
-from linphase.design.errors import InputError
-from linphase.design.text import open_text, show, unreadable
-from linphase.design.types import Words
+from linphase.support.errors import InputError
+from linphase.support.text import open_text, show, unreadable
+from linphase.support.types import Words
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '\u00a0\u202f\u2019]\d{3})+")

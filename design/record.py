@@ -9,14 +9,14 @@ import numpy as np
 from pydantic import Field, JsonValue, ValidationError, model_validator
 
 from linphase.design.analysis import analyse, impulse_response
-from linphase.design.errors import InputError, UnmetSpecError
 from linphase.design.mask import LIMIT
 from linphase.design.noise import MOST_RMS, Noise, total_peak, total_rms
 from linphase.design.pipeline import REVISION, Pipeline, schedule
 from linphase.design.recovery import healing_time
 from linphase.design.spec import Spec
 from linphase.design.structure import Structure
-from linphase.design.types import Floats, Frozen, Parameters
+from linphase.support.errors import InputError, UnmetSpecError
+from linphase.support.types import Floats, Frozen, Parameters
 
 FORMAT = 1
 MOST_DELAY_WORDS = 1 << 21

@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 
 from linphase.design.blocks import Bits, Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum
 from linphase.design.nested import Heterodyne, Nesting, ResetBank, Sectioned
-from linphase.design.types import Frozen
-from linphase.design.words import needs_multiplier
+from linphase.support.types import Frozen
+from linphase.support.words import needs_multiplier
 
 Block = Annotated[
     TapSum | Cascade | Sum | Requantise | Recursion | Lifo | Mixer | ResetBank | Sectioned | Heterodyne,

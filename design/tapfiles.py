@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from linphase.design.errors import InputError
 from linphase.design.numbers import number_rows, open_array
-from linphase.design.text import read_text, show
+from linphase.support.errors import InputError
+from linphase.support.text import read_text, show
 
 _IIR = "It holds an IIR filter ({}). Give FIR taps, or put its sections in [hardware.time-reversed] as sos."
 _C_COMMENT = re.compile(r"/\*.*?\*/|//[^\n]*", re.DOTALL)

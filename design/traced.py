@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from linphase.design.mask import Band, Mask, Spectrum, highest
-from linphase.design.noise import peak_gain
-from linphase.design.types import Floats
+from linphase.design.mask import Band, Mask
+from linphase.support.spectrum import Spectrum, highest, peak_gain
+from linphase.support.types import Floats
 
 
 @dataclass(frozen=True)

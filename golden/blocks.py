@@ -9,10 +9,10 @@ from linphase.design.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, 
 from linphase.design.graph import expand
 from linphase.design.nested import Heterodyne, ResetBank, Sectioned
 from linphase.design.structure import Block, Node, Structure
-from linphase.design.types import Ints
 from linphase.golden.sections import LifoModel, ResetBankModel
 from linphase.golden.stream import Step
 from linphase.golden.sums import CascadeModel, MixerModel, TapSumModel, requantise, weighted_sum
+from linphase.support.types import Ints
 
 
 class StructureModel:

@@ -7,8 +7,8 @@ spare bits let sums and products pile up, as plain array arithmetic, until `wrap
 
 import numpy as np
 
-from linphase.design.types import Ints, Rounding
-from linphase.design.words import word_range
+from linphase.support.types import Ints, Rounding
+from linphase.support.words import word_range
 
 LIMB = 24
 MOST_PRODUCTS = 128

@@ -4,13 +4,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from linphase.design.mask import Spectrum
 from linphase.design.nested import Sectioned
 from linphase.design.record import Design
 from linphase.design.spec import Data
-from linphase.design.types import Floats
-from linphase.design.words import word_range
 from linphase.golden.model import Model
+from linphase.support.spectrum import Spectrum
+from linphase.support.types import Floats
+from linphase.support.words import word_range
 
 _SAMPLES = 1 << 20
 

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linphase.design.errors import InputError
 from linphase.design.record import Design
-from linphase.design.types import Ints
-from linphase.design.words import word_range
 from linphase.golden.blocks import StructureModel
 from linphase.golden.timing import Timing, handshake
+from linphase.support.errors import InputError
+from linphase.support.types import Ints
+from linphase.support.words import word_range
 
 _WORDS_AT_A_TIME = 1 << 15  # so that the working arrays stay in the cache
 

@@ -4,11 +4,11 @@ import numba
 import numpy as np
 
 from linphase.design.blocks import Recursion
-from linphase.design.types import Ints
 from linphase.golden import limbs
 from linphase.golden.limbs import LIMB
 from linphase.golden.stream import History
 from linphase.golden.sums import TapSumModel
+from linphase.support.types import Ints
 
 
 class RecursionModel:

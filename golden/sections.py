@@ -6,9 +6,9 @@ import numpy as np
 
 from linphase.design.blocks import Lifo
 from linphase.design.nested import ResetBank
-from linphase.design.types import Ints
 from linphase.golden import limbs
 from linphase.golden.stream import Step
+from linphase.support.types import Ints
 
 
 class _Sections:

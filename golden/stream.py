@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from linphase.design.types import Ints
+from linphase.support.types import Ints
 
 Step = Callable[[list[Ints]], list[Ints]]
 """Takes the next stretch of each input of a block, as `limbs` arrays, and returns that of each output."""

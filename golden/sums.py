@@ -3,9 +3,9 @@
 import numpy as np
 
 from linphase.design.blocks import Cascade, Mixer, Requantise, Sum, TapSum, TermSum
-from linphase.design.types import Ints
 from linphase.golden import limbs
 from linphase.golden.stream import History
+from linphase.support.types import Ints
 
 
 class TapSumModel:

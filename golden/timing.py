@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linphase.design.errors import InputError
 from linphase.design.pipeline import Pipeline
-from linphase.design.types import Bools, Ints
+from linphase.support.errors import InputError
+from linphase.support.types import Bools, Ints
 
 
 @dataclass(frozen=True)

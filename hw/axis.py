@@ -4,9 +4,9 @@ from amaranth import Module
 from amaranth.lib.wiring import In, Out, Signature
 
 from linphase.design.record import Design
-from linphase.design.words import bus_bits
 from linphase.hw.component import Component
 from linphase.hw.core import Core
+from linphase.support.words import bus_bits
 
 
 def axis_signature(design: Design) -> Signature:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from amaranth import Cat, Const, Mux, Signal, Value
 
 from linphase.design.pipeline import ops
-from linphase.design.words import word_range
+from linphase.support.words import word_range
 
 
 def value_of(op: ops.Logic, signal: Callable[[ops.Wire], Signal]) -> Value:

@@ -8,10 +8,10 @@ from amaranth.lib import crc
 from amaranth.lib.wiring import Out
 
 from linphase.design.record import Design
-from linphase.design.types import Ints
-from linphase.design.words import bus_bits
 from linphase.hw.component import Component
 from linphase.hw.pins import instantiate
+from linphase.support.types import Ints
+from linphase.support.words import bus_bits
 
 _SEED = 0x1F2E3D4C
 _SHIFTS = (13, 17, 5)  # Marsaglia's xorshift, which visits every word but 0

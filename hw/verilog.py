@@ -8,10 +8,10 @@ from tempfile import TemporaryDirectory
 from amaranth.back import rtlil
 from amaranth.lib import wiring
 
-from linphase.design.errors import MissingToolError
 from linphase.design.record import Design
 from linphase.design.spec.names import PORTS
 from linphase.hw.axis import AxisCore
+from linphase.support.errors import MissingToolError
 
 WAIVERS = {
     "WIDTH": "operands are extended and results cut on purpose; every width comes from analysis",

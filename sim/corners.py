@@ -9,9 +9,9 @@ from linphase.design.analysis import inner_responses
 from linphase.design.blocks import Mixer, Recursion, Requantise
 from linphase.design.nested import Nesting
 from linphase.design.record import Design
-from linphase.design.types import Floats, Ints
-from linphase.design.words import word_range
 from linphase.golden.blocks import StructureModel
+from linphase.support.types import Floats, Ints
+from linphase.support.words import word_range
 
 
 def matched(taps: Floats, bits: int) -> Ints:

@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
-from linphase.design.errors import VerificationError
-from linphase.design.process import errors_in, run_tool
 from linphase.sim.tools import Simulator, environment
+from linphase.support.errors import VerificationError
+from linphase.support.process import errors_in, run_tool
 
 
 def run_cocotb(

@@ -12,13 +12,13 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from linphase.design.errors import VerificationError
-from linphase.design.process import errors_in, run_tool
 from linphase.design.record import Design
-from linphase.design.types import Ints, Progress, silent
-from linphase.design.words import bus_bits, word_range
 from linphase.golden import Model
 from linphase.sim.tools import environment
+from linphase.support.errors import VerificationError
+from linphase.support.process import errors_in, run_tool
+from linphase.support.types import Ints, Progress, silent
+from linphase.support.words import bus_bits, word_range
 
 _BLOCK_WORDS = 1 << 17
 

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from linphase.design.record import Design
-from linphase.design.types import Bools, Ints
-from linphase.design.words import bus_bits, word_range
 from linphase.golden import Model
 from linphase.sim.corners import inner_worst_cases, matched, ties
 from linphase.sim.trace import Trace
+from linphase.support.types import Bools, Ints
+from linphase.support.words import bus_bits, word_range
 
 _T = TypeVar("_T", bound=np.generic)
 

@@ -4,9 +4,9 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from linphase.design.record import Design
-from linphase.design.words import bus_bits
 from linphase.sim.stimulus import Stimulus
 from linphase.sim.trace import Tick, Trace
+from linphase.support.words import bus_bits
 
 
 def plain_testbench(design: Design, seed: int = 0) -> dict[str, str]:

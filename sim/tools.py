@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Literal
 
-from linphase.design.errors import InputError, MissingToolError
+from linphase.support.errors import InputError, MissingToolError
 
 Simulator = Literal["verilator", "icarus"]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linphase.design.types import Bools, Ints
+from linphase.support.types import Bools, Ints
 
 
 class Tick(NamedTuple):

@@ -7,14 +7,14 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from linphase.design.errors import VerificationError
 from linphase.design.record import Design
-from linphase.design.types import Ints, Progress, silent
 from linphase.sim.launch import WAVEFORMS
 from linphase.sim.runner import run_cocotb
 from linphase.sim.stimulus import Stimulus
 from linphase.sim.tools import Simulator, environment
 from linphase.sim.trace import Trace
+from linphase.support.errors import VerificationError
+from linphase.support.types import Ints, Progress, silent
 
 _LONG_RUN = 400_000
 

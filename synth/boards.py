@@ -8,11 +8,11 @@ from typing import Any
 
 from amaranth import Module
 
-from linphase.design.errors import InputError, MissingToolError
 from linphase.design.record import Design
-from linphase.design.types import Progress, silent
 from linphase.golden import Model
 from linphase.hw.selftest import SelfTest, sequence, signature
+from linphase.support.errors import InputError, MissingToolError
+from linphase.support.types import Progress, silent
 from linphase.synth.fit import check_fit
 from linphase.synth.flow import INSTALL, map_cells, run, tool
 from linphase.synth.targets import TARGETS, UP5K_DSP_BLOCKS

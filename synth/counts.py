@@ -10,7 +10,7 @@ from linphase.design.pipeline import cost
 from linphase.design.record import Design
 from linphase.design.spec.pins import DirectPins
 from linphase.design.traced import TracedMask
-from linphase.design.types import Progress, silent
+from linphase.support.types import Progress, silent
 
 
 @dataclass(frozen=True)

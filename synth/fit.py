@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from linphase.design.errors import ToolError
+from linphase.support.errors import ToolError
 from linphase.synth.targets import TARGETS
 
 _NAMES = {"dsp": "DSP blocks", "logic": "logic cells", "flip_flops": "flip-flops", "block_ram": "block RAMs"}

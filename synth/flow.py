@@ -13,12 +13,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from linphase.design.errors import InputError, MissingToolError, ToolError
-from linphase.design.process import errors_in, run_tool
 from linphase.design.record import Design
-from linphase.design.types import Progress, silent
 from linphase.hw.pins import PinWrapper
 from linphase.hw.verilog import convert
+from linphase.support.errors import InputError, MissingToolError, ToolError
+from linphase.support.process import errors_in, run_tool
+from linphase.support.types import Progress, silent
 from linphase.synth.fit import check_fit, check_utilisation, excesses
 from linphase.synth.targets import TARGETS, UP5K_DSP_BLOCKS, Family
 

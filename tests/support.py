@@ -15,7 +15,6 @@ from linphase.api import Design, InputError, Model, to_verilog
 from linphase.design.architectures import piecewise
 from linphase.design.architectures.registry import ARCHITECTURES as _ARCHITECTURES
 from linphase.design.choice import design
-from linphase.design.errors import MissingToolError
 from linphase.design.fir.symmetry import Symmetry
 from linphase.design.pipeline import REVISION
 from linphase.design.polynomial.cascade import Warp
@@ -23,6 +22,7 @@ from linphase.design.polynomial.terms import Piece, Weighted
 from linphase.design.spec import parse_spec, read_spec
 from linphase.sim.tools import environment
 from linphase.sim.verify import check_verilog
+from linphase.support.errors import MissingToolError
 
 ROOT = Path(__file__).parent.parent
 ARCHITECTURES = list(_ARCHITECTURES)

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from linphase.cli.atomic import replacing
 from linphase.cli.samples import npy, text, wav
 from linphase.cli.samples.source import Format, Source
-from linphase.design.errors import InputError
 from linphase.design.record import Design
-from linphase.design.types import Progress, silent
 from linphase.golden import Model
+from linphase.support.atomic import replacing
+from linphase.support.errors import InputError
+from linphase.support.types import Progress, silent
 
 _FORMATS: dict[str, Format] = {".npy": npy, ".wav": wav, ".csv": text, ".tsv": text, ".txt": text}
 

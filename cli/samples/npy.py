@@ -8,10 +8,10 @@ import numpy as np
 from numpy.lib import format as layout
 
 from linphase.cli.samples.source import BLOCK_WORDS, Source
-from linphase.design.errors import InputError
 from linphase.design.numbers import open_array
 from linphase.design.spec import Data
-from linphase.design.types import Progress, Words
+from linphase.support.errors import InputError
+from linphase.support.types import Progress, Words
 
 
 def read(path: Path, data: Data) -> Source:

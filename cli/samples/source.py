@@ -7,10 +7,10 @@ from typing import Protocol
 
 import numpy as np
 
-from linphase.design.errors import InputError
 from linphase.design.spec import Data
-from linphase.design.types import Ints, Progress, Words
 from linphase.golden.model import check_samples
+from linphase.support.errors import InputError
+from linphase.support.types import Ints, Progress, Words
 
 BLOCK_WORDS = 1 << 16
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from linphase.cli.samples.source import BLOCK_WORDS, Source
-from linphase.design.errors import InputError
 from linphase.design.numbers import number_rows
 from linphase.design.spec import Data
-from linphase.design.types import Progress, Words
+from linphase.support.errors import InputError
+from linphase.support.types import Progress, Words
 
 
 def read(path: Path, data: Data) -> Source:

@@ -7,11 +7,11 @@ import numpy as np
 import soundfile
 
 from linphase.cli.samples.source import BLOCK_WORDS, Source
-from linphase.design.errors import InputError
 from linphase.design.spec import Data
-from linphase.design.text import unreadable
-from linphase.design.types import Progress, Words
-from linphase.design.words import word_range
+from linphase.support.errors import InputError
+from linphase.support.text import unreadable
+from linphase.support.types import Progress, Words
+from linphase.support.words import word_range
 
 _DEFAULT_RATE = 48000
 

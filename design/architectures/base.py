@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 from typing import Protocol
 
 from linphase.design.accumulators import Accumulated, orderings
-from linphase.design.errors import UnmetSpecError
 from linphase.design.graph import Graph
 from linphase.design.pipeline import cost
 from linphase.design.record import Design
 from linphase.design.spec import Spec, parse_spec
 from linphase.design.spec.pins import MAX_ORDER
-from linphase.design.types import Floats, Parameters, Progress
+from linphase.support.errors import UnmetSpecError
+from linphase.support.types import Floats, Parameters, Progress
 
 NO_SYMMETRY = "it needs a response that is symmetric or antisymmetric, with no zero forced into a passband"
 

@@ -15,8 +15,8 @@ from linphase.design.spec import Spec
 from linphase.design.spec.given import Window
 from linphase.design.spec.pins import MAX_ORDER
 from linphase.design.traced import TracedMask
-from linphase.design.types import Parameters, Progress
-from linphase.design.words import bits_for
+from linphase.support.types import Parameters, Progress
+from linphase.support.words import bits_for
 
 _LONGEST_REDESIGN = 4096
 

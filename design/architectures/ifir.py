@@ -25,7 +25,7 @@ from linphase.design.record import Design
 from linphase.design.spec import Spec
 from linphase.design.spec.pins import MAX_ORDER
 from linphase.design.structure import Structure
-from linphase.design.types import Floats, Progress, prefixed
+from linphase.support.types import Floats, Progress, prefixed
 
 Strides = tuple[int, ...]
 """Of the interpolators, from 1 upwards, and last of the stretched filter. Each divides the next."""

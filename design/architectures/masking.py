@@ -26,7 +26,7 @@ from linphase.design.record import Design
 from linphase.design.spec import Spec
 from linphase.design.spec.pins import MAX_ORDER
 from linphase.design.structure import Structure
-from linphase.design.types import Floats, Parameters, Progress, prefixed
+from linphase.support.types import Floats, Parameters, Progress, prefixed
 
 Edges = tuple[float, float]
 

@@ -24,8 +24,8 @@ from linphase.design.polynomial.terms import Carrier, Goal, Weighted, centre_pro
 from linphase.design.record import Design
 from linphase.design.spec import Spec
 from linphase.design.spec.pins import MAX_ORDER
-from linphase.design.types import Parameters, Progress
-from linphase.design.words import bits_for
+from linphase.support.types import Parameters, Progress
+from linphase.support.words import bits_for
 
 _GUARD = 2
 """Bits below the output's LSB that each rail keeps."""

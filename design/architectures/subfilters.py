@@ -15,7 +15,7 @@ from linphase.design.mask import Band, Mask
 from linphase.design.record import Design
 from linphase.design.spec import Spec
 from linphase.design.structure import Structure
-from linphase.design.types import Parameters
+from linphase.support.types import Parameters
 
 
 @dataclass(frozen=True)

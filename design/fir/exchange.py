@@ -14,7 +14,7 @@ from scipy.linalg import LinAlgError, lstsq, solve_toeplitz
 from linphase.design.fir.grid import Grid
 from linphase.design.fir.symmetry import Symmetry
 from linphase.design.mask import Band, Mask
-from linphase.design.types import Complexes, Floats, Ints
+from linphase.support.types import Complexes, Floats, Ints
 
 DEEP = 5e-7
 """Under this ripple the quick start is too rough, and a design takes cubic time."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from linphase.design.fir.symmetry import Symmetry
 from linphase.design.mask import Band
-from linphase.design.types import Bools, Floats, Ints
+from linphase.support.types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

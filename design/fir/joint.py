@@ -14,7 +14,7 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from linphase.design.fir.grid import Grid
 from linphase.design.fir.symmetry import Symmetry
 from linphase.design.mask import Band, Mask
-from linphase.design.types import Floats, Progress
+from linphase.support.types import Floats, Progress
 
 Combine = Callable[[list[Floats]], tuple[Floats, list[Floats]]]
 """From the amplitude of each subfilter to that of the whole, and its derivative by each."""

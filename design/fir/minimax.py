@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from linphase.design.fir.grid import Grid
 from linphase.design.fir.symmetry import Symmetry
 from linphase.design.mask import Band, Mask
-from linphase.design.types import Floats, Ints
+from linphase.support.types import Floats, Ints
 
 _ROUNDS = 30
 _CLOSE = 2e-4

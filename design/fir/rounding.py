@@ -8,8 +8,8 @@ import numpy as np
 from linphase.design.fir.minimax import Fit, Minimax
 from linphase.design.fir.symmetry import Symmetry
 from linphase.design.mask import Mask
-from linphase.design.types import Floats
-from linphase.design.words import signed_digits
+from linphase.support.types import Floats
+from linphase.support.words import signed_digits
 
 _ENOUGH = 0.9992
 _GROUPS = 12

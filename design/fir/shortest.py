@@ -10,7 +10,7 @@ from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.symmetry import Symmetry, estimate_order
 from linphase.design.fir.window import windowed
 from linphase.design.mask import Mask
-from linphase.design.types import Floats, Progress, silent
+from linphase.support.types import Floats, Progress, silent
 
 ENOUGH = 0.9995
 """The error that a filter must reach before rounding, so that there is room to round it."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from linphase.design.mask import Mask
 from linphase.design.traced import TracedMask
-from linphase.design.types import Floats, Words
+from linphase.support.types import Floats, Words
 
 
 @dataclass(frozen=True)

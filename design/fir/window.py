@@ -7,7 +7,7 @@ from scipy.signal.windows import kaiser
 from linphase.design.fir.symmetry import Symmetry
 from linphase.design.mask import Mask
 from linphase.design.traced import TracedMask
-from linphase.design.types import Floats
+from linphase.support.types import Floats
 
 
 def windowed(mask: Mask, order: int) -> Floats:

@@ -10,7 +10,7 @@ from scipy.special import ellipk, ellipkm1
 
 from linphase.design.mask import Band, Mask
 from linphase.design.spec.pins import Family
-from linphase.design.types import Complexes
+from linphase.support.types import Complexes
 
 _MOST_MARGIN = 30.0
 

@@ -12,9 +12,9 @@ from fractions import Fraction
 import numpy as np
 from scipy.signal import lfilter
 
-from linphase.design.errors import InputError
 from linphase.design.iir.prototype import Roots
-from linphase.design.types import Complexes, Floats
+from linphase.support.errors import InputError
+from linphase.support.types import Complexes, Floats
 
 Polynomial = tuple[Fraction, ...]
 

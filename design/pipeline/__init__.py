@@ -15,8 +15,8 @@ from linphase.design.pipeline.ops import Pipeline, Wire
 from linphase.design.pipeline.products import Dedicated
 from linphase.design.pipeline.scanning import FEWEST_STEPS, Scanning, extra_steps
 from linphase.design.structure import Structure
-from linphase.design.types import Products
-from linphase.design.words import word_range
+from linphase.support.types import Products
+from linphase.support.words import word_range
 
 __all__ = ["REVISION", "Cost", "Pipeline", "cost", "schedule"]
 

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 from linphase.design.pipeline.builder import Builder
 from linphase.design.pipeline.ops import Add, Join, Low, Negate, Offset, Operand, RoundsUp, Saturate, Shift, Wire
-from linphase.design.types import Rounding
-from linphase.design.words import bits_for, word_range
+from linphase.support.types import Rounding
+from linphase.support.words import bits_for, word_range
 
 BLOCK_DEPTH = 4
 """The way to a DSP block, through it and back takes about as long as this many adders."""

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 
 from linphase.design.pipeline.ops import Count, Delay, Equals, Op, Select, Shift, Wire
-from linphase.design.words import bits_for, word_range
+from linphase.support.words import bits_for, word_range
 
 
 class Builder:

@@ -12,7 +12,7 @@ from linphase.design.pipeline.arithmetic import add, settle, total
 from linphase.design.pipeline.builder import Builder
 from linphase.design.pipeline.ops import Choose, Gather, Multiply, Operand, Shift, Wire
 from linphase.design.pipeline.products import Dedicated, Product, product_range
-from linphase.design.words import needs_multiplier, odd_part
+from linphase.support.words import needs_multiplier, odd_part
 
 Options = list[tuple[int, Wire | int]]
 

@@ -23,7 +23,7 @@ from linphase.design.pipeline.builder import Builder
 from linphase.design.pipeline.ops import Count, Equals, Lookup, Operand, Reverse, Wire
 from linphase.design.pipeline.products import Dedicated, Product
 from linphase.design.structure import Block, Node, Structure
-from linphase.design.words import needs_multiplier
+from linphase.support.words import needs_multiplier
 
 
 @dataclass(frozen=True)

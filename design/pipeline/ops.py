@@ -7,8 +7,8 @@ a valid bit travels beside each sample, and only state that lasts from sample to
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from linphase.design.types import Rounding
-from linphase.design.words import bits_for
+from linphase.support.types import Rounding
+from linphase.support.words import bits_for
 
 MEMORY_FROM = 16
 """A delay of this many words or more lives in a memory."""

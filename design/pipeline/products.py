@@ -8,8 +8,8 @@ from linphase.design.pipeline.arithmetic import BLOCK_DEPTH, halves, total
 from linphase.design.pipeline.builder import Builder
 from linphase.design.pipeline.ops import Multiples, Multiply, Operand, Wire
 from linphase.design.pipeline.sharing import share_pairs
-from linphase.design.types import Products
-from linphase.design.words import bits_for, odd_part, signed_digits
+from linphase.support.types import Products
+from linphase.support.words import bits_for, odd_part, signed_digits
 
 DSP_BITS = 18
 """The signed operands that one DSP block takes on ECP5 and Gowin. Xilinx's take more, and iCE40's 16."""

@@ -15,7 +15,7 @@ from linphase.design.pipeline.ops import Gather, Operand, Recall, Tally, Wire
 from linphase.design.pipeline.products import Partial, Product
 from linphase.design.pipeline.timetable import Timetable
 from linphase.design.structure import Structure
-from linphase.design.words import needs_multiplier, odd_part, word_range
+from linphase.support.words import needs_multiplier, odd_part, word_range
 
 FEWEST_STEPS = 6
 """Fewer products are cheaper with a multiplexer than with memories and a timetable."""

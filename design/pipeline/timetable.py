@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from linphase.design.pipeline.builder import Builder
 from linphase.design.pipeline.ops import Shift, Timed, Wire
-from linphase.design.words import word_range
+from linphase.support.words import word_range
 
 _FITS_IN_LOGIC = 32
 """A longer table may land in a block RAM, whose slow output needs a register of its own."""

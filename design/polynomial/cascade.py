@@ -7,7 +7,7 @@ import numpy as np
 from linphase.design.accumulators import Accumulated, differenced, padded
 from linphase.design.blocks import Sign
 from linphase.design.polynomial.terms import Weighted
-from linphase.design.types import Words
+from linphase.support.types import Words
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dgels
 
 from linphase.design.fir.symmetry import Symmetry
 from linphase.design.polynomial.terms import Goal
-from linphase.design.types import Bools, Floats, Ints
+from linphase.support.types import Bools, Floats, Ints
 
 COLD = (2, 4, 8, 16, 16, 32)
 """The powers of the error to pass through after a large change..."""

@@ -10,7 +10,7 @@ from linphase.design.polynomial.search import ENOUGH, Found, Search
 from linphase.design.polynomial.terms import Goal, Piece, Shape, Weighted, centre_taps, sliced
 from linphase.design.spec import Spec
 from linphase.design.spec.pins import MAX_DEGREE, MAX_TERMS, PiecewisePins
-from linphase.design.types import Progress
+from linphase.support.types import Progress
 
 _LONGER = 1.4
 """How much longer than the direct form a filter may grow to save multipliers."""

@@ -15,7 +15,7 @@ from linphase.design.polynomial.knots import COLD, WARM, Fitter, Knots
 from linphase.design.polynomial.terms import Goal, Piece, Shape, centre_products
 from linphase.design.spec.pins import MAX_TERMS
 from linphase.design.traced import TracedMask
-from linphase.design.types import Progress
+from linphase.support.types import Progress
 
 ENOUGH = 0.997
 """The error that real weights must reach, so that there is room to round them."""

@@ -10,7 +10,7 @@ import numpy as np
 from linphase.design.fir.rounding import Mix, quantise
 from linphase.design.fir.symmetry import Symmetry
 from linphase.design.mask import Mask
-from linphase.design.types import Floats, Parameters, Words
+from linphase.support.types import Floats, Parameters, Words
 
 
 class Piece(NamedTuple):

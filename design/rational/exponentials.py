@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import hankel, lstsq, svd
 
-from linphase.design.errors import InputError
-from linphase.design.types import Complexes, Floats
+from linphase.support.errors import InputError
+from linphase.support.types import Complexes, Floats
 
 MOST_SAMPLES = 4001
 

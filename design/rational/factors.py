@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from linphase.design.rational.exponentials import Exponentials, Rational
-from linphase.design.types import Complexes, Floats, Ints
+from linphase.support.types import Complexes, Floats, Ints
 
 
 def truncation_bound(side: Exponentials, counts: Ints) -> float:

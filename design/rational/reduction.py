@@ -8,9 +8,9 @@ matrix `X.T @ X`, and the con-eigenfunction is a plain sum over that basis, with
 import numpy as np
 from scipy.linalg import eigvals, svd
 
-from linphase.design.errors import InputError
 from linphase.design.rational.exponentials import Exponentials, Rational
-from linphase.design.types import Complexes, Floats
+from linphase.support.errors import InputError
+from linphase.support.types import Complexes, Floats
 
 _MOST_BASIS = 400
 

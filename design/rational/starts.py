@@ -7,7 +7,7 @@ import numpy as np
 
 from linphase.design.mask import Mask
 from linphase.design.rational.exponentials import Exponentials, Rational
-from linphase.design.types import Complexes, Floats
+from linphase.support.types import Complexes, Floats
 
 
 def building_block(delta: float, order: int) -> Rational:

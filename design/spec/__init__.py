@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 
-from linphase.design.errors import InputError
 from linphase.design.spec.model import Data, Hardware, Spec
 from linphase.design.spec.table import as_table
-from linphase.design.text import read_text, show
+from linphase.support.errors import InputError
+from linphase.support.text import read_text, show
 
 __all__ = ["Data", "Hardware", "Spec", "parse_spec", "read_spec"]
 

@@ -8,14 +8,14 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
-from linphase.design.errors import InputError
-from linphase.design.noise import peak_gain
 from linphase.design.rational.starts import qmf_response
 from linphase.design.spec.response import Response
 from linphase.design.spec.table import Real, Whole, whole
 from linphase.design.tapfiles import read_taps
 from linphase.design.traced import TracedMask
-from linphase.design.types import Floats
+from linphase.support.errors import InputError
+from linphase.support.spectrum import peak_gain
+from linphase.support.types import Floats
 
 SMALLEST_TOLERANCE = 1e-12
 MAX_TAPS = 1 << 20

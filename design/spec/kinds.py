@@ -2,9 +2,9 @@
 
 from pydantic import ValidationInfo
 
-from linphase.design.errors import InputError
 from linphase.design.spec import given, response
 from linphase.design.spec.table import as_table, pick
+from linphase.support.errors import InputError
 
 KINDS: dict[str, type[response.Response]] = {
     "lowpass": response.Lowpass,

@@ -20,7 +20,7 @@ from linphase.design.spec.pins import (
 )
 from linphase.design.spec.response import Response
 from linphase.design.spec.table import Real, Table, Whole, whole
-from linphase.design.types import Products, Rounding
+from linphase.support.types import Products, Rounding
 
 Architecture = Literal[
     "auto",

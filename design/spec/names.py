@@ -2,8 +2,8 @@
 
 import re
 
-from linphase.design.errors import InputError
-from linphase.design.text import show
+from linphase.support.errors import InputError
+from linphase.support.text import show
 
 PORTS = (
     "clk",

@@ -5,9 +5,9 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from linphase.design.errors import InputError
 from linphase.design.spec.table import Frequency, Real, Table, Whole, whole
-from linphase.design.text import show
+from linphase.support.errors import InputError
+from linphase.support.text import show
 
 MAX_ORDER = 16384
 MAX_DEGREE = 5

@@ -7,10 +7,10 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from linphase.design.errors import InputError
 from linphase.design.mask import Band, Mask
 from linphase.design.spec.table import Frequency, Real, Table
-from linphase.design.text import show
+from linphase.support.errors import InputError
+from linphase.support.text import show
 
 SMALLEST_RIPPLE = 1e-9
 """Double precision designs and checks a response down to here, with room to spare."""

@@ -7,9 +7,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 
 from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, ValidationError, model_validator
 
-from linphase.design.errors import InputError
-from linphase.design.text import show
-from linphase.design.types import Frozen
+from linphase.support.errors import InputError
+from linphase.support.text import show
+from linphase.support.types import Frozen
 
 _HERTZ = re.compile(r"\s*([-+.\deE]+)\s*([kMGKg]?)[hH][zZ]\s*")
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}

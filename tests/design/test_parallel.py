@@ -3,7 +3,7 @@ from functools import partial
 import pytest
 
 from linphase.api import InputError
-from linphase.design.parallel import JobLostError, Jobs
+from linphase.support.parallel import JobLostError, Jobs
 from support import misbehave
 
 

@@ -23,8 +23,8 @@ from linphase.design.polynomial.search import ENOUGH
 from linphase.design.record import Design
 from linphase.design.spec import Spec
 from linphase.design.spec.pins import MAX_DEGREE
-from linphase.design.types import Parameters, Progress, Words
-from linphase.design.words import filtered_bits, needs_multiplier
+from linphase.support.types import Parameters, Progress, Words
+from linphase.support.words import filtered_bits, needs_multiplier
 
 _LENGTHS = 6
 """Block lengths to try for each count of blocks."""

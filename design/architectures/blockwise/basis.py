@@ -10,7 +10,7 @@ from itertools import combinations
 from math import comb, gcd, lcm
 from typing import Literal
 
-from linphase.design.words import needs_multiplier
+from linphase.support.words import needs_multiplier
 
 Case = Literal["A", "B"]
 

@@ -17,7 +17,6 @@ import numpy as np
 
 from linphase.design.architectures.base import Shortfall, best, refuse
 from linphase.design.architectures.factored.network import Fixed, delay_of, normalised, pruned, rounded, structure
-from linphase.design.errors import InputError
 from linphase.design.fir.grid import Grid
 from linphase.design.fir.minimax import Minimax, gap_bands
 from linphase.design.fir.symmetry import estimate_order
@@ -31,7 +30,8 @@ from linphase.design.record import Design
 from linphase.design.spec import Spec
 from linphase.design.spec.given import Qmf
 from linphase.design.spec.pins import MAX_POLES
-from linphase.design.types import Complexes, Floats, Parameters, Progress
+from linphase.support.errors import InputError
+from linphase.support.types import Complexes, Floats, Parameters, Progress
 
 _START_SHARE = 1 / 3
 _MOST_START_ORDER = 20_000

@@ -11,7 +11,7 @@ from linphase.design.guard import Fractions
 from linphase.design.rational.factors import Group, Stage
 from linphase.design.spec import Data
 from linphase.design.structure import Structure
-from linphase.design.types import Floats
+from linphase.support.types import Floats
 
 Judge = Callable[[Floats], float]
 """The worst error, in tolerances, of an amplitude on the working grid."""

@@ -17,7 +17,7 @@ from linphase.design.noise import MOST_RMS, TONE_RMS, cut_variation, total_peak,
 from linphase.design.record import Design
 from linphase.design.spec import Data, Spec
 from linphase.design.spec.pins import MAX_SECTION
-from linphase.design.types import Floats, Parameters, Progress
+from linphase.support.types import Floats, Parameters, Progress
 
 _BETWEEN = 2
 """Bits below the output's LSB that are kept in the section memories."""

@@ -11,7 +11,7 @@ from scipy.signal import freqz_sos
 from linphase.design.blocks import LoopTerm, Recursion
 from linphase.design.graph import Graph, Stream, terms_of
 from linphase.design.iir.prototype import Prototype
-from linphase.design.types import Complexes, Floats
+from linphase.support.types import Complexes, Floats
 
 Denominator = tuple[int, ...]
 """`a1` or `a1, a2`, over a power of two."""

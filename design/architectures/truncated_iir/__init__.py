@@ -14,7 +14,6 @@ from scipy.signal import fftconvolve
 from linphase.design.architectures.base import Shortfall, refuse, taps_spec
 from linphase.design.architectures.truncated_iir.series import in_series
 from linphase.design.architectures.truncated_iir.windows import design_window, exact_cascade
-from linphase.design.errors import InputError
 from linphase.design.iir.prototype import Prototype, Roots, is_selective
 from linphase.design.iir.truncation import Truncated, cutoff, modes, partial_fractions, rounded
 from linphase.design.mask import Mask
@@ -22,7 +21,8 @@ from linphase.design.record import Design
 from linphase.design.spec import Spec
 from linphase.design.spec.given import MAX_WINDOW, Window
 from linphase.design.spec.pins import MAX_POLES, MAX_SECTION
-from linphase.design.types import Floats, Progress
+from linphase.support.errors import InputError
+from linphase.support.types import Floats, Progress
 
 _ENOUGH = 0.985
 

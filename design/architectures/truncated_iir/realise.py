@@ -22,7 +22,7 @@ from linphase.design.graph import Graph, Stream, loop_terms, terms_of
 from linphase.design.iir.truncation import Section, Truncated
 from linphase.design.nested import ResetBank, Sectioned
 from linphase.design.noise import Noise
-from linphase.design.types import Parameters
+from linphase.support.types import Parameters
 
 Stabiliser = Literal["refresh", "switching"]
 

@@ -10,7 +10,7 @@ from linphase.design.graph import Graph
 from linphase.design.iir.truncation import Truncated
 from linphase.design.record import Design
 from linphase.design.spec import Spec
-from linphase.design.types import Parameters
+from linphase.support.types import Parameters
 
 
 def stabilisers(spec: Spec) -> list[Stabiliser]:

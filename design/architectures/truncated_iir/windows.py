@@ -14,7 +14,7 @@ from linphase.design.iir.truncation import Section, Truncated
 from linphase.design.record import Design
 from linphase.design.spec import Spec
 from linphase.design.spec.given import Window
-from linphase.design.types import Parameters, Words
+from linphase.support.types import Parameters, Words
 
 _DEGREES = {"rectangular": 0, "bartlett": 1, "kay": 2}
 

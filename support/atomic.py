@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from linphase.design.errors import InputError
+from linphase.support.errors import InputError
 
 
 @contextmanager

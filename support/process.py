@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from linphase.design.errors import ToolError
+from linphase.support.errors import ToolError
 
 
 def run_tool(command: Sequence[str], folder: Path, env: Mapping[str, str], seconds: float) -> tuple[int, str]:

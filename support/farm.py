@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
-from linphase.design.errors import InputError, LinphaseError, MissingToolError
-from linphase.design.parallel import Job, JobLostError, Jobs
-from linphase.design.types import Progress, silent
+from linphase.support.errors import InputError, LinphaseError, MissingToolError
+from linphase.support.parallel import Job, JobLostError, Jobs
+from linphase.support.types import Progress, silent
 
 T = TypeVar("T")
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Generic, Self, TypeVar
 
-from linphase.design.errors import LinphaseError
-from linphase.design.types import Progress
+from linphase.support.errors import LinphaseError
+from linphase.support.types import Progress
 
 T = TypeVar("T")
 

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import TextIO
 
-from linphase.design.errors import InputError
+from linphase.support.errors import InputError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = [

@@ -1,0 +1,1 @@
+"""What every other package may use: errors, types, text, words, spectra, files and processes."""
