@@ -78,8 +78,8 @@ def build(spec: Path, folder: Path, architecture: str | None, products: str | No
 @click.argument("target", type=PATH, metavar="OUT")
 def run(folder: Path, source: Path, target: Path) -> None:
     """Filter a .npy, .wav or .csv file with the golden model."""
+    from linphase.cli.filtering import filter_file
     from linphase.cli.folder import load
-    from linphase.cli.samples import filter_file
 
     count = filter_file(load(folder), source, target, console.warn)
     console.say(f"Wrote {count:,} samples to {target}")

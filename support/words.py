@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
+from linphase.support.errors import InputError
+
 
 def word_range(bits: int) -> tuple[int, int]:
     """The least and the greatest value of a signed word."""
@@ -46,3 +50,22 @@ def signed_digits(value: int) -> list[tuple[int, int]]:
         digits.append((sign, shift))
         value -= sign << shift
     return digits
+
+
+def check_samples(x: np.ndarray, bits: int, *, first: int = 0) -> None:
+    """Refuse anything but whole numbers that fit in `bits`. `first` is the index of `x[0]`, for the message."""
+    low, high = word_range(bits)
+    if x.dtype.kind not in "iuf":
+        raise InputError(f"The samples are of type {x.dtype}. Give integers from {low} to {high}.")
+    if x.dtype.kind == "f" and (odd := ~np.isfinite(x) | (x != np.rint(x))).any():
+        index = np.argwhere(odd)[0]
+        raise InputError(
+            f"Sample {first + index[0]} is {x[tuple(index)]}, not a whole number. "
+            f"Multiply fractions of full scale by {high} and round them."
+        )
+    if x.size and (int(x.min()) < low or int(x.max()) > high):
+        index = np.argwhere((x.astype(np.float64) < low) | (x.astype(np.float64) > high))[0]
+        raise InputError(
+            f"Sample {first + index[0]} is {int(x[tuple(index)])}, outside the {low} to {high} of "
+            f"input_bits = {bits}. Scale the samples down, or build a core with more input bits."
+        )

@@ -11,8 +11,8 @@ from pydantic import Field, ValidationInfo, model_validator
 from linphase.design.rational.starts import qmf_response
 from linphase.design.spec.response import Response
 from linphase.design.spec.table import Real, Whole, whole
-from linphase.design.tapfiles import read_taps
 from linphase.design.traced import TracedMask
+from linphase.files.taps import read_taps
 from linphase.support.errors import InputError
 from linphase.support.spectrum import peak_gain
 from linphase.support.types import Floats

@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from linphase.cli.samples.source import BLOCK_WORDS, Source
-from linphase.design.spec import Data
+from linphase.files.samples.source import BLOCK_WORDS, Data, Source
 from linphase.support.errors import InputError
 from linphase.support.text import unreadable
 from linphase.support.types import Progress, Words

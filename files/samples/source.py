@@ -7,12 +7,24 @@ from typing import Protocol
 
 import numpy as np
 
-from linphase.design.spec import Data
-from linphase.golden.model import check_samples
 from linphase.support.errors import InputError
 from linphase.support.types import Ints, Progress, Words
+from linphase.support.words import check_samples
 
 BLOCK_WORDS = 1 << 16
+
+
+class Data(Protocol):
+    """The words that a core takes and gives, as the `[data]` table of its spec has them."""
+
+    @property
+    def input_bits(self) -> int: ...
+
+    @property
+    def output_bits(self) -> int: ...
+
+    @property
+    def channels(self) -> int: ...
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,8 @@ from typing import BinaryIO
 import numpy as np
 from numpy.lib import format as layout
 
-from linphase.cli.samples.source import BLOCK_WORDS, Source
-from linphase.design.numbers import open_array
-from linphase.design.spec import Data
+from linphase.files.numbers import open_array
+from linphase.files.samples.source import BLOCK_WORDS, Data, Source
 from linphase.support.errors import InputError
 from linphase.support.types import Progress, Words
 

@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from linphase.cli.samples.source import BLOCK_WORDS, Source
-from linphase.design.numbers import number_rows
-from linphase.design.spec import Data
+from linphase.files.numbers import number_rows
+from linphase.files.samples.source import BLOCK_WORDS, Data, Source
 from linphase.support.errors import InputError
 from linphase.support.types import Progress, Words
 

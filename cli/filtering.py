@@ -1,27 +1,18 @@
-"""Files of samples, read and written a block at a time so that any length fits in memory."""
+"""Runs a file of samples through the golden model."""
 
 from pathlib import Path
 
-from linphase.cli.samples import npy, text, wav
-from linphase.cli.samples.source import Format, Source
 from linphase.design.record import Design
+from linphase.files.samples import Source, format_of
 from linphase.golden import Model
 from linphase.support.atomic import replacing
 from linphase.support.errors import InputError
 from linphase.support.types import Progress, silent
 
-_FORMATS: dict[str, Format] = {".npy": npy, ".wav": wav, ".csv": text, ".tsv": text, ".txt": text}
-
-
-def _format(path: Path) -> Format:
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: samples go in a file that ends in {', '.join(_FORMATS)}. Rename or convert it.")
-    return _FORMATS[path.suffix.lower()]
-
 
 def open_samples(path: Path, design: Design, warn: Progress = silent) -> Source:
     """The samples in a file, as integers for the input of `design`."""
-    source = _format(path).read(path, design.spec.data)
+    source = format_of(path).read(path, design.spec.data)
     response = design.spec.response
     if source.rate and response.in_hertz and abs(source.rate / response.sample_rate - 1) > 1e-4:
         warn(
@@ -33,7 +24,7 @@ def open_samples(path: Path, design: Design, warn: Progress = silent) -> Source:
 
 def filter_file(design: Design, source: Path, target: Path, warn: Progress = silent) -> int:
     """Filter one file into another with the golden model. Returns the number of samples a channel."""
-    writer, samples = _format(target), open_samples(source, design, warn)
+    writer, samples = format_of(target), open_samples(source, design, warn)
     if target.exists() and target.samefile(source):
         raise InputError(f"{target} is the input, which would be lost. Give the output another name.")
     response, model = design.spec.response, Model(design)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from linphase.design.numbers import number_rows, open_array
+from linphase.files.numbers import number_rows, open_array
 from linphase.support.errors import InputError
 from linphase.support.text import read_text, show
 
