@@ -12,9 +12,9 @@ from linphase.design.rational.exponentials import Exponentials, Rational, fit_ex
 from linphase.design.rational.reduction import reduce_poles
 from linphase.design.rational.starts import building_block
 from linphase.design.record import Design
-from linphase.design.spec import Spec, parse_spec, read_spec
 from linphase.golden import Model, Timing
 from linphase.hw import AxisCore, Core, to_verilog
+from linphase.spec import Spec, parse_spec, read_spec
 from linphase.support.errors import (
     InputError,
     LinphaseError,

@@ -180,7 +180,7 @@ def synth(folder: Path, target: str, route: bool, direct: bool) -> None:
 def board(folder: Path, name: str) -> None:
     """Make a bitstream in which the core tests itself."""
     from linphase.cli.fpga import board
-    from linphase.design.spec.table import pick
+    from linphase.spec.table import pick
     from linphase.synth.boards import BOARDS
 
     with console.progress() as progress:

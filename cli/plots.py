@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from linphase.design.mask import Band
 from linphase.design.record import Design
-from linphase.design.traced import TracedBand, TracedMask
 from linphase.golden import measure
+from linphase.spec.mask import Band
+from linphase.spec.traced import TracedBand, TracedMask
 from linphase.support.spectrum import Spectrum
 from linphase.support.types import Floats
 

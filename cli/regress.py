@@ -16,9 +16,9 @@ from xml.etree import ElementTree
 
 from linphase.cli.folder import build_files, load, read_source, read_verilog
 from linphase.design.record import Design
-from linphase.design.spec import Spec
 from linphase.sim.tools import Simulator
 from linphase.sim.verify import check_verilog
+from linphase.spec import Spec
 from linphase.support.atomic import check_writable, write_files
 from linphase.support.errors import InputError, LinphaseError, UnmetSpecError, VerificationError
 from linphase.support.farm import Runner

@@ -11,8 +11,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from linphase.cli.diagram import diagrams
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.record import Design
-from linphase.design.spec.given import Qmf, Taps
-from linphase.design.traced import TracedMask
 from linphase.golden.measure import (
     distortion_db,
     group_delay,
@@ -20,6 +18,8 @@ from linphase.golden.measure import (
     reversed_section_length,
     with_section_length,
 )
+from linphase.spec.given import Qmf, Taps
+from linphase.spec.traced import TracedMask
 from linphase.support.spectrum import Spectrum
 from linphase.support.types import Progress, silent
 from linphase.support.words import bus_bits

@@ -13,7 +13,7 @@ from linphase.design.blocks import Cascade, Level, Sign, TapSum, Term, TermSum
 from linphase.design.graph import Graph, Stream, terms_of
 from linphase.design.linear import accumulate
 from linphase.design.nested import Sectioned
-from linphase.design.spec import Spec
+from linphase.spec import Spec
 from linphase.support.types import Words
 from linphase.support.words import filtered_bits
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from linphase.design.blocks import AUTO, Lifo, LoopTerm, Recursion, Requantise, Sign, Sum, TapSum, Term, TermSum
 from linphase.design.nested import Heterodyne, ResetBank, Sectioned
-from linphase.design.spec import Data
 from linphase.design.structure import Block, Node, Structure, stream_names
+from linphase.spec import Data
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from linphase.design.analysis import analyse
 from linphase.design.blocks import AUTO
-from linphase.design.spec import Data
 from linphase.design.structure import Structure
+from linphase.spec import Data
 
 Fractions = Callable[[str], int]
 """The fraction bits to keep at the rounding of that name."""

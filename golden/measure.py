@@ -6,8 +6,8 @@ import numpy as np
 
 from linphase.design.nested import Sectioned
 from linphase.design.record import Design
-from linphase.design.spec import Data
 from linphase.golden.model import Model
+from linphase.spec import Data
 from linphase.support.spectrum import Spectrum
 from linphase.support.types import Floats
 from linphase.support.words import word_range

@@ -9,8 +9,8 @@ from amaranth.back import rtlil
 from amaranth.lib import wiring
 
 from linphase.design.record import Design
-from linphase.design.spec.names import PORTS
 from linphase.hw.axis import AxisCore
+from linphase.spec.names import PORTS
 from linphase.support.errors import MissingToolError
 
 WAIVERS = {

@@ -8,8 +8,8 @@ from linphase.design.fir.exchange import DEEP
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.pipeline import cost
 from linphase.design.record import Design
-from linphase.design.spec.pins import DirectPins
-from linphase.design.traced import TracedMask
+from linphase.spec.pins import DirectPins
+from linphase.spec.traced import TracedMask
 from linphase.support.types import Progress, silent
 
 

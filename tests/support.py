@@ -19,9 +19,9 @@ from linphase.design.fir.symmetry import Symmetry
 from linphase.design.pipeline import REVISION
 from linphase.design.polynomial.cascade import Warp
 from linphase.design.polynomial.terms import Piece, Weighted
-from linphase.design.spec import parse_spec, read_spec
 from linphase.sim.tools import environment
 from linphase.sim.verify import check_verilog
+from linphase.spec import parse_spec, read_spec
 from linphase.support.errors import MissingToolError
 
 ROOT = Path(__file__).parent.parent

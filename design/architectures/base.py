@@ -7,8 +7,8 @@ from linphase.design.accumulators import Accumulated, orderings
 from linphase.design.graph import Graph
 from linphase.design.pipeline import cost
 from linphase.design.record import Design
-from linphase.design.spec import Spec, parse_spec
-from linphase.design.spec.pins import MAX_ORDER
+from linphase.spec import Spec, parse_spec
+from linphase.spec.pins import MAX_ORDER
 from linphase.support.errors import UnmetSpecError
 from linphase.support.types import Floats, Parameters, Progress
 

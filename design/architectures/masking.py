@@ -21,11 +21,11 @@ from linphase.design.fir.symmetry import estimate_order
 from linphase.design.graph import Graph, folded_terms
 from linphase.design.guard import Fractions
 from linphase.design.iir.prototype import is_selective
-from linphase.design.mask import Mask
 from linphase.design.record import Design
-from linphase.design.spec import Spec
-from linphase.design.spec.pins import MAX_ORDER
 from linphase.design.structure import Structure
+from linphase.spec import Spec
+from linphase.spec.mask import Mask
+from linphase.spec.pins import MAX_ORDER
 from linphase.support.types import Floats, Parameters, Progress, prefixed
 
 Edges = tuple[float, float]

@@ -22,8 +22,8 @@ from linphase.design.polynomial.pinned import longest_filters, pinned_shape, wei
 from linphase.design.polynomial.search import first_guess, least_pieces
 from linphase.design.polynomial.terms import Carrier, Goal, Weighted, centre_products
 from linphase.design.record import Design
-from linphase.design.spec import Spec
-from linphase.design.spec.pins import MAX_ORDER
+from linphase.spec import Spec
+from linphase.spec.pins import MAX_ORDER
 from linphase.support.types import Parameters, Progress
 from linphase.support.words import bits_for
 

@@ -19,7 +19,7 @@ from linphase.design.polynomial.narrow import Narrow, too_wide
 from linphase.design.polynomial.pinned import longest_filters, weigh
 from linphase.design.polynomial.terms import Weighted
 from linphase.design.record import Design
-from linphase.design.spec import Spec
+from linphase.spec import Spec
 from linphase.support.types import Parameters, Progress
 
 hopeless = too_wide

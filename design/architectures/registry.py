@@ -15,7 +15,7 @@ from linphase.design.architectures import (
 )
 from linphase.design.architectures.base import Architecture, Shortfall
 from linphase.design.record import Design
-from linphase.design.spec import Spec
+from linphase.spec import Spec
 from linphase.support.types import Progress, prefixed, silent
 
 ARCHITECTURES: dict[str, Architecture] = {

@@ -11,10 +11,10 @@ from linphase.design.blocks import Sign, Term
 from linphase.design.fir.joint import Joint, Solution
 from linphase.design.graph import folded_terms
 from linphase.design.guard import Fractions, with_guard_bits
-from linphase.design.mask import Band, Mask
 from linphase.design.record import Design
-from linphase.design.spec import Spec
 from linphase.design.structure import Structure
+from linphase.spec import Spec
+from linphase.spec.mask import Band, Mask
 from linphase.support.types import Parameters
 
 

@@ -13,7 +13,7 @@ from scipy.linalg import LinAlgError, lstsq, solve_toeplitz
 
 from linphase.design.fir.grid import Grid
 from linphase.design.fir.symmetry import Symmetry
-from linphase.design.mask import Band, Mask
+from linphase.spec.mask import Band, Mask
 from linphase.support.types import Complexes, Floats, Ints
 
 DEEP = 5e-7

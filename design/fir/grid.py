@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from linphase.design.fir.symmetry import Symmetry
-from linphase.design.mask import Band
+from linphase.spec.mask import Band
 from linphase.support.types import Bools, Floats, Ints
 
 

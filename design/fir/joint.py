@@ -13,7 +13,7 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from linphase.design.fir.grid import Grid
 from linphase.design.fir.symmetry import Symmetry
-from linphase.design.mask import Band, Mask
+from linphase.spec.mask import Band, Mask
 from linphase.support.types import Floats, Progress
 
 Combine = Callable[[list[Floats]], tuple[Floats, list[Floats]]]

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 from linphase.design.fir.grid import Grid
 from linphase.design.fir.symmetry import Symmetry
-from linphase.design.mask import Band, Mask
+from linphase.spec.mask import Band, Mask
 from linphase.support.types import Floats, Ints
 
 _ROUNDS = 30

@@ -7,7 +7,7 @@ import numpy as np
 
 from linphase.design.fir.minimax import Fit, Minimax
 from linphase.design.fir.symmetry import Symmetry
-from linphase.design.mask import Mask
+from linphase.spec.mask import Mask
 from linphase.support.types import Floats
 from linphase.support.words import signed_digits
 

@@ -9,7 +9,7 @@ import numpy as np
 from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.symmetry import Symmetry, estimate_order
 from linphase.design.fir.window import windowed
-from linphase.design.mask import Mask
+from linphase.spec.mask import Mask
 from linphase.support.types import Floats, Progress, silent
 
 ENOUGH = 0.9995

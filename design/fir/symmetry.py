@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from linphase.design.mask import Mask
-from linphase.design.traced import TracedMask
+from linphase.spec.mask import Mask
+from linphase.spec.traced import TracedMask
 from linphase.support.types import Floats, Words
 
 

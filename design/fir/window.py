@@ -5,8 +5,8 @@ from scipy.signal import kaiser_beta
 from scipy.signal.windows import kaiser
 
 from linphase.design.fir.symmetry import Symmetry
-from linphase.design.mask import Mask
-from linphase.design.traced import TracedMask
+from linphase.spec.mask import Mask
+from linphase.spec.traced import TracedMask
 from linphase.support.types import Floats
 
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from linphase.design.architectures.base import NO_SYMMETRY
 from linphase.design.fir.symmetry import estimate_order, parities
-from linphase.design.mask import Mask
 from linphase.design.polynomial.cascade import Warp
 from linphase.design.polynomial.search import least_pieces
 from linphase.design.polynomial.terms import Goal
-from linphase.design.spec import Spec
-from linphase.design.spec.given import Window
-from linphase.design.spec.pins import MAX_ORDER, MAX_TERMS
+from linphase.spec import Spec
+from linphase.spec.given import Window
+from linphase.spec.mask import Mask
+from linphase.spec.pins import MAX_ORDER, MAX_TERMS
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ import numpy as np
 from linphase.design.fir.symmetry import Symmetry
 from linphase.design.polynomial.knots import COLD, WARM, Fitter, Knots
 from linphase.design.polynomial.terms import Goal, Piece, Shape, centre_products
-from linphase.design.spec.pins import MAX_TERMS
-from linphase.design.traced import TracedMask
+from linphase.spec.pins import MAX_TERMS
+from linphase.spec.traced import TracedMask
 from linphase.support.types import Progress
 
 ENOUGH = 0.997

@@ -9,7 +9,7 @@ import numpy as np
 
 from linphase.design.fir.rounding import Mix, quantise
 from linphase.design.fir.symmetry import Symmetry
-from linphase.design.mask import Mask
+from linphase.spec.mask import Mask
 from linphase.support.types import Floats, Parameters, Words
 
 

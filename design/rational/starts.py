@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from linphase.design.mask import Mask
 from linphase.design.rational.exponentials import Exponentials, Rational
-from linphase.support.types import Complexes, Floats
+from linphase.spec.mask import Mask
+from linphase.support.types import Complexes
 
 
 def building_block(delta: float, order: int) -> Rational:
@@ -44,13 +44,6 @@ def staircase(mask: Mask, share: float) -> Rational:
     """A filter that meets any mask of flat bands, with `share` of its tolerances."""
     parts = ((gain, building_block(delta, order)) for gain, delta, order in steps(mask, share))
     return weighted_sum(mask.bands[-1].gain, *parts)
-
-
-def qmf_response(w: Floats, sharpness: int) -> Floats:
-    """The symmetric quadrature-mirror lowpass (V.2), whose square and its mirror image's add up to 1."""
-    low = np.cos(w) >= 0
-    t = np.where(low, np.tan(w / 2), np.tan((np.pi - w) / 2)) ** (2 * sharpness)
-    return np.asarray(np.where(low, 1 + np.sqrt(2) * t, t * t + np.sqrt(2) * t) / (1 + np.sqrt(2) * t + t * t))
 
 
 def qmf_core(sharpness: int, flatness: int) -> Rational:

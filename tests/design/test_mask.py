@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import firwin
 
-from linphase.design.mask import Band, Mask
+from linphase.spec.mask import Band, Mask
 from support import amplitude
 
 TAPS = firwin(101, 0.3, window=("kaiser", 5))

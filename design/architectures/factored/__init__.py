@@ -21,15 +21,15 @@ from linphase.design.fir.grid import Grid
 from linphase.design.fir.minimax import Minimax, gap_bands
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.guard import with_guard_bits
-from linphase.design.mask import Mask
 from linphase.design.rational.exponentials import Exponentials, Rational
 from linphase.design.rational.factors import Group, Stage, conjugate_groups, parallel_groups, serial_groups
 from linphase.design.rational.reduction import Reduction
-from linphase.design.rational.starts import qmf_core, qmf_response, staircase, steps
+from linphase.design.rational.starts import qmf_core, staircase, steps
 from linphase.design.record import Design
-from linphase.design.spec import Spec
-from linphase.design.spec.given import Qmf
-from linphase.design.spec.pins import MAX_POLES
+from linphase.spec import Spec
+from linphase.spec.given import Qmf, qmf_response
+from linphase.spec.mask import Mask
+from linphase.spec.pins import MAX_POLES
 from linphase.support.errors import InputError
 from linphase.support.types import Complexes, Floats, Parameters, Progress
 

@@ -9,8 +9,8 @@ import numpy as np
 from linphase.design.graph import Graph, folded_terms
 from linphase.design.guard import Fractions
 from linphase.design.rational.factors import Group, Stage
-from linphase.design.spec import Data
 from linphase.design.structure import Structure
+from linphase.spec import Data
 from linphase.support.types import Floats
 
 Judge = Callable[[Floats], float]

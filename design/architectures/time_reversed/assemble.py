@@ -15,8 +15,8 @@ from linphase.design.graph import Graph
 from linphase.design.nested import Sectioned
 from linphase.design.noise import MOST_RMS, TONE_RMS, cut_variation, total_peak, total_rms
 from linphase.design.record import Design
-from linphase.design.spec import Data, Spec
-from linphase.design.spec.pins import MAX_SECTION
+from linphase.spec import Data, Spec
+from linphase.spec.pins import MAX_SECTION
 from linphase.support.types import Floats, Parameters, Progress
 
 _BETWEEN = 2

@@ -16,11 +16,11 @@ from linphase.design.architectures.truncated_iir.series import in_series
 from linphase.design.architectures.truncated_iir.windows import design_window, exact_cascade
 from linphase.design.iir.prototype import Prototype, Roots, is_selective
 from linphase.design.iir.truncation import Truncated, cutoff, modes, partial_fractions, rounded
-from linphase.design.mask import Mask
 from linphase.design.record import Design
-from linphase.design.spec import Spec
-from linphase.design.spec.given import MAX_WINDOW, Window
-from linphase.design.spec.pins import MAX_POLES, MAX_SECTION
+from linphase.spec import Spec
+from linphase.spec.given import MAX_WINDOW, Window
+from linphase.spec.mask import Mask
+from linphase.spec.pins import MAX_POLES, MAX_SECTION
 from linphase.support.errors import InputError
 from linphase.support.types import Floats, Progress
 

@@ -9,7 +9,7 @@ from linphase.design.architectures.truncated_iir.realise import Budget, Realiser
 from linphase.design.graph import Graph
 from linphase.design.iir.truncation import Truncated
 from linphase.design.record import Design
-from linphase.design.spec import Spec
+from linphase.spec import Spec
 from linphase.support.types import Parameters
 
 

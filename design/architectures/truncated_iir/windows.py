@@ -12,8 +12,8 @@ from linphase.design.architectures.truncated_iir.series import allowance, stabil
 from linphase.design.graph import Graph
 from linphase.design.iir.truncation import Section, Truncated
 from linphase.design.record import Design
-from linphase.design.spec import Spec
-from linphase.design.spec.given import Window
+from linphase.spec import Spec
+from linphase.spec.given import Window
 from linphase.support.types import Parameters, Words
 
 _DEGREES = {"rectangular": 0, "bartlett": 1, "kay": 2}

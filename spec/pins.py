@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from linphase.design.spec.table import Frequency, Real, Table, Whole, whole
+from linphase.spec.table import Frequency, Real, Table, Whole, whole
 from linphase.support.errors import InputError
 from linphase.support.text import show
 

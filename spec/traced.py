@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from linphase.design.mask import Band, Mask
+from linphase.spec.mask import Band, Mask
 from linphase.support.spectrum import Spectrum, highest, peak_gain
 from linphase.support.types import Floats
 

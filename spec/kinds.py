@@ -2,8 +2,8 @@
 
 from pydantic import ValidationInfo
 
-from linphase.design.spec import given, response
-from linphase.design.spec.table import as_table, pick
+from linphase.spec import given, response
+from linphase.spec.table import as_table, pick
 from linphase.support.errors import InputError
 
 KINDS: dict[str, type[response.Response]] = {

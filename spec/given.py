@@ -8,11 +8,10 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
-from linphase.design.rational.starts import qmf_response
-from linphase.design.spec.response import Response
-from linphase.design.spec.table import Real, Whole, whole
-from linphase.design.traced import TracedMask
 from linphase.files.taps import read_taps
+from linphase.spec.response import Response
+from linphase.spec.table import Real, Whole, whole
+from linphase.spec.traced import TracedMask
 from linphase.support.errors import InputError
 from linphase.support.spectrum import peak_gain
 from linphase.support.types import Floats
@@ -102,6 +101,13 @@ class Window(Response):
 
     def mask(self) -> TracedMask:
         return _mask(self)
+
+
+def qmf_response(w: Floats, sharpness: int) -> Floats:
+    """The symmetric quadrature-mirror lowpass (V.2), whose square and its mirror image's add up to 1."""
+    low = np.cos(w) >= 0
+    t = np.where(low, np.tan(w / 2), np.tan((np.pi - w) / 2)) ** (2 * sharpness)
+    return np.asarray(np.where(low, 1 + np.sqrt(2) * t, t * t + np.sqrt(2) * t) / (1 + np.sqrt(2) * t + t * t))
 
 
 class Qmf(Response):

@@ -7,8 +7,8 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from linphase.design.mask import Band, Mask
-from linphase.design.spec.table import Frequency, Real, Table
+from linphase.spec.mask import Band, Mask
+from linphase.spec.table import Frequency, Real, Table
 from linphase.support.errors import InputError
 from linphase.support.text import show
 

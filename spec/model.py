@@ -4,10 +4,10 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
-from linphase.design.spec.given import SMALLEST_TOLERANCE, Window
-from linphase.design.spec.kinds import parse_response
-from linphase.design.spec.names import check_name
-from linphase.design.spec.pins import (
+from linphase.spec.given import SMALLEST_TOLERANCE, Window
+from linphase.spec.kinds import parse_response
+from linphase.spec.names import check_name
+from linphase.spec.pins import (
     BlockwisePins,
     DirectPins,
     FactoredPins,
@@ -18,8 +18,8 @@ from linphase.design.spec.pins import (
     TimeReversedPins,
     TruncatedIirPins,
 )
-from linphase.design.spec.response import Response
-from linphase.design.spec.table import Real, Table, Whole, whole
+from linphase.spec.response import Response
+from linphase.spec.table import Real, Table, Whole, whole
 from linphase.support.types import Products, Rounding
 
 Architecture = Literal[
