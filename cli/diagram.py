@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import assert_never
 
-from linphase.design.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum
-from linphase.design.graph import expand
-from linphase.design.nested import Heterodyne, ResetBank, Sectioned
-from linphase.design.structure import Block, Node, Structure
+from linphase.structure.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum
+from linphase.structure.graph import expand
+from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Structure
 from linphase.support.words import needs_multiplier
 
 _PITCH, _HEIGHT, _WIDTH, _LANE = 54, 38, 290, 8

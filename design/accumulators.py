@@ -9,11 +9,11 @@ from typing import Literal
 
 import numpy as np
 
-from linphase.design.blocks import Cascade, Level, Sign, TapSum, Term, TermSum
-from linphase.design.graph import Graph, Stream, terms_of
-from linphase.design.linear import accumulate
-from linphase.design.nested import Sectioned
 from linphase.spec import Spec
+from linphase.structure.blocks import Cascade, Level, Sign, TapSum, Term, TermSum
+from linphase.structure.graph import Graph, Stream, terms_of
+from linphase.structure.linear import accumulate
+from linphase.structure.nodes import Sectioned
 from linphase.support.types import Words
 from linphase.support.words import filtered_bits
 

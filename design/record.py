@@ -8,13 +8,13 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, JsonValue, ValidationError, model_validator
 
-from linphase.design.analysis import analyse, impulse_response
-from linphase.design.noise import MOST_RMS, Noise, total_peak, total_rms
 from linphase.design.pipeline import REVISION, Pipeline, schedule
-from linphase.design.recovery import healing_time
-from linphase.design.structure import Structure
 from linphase.spec import Spec
 from linphase.spec.mask import LIMIT
+from linphase.structure.analysis import analyse, impulse_response
+from linphase.structure.nodes import Structure
+from linphase.structure.noise import MOST_RMS, Noise, total_peak, total_rms
+from linphase.structure.recovery import healing_time
 from linphase.support.errors import InputError, UnmetSpecError
 from linphase.support.types import Floats, Frozen, Parameters
 

@@ -5,13 +5,12 @@ from typing import assert_never
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linphase.design.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum
-from linphase.design.graph import expand
-from linphase.design.nested import Heterodyne, ResetBank, Sectioned
-from linphase.design.structure import Block, Node, Structure
 from linphase.golden.sections import LifoModel, ResetBankModel
 from linphase.golden.stream import Step
 from linphase.golden.sums import CascadeModel, MixerModel, TapSumModel, requantise, weighted_sum
+from linphase.structure.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum
+from linphase.structure.graph import expand
+from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Structure
 from linphase.support.types import Ints
 
 

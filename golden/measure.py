@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from linphase.design.nested import Sectioned
 from linphase.design.record import Design
 from linphase.golden.model import Model
 from linphase.spec import Data
+from linphase.structure.nodes import Sectioned
 from linphase.support.spectrum import Spectrum
 from linphase.support.types import Floats
 from linphase.support.words import word_range

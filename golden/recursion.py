@@ -3,11 +3,11 @@
 import numba
 import numpy as np
 
-from linphase.design.blocks import Recursion
 from linphase.golden import limbs
 from linphase.golden.limbs import LIMB
 from linphase.golden.stream import History
 from linphase.golden.sums import TapSumModel
+from linphase.structure.blocks import Recursion
 from linphase.support.types import Ints
 
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from linphase.design.blocks import Lifo
-from linphase.design.nested import ResetBank
 from linphase.golden import limbs
 from linphase.golden.stream import Step
+from linphase.structure.blocks import Lifo
+from linphase.structure.nodes import ResetBank
 from linphase.support.types import Ints
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from linphase.design.blocks import Cascade, Mixer, Requantise, Sum, TapSum, TermSum
 from linphase.golden import limbs
 from linphase.golden.stream import History
+from linphase.structure.blocks import Cascade, Mixer, Requantise, Sum, TapSum, TermSum
 from linphase.support.types import Ints
 
 

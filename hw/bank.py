@@ -1,9 +1,8 @@
 """The reset bank by itself, for use around any structure."""
 
-from linphase.design.nested import Overlap, Sectioned
 from linphase.design.pipeline import schedule
-from linphase.design.structure import Node, Structure
 from linphase.hw.core import PipelineCore
+from linphase.structure.nodes import Node, Overlap, Sectioned, Structure
 
 
 class BankCore(PipelineCore):

@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from linphase.design.analysis import inner_responses
-from linphase.design.blocks import Mixer, Recursion, Requantise
-from linphase.design.nested import Nesting
 from linphase.design.record import Design
 from linphase.golden.blocks import StructureModel
+from linphase.structure.analysis import inner_responses
+from linphase.structure.blocks import Mixer, Recursion, Requantise
+from linphase.structure.nodes import Nesting
 from linphase.support.types import Floats, Ints
 from linphase.support.words import word_range
 

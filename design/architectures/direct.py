@@ -8,13 +8,13 @@ from linphase.design.architectures.base import Shortfall, most_order, rank, refu
 from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.shortest import Trial, round_taps, shortest
 from linphase.design.fir.symmetry import Symmetry, estimate_order, parities
-from linphase.design.graph import Graph, folded_terms
 from linphase.design.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import Window
 from linphase.spec.mask import Mask
 from linphase.spec.pins import MAX_ORDER
 from linphase.spec.traced import TracedMask
+from linphase.structure.graph import Graph, folded_terms
 from linphase.support.types import Parameters, Progress
 from linphase.support.words import bits_for
 

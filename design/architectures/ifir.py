@@ -17,14 +17,14 @@ from linphase.design.architectures.subfilters import Sparse, finish, missed
 from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.joint import Joint, Part
 from linphase.design.fir.symmetry import estimate_order
-from linphase.design.graph import Graph, folded_terms
-from linphase.design.guard import Fractions
 from linphase.design.polynomial.narrow import Narrow
 from linphase.design.record import Design
-from linphase.design.structure import Structure
 from linphase.spec import Spec
 from linphase.spec.mask import Band, Mask
 from linphase.spec.pins import MAX_ORDER
+from linphase.structure.graph import Graph, folded_terms
+from linphase.structure.guard import Fractions
+from linphase.structure.nodes import Structure
 from linphase.support.types import Floats, Progress, prefixed
 
 Strides = tuple[int, ...]

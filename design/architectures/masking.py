@@ -14,18 +14,18 @@ import numpy as np
 
 from linphase.design.architectures.base import best, refuse
 from linphase.design.architectures.subfilters import Sparse, finish, lowpass, missed
-from linphase.design.blocks import Sign
 from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.joint import Joint, Part
 from linphase.design.fir.symmetry import estimate_order
-from linphase.design.graph import Graph, folded_terms
-from linphase.design.guard import Fractions
 from linphase.design.iir.prototype import is_selective
 from linphase.design.record import Design
-from linphase.design.structure import Structure
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
 from linphase.spec.pins import MAX_ORDER
+from linphase.structure.blocks import Sign
+from linphase.structure.graph import Graph, folded_terms
+from linphase.structure.guard import Fractions
+from linphase.structure.nodes import Structure
 from linphase.support.types import Floats, Parameters, Progress, prefixed
 
 Edges = tuple[float, float]

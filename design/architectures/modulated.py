@@ -13,9 +13,7 @@ import numpy as np
 from linphase.design.accumulators import Ordering, orderings
 from linphase.design.architectures.base import Shortfall, most_order, rank, refuse
 from linphase.design.fir.symmetry import Symmetry, estimate_order
-from linphase.design.graph import Graph, folded_terms
 from linphase.design.iir.prototype import is_selective
-from linphase.design.nested import Heterodyne
 from linphase.design.polynomial.cascade import Warp, accumulated
 from linphase.design.polynomial.knots import COLD, Fitter
 from linphase.design.polynomial.pinned import longest_filters, pinned_shape, weigh
@@ -24,6 +22,8 @@ from linphase.design.polynomial.terms import Carrier, Goal, Weighted, centre_pro
 from linphase.design.record import Design
 from linphase.spec import Spec
 from linphase.spec.pins import MAX_ORDER
+from linphase.structure.graph import Graph, folded_terms
+from linphase.structure.nodes import Heterodyne
 from linphase.support.types import Parameters, Progress
 from linphase.support.words import bits_for
 

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from linphase.design.architectures.base import Shortfall
-from linphase.design.blocks import Sign, Term
 from linphase.design.fir.joint import Joint, Solution
-from linphase.design.graph import folded_terms
-from linphase.design.guard import Fractions, with_guard_bits
 from linphase.design.record import Design
-from linphase.design.structure import Structure
 from linphase.spec import Spec
 from linphase.spec.mask import Band, Mask
+from linphase.structure.blocks import Sign, Term
+from linphase.structure.graph import folded_terms
+from linphase.structure.guard import Fractions, with_guard_bits
+from linphase.structure.nodes import Structure
 from linphase.support.types import Parameters
 
 

@@ -5,9 +5,6 @@ from dataclasses import dataclass, replace
 from itertools import pairwise, zip_longest
 from typing import assert_never
 
-from linphase.design.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum, Term
-from linphase.design.graph import expand
-from linphase.design.nested import Heterodyne, ResetBank, Sectioned
 from linphase.design.pipeline.arithmetic import (
     Loop,
     accumulate,
@@ -22,7 +19,9 @@ from linphase.design.pipeline.arithmetic import (
 from linphase.design.pipeline.builder import Builder
 from linphase.design.pipeline.ops import Count, Equals, Lookup, Operand, Reverse, Wire
 from linphase.design.pipeline.products import Dedicated, Product
-from linphase.design.structure import Block, Node, Structure
+from linphase.structure.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum, Term
+from linphase.structure.graph import expand
+from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Structure
 from linphase.support.words import needs_multiplier
 
 

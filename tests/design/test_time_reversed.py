@@ -3,9 +3,9 @@ import pytest
 from scipy.signal import butter, ellip, lfilter, sosfilt
 
 from linphase.api import Model, UnmetSpecError, design, noncausal
-from linphase.design.blocks import Recursion
-from linphase.design.nested import Sectioned
 from linphase.golden.measure import distortion_db, group_delay, measured_taps, with_section_length
+from linphase.structure.blocks import Recursion
+from linphase.structure.nodes import Sectioned
 from support import (
     RIPPLES,
     SHARP,

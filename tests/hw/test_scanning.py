@@ -5,9 +5,9 @@ import pytest
 
 from linphase.api import Core, count
 from linphase.design import pipeline
-from linphase.design.blocks import Sum, TapSum, Term, TermSum
 from linphase.design.pipeline import ops
-from linphase.design.structure import Node, Structure
+from linphase.structure.blocks import Sum, TapSum, Term, TermSum
+from linphase.structure.nodes import Node, Structure
 from random_specs import in_amaranth
 from support import around, assert_verifies, benchmark, one_of_each, rebuilt
 

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from linphase.api import to_verilog
-from linphase.design.blocks import Lifo, Recursion
-from linphase.design.graph import Graph, loop_terms, terms_of
-from linphase.design.nested import Sectioned
 from linphase.golden import run_block
 from linphase.golden.blocks import model_of
 from linphase.hw import BankCore
 from linphase.sim.stimulus import Stimulus
 from linphase.sim.trace import Trace
 from linphase.sim.verify import replay
+from linphase.structure.blocks import Lifo, Recursion
+from linphase.structure.graph import Graph, loop_terms, terms_of
+from linphase.structure.nodes import Sectioned
 from random_specs import in_amaranth
 from support import around, need
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from linphase.api import Core, Model, count, design
-from linphase.design.blocks import Sum
-from linphase.design.graph import Graph
 from linphase.design.pipeline import ops, schedule
+from linphase.structure.blocks import Sum
+from linphase.structure.graph import Graph
 from linphase.support.words import signed_digits
 from random_specs import in_amaranth
 from support import ARCHITECTURES, benchmark, one_of_each, pinned_narrow, rebuilt

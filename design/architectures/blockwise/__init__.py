@@ -13,16 +13,16 @@ import numpy as np
 
 from linphase.design.architectures.base import Shortfall, most_order, rank, refuse
 from linphase.design.architectures.blockwise.basis import Case, binomial, cheapest, leaving
-from linphase.design.blocks import Cascade, Level, Sign, TapSum, TermSum
 from linphase.design.fir.rounding import Mix, quantise
 from linphase.design.fir.symmetry import Symmetry, estimate_order
-from linphase.design.graph import Graph, Stream, folded_terms
 from linphase.design.polynomial.narrow import Narrow, too_wide
 from linphase.design.polynomial.search import ENOUGH
 from linphase.design.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
 from linphase.spec.pins import MAX_DEGREE
+from linphase.structure.blocks import Cascade, Level, Sign, TapSum, TermSum
+from linphase.structure.graph import Graph, Stream, folded_terms
 from linphase.support.types import Parameters, Progress, Words
 from linphase.support.words import filtered_bits, needs_multiplier
 

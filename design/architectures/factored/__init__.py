@@ -20,7 +20,6 @@ from linphase.design.architectures.factored.network import Fixed, delay_of, norm
 from linphase.design.fir.grid import Grid
 from linphase.design.fir.minimax import Minimax, gap_bands
 from linphase.design.fir.symmetry import estimate_order
-from linphase.design.guard import with_guard_bits
 from linphase.design.rational.exponentials import Exponentials, Rational
 from linphase.design.rational.factors import Group, Stage, conjugate_groups, parallel_groups, serial_groups
 from linphase.design.rational.reduction import Reduction
@@ -30,6 +29,7 @@ from linphase.spec import Spec
 from linphase.spec.given import Qmf, qmf_response
 from linphase.spec.mask import Mask
 from linphase.spec.pins import MAX_POLES
+from linphase.structure.guard import with_guard_bits
 from linphase.support.errors import InputError
 from linphase.support.types import Complexes, Floats, Parameters, Progress
 

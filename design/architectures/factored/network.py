@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linphase.design.graph import Graph, folded_terms
-from linphase.design.guard import Fractions
 from linphase.design.rational.factors import Group, Stage
-from linphase.design.structure import Structure
 from linphase.spec import Data
+from linphase.structure.graph import Graph, folded_terms
+from linphase.structure.guard import Fractions
+from linphase.structure.nodes import Structure
 from linphase.support.types import Floats
 
 Judge = Callable[[Floats], float]

@@ -7,16 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from linphase.design.analysis import analyse
 from linphase.design.architectures.base import Shortfall
 from linphase.design.architectures.time_reversed.subfilter import Subfilter, pole_radius
-from linphase.design.blocks import AUTO
-from linphase.design.graph import Graph
-from linphase.design.nested import Sectioned
-from linphase.design.noise import MOST_RMS, TONE_RMS, cut_variation, total_peak, total_rms
 from linphase.design.record import Design
 from linphase.spec import Data, Spec
 from linphase.spec.pins import MAX_SECTION
+from linphase.structure.analysis import analyse
+from linphase.structure.blocks import AUTO
+from linphase.structure.graph import Graph
+from linphase.structure.nodes import Sectioned
+from linphase.structure.noise import MOST_RMS, TONE_RMS, cut_variation, total_peak, total_rms
 from linphase.support.types import Floats, Parameters, Progress
 
 _BETWEEN = 2

@@ -8,9 +8,9 @@ from typing import Protocol
 import numpy as np
 from scipy.signal import freqz_sos
 
-from linphase.design.blocks import LoopTerm, Recursion
-from linphase.design.graph import Graph, Stream, terms_of
 from linphase.design.iir.prototype import Prototype
+from linphase.structure.blocks import LoopTerm, Recursion
+from linphase.structure.graph import Graph, Stream, terms_of
 from linphase.support.types import Complexes, Floats
 
 Denominator = tuple[int, ...]

@@ -17,11 +17,11 @@ from typing import Literal
 import numpy as np
 
 from linphase.design.architectures.base import Shortfall
-from linphase.design.blocks import AUTO, Recursion, Term
-from linphase.design.graph import Graph, Stream, loop_terms, terms_of
 from linphase.design.iir.truncation import Section, Truncated
-from linphase.design.nested import ResetBank, Sectioned
-from linphase.design.noise import Noise
+from linphase.structure.blocks import AUTO, Recursion, Term
+from linphase.structure.graph import Graph, Stream, loop_terms, terms_of
+from linphase.structure.nodes import ResetBank, Sectioned
+from linphase.structure.noise import Noise
 from linphase.support.types import Parameters
 
 Stabiliser = Literal["refresh", "switching"]

@@ -9,11 +9,11 @@ from linphase.design.accumulators import Accumulated, differenced, orderings, pa
 from linphase.design.architectures.base import rank
 from linphase.design.architectures.truncated_iir.realise import Budget, Realiser
 from linphase.design.architectures.truncated_iir.series import allowance, stabilisers
-from linphase.design.graph import Graph
 from linphase.design.iir.truncation import Section, Truncated
 from linphase.design.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import Window
+from linphase.structure.graph import Graph
 from linphase.support.types import Parameters, Words
 
 _DEGREES = {"rectangular": 0, "bartlett": 1, "kay": 2}

@@ -12,11 +12,10 @@ from typing import Self
 import numpy as np
 from scipy.signal import oaconvolve
 
-from linphase.design.blocks import AUTO, Cascade, Lifo, Mixer, Recursion, Requantise, TapSum
-from linphase.design.linear import Simple, circulate, respond
-from linphase.design.nested import Heterodyne, Nesting, ResetBank, Sectioned
-from linphase.design.noise import TONE_RMS, Noise, cut_variation, section_weights, total_peak, total_rms
-from linphase.design.structure import Block, Node, Structure
+from linphase.structure.blocks import AUTO, Cascade, Lifo, Mixer, Recursion, Requantise, TapSum
+from linphase.structure.linear import Simple, circulate, respond
+from linphase.structure.nodes import Block, Heterodyne, Nesting, Node, ResetBank, Sectioned, Structure
+from linphase.structure.noise import TONE_RMS, Noise, cut_variation, section_weights, total_peak, total_rms
 from linphase.support.errors import InputError
 from linphase.support.spectrum import peak_gain
 from linphase.support.types import Floats, Words

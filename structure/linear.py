@@ -8,7 +8,7 @@ from typing import assert_never
 import numpy as np
 from scipy.signal import lfilter
 
-from linphase.design.blocks import Cascade, Recursion, Requantise, Sum, TapSum, Term
+from linphase.structure.blocks import Cascade, Recursion, Requantise, Sum, TapSum, Term
 from linphase.support.types import Words
 
 Simple = TapSum | Cascade | Sum | Requantise | Recursion

@@ -1,8 +1,7 @@
 """How long a flipped bit can disturb a structure that heals."""
 
-from linphase.design.blocks import Mixer, TapSum
-from linphase.design.nested import Heterodyne, ResetBank, Sectioned
-from linphase.design.structure import Node, Structure
+from linphase.structure.blocks import Mixer, TapSum
+from linphase.structure.nodes import Heterodyne, Node, ResetBank, Sectioned, Structure
 
 
 def healing_time(structure: Structure) -> int:

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 
-from linphase.design.analysis import analyse
-from linphase.design.blocks import AUTO
-from linphase.design.structure import Structure
 from linphase.spec import Data
+from linphase.structure.analysis import analyse
+from linphase.structure.blocks import AUTO
+from linphase.structure.nodes import Structure
 
 Fractions = Callable[[str], int]
 """The fraction bits to keep at the rounding of that name."""

@@ -4,10 +4,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from linphase.design.blocks import AUTO, Lifo, LoopTerm, Recursion, Requantise, Sign, Sum, TapSum, Term, TermSum
-from linphase.design.nested import Heterodyne, ResetBank, Sectioned
-from linphase.design.structure import Block, Node, Structure, stream_names
 from linphase.spec import Data
+from linphase.structure.blocks import AUTO, Lifo, LoopTerm, Recursion, Requantise, Sign, Sum, TapSum, Term, TermSum
+from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Structure, stream_names
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""What is computed: a graph of blocks in exact integers, and the analysis of its response, noise and widths."""
