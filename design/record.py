@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, JsonValue, ValidationError, model_validator
 
-from linphase.design.pipeline import REVISION, Pipeline, schedule
+from linphase.pipeline import REVISION, Pipeline, schedule
 from linphase.spec import Spec
 from linphase.spec.mask import LIMIT
 from linphase.structure.analysis import analyse, impulse_response

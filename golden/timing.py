@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linphase.design.pipeline import Pipeline
+from linphase.pipeline import Pipeline
 from linphase.support.errors import InputError
 from linphase.support.types import Bools, Ints
 

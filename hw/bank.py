@@ -1,7 +1,7 @@
 """The reset bank by itself, for use around any structure."""
 
-from linphase.design.pipeline import schedule
 from linphase.hw.core import PipelineCore
+from linphase.pipeline import schedule
 from linphase.structure.nodes import Node, Overlap, Sectioned, Structure
 
 

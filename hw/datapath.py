@@ -4,13 +4,13 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from linphase.design.pipeline import ops
 from linphase.hw.component import Component
 from linphase.hw.delay import MemoryDelay, Ring
 from linphase.hw.history import History
 from linphase.hw.lifo import Lifo
 from linphase.hw.logic import value_of
 from linphase.hw.stages import Stages
+from linphase.pipeline import ops
 
 
 class Datapath(Component):

@@ -2,7 +2,7 @@
 
 from amaranth import Const, Module, Mux, Signal, Value
 
-from linphase.design.pipeline import Pipeline
+from linphase.pipeline import Pipeline
 
 
 class Stages:

@@ -29,6 +29,7 @@ MOVED = {
     "design.noise:peak_gain": "support.spectrum",
     "design.numbers": "files.numbers",
     "design.parallel": "support.parallel",
+    "design.pipeline": "pipeline",
     "design.process": "support.process",
     "design.rational.starts:qmf_response": "spec.given",
     "design.recovery": "structure.recovery",

@@ -16,9 +16,9 @@ from linphase.design.architectures import piecewise
 from linphase.design.architectures.registry import ARCHITECTURES as _ARCHITECTURES
 from linphase.design.choice import design
 from linphase.design.fir.symmetry import Symmetry
-from linphase.design.pipeline import REVISION
 from linphase.design.polynomial.cascade import Warp
 from linphase.design.polynomial.terms import Piece, Weighted
+from linphase.pipeline import REVISION
 from linphase.sim.tools import environment
 from linphase.sim.verify import check_verilog
 from linphase.spec import parse_spec, read_spec

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from linphase import pipeline
 from linphase.api import Core, count
-from linphase.design import pipeline
-from linphase.design.pipeline import ops
+from linphase.pipeline import ops
 from linphase.structure.blocks import Sum, TapSum, Term, TermSum
 from linphase.structure.nodes import Node, Structure
 from random_specs import in_amaranth

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from linphase.api import Model, design, to_verilog
-from linphase.design.pipeline import ops
+from linphase.pipeline import ops
 from linphase.sim.runner import run_cocotb
 from support import need, one_of_each, pinned_narrow, rebuilt, spec_of
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 
-from linphase.design.pipeline.ops import Count, Delay, Equals, Op, Select, Shift, Wire
+from linphase.pipeline.ops import Count, Delay, Equals, Op, Select, Shift, Wire
 from linphase.support.words import bits_for, word_range
 
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import astuple, dataclass
 from typing import Self
 
-from linphase.design.pipeline import ops
-from linphase.design.pipeline.ops import Op, Pipeline
+from linphase.pipeline import ops
+from linphase.pipeline.ops import Op, Pipeline
 
 _BITS_IN_A_LUT = 10
 _BLOCK_RAM_BITS = 18 * 1024

@@ -7,8 +7,8 @@ import heapq
 from collections.abc import Iterable
 from dataclasses import replace
 
-from linphase.design.pipeline.builder import Builder
-from linphase.design.pipeline.ops import Add, Join, Low, Negate, Offset, Operand, RoundsUp, Saturate, Shift, Wire
+from linphase.pipeline.builder import Builder
+from linphase.pipeline.ops import Add, Join, Low, Negate, Offset, Operand, RoundsUp, Saturate, Shift, Wire
 from linphase.support.types import Rounding
 from linphase.support.words import bits_for, word_range
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise, zip_longest
 from typing import assert_never
 
-from linphase.design.pipeline.arithmetic import (
+from linphase.pipeline.arithmetic import (
     Loop,
     accumulate,
     early_sum,
@@ -16,9 +16,9 @@ from linphase.design.pipeline.arithmetic import (
     shift,
     total,
 )
-from linphase.design.pipeline.builder import Builder
-from linphase.design.pipeline.ops import Count, Equals, Lookup, Operand, Reverse, Wire
-from linphase.design.pipeline.products import Dedicated, Product
+from linphase.pipeline.builder import Builder
+from linphase.pipeline.ops import Count, Equals, Lookup, Operand, Reverse, Wire
+from linphase.pipeline.products import Dedicated, Product
 from linphase.structure.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum, Term
 from linphase.structure.graph import expand
 from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Structure

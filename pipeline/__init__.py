@@ -6,13 +6,13 @@ The hardware, the cycle-accurate model and the counts all read the one `Pipeline
 from collections.abc import Callable
 from functools import partial
 
-from linphase.design.pipeline.builder import Builder
-from linphase.design.pipeline.cost import Cost, area, cost
-from linphase.design.pipeline.folding import Folded
-from linphase.design.pipeline.lower import Lowering
-from linphase.design.pipeline.ops import Pipeline, Wire
-from linphase.design.pipeline.products import Dedicated
-from linphase.design.pipeline.scanning import FEWEST_STEPS, Scanning, extra_steps
+from linphase.pipeline.builder import Builder
+from linphase.pipeline.cost import Cost, area, cost
+from linphase.pipeline.folding import Folded
+from linphase.pipeline.lower import Lowering
+from linphase.pipeline.ops import Pipeline, Wire
+from linphase.pipeline.products import Dedicated
+from linphase.pipeline.scanning import FEWEST_STEPS, Scanning, extra_steps
 from linphase.structure.blocks import Recursion
 from linphase.structure.nodes import Structure
 from linphase.support.types import Products

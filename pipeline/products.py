@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from linphase.design.pipeline.arithmetic import BLOCK_DEPTH, halves, total
-from linphase.design.pipeline.builder import Builder
-from linphase.design.pipeline.ops import Multiples, Multiply, Operand, Wire
-from linphase.design.pipeline.sharing import share_pairs
+from linphase.pipeline.arithmetic import BLOCK_DEPTH, halves, total
+from linphase.pipeline.builder import Builder
+from linphase.pipeline.ops import Multiples, Multiply, Operand, Wire
+from linphase.pipeline.sharing import share_pairs
 from linphase.structure.blocks import TapSum, Term
 from linphase.support.types import Products
 from linphase.support.words import bits_for, odd_part, signed_digits

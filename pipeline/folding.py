@@ -8,10 +8,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from linphase.design.pipeline.arithmetic import add, settle, total
-from linphase.design.pipeline.builder import Builder
-from linphase.design.pipeline.ops import Choose, Gather, Multiply, Operand, Shift, Wire
-from linphase.design.pipeline.products import Dedicated, Product, product_range
+from linphase.pipeline.arithmetic import add, settle, total
+from linphase.pipeline.builder import Builder
+from linphase.pipeline.ops import Choose, Gather, Multiply, Operand, Shift, Wire
+from linphase.pipeline.products import Dedicated, Product, product_range
 from linphase.support.words import needs_multiplier, odd_part
 
 Options = list[tuple[int, Wire | int]]

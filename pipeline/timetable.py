@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from linphase.design.pipeline.builder import Builder
-from linphase.design.pipeline.ops import Shift, Timed, Wire
+from linphase.pipeline.builder import Builder
+from linphase.pipeline.ops import Shift, Timed, Wire
 from linphase.support.words import word_range
 
 _FITS_IN_LOGIC = 32

@@ -7,11 +7,11 @@ that it reads. Each hands its oldest word on to the next, so the line is stored 
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from linphase.design.pipeline.builder import Builder
-from linphase.design.pipeline.folding import Folded, Options, Unit
-from linphase.design.pipeline.ops import Gather, Operand, Recall, Tally, Wire
-from linphase.design.pipeline.products import Partial, Product
-from linphase.design.pipeline.timetable import Timetable
+from linphase.pipeline.builder import Builder
+from linphase.pipeline.folding import Folded, Options, Unit
+from linphase.pipeline.ops import Gather, Operand, Recall, Tally, Wire
+from linphase.pipeline.products import Partial, Product
+from linphase.pipeline.timetable import Timetable
 from linphase.structure.blocks import TapSum, Term
 from linphase.structure.nodes import Heterodyne, Structure
 from linphase.support.words import needs_multiplier, odd_part, word_range

@@ -7,9 +7,9 @@ Signed digits repeat. If `x + (y << 2)` turns up twice at different shifts, one 
 from collections import defaultdict
 from itertools import combinations
 
-from linphase.design.pipeline.arithmetic import add
-from linphase.design.pipeline.builder import Builder
-from linphase.design.pipeline.ops import Operand, Wire
+from linphase.pipeline.arithmetic import add
+from linphase.pipeline.builder import Builder
+from linphase.pipeline.ops import Operand, Wire
 
 _AT_A_TIME = 40  # the search is cubic, and operands that are far apart in a long filter share little
 
