@@ -11,9 +11,9 @@ from linphase.design.iir.truncation import Truncated, truncate
 from linphase.design.rational.exponentials import Exponentials, Rational, fit_exponentials, fit_impulse_response
 from linphase.design.rational.reduction import reduce_poles
 from linphase.design.rational.starts import building_block
-from linphase.design.record import Design
 from linphase.golden import Model, Timing
 from linphase.hw import AxisCore, Core, to_verilog
+from linphase.record import Design
 from linphase.spec import Spec, parse_spec, read_spec
 from linphase.support.errors import (
     InputError,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from linphase.design.record import Design
+from linphase.record import Design
 from linphase.support.atomic import write_files
 from linphase.support.errors import InputError
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from linphase.design.record import Design
 from linphase.files.samples import Source, format_of
 from linphase.golden import Model
+from linphase.record import Design
 from linphase.support.atomic import replacing
 from linphase.support.errors import InputError
 from linphase.support.types import Progress, silent

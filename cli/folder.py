@@ -9,8 +9,8 @@ from pathlib import Path
 
 from linphase.cli.report import Report, make_report, render, report_html
 from linphase.design.choice import design as find_design
-from linphase.design.record import Design
 from linphase.hw import to_verilog
+from linphase.record import Design
 from linphase.sim.testbench import plain_testbench
 from linphase.spec import Spec, read_spec
 from linphase.support.atomic import check_writable, write_files

@@ -7,8 +7,8 @@ from typing import Any
 
 from linphase.cli.folder import Place, open_build
 from linphase.cli.report import make_report, report_html
-from linphase.design.record import Design
 from linphase.hw import to_verilog
+from linphase.record import Design
 from linphase.spec.table import pick
 from linphase.support.atomic import write_files
 from linphase.support.errors import InputError, LinphaseError

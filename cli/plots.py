@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from linphase.design.record import Design
 from linphase.golden import measure
+from linphase.record import Design
 from linphase.spec.mask import Band
 from linphase.spec.traced import TracedBand, TracedMask
 from linphase.support.spectrum import Spectrum

@@ -15,7 +15,7 @@ from typing import TypeVar
 from xml.etree import ElementTree
 
 from linphase.cli.folder import build_files, load, read_source, read_verilog
-from linphase.design.record import Design
+from linphase.record import Design
 from linphase.sim.tools import Simulator
 from linphase.sim.verify import check_verilog
 from linphase.spec import Spec

@@ -10,7 +10,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from linphase.cli.diagram import diagrams
 from linphase.design.fir.symmetry import estimate_order
-from linphase.design.record import Design
 from linphase.golden.measure import (
     distortion_db,
     group_delay,
@@ -18,6 +17,7 @@ from linphase.golden.measure import (
     reversed_section_length,
     with_section_length,
 )
+from linphase.record import Design
 from linphase.spec.given import Qmf, Taps
 from linphase.spec.traced import TracedMask
 from linphase.support.spectrum import Spectrum

@@ -9,7 +9,7 @@ import numpy as np
 
 from linphase.cli.filtering import open_samples
 from linphase.cli.folder import Place, open_build
-from linphase.design.record import Design
+from linphase.record import Design
 from linphase.sim.soak import noise_blocks, soak
 from linphase.sim.tools import Simulator, environment
 from linphase.sim.verify import Outcome, Verdict, check_verilog

@@ -6,7 +6,7 @@ from functools import partial
 
 from linphase.design.architectures.base import Shortfall, figures, rank
 from linphase.design.architectures.registry import ARCHITECTURES, attempt
-from linphase.design.record import Design
+from linphase.record import Design
 from linphase.spec import Spec
 from linphase.support.errors import UnmetSpecError
 from linphase.support.parallel import JobLostError, Jobs

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from linphase.design.record import Design
 from linphase.golden.model import Model
+from linphase.record import Design
 from linphase.spec import Data
 from linphase.structure.nodes import Sectioned
 from linphase.support.spectrum import Spectrum

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linphase.design.record import Design
 from linphase.golden.blocks import StructureModel
 from linphase.golden.timing import Timing, handshake
+from linphase.record import Design
 from linphase.support.errors import InputError
 from linphase.support.types import Ints
 from linphase.support.words import check_samples

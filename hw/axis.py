@@ -3,9 +3,9 @@
 from amaranth import Module
 from amaranth.lib.wiring import In, Out, Signature
 
-from linphase.design.record import Design
 from linphase.hw.component import Component
 from linphase.hw.core import Core
+from linphase.record import Design
 from linphase.support.words import bus_bits
 
 

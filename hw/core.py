@@ -4,11 +4,11 @@ from amaranth import Module, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from linphase.design.record import Design
 from linphase.hw.component import Component
 from linphase.hw.datapath import Datapath
 from linphase.hw.queue import OutputQueue
 from linphase.pipeline import Pipeline
+from linphase.record import Design
 
 
 class PipelineCore(Component):

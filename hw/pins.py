@@ -4,9 +4,9 @@ from amaranth import Cat, ClockSignal, Instance, Module, ResetSignal, Signal, Va
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from linphase.design.record import Design
 from linphase.hw.axis import axis_signature
 from linphase.hw.component import Component
+from linphase.record import Design
 
 
 def instantiate(m: Module, design: Design, reset: Value) -> wiring.PureInterface:

@@ -7,9 +7,9 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import crc
 from amaranth.lib.wiring import Out
 
-from linphase.design.record import Design
 from linphase.hw.component import Component
 from linphase.hw.pins import instantiate
+from linphase.record import Design
 from linphase.support.types import Ints
 from linphase.support.words import bus_bits
 

@@ -8,8 +8,8 @@ from tempfile import TemporaryDirectory
 from amaranth.back import rtlil
 from amaranth.lib import wiring
 
-from linphase.design.record import Design
 from linphase.hw.axis import AxisCore
+from linphase.record import Design
 from linphase.spec.names import PORTS
 from linphase.support.errors import MissingToolError
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from linphase.design.record import Design
 from linphase.golden.blocks import StructureModel
+from linphase.record import Design
 from linphase.structure.analysis import inner_responses
 from linphase.structure.blocks import Mixer, Recursion, Requantise
 from linphase.structure.nodes import Nesting

@@ -12,8 +12,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from linphase.design.record import Design
 from linphase.golden import Model
+from linphase.record import Design
 from linphase.sim.tools import environment
 from linphase.support.errors import VerificationError
 from linphase.support.process import errors_in, run_tool

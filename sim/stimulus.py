@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from linphase.design.record import Design
 from linphase.golden import Model
+from linphase.record import Design
 from linphase.sim.corners import inner_worst_cases, matched, ties
 from linphase.sim.trace import Trace
 from linphase.support.types import Bools, Ints

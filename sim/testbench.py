@@ -3,7 +3,7 @@
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from linphase.design.record import Design
+from linphase.record import Design
 from linphase.sim.stimulus import Stimulus
 from linphase.sim.trace import Tick, Trace
 from linphase.support.words import bus_bits

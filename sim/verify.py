@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from linphase.design.record import Design
+from linphase.record import Design
 from linphase.sim.launch import WAVEFORMS
 from linphase.sim.runner import run_cocotb
 from linphase.sim.stimulus import Stimulus

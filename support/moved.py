@@ -32,6 +32,7 @@ MOVED = {
     "design.pipeline": "pipeline",
     "design.process": "support.process",
     "design.rational.starts:qmf_response": "spec.given",
+    "design.record": "record.design",
     "design.recovery": "structure.recovery",
     "design.spec": "spec",
     "design.structure": "structure.nodes",

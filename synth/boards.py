@@ -8,9 +8,9 @@ from typing import Any
 
 from amaranth import Module
 
-from linphase.design.record import Design
 from linphase.golden import Model
 from linphase.hw.selftest import SelfTest, sequence, signature
+from linphase.record import Design
 from linphase.support.errors import InputError, MissingToolError
 from linphase.support.types import Progress, silent
 from linphase.synth.fit import check_fit

@@ -6,8 +6,8 @@ from linphase.design.architectures.base import Shortfall
 from linphase.design.architectures.registry import attempt
 from linphase.design.fir.exchange import DEEP
 from linphase.design.fir.symmetry import estimate_order
-from linphase.design.record import Design
 from linphase.pipeline import cost
+from linphase.record import Design
 from linphase.spec.pins import DirectPins
 from linphase.spec.traced import TracedMask
 from linphase.support.types import Progress, silent

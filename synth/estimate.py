@@ -2,8 +2,8 @@
 
 import math
 
-from linphase.design.record import Design
 from linphase.pipeline import cost, ops
+from linphase.record import Design
 from linphase.synth.targets import TARGETS, Family, Target
 
 _WIDEST_BLOCK_RAM = 36

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from linphase.design.record import Design
 from linphase.hw.pins import PinWrapper
 from linphase.hw.verilog import convert
+from linphase.record import Design
 from linphase.support.errors import InputError, MissingToolError, ToolError
 from linphase.support.process import errors_in, run_tool
 from linphase.support.types import Progress, silent

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from typing import Protocol
 
 from linphase.design.accumulators import Accumulated, orderings
-from linphase.design.record import Design
 from linphase.pipeline import cost
+from linphase.record import Design
 from linphase.spec import Spec, parse_spec
 from linphase.spec.pins import MAX_ORDER
 from linphase.structure.graph import Graph

@@ -8,7 +8,7 @@ from linphase.design.architectures.base import Shortfall, most_order, rank, refu
 from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.shortest import Trial, round_taps, shortest
 from linphase.design.fir.symmetry import Symmetry, estimate_order, parities
-from linphase.design.record import Design
+from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import Window
 from linphase.spec.mask import Mask

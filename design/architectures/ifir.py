@@ -18,7 +18,7 @@ from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.joint import Joint, Part
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.polynomial.narrow import Narrow
-from linphase.design.record import Design
+from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Band, Mask
 from linphase.spec.pins import MAX_ORDER

@@ -19,7 +19,7 @@ from linphase.design.polynomial.knots import COLD, Fitter
 from linphase.design.polynomial.pinned import longest_filters, pinned_shape, weigh
 from linphase.design.polynomial.search import first_guess, least_pieces
 from linphase.design.polynomial.terms import Carrier, Goal, Weighted, centre_products
-from linphase.design.record import Design
+from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.pins import MAX_ORDER
 from linphase.structure.graph import Graph, folded_terms

@@ -18,7 +18,7 @@ from linphase.design.polynomial.cascade import Warp, accumulated
 from linphase.design.polynomial.narrow import Narrow, too_wide
 from linphase.design.polynomial.pinned import longest_filters, weigh
 from linphase.design.polynomial.terms import Weighted
-from linphase.design.record import Design
+from linphase.record import Design
 from linphase.spec import Spec
 from linphase.support.types import Parameters, Progress
 

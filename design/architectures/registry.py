@@ -14,7 +14,7 @@ from linphase.design.architectures import (
     truncated_iir,
 )
 from linphase.design.architectures.base import Architecture, Shortfall
-from linphase.design.record import Design
+from linphase.record import Design
 from linphase.spec import Spec
 from linphase.support.types import Progress, prefixed, silent
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from linphase.design.architectures.base import Shortfall
 from linphase.design.fir.joint import Joint, Solution
-from linphase.design.record import Design
+from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Band, Mask
 from linphase.structure.blocks import Sign, Term

@@ -17,7 +17,7 @@ from linphase.design.fir.rounding import Mix, quantise
 from linphase.design.fir.symmetry import Symmetry, estimate_order
 from linphase.design.polynomial.narrow import Narrow, too_wide
 from linphase.design.polynomial.search import ENOUGH
-from linphase.design.record import Design
+from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
 from linphase.spec.pins import MAX_DEGREE

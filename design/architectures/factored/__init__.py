@@ -24,7 +24,7 @@ from linphase.design.rational.exponentials import Exponentials, Rational
 from linphase.design.rational.factors import Group, Stage, conjugate_groups, parallel_groups, serial_groups
 from linphase.design.rational.reduction import Reduction
 from linphase.design.rational.starts import qmf_core, staircase, steps
-from linphase.design.record import Design
+from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import Qmf, qmf_response
 from linphase.spec.mask import Mask

@@ -15,7 +15,7 @@ from linphase.design.architectures.base import Shortfall, refuse, taps_spec
 from linphase.design.architectures.time_reversed.assemble import Assembly, Pass
 from linphase.design.architectures.time_reversed.subfilter import AllpassPair, Biquads, Subfilter, pole_radius
 from linphase.design.iir.prototype import Prototype, is_selective
-from linphase.design.record import Design
+from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
 from linphase.spec.pins import MAX_POLES, MAX_SECTION, TimeReversedPins

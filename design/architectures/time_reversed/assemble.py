@@ -9,7 +9,7 @@ import numpy as np
 
 from linphase.design.architectures.base import Shortfall
 from linphase.design.architectures.time_reversed.subfilter import Subfilter, pole_radius
-from linphase.design.record import Design
+from linphase.record import Design
 from linphase.spec import Data, Spec
 from linphase.spec.pins import MAX_SECTION
 from linphase.structure.analysis import analyse

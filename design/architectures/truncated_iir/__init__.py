@@ -16,7 +16,7 @@ from linphase.design.architectures.truncated_iir.series import in_series
 from linphase.design.architectures.truncated_iir.windows import design_window, exact_cascade
 from linphase.design.iir.prototype import Prototype, Roots, is_selective
 from linphase.design.iir.truncation import Truncated, cutoff, modes, partial_fractions, rounded
-from linphase.design.record import Design
+from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import MAX_WINDOW, Window
 from linphase.spec.mask import Mask

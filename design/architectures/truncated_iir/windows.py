@@ -10,7 +10,7 @@ from linphase.design.architectures.base import rank
 from linphase.design.architectures.truncated_iir.realise import Budget, Realiser
 from linphase.design.architectures.truncated_iir.series import allowance, stabilisers
 from linphase.design.iir.truncation import Section, Truncated
-from linphase.design.record import Design
+from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import Window
 from linphase.structure.graph import Graph
