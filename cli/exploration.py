@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from linphase.cli.report import render
-from linphase.design.architectures.base import figures
 from linphase.design.choice import explore
+from linphase.design.ranking import figures
 from linphase.spec import read_spec
 from linphase.support.atomic import check_writable, write_files
 from linphase.support.types import Progress, silent

@@ -4,8 +4,9 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 
-from linphase.design.architectures.base import Shortfall, figures, rank
 from linphase.design.architectures.registry import ARCHITECTURES, attempt
+from linphase.design.ranking import figures, rank
+from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.support.errors import UnmetSpecError

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from linphase.design.architectures.base import Shortfall
 from linphase.design.architectures.registry import attempt
 from linphase.design.fir.exchange import DEEP
 from linphase.design.fir.symmetry import estimate_order
+from linphase.design.shortfall import Shortfall
 from linphase.pipeline import cost
 from linphase.record import Design
 from linphase.spec.pins import DirectPins

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from linphase.design.architectures.base import Shortfall, most_order, rank, refuse
+from linphase.design.architectures.base import most_order
 from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.shortest import Trial, round_taps, shortest
 from linphase.design.fir.symmetry import Symmetry, estimate_order, parities
+from linphase.design.ranking import rank
+from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import Window

@@ -12,12 +12,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from linphase.design.architectures.base import best, refuse
 from linphase.design.architectures.subfilters import Sparse, finish, missed
 from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.joint import Joint, Part
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.polynomial.narrow import Narrow
+from linphase.design.ranking import best
+from linphase.design.shortfall import refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Band, Mask

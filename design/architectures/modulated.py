@@ -10,15 +10,17 @@ from fractions import Fraction
 
 import numpy as np
 
-from linphase.design.accumulators import Ordering, orderings
-from linphase.design.architectures.base import Shortfall, most_order, rank, refuse
+from linphase.design.architectures.base import most_order
 from linphase.design.fir.symmetry import Symmetry, estimate_order
 from linphase.design.iir.prototype import is_selective
+from linphase.design.polynomial.accumulators import Ordering, orderings
 from linphase.design.polynomial.cascade import Warp, accumulated
 from linphase.design.polynomial.knots import COLD, Fitter
 from linphase.design.polynomial.pinned import longest_filters, pinned_shape, weigh
 from linphase.design.polynomial.search import first_guess, least_pieces
 from linphase.design.polynomial.terms import Carrier, Goal, Weighted, centre_products
+from linphase.design.ranking import rank
+from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.pins import MAX_ORDER

@@ -4,20 +4,14 @@ The impulse response of a narrow filter is smooth, so a few polynomial pieces ca
 polynomial is what accumulators make of an impulse. The cost depends on the pieces, not on the order.
 """
 
-from linphase.design.architectures.base import (
-    NO_SYMMETRY,
-    cascade_design,
-    figures,
-    most_order,
-    rank,
-    refuse,
-    values_logic,
-)
+from linphase.design.architectures.base import cascade_design, most_order
 from linphase.design.fir.symmetry import Symmetry
 from linphase.design.polynomial.cascade import Warp, accumulated
 from linphase.design.polynomial.narrow import Narrow, too_wide
 from linphase.design.polynomial.pinned import longest_filters, weigh
 from linphase.design.polynomial.terms import Weighted
+from linphase.design.ranking import figures, rank, values_logic
+from linphase.design.shortfall import NO_SYMMETRY, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.support.types import Parameters, Progress

@@ -13,7 +13,8 @@ from linphase.design.architectures import (
     time_reversed,
     truncated_iir,
 )
-from linphase.design.architectures.base import Architecture, Shortfall
+from linphase.design.architectures.base import Architecture
+from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.support.types import Progress, prefixed, silent

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from linphase.design.architectures.base import Shortfall
 from linphase.design.fir.joint import Joint, Solution
+from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Band, Mask

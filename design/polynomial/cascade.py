@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linphase.design.accumulators import Accumulated, differenced, padded
+from linphase.design.polynomial.accumulators import Accumulated, differenced, padded
 from linphase.design.polynomial.terms import Weighted
 from linphase.structure.blocks import Sign
 from linphase.support.types import Words

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linphase.design.architectures.base import NO_SYMMETRY
 from linphase.design.fir.symmetry import estimate_order, parities
 from linphase.design.polynomial.cascade import Warp
 from linphase.design.polynomial.search import least_pieces
 from linphase.design.polynomial.terms import Goal
+from linphase.design.shortfall import NO_SYMMETRY
 from linphase.spec import Spec
 from linphase.spec.given import Window
 from linphase.spec.mask import Mask

@@ -11,12 +11,14 @@ from functools import cached_property
 
 import numpy as np
 
-from linphase.design.architectures.base import Shortfall, most_order, rank, refuse
+from linphase.design.architectures.base import most_order
 from linphase.design.architectures.blockwise.basis import Case, binomial, cheapest, leaving
 from linphase.design.fir.rounding import Mix, quantise
 from linphase.design.fir.symmetry import Symmetry, estimate_order
 from linphase.design.polynomial.narrow import Narrow, too_wide
 from linphase.design.polynomial.search import ENOUGH
+from linphase.design.ranking import rank
+from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Mask

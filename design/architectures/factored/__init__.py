@@ -15,15 +15,16 @@ from functools import partial
 
 import numpy as np
 
-from linphase.design.architectures.base import Shortfall, best, refuse
 from linphase.design.architectures.factored.network import Fixed, delay_of, normalised, pruned, rounded, structure
 from linphase.design.fir.grid import Grid
 from linphase.design.fir.minimax import Minimax, gap_bands
 from linphase.design.fir.symmetry import estimate_order
+from linphase.design.ranking import best
 from linphase.design.rational.exponentials import Exponentials, Rational
 from linphase.design.rational.factors import Group, Stage, conjugate_groups, parallel_groups, serial_groups
 from linphase.design.rational.reduction import Reduction
 from linphase.design.rational.starts import qmf_core, staircase, steps
+from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import Qmf, qmf_response

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.signal import fftconvolve, sosfilt
 
-from linphase.design.architectures.base import Shortfall, refuse, taps_spec
+from linphase.design.architectures.base import taps_spec
 from linphase.design.architectures.time_reversed.assemble import Assembly, Pass
 from linphase.design.architectures.time_reversed.subfilter import AllpassPair, Biquads, Subfilter, pole_radius
 from linphase.design.iir.prototype import Prototype, is_selective
+from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Mask

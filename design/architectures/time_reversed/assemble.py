@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from linphase.design.architectures.base import Shortfall
 from linphase.design.architectures.time_reversed.subfilter import Subfilter, pole_radius
+from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.spec import Data, Spec
 from linphase.spec.pins import MAX_SECTION

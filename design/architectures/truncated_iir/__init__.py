@@ -11,11 +11,12 @@ from fractions import Fraction
 import numpy as np
 from scipy.signal import fftconvolve
 
-from linphase.design.architectures.base import Shortfall, refuse, taps_spec
+from linphase.design.architectures.base import taps_spec
 from linphase.design.architectures.truncated_iir.series import in_series
 from linphase.design.architectures.truncated_iir.windows import design_window, exact_cascade
 from linphase.design.iir.prototype import Prototype, Roots, is_selective
 from linphase.design.iir.truncation import Truncated, cutoff, modes, partial_fractions, rounded
+from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import MAX_WINDOW, Window

@@ -16,8 +16,8 @@ from typing import Literal
 
 import numpy as np
 
-from linphase.design.architectures.base import Shortfall
 from linphase.design.iir.truncation import Section, Truncated
+from linphase.design.shortfall import Shortfall
 from linphase.structure.blocks import AUTO, Recursion, Term
 from linphase.structure.graph import Graph, Stream, loop_terms, terms_of
 from linphase.structure.nodes import ResetBank, Sectioned

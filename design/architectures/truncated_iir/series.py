@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from linphase.design.architectures.base import rank
 from linphase.design.architectures.truncated_iir.realise import Budget, Realiser, Stabiliser
 from linphase.design.iir.truncation import Truncated
+from linphase.design.ranking import rank
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.structure.graph import Graph

@@ -5,11 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from linphase.design.accumulators import Accumulated, differenced, orderings, padded
-from linphase.design.architectures.base import rank
 from linphase.design.architectures.truncated_iir.realise import Budget, Realiser
 from linphase.design.architectures.truncated_iir.series import allowance, stabilisers
 from linphase.design.iir.truncation import Section, Truncated
+from linphase.design.polynomial.accumulators import Accumulated, differenced, orderings, padded
+from linphase.design.ranking import rank
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import Window
