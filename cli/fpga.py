@@ -7,6 +7,7 @@ from typing import Any
 
 from linphase.cli.folder import Place, open_build
 from linphase.cli.report import make_report, report_html
+from linphase.design.baseline import direct_form
 from linphase.hw import to_verilog
 from linphase.record import Design
 from linphase.spec.table import pick
@@ -14,7 +15,6 @@ from linphase.support.atomic import write_files
 from linphase.support.errors import InputError, LinphaseError
 from linphase.support.text import read_text
 from linphase.support.types import Progress, silent
-from linphase.synth import direct_form
 from linphase.synth.boards import BOARDS, bitstream
 from linphase.synth.estimate import estimate
 from linphase.synth.flow import synthesise

@@ -9,6 +9,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from linphase.cli.diagram import diagrams
+from linphase.design.baseline import direct_form
 from linphase.design.fir.symmetry import estimate_order
 from linphase.golden.measure import (
     distortion_db,
@@ -23,7 +24,7 @@ from linphase.spec.traced import TracedMask
 from linphase.support.spectrum import Spectrum
 from linphase.support.types import Progress, silent
 from linphase.support.words import bus_bits
-from linphase.synth import count, direct_form
+from linphase.synth import count
 
 Report = dict[str, Any]
 

@@ -49,6 +49,8 @@ MOVED = {
     "design.traced": "spec.traced",
     "design.types": "support.types",
     "design.words": "support.words",
+    "synth.counts:direct_form": "design.baseline",
+    "synth:direct_form": "design.baseline",
 }
 """From the old place to the new module, both without `linphase.` in front.
 

@@ -1,5 +1,8 @@
-"""What a core costs."""
+"""What a core costs on a device: counts, Yosys, nextpnr and boards."""
 
-from linphase.synth.counts import Counts, count, direct_form
+from linphase.support import moved
+from linphase.synth.counts import Counts, count
 
-__all__ = ["Counts", "count", "direct_form"]
+__all__ = ["Counts", "count"]
+
+moved.install()
