@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from linphase.cli.report import render
 from linphase.design.choice import explore
 from linphase.design.ranking import figures
+from linphase.report.pages import render
 from linphase.spec import read_spec
 from linphase.support.atomic import check_writable, write_files
 from linphase.support.types import Progress, silent
@@ -17,7 +17,7 @@ def write_exploration(source: Path, folder: Path, *, jobs: int = 1, progress: Pr
     spec = read_spec(source)
     check_writable(folder)
     found = explore(spec, progress, jobs=jobs)
-    from linphase.cli.plots import trade_offs
+    from linphase.report.plots import trade_offs
 
     files = {f"{design.architecture}/design.json": design for design in found.designs}
     rows = [

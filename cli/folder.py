@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from linphase.cli.report import Report, make_report, render, report_html
 from linphase.design.choice import design as find_design
 from linphase.hw import to_verilog
 from linphase.record import Design
+from linphase.report.figures import Report, make_report
+from linphase.report.pages import render, report_html
 from linphase.sim.testbench import plain_testbench
 from linphase.spec import Spec, read_spec
 from linphase.support.atomic import check_writable, write_files

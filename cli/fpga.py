@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from linphase.cli.folder import Place, open_build
-from linphase.cli.report import make_report, report_html
 from linphase.design.baseline import direct_form
 from linphase.hw import to_verilog
 from linphase.record import Design
+from linphase.report.figures import make_report
+from linphase.report.pages import report_html
+from linphase.report.synthesis import synthesis_notes, synthesis_table
 from linphase.spec.table import pick
 from linphase.support.atomic import write_files
 from linphase.support.errors import InputError, LinphaseError
@@ -19,14 +21,6 @@ from linphase.synth.boards import BOARDS, bitstream
 from linphase.synth.estimate import estimate
 from linphase.synth.flow import synthesise
 from linphase.synth.targets import TARGETS, Family
-
-FIGURES = {
-    "dsp": "DSP blocks",
-    "logic": "Logic cells",
-    "flip_flops": "Flip-flops",
-    "block_ram": "Block RAMs",
-    "fmax_mhz": "Clock (MHz)",
-}
 
 
 def synth(
@@ -82,24 +76,6 @@ def _earlier(path: Path, digest: str) -> dict[str, Any] | None:
 
 def _for_the_page(result: dict[str, Any]) -> tuple[dict[str, Any], list[list[str]]]:
     return result | {"notes": synthesis_notes(result)}, synthesis_table(result)
-
-
-def synthesis_table(result: dict[str, Any]) -> list[list[str]]:
-    """Headings, then a row for each figure."""
-    columns = {"measured": result, "estimate": result["estimate"]}
-    columns |= {"direct form": result["direct_form"]} if "direct_form" in result else {}
-    rows = [
-        [title, *(f"{one[key]:,}" if key in one else "-" for one in columns.values())]
-        for key, title in FIGURES.items()
-        if key in result
-    ]
-    return [["", *columns], *rows]
-
-
-def synthesis_notes(result: dict[str, Any]) -> list[str]:
-    """The core's notes, then those that hold for the direct form alone."""
-    others = [note for note in result.get("direct_form", {}).get("notes", []) if note not in result["notes"]]
-    return [*result["notes"], *(f"Direct form: {note}" for note in others)]
 
 
 def board(folder: Place, name: str, *, progress: Progress = silent) -> Path:

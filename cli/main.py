@@ -50,7 +50,7 @@ def build(spec: Path, folder: Path, architecture: str | None, products: str | No
     SPEC is a TOML specification, or a design.json to regenerate without searching.
     """
     from linphase.cli.folder import build
-    from linphase.cli.report import comparison, notes
+    from linphase.report.figures import comparison, notes
 
     with console.progress() as progress:
         result = build(
@@ -161,7 +161,8 @@ def export(folder: Path, target: Path) -> None:
 @click.option("--direct", is_flag=True, help="Also synthesise the direct form, to compare.")
 def synth(folder: Path, target: str, route: bool, direct: bool) -> None:
     """Measure the Verilog in DIR with Yosys and nextpnr."""
-    from linphase.cli.fpga import synth, synthesis_notes, synthesis_table
+    from linphase.cli.fpga import synth
+    from linphase.report.synthesis import synthesis_notes, synthesis_table
 
     with console.progress() as progress:
         result = synth(folder, target, route=route, direct=direct, progress=progress)

@@ -13,7 +13,13 @@ from types import ModuleType
 
 MOVED = {
     "cli.atomic": "support.atomic",
+    "cli.diagram": "report.diagram",
     "cli.farm": "support.farm",
+    "cli.fpga:FIGURES": "report.synthesis",
+    "cli.plots": "report.plots",
+    "cli.report": "report.figures",
+    "cli.report:render": "report.pages",
+    "cli.report:report_html": "report.pages",
     "cli.samples": "files.samples",
     "cli.samples:filter_file": "cli.filtering",
     "cli.samples:open_samples": "cli.filtering",

@@ -1,14 +1,11 @@
-"""The figures of a build: `report.json`, `report.html` and the summary on the terminal."""
+"""The figures of a build: `report.json`, and the rows and notes that the page and the terminal show."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from linphase.cli.diagram import diagrams
 from linphase.design.baseline import direct_form
 from linphase.design.fir.symmetry import estimate_order
 from linphase.golden.measure import (
@@ -23,7 +20,6 @@ from linphase.spec.given import Qmf, Taps
 from linphase.spec.traced import TracedMask
 from linphase.support.spectrum import Spectrum
 from linphase.support.types import Progress, silent
-from linphase.support.words import bus_bits
 from linphase.synth import count
 
 Report = dict[str, Any]
@@ -147,37 +143,4 @@ def _direct_form_wins(report: Report) -> bool:
         direct
         and direct["physical_multipliers"] <= report["physical_multipliers"]
         and all(direct[key] < report[key] for key in ("adders", "register_bits"))
-    )
-
-
-def render(template: str, **values: object) -> str:
-    """A page in which every value is text, never markup."""
-    templates = Environment(loader=PackageLoader("linphase.cli"), autoescape=True, undefined=StrictUndefined)
-    return templates.get_template(template).render(**values)
-
-
-def report_html(design: Design, report: Report, synthesis: Sequence[tuple[Report, list[list[str]]]] = ()) -> str:
-    """One file that works offline."""
-    from linphase.cli import plots  # Matplotlib takes a second to load, and only this needs it
-
-    data, measured = design.spec.data, report.get("measured")
-    return render(
-        "report.html.jinja",
-        design=design,
-        report=report,
-        data=data,
-        synthesis=synthesis,
-        rows=comparison(report),
-        notes=notes(design, report),
-        unit=plots.frequency_unit(design),
-        diagrams=diagrams(design.structure),
-        response_plot=plots.response(design, design.taps),
-        passband_plot=plots.passbands(design),
-        impulse_plot=plots.impulse(design),
-        delay_plot=plots.group_delay(design, design.taps),
-        measured_plot=measured and plots.response(design, measured_taps(design)),
-        measured_delay_plot=measured and plots.group_delay(design, measured_taps(design)),
-        distortion_plot=measured and plots.distortion(measured["distortion"], measured["section_length"]),
-        input_bus=bus_bits(data.input_bits),
-        output_bus=bus_bits(data.output_bits),
     )

@@ -1,0 +1,1 @@
+"""What a build tells people: figures, notes, plots, diagrams and pages."""

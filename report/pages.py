@@ -1,0 +1,44 @@
+"""Fills the templates: `report.html`, `explore.html` and the FuseSoC file."""
+
+from collections.abc import Sequence
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from linphase.golden.measure import measured_taps
+from linphase.record import Design
+from linphase.report.diagram import diagrams
+from linphase.report.figures import Report, comparison, notes
+from linphase.support.words import bus_bits
+
+
+def render(template: str, **values: object) -> str:
+    """A page in which every value is text, never markup."""
+    templates = Environment(loader=PackageLoader("linphase.report"), autoescape=True, undefined=StrictUndefined)
+    return templates.get_template(template).render(**values)
+
+
+def report_html(design: Design, report: Report, synthesis: Sequence[tuple[Report, list[list[str]]]] = ()) -> str:
+    """One file that works offline."""
+    from linphase.report import plots  # Matplotlib takes a second to load, and only this needs it
+
+    data, measured = design.spec.data, report.get("measured")
+    return render(
+        "report.html.jinja",
+        design=design,
+        report=report,
+        data=data,
+        synthesis=synthesis,
+        rows=comparison(report),
+        notes=notes(design, report),
+        unit=plots.frequency_unit(design),
+        diagrams=diagrams(design.structure),
+        response_plot=plots.response(design, design.taps),
+        passband_plot=plots.passbands(design),
+        impulse_plot=plots.impulse(design),
+        delay_plot=plots.group_delay(design, design.taps),
+        measured_plot=measured and plots.response(design, measured_taps(design)),
+        measured_delay_plot=measured and plots.group_delay(design, measured_taps(design)),
+        distortion_plot=measured and plots.distortion(measured["distortion"], measured["section_length"]),
+        input_bus=bus_bits(data.input_bits),
+        output_bus=bus_bits(data.output_bits),
+    )
