@@ -1,9 +1,9 @@
 """Everything that the commands do, for use from Python. `docs/api.md` describes each name."""
 
-from linphase.cli.export import export_taps
-from linphase.cli.folder import Build, build, load
-from linphase.cli.fpga import board, synth
-from linphase.cli.verification import verify
+from linphase.api.export import export_taps
+from linphase.api.folder import Build, build, load
+from linphase.api.fpga import board, synth
+from linphase.api.verification import verify
 from linphase.design.architectures.time_reversed import noncausal
 from linphase.design.architectures.truncated_iir import from_truncated, polynomial
 from linphase.design.choice import Exploration, design, explore

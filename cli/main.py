@@ -49,7 +49,7 @@ def build(spec: Path, folder: Path, architecture: str | None, products: str | No
 
     SPEC is a TOML specification, or a design.json to regenerate without searching.
     """
-    from linphase.cli.folder import build
+    from linphase.api.folder import build
     from linphase.report.figures import comparison, notes
 
     with console.progress() as progress:
@@ -78,8 +78,8 @@ def build(spec: Path, folder: Path, architecture: str | None, products: str | No
 @click.argument("target", type=PATH, metavar="OUT")
 def run(folder: Path, source: Path, target: Path) -> None:
     """Filter a .npy, .wav or .csv file with the golden model."""
-    from linphase.cli.filtering import filter_file
-    from linphase.cli.folder import load
+    from linphase.api.filtering import filter_file
+    from linphase.api.folder import load
 
     count = filter_file(load(folder), source, target, console.warn)
     console.say(f"Wrote {count:,} samples to {target}")
@@ -94,7 +94,7 @@ def run(folder: Path, source: Path, target: Path) -> None:
 @click.option("--waves", is_flag=True, help="Write a waveform into DIR.")
 def verify(folder: Path, simulator: "Simulator", seed: int, samples: int, data: Path | None, waves: bool) -> None:
     """Simulate the Verilog in DIR against the golden model, with cocotb."""
-    from linphase.cli.verification import verify
+    from linphase.api.verification import verify
 
     with console.progress() as progress:
         verdict = verify(
@@ -123,7 +123,7 @@ def verify(folder: Path, simulator: "Simulator", seed: int, samples: int, data: 
 @JOBS
 def explore(spec: Path, folder: Path, jobs: int) -> None:
     """Try every architecture that fits, and compare them."""
-    from linphase.cli.exploration import write_exploration
+    from linphase.api.exploration import write_exploration
 
     with console.progress() as progress:
         result = write_exploration(spec, folder, jobs=jobs, progress=progress)
@@ -146,8 +146,8 @@ def explore(spec: Path, folder: Path, jobs: int) -> None:
 @click.argument("target", type=PATH, metavar="OUT")
 def export(folder: Path, target: Path) -> None:
     """Write the core's equivalent taps as .coe, .csv or .npy."""
-    from linphase.cli.export import export_taps
-    from linphase.cli.folder import load
+    from linphase.api.export import export_taps
+    from linphase.api.folder import load
 
     design = load(folder)
     export_taps(design, target)
@@ -161,7 +161,7 @@ def export(folder: Path, target: Path) -> None:
 @click.option("--direct", is_flag=True, help="Also synthesise the direct form, to compare.")
 def synth(folder: Path, target: str, route: bool, direct: bool) -> None:
     """Measure the Verilog in DIR with Yosys and nextpnr."""
-    from linphase.cli.fpga import synth
+    from linphase.api.fpga import synth
     from linphase.report.synthesis import synthesis_notes, synthesis_table
 
     with console.progress() as progress:
@@ -180,7 +180,7 @@ def synth(folder: Path, target: str, route: bool, direct: bool) -> None:
 )
 def board(folder: Path, name: str) -> None:
     """Make a bitstream in which the core tests itself."""
-    from linphase.cli.fpga import board
+    from linphase.api.fpga import board
     from linphase.spec.table import pick
     from linphase.synth.boards import BOARDS
 
@@ -219,23 +219,18 @@ def regress(
     jobs: int,
 ) -> None:
     """Build and verify many specifications over many seeds."""
-    from linphase.cli import farm, regress
-    from linphase.sim.tools import environment
-    from linphase.support.atomic import check_writable, write_files
+    from linphase.api import regress
 
-    simulators = tuple(dict.fromkeys(simulators)) or ("verilator",)
-    for simulator in () if scheduler else simulators:
-        environment(simulator)
-    if junit:
-        check_writable(junit.parent)
-    runner = farm.Dask(scheduler, timeout) if scheduler else farm.Local(jobs, timeout)
     with console.progress() as progress:
-        cases = regress.regress(
+        cases = regress.run(
             specs,
             folder,
             seeds=range(first_seed, first_seed + seeds),
-            simulators=simulators,
-            runner=runner,
+            simulators=simulators or ("verilator",),
+            jobs=jobs,
+            timeout=timeout,
+            scheduler=scheduler,
+            junit_file=junit,
             progress=progress,
         )
     console.table(("spec", "build", "runs passed", "seconds"), regress.summary(cases))
@@ -243,8 +238,6 @@ def regress(
     for case in failed:
         console.say(f"FAILED {case.suite}, {case.name}: {case.error}\n  To replay: {case.replay}")
     console.say(f"{len(cases) - len(failed)} passed, {len(failed)} failed")
-    if junit:
-        write_files(junit.parent, {junit.name: regress.junit(cases)})
     click.get_current_context().exit(max((case.error.exit_status for case in cases if case.error), default=0))
 
 

@@ -14,20 +14,21 @@ from pathlib import Path
 from typing import TypeVar
 from xml.etree import ElementTree
 
-from linphase.cli.folder import build_files, load, read_source, read_verilog
+from linphase.api.folder import build_files, load, read_source, read_verilog
 from linphase.record import Design
-from linphase.sim.tools import Simulator
+from linphase.sim.tools import Simulator, environment
 from linphase.sim.verify import check_verilog
 from linphase.spec import Spec
 from linphase.support.atomic import check_writable, write_files
 from linphase.support.errors import InputError, LinphaseError, UnmetSpecError, VerificationError
-from linphase.support.farm import Runner
+from linphase.support.farm import Dask, Local, Runner
 from linphase.support.parallel import Job
 from linphase.support.types import Progress, silent
 
 T = TypeVar("T")
 
 _STAMP = "regress.stamp"
+_SHAPING = ("support", "spec", "structure", "pipeline", "record", "design", "golden", "hw", "synth", "report", "api")
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,31 @@ class Case:
     seconds: float = 0
     error: LinphaseError | None = None
     reused: bool = False
+
+
+def run(
+    sources: Sequence[Path],
+    folder: Path,
+    *,
+    seeds: Sequence[int],
+    simulators: Sequence[Simulator] = ("verilator",),
+    jobs: int = 1,
+    timeout: float = 1800,
+    scheduler: str | None = None,
+    junit_file: Path | None = None,
+    progress: Progress = silent,
+) -> list[Case]:
+    """A whole regression, on this machine or through a Dask `scheduler`. Each job may take `timeout` seconds."""
+    simulators = tuple(dict.fromkeys(simulators))
+    for simulator in () if scheduler else simulators:
+        environment(simulator)
+    if junit_file:
+        check_writable(junit_file.parent)
+    runner = Dask(scheduler, timeout) if scheduler else Local(jobs, timeout)
+    cases = regress(sources, folder, seeds=seeds, simulators=simulators, runner=runner, progress=progress)
+    if junit_file:
+        write_files(junit_file.parent, {junit_file.name: junit(cases)})
+    return cases
 
 
 def regress(
@@ -112,7 +138,7 @@ def _suites(sources: Sequence[Path]) -> dict[str, Path]:
 def _own_code() -> bytes:
     """A digest of all that shapes a build."""
     digest = hashlib.sha256()
-    for part in ("design", "golden", "hw", "synth", "cli"):
+    for part in _SHAPING:
         for path in sorted(Path(str(files(f"linphase.{part}"))).rglob("*")):
             digest.update(path.read_bytes() if path.suffix in (".py", ".jinja") else b"")
     return digest.digest()

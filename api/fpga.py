@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from linphase.cli.folder import Place, open_build
+from linphase.api.folder import Place, open_build
 from linphase.design.baseline import direct_form
 from linphase.hw import to_verilog
 from linphase.record import Design

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from linphase.cli.filtering import open_samples
-from linphase.cli.folder import Place, open_build
+from linphase.api.filtering import open_samples
+from linphase.api.folder import Place, open_build
 from linphase.record import Design
 from linphase.sim.soak import noise_blocks, soak
 from linphase.sim.tools import Simulator, environment
