@@ -1,4 +1,4 @@
-"""Commands, file formats and reports."""
+"""The command line: arguments in, text out."""
 
 from linphase.support import moved
 

@@ -1,4 +1,4 @@
-"""The mathematics: from a specification to a structure in exact integers. Knows nothing of Amaranth."""
+"""How a structure is found: the design methods, the architectures that use them, and the choice between those."""
 
 from linphase.support import moved
 

@@ -1,11 +1,11 @@
 """The direct form that a design is compared with."""
 
+from linphase.design.architectures.direct import DirectPins
 from linphase.design.architectures.registry import attempt
 from linphase.design.fir.exchange import DEEP
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
-from linphase.spec.pins import DirectPins
 from linphase.spec.traced import TracedMask
 from linphase.support.types import Progress, silent
 

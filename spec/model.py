@@ -1,38 +1,21 @@
 """A whole specification: the name, the response, the data format and the hardware's options."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, SerializeAsAny, model_validator
 
 from linphase.spec.given import SMALLEST_TOLERANCE, Window
 from linphase.spec.kinds import parse_response
 from linphase.spec.names import check_name
-from linphase.spec.pins import (
-    BlockwisePins,
-    DirectPins,
-    FactoredPins,
-    IfirPins,
-    MaskingPins,
-    ModulatedPins,
-    PiecewisePins,
-    TimeReversedPins,
-    TruncatedIirPins,
-)
+from linphase.spec.pins import architectures, key_of, pin_tables
 from linphase.spec.response import Response
-from linphase.spec.table import Real, Table, Whole, whole
+from linphase.spec.table import Real, Table, Whole, pick, whole
 from linphase.support.types import Products, Rounding
 
-Architecture = Literal[
-    "auto",
-    "direct",
-    "piecewise",
-    "blockwise",
-    "modulated",
-    "time-reversed",
-    "truncated-iir",
-    "factored",
-    "ifir",
-    "masking",
+_Pins = TypeVar("_Pins", bound=Table)
+
+Architecture = Annotated[
+    str, BeforeValidator(lambda name: pick("hardware.architecture", name, ["auto", *architectures()]))
 ]
 
 
@@ -46,6 +29,9 @@ class Data(Table):
 
 
 class Hardware(Table):
+    """Besides these keys, it has a table of pins for each architecture."""
+
+    model_config = ConfigDict(extra="allow")
     title: ClassVar[str] = "hardware"
 
     architecture: Architecture = "auto"
@@ -54,15 +40,15 @@ class Hardware(Table):
     minimize: Literal["multipliers", "logic", "memory", "delay"] = "multipliers"
     recovery: bool = Field(False, description="true or false")
     max_delay: Real | None = Field(None, ge=0, description="a number of samples, 0 or more")
-    direct: DirectPins = DirectPins()
-    piecewise: PiecewisePins = PiecewisePins()
-    blockwise: BlockwisePins = BlockwisePins()
-    modulated: ModulatedPins = ModulatedPins()
-    time_reversed: TimeReversedPins = TimeReversedPins()
-    truncated_iir: TruncatedIirPins = TruncatedIirPins()
-    factored: FactoredPins = FactoredPins()
-    ifir: IfirPins = IfirPins()
-    masking: MaskingPins = MaskingPins()
+
+    @classmethod
+    def subtables(cls) -> dict[str, type[Table]]:
+        return pin_tables()
+
+    def pins(self, table: type[_Pins]) -> _Pins:
+        """What is pinned in one architecture's table."""
+        pins: _Pins = getattr(self, key_of(table))
+        return pins
 
 
 class Spec(Table):
@@ -73,7 +59,7 @@ class Spec(Table):
         description="a [response] table with the filter's kind, edges and ripples"
     )
     data: Data = Data()
-    hardware: Hardware = Hardware()
+    hardware: Hardware = Field(default_factory=Hardware)
 
     @model_validator(mode="after")
     def _precision(self) -> Self:

@@ -72,6 +72,11 @@ class Table(Frozen):
     def path(cls, key: str) -> str:
         return f"{cls.title}.{key}" if cls.title else key
 
+    @classmethod
+    def subtables(cls) -> dict[str, type["Table"]]:
+        """The tables inside this one that are not among its fields, by key."""
+        return {}
+
     def quote(self, key: str) -> str:
         """A key with its value, for a message."""
         return f"{self.path(key)} = {show(getattr(self, key))}"
@@ -82,6 +87,7 @@ class Table(Frozen):
         if isinstance(given, cls):
             return given
         table = as_table(cls.title, given)
+        inner = {key: kind.model_validate(table.pop(key, {})) for key, kind in cls.subtables().items()}
         for key, value in table.items():
             if key not in cls.model_fields:
                 raise InputError(f"{cls.path(key)} = {show(value)} is an unknown key. {cls._hint(key)}")
@@ -89,21 +95,27 @@ class Table(Frozen):
             if get_origin(annotation) is Literal:
                 table[key] = pick(cls.path(key), value, get_args(annotation))
         try:
-            return validate(table)
+            return validate(table | inner)
         except ValidationError as error:
             key = str(error.errors()[0]["loc"][0])
             fault = f"= {show(table[key])} is not valid" if key in table else "is missing"
             raise InputError(f"{cls.path(key)} {fault}. Give {cls.model_fields[key].description}.") from None
 
     @classmethod
+    def keys_allowed(cls) -> list[str]:
+        return [*cls.model_fields, *cls.subtables()]
+
+    @classmethod
     def _hint(cls, key: str) -> str:
-        homes = [table for table in _tables(Table) if key in table.model_fields and table.title != cls.title]
+        outer = [table for table in _tables(Table) if not table.title.startswith("hardware.")]
+        tables = [*outer, *(inner for table in outer for inner in table.subtables().values())]
+        homes = [table for table in tables if table.title != cls.title and key in table.keys_allowed()]
         if homes:
             home = homes[0].title
             return f"It belongs under [{home}]." if home else "It belongs above the first table."
-        if nearest := difflib.get_close_matches(key, cls.model_fields, n=1):
+        if nearest := difflib.get_close_matches(key, cls.keys_allowed(), n=1):
             return f"Did you mean {nearest[0]}?"
-        return f"The keys here are: {', '.join(cls.model_fields)}."
+        return f"The keys here are: {', '.join(cls.keys_allowed())}."
 
 
 def _tables(base: type[Table]) -> Iterator[type[Table]]:

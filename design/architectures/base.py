@@ -1,19 +1,22 @@
-"""What an architecture is, and how it says that it cannot meet a spec."""
+"""What an architecture is, and the steps that several of them share."""
 
 from collections.abc import Mapping
 from typing import Protocol
 
+from linphase.design.limits import MAX_ORDER
 from linphase.design.polynomial.accumulators import Accumulated, orderings
 from linphase.design.ranking import rank
 from linphase.record import Design
 from linphase.spec import Spec, parse_spec
-from linphase.spec.pins import MAX_ORDER
 from linphase.structure.graph import Graph
 from linphase.support.types import Floats, Parameters, Progress
 
 
 class Architecture(Protocol):
-    """A module that turns a spec into a structure."""
+    """A module that turns a spec into a structure.
+
+    If a spec can pin any of its search, it also has `PINS`: a `Table` with the title `hardware.NAME`.
+    """
 
     def hopeless(self, spec: Spec) -> str | None:
         """At once: why `auto` need not try this architecture, or `None` if it should."""

@@ -1,6 +1,7 @@
 """The symmetric direct form: the baseline that every other architecture has to beat."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
@@ -8,19 +9,29 @@ from linphase.design.architectures.base import most_order
 from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.shortest import Trial, round_taps, shortest
 from linphase.design.fir.symmetry import Symmetry, estimate_order, parities
+from linphase.design.limits import MAX_ORDER
 from linphase.design.ranking import rank
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import Window
 from linphase.spec.mask import Mask
-from linphase.spec.pins import MAX_ORDER
+from linphase.spec.table import Table, Whole, whole
 from linphase.spec.traced import TracedMask
 from linphase.structure.graph import Graph, folded_terms
 from linphase.support.types import Parameters, Progress
 from linphase.support.words import bits_for
 
 _LONGEST_REDESIGN = 4096
+
+
+class DirectPins(Table):
+    title: ClassVar[str] = "hardware.direct"
+
+    order: Whole | None = whole(0, MAX_ORDER)
+
+
+PINS = DirectPins
 
 
 def hopeless(spec: Spec) -> str | None:
@@ -38,7 +49,7 @@ def fewest_multipliers(spec: Spec) -> int:
 
 def design(spec: Spec, progress: Progress) -> Design:
     """The equiripple filter of least order, or of the other parity if that has fewer multipliers."""
-    mask, most, pinned = spec.response.mask(), most_order(spec), spec.hardware.direct.order
+    mask, most, pinned = spec.response.mask(), most_order(spec), spec.hardware.pins(DirectPins).order
     refuse(hopeless(spec), "widen the transition or allow more ripple")
     if isinstance(mask, TracedMask) and pinned is None:
         return _from_taps(spec, mask, progress)

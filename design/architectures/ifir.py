@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,13 +17,14 @@ from linphase.design.architectures.subfilters import Sparse, finish, missed
 from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.joint import Joint, Part
 from linphase.design.fir.symmetry import estimate_order
+from linphase.design.limits import MAX_ORDER
 from linphase.design.polynomial.narrow import Narrow
 from linphase.design.ranking import best
 from linphase.design.shortfall import refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Band, Mask
-from linphase.spec.pins import MAX_ORDER
+from linphase.spec.table import Table, Whole, whole
 from linphase.structure.graph import Graph, folded_terms
 from linphase.structure.guard import Fractions
 from linphase.structure.nodes import Structure
@@ -32,6 +34,16 @@ Strides = tuple[int, ...]
 """Of the interpolators, from 1 upwards, and last of the stretched filter. Each divides the next."""
 
 _MOST_UNKNOWNS = 400
+
+
+class IfirPins(Table):
+    title: ClassVar[str] = "hardware.ifir"
+
+    stretch: Whole | None = whole(2, 4096)
+    stages: Whole | None = whole(1, 4)
+
+
+PINS = IfirPins
 
 
 def hopeless(spec: Spec) -> str | None:
@@ -63,7 +75,7 @@ def design(spec: Spec, progress: Progress) -> Design:
 
 def _options(spec: Spec) -> list[tuple[float, Strides]]:
     """The ways to factor each stretch, by about how many multipliers they need."""
-    mask, pins = Narrow.of(spec.response.mask()).mask, spec.hardware.ifir
+    mask, pins = Narrow.of(spec.response.mask()).mask, spec.hardware.pins(IfirPins)
     stretches = range(2, min(int(0.95 * np.pi / max(mask.shaped_up_to, 1e-4)), 4096) + 1)
     order = estimate_order(mask)
     options = [

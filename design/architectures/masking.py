@@ -9,20 +9,23 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
+from typing import Annotated, ClassVar
 
 import numpy as np
+from pydantic import Field
 
 from linphase.design.architectures.subfilters import Sparse, finish, lowpass, missed
 from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.joint import Joint, Part
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.iir.prototype import is_selective
+from linphase.design.limits import MAX_ORDER
 from linphase.design.ranking import best
 from linphase.design.shortfall import refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
-from linphase.spec.pins import MAX_ORDER
+from linphase.spec.table import Table, Whole, whole
 from linphase.structure.blocks import Sign
 from linphase.structure.graph import Graph, folded_terms
 from linphase.structure.guard import Fractions
@@ -57,6 +60,18 @@ class Step:
             return Step(stretch, "A", (theta, phi), masks) if turn else None  # with no image below, it is an IFIR
         masks = ((turn - 2 * math.pi + phi) / stretch, stopband), (passband, (turn + theta) / stretch)
         return Step(stretch, "B", (theta, phi), masks)
+
+
+class MaskingPins(Table):
+    title: ClassVar[str] = "hardware.masking"
+
+    stages: Whole | None = whole(1, 3)
+    stretch: tuple[Annotated[Whole, Field(ge=2, le=256)], ...] | None = Field(
+        None, min_length=1, max_length=3, description="a factor from 2 to 256 for each of 1 to 3 stages, such as [6, 6]"
+    )
+
+
+PINS = MaskingPins
 
 
 def hopeless(spec: Spec) -> str | None:
@@ -94,7 +109,7 @@ def _lowpass(spec: Spec) -> tuple[Mask, Sign]:
 
 def _options(spec: Spec) -> list[tuple[int, tuple[Step, ...]]]:
     """The stretch factors that work, by about how many multipliers they need."""
-    mask, pins = _lowpass(spec)[0], spec.hardware.masking
+    mask, pins = _lowpass(spec)[0], spec.hardware.pins(MaskingPins)
     choices = [range(stretch, stretch + 1) for stretch in pins.stretch] if pins.stretch else None
     options = []
     for stages in [len(choices)] if choices else [pins.stages] if pins.stages else (1, 2, 3):

@@ -7,23 +7,27 @@ bank. Here the signal is moved instead: mixed down, filtered on two rails by the
 
 import math
 from fractions import Fraction
+from typing import ClassVar
 
 import numpy as np
+from pydantic import Field
 
 from linphase.design.architectures.base import most_order
 from linphase.design.fir.symmetry import Symmetry, estimate_order
 from linphase.design.iir.prototype import is_selective
+from linphase.design.limits import MAX_ORDER
 from linphase.design.polynomial.accumulators import Ordering, orderings
 from linphase.design.polynomial.cascade import Warp, accumulated
 from linphase.design.polynomial.knots import COLD, Fitter
 from linphase.design.polynomial.pinned import longest_filters, pinned_shape, weigh
+from linphase.design.polynomial.pins import PiecewisePins
 from linphase.design.polynomial.search import first_guess, least_pieces
 from linphase.design.polynomial.terms import Carrier, Goal, Weighted, centre_products
 from linphase.design.ranking import rank
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
-from linphase.spec.pins import MAX_ORDER
+from linphase.spec.table import Frequency
 from linphase.structure.graph import Graph, folded_terms
 from linphase.structure.nodes import Heterodyne
 from linphase.support.types import Parameters, Progress
@@ -33,6 +37,15 @@ _GUARD = 2
 """Bits below the output's LSB that each rail keeps."""
 _LONGEST_PERIOD = 1 << 14
 _MOST_TURNS = 24
+
+
+class ModulatedPins(PiecewisePins):
+    title: ClassVar[str] = "hardware.modulated"
+
+    carrier: Frequency | None = Field(None, gt=0, description="a frequency, in the unit of the band edges")
+
+
+PINS = ModulatedPins
 
 
 def hopeless(spec: Spec) -> str | None:
@@ -58,7 +71,7 @@ def fewest_multipliers(spec: Spec) -> int:
 
 def design(spec: Spec, progress: Progress) -> Design:
     refuse(_unfit(spec))
-    pins, middle = spec.hardware.modulated, _middle(spec)
+    pins, middle = spec.hardware.pins(ModulatedPins), _middle(spec)
     longest = longest_filters(_goal(spec, middle), [0], pins, most_order(spec))
     if pins.carrier is None:
         goal = _best_carrier(spec, longest, progress)
@@ -96,7 +109,7 @@ def _goal(spec: Spec, w: float, *, slack: float = 0.02) -> Goal:
 
 def _best_carrier(spec: Spec, longest: list[Symmetry], progress: Progress) -> Goal:
     """The envelope treats both sides of the carrier alike, so unequal ripples want it off the middle."""
-    pins, gap = spec.hardware.modulated, min(high - low for low, high in spec.response.mask().gaps)
+    pins, gap = spec.hardware.pins(ModulatedPins), min(high - low for low, high in spec.response.mask().gaps)
     scores: dict[Goal, float] = {}
 
     def best_of(centre: float, offsets: list[float]) -> Goal:

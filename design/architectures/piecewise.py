@@ -9,12 +9,15 @@ from linphase.design.fir.symmetry import Symmetry
 from linphase.design.polynomial.cascade import Warp, accumulated
 from linphase.design.polynomial.narrow import Narrow, too_wide
 from linphase.design.polynomial.pinned import longest_filters, weigh
+from linphase.design.polynomial.pins import PiecewisePins
 from linphase.design.polynomial.terms import Weighted
 from linphase.design.ranking import figures, rank, values_logic
 from linphase.design.shortfall import NO_SYMMETRY, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.support.types import Parameters, Progress
+
+PINS = PiecewisePins
 
 hopeless = too_wide
 
@@ -26,7 +29,7 @@ def fewest_multipliers(spec: Spec) -> int:
 
 def design(spec: Spec, progress: Progress) -> Design:
     """The piecewise filter with the fewest multipliers found, then the least logic."""
-    pins = spec.hardware.piecewise
+    pins = spec.hardware.pins(PiecewisePins)
     narrow = Narrow.of(spec.response.mask(), stretch=pins.order is None or pins.order % 4 == 2)
     refuse(None if narrow.parities else NO_SYMMETRY, 'use architecture = "direct"')
     stride = narrow.warp.stride

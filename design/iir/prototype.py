@@ -8,8 +8,8 @@ from scipy import signal
 from scipy.optimize import brentq
 from scipy.special import ellipk, ellipkm1
 
+from linphase.design.iir.pins import Family
 from linphase.spec.mask import Band, Mask
-from linphase.spec.pins import Family
 from linphase.support.types import Complexes
 
 _MOST_MARGIN = 30.0

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from linphase.design.fir.symmetry import estimate_order, parities
+from linphase.design.limits import MAX_ORDER, MAX_TERMS
 from linphase.design.polynomial.cascade import Warp
 from linphase.design.polynomial.search import least_pieces
 from linphase.design.polynomial.terms import Goal
@@ -12,7 +13,6 @@ from linphase.design.shortfall import NO_SYMMETRY
 from linphase.spec import Spec
 from linphase.spec.given import Window
 from linphase.spec.mask import Mask
-from linphase.spec.pins import MAX_ORDER, MAX_TERMS
 
 
 @dataclass(frozen=True)

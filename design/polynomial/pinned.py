@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from linphase.design.fir.symmetry import Symmetry, estimate_order
+from linphase.design.limits import MAX_DEGREE, MAX_TERMS
+from linphase.design.polynomial.pins import PiecewisePins
 from linphase.design.polynomial.search import ENOUGH, Found, Search
 from linphase.design.polynomial.terms import Goal, Piece, Shape, Weighted, centre_taps, sliced
 from linphase.design.ranking import values_logic
 from linphase.design.shortfall import Shortfall
 from linphase.spec import Spec
-from linphase.spec.pins import MAX_DEGREE, MAX_TERMS, PiecewisePins
 from linphase.support.types import Progress
 
 _LONGER = 1.4

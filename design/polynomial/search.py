@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from linphase.design.fir.symmetry import Symmetry
+from linphase.design.limits import MAX_TERMS
 from linphase.design.polynomial.knots import COLD, WARM, Fitter, Knots
 from linphase.design.polynomial.terms import Goal, Piece, Shape, centre_products
-from linphase.spec.pins import MAX_TERMS
 from linphase.spec.traced import TracedMask
 from linphase.support.types import Progress
 

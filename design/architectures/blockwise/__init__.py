@@ -8,6 +8,7 @@ them, so a flipped bit is gone after one block.
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from linphase.design.architectures.base import most_order
 from linphase.design.architectures.blockwise.basis import Case, binomial, cheapest, leaving
 from linphase.design.fir.rounding import Mix, quantise
 from linphase.design.fir.symmetry import Symmetry, estimate_order
+from linphase.design.limits import MAX_DEGREE, MAX_ORDER, MAX_TERMS
 from linphase.design.polynomial.narrow import Narrow, too_wide
 from linphase.design.polynomial.search import ENOUGH
 from linphase.design.ranking import rank
@@ -22,7 +24,7 @@ from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
-from linphase.spec.pins import MAX_DEGREE
+from linphase.spec.table import Table, Whole, whole
 from linphase.structure.blocks import Cascade, Level, Sign, TapSum, TermSum
 from linphase.structure.graph import Graph, Stream, folded_terms
 from linphase.support.types import Parameters, Progress, Words
@@ -81,6 +83,18 @@ class Layout:
         return len(self.sparse) + sum(map(needs_multiplier, constants))
 
 
+class BlockwisePins(Table):
+    title: ClassVar[str] = "hardware.blockwise"
+
+    structure: Literal["auto", "A", "B"] = "auto"
+    degree: Whole | None = whole(0, MAX_DEGREE)
+    blocks: Whole | None = whole(1, 2 * MAX_TERMS)
+    block_length: Whole | None = whole(2, MAX_ORDER)
+
+
+PINS = BlockwisePins
+
+
 def hopeless(spec: Spec) -> str | None:
     if reason := _unfit(spec) or too_wide(spec):
         return reason
@@ -101,7 +115,7 @@ def fewest_multipliers(spec: Spec) -> int:
 def design(spec: Spec, progress: Progress) -> Design:
     """For each degree, the fewest blocks that pass; then the cheapest of those in integers."""
     refuse(_unfit(spec))
-    narrow, pins = Narrow.of(spec.response.mask()), spec.hardware.blockwise
+    narrow, pins = Narrow.of(spec.response.mask()), spec.hardware.pins(BlockwisePins)
     cases: list[Case] = ["A", "B"] if pins.structure == "auto" else [pins.structure]
     errors: dict[Layout, float] = {}
     order = estimate_order(narrow.mask)
@@ -141,7 +155,7 @@ def design(spec: Spec, progress: Progress) -> Design:
 
 
 def _lengths(spec: Spec, narrow: Narrow, degree: int, blocks: int) -> list[int]:
-    order, pinned = estimate_order(narrow.mask), spec.hardware.blockwise.block_length
+    order, pinned = estimate_order(narrow.mask), spec.hardware.pins(BlockwisePins).block_length
     longest = min(math.ceil(1.3 * order / blocks) + 2, (most_order(spec) + 1) // blocks)
     usable = [
         length

@@ -12,6 +12,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from linphase.design.architectures.factored.network import Fixed, delay_of, norm
 from linphase.design.fir.grid import Grid
 from linphase.design.fir.minimax import Minimax, gap_bands
 from linphase.design.fir.symmetry import estimate_order
+from linphase.design.limits import MAX_POLES
 from linphase.design.ranking import best
 from linphase.design.rational.exponentials import Exponentials, Rational
 from linphase.design.rational.factors import Group, Stage, conjugate_groups, parallel_groups, serial_groups
@@ -29,7 +31,7 @@ from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import Qmf, qmf_response
 from linphase.spec.mask import Mask
-from linphase.spec.pins import MAX_POLES
+from linphase.spec.table import Table, Whole, whole
 from linphase.structure.guard import with_guard_bits
 from linphase.support.errors import InputError
 from linphase.support.types import Complexes, Floats, Parameters, Progress
@@ -37,6 +39,16 @@ from linphase.support.types import Complexes, Floats, Parameters, Progress
 _START_SHARE = 1 / 3
 _MOST_START_ORDER = 20_000
 _MOST_DELAY = 1 << 18
+
+
+class FactoredPins(Table):
+    title: ClassVar[str] = "hardware.factored"
+
+    form: Literal["auto", "parallel", "serial"] = "auto"
+    poles: Whole | None = whole(2, 2 * MAX_POLES)
+
+
+PINS = FactoredPins
 
 
 def hopeless(spec: Spec) -> str | None:
@@ -112,7 +124,7 @@ class _Problem:
 def design(spec: Spec, progress: Progress) -> Design:
     """The cheapest form, from the fewest poles that can pass or one or two more."""
     refuse(hopeless(spec))
-    problem, pins = _Problem.of(spec), spec.hardware.factored
+    problem, pins = _Problem.of(spec), spec.hardware.pins(FactoredPins)
     progress(f"reducing {len(problem.start):,} poles")
     reduction = Reduction(problem.start.future)
     loosest = max(band.ripple for band in problem.mask.bands)
@@ -138,7 +150,7 @@ def design(spec: Spec, progress: Progress) -> Design:
 def _forms(
     spec: Spec, problem: _Problem, whole: Rational, error: float
 ) -> Iterator[tuple[list[list[Group]], float, Parameters]]:
-    accuracy, pinned = (1 - error) * problem.mask.finest / 40, spec.hardware.factored.form
+    accuracy, pinned = (1 - error) * problem.mask.finest / 40, spec.hardware.pins(FactoredPins).form
     poles: Parameters = {"start_poles": len(problem.start), "poles": len(whole)}
     if pinned != "serial":
         constant, groups = parallel_groups(whole, accuracy)

@@ -13,13 +13,14 @@ from scipy.signal import fftconvolve, sosfilt
 
 from linphase.design.architectures.base import taps_spec
 from linphase.design.architectures.time_reversed.assemble import Assembly, Pass
+from linphase.design.architectures.time_reversed.pins import TimeReversedPins
 from linphase.design.architectures.time_reversed.subfilter import AllpassPair, Biquads, Subfilter, pole_radius
 from linphase.design.iir.prototype import Prototype, is_selective
+from linphase.design.limits import MAX_POLES, MAX_SECTION
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
-from linphase.spec.pins import MAX_POLES, MAX_SECTION, TimeReversedPins
 from linphase.support.errors import InputError, UnmetSpecError
 from linphase.support.types import Floats, Parameters, Progress, silent
 from linphase.support.words import signed_digits
@@ -27,9 +28,12 @@ from linphase.support.words import signed_digits
 _MOST_BITS = 48
 
 
+PINS = TimeReversedPins
+
+
 def hopeless(spec: Spec) -> str | None:
     mask = spec.response.mask()
-    if spec.hardware.time_reversed.sos:
+    if spec.hardware.pins(TimeReversedPins).sos:
         return "it cannot turn the phase by a right angle" if mask.antisymmetric else None
     return None if is_selective(mask) else "it serves lowpass, highpass, bandpass and bandstop filters"
 
@@ -41,7 +45,7 @@ def fewest_multipliers(spec: Spec) -> int:
 
 def design(spec: Spec, progress: Progress) -> Design:
     refuse(hopeless(spec))
-    mask, pins = spec.response.mask(), spec.hardware.time_reversed
+    mask, pins = spec.response.mask(), spec.hardware.pins(TimeReversedPins)
     boost_bits = None
     if pins.sos:
         sos = np.array(pins.sos)

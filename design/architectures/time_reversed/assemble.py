@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+from linphase.design.architectures.time_reversed.pins import TimeReversedPins
 from linphase.design.architectures.time_reversed.subfilter import Subfilter, pole_radius
+from linphase.design.limits import MAX_SECTION
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.spec import Data, Spec
-from linphase.spec.pins import MAX_SECTION
 from linphase.structure.analysis import analyse
 from linphase.structure.blocks import AUTO
 from linphase.structure.graph import Graph
@@ -67,7 +68,7 @@ class Assembly:
 
     def shortest(self, progress: Progress) -> Design:
         """The design with the shortest sections that keep the time variation and the response in bounds."""
-        pinned = self.spec.hardware.time_reversed.section_length
+        pinned = self.spec.hardware.pins(TimeReversedPins).section_length
         # Rounding is much the same at any length, so a first design shows what is left for time variation.
         length = self._length_for(0.8)
         rounding = total_rms(noise for noise in self.with_length(length).noise if not noise.varying)
@@ -113,7 +114,7 @@ class Assembly:
     def with_length(self, length: int) -> Design:
         """Figure 5(a), or with `recovery` 5(b), whose causal filter is cleared in turn as well."""
         spec = self.spec
-        overlap, recovery = spec.hardware.time_reversed.overlap, spec.hardware.recovery
+        overlap, recovery = spec.hardware.pins(TimeReversedPins).overlap, spec.hardware.recovery
         graph = Graph(spec.data.input_bits)
         between = spec.data.output_bits - spec.data.input_bits + _BETWEEN
         x = graph.trim("narrowed", graph.input, self.backward.fraction)

@@ -12,20 +12,24 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from linphase.design.architectures.base import taps_spec
+from linphase.design.architectures.truncated_iir.pins import TruncatedIirPins
 from linphase.design.architectures.truncated_iir.series import in_series
 from linphase.design.architectures.truncated_iir.windows import design_window, exact_cascade
 from linphase.design.iir.prototype import Prototype, Roots, is_selective
 from linphase.design.iir.truncation import Truncated, cutoff, modes, partial_fractions, rounded
+from linphase.design.limits import MAX_POLES, MAX_SECTION
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import MAX_WINDOW, Window
 from linphase.spec.mask import Mask
-from linphase.spec.pins import MAX_POLES, MAX_SECTION
 from linphase.support.errors import InputError
 from linphase.support.types import Floats, Progress
 
 _ENOUGH = 0.985
+
+
+PINS = TruncatedIirPins
 
 
 def hopeless(spec: Spec) -> str | None:
@@ -44,7 +48,7 @@ def design(spec: Spec, progress: Progress) -> Design:
     refuse(hopeless(spec))
     if isinstance(spec.response, Window):
         return design_window(spec, spec.response)
-    mask, pins, most = spec.response.mask(), spec.hardware.truncated_iir, spec.hardware.max_delay
+    mask, pins, most = spec.response.mask(), spec.hardware.pins(TruncatedIirPins), spec.hardware.max_delay
     passbands = [band for band in mask.bands if band.gain]
     boost = 1 if passbands[0].decibels else 1 + 0.7 * min(band.ripple for band in passbands)
     prototype = Prototype(mask, pins.family, boost)

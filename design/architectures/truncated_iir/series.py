@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from linphase.design.architectures.truncated_iir.pins import TruncatedIirPins
 from linphase.design.architectures.truncated_iir.realise import Budget, Realiser, Stabiliser
 from linphase.design.iir.truncation import Truncated
 from linphase.design.ranking import rank
@@ -14,7 +15,7 @@ from linphase.support.types import Parameters
 
 
 def stabilisers(spec: Spec) -> list[Stabiliser]:
-    pinned = spec.hardware.truncated_iir.stabiliser
+    pinned = spec.hardware.pins(TruncatedIirPins).stabiliser
     return ["refresh", "switching"] if pinned == "auto" else [pinned]
 
 
