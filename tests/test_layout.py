@@ -5,61 +5,117 @@ import subprocess
 import sys
 import sysconfig
 import tomllib
-
-import pytest
+from graphlib import TopologicalSorter
 
 from support import ROOT, need
 
-LAYERS = {"design": 0, "golden": 1, "hw": 1, "sim": 2, "synth": 2, "cli": 3, "api": 4}
+# From the bottom up. A module may import from its own package and from lower rows, and from nowhere else. It counts
+# under the longest entry that its path starts with.
+LAYERS = [
+    ["support"],
+    ["files"],
+    ["files.samples"],
+    ["spec"],
+    ["structure"],
+    ["pipeline"],
+    ["record"],
+    ["design", "golden", "hw"],
+    ["design.fir", "design.iir", "design.rational"],
+    ["design.polynomial"],
+    ["design.architectures"],
+    [f"design.architectures.{name}" for name in ("blockwise", "factored", "time_reversed", "truncated_iir")],
+    ["design.architectures.registry"],
+    ["design.choice", "design.baseline"],
+    ["sim", "synth"],
+    ["report"],
+    ["api"],
+    ["cli"],
+]
+HEIGHTS = {name: height for height, row in enumerate(LAYERS) for name in row}
+TOP_LEVEL = sorted(path.parent.name for path in ROOT.glob("*/py.typed"))
+PATHS = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for part in TOP_LEVEL
+    for path in (ROOT / part).rglob("*.py")
+}
 
 
-def imports(part):
-    for path in (ROOT / part).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom):
-                yield node.module
-            elif isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
+def imports(module):
+    """All that a module imports, inside functions and for type checking too."""
+    for node in ast.walk(ast.parse(PATHS[module].read_text())):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0
+            for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                yield name if name.removeprefix("linphase.") in PATHS else node.module
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
 
 
-@pytest.mark.parametrize("part", LAYERS)
-def test_imports_point_one_way(part):
-    used = {name.split(".")[1] for name in imports(part) if name.startswith("linphase.")} - {part}
-    assert [other for other in used if LAYERS[other] >= LAYERS[part]] == []
+def own_imports(module):
+    return {name.removeprefix("linphase.") for name in imports(module) if name.startswith("linphase.")}
 
 
-@pytest.mark.parametrize("part", ["design", "golden"])
-def test_the_mathematics_knows_nothing_of_amaranth(part):
-    assert [name for name in imports(part) if name.startswith("amaranth")] == []
+def room(module):
+    return max((name for name in HEIGHTS if f"{module}.".startswith(f"{name}.")), key=len)
 
 
-@pytest.mark.parametrize("part", ["golden", "hw", "sim"])
-def test_back_ends_know_blocks_and_not_architectures(part):
-    assert [name for name in imports(part) if "architectures" in name] == []
+def within(*parts):
+    return [module for module in PATHS if module.partition(".")[0] in parts]
 
 
-def test_any_module_can_be_the_first_to_be_imported():
-    paths = [path.relative_to(ROOT).with_suffix("") for path in (ROOT / "design").glob("*.py")]
+def test_every_package_and_subpackage_has_a_layer():
+    packages = {module for module, path in PATHS.items() if path.name == "__init__.py"}
+    assert packages <= set(HEIGHTS) <= set(PATHS)
+
+
+def test_no_import_climbs_or_goes_by_an_old_path():
+    pairs = [(module, used) for module in PATHS for used in own_imports(module)]
+    assert [pair for pair in pairs if pair[1] not in PATHS] == []
+    assert [(a, b) for a, b in pairs if room(a) != room(b) and HEIGHTS[room(b)] >= HEIGHTS[room(a)]] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    order = TopologicalSorter({module: own_imports(module) for module in PATHS}).static_order()
+    assert set(order) == set(PATHS)
+
+
+def test_the_mathematics_knows_nothing_of_amaranth():
+    modules = within("support", "files", "spec", "structure", "pipeline", "record", "design", "golden")
+    assert [module for module in modules if any(name.startswith("amaranth") for name in imports(module))] == []
+
+
+def test_back_ends_know_blocks_and_not_how_they_were_found():
+    modules = within("golden", "hw", "sim", "synth")
+    assert [module for module in modules if any(name.startswith("design") for name in own_imports(module))] == []
+
+
+def test_design_has_few_loose_files():
+    assert len([path for path in (ROOT / "design").iterdir() if path.is_file()]) <= 8
+
+
+def test_any_package_or_old_path_can_be_the_first_to_be_imported():
     script = """import importlib, sys
+finders = list(sys.meta_path)
 for name in sys.argv[1:]:
+    sys.meta_path[:] = finders
     for loaded in [key for key in sys.modules if key.startswith("linphase.")]:
         del sys.modules[loaded]
-    importlib.import_module(name)
+    importlib.import_module(f"linphase.{name}")
 """
-    names = [".".join(["linphase", *path.parts]) for path in paths]
+    names = [*HEIGHTS, "design.record", "design.spec.pins", "cli.folder", "cli.samples.wav"]
     assert subprocess.run([sys.executable, "-c", script, *names], capture_output=True, text=True).stderr == ""
 
 
 def test_every_package_is_listed():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = [path.parent.relative_to(ROOT).parts for part in LAYERS for path in (ROOT / part).rglob("__init__.py")]
+    found = [path.parent.relative_to(ROOT).parts for part in TOP_LEVEL for path in (ROOT / part).rglob("__init__.py")]
     assert sorted(listed) == sorted(".".join(["linphase", *parts]) for parts in found)
 
 
 def test_a_wheel_builds_and_verifies_away_from_the_checkout(tmp_path):
     need("icarus")
     source, site = tmp_path / "source", tmp_path / "site"
-    for part in LAYERS:
+    for part in TOP_LEVEL:
         shutil.copytree(ROOT / part, source / part)
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)

@@ -29,3 +29,12 @@ def test_a_documented_call_keeps_its_arguments(name):
         assert now[key].kind == old.kind
         assert now[key].default is not old.empty if old.default is ... else old.default in (old.empty, now[key].default)
     assert [key for key, new in now.items() if key not in before and new.default is new.empty] == []
+
+
+def test_an_old_path_gives_the_same_objects_as_the_new():
+    assert resolve_name("linphase.design.pipeline.ops") is resolve_name("linphase.pipeline.ops")
+    assert resolve_name("linphase.cli.report:report_html") is resolve_name("linphase.report.pages:report_html")
+    with pytest.raises(AttributeError, match="no attribute 'nothing'"):
+        resolve_name("linphase.design.noise:nothing")
+    with pytest.raises(ModuleNotFoundError):
+        importlib.import_module("linphase.design.spec.nothing")
