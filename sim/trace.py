@@ -31,19 +31,18 @@ class Trace:
 
     def __init__(self, rows: Ints, lengths: Ints | None = None) -> None:
         if lengths is None:
-            starts = np.flatnonzero(np.r_[True, (rows[1:] != rows[:-1]).any(axis=1)])
-            rows, lengths = rows[starts], np.diff(starts, append=len(rows))
+            starts, lengths = _runs(list(rows.T))
+            rows = rows[starts]
         self._rows, self._lengths = rows, lengths
 
     @staticmethod
     def after_reset(**columns: Ints | Bools) -> "Trace":
-        changes = np.logical_or.reduce([column[1:] != column[:-1] for column in columns.values()])
-        starts = np.flatnonzero(np.r_[True, changes])
+        starts, lengths = _runs(list(columns.values()))
         rows = np.zeros((1 + len(starts), len(Tick._fields)), dtype=np.int64)
         rows[0, 0] = 1
         for name, column in columns.items():
             rows[1:, Tick._fields.index(name)] = column[starts]
-        return Trace(rows, np.r_[1, np.diff(starts, append=len(columns["s_valid"]))])
+        return Trace(rows, np.r_[1, lengths])
 
     @staticmethod
     def join(*traces: "Trace") -> "Trace":
@@ -79,3 +78,10 @@ class Trace:
         """How many outputs are transferred."""
         columns = Tick(*self._rows.T)
         return int(np.sum((columns.m_valid & columns.m_ready) * self._lengths))
+
+
+def _runs(columns: list[Ints | Bools]) -> tuple[Ints, Ints]:
+    """Where each run of equal clocks starts, and how long it lasts."""
+    changes = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
+    starts = np.flatnonzero(np.r_[True, changes])
+    return starts, np.diff(starts, append=len(columns[0]))
