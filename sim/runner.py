@@ -1,6 +1,5 @@
 """Runs a cocotb module on some Verilog, and reads what really happened from the results file."""
 
-import re
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
@@ -32,13 +31,12 @@ def run_cocotb(
         *["long"] * long,
     ]
     _, log = run_tool(command, folder, environment(simulator), seconds)
-    log = re.sub(r"\S*\bcore\.v\b", f"{top}.v", log)  # the user knows the file by that name
     if not (folder / "compiled.ok").exists():
-        raise VerificationError(f"{simulator} cannot compile the Verilog:\n{errors_in(log)}")
+        raise VerificationError(f"{simulator} cannot compile the Verilog:\n{errors_in(log, top)}")
     try:
         cases = ElementTree.parse(folder / "results.xml").iter("testcase")
     except (OSError, ElementTree.ParseError):
-        raise VerificationError(f"The simulation ended with no results:\n{errors_in(log)}") from None
+        raise VerificationError(f"The simulation ended with no results:\n{errors_in(log, top)}") from None
     results = {}
     for case in cases:
         if case.find("skipped") is None:

@@ -52,7 +52,7 @@ def soak(design: Design, verilog: bytes, blocks: Iterable[Ints], *, seed: int = 
         command += ["--prefix", "Vcore", "--top-module", design.name, "-o", "soak", "core.v", "soak.cpp"]
         status, log = run_tool(command, folder, env, 600 + len(verilog) / 2000)
         if status:
-            raise VerificationError(f"verilator cannot compile the Verilog:\n{errors_in(log)}")
+            raise VerificationError(f"verilator cannot compile the Verilog:\n{errors_in(log, design.name)}")
         arguments = (
             seed % (1 << 63),
             bus_bits(data.output_bits),

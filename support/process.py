@@ -1,6 +1,7 @@
 """Runs outside tools. Arguments never pass through a shell."""
 
 import os
+import re
 import signal
 import subprocess
 from collections.abc import Mapping, Sequence
@@ -30,8 +31,12 @@ def run_tool(command: Sequence[str], folder: Path, env: Mapping[str, str], secon
     return process.returncode, log.read_text(errors="replace")
 
 
-def errors_in(log: str) -> str:
-    """The part of a tool's output that says what went wrong, without Python's own account of it."""
+def errors_in(log: str, name: str = "core") -> str:
+    """The part of a tool's output that says what went wrong, without Python's own account of it.
+
+    The tools read a copy called `core.v`, which the user knows as `name.v`.
+    """
+    log = re.sub(r"\S*\bcore\.v\b", f"{name}.v", log)
     lines = log.split("Traceback (most recent call last)")[0].splitlines()
     errors = [line for line in lines if "error" in line.lower()]
     return "\n".join(f"  {line}" for line in errors[:8] or lines[-8:] or log.splitlines()[-1:])

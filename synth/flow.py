@@ -41,7 +41,7 @@ def run(command: list[str], folder: Path, doing: str, env: dict[str, str] | None
     if status:
         check_utilisation(log + "".join(path.read_text(errors="replace") for path in folder.glob("*.tim")))
         cure = "If the Verilog was edited, mend it, or write it again with linphase build."
-        raise ToolError(f"{doing} failed:\n{errors_in(log).replace('core.v', f'{name}.v')}\n{cure}")
+        raise ToolError(f"{doing} failed:\n{errors_in(log, name)}\n{cure}")
 
 
 @dataclass(frozen=True)
