@@ -13,9 +13,9 @@ from linphase.hw.selftest import SelfTest, sequence, signature
 from linphase.record import Design
 from linphase.support.errors import InputError, MissingToolError
 from linphase.support.types import Progress, silent
-from linphase.synth.fit import check_fit
+from linphase.synth.fit import products_fit_up5k
 from linphase.synth.flow import INSTALL, map_cells, run, tool
-from linphase.synth.targets import TARGETS, UP5K_DSP_BLOCKS
+from linphase.synth.targets import TARGETS
 
 
 @dataclass(frozen=True)
@@ -77,8 +77,7 @@ def bitstream(design: Design, verilog: bytes, name: str, progress: Progress = si
             progress("counting the DSP blocks")
             (folder / "core.v").write_bytes(verilog)
             figures = map_cells(folder, design.name, "ice40", TARGETS["ice40"].synthesis)
-            check_fit(figures | {"dsp": 0}, TARGETS["ice40"].capacity)  # products can move into the logic
-            options = "-dsp" * (figures["dsp"] <= UP5K_DSP_BLOCKS)
+            options = "-dsp" * products_fit_up5k(figures)
         progress(f"building the bitstream for the {name}")
         platform.prepare(m, name=top, synth_opts=options, nextpnr_opts="--seed 1").extract(folder)
         run(["sh", f"build_{top}.sh"], folder, "Building the bitstream", env, design.name)

@@ -30,6 +30,13 @@ def check_fit(needed: Mapping[str, float], capacity: Mapping[str, int]) -> None:
         raise ToolError("\n  ".join(["It does not fit.", *lines]))
 
 
+def products_fit_up5k(needed: Mapping[str, float]) -> bool:
+    """Whether the UP5K has DSP blocks for a core. If not, its products can go into logic; any other lack is an error."""
+    capacity = TARGETS["ice40"].capacity
+    check_fit({**needed, "dsp": 0}, capacity)
+    return needed["dsp"] <= capacity["dsp"]
+
+
 def check_utilisation(log: str) -> None:
     """The same check, on the table that nextpnr prints before it tries to place anything."""
     figures = {cell: figure for target in TARGETS.values() for figure, cell in target.routed.items()}

@@ -19,7 +19,7 @@ from linphase.record import Design
 from linphase.support.errors import InputError, MissingToolError, ToolError
 from linphase.support.process import errors_in, run_tool
 from linphase.support.types import Progress, silent
-from linphase.synth.fit import check_fit, check_utilisation, excesses
+from linphase.synth.fit import check_fit, check_utilisation, excesses, products_fit_up5k
 from linphase.synth.targets import TARGETS, UP5K_DSP_BLOCKS, Family
 
 INSTALL = 'Install the synthesis tools: in a clone of linphase, run pip install ".[synth]".'
@@ -66,8 +66,7 @@ def synthesise(
         if not route:
             return Result(figures, excesses(figures, target.capacity))
         if family == "ice40":
-            check_fit(figures | {"dsp": 0}, target.capacity)
-            if figures["dsp"] > UP5K_DSP_BLOCKS:
+            if not products_fit_up5k(figures):
                 notes.append(
                     f"The UP5K has {UP5K_DSP_BLOCKS} DSP blocks, not {figures['dsp']}, so the products are in logic."
                 )
