@@ -1,5 +1,6 @@
 """The build folder: making one, and opening one."""
 
+import hashlib
 import json
 import shlex
 from contextlib import suppress
@@ -106,14 +107,28 @@ def build_files(
     design = find_design(source, progress, jobs=jobs) if isinstance(source, Spec) else source.check()
     report = make_report(design, progress)
     progress("writing the Verilog and the report")
+    verilog = to_verilog(design)
+    report["verilog_sha256"] = digest_of(verilog.encode())
     files = {
-        f"{design.name}.v": to_verilog(design),
+        f"{design.name}.v": verilog,
         f"{design.name}.core": render("fusesoc.core.jinja", name=design.name, kind=design.spec.response.kind),
         "design.json": design.to_json(),
         "report.json": json.dumps(report, indent=2) + "\n",
         "report.html": report_html(design, report),
     }
     return design, report, files
+
+
+def digest_of(verilog: bytes) -> str:
+    return hashlib.sha256(verilog).hexdigest()
+
+
+def read_figures(path: Path) -> Report:
+    """The contents of a JSON file that an earlier command wrote, or nothing if it is missing or damaged."""
+    with suppress(InputError, ValueError, RecursionError):
+        if isinstance(figures := json.loads(read_text(path, most=1 << 24)), dict):
+            return figures
+    return {}
 
 
 def read_verilog(folder: Path, design: Design) -> bytes:

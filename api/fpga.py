@@ -1,11 +1,10 @@
 """`synth` and `board` on a build folder."""
 
-import hashlib
 import json
 from pathlib import Path
 from typing import Any
 
-from linphase.api.folder import Place, open_build
+from linphase.api.folder import Place, digest_of, open_build, read_figures
 from linphase.design.baseline import direct_form
 from linphase.hw import to_verilog
 from linphase.record import Design
@@ -14,8 +13,7 @@ from linphase.report.pages import report_html
 from linphase.report.synthesis import synthesis_notes, synthesis_table
 from linphase.spec.table import pick
 from linphase.support.atomic import write_files
-from linphase.support.errors import InputError, LinphaseError
-from linphase.support.text import read_text
+from linphase.support.errors import LinphaseError
 from linphase.support.types import Progress, silent
 from linphase.synth.boards import BOARDS, bitstream
 from linphase.synth.estimate import estimate
@@ -29,9 +27,10 @@ def synth(
     """Synthesise the Verilog in a build folder. Returns `synth-TARGET.json`, and adds it to the page."""
     family = next(name for name in TARGETS if name == pick("target", target, TARGETS))
     folder, design, verilog = open_build(folder)
-    digest = hashlib.sha256(verilog).hexdigest()
+    digest = digest_of(verilog)
+    edited = read_figures(folder / "report.json").get("verilog_sha256", digest) != digest
     result: dict[str, Any] = {"target": family, "device": TARGETS[family].title, "routed": route}
-    measured, edited = _measure(design, verilog, family, route, progress), verilog != to_verilog(design).encode()
+    measured = _measure(design, verilog, family, route, progress)
     result |= measured | {"verilog_sha256": digest}
     if edited:
         note = f"{design.name}.v is not what this linphase writes for design.json, so the estimate may not hold."
@@ -67,10 +66,10 @@ def _of_direct_form(design: Design, family: Family, route: bool, progress: Progr
 
 def _earlier(path: Path, digest: str) -> dict[str, Any] | None:
     """An earlier result, if it is whole and is for this very Verilog."""
+    result = read_figures(path)
     try:
-        result: dict[str, Any] = json.loads(read_text(path, most=1 << 20))
         return result if result["verilog_sha256"] == digest and _for_the_page(result) and result["device"] else None
-    except (InputError, ValueError, KeyError, TypeError, AttributeError):
+    except (ValueError, KeyError, TypeError, AttributeError):
         return None
 
 
