@@ -131,13 +131,16 @@ def read_figures(path: Path) -> Report:
     return {}
 
 
+def rebuild_command(folder: Path) -> str:
+    return shlex.join(["linphase", "build", str(folder / "design.json"), "-o", str(folder)])
+
+
 def read_verilog(folder: Path, design: Design) -> bytes:
     path = folder / f"{design.name}.v"
     try:
         return path.read_bytes()
     except OSError as error:
-        cure = shlex.join(["linphase", "build", str(folder / "design.json"), "-o", str(folder)])
-        raise InputError(f"{unreadable(path, error)} To write it again: {cure}") from None
+        raise InputError(f"{unreadable(path, error)} To write it again: {rebuild_command(folder)}") from None
 
 
 def open_build(place: Place) -> tuple[Path, Design, bytes]:

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from linphase.api.filtering import open_samples
-from linphase.api.folder import Place, open_build
+from linphase.api.folder import Place, open_build, rebuild_command
 from linphase.record import Design
 from linphase.sim.soak import noise_blocks, soak
 from linphase.sim.tools import Simulator, environment
-from linphase.sim.verify import Outcome, Verdict, check_verilog
+from linphase.sim.verify import Outcome, Verdict, check_verilog, is_ready_in_reset
 from linphase.support.atomic import write_files
 from linphase.support.errors import InputError, VerificationError
 from linphase.support.types import Ints, Progress, silent
@@ -37,6 +37,11 @@ def verify(
     """
     folder, design, verilog = open_build(folder)
     environment(simulator)
+    if is_ready_in_reset(verilog):
+        warn(
+            f"{design.name}.v is from linphase 0.1.0, so it acknowledges and drops words while rst is high. "
+            f"To mend that, with the same values and timing, run: {rebuild_command(folder)}"
+        )
     streams: dict[str, Iterator[Ints]] = {}
     if data is not None:
         if not sum(map(len, _blocks(Path(data), design, warn))):  # read it through, to refuse a bad file at once

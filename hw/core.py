@@ -1,6 +1,6 @@
 """A whole filter as an Amaranth component."""
 
-from amaranth import Module, signed
+from amaranth import Module, ResetSignal, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -16,7 +16,7 @@ class PipelineCore(Component):
 
     While `o` keeps up it takes a sample on every clock, or on every `interval`-th if it shares multipliers.
     Each result is valid `latency` clocks after its sample was taken. Stalls on either side change no value.
-    A reset drops whatever is in flight, and a sample offered on the same clock.
+    A reset drops whatever is in flight. While it lasts `i.ready` is low, so a sample on offer waits.
     """
 
     def __init__(self, pipeline: Pipeline, *, bits: int) -> None:
@@ -39,8 +39,8 @@ class PipelineCore(Component):
         m.submodules.queue = queue = OutputQueue(bits=bits, depth=self._pipeline.queue_depth)
         wiring.connect(m, datapath.o, queue.i)
         m.d.comb += [
-            self.i.ready.eq(queue.room & datapath.due),
-            queue.book.eq(self.i.valid & self.i.ready),
+            self.i.ready.eq(queue.room & datapath.due & ~ResetSignal(allow_reset_less=True)),
+            queue.book.eq(self.i.valid & queue.room & datapath.due),  # a reset undoes this by itself
             datapath.i.valid.eq(queue.book),
             datapath.i.payload.eq(self.i.payload),
             self.o.payload.eq(queue.o.payload),

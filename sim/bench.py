@@ -8,7 +8,7 @@ from cocotb.clock import Clock
 from cocotb.simtime import get_sim_time
 from cocotb.triggers import First, RisingEdge, Timer
 
-from linphase.sim.trace import Tick, Trace
+from linphase.sim.trace import ANY, Tick, Trace
 
 _PERIOD_NS = 10
 _WORTH_SLEEPING = 12
@@ -30,7 +30,7 @@ async def replay(dut: Any, scenario: str) -> None:
         driven, end = tick, clock + length
         while clock < end:
             await edge
-            if not tick.rst and (fault := _fault(dut, tick)):
+            if fault := _fault(dut, tick):
                 raise AssertionError(f"sample {tick.sample}, clock {clock}: {fault}")
             clock += 1
             if end - clock > _WORTH_SLEEPING:
@@ -46,6 +46,9 @@ async def _sleep(dut: Any, tick: Tick, clocks: int) -> int:
 
 
 def _fault(dut: Any, tick: Tick) -> str | None:
+    if tick.rst:
+        seen = str(dut.s_axis_tready.value)
+        return None if tick.s_ready == ANY or seen == "0" else f"s_axis_tready is {seen} during a reset, and must be 0"
     for name, expected in (("s_axis_tready", tick.s_ready), ("m_axis_tvalid", tick.m_valid)):
         if (seen := str(getattr(dut, name).value)) != str(expected):
             return f"{name} is {seen} in the Verilog and {expected} in the golden model"

@@ -56,9 +56,11 @@ class Stimulus:
         )
         yield "stalls", self.play(self.noise(length + 1000 // channels), self.stalls)
         # One reset with the pipeline full and moving, and one with the queue backed up and an output waiting.
+        # The last is long, so that the core is empty and has room while it must still refuse a word.
         moving = self.play(self.noise(length + 100), until=length * channels + int(self.random.integers(64)))
         blocked = self.play(self.noise(length + 400), self.jam, until=4 * design.pipeline.queue_depth)
-        yield "reset", Trace.join(moving, blocked, self.play(self.noise(length + 100)))
+        held = self.play(self.noise(8), reset=4)
+        yield "reset", Trace.join(moving, blocked, self.play(self.noise(length + 100)), held)
 
     def noise(self, samples: int) -> Ints:
         data = self.design.spec.data
@@ -83,8 +85,8 @@ class Stimulus:
     def jam(clocks: int) -> tuple[Bools, Bools]:
         return np.ones(clocks, dtype=bool), np.arange(clocks) < 8
 
-    def play(self, x: Ints, pattern: Pattern = steady, *, until: int | None = None) -> Trace:
-        """A one-clock reset, then `x` until its last output has left, or for about `until` transfers."""
+    def play(self, x: Ints, pattern: Pattern = steady, *, until: int | None = None, reset: int = 1) -> Trace:
+        """A `reset` of so many clocks, then `x` until its last output has left, or for about `until` transfers."""
         model, data = Model(self.design), self.design.spec.data
         y, x = model(x).ravel(), x.ravel()
         pipeline = self.design.pipeline
@@ -106,6 +108,7 @@ class Stimulus:
         offered = x[count(timing.s_valid & timing.s_ready)] & used | junk & ~used
         index = count(timing.m_valid & timing.m_ready)
         return Trace.after_reset(
+            reset,
             s_valid=timing.s_valid[:end],
             s_data=np.where(timing.s_valid, offered, junk)[:end],
             m_ready=timing.m_ready[:end],

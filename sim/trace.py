@@ -8,9 +8,12 @@ import numpy as np
 
 from linphase.support.types import Bools, Ints
 
+ANY = -1
+"""As an expected flag, it means that any value will do."""
+
 
 class Tick(NamedTuple):
-    """One clock. While `rst` is high nothing is expected, and `m_data` only while `m_valid` is."""
+    """One clock. While `rst` is high only `s_ready` is expected, and `m_data` only while `m_valid` is."""
 
     rst: int
     s_valid: int
@@ -36,13 +39,14 @@ class Trace:
         self._rows, self._lengths = rows, lengths
 
     @staticmethod
-    def after_reset(**columns: Ints | Bools) -> "Trace":
+    def after_reset(clocks: int = 1, /, **columns: Ints | Bools) -> "Trace":
+        """A reset of so many `clocks`, during which a word is offered in vain, and then the `columns`."""
         starts, lengths = _runs(list(columns.values()))
         rows = np.zeros((1 + len(starts), len(Tick._fields)), dtype=np.int64)
-        rows[0, 0] = 1
+        rows[0] = Tick(rst=1, s_valid=1, s_data=1, m_ready=0, s_ready=0, m_valid=0, m_data=0, sample=0)
         for name, column in columns.items():
             rows[1:, Tick._fields.index(name)] = column[starts]
-        return Trace(rows, np.r_[1, lengths])
+        return Trace(rows, np.r_[clocks, lengths])
 
     @staticmethod
     def join(*traces: "Trace") -> "Trace":
@@ -52,6 +56,12 @@ class Trace:
     def load(path: Path) -> "Trace":
         table = np.load(path, mmap_mode="r")
         return Trace(table[:, :-1], table[:, -1])
+
+    def excusing_resets(self) -> "Trace":
+        """The same trace, for a core that may be ready while it is reset."""
+        rows = self._rows.copy()
+        rows[Tick(*rows.T).rst == 1, Tick._fields.index("s_ready")] = ANY
+        return Trace(rows, self._lengths)
 
     def save(self, path: Path) -> None:
         np.save(path, np.column_stack([self._rows, self._lengths]))

@@ -1,5 +1,6 @@
 """Checks Verilog against the golden model, value by value and clock by clock."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,6 +44,11 @@ class Verdict:
         return [outcome for outcome in self.outcomes if outcome.fault]
 
 
+def is_ready_in_reset(verilog: bytes) -> bool:
+    """Whether its header shows Verilog to be from linphase 0.1.0, which did not lower `s_axis_tready` in a reset."""
+    return bool(re.search(rb"(?m)^// Delay: .* clocks\. rst is synchronous\.\r?$", verilog))
+
+
 def check_verilog(
     design: Design,
     verilog: bytes,
@@ -66,7 +72,7 @@ def replay(
     design: Design, verilog: bytes, traces: Iterable[tuple[str, Trace]], simulator: Simulator, *, waves: bool = False
 ) -> Verdict:
     """Run named traces in one simulation. One that does not run is an error, never a pass."""
-    traces = list(traces)
+    traces = [(name, trace.excusing_resets() if is_ready_in_reset(verilog) else trace) for name, trace in traces]
     with TemporaryDirectory(prefix="linphase-") as scratch:
         folder = Path(scratch)
         (folder / "core.v").write_bytes(verilog)

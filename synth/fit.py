@@ -31,7 +31,7 @@ def check_fit(needed: Mapping[str, float], capacity: Mapping[str, int]) -> None:
 
 
 def products_fit_up5k(needed: Mapping[str, float]) -> bool:
-    """Whether the UP5K has DSP blocks for a core. If not, its products can go into logic; any other lack is an error."""
+    """Whether the UP5K has enough DSP blocks. If not, products can go into logic. Any other lack is an error."""
     capacity = TARGETS["ice40"].capacity
     check_fit({**needed, "dsp": 0}, capacity)
     return needed["dsp"] <= capacity["dsp"]

@@ -76,4 +76,6 @@ def test_a_released_build_folder_still_verifies(tmp_path, name):
     need("icarus")
     shutil.copy(HERE / "schedule2" / f"{name}.json", tmp_path / "design.json")
     (tmp_path / "dut.v").write_bytes(gzip.decompress((HERE / "verilog" / f"{name}.v.gz").read_bytes()))
-    assert len(verify(tmp_path, simulator="icarus").outcomes) >= 8
+    warnings = []
+    assert len(verify(tmp_path, simulator="icarus", warn=warnings.append).outcomes) >= 8
+    assert ["while rst is high" in warning for warning in warnings] == [True]

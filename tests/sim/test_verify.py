@@ -1,12 +1,13 @@
 import re
+import subprocess
 
 import numpy as np
 import pytest
 
-from linphase.api import VerificationError, load, to_verilog, verify
+from linphase.api import Model, VerificationError, load, to_verilog, verify
 from linphase.sim.stimulus import Stimulus
 from linphase.sim.verify import check_verilog, replay
-from support import benchmark, need, random_cascade, rebuilt
+from support import benchmark, need, one_of_each, random_cascade, rebuilt
 
 
 def alter(folder, pattern, replacement):
@@ -58,6 +59,7 @@ def test_a_wrong_product_gives_the_sample_the_values_the_seed_and_the_next_step(
         (r"valid3 <= [^;]*;", "valid3 <= valid1 & ~rst;", "impulse: .*m_axis_tvalid is 1"),
         (r"valid3 <= [^;]*;", "valid3 <= valid2;", "reset: "),
         (r"filled <= [^;]*;", "filled <= 1'h1;", "m_axis_tdata is [-X0-9]+ in"),
+        (r"assign (\w+) = ~ ?rst;", r"assign \1 = 1'h1;", "reset: .*s_axis_tready is 1 during a reset"),
         (r"endmodule", "endmodul", "cannot compile"),
     ],
 )
@@ -101,3 +103,20 @@ def test_the_bench_wakes_for_a_glitch_of_one_clock_in_a_quiet_stretch(simulator)
         "sample 1, clock 170: s_axis_tready is 1",
         None,
     ]
+
+
+@pytest.mark.parametrize("clocks", [1, 4])
+def test_a_stereo_source_that_leaves_reset_first_keeps_its_channels(tmp_path, clocks):
+    need("icarus")
+    result = rebuilt(one_of_each("direct"), {"channels": 2}, clocks_per_sample=clocks)
+    (tmp_path / "dut.v").write_text(to_verilog(result))
+    (tmp_path / "tb.v").write_text("""module tb;
+      reg clk = 0, rst = 1, right = 0; wire ready, valid; wire signed [15:0] y;
+      always #1 clk = !clk;
+      dut dut(clk, rst, right ? 16'd0 : 16'd1000, 1'b1, ready, y, valid, 1'b1);
+      always @(posedge clk) begin right <= right ^ ready; if (valid) $display("%0d", y); end
+      initial begin #6 rst = 0; #800 $finish; end
+    endmodule""")
+    subprocess.run(["iverilog", "-g2005", "-o", "tb", "tb.v", "dut.v"], cwd=tmp_path, check=True)
+    printed = subprocess.run(["vvp", "tb"], cwd=tmp_path, capture_output=True, text=True).stdout.split()
+    assert list(map(int, printed[:80])) == Model(result)([[1000, 0]] * 40).ravel().tolist()
