@@ -16,7 +16,7 @@ from linphase.report.pages import render, report_html
 from linphase.sim.testbench import plain_testbench
 from linphase.spec import Spec, read_spec
 from linphase.support.atomic import check_writable, write_files
-from linphase.support.errors import InputError
+from linphase.support.errors import InputError, UnmetSpecError
 from linphase.support.text import read_text, unreadable
 from linphase.support.types import Progress, silent
 
@@ -36,7 +36,7 @@ class Build:
 
 
 def load(place: Place) -> Design:
-    """The design in a build folder, or in a `design.json`."""
+    """The design in a build folder, or in a `design.json`, once its structure has been shown to meet its spec."""
     path = Path(place)
     if path.suffix.lower() != ".json" or path.is_dir():
         path /= "design.json"
@@ -46,9 +46,9 @@ def load(place: Place) -> Design:
             )
     text = read_text(path, most=1 << 26)
     try:
-        return Design.from_json(text)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        return Design.from_json(text).check()
+    except (InputError, UnmetSpecError) as error:
+        raise type(error)(f"{path}: {error}") from None
 
 
 def read_source(place: Place) -> Spec | Design:

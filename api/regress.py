@@ -151,7 +151,7 @@ def _stamp(source: Spec | Design) -> str:
 def _is_current(folder: Path, stamp: str) -> bool:
     try:
         return (folder / _STAMP).read_text() == stamp and bool(read_verilog(folder, load(folder)))
-    except (OSError, ValueError, InputError):
+    except (OSError, ValueError, LinphaseError):
         return False
 
 

@@ -5,13 +5,12 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field, JsonValue, ValidationError, model_validator
 
 from linphase.pipeline import REVISION, Pipeline, schedule
 from linphase.spec import Spec
 from linphase.spec.mask import LIMIT
-from linphase.structure.analysis import analyse, impulse_response
+from linphase.structure.analysis import Analysis, analyse
 from linphase.structure.nodes import Structure
 from linphase.structure.noise import MOST_RMS, Noise, total_peak, total_rms
 from linphase.structure.recovery import healing_time
@@ -20,6 +19,8 @@ from linphase.support.types import Floats, Frozen, Parameters
 
 FORMAT = 1
 MOST_DELAY_WORDS = 1 << 21
+
+_SLACK = 1 + 1e-4  # another machine rounds the same sums differently
 
 
 class Design(Frozen):
@@ -52,8 +53,8 @@ class Design(Frozen):
         noise: Iterable[Noise] = (),
     ) -> "Design":
         """A design with its widths and its noise derived from `structure`. `noise` is what that cannot show."""
-        analysis = analyse(structure, round(2 * delay) + 64)
-        return Design(
+        analysis = analyse(structure, round(2 * delay) + 1, flips=heals)
+        design = Design(
             schedule=REVISION,
             spec=spec,
             architecture=architecture,
@@ -63,6 +64,8 @@ class Design(Frozen):
             heals=heals,
             structure=analysis.structure,
         )
+        design.__dict__["_analysis"] = analysis
+        return design
 
     @model_validator(mode="after")
     def _has_the_ports_of_its_spec(self) -> Self:
@@ -88,13 +91,13 @@ class Design(Frozen):
         return round(2 * self.delay) + 1
 
     @cached_property
-    def _response(self) -> Floats:
-        return impulse_response(self.structure, self.length + min(self.length, 4096) + 64)
+    def _analysis(self) -> Analysis:
+        return analyse(self.structure, self.length, flips=self.heals)
 
     @property
     def taps(self) -> Floats:
         """The equivalent taps of the quantised hardware. Their middle is at `delay`."""
-        return self._response[: self.length].copy()
+        return self._analysis.taps.copy()
 
     @cached_property
     def error(self) -> float:
@@ -114,7 +117,7 @@ class Design(Frozen):
     @property
     def _overrun(self) -> float:
         """What the response beyond `taps` can add, in output LSB."""
-        return float(np.abs(self._response[self.length :]).sum() * 2.0 ** (self.spec.data.output_bits - 1))
+        return self._analysis.overrun * 2.0 ** (self.spec.data.output_bits - 1)
 
     @property
     def recovery_samples(self) -> int | None:
@@ -138,25 +141,43 @@ class Design(Frozen):
         most = self.spec.hardware.max_delay
         if self.delay * self.spec.data.channels > MOST_DELAY_WORDS:
             return f"its delay times its channels is over the limit of {MOST_DELAY_WORDS:,} words"
-        if not self.noise_rms <= MOST_RMS:
-            return f"its noise and distortion are {self.noise_rms:.3g} LSB rms"
+        if self._analysis.overflow:
+            return f"it can overflow: {self._analysis.overflow}"
+        if not (rms := total_rms(self._derived_noise)) <= MOST_RMS:
+            return f"its noise and distortion are {rms:.3g} LSB rms"
         if not self.error <= LIMIT:
             return f"its error is {self.error:.3g} times the tolerance"
         if not self._overrun <= max(0.25, 2.0 ** (self.spec.data.output_bits - 31)):  # floats see no further
             return "its impulse response does not end"
-        if self.spec.hardware.recovery and not self.heals:
+        if (self.spec.hardware.recovery or self.heals) and not (self.heals and self._analysis.heals):
             return "it does not recover from a flipped bit"
         if most is not None and self.delay > most:
             return f"its delay of {self.delay:g} samples is over max_delay = {most:g}"
         return None
 
     def check(self) -> Self:
-        """Return the design if its structure meets its spec. Every design that is written passes here."""
+        """The design, if its structure meets its spec. Every design that is written or loaded passes here.
+
+        Nothing but the structure is taken on trust. If the design understates its noise, a copy that does not is
+        returned.
+        """
         if self.fault:
             raise UnmetSpecError(
                 f"The {self.architecture} design misses its spec: {self.fault}. Build it from the spec."
             )
-        return self
+        return self if self._derived_noise == self.noise else self.model_copy(update={"noise": self._derived_noise})
+
+    @property
+    def _derived_noise(self) -> tuple[Noise, ...]:
+        """The stated budget, with each source that the analysis finds missing or understated put right."""
+        stated, missed = list(self.noise), []
+        for found in self._analysis.noise:
+            same = next((one for one in stated if (one.source, one.varying) == (found.source, found.varying)), None)
+            if same is None:
+                missed.append(found)
+            elif found.rms > same.rms * _SLACK + 1e-9 or found.peak > same.peak * _SLACK + 1e-9:
+                stated[stated.index(same)] = found
+        return (*stated, *missed)
 
     def changed(self, **fields: object) -> "Design":
         """A copy with other fields, and nothing cached."""

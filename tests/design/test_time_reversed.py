@@ -148,3 +148,10 @@ def test_no_limit_cycle_reaches_the_output(rounding):
 def test_refusals(pins, hardware, words):
     with pytest.raises(UnmetSpecError, match=words):
         reversed_design(EXAMPLE_6, pins=pins, **hardware)
+
+
+def test_the_roundings_that_outlast_the_input_stay_under_half_an_lsb():
+    result = benchmark("reversed_6", "time-reversed")
+    lasting = [noise.peak for noise in result.noise if noise.source.startswith("forward_")]
+    assert len(lasting) == 4
+    assert sum(lasting) < 0.5 < 1 < result.noise_peak < 2.5

@@ -132,3 +132,11 @@ def test_any_polynomial_is_an_exact_cascade():
     assert np.abs(result.taps - np.polyval(coefficients[::-1], np.arange(300))).sum() <= 1e-6
     assert result.noise_peak == 0.5
     assert_follows_its_taps(result)
+
+
+@pytest.mark.parametrize("pole", [0.999, 0.9999])
+def test_the_worst_case_holds_when_a_slow_pole_rings_on(pole):
+    result = from_truncated(truncate([0.03], [1, -pole], 30))
+    x = np.repeat(np.random.default_rng(0).integers(-32768, 32768, 40), 60_000)
+    error = np.abs(Model(result)(x) - np.convolve(x, result.taps)[: len(x)]).max()
+    assert 0.5 < error <= result.noise_peak < 1

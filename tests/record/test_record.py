@@ -1,9 +1,13 @@
 import json
+import re
 
+import numpy as np
 import pytest
 
-from linphase.api import Design, InputError, UnmetSpecError, design, load
-from support import pinned_narrow
+from linphase.api import Design, InputError, Model, UnmetSpecError, design, load
+from linphase.golden.measure import with_section_length
+from linphase.sim.corners import inner_worst_cases
+from support import ARCHITECTURES, benchmark, hard_input, one_of_each, pinned_narrow
 
 
 def test_a_design_survives_json():
@@ -48,3 +52,69 @@ def test_an_edited_coefficient_does_not_pass_the_check(folder):
 
     with pytest.raises(UnmetSpecError, match="misses its spec"):
         damaged(folder, nudge).check()
+
+
+def edited(result, name, change):
+    """The text of a design.json in which `change` has been applied to the block of the node `name`."""
+    document = json.loads(result.to_json())
+    nodes = document["structure"]["nodes"]
+    for part in name.split("/"):
+        (block,) = (node["block"] for node in nodes if node["name"] == part)
+        nodes = block.get("body", {}).get("nodes")
+    change(block)
+    return json.dumps(document)
+
+
+def test_a_narrowed_recursion_is_refused_by_every_command(tmp_path, command):
+    path = tmp_path / "design.json"
+    path.write_text(edited(benchmark("reversed_6", "time-reversed"), "forward_b1", lambda block: block.update(bits=17)))
+    for arguments in (["build", path, "-o", tmp_path / "out"], ["export", tmp_path, tmp_path / "taps.csv"]):
+        status, printed = command(*arguments)
+        assert (status, "forward_b1 has 17 bits, and needs 23" in printed) == (1, True)
+    assert [file.name for file in tmp_path.iterdir()] == ["design.json"]
+
+
+def widths(part):
+    """Every object in a design.json that has a width."""
+    if isinstance(part, dict) and "bits" in part:
+        yield part
+    for inner in part.values() if isinstance(part, dict) else part if isinstance(part, list) else ():
+        yield from widths(inner)
+
+
+@pytest.mark.parametrize("recovery", [False, True])
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+def test_any_narrowed_word_is_refused_unless_it_changes_no_output(architecture, recovery):
+    result = one_of_each(architecture, recovery)
+    x = np.concatenate([hard_input(result.taps, result.spec.data)[:, 0], *inner_worst_cases(result, 20_000)])
+    count, refused = len(list(widths(json.loads(result.to_json())))) - 1, 0
+    places = np.random.default_rng(0).permutation(count)[:8]
+    for index in places:
+        document = json.loads(result.to_json())
+        list(widths(document))[index]["bits"] -= 1
+        narrowed = Design.from_json(json.dumps(document))
+        if narrowed.fault:
+            refused += "overflow" in narrowed.fault
+        else:
+            assert np.array_equal(Model(narrowed)(x), Model(result)(x))
+    assert refused >= len(places) / 2
+
+
+def test_the_state_of_a_refreshed_mode_is_judged_with_its_tail_cancelled():
+    result = one_of_each("truncated-iir")
+    assert (result.parameters["stabiliser"], result.fault) == ("refresh", None)
+    text = edited(result, "reversed0/loop", lambda block: block.update(bits=block["bits"] - 2))
+    assert re.search(r"in reversed0, loop has \d+ bits", Design.from_json(text).fault)
+
+
+def test_understated_noise_is_put_right_and_too_much_is_refused():
+    result = one_of_each("time-reversed")
+    assert result.changed(noise=()).check().noise_peak == pytest.approx(result.noise_peak)
+    shorter = with_section_length(result, result.parameters["section_length"] * 3 // 4)
+    assert re.search(r"noise and distortion are [\d.]+ LSB", shorter.fault)
+
+
+@pytest.mark.parametrize("architecture", ["piecewise", "modulated", "time-reversed", "truncated-iir"])
+def test_a_false_claim_to_heal_is_refused(architecture):
+    with pytest.raises(UnmetSpecError, match="does not recover"):
+        one_of_each(architecture).changed(heals=True).check()

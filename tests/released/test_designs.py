@@ -79,3 +79,13 @@ def test_a_released_build_folder_still_verifies(tmp_path, name):
     warnings = []
     assert len(verify(tmp_path, simulator="icarus", warn=warnings.append).outcomes) >= 8
     assert ["while rst is high" in warning for warning in warnings] == [True]
+
+
+def test_a_released_window_whose_sum_only_just_fits_still_opens():
+    result = load(HERE / "hann-at-full-scale.json")
+    assert Model(result)(np.full(5000, -(2 ** (result.spec.data.input_bits - 1))))[result.length :].max() < 0
+
+
+def test_a_released_bound_that_was_too_low_is_raised_on_loading():
+    path = HERE / "schedule2/slow-pole.json"
+    assert sum(noise["peak"] for noise in json.loads(path.read_text())["noise"]) < 0.54 < 0.5486 < load(path).noise_peak

@@ -21,7 +21,6 @@ from linphase.design.shortfall import Shortfall
 from linphase.structure.blocks import AUTO, Recursion, Term
 from linphase.structure.graph import Graph, Stream, loop_terms, terms_of
 from linphase.structure.nodes import ResetBank, Sectioned
-from linphase.structure.noise import Noise
 from linphase.support.types import Parameters
 
 Stabiliser = Literal["refresh", "switching"]
@@ -53,8 +52,6 @@ class Fixed:
     fraction: int
     bits: int
     banked: bool
-    residue: float
-    """The most that the rounding of the tail can add to an output, in LSB of the core's input."""
 
     @staticmethod
     def of(section: Section, budget: Budget, banked: bool) -> "Fixed":
@@ -91,7 +88,6 @@ class Fixed:
                 2,
             ),
             banked=banked,
-            residue=float(sum(abs(value - round(value)) for value in tail) / 2**numerator_bits) * once * budget.reach,
         )
 
     def feed(self, start: int) -> tuple[Term, ...]:
@@ -120,11 +116,10 @@ class Realiser:
     stabiliser: Stabiliser
     recovery: bool
     sections: list[Parameters] = field(default_factory=list)
-    noise: list[Noise] = field(default_factory=list)
     heals: bool = True
 
-    def add(self, name: str, wanted: Truncated, source: Stream, budget: Budget, scale: float) -> Stream:
-        """Add a filter. An error of 1 at its output is `scale` LSB at the core's, at worst."""
+    def add(self, name: str, wanted: Truncated, source: Stream, budget: Budget, scale: float = 1) -> Stream:
+        """Add a filter. `scale` is accepted for older callers, and has no effect."""
         count = len(wanted.sections) + 1
         share = Budget(budget.reach, budget.error / (1.5 * count), budget.tolerance / count)
         keep = math.ceil(math.log2(3 * count / budget.error))
@@ -142,9 +137,6 @@ class Realiser:
             parts.append(self._section(f"{name}{index}", one, inputs, keep))
             self.heals &= one.banked
             self.sections.append({"length": one.section.length, "state_bits": one.bits, "banked": one.banked})
-            if one.banked and self.stabiliser == "refresh":
-                peak = one.residue * scale
-                self.noise.append(Noise(source=f"{name}{index} tail", rms=peak / math.sqrt(2), peak=peak, varying=True))
         if direct:
             parts.append(self.graph.trim(f"{name}_direct", next(streams).finer(direct_bits), keep))
         return self.graph.sum(name, *((1, part) for part in parts))

@@ -40,7 +40,7 @@ def in_series(spec: Spec, filters: Sequence[Truncated], tolerance: float, parame
             onward, others = float(np.prod(gains[index + 1 :])), float(np.prod(gains)) / gains[index]
             budget = Budget(reach, allowance(spec) / onward, tolerance / len(filters) / others)
             name = "forward" if index == len(filters) - 1 else "reversed"
-            x = realiser.add(name, one, x, budget, onward * 2.0 ** (data.output_bits - data.input_bits))
+            x = realiser.add(name, one, x, budget)
             reach = reach * gains[index] + budget.error
         designs.append(
             Design.of(
@@ -50,7 +50,6 @@ def in_series(spec: Spec, filters: Sequence[Truncated], tolerance: float, parame
                 delay=sum(one.length - 1 for one in filters) / 2,
                 heals=realiser.heals,
                 parameters=parameters | {"stabiliser": stabiliser, "sections": list(realiser.sections)},
-                noise=realiser.noise,
             )
         )
     return min(designs, key=rank)

@@ -69,7 +69,7 @@ def _cosine(spec: Spec, window: Window) -> Design:
             )
             realiser = Realiser(graph, stabiliser, spec.hardware.recovery)
             budget = Budget(2.0 ** (data.input_bits - 1), allowance(spec), tolerance)
-            wave = realiser.add("cosine", resonator, graph.input, budget, 2.0 ** (data.output_bits - data.input_bits))
+            wave = realiser.add("cosine", resonator, graph.input, budget)
             designs.append(
                 Design.of(
                     spec,
@@ -78,7 +78,6 @@ def _cosine(spec: Spec, window: Window) -> Design:
                     delay=(length - 1) / 2,
                     heals=ordering != "accumulators-last",
                     parameters={"ordering": ordering, "stabiliser": stabiliser, "sections": list(realiser.sections)},
-                    noise=realiser.noise,
                 )
             )
     return min(designs, key=rank)
