@@ -4,6 +4,7 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from linphase.hw.addresses import within
 from linphase.hw.component import Component
 from linphase.hw.delay import MemoryDelay, Ring
 from linphase.hw.history import History
@@ -48,6 +49,7 @@ class _Circuit:
         self.m = Module()
         self.stages = Stages(self.m, pipeline, valid)
         self.valid = self.stages.valid
+        self._guarded = pipeline.recovers
         self._rings: dict[object, Ring] = {}
         self._signals = {pipeline.input.name: sample}
         for op in pipeline.ops:
@@ -70,7 +72,9 @@ class _Circuit:
             case ops.Count():
                 self._count(op, out)
             case ops.Reverse():
-                m.submodules[f"{op.out.name}_lifo"] = lifo = Lifo(bits=op.out.bits, words=op.words)
+                m.submodules[f"{op.out.name}_lifo"] = lifo = Lifo(
+                    bits=op.out.bits, words=op.words, guarded=self._guarded
+                )
                 m.d.comb += [
                     lifo.step.eq(self.valid[op.source.stage]),
                     lifo.last.eq(self.signal(op.last)),
@@ -80,7 +84,7 @@ class _Circuit:
             case ops.Lookup():
                 self._table(op, self.signal(op.source), self.valid[op.source.stage])
             case ops.Timed():
-                self._table(op, self.stages.phase, 1)
+                self._table(op, self.stages.phase, Const(1))
             case ops.Tally():
                 following = Signal(len(out), name=f"{op.out.name}_next")
                 m.d.comb += following.eq(out[:-1] + 1)
@@ -104,11 +108,12 @@ class _Circuit:
             case _:
                 raise TypeError(f"no circuit for {op}")
 
-    def _table(self, op: ops.Lookup | ops.Timed, address: Value, enable: Value | int) -> None:
+    def _table(self, op: ops.Lookup | ops.Timed, address: Value, enable: Value) -> None:
         out = self.signal(op.out)
         table = memory.Memory(shape=out.shape(), depth=len(op.table), init=op.table)
         self.m.submodules[f"{op.out.name}_table"] = table
         read = table.read_port()
+        enable = within(enable, address.as_unsigned(), len(op.table), guarded=self._guarded)
         self.m.d.comb += [read.addr.eq(address), read.en.eq(enable), out.eq(read.data)]
 
     def _delay(self, op: ops.Delay, out: Signal) -> None:
@@ -118,7 +123,9 @@ class _Circuit:
             if op.ring not in self._rings:
                 m.submodules[f"{op.out.name}_ring"] = self._rings[op.ring] = ring = Ring(words=op.words)
                 m.d.comb += [ring.step.eq(step), ring.clear.eq(0 if clear is None else clear)]
-            m.submodules[f"{op.out.name}_line"] = line = MemoryDelay(bits=op.out.bits, words=op.words)
+            m.submodules[f"{op.out.name}_line"] = line = MemoryDelay(
+                bits=op.out.bits, words=op.words, guarded=self._guarded
+            )
             wiring.connect(m, self._rings[op.ring].ring, line.ring)
             m.d.comb += [line.i.eq(source), out.eq(line.o)]
             return

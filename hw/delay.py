@@ -4,6 +4,7 @@ from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
+from linphase.hw.addresses import within
 from linphase.hw.component import Component
 
 
@@ -49,11 +50,11 @@ class MemoryDelay(Component):
     """`o` is what `i` was `words` steps of its `Ring` ago, or zero if that was before a reset or a clear.
 
     The memory's output goes straight to a register, which is held at zero while the ring is blank. So a reset
-    takes one clock, whatever the memory holds.
+    takes one clock, whatever the memory holds. If it is `guarded`, an address past its end reads nothing.
     """
 
-    def __init__(self, *, bits: int, words: int) -> None:
-        self._bits, self._depth = bits, words - 1
+    def __init__(self, *, bits: int, words: int, guarded: bool = False) -> None:
+        self._bits, self._depth, self._guarded = bits, words - 1, guarded
         super().__init__({"ring": In(_ring(words)), "i": In(signed(bits)), "o": Out(signed(bits))})
 
     def elaborate(self, platform: object) -> Module:
@@ -66,7 +67,7 @@ class MemoryDelay(Component):
             write.data.eq(self.i),
             write.en.eq(ring.step),
             read.addr.eq(ring.ahead),
-            read.en.eq(ring.step),
+            read.en.eq(within(ring.step, ring.ahead, self._depth, guarded=self._guarded)),
         ]
         m.d.sync += self.o.eq(Mux(ring.blank, 0, Mux(ring.step, read.data, self.o)))
         return m

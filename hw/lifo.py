@@ -4,6 +4,7 @@ from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import memory
 from amaranth.lib.wiring import In, Out
 
+from linphase.hw.addresses import within
 from linphase.hw.component import Component
 
 
@@ -16,12 +17,13 @@ class Lifo(Component):
     The address runs up during one section and down during the next, and each new word takes the place of
     the one just read. It is written a step late, so no address is read as it is written, except at the
     turn. There the word wanted is the newest, which comes from its register instead.
+    If it is `guarded`, an address that a flipped bit has put past the end reads nothing.
     """
 
-    def __init__(self, *, bits: int, words: int) -> None:
+    def __init__(self, *, bits: int, words: int, guarded: bool = False) -> None:
         if words < 1:
             raise ValueError(f"a section needs at least 1 word, not {words}")
-        self._bits, self._words = bits, words
+        self._bits, self._words, self._guarded = bits, words, guarded
         super().__init__({"step": In(1), "last": In(1), "i": In(signed(bits)), "o": Out(signed(bits))})
 
     def elaborate(self, platform: object) -> Module:
@@ -46,7 +48,7 @@ class Lifo(Component):
             write.data.eq(newest),
             write.en.eq(self.step),
             read.addr.eq(address),
-            read.en.eq(self.step & ~turning),
+            read.en.eq(within(self.step & ~turning, address, self._words, guarded=self._guarded)),
         ]
         with m.If(self.step):
             m.d.sync += [vacated.eq(address), turning.eq(self.last), filled.eq(filled | self.last)]

@@ -303,6 +303,9 @@ class Pipeline:
     output: Wire
     ops: tuple[Op, ...]
     interval: int = 1
+    recovers: bool = False
+    """Whether a flipped counter must do no lasting harm. Then no sample depends on the count of clocks to move on,
+    and no memory is read past its end."""
 
     @property
     def stages(self) -> int:
@@ -313,12 +316,11 @@ class Pipeline:
     def valid_steps(self) -> list[tuple[int, int]]:
         """From which stage to which each valid bit is passed. It leaps a long stretch that nothing watches."""
         watched = sorted({0, self.output.stage, *(stage for op in self.ops for stage in _watched(op))})
+        longest = 0 if self.recovers else self.interval
         return [
             step
             for start, end in pairwise(watched)
-            for step in (
-                [(start, end)] if LEAP_FROM <= end - start <= self.interval else pairwise(range(start, end + 1))
-            )
+            for step in ([(start, end)] if LEAP_FROM <= end - start <= longest else pairwise(range(start, end + 1)))
         ]
 
     @property

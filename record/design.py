@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
@@ -127,13 +128,14 @@ class Design(Frozen):
     @cached_property
     def pipeline(self) -> Pipeline:
         """The structure as clocked operations."""
-        return schedule(
+        pipeline = schedule(
             self.structure,
             channels=self.spec.data.channels,
             products=self.spec.hardware.products,
             clocks=self.spec.hardware.clocks_per_sample,
             revision=self.schedule,
         )
+        return replace(pipeline, recovers=self.spec.hardware.recovery)
 
     @property
     def fault(self) -> str | None:

@@ -24,15 +24,16 @@ def state_bits(result, most=8):
 def errors_after(result, flips, samples, folder):
     """For each flip, how far each output after it is from the golden model's."""
     need("icarus")
-    when = result.length + 7
-    x = np.random.default_rng(0).integers(-300, 300, when + samples + result.pipeline.latency)
+    channels, latency = result.spec.data.channels, result.pipeline.latency
+    when = max(result.length + 7, latency) * channels
+    x = np.random.default_rng(0).integers(-300, 300, (-(-(when + samples + latency) // channels), channels))
     (folder / "core.v").write_text(to_verilog(result))
-    plan = {"x": x.tolist(), "when": when, "flips": flips, "interval": result.pipeline.interval}
+    plan = {"x": x.ravel().tolist(), "when": when, "flips": flips}
     (folder / "plan.json").write_text(json.dumps(plan))
     shutil.copy(Path(__file__).with_name("flip_bench.py"), folder)
     assert run_cocotb(folder, "dut", "flip_bench", "icarus", seconds=600) == {"flips": None}
     runs = np.array(json.loads((folder / "runs.json").read_text()))
-    return np.abs(runs - Model(result)(x)[: runs.shape[1]])[:, when - result.pipeline.latency :]
+    return np.abs(runs - Model(result)(x).ravel())[:, when - latency :]
 
 
 HEALING = {
@@ -56,24 +57,49 @@ def test_with_recovery_the_output_heals_in_the_stated_time(tmp_path, name):
     assert not errors[:, healed:].any()
 
 
-def test_a_flipped_counter_moves_the_sections_and_leaves_the_output_right(tmp_path):
-    result = one_of_each("time-reversed", True)
-    (counter,) = (op.out for op in result.pipeline.ops if isinstance(op, ops.Count) and op.out.high > 1)
-    healed = result.recovery_samples + result.pipeline.latency
-    flips = [([f"{counter.name}_count"], bit) for bit in range(counter.bits - 1)]
-    errors = errors_after(result, flips, healed + 200, tmp_path)
-    assert errors.max() > 10
-    assert errors[:, healed:].max() <= 2
+def counters(result):
+    """The path and the width of one counter of each kind and length."""
+    found = {}
+    for op in result.pipeline.ops:
+        name = op.out.name
+        if isinstance(op, ops.Count) and op.out.high:
+            found.setdefault(("count", op.out.high), ([f"{name}_count"], op.out.bits - 1))
+        elif isinstance(op, ops.Tally):
+            found.setdefault(("tally", 0), ([name], op.out.bits))
+        elif isinstance(op, ops.Delay) and op.in_memory:
+            for part, bits in (*((end, (op.words - 2).bit_length()) for end in ("ahead", "behind")), ("filled", 1)):
+                found.setdefault(("ring", part), ([f"{name}_ring", part], bits))
+        elif isinstance(op, ops.Reverse):
+            addresses = [(part, (op.words - 1).bit_length()) for part in ("address", "vacated")]
+            for part, bits in (*addresses, ("falling", 1), ("turning", 1), ("filled", 1)):
+                found.setdefault(("lifo", part), ([f"{name}_lifo", part], bits))
+    if result.pipeline.interval > 1:
+        found["clocks", 0] = (["phase"], (result.pipeline.interval - 1).bit_length())
+    return found
 
 
-def test_a_scanned_line_heals_after_a_flip_in_its_addresses(tmp_path):
-    result = rebuilt(one_of_each("direct", True), clocks_per_sample=8)
-    tallies = [op.out for op in result.pipeline.ops if isinstance(op, ops.Tally)]
-    flips = [([tally.name], bit) for tally in tallies for bit in range(tally.bits)]
-    healed = result.recovery_samples + result.pipeline.latency
-    errors = errors_after(result, flips, healed + 50, tmp_path)
-    assert errors.any(axis=1).mean() >= 0.5
-    assert not errors[:, healed:].any()
+@pytest.mark.parametrize(
+    ("architecture", "channels", "clocks", "kinds"),
+    [
+        ("modulated", 1, 1, {"count", "ring"}),
+        ("modulated", 3, 1, {"count", "ring"}),
+        ("blockwise", 1, 1, {"ring"}),
+        ("time-reversed", 1, 1, {"count", "lifo", "ring"}),
+        ("direct", 1, 7, {"tally", "clocks"}),
+        ("blockwise", 1, 29, {"tally", "clocks", "ring"}),
+    ],
+)
+def test_the_output_heals_after_a_flip_in_any_kind_of_counter(tmp_path, architecture, channels, clocks, kinds):
+    """Each counter is set to all ones, which is past the end of most, and has its lowest bit flipped."""
+    result = rebuilt(one_of_each(architecture, True), {"channels": channels}, clocks_per_sample=clocks)
+    found = counters(result)
+    flips = [(path, change) for path, bits in found.values() for change in {0, -bits}]
+    healed = result.recovery_samples * channels + result.pipeline.latency
+    errors = errors_after(result, flips, healed + 100, tmp_path)
+    exact = architecture in ("blockwise", "direct")
+    assert {kind for kind, _ in found} == kinds
+    assert (errors.max(axis=1) > 2).mean() >= 0.4
+    assert errors[:, healed:].max() <= (0 if exact else 2)
 
 
 def test_without_recovery_a_plain_cascade_never_heals(tmp_path):
