@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from linphase.design.choice import design as find_design
+from linphase.design.choice import Exploration, choose
 from linphase.hw import to_verilog
 from linphase.record import Design
 from linphase.report.figures import Report, make_report
@@ -33,6 +33,8 @@ class Build:
     files: list[str]
     outdated: tuple[str, ...] = ()
     """Bitstreams and synthesis results in the folder that were made from the Verilog that has now been replaced."""
+    notes: tuple[str, ...] = ()
+    """What the search for the design has to add."""
 
 
 def load(place: Place) -> Design:
@@ -83,13 +85,14 @@ def build(
             "Build from the spec to search again."
         )
     check_writable(folder)
-    design, report, files = build_files(source, jobs=jobs, progress=progress)
+    found = choose(source, progress, jobs=jobs) if isinstance(source, Spec) else Exploration([source], {})
+    design, report, files = build_files(found.designs[0], progress=progress)
     # A testbench from an earlier build would no longer fit, so it is kept up to date.
     if testbench or (folder / f"{design.name}_tb.hex").exists():
         files |= plain_testbench(design)
     outdated = _outdated(folder, design.name, files[f"{design.name}.v"])
     write_files(folder, files)
-    return Build(folder, design, report, list(files), outdated)
+    return Build(folder, design, report, list(files), outdated, tuple(found.notes))
 
 
 def _outdated(folder: Path, name: str, verilog: str) -> tuple[str, ...]:
@@ -104,7 +107,7 @@ def build_files(
     source: Spec | Design, *, jobs: int = 1, progress: Progress = silent
 ) -> tuple[Design, Report, dict[str, str]]:
     """The design, its report, and the text of each file of a build folder."""
-    design = find_design(source, progress, jobs=jobs) if isinstance(source, Spec) else source.check()
+    design = choose(source, progress, jobs=jobs).designs[0] if isinstance(source, Spec) else source.check()
     report = make_report(design, progress)
     progress("writing the Verilog and the report")
     verilog = to_verilog(design)

@@ -65,7 +65,7 @@ def build(spec: Path, folder: Path, architecture: str | None, products: str | No
     design = result.design
     console.say(f"{design.name}: {design.architecture}, meets its spec ({design.error:.2%} of the tolerance used).")
     console.table(("", "this core", "direct form"), comparison(result.report))
-    for note in notes(design, result.report):
+    for note in (*notes(design, result.report), *result.notes):
         console.say(note)
     console.say(f"Wrote {', '.join(result.files)} in {folder}")
     if result.outdated:

@@ -1,12 +1,13 @@
 """Tries the architectures on a spec, and chooses between them."""
 
+import warnings
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 
 from linphase.design.architectures.registry import ARCHITECTURES, attempt
 from linphase.design.ranking import figures, rank
-from linphase.design.shortfall import Shortfall
+from linphase.design.shortfall import Crash, Shortfall, contained
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.support.errors import UnmetSpecError
@@ -20,6 +21,13 @@ class Exploration:
     """Best first, by what the spec asks to minimise."""
     left_out: dict[str, str]
     """For each other architecture, why."""
+    crashed: tuple[str, ...] = ()
+    """Those left out because of a fault in linphase, and not because of the spec."""
+
+    @property
+    def notes(self) -> list[str]:
+        """What a user who is given only the best design should still be told."""
+        return [f"The {name} architecture was not compared: {self.left_out[name]}" for name in self.crashed]
 
     def unbeaten(self, design: Design) -> bool:
         """Whether no other design is as good in multipliers, logic, memory and delay, and better in one."""
@@ -30,13 +38,21 @@ class Exploration:
 
 def design(spec: Spec, progress: Progress = silent, *, jobs: int = 1) -> Design:
     """Design and quantise a core. Raises `UnmetSpecError`, with the closest result, if none meets `spec`."""
+    found = choose(spec, progress, jobs=jobs)
+    for note in found.notes:
+        warnings.warn(note, RuntimeWarning, stacklevel=2)
+    return found.designs[0]
+
+
+def choose(spec: Spec, progress: Progress = silent, *, jobs: int = 1) -> Exploration:
+    """The design that the spec asks for, and after it those that it was chosen from."""
     chosen = spec.hardware.architecture
     if chosen == "auto":
-        return explore(spec, progress, jobs=jobs, winner_only=True).designs[0]
+        return explore(spec, progress, jobs=jobs, winner_only=True)
     try:
-        return attempt(chosen, spec, progress)
+        return Exploration([attempt(chosen, spec, progress)], {})
     except Shortfall as shortfall:
-        raise _unmet(spec, {chosen: str(shortfall)}) from None
+        raise _unmet(spec, {chosen: str(shortfall)}) from shortfall.__cause__
 
 
 def explore(spec: Spec, progress: Progress = silent, *, jobs: int = 1, winner_only: bool = False) -> Exploration:
@@ -45,8 +61,19 @@ def explore(spec: Spec, progress: Progress = silent, *, jobs: int = 1, winner_on
     With `winner_only`, one that cannot have fewer multipliers than an earlier one is dropped, even if it has
     already begun, so the result is the same for any number of jobs.
     """
-    left_out = {name: f"{reason}." for name, module in ARCHITECTURES.items() if (reason := module.hopeless(spec))}
-    floors = {name: module.fewest_multipliers(spec) for name, module in ARCHITECTURES.items() if name not in left_out}
+    left_out: dict[str, str] = {}
+    floors: dict[str, int] = {}
+    crashed = []
+    for name, module in ARCHITECTURES.items():
+        try:
+            with contained():
+                if reason := module.hopeless(spec):
+                    left_out[name] = f"{reason}."
+                else:
+                    floors[name] = module.fewest_multipliers(spec)
+        except Crash as crash:
+            left_out[name] = str(crash)
+            crashed.append(name)
     work = {name: partial(attempt, name, spec) for name in sorted(floors, key=lambda name: floors[name])}
     designs: list[Design] = []
     with ExitStack() as stack:
@@ -58,13 +85,15 @@ def explore(spec: Spec, progress: Progress = silent, *, jobs: int = 1, winner_on
                 continue
             try:
                 designs.append(pool.result(name) if pool else job(progress))
-            except (Shortfall, JobLostError) as failure:
+            except (UnmetSpecError, JobLostError) as failure:
                 left_out[name] = str(failure)
+                crashed += [name] * isinstance(failure, Crash | JobLostError)
     left_out = {name: left_out[name] for name in ARCHITECTURES if name in left_out}
     if not designs:
         raise _unmet(spec, left_out)
     # The direct form wins a tie, being the simplest.
-    return Exploration(sorted(designs, key=lambda one: (rank(one), one.architecture != "direct")), left_out)
+    designs.sort(key=lambda one: (rank(one), one.architecture != "direct"))
+    return Exploration(designs, left_out, tuple(crashed))
 
 
 def _unmet(spec: Spec, reasons: dict[str, str]) -> UnmetSpecError:

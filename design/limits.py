@@ -5,3 +5,12 @@ MAX_DEGREE = 5
 MAX_TERMS = 128
 MAX_SECTION = 1 << 16
 MAX_POLES = 64
+
+
+def too_long(order: int, slack: float = 1) -> str | None:
+    """Why an FIR filter of about `order` is not worth a search, if it is over `slack` times the limit."""
+    return (
+        f"it would need an order of about {order:,}, and {MAX_ORDER:,} is the limit"
+        if order > slack * MAX_ORDER
+        else None
+    )

@@ -1,6 +1,9 @@
 """How a search says that it cannot meet a spec."""
 
-from linphase.support.errors import UnmetSpecError
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from linphase.support.errors import LinphaseError, UnmetSpecError
 
 NO_SYMMETRY = "it needs a response that is symmetric or antisymmetric, with no zero forced into a passband"
 
@@ -20,3 +23,21 @@ def refuse(reason: str | None, advice: str = 'use architecture = "auto"') -> Non
     """Raise the shortfall of an architecture that was asked for by name and does not fit, if it does not."""
     if reason:
         raise Shortfall(reason, advice)
+
+
+class Crash(Shortfall):
+    """A fault in an architecture's own code. It stops that architecture, and no other."""
+
+    def __init__(self, closest: str, advice: str = "use another architecture, and please report this spec") -> None:
+        super().__init__(closest, advice)
+
+
+@contextmanager
+def contained() -> Iterator[None]:
+    """Turn any unexpected exception into a `Crash`."""
+    try:
+        yield
+    except LinphaseError:
+        raise
+    except Exception as error:
+        raise Crash(f"it crashed with {type(error).__name__}: {error}") from error

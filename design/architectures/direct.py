@@ -9,7 +9,7 @@ from linphase.design.architectures.base import most_order
 from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.shortest import Trial, round_taps, shortest
 from linphase.design.fir.symmetry import Symmetry, estimate_order, parities
-from linphase.design.limits import MAX_ORDER
+from linphase.design.limits import MAX_ORDER, too_long
 from linphase.design.ranking import rank
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
@@ -35,10 +35,7 @@ PINS = DirectPins
 
 
 def hopeless(spec: Spec) -> str | None:
-    order = estimate_order(spec.response.mask())
-    if order > 1.25 * MAX_ORDER:
-        return f"it would need an order of about {order:,}, and {MAX_ORDER:,} is the limit"
-    return None
+    return too_long(estimate_order(spec.response.mask()), 1.25)
 
 
 def fewest_multipliers(spec: Spec) -> int:

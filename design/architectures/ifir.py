@@ -34,6 +34,7 @@ Strides = tuple[int, ...]
 """Of the interpolators, from 1 upwards, and last of the stretched filter. Each divides the next."""
 
 _MOST_UNKNOWNS = 400
+_TOO_LONG = "its subfilters would be too long to optimise"
 
 
 class IfirPins(Table):
@@ -50,10 +51,11 @@ def hopeless(spec: Spec) -> str | None:
     narrow = Narrow.of(spec.response.mask())
     if type(narrow.mask) is not Mask or narrow.mask.antisymmetric or len(narrow.mask.bands) < 2:
         return "it serves flat bands"
-    if not _options(spec):
+    if estimate_order(narrow.mask) > MAX_ORDER:
+        return _TOO_LONG
+    if not (options := _options(spec)):
         return "it needs a band that lies well within the lower or the upper half of all frequencies"
-    too_long = estimate_order(narrow.mask) > MAX_ORDER or _options(spec)[0][0] > _MOST_UNKNOWNS
-    return "its subfilters would be too long to optimise" if too_long else None
+    return _TOO_LONG if options[0][0] > _MOST_UNKNOWNS else None
 
 
 def fewest_multipliers(spec: Spec) -> int:

@@ -15,7 +15,7 @@ from pydantic import Field
 from linphase.design.architectures.base import most_order
 from linphase.design.fir.symmetry import Symmetry, estimate_order
 from linphase.design.iir.prototype import is_selective
-from linphase.design.limits import MAX_ORDER
+from linphase.design.limits import too_long
 from linphase.design.polynomial.accumulators import Ordering, orderings
 from linphase.design.polynomial.cascade import Warp, accumulated
 from linphase.design.polynomial.knots import COLD, Fitter
@@ -51,15 +51,16 @@ PINS = ModulatedPins
 def hopeless(spec: Spec) -> str | None:
     if reason := _unfit(spec):
         return reason
-    goal = _goal(spec, _middle(spec))
-    order = estimate_order(goal.mask)
-    if least_pieces(goal, order) > _MOST_TURNS:
-        return "it needs one sharp edge, or a narrow band"
-    return f"it would need an order of about {order:,}, and {MAX_ORDER:,} is the limit" if order > MAX_ORDER else None
+    if reason := too_long(order := estimate_order(spec.response.mask())):
+        return reason
+    wide = least_pieces(_goal(spec, _middle(spec)), order) > _MOST_TURNS
+    return "it needs one sharp edge, or a narrow band" if wide else None
 
 
 def _unfit(spec: Spec) -> str | None:
-    return None if is_selective(spec.response.mask()) else "it serves lowpass, highpass, bandpass and bandstop filters"
+    if not is_selective(mask := spec.response.mask()):
+        return "it serves lowpass, highpass, bandpass and bandstop filters"
+    return too_long(estimate_order(mask), 2)
 
 
 def fewest_multipliers(spec: Spec) -> int:

@@ -5,7 +5,8 @@ polynomial is what accumulators make of an impulse. The cost depends on the piec
 """
 
 from linphase.design.architectures.base import cascade_design, most_order
-from linphase.design.fir.symmetry import Symmetry
+from linphase.design.fir.symmetry import Symmetry, estimate_order
+from linphase.design.limits import too_long
 from linphase.design.polynomial.cascade import Warp, accumulated
 from linphase.design.polynomial.narrow import Narrow, too_wide
 from linphase.design.polynomial.pinned import longest_filters, weigh
@@ -32,6 +33,7 @@ def design(spec: Spec, progress: Progress) -> Design:
     pins = spec.hardware.pins(PiecewisePins)
     narrow = Narrow.of(spec.response.mask(), stretch=pins.order is None or pins.order % 4 == 2)
     refuse(None if narrow.parities else NO_SYMMETRY, 'use architecture = "direct"')
+    refuse(too_long(estimate_order(narrow.mask), 2), "widen the transition or allow more ripple")
     stride = narrow.warp.stride
     pins = pins.model_copy(update={"order": pins.order and pins.order // stride})
     longest = longest_filters(narrow.goal, narrow.parities, pins, most_order(spec) // stride)

@@ -14,7 +14,7 @@ from linphase.design.architectures import (
     truncated_iir,
 )
 from linphase.design.architectures.base import Architecture
-from linphase.design.shortfall import Shortfall
+from linphase.design.shortfall import Shortfall, contained
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.support.types import Progress, prefixed, silent
@@ -35,7 +35,7 @@ ARCHITECTURES: dict[str, Architecture] = {
 def attempt(name: str, spec: Spec, progress: Progress = silent) -> Design:
     """The checked design of one architecture. Raises `Shortfall` if it has none."""
     # Threads would make sums round differently from one machine to the next, and these matrices are small.
-    with threadpool_limits(1):
+    with threadpool_limits(1), contained():
         result = ARCHITECTURES[name].design(spec, prefixed(name, progress))
         if result.fault:
             raise Shortfall(f"the closest design fails, as {result.fault}", "relax that, or use another architecture")

@@ -86,15 +86,15 @@ def estimate_order(mask: Mask, parity: int | None = None) -> int:
         (gain, ripple), (next_gain, next_ripple) = lower.at(lower.high), upper.at(upper.low)
         # A differentiator's gain must turn before it passes the ceiling, however wide the gap.
         width = min(upper.low - lower.high, lower.high if lower.sloped else math.inf)
-        needs.append(_kaiser(abs(gain - next_gain) / math.sqrt(ripple * next_ripple), width))
+        needs.append(_kaiser(abs(gain - next_gain) / max(math.sqrt(ripple * next_ripple), 1e-300), width))
     first, last = mask.bands[0], mask.bands[-1]
     for band, edge, end in ((first, first.low, 0.0), (last, last.high, math.pi)):
         if Symmetry(2 + parity, mask.phase).vanishes_at(end) and band.gain and not band.sloped:
             # The amplitude steps from the band's gain to its negative across the zero.
-            needs.append(_kaiser(2 * abs(band.gain) / band.ripple, max(2 * abs(end - edge), 1e-12)))
+            needs.append(_kaiser(2 * abs(band.gain) / band.ripple, 2 * abs(end - edge)))
     return math.ceil(max(needs))
 
 
 def _kaiser(ratio: float, width: float) -> float:
     decibels = 20 * math.log10(max(ratio, 2))
-    return max(decibels - 13, 0.6 * decibels) / (2.324 * width)  # the formula runs low for loose ripples
+    return max(decibels - 13, 0.6 * decibels) / (2.324 * max(width, 1e-12))  # the formula runs low for loose ripples

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from linphase.design.fir.symmetry import estimate_order, parities
-from linphase.design.limits import MAX_ORDER, MAX_TERMS
+from linphase.design.limits import MAX_TERMS, too_long
 from linphase.design.polynomial.cascade import Warp
 from linphase.design.polynomial.search import least_pieces
 from linphase.design.polynomial.terms import Goal
@@ -56,6 +56,4 @@ def too_wide(spec: Spec) -> str | None:
         return "a window has an exact form of its own"
     if narrow.turns > min(0.7 * MAX_TERMS, order / 4):
         return "it needs a band that is narrow and near DC or Nyquist"
-    if order * narrow.warp.stride > MAX_ORDER:
-        return f"it would need an order of about {order * narrow.warp.stride:,}, and {MAX_ORDER:,} is the limit"
-    return None
+    return too_long(order * narrow.warp.stride)

@@ -16,7 +16,7 @@ from linphase.design.architectures.base import most_order
 from linphase.design.architectures.blockwise.basis import Case, binomial, cheapest, leaving
 from linphase.design.fir.rounding import Mix, quantise
 from linphase.design.fir.symmetry import Symmetry, estimate_order
-from linphase.design.limits import MAX_DEGREE, MAX_ORDER, MAX_TERMS
+from linphase.design.limits import MAX_DEGREE, MAX_ORDER, MAX_TERMS, too_long
 from linphase.design.polynomial.narrow import Narrow, too_wide
 from linphase.design.polynomial.search import ENOUGH
 from linphase.design.ranking import rank
@@ -105,7 +105,7 @@ def _unfit(spec: Spec) -> str | None:
     narrow = Narrow.of(spec.response.mask())
     if narrow.goal.through or narrow.goal.steps or not narrow.parities:
         return "it serves narrow lowpass, highpass and bandpass filters, and differentiators"
-    return None
+    return too_long(estimate_order(narrow.mask), 2)
 
 
 def fewest_multipliers(spec: Spec) -> int:

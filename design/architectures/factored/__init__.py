@@ -55,6 +55,8 @@ def hopeless(spec: Spec) -> str | None:
     if isinstance(spec.response, Qmf):
         return None
     mask = spec.response.mask()
+    if estimate_order(mask) > _MOST_DELAY:
+        return "the transitions are too sharp"
     if mask.antisymmetric or not (blocks := steps(mask, _START_SHARE)):
         return "it serves flat bands of different gains, and mirror pairs"
     return "the transitions are too sharp" if sum(order for *_, order in blocks) > _MOST_START_ORDER else None

@@ -15,6 +15,7 @@ from linphase.design.architectures.base import taps_spec
 from linphase.design.architectures.time_reversed.assemble import Assembly, Pass
 from linphase.design.architectures.time_reversed.pins import TimeReversedPins
 from linphase.design.architectures.time_reversed.subfilter import AllpassPair, Biquads, Subfilter, pole_radius
+from linphase.design.fir.symmetry import estimate_order
 from linphase.design.iir.prototype import Prototype, is_selective
 from linphase.design.limits import MAX_POLES, MAX_SECTION
 from linphase.design.shortfall import Shortfall, refuse
@@ -33,6 +34,8 @@ PINS = TimeReversedPins
 
 def hopeless(spec: Spec) -> str | None:
     mask = spec.response.mask()
+    if is_selective(mask) and estimate_order(mask) > 8 * MAX_SECTION:
+        return "the transitions are too sharp"
     if spec.hardware.pins(TimeReversedPins).sos:
         return "it cannot turn the phase by a right angle" if mask.antisymmetric else None
     return None if is_selective(mask) else "it serves lowpass, highpass, bandpass and bandstop filters"

@@ -15,6 +15,7 @@ from linphase.design.architectures.base import taps_spec
 from linphase.design.architectures.truncated_iir.pins import TruncatedIirPins
 from linphase.design.architectures.truncated_iir.series import in_series
 from linphase.design.architectures.truncated_iir.windows import design_window, exact_cascade
+from linphase.design.fir.symmetry import estimate_order
 from linphase.design.iir.prototype import Prototype, Roots, is_selective
 from linphase.design.iir.truncation import Truncated, cutoff, modes, partial_fractions, rounded
 from linphase.design.limits import MAX_POLES, MAX_SECTION
@@ -33,9 +34,11 @@ PINS = TruncatedIirPins
 
 
 def hopeless(spec: Spec) -> str | None:
-    if isinstance(spec.response, Window) or is_selective(spec.response.mask()):
+    if isinstance(spec.response, Window):
         return None
-    return "it serves lowpass, highpass, bandpass and bandstop filters, and windows"
+    if not is_selective(mask := spec.response.mask()):
+        return "it serves lowpass, highpass, bandpass and bandstop filters, and windows"
+    return "the transitions are too sharp" if estimate_order(mask) > 2 * MAX_SECTION else None
 
 
 def fewest_multipliers(spec: Spec) -> int:

@@ -1,0 +1,68 @@
+"""No valid spec may end in a traceback, however far it is from anything that can be built."""
+
+from contextlib import suppress
+from itertools import product
+
+import pytest
+
+from linphase.api import InputError, UnmetSpecError, design
+from linphase.design.architectures import modulated, piecewise
+from linphase.design.architectures.registry import ARCHITECTURES
+from support import SMALL, spec_of
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+EDGES = [(0.4, 0.4000001), (0, 1e-9), (0, 1), (1 - 1e-9, 1), (0, 0.5), (0.5, 1), (1e-7, 0.9999999), (5e-324, 1e-323)]
+RIPPLES = [(1e-9, 1e-9), (0.999, 0.999), (1e-9, 0.999), (0.999, 1e-9)]
+WIDTHS = [(2, 2), (32, 48), (2, 48), (32, 2)]
+
+
+def responses(low, high, passband_ripple, stopband_ripple):
+    ripples = {"passband_ripple": passband_ripple, "stopband_ripple": stopband_ripple}
+    outer, inner = [low / 2, (1 + high) / 2], [(2 * low + high) / 3, (low + 2 * high) / 3]
+    yield {"kind": "lowpass", "passband": low, "stopband": high} | ripples
+    yield {"kind": "highpass", "passband": high, "stopband": low} | ripples
+    yield {"kind": "differentiator", "passband": low, "stopband": high} | ripples
+    yield {"kind": "hilbert", "passband": [low, high], "passband_ripple": passband_ripple}
+    yield {"kind": "bandpass", "passband": [low, high], "stopband": outer} | ripples
+    yield {"kind": "bandpass", "passband": inner, "stopband": [low, high]} | ripples
+    yield {"kind": "bandstop", "passband": outer, "stopband": [low, high]} | ripples
+    yield {"kind": "multiband", "band": [{"edges": [low, high], "gain": 1000, "ripple": passband_ripple}]}
+
+
+def extreme_specs(edges):
+    for ripples, (input_bits, output_bits) in zip(RIPPLES, WIDTHS, strict=True):
+        for response in responses(*edges, *ripples):
+            with suppress(InputError):
+                yield spec_of(response, {"input_bits": input_bits, "output_bits": output_bits})
+
+
+@pytest.mark.parametrize("edges", EDGES, ids=str)
+def test_every_quick_check_answers(edges):
+    specs = list(extreme_specs(edges))
+    answers = [
+        one.hopeless(spec) or one.fewest_multipliers(spec) for spec, one in product(specs, ARCHITECTURES.values())
+    ]
+    assert len(specs) >= 8
+    assert all(isinstance(answer, str) or answer >= 0 for answer in answers)
+
+
+@pytest.mark.parametrize("architecture", ["auto", *ARCHITECTURES])
+def test_a_hair_of_a_transition_is_refused_in_words(architecture):
+    with pytest.raises(UnmetSpecError, match=r"widen|limit|too") as raised:
+        design(spec_of(SMALL | {"passband": 0.4, "stopband": 0.4000001}, architecture=architecture))
+    assert "crashed" not in str(raised.value)
+
+
+@pytest.mark.parametrize(("module", "step"), [(modulated, "hopeless"), (piecewise, "design")])
+def test_auto_survives_a_crash_and_says_so(monkeypatch, tmp_path, command, module, step):
+    monkeypatch.setattr(piecewise, "hopeless", lambda spec: None)
+    monkeypatch.setattr(piecewise, "fewest_multipliers", lambda spec: 0)
+    monkeypatch.setattr(piecewise, "design", lambda spec, progress: design(spec.with_hardware(architecture="direct")))
+    monkeypatch.setattr(module, step, lambda *arguments: 1 / 0)
+    path, name = tmp_path / "dut.toml", module.__name__.rpartition(".")[2]
+    path.write_text('[response]\nkind = "window"\nshape = "rectangular"\nlength = 8')
+    status, printed = command("build", path, "-o", tmp_path / "out", "--jobs", 1)
+    assert (status, f"{name} architecture was not compared: it crashed with ZeroDivisionError" in printed) == (0, True)
+    with pytest.warns(RuntimeWarning, match="crashed"):
+        design(spec_of({"kind": "window", "shape": "rectangular", "length": 8}))
