@@ -1,7 +1,7 @@
 """Seeded random specs across kinds, architectures, widths, roundings, channels and folding.
 
 Each must give a clear refusal, or a core whose taps SciPy finds inside the spec, whose golden model follows those
-taps, and whose Amaranth component equals its golden model.
+taps, and whose Amaranth component equals its golden model. Four in five must be built.
 usage: python benchmarks/random_specs.py [FIRST_SEED [COUNT]]
 """
 
@@ -15,6 +15,7 @@ from scipy.signal import fftconvolve, freqz
 
 from linphase.api import Core, Model, UnmetSpecError, design, parse_spec
 
+LEAST_MET = 0.8
 SELECTIVE = ["lowpass", "highpass", "bandpass", "bandstop"]
 KINDS = {
     "direct": [*SELECTIVE, "multiband", "differentiator", "hilbert", "taps", "window", "qmf"],
@@ -115,21 +116,45 @@ def check(seed):
         check_core(result, seed)
         return "met"
     assert "To get further" in message
+    assert "crashed" not in message, message
     return "refused"
+
+
+def check_seeds(seeds, least_met):
+    """Refusing everything is no way to pass."""
+    met = [check(seed) for seed in seeds].count("met")
+    assert met >= least_met * len(seeds), f"only {met} of {len(seeds)} specs were met"
+
+
+def centred(taps, w):
+    """SciPy's response less the delay to the middle tap, at frequencies `w` or on a grid of so many."""
+    w, response = freqz(taps, worN=w)
+    return w, response * np.exp(0.5j * w * (len(taps) - 1))
+
+
+def check_response(result):
+    """On 32 points to a ripple, and at each band's edges."""
+    response, taps = result.spec.response, result.taps
+    given = getattr(response, "taps", [])
+    points = 1 << (16 * max(len(taps), len(given), 256)).bit_length()
+    grid, dense = centred(taps, points)
+    if len(given):
+        assert np.abs(dense - centred(given, points)[1]).max() <= response.tolerance + 1e-14
+        return
+    mask = response.mask()
+    for band in mask.bands:
+        inside, edges = (grid > band.low) & (grid < band.high), np.array([band.low, band.high])
+        w, seen = np.r_[grid[inside], edges], np.r_[dense[inside], centred(taps, edges)[1]] / mask.phase
+        if band.decibels:
+            level = 20 * np.log10(seen.real)
+            assert max(np.ptp(level), np.abs(level).max()) <= band.decibels
+        else:
+            assert np.all(np.abs(seen - band.ideal(w)) <= band.tolerance(w) + 1e-14)
 
 
 def check_core(result, seed):
     spec, taps, data = result.spec, result.taps, result.spec.data
-    mask = spec.response.mask()
-    for band in mask.bands if getattr(mask, "symmetric", True) else ():
-        w = np.linspace(band.low, band.high, 500)
-        response = freqz(taps, worN=w)[1] * np.exp(1j * w * result.delay) / mask.phase
-        if band.decibels:
-            assert np.ptp(20 * np.log10(np.abs(response))) <= band.decibels
-            assert np.abs(20 * np.log10(np.abs(response))).max() <= band.decibels
-        else:
-            assert np.all(np.abs(response - band.ideal(w)) <= getattr(mask, "tolerance", band.tolerance(w)) + 1e-14)
-
+    check_response(result)
     full, limit, length = 2 ** (data.input_bits - 1), 2 ** (data.output_bits - 1), len(taps)
     worst = np.tile(np.where(taps[::-1, None] < 0, -full, full - 1), data.channels)
     noise = np.random.default_rng(seed).integers(-full, full, (2 * length + 2000, data.channels))
@@ -160,7 +185,7 @@ def main(first=0, count=180):
         seconds = time.perf_counter() - start
         print(seed, spec.hardware.architecture, spec.response.kind, outcome, f"{seconds:.0f} s", flush=True)
     print(dict(outcomes))
-    return "FAILED" in outcomes
+    return "FAILED" in outcomes or outcomes["met"] < LEAST_MET * count
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Designs, oracles and simulators that several test files share."""
 
 import os
+import shutil
 import time
 from fractions import Fraction
 from functools import cache
@@ -74,11 +75,24 @@ def amplitude(taps, low, high, points=4000):
     return response * np.exp(0.5j * w * (len(taps) - 1))
 
 
+def sweep(taps, low, high):
+    """`amplitude` at both edges and at 32 or more points to each ripple between them, however long the taps are."""
+    w, response = freqz(taps, worN=1 << (16 * max(len(taps), 256)).bit_length())
+    inside = (w > low * np.pi) & (w < high * np.pi)
+    return np.r_[(response * np.exp(0.5j * w * (len(taps) - 1)))[inside], amplitude(taps, low, high, 16)]
+
+
 def assert_meets(taps, *bands):
-    """Each band is (low, high, gain, ripple)."""
-    for low, high, gain, ripple in bands:
-        assert np.abs(amplitude(taps, low, high) - gain).max() <= ripple
-    assert np.abs(amplitude(taps, 0, 1)).max() <= 1.25 * max(abs(band[2]) for band in bands)
+    """Each band is (low, high, gain, ripple), or for a ripple in dB (low, high, gain, None, decibels)."""
+    for low, high, gain, ripple, *decibels in bands:
+        response = sweep(taps, low, high)
+        if ripple is None:
+            level = 20 * np.log10(response.real / gain)
+            assert max(np.ptp(level), np.abs(level).max()) <= decibels[0]
+            assert np.abs(response.imag).max() <= np.tanh(decibels[0] * np.log(10) / 40)
+        else:
+            assert np.abs(response - gain).max() <= ripple
+    assert np.abs(sweep(taps, 0, 1)).max() <= 1.25 * max(abs(band[2]) for band in bands)
 
 
 def rounded_convolution(x, taps, fraction_bits, data):
@@ -142,9 +156,11 @@ def hard_input(taps, data, seed=0, noise=100):
 
 
 def bands_of(spec):
-    """A spec's flat bands for `assert_meets`. A ripple in dB may lie wholly to one side of unit gain."""
+    """A spec's flat bands for `assert_meets`."""
     bands = spec.response.mask().bands
-    return [(b.low / np.pi, b.high / np.pi, b.gain, b.ripple * (2.02 if b.decibels else 1)) for b in bands]
+    return [
+        (b.low / np.pi, b.high / np.pi, b.gain, *((None, b.decibels) if b.decibels else (b.ripple,))) for b in bands
+    ]
 
 
 def assert_follows_its_taps(result, samples=4000):
@@ -191,3 +207,12 @@ def one_of_each(architecture, recovery=False):
     response = {"blockwise": NARROW, "ifir": NARROW, "masking": SHARP}.get(architecture, SMALL)
     pins = {"blockwise": {"degree": 3, "blocks": 11, "block_length": 20}, "masking": {"stretch": [4]}}
     return design(spec_of(response, data, architecture=architecture, **pins, **hardware))
+
+
+def copy_of_the_source(folder):
+    """All that pip needs, so that building leaves nothing in the checkout."""
+    for marker in ROOT.glob("*/py.typed"):
+        shutil.copytree(marker.parent, folder / marker.parent.name)
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, folder)
+    return folder

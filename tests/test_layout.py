@@ -7,7 +7,7 @@ import sysconfig
 import tomllib
 from graphlib import TopologicalSorter
 
-from support import ROOT, need
+from support import ROOT, copy_of_the_source, need
 
 # From the bottom up. A module may import from its own package and from lower rows, and from nowhere else. It counts
 # under the longest entry that its path starts with.
@@ -114,11 +114,7 @@ def test_every_package_is_listed():
 
 def test_a_wheel_builds_and_verifies_away_from_the_checkout(tmp_path):
     need("icarus")
-    source, site = tmp_path / "source", tmp_path / "site"
-    for part in TOP_LEVEL:
-        shutil.copytree(ROOT / part, source / part)
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, source)
+    source, site = copy_of_the_source(tmp_path / "source"), tmp_path / "site"
     subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, source], check=True)
     shutil.rmtree(source)
 

@@ -6,6 +6,7 @@ import pytest
 from linphase.api import Model, design
 from linphase.design.architectures.blockwise import Layout, hopeless
 from linphase.design.architectures.blockwise.basis import binomial, polynomial
+from random_specs import check_response
 from support import NARROW, assert_meets, assert_verifies, bands_of, benchmark, hard_input, rounded_convolution, spec_of
 
 DIFFERENTIATOR = NARROW | {"kind": "differentiator", "passband_ripple": 0.001}
@@ -91,7 +92,9 @@ def test_the_papers_designs(response, blocks, length, error):
 
 @pytest.mark.parametrize("name", ["narrow", "differentiator"])
 def test_benchmark_targets(name):
-    assert benchmark(name, "blockwise").structure.multipliers <= 29
+    result = benchmark(name, "blockwise")
+    assert result.structure.multipliers <= 29
+    check_response(result)
 
 
 @pytest.mark.parametrize("structure", ["A", "B"])

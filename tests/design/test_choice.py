@@ -4,6 +4,7 @@ import pytest
 
 from linphase.api import UnmetSpecError, design, explore, load
 from support import (
+    ARCHITECTURES,
     NARROW,
     RIPPLES,
     SHARP,
@@ -78,7 +79,8 @@ def test_the_winner_is_the_same_in_any_number_of_processes():
 def test_when_nothing_fits_each_architecture_says_why():
     with pytest.raises(UnmetSpecError) as raised:
         explore(spec_of(SMALL, max_delay=2))
-    assert len(str(raised.value).splitlines()) == 10
+    assert [line.split(":")[0].strip() for line in str(raised.value).splitlines()[1:]] == ARCHITECTURES
+    assert "crashed" not in str(raised.value)
 
 
 @pytest.mark.usefixtures("quick")

@@ -1,9 +1,23 @@
 import pytest
 
-from random_specs import check
+import random_specs
+from linphase.api import UnmetSpecError
+from random_specs import KINDS, check_seeds
+
+pytestmark = pytest.mark.usefixtures("quick")
 
 
-@pytest.mark.usefixtures("quick")
-@pytest.mark.parametrize("seed", range(27))
-def test_a_random_spec_gives_a_right_core_or_a_clear_refusal(seed):
-    assert check(seed) in ("met", "refused")
+@pytest.mark.parametrize("architecture", KINDS)
+def test_random_specs_give_right_cores_and_few_refusals(architecture):
+    """The searches vary a little with the processor, so one spec in three may be refused, but no more."""
+    first = list(KINDS).index(architecture)
+    check_seeds(range(first, 27, len(KINDS)), least_met=2 / 3)
+
+
+def test_that_check_fails_if_every_spec_is_refused(monkeypatch):
+    def refuse(spec):
+        raise UnmetSpecError("No. To get further, ask for less.")
+
+    monkeypatch.setattr(random_specs, "design", refuse)
+    with pytest.raises(AssertionError, match="only 0 of 3"):
+        check_seeds(range(3), least_met=2 / 3)

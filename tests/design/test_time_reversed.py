@@ -36,11 +36,17 @@ def test_the_papers_nine_examples(number, most):
     result = benchmark(f"reversed_{number}", "time-reversed")
     response = result.spec.response
     assert result.structure.multipliers <= most
-    level = 20 * np.log10(np.abs(amplitude(result.taps, 0, 2 * response.passband, 1500)))
-    assert max(np.ptp(level), np.abs(level).max()) <= response.passband_ripple_db
-    assert np.abs(amplitude(result.taps, 2 * response.stopband, 1, 1500)).max() <= 10 ** (
-        -response.stopband_attenuation_db / 20
-    )
+    passband = 0, 2 * response.passband, 1, None, response.passband_ripple_db
+    assert_meets(result.taps, passband, (2 * response.stopband, 1, 0, 10 ** (-response.stopband_attenuation_db / 20)))
+
+
+def test_the_check_of_those_examples_sees_a_ripple_as_narrow_as_those_at_the_edge_of_example_8():
+    n = np.arange(-39060, 39061)
+    spur = np.hanning(len(n)) * np.cos(0.49985 * np.pi * n) * 8e-3 / len(n)
+    taps = (n == 0) + spur
+    assert np.abs(amplitude(taps, 0, 0.5, 1500) - 1).max() < 1e-4
+    with pytest.raises(AssertionError):
+        assert_meets(taps, (0, 0.5, 1, None, 0.01))
 
 
 def scipy_subfilter(result, x):

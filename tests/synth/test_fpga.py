@@ -46,7 +46,7 @@ def test_estimates_for_ecp5(architecture, clocks):
 def test_routing_gives_a_clock_rate_for_the_core_and_the_direct_form(small, target):
     result = synth(small, target, route=True, direct=target == "ecp5")
     assert 20 < result["fmax_mhz"] < 400
-    assert result.get("direct_form", result)["fmax_mhz"] == result["fmax_mhz"]
+    assert result.get("direct_form", {}).get("fmax_mhz") == (result["fmax_mhz"] if target == "ecp5" else None)
 
 
 def test_what_cannot_be_done_exits_2(small, command, monkeypatch):
