@@ -1,10 +1,10 @@
 """A finished design, and its form on disk: `design.json`."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, JsonValue, ValidationError, model_validator
 
@@ -78,6 +78,10 @@ class Design(Frozen):
     def __eq__(self, other: object) -> bool:
         """Compare the fields, and not what has been cached beside them."""
         return isinstance(other, Design) and self.to_json() == other.to_json()
+
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        """Likewise, `dict(design)` holds the fields alone."""
+        yield from ((key, getattr(self, key)) for key in Design.model_fields)
 
     def __hash__(self) -> int:
         return hash(self.structure)
@@ -183,7 +187,7 @@ class Design(Frozen):
 
     def changed(self, **fields: object) -> "Design":
         """A copy with other fields, and nothing cached."""
-        return Design.model_validate({key: getattr(self, key) for key in Design.model_fields} | fields)
+        return Design.model_validate(dict(self) | fields)
 
     def to_json(self) -> str:
         return _compact(self.model_dump(mode="json", exclude_none=True)) + "\n"
