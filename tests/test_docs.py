@@ -16,6 +16,7 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("quick")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if {kind for kind, _ in blocks(page)} - {"text"}], ids=lambda page: page.name

@@ -7,6 +7,8 @@ import sysconfig
 import tomllib
 from graphlib import TopologicalSorter
 
+import pytest
+
 from support import ROOT, copy_of_the_source, need
 
 # From the bottom up. A module may import from its own package and from lower rows, and from nowhere else. It counts
@@ -93,6 +95,7 @@ def test_design_has_few_loose_files():
     assert len([path for path in (ROOT / "design").iterdir() if path.is_file()]) <= 8
 
 
+@pytest.mark.slow
 def test_any_package_or_old_path_can_be_the_first_to_be_imported():
     script = """import importlib, sys
 finders = list(sys.meta_path)
@@ -112,6 +115,7 @@ def test_every_package_is_listed():
     assert sorted(listed) == sorted(".".join(["linphase", *parts]) for parts in found)
 
 
+@pytest.mark.slow
 def test_a_wheel_builds_and_verifies_away_from_the_checkout(tmp_path):
     need("icarus")
     source, site = copy_of_the_source(tmp_path / "source"), tmp_path / "site"

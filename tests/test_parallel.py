@@ -7,6 +7,7 @@ from linphase.support.parallel import JobLostError, Jobs
 from support import misbehave
 
 
+@pytest.mark.slow
 def test_a_crash_a_hang_and_an_error_lose_only_their_own_jobs():
     messages = []
     jobs = {how: partial(misbehave, how) for how in ("die", "hang", "raise", "refuse", "work")}

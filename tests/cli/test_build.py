@@ -14,6 +14,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.slow
 def test_build_writes_the_folder_and_a_summary(tmp_path, command):
     status, printed = command("build", SLICED, "-o", tmp_path / "a/b")
     report = json.loads((tmp_path / "a/b/report.json").read_text())
@@ -33,6 +34,7 @@ def test_build_writes_the_folder_and_a_summary(tmp_path, command):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("clocks", "wins"), [(16, False), (200, True)])
 def test_build_says_when_a_folded_direct_form_would_be_smaller(tmp_path, command, clocks, wins):
     (tmp_path / "folded.json").write_text(design(pinned_narrow(clocks_per_sample=clocks)).to_json())
@@ -40,6 +42,7 @@ def test_build_says_when_a_folded_direct_form_would_be_smaller(tmp_path, command
     assert (status, "With so many clocks" in printed) == (0, wins)
 
 
+@pytest.mark.slow
 def test_design_json_regenerates_the_same_bytes(folder, tmp_path, command):
     assert command("build", folder / "design.json", "-o", tmp_path / "again")[0] == 0
     assert contents(tmp_path / "again") == contents(folder)
@@ -61,6 +64,7 @@ def test_an_unmet_spec_exits_1_and_leaves_the_earlier_build(folder, tmp_path, co
     assert contents(folder) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("failure", "status"), [(OSError(28, "No space left on device"), 2), (KeyboardInterrupt, 130)])
 def test_a_failed_write_leaves_the_earlier_build(folder, command, monkeypatch, failure, status):
     before, write = contents(folder), Path.write_bytes

@@ -30,6 +30,7 @@ def regress(command, *arguments):
     )
 
 
+@pytest.mark.slow
 def test_unchanged_builds_are_kept_and_failures_can_be_replayed(specs, command):
     status, printed, cases = regress(command, "first.toml", "second.toml", "--seeds", 2, "--jobs", 2)
     assert (status, list(cases.values()), "6 passed, 0 failed" in printed) == (0, [[]] * 6, True)
@@ -47,6 +48,7 @@ def test_unchanged_builds_are_kept_and_failures_can_be_replayed(specs, command):
     assert (replay[-1], command(*replay[1:])[0]) == ("5", 1)
 
 
+@pytest.mark.slow
 def test_a_bad_spec_and_an_unmet_one_do_not_lose_the_rest(specs, command):
     (specs / "bad.toml").write_text("[response")
     (specs / "second.toml").write_text((specs / "second.toml").read_text() + "max_delay = 1\n")
@@ -60,6 +62,7 @@ def test_a_job_that_takes_too_long_is_an_error(specs, command):
     assert (status, cases, "had not ended after 0.01 s" in printed) == (1, {"first build": ["error"]}, True)
 
 
+@pytest.mark.slow
 def test_the_same_jobs_on_a_local_dask_cluster(specs, command):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 2, "threads_per_worker": 1}
     with LocalCluster(**options) as cluster:

@@ -90,6 +90,7 @@ def test_the_papers_designs(response, blocks, length, error):
     assert layout.mix.minimax().solve().error == pytest.approx(error, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["narrow", "differentiator"])
 def test_benchmark_targets(name):
     result = benchmark(name, "blockwise")

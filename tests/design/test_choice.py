@@ -18,6 +18,7 @@ from support import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "architecture", "most"),
     [("narrow", "ifir", 24), ("very_narrow", "ifir", 44), ("sharp_wide", "masking", 107)],
@@ -29,6 +30,7 @@ def test_the_classical_rivals_meet_their_targets(name, architecture, most):
     assert_follows_its_taps(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("response", "pins"),
     [
@@ -63,6 +65,7 @@ def test_the_direct_form_is_chosen_when_it_is_best():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("quick")
 def test_minimize_and_max_delay_are_honoured():
     fewest, soonest = (design(spec_of(SHARP, minimize=what)) for what in ("multipliers", "delay"))
@@ -71,6 +74,7 @@ def test_minimize_and_max_delay_are_honoured():
     assert fewest.structure.multipliers <= bounded.structure.multipliers < soonest.structure.multipliers
 
 
+@pytest.mark.slow
 def test_the_winner_is_the_same_in_any_number_of_processes():
     assert design(spec_of(SMALL), jobs=3) == design(spec_of(SMALL))
 
@@ -83,6 +87,7 @@ def test_when_nothing_fits_each_architecture_says_why():
     assert "crashed" not in str(raised.value)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("quick")
 def test_explore_writes_designs_that_build_without_a_search(tmp_path, command):
     spec = tmp_path / "dut.toml"

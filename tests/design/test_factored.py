@@ -113,6 +113,7 @@ def test_the_stages_of_both_forms_multiply_out_to_the_rational_filter():
     assert serial == pytest.approx(whole.response(W).real, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_the_benchmark_target():
     result = benchmark("precise", "factored")
     assert result.structure.multipliers <= 161
@@ -152,5 +153,6 @@ def test_a_mirror_pair_in_fixed_point():
     assert [np.sum(result.taps * (-1) ** np.abs(n) * n**k) for k in range(4)] == pytest.approx([0] * 4, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_the_verilog():
     assert_verifies(design(spec_of(SMALL, architecture="factored")))

@@ -25,6 +25,7 @@ def test_the_papers_lowpass_and_how_much_its_carrier_matters(cycles, error):
     assert Shape(goal, symmetry, pieces).mix.minimax().solve().error == pytest.approx(error, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("quick")
 @pytest.mark.parametrize(
     ("edges", "most"),
@@ -48,6 +49,7 @@ def test_the_mixers_leave_no_spur_of_one_lsb():
     assert max(distortion_db(result, w) for w in np.linspace(0.05, 0.4 * np.pi, 20)) < one_lsb
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hardware", [{}, {"products": "shift-add"}, {"clocks_per_sample": 5, "recovery": True}])
 def test_the_verilog(hardware):
     assert_verifies(design(pinned_modulated({"channels": 2, "input_bits": 10, "output_bits": 10}, **hardware)))

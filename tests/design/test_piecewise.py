@@ -53,6 +53,7 @@ def test_known_integer_terms_take_eleven_multipliers():
     assert result.error == pytest.approx(0.98, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "edge", "most"), [("narrow", 0.025, 12), ("very_narrow", 0.00625, 14), ("narrow_sliced", 0.025, 22)]
 )
@@ -149,6 +150,7 @@ def test_the_differentiator_target():
     assert np.abs(amplitude(result.taps, 0.05, 1, 20_000)).max() <= 0.001
 
 
+@pytest.mark.slow
 def test_the_hilbert_target_is_a_stretched_type_4():
     result = benchmark("hilbert", "piecewise")
     assert result.structure.multipliers <= 40

@@ -118,6 +118,7 @@ def test_every_kind_in_every_family(edges, family):
     assert_follows_its_taps(result)
 
 
+@pytest.mark.slow
 def test_the_users_own_sections():
     sos = ellip(6, 0.03, 32, 0.4, output="sos")
     result = reversed_design(SHARP | {"stopband": 0.46}, pins={"sos": sos.tolist()})

@@ -88,6 +88,7 @@ def test_the_default_stabiliser_is_the_cheaper():
     assert auto == refresh < switching
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("antisymmetric", [False, True])
 def test_the_additive_design_has_linear_phase(antisymmetric):
     b, a = butter(3, 0.1)

@@ -87,6 +87,7 @@ def proved(folder, verilog, harness):
     return "SUCCESS!" in done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spoil", [False, True])
 @pytest.mark.parametrize("clocks", [1, 2])
 def test_the_stream_rules(tmp_path, clocks, spoil):
@@ -103,6 +104,7 @@ def test_the_stream_rules(tmp_path, clocks, spoil):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", [1, 2, 3, 4])
 def test_the_lifo_reverses(tmp_path, words):
     assert proved(tmp_path, convert(Lifo(bits=2, words=words), "lifo", []), LIFO.format(words=words))

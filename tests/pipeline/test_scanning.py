@@ -37,6 +37,7 @@ def scans(schedule):
     return any(isinstance(op, ops.Recall) for op in schedule.ops)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(18))
 def test_a_scanned_tap_sum_is_a_convolution(seed, monkeypatch):
     ranks = iter([1, 0, -1 if seed % 5 else 1])  # most seeds scan every term, where there are turns for that
@@ -49,6 +50,7 @@ def test_a_scanned_tap_sum_is_a_convolution(seed, monkeypatch):
     assert np.array_equal(in_amaranth(Core(result), x), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("architecture", "clocks", "channels"),
     [("direct", 8, 2), ("direct", 99, 1), ("piecewise", 9, 1), ("masking", 12, 1)],

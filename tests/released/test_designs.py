@@ -71,6 +71,7 @@ def test_a_design_of_schedule_2_keeps_its_output_its_handshake_its_latency_and_i
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["direct", "piecewise-recovery", "time-reversed"])
 def test_a_released_build_folder_still_verifies(tmp_path, name):
     need("icarus")

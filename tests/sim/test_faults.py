@@ -4,6 +4,7 @@ from faults import FAULTS, caught, mutants
 from support import need, one_of_each
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("architecture", "fault"),
     [("time-reversed", fault) for fault in FAULTS] + [(name, "rounding") for name in ("direct", "piecewise", "ifir")],

@@ -13,6 +13,7 @@ from linphase.sim.soak import noise_blocks, soak
 from support import need
 
 
+@pytest.mark.slow
 def test_noise_and_the_users_own_file_stream_through_verilator(folder, command):
     need("verilator")
     soundfile.write(folder / "x.wav", np.sin(np.arange(5000) / 30), 8000)
@@ -30,6 +31,7 @@ def test_the_users_own_file_on_icarus_and_a_bad_one_at_once(folder, command):
     assert (status, "Sample 1 is -40000" in printed) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_long_run_finds_a_fault_that_comes_late(folder):
     need("verilator")
     design = load(folder)

@@ -47,6 +47,7 @@ HEALING = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HEALING)
 def test_with_recovery_the_output_heals_in_the_stated_time(tmp_path, name):
     result = HEALING[name]()
@@ -78,6 +79,7 @@ def counters(result):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("architecture", "channels", "clocks", "kinds"),
     [

@@ -35,6 +35,7 @@ def test_a_build_passes_and_leaves_a_waveform(folder, command, simulator, wavefo
     assert (folder / waveform).stat().st_size > 10_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_random_structures_pass(seed):
     need("icarus")
@@ -42,6 +43,7 @@ def test_random_structures_pass(seed):
     assert check_verilog(design, to_verilog(design).encode(), simulator="icarus", seed=seed).failures == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", ["verilator", "icarus"])
 def test_a_wrong_product_gives_the_sample_the_values_the_seed_and_the_next_step(folder, command, simulator):
     need(simulator)
@@ -70,6 +72,7 @@ def test_faults_of_timing_reset_and_syntax_fail(folder, pattern, replacement, wo
         verify(folder, simulator="icarus")
 
 
+@pytest.mark.slow
 def test_running_no_test_fails(folder, monkeypatch):
     need("icarus")
     with pytest.raises(VerificationError, match=r"no results|ran 0 of"):
@@ -89,6 +92,7 @@ def test_a_missing_simulator_says_what_to_install(folder, command, monkeypatch):
     assert "apt install iverilog" in printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", ["icarus", "verilator"])
 def test_the_bench_wakes_for_a_glitch_of_one_clock_in_a_quiet_stretch(simulator):
     need(simulator)

@@ -40,6 +40,7 @@ DESIGNS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("products", ["dsp", "auto", "shift-add"])
 @pytest.mark.parametrize("name", DESIGNS)
 def test_counts_are_the_cells_that_yosys_reads(tmp_path, name, products):

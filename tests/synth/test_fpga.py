@@ -23,6 +23,7 @@ def small(tmp_path):
     ).folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["ecp5", "ice40", "xilinx", "gowin"])
 def test_synth_writes_its_figures_beside_the_estimate(small, command, target):
     assert command("synth", small, "--target", target)[0] == 0
@@ -33,6 +34,7 @@ def test_synth_writes_its_figures_beside_the_estimate(small, command, target):
     assert result["device"] in (small / "report.html").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("architecture", "clocks"), [("time-reversed", 1), ("truncated-iir", 1), ("blockwise", 1), ("masking", 100)]
 )
@@ -42,6 +44,7 @@ def test_estimates_for_ecp5(architecture, clocks):
     assert expected == {"dsp": measured["dsp"], "flip_flops": pytest.approx(measured["flip_flops"], rel=0.15)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["ecp5", "ice40"])
 def test_routing_gives_a_clock_rate_for_the_core_and_the_direct_form(small, target):
     result = synth(small, target, route=True, direct=target == "ecp5")
@@ -58,6 +61,7 @@ def test_what_cannot_be_done_exits_2(small, command, monkeypatch):
         assert (status, 'pip install ".[synth]"' in printed) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_core_that_does_not_fit_says_what_it_lacks(tmp_path, command):
     response = {"kind": "taps", "values": [3, *[0] * 15, 3], "fraction_bits": 3}
     build(spec_of(response, {"channels": 1024, "input_bits": 32}, architecture="direct"), tmp_path)
@@ -73,6 +77,7 @@ def test_nextpnrs_own_table_shows_what_a_board_lacks():
         check_utilisation(log)
 
 
+@pytest.mark.slow
 def test_edited_verilog_is_noted_and_a_mistake_in_it_is_named(small, command):
     source = (small / "dut.v").read_text()
     (small / "dut.v").write_text(source.replace(" * ", " + ", 1))
@@ -90,6 +95,7 @@ def test_a_new_build_names_the_results_of_the_old_one(small, command):
     assert (small / "dut-icebreaker.bin").read_bytes() == b"old"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("architecture", "clocks"), [("truncated-iir", 1), ("direct", 32)])
 def test_a_synthesised_netlist_equals_the_golden_model(tmp_path, architecture, clocks):
     need("icarus")
@@ -124,6 +130,7 @@ def test_the_boards_top_level_passes_a_good_core_and_fails_a_bad_one(folder, old
     assert subprocess.run(["vvp", "tb"], cwd=folder, capture_output=True, text=True).stdout.splitlines()[0] == lights
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("board", "name", "mark"),
     [("icebreaker", "dut-icebreaker.bin", b"\x7e\xaa\x99\x7e"), ("ulx3s-12f", "dut-ulx3s-12f.bit", b"LFE5U-12F")],
