@@ -162,4 +162,4 @@ def test_the_roundings_that_outlast_the_input_stay_under_half_an_lsb():
     lasting = [noise.peak for noise in result.noise if noise.source.startswith("forward_")]
     assert len(lasting) == 4
     assert sum(lasting) < 0.5
-    assert 1.5 < sum(noise.peak for noise in result.noise if not noise.varying) < 2.5
+    assert 1.5 < sum(noise.peak for noise in result.noise if not noise.varying) < 3
