@@ -17,6 +17,8 @@ Words = NDArray[Any]
 Rounding = Literal["half-even", "half-up", "floor"]
 Products = Literal["auto", "dsp", "shift-add"]
 
+Family = Literal["ecp5", "ice40", "xilinx", "gowin"]
+
 Parameters = dict[str, JsonValue]
 
 Progress = Callable[[str], None]

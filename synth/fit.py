@@ -3,11 +3,11 @@
 import re
 from collections.abc import Mapping
 
+from linphase.pipeline.devices import NAMES
 from linphase.support.errors import ToolError
 from linphase.synth.targets import TARGETS
 
-_NAMES = {"dsp": "DSP blocks", "logic": "logic cells", "flip_flops": "flip-flops", "block_ram": "block RAMs"}
-_SMALLER = 'Raise clocks_per_sample, use fewer channels or bits, or set minimize = "logic".'
+_SMALLER = 'Raise clocks_per_sample, use fewer channels or bits, or set minimize = "area".'
 _CURES = {
     "dsp": 'Raise clocks_per_sample, or set products = "shift-add".',
     "logic": _SMALLER,
@@ -19,7 +19,7 @@ _CURES = {
 def excesses(needed: Mapping[str, float], capacity: Mapping[str, int]) -> list[str]:
     """A line for each thing of which the device has too little."""
     return [
-        f"The core needs {needed[figure]:,} {_NAMES[figure]}, and the device has {most:,}. {_CURES[figure]}"
+        f"The core needs {needed[figure]:,} {NAMES[figure]}, and the device has {most:,}. {_CURES[figure]}"
         for figure, most in capacity.items()
         if needed.get(figure, 0) > most
     ]

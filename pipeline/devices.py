@@ -1,0 +1,140 @@
+"""The FPGA families, as the model of area and clock rate sees them.
+
+The scheduler reads these figures, so they are part of its revision: changing one may change a design's latency.
+`benchmarks/calibrate.py` shows how well they fit what Yosys and nextpnr give.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+
+from linphase.support.types import Family
+
+NAMES = {"dsp": "DSP blocks", "logic": "logic cells", "flip_flops": "flip-flops", "block_ram": "block RAMs"}
+
+
+@dataclass(frozen=True)
+class Delays:
+    """In nanoseconds, each with the wire that leads to it, as on the slowest paths of a routed core."""
+
+    register: float
+    """From the clock to a register's output, with the setup time and one unlucky wire."""
+    lut: float
+    adder: float
+    """Into a carry chain and out again."""
+    carry: float
+    """Along a carry chain, for each bit."""
+    multiplier: float
+    """To a DSP block, through it and back."""
+    block_ram: float
+    """From a block RAM's clock to the logic, beyond what a register takes."""
+    broadcast: float
+    """For a control that a whole word, or many, must see."""
+
+    def scaled(self, factor: float) -> "Delays":
+        return replace(self, **{one.name: getattr(self, one.name) * factor for one in fields(self)})
+
+
+@dataclass(frozen=True)
+class Device:
+    title: str
+    multiplier: tuple[int, int]
+    """The widths of a DSP block's signed operands."""
+    slice: int
+    """The bits in each piece of an operand that is wider."""
+    least_product: int
+    """A narrower product is left to the logic."""
+    weights: dict[str, float]
+    """What one of each thing adds to the area, which counts logic cells' worth of the device."""
+    shapes: tuple[tuple[int, int], ...]
+    """The words and bits of each form that a block RAM can take."""
+    lut_ram: tuple[int, float] | None
+    """The words of a RAM in LUTs, and its cells for each bit, if the family has any."""
+    in_blocks_from: tuple[int, int]
+    """Yosys uses block RAM for a RAM, and for a ROM, that has more bits than this for each block."""
+    lut_inputs: int
+    cells: dict[str, float]
+    """Logic cells for each bit of an `adder`, each `chain` of carries, each `gate`, and each `control` gate."""
+    delays: Delays
+    clock_is_measured: bool
+    flip_flops_take_cells: bool = False
+    """Whether `logic` also counts a flip-flop that no LUT drives."""
+    capacity: dict[str, int] = field(default_factory=dict)
+    """For each figure, how much the device has. It is empty where the target is a whole family."""
+
+    def area(self, figures: Mapping[str, float]) -> int:
+        return round(sum(weight * figures[figure] for figure, weight in self.weights.items()))
+
+    def lacks(self, needed: Mapping[str, float]) -> list[str]:
+        """The figures of which the device has too little."""
+        return [figure for figure, most in self.capacity.items() if needed.get(figure, 0) > most]
+
+    def block_rams(self, words: int, bits: int) -> int:
+        """The blocks that a memory takes if it is put in blocks."""
+        return min(math.ceil(words / depth) * math.ceil(bits / width) for depth, width in self.shapes)
+
+
+_ECP5_DELAYS = Delays(register=1.3, lut=1.25, adder=2.35, carry=0.033, multiplier=6.2, block_ram=6.75, broadcast=1.0)
+_18_KBIT = (512, 36), (1024, 18), (2048, 9), (4096, 4), (8192, 2), (16384, 1)
+
+DEVICES: dict[Family, Device] = {
+    "ecp5": Device(
+        title="ECP5-85F, speed 6",
+        multiplier=(18, 18),
+        slice=18,
+        least_product=0,
+        weights={"logic": 1, "flip_flops": 0.5, "dsp": 500, "block_ram": 400},
+        shapes=_18_KBIT,
+        lut_ram=(16, 1.5),
+        in_blocks_from=(1950, 2048),
+        lut_inputs=4,
+        cells={"adder": 1, "chain": 4, "gate": 1, "control": 1},
+        delays=_ECP5_DELAYS,
+        clock_is_measured=True,
+        capacity={"dsp": 156, "logic": 83640, "flip_flops": 83640, "block_ram": 208},
+    ),
+    "ice40": Device(
+        title="iCE40 UP5K",
+        multiplier=(16, 16),
+        slice=16,
+        least_product=11,
+        weights={"logic": 1, "flip_flops": 0, "dsp": 660, "block_ram": 176},
+        shapes=((256, 16), (512, 8), (1024, 4), (2048, 2)),
+        lut_ram=None,
+        in_blocks_from=(72, 1024),
+        lut_inputs=4,
+        cells={"adder": 1, "chain": 1, "gate": 1, "control": 1},
+        delays=Delays(register=5, lut=3.2, adder=5, carry=0.35, multiplier=15, block_ram=2, broadcast=4),
+        clock_is_measured=True,
+        flip_flops_take_cells=True,
+        capacity={"dsp": 8, "logic": 5280, "flip_flops": 5280, "block_ram": 30},
+    ),
+    "xilinx": Device(
+        title="Xilinx 7-series",
+        multiplier=(25, 18),
+        slice=17,
+        least_product=9,
+        weights={"logic": 1, "flip_flops": 0.25, "dsp": 265, "block_ram": 235},
+        shapes=_18_KBIT,
+        lut_ram=(32, 0.75),
+        in_blocks_from=(3072, 8192),
+        lut_inputs=6,
+        cells={"adder": 0.92, "chain": 0, "gate": 0.95, "control": 1},
+        delays=replace(_ECP5_DELAYS.scaled(0.65), block_ram=2),
+        clock_is_measured=False,
+    ),
+    "gowin": Device(
+        title="Gowin GW2A",
+        multiplier=(18, 18),
+        slice=18,
+        least_product=0,
+        weights={"logic": 1, "flip_flops": 0.5, "dsp": 430, "block_ram": 450},
+        shapes=_18_KBIT,
+        lut_ram=(16, 1),
+        in_blocks_from=(1950, 2048),
+        lut_inputs=4,
+        cells={"adder": 1, "chain": 1, "gate": 1, "control": 1},
+        delays=_ECP5_DELAYS,
+        clock_is_measured=False,
+    ),
+}
