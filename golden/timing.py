@@ -1,12 +1,12 @@
 """On which clock a core takes each input and shows each output."""
 
-from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from linphase.pipeline import Pipeline
+from linphase.pipeline.segments import Segment, Window
 from linphase.support.errors import InputError
 from linphase.support.types import Bools, Ints
 
@@ -46,21 +46,111 @@ def handshake(
         raise InputError(
             f"valid is shaped {offers.shape} and ready {takes.shape}. Give each one entry for every clock."
         )
-    left = len(offers) if inputs is None else inputs
-    in_flight: deque[int] = deque()  # the first clock on which each could move to the output register
-    clocks, held, showing = bytearray(), False, False
-    depth, travel, interval = pipeline.queue_depth, pipeline.latency - 1, pipeline.interval
-    for clock, (offer, take) in enumerate(zip(offers.tolist(), takes.tolist(), strict=True)):
-        offer = (offer or held) and left > 0
-        room = len(in_flight) < depth and clock % interval == 0
-        clocks.extend((offer, room, showing))
-        if take or not showing:
-            showing = bool(in_flight) and in_flight[0] <= clock
-            if showing:
-                in_flight.popleft()
-        if offer and room:
-            in_flight.append(clock + travel)
-            left -= 1
-        held = hold and offer and not room
-    s_valid, s_ready, m_valid = np.frombuffer(clocks, dtype=bool).reshape(-1, 3).T
-    return Timing(s_valid, s_ready, m_valid, takes)
+    port = _Port(offers, pipeline.period, hold, len(offers) if inputs is None else inputs)
+    output = _Queue(pipeline.queue_depth, _Pattern(takes))
+    windows = [_Window(one.window) for one in pipeline.segments if one.window]
+    sources: list[_Port | _Window] = [port, *windows]
+    links = list(zip(sources, pipeline.segments, [*windows, output], strict=True))
+    while sum(source.run(segment, sink) for source, segment, sink in links) + output.drain():
+        pass
+    s_valid = offers & (np.arange(len(offers)) <= port.last_offer) | _stretches(port.offered, port.taken, len(offers))
+    s_ready = _stretches(port.ready, port.taken, len(offers)) & (np.arange(len(offers)) % pipeline.period == 0)
+    return Timing(s_valid, s_ready, _stretches(output.shown, output.taken, len(offers)), takes)
+
+
+def _stretches(starts: list[int], ends: list[int], clocks: int) -> Bools:
+    """High from each start to its end, both included. The last start may have no end."""
+    edges = np.zeros(clocks + 1, dtype=np.int8)
+    np.add.at(edges, np.minimum(np.array(starts, dtype=np.int64), clocks), 1)
+    np.add.at(edges, np.minimum(np.array(ends[: len(starts)], dtype=np.int64) + 1, clocks), -1)
+    return np.cumsum(edges[:-1], dtype=np.int8) > 0
+
+
+class _Pattern:
+    """The clocks on which a signal is high."""
+
+    def __init__(self, high: Bools) -> None:
+        self.clocks = len(high)
+        self._next = np.minimum.accumulate(np.where(high, np.arange(len(high)), len(high))[::-1])[::-1]
+
+    def first(self, clock: int) -> int:
+        """The first from `clock` on, or else `clocks`."""
+        return int(self._next[clock]) if clock < self.clocks else self.clocks
+
+
+class _Buffer:
+    """Words between two segments. Each is booked before it is made, and its place is freed once it has been used."""
+
+    def __init__(self, places: int) -> None:
+        self.written: list[int] = []
+        self.free = [0] * places
+        """For each word in turn, the first clock on which it can be booked, as far as that is known yet."""
+
+    def room(self) -> int | None:
+        return self.free[len(self.written)] if len(self.written) < len(self.free) else None
+
+
+class _Port:
+    """The input. For each word: when the core is first `ready` for it, when it is `offered`, and when `taken`."""
+
+    def __init__(self, offers: Bools, period: int, hold: bool, words: int) -> None:
+        self._period, self._hold, self._words = period, hold, words
+        self._offers = _Pattern(offers if hold else offers & (np.arange(len(offers)) % period == 0))
+        self.ready: list[int] = []
+        self.offered: list[int] = []
+        self.taken: list[int] = []
+        self._offer()
+
+    @property
+    def last_offer(self) -> int:
+        return self._offers.clocks if len(self.taken) < self._words else self.taken[-1] if self.taken else -1
+
+    def _offer(self) -> None:
+        if self._hold and len(self.taken) < self._words:
+            self.offered.append(self._offers.first(self.taken[-1] + 1 if self.taken else 0))
+
+    def run(self, segment: Segment, sink: _Buffer) -> int:
+        before = len(self.taken)
+        while len(self.ready) == len(self.taken) and (room := sink.room()) is not None:
+            self.ready.append(clock := max(room, self.taken[-1] + 1 if self.taken else 0))
+            if len(self.taken) < self._words:
+                clock = max(clock, self.offered[-1]) if self._hold else self._offers.first(clock)
+                if (clock := clock + -clock % self._period) < self._offers.clocks:
+                    self.taken.append(clock)
+                    sink.written.append(clock + segment.end)
+                    self._offer()
+        return len(self.taken) - before
+
+
+class _Window(_Buffer):
+    def __init__(self, window: Window) -> None:
+        super().__init__(window.slack)
+        self._jobs, self._idle = 0, 0
+
+    def run(self, segment: Segment, sink: _Buffer) -> int:
+        before = self._jobs
+        while self._jobs < len(self.written) and (room := sink.room()) is not None:
+            self._idle = max(self._idle, room, self.written[self._jobs] + 1) + segment.steps
+            sink.written.append(self._idle - 1 + segment.end - segment.start)
+            self.free.append(self._idle)
+            self._jobs += 1
+        return self._jobs - before
+
+
+class _Queue(_Buffer):
+    """The output. For each word: when it is first `shown`, and when it is `taken`."""
+
+    def __init__(self, depth: int, takes: _Pattern) -> None:
+        super().__init__(depth)
+        self._takes = takes
+        self.shown: list[int] = []
+        self.taken: list[int] = []
+
+    def drain(self) -> int:
+        before = len(self.shown)
+        while len(self.shown) < len(self.written):
+            clock = max(self.written[len(self.shown)] + 1, self.taken[-1] if self.taken else 0) + 1
+            self.shown.append(clock)
+            self.free.append(clock)
+            self.taken.append(max(self._takes.first(clock), clock))
+        return len(self.shown) - before

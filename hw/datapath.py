@@ -1,5 +1,7 @@
 """The arithmetic of a core: a few Amaranth statements for each operation of its pipeline."""
 
+from itertools import pairwise
+
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
@@ -7,11 +9,15 @@ from amaranth.lib.wiring import In, Out
 from linphase.hw.addresses import within
 from linphase.hw.component import Component
 from linphase.hw.delay import MemoryDelay, Ring
-from linphase.hw.history import History
+from linphase.hw.history import History, Store
 from linphase.hw.lifo import Lifo
 from linphase.hw.logic import value_of
 from linphase.hw.stages import Stages
-from linphase.pipeline import ops
+from linphase.pipeline import Pipeline, ops
+from linphase.pipeline.segments import Segment
+
+_SURELY_IN_LUTS = 2048
+"""Synthesis may put a memory of more bits in block RAM, unless it is told not to."""
 
 
 class Datapath(Component):
@@ -21,40 +27,63 @@ class Datapath(Component):
     and shift registers. State that lasts between samples has both: it moves on the valid bit of its stage.
     """
 
-    def __init__(self, pipeline: ops.Pipeline) -> None:
+    def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
+        inner = {
+            wire.name: In(signed(wire.bits)) for one in pipeline.segments if one.window for wire in one.window.wires
+        }
+        for before, after in pairwise(pipeline.segments):
+            inner |= {f"end{before.end}": Out(1), f"start{after.start}": In(1)}
         super().__init__(
             {
                 "i": In(stream.Signature(signed(pipeline.input.bits), always_ready=True)),
                 "o": Out(stream.Signature(signed(pipeline.output.bits), always_ready=True)),
                 "due": Out(1),
+                **inner,
             }
         )
 
+    def starts(self, segment: Segment) -> Signal:
+        """The valid bit that goes into a segment."""
+        return getattr(self, f"start{segment.start}") if segment.start else self.i.valid
+
+    def ends(self, segment: Segment) -> Signal:
+        """The valid bit that comes out of a segment."""
+        return self.o.valid if segment == self._pipeline.segments[-1] else getattr(self, f"end{segment.end}")
+
     def elaborate(self, platform: object) -> Module:
         pipeline = self._pipeline
-        circuit = _Circuit(pipeline, self.i.payload, self.i.valid)
+        inputs = {
+            wire.name: getattr(self, wire.name) for one in pipeline.segments if one.window for wire in one.window.wires
+        }
+        entering = {segment.start: self.starts(segment) for segment in pipeline.segments}
+        circuit = _Circuit(pipeline, {pipeline.input.name: self.i.payload, **inputs}, entering)
         for op in pipeline.ops:
             circuit.add(op)
         circuit.m.d.comb += [
             self.due.eq(circuit.stages.may_hold(0)),
             self.o.payload.eq(circuit.signal(pipeline.output)),
-            self.o.valid.eq(circuit.stages.valid[pipeline.output.stage]),
+            *(self.ends(segment).eq(circuit.valid[segment.end]) for segment in pipeline.segments),
         ]
         return circuit.m
 
 
 class _Circuit:
-    def __init__(self, pipeline: ops.Pipeline, sample: Signal, valid: Signal) -> None:
+    def __init__(self, pipeline: Pipeline, inputs: dict[str, Signal], entering: dict[int, Signal]) -> None:
         self.m = Module()
-        self.stages = Stages(self.m, pipeline, valid)
-        self.valid = self.stages.valid
         self._guarded = pipeline.recovers
         self._rings: dict[object, Ring] = {}
-        self._signals = {pipeline.input.name: sample}
+        self._signals = inputs
         for op in pipeline.ops:
-            lasting = isinstance(op, ops.Delay | ops.Tally)
-            self._signals[op.out.name] = Signal(signed(op.out.bits), name=op.out.name, reset_less=not lasting)
+            lasting, attrs = (
+                isinstance(op, ops.Delay | ops.Tally),
+                {"keep": 1} if isinstance(op, ops.Add) and op.apart else {},
+            )
+            self._signals[op.out.name] = Signal(
+                signed(op.out.bits), name=op.out.name, reset_less=not lasting, attrs=attrs
+            )
+        self.stages = Stages(self.m, pipeline, entering, self.signal)
+        self.valid = self.stages.valid
 
     def signal(self, wire: ops.Wire) -> Signal:
         return self._signals[wire.name]
@@ -99,6 +128,10 @@ class _Circuit:
                     history.i.eq(self.signal(op.source)),
                     out.eq(history.o),
                 ]
+            case ops.Fetch():
+                self._fetch(op, out)
+            case ops.Keep():
+                m.d.comb += out.eq(self.signal(op.source))
             case ops.Choose():
                 self._choose(op, out)
             case ops.Gather():
@@ -108,9 +141,24 @@ class _Circuit:
             case _:
                 raise TypeError(f"no circuit for {op}")
 
+    def _fetch(self, op: ops.Fetch, out: Signal) -> None:
+        place, address_bits = self.signal(op.place), op.tally.bits - 1
+        style = "distributed" if op.in_luts and op.memory_words * op.out.bits > _SURELY_IN_LUTS else None
+        store = Store(bits=op.out.bits, address_bits=address_bits, in_luts=op.in_luts, style=style)
+        self.m.submodules[f"{op.out.name}_store"] = store
+        self.m.d.comb += [
+            store.step.eq(self.valid[op.source.stage]),
+            store.next.eq(self.signal(op.tally)),
+            store.i.eq(self.signal(op.source)),
+            store.place.eq(place),
+            store.wanted.eq(~place[-1] & (~self.signal(op.blank)[0] if op.blank else 1)),
+            out.eq(store.o),
+        ]
+
     def _table(self, op: ops.Lookup | ops.Timed, address: Value, enable: Value) -> None:
         out = self.signal(op.out)
-        table = memory.Memory(shape=out.shape(), depth=len(op.table), init=op.table)
+        attrs = {"rom_style": "logic"} if isinstance(op, ops.Lookup) and op.in_luts else {}
+        table = memory.Memory(shape=out.shape(), depth=len(op.table), init=op.table, attrs=attrs)
         self.m.submodules[f"{op.out.name}_table"] = table
         read = table.read_port()
         enable = within(enable, address.as_unsigned(), len(op.table), guarded=self._guarded)
@@ -121,10 +169,12 @@ class _Circuit:
         clear = self.signal(op.clear) if op.clear else None
         if op.in_memory:
             if op.ring not in self._rings:
-                m.submodules[f"{op.out.name}_ring"] = self._rings[op.ring] = ring = Ring(words=op.words)
+                m.submodules[f"{op.out.name}_ring"] = self._rings[op.ring] = ring = Ring(
+                    words=op.words, in_luts=op.in_luts
+                )
                 m.d.comb += [ring.step.eq(step), ring.clear.eq(0 if clear is None else clear)]
             m.submodules[f"{op.out.name}_line"] = line = MemoryDelay(
-                bits=op.out.bits, words=op.words, guarded=self._guarded
+                bits=op.out.bits, words=op.words, guarded=self._guarded, in_luts=op.in_luts
             )
             wiring.connect(m, self._rings[op.ring].ring, line.ring)
             m.d.comb += [line.i.eq(source), out.eq(line.o)]

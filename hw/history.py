@@ -7,6 +7,34 @@ from amaranth.lib.wiring import In, Out
 from linphase.hw.component import Component
 
 
+class Store(Component):
+    """Writes `i` at the address `next` on each clock with `step` high.
+
+    `o` is the word at `place`, or zero if it was not `wanted`: one clock later `in_luts`, and otherwise two. `style`
+    is passed to synthesis as the memory's `ram_style`.
+    """
+
+    def __init__(self, *, bits: int, address_bits: int, in_luts: bool = False, style: str | None = None) -> None:
+        self._depth, self._in_luts, self._attrs = 1 << address_bits, in_luts, {"ram_style": style} if style else {}
+        words, address = signed(bits), In(address_bits)
+        super().__init__(
+            {"step": In(1), "next": address, "i": In(words), "place": address, "wanted": In(1), "o": Out(words)}
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.words = words = memory.Memory(shape=self.i.shape(), depth=self._depth, init=[], attrs=self._attrs)
+        write = words.write_port()
+        read = words.read_port(domain="comb" if self._in_luts else "sync")
+        m.d.comb += [write.addr.eq(self.next), write.data.eq(self.i), write.en.eq(self.step), read.addr.eq(self.place)]
+        written = self.wanted
+        if not self._in_luts:
+            written = Signal(reset_less=True)
+            m.d.sync += written.eq(self.wanted)
+        m.d.sync += self.o.eq(Mux(written, read.data, 0))
+        return m
+
+
 class History(Component):
     """Keeps the last `2**address_bits` words of `i`, one for each clock with `step` high.
 
@@ -28,17 +56,15 @@ class History(Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.words = words = memory.Memory(shape=signed(self._bits), depth=1 << self._address_bits, init=[])
-        write = words.write_port()
-        read = words.read_port()
         place = Signal(self._address_bits + 1)  # it carries unless the word is from before the tally last wrapped
-        written = Signal(reset_less=True)
+        m.d.comb += place.eq(self.tally[:-1] + ~self.age)
+        m.submodules.store = store = Store(bits=self._bits, address_bits=self._address_bits)
         m.d.comb += [
-            write.addr.eq(self.tally[:-1]),
-            write.data.eq(self.i),
-            write.en.eq(self.step),
-            place.eq(self.tally[:-1] + ~self.age),
-            read.addr.eq(place[:-1]),
+            store.step.eq(self.step),
+            store.next.eq(self.tally[:-1]),
+            store.i.eq(self.i),
+            store.place.eq(place[:-1]),
+            store.wanted.eq(place[-1] | self.tally[-1]),
+            self.o.eq(store.o),
         ]
-        m.d.sync += [written.eq(place[-1] | self.tally[-1]), self.o.eq(Mux(written, read.data, 0))]
         return m

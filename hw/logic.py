@@ -27,9 +27,9 @@ def value_of(op: ops.Logic, signal: Callable[[ops.Wire], Signal]) -> Value:
         case ops.Multiply():
             return x * (op.factor if isinstance(op.factor, int) else signal(op.factor))
         case ops.Multiples():
-            multiples = [value * op.factor for value in range(op.source.high + 1)]
-            tables = (sum((one >> bit & 1) << row for row, one in enumerate(multiples)) for bit in range(op.out.bits))
-            return Cat(Const(table, len(multiples)).bit_select(x[:-1], 1) for table in tables).as_signed()
+            return _truth_tables([value * op.factor for value in range(op.source.high + 1)], x, op.out.bits)
+        case ops.Table():
+            return _truth_tables([*op.values, *[0] * ((1 << len(x) - 1) - len(op.values))], x, op.out.bits)
         case ops.RoundsUp():
             half = x.shift_right(op.places - 1)[0]
             return half & (x.shift_right(op.places)[0] | x[: op.places - 1].any() if op.rounding == "half-even" else 1)
@@ -41,3 +41,8 @@ def value_of(op: ops.Logic, signal: Callable[[ops.Wire], Signal]) -> Value:
         case ops.Select():
             return Mux(x, *(signal(option) if option else 0 for option in (op.high, op.low)))
     raise TypeError(f"no circuit for {op}")
+
+
+def _truth_tables(values: list[int], index: Signal, bits: int) -> Value:
+    tables = (sum((one >> bit & 1) << row for row, one in enumerate(values)) for bit in range(bits))
+    return Cat(Const(table, len(values)).bit_select(index[:-1], 1) for table in tables).as_signed()

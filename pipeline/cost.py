@@ -1,16 +1,11 @@
 """What a pipeline is made of, known without building it. Tests hold these figures to Yosys's."""
 
-import math
 from dataclasses import astuple, dataclass
 from typing import Self
 
 from linphase.pipeline import ops
-from linphase.pipeline.ops import Op, Pipeline
-
-_BITS_IN_A_LUT = 10
-_BLOCK_RAM_BITS = 18 * 1024
-_BLOCK_RAM_LUTS = 250
-_MULTIPLIER_LUTS = 1000
+from linphase.pipeline.ops import Op
+from linphase.pipeline.segments import Pipeline, Window
 
 
 @dataclass(frozen=True)
@@ -24,28 +19,22 @@ class Cost:
     register_bits: int = 0
     memory_bits: int = 0
     logic: int = 0
-    """One-bit full adders, if the multipliers too were made of them. It ranks designs by area."""
+    """One-bit full adders, if the multipliers too were made of them. Only revision 2 of the schedule goes by it."""
 
     def __add__(self, other: Self) -> "Cost":
         return Cost(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
 
 
 def cost(pipeline: Pipeline) -> Cost:
-    pacing = Cost(adders=1, register_bits=(pipeline.interval - 1).bit_length()) if pipeline.interval > 1 else Cost()
+    pacing = Cost(adders=1, register_bits=(pipeline.period - 1).bit_length()) if pipeline.period > 1 else Cost()
+    windows = [_of_window(segment.window) for segment in pipeline.segments if segment.window]
     valid_bits = Cost(register_bits=sum(min(end - start, 2) for start, end in pipeline.valid_steps)) + pacing
     memories = Cost(memory_bits=sum(op.memory_words * op.out.bits for op in pipeline.ops))
-    rings = {op.ring for op in pipeline.ops if isinstance(op, ops.Delay) and op.in_memory}
+    rings = {op.ring: op.memory_words for op in pipeline.ops if isinstance(op, ops.Delay) and op.in_memory}.values()
     return sum(
-        [*map(_of_op, pipeline.ops), *(_of_ring(words) for words, *_ in rings)],
+        [*map(_of_op, pipeline.ops), *(_of_ring(depth) for depth in rings), *windows],
         valid_bits + memories + _of_queue(pipeline.output.bits, pipeline.queue_depth),
     )
-
-
-def area(pipeline: Pipeline) -> float:
-    """Everything in one figure of about so many LUTs. A multiplier weighs heavily, being what a user asks to save."""
-    cells, sizes = cost(pipeline), (op.memory_words * op.out.bits for op in pipeline.ops)
-    memories = sum(min(size / _BITS_IN_A_LUT, math.ceil(size / _BLOCK_RAM_BITS) * _BLOCK_RAM_LUTS) for size in sizes)
-    return cells.logic + cells.register_bits / 2 + memories + cells.multiplier_cells * _MULTIPLIER_LUTS
 
 
 def _of_op(op: Op) -> Cost:
@@ -66,7 +55,7 @@ def _of_op(op: Op) -> Cost:
         case ops.Select():
             return register + Cost(logic=bits // 2)
         case ops.Delay() if op.in_memory:
-            return Cost(register_bits=2 * bits)
+            return Cost(register_bits=(1 if op.in_luts else 2) * bits)
         case ops.Delay():
             return Cost(register_bits=bits * op.words)
         case ops.Count():
@@ -77,6 +66,8 @@ def _of_op(op: Op) -> Cost:
             return Cost(adders=1, register_bits=bits, logic=bits)
         case ops.Recall():
             return Cost(adders=1, register_bits=2 * bits + 1, logic=op.tally.bits)
+        case ops.Fetch():
+            return Cost(register_bits=bits if op.in_luts else 2 * bits + 1)
         case ops.Lookup() | ops.Timed():
             return Cost(register_bits=bits)
     return register
@@ -91,9 +82,9 @@ def _of_lifo(bits: int, words: int) -> Cost:
     return registers + Cost(adders=1, register_bits=bits + 2 * address + 5, logic=bits + address)
 
 
-def _of_ring(words: int) -> Cost:
+def _of_ring(depth: int) -> Cost:
     """Two addresses and a flag."""
-    address = (words - 2).bit_length()
+    address = (depth - 1).bit_length()
     return Cost(adders=1, register_bits=2 * address + 1, logic=address)
 
 
@@ -101,3 +92,10 @@ def _of_queue(bits: int, depth: int) -> Cost:
     """Two pointers and a flag, the count of free places, the output register and its valid bit."""
     pointer = depth.bit_length()
     return Cost(adders=4, register_bits=3 * pointer + bits, memory_bits=bits * depth, logic=3 * pointer)
+
+
+def _of_window(window: Window) -> Cost:
+    """The counts of free places and of waiting words, the base, the counters of steps, and a flag for a job begun."""
+    counters = [(length - 1).bit_length() + 1 for length in (window.taps, window.turns) if length > 1]
+    registers = 2 * window.count_bits + window.depth.bit_length() + sum(counters) + 1
+    return Cost(adders=3 + len(counters), register_bits=registers)

@@ -4,17 +4,16 @@ A sample that is accepted on clock `t` is at *stage* `s` on clock `t + s`. The p
 a valid bit travels beside each sample, and only state that lasts from sample to sample waits for it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import cached_property
+from typing import Any, Self
 
 from linphase.support.types import Rounding
 from linphase.support.words import bits_for
 
 MEMORY_FROM = 16
 """A delay of this many words or more lives in a memory."""
-
-LEAP_FROM = 8
-"""Over this many stages or more, it is cheaper for a valid bit to wait for its clock than to pass through each."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ class Wire:
     depth: int = 0
     """About how long after the clock it settles, in adders."""
 
-    @property
+    @cached_property
     def bits(self) -> int:
         return bits_for(self.low, self.high)
 
@@ -65,6 +64,18 @@ class Op:
     def memory_words(self) -> int:
         """The depth of its memory, which is as wide as `out`, or 0 if it has none."""
         return 0
+
+    @property
+    def inputs(self) -> list[Wire]:
+        _, *values = vars(self).values()
+        return [x.wire if isinstance(x, Operand) else x for x in values if isinstance(x, Wire | Operand)]
+
+    def reading(self, change: Callable[[Wire], Wire]) -> Self:
+        """The same operation, with `change` applied to each of its inputs."""
+        values = {key: x for key, x in vars(self).items() if key != "out"}
+        changed: dict[str, Any] = {key: change(x) for key, x in values.items() if isinstance(x, Wire)}
+        changed |= {key: replace(x, wire=change(x.wire)) for key, x in values.items() if isinstance(x, Operand)}
+        return replace(self, **changed)
 
 
 # Logic: functions of wires that are all at one stage.
@@ -120,6 +131,14 @@ class Add(Logic):
 
     shift: int
     other: Operand
+    apart: bool = False
+    """Whether synthesis must leave it a carry chain of its own. Merged with the next, it would be twice as large."""
+
+    @property
+    def chain(self) -> int:
+        """The bits that need an adder. Lower ones pass straight through."""
+        skipped = max(self.shift, self.other.shift) if self.other.sign > 0 else self.other.shift
+        return max(self.out.bits - skipped, 0)
 
 
 @dataclass(frozen=True)
@@ -138,6 +157,13 @@ class Multiples(Logic):
     """`source * factor` for a few unsigned bits of `source`, with each bit of the result a small truth table."""
 
     factor: int
+
+
+@dataclass(frozen=True)
+class Table(Logic):
+    """`values[source]` for a short list, with each bit of the result a small truth table."""
+
+    values: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -178,19 +204,21 @@ class Delay(Op):
     source: Wire
     words: int
     clear: Wire | None = None
+    in_luts: bool = False
+    """Whether it is a memory in LUTs, which is read without a clock and so saves a register."""
 
     @property
     def in_memory(self) -> bool:
-        return self.words >= MEMORY_FROM
+        return self.in_luts or self.words >= MEMORY_FROM
 
     @property
     def memory_words(self) -> int:
-        return self.words - 1 if self.in_memory else 0
+        return self.words - (not self.in_luts) if self.in_memory else 0
 
     @property
-    def ring(self) -> tuple[int, int, Wire | None]:
+    def ring(self) -> tuple[int, int, Wire | None, bool]:
         """Memories that agree in this move together, and share their addresses."""
-        return self.words, self.source.stage, self.clear
+        return self.words, self.source.stage, self.clear, self.in_luts
 
 
 @dataclass(frozen=True)
@@ -216,10 +244,11 @@ class Reverse(Op):
 
 @dataclass(frozen=True)
 class Lookup(Op):
-    """`table[source]`, from a read-only memory."""
+    """`table[source]`, from a read-only memory, which is kept out of block RAM if it is `in_luts`."""
 
     source: Wire
     table: tuple[int, ...]
+    in_luts: bool = False
 
     @property
     def memory_words(self) -> int:
@@ -237,6 +266,10 @@ class Choose(Op):
     """
 
     options: tuple[tuple[int | Wire | None, Wire | int], ...]
+
+    @property
+    def inputs(self) -> list[Wire]:
+        return [x for option in self.options for x in option if isinstance(x, Wire)]
 
 
 @dataclass(frozen=True)
@@ -279,56 +312,26 @@ class Recall(Op):
         return 1 << self.tally.bits - 1
 
 
-def _watched(op: Op) -> tuple[int, ...]:
-    """The stages at which an operation needs to know whether a sample is there."""
-    match op:
-        case Logic() if op.registered and op.out.until > op.out.stage:
-            return (op.source.stage,)
-        case Delay() | Reverse() | Lookup() | Recall():
-            return (op.source.stage,)
-        case Count() | Tally():
-            return (op.stage,)
-        case Choose():
-            return tuple(due for due, _ in op.options if isinstance(due, int))
-        case Gather():
-            return op.stages[:1] if op.busy else op.stages
-    return ()
+@dataclass(frozen=True)
+class Fetch(Op):
+    """Stores `source` at the address `tally`, and gives the word at `place`, or zero if that is negative or `blank`.
+
+    The two sides belong to different segments. Reading takes one clock `in_luts`, and two otherwise.
+    """
+
+    source: Wire
+    tally: Wire
+    place: Wire
+    blank: Wire | None
+    in_luts: bool
+
+    @property
+    def memory_words(self) -> int:
+        return 1 << self.tally.bits - 1
 
 
 @dataclass(frozen=True)
-class Pipeline:
-    """A datapath. Samples enter at stage 0, at multiples of `interval` clocks, and leave at `output.stage`."""
+class Keep(Op):
+    """Only the samples that have the flag `source` go on to the next stage. `out` is that flag, to no other end."""
 
-    input: Wire
-    output: Wire
-    ops: tuple[Op, ...]
-    interval: int = 1
-    recovers: bool = False
-    """Whether a flipped counter must do no lasting harm. Then no sample depends on the count of clocks to move on,
-    and no memory is read past its end."""
-
-    @property
-    def stages(self) -> int:
-        """The last stage at which anything happens."""
-        return self.valid_steps[-1][1]
-
-    @property
-    def valid_steps(self) -> list[tuple[int, int]]:
-        """From which stage to which each valid bit is passed. It leaps a long stretch that nothing watches."""
-        watched = sorted({0, self.output.stage, *(stage for op in self.ops for stage in _watched(op))})
-        longest = 0 if self.recovers else self.interval
-        return [
-            step
-            for start, end in pairwise(watched)
-            for step in ([(start, end)] if LEAP_FROM <= end - start <= longest else pairwise(range(start, end + 1)))
-        ]
-
-    @property
-    def latency(self) -> int:
-        """Clocks from an accepted input to its valid output: the datapath's, and two in the queue."""
-        return self.output.stage + 2
-
-    @property
-    def queue_depth(self) -> int:
-        """Words of the output queue: a power of two with room for every sample in flight."""
-        return 1 << max(-(-self.latency // self.interval) - 1, 1).bit_length()
+    source: Wire
