@@ -1,4 +1,4 @@
-"""Adders, rounding and accumulators as clocked operations, with one adder between registers.
+"""Adders, rounding and accumulators as clocked operations.
 
 Functions that take `bits` work modulo `2**bits`: no wire grows wider than that can need.
 """
@@ -31,7 +31,8 @@ def add(b: Builder, x: Operand, y: Operand, bits: int, *, role: str = "sum", reg
         if registered
         else b.net(role, limits, *wires, bits=bits - shift, depth=1)
     )
-    return Operand(b.emit(Add(out, x.wire, x.shift, y)), shift, sign)
+    op = Add(out, x.wire, x.shift, y, apart=b.period is not None)
+    return Operand(b.compute(op) if registered else b.emit(op), shift, sign)
 
 
 def _split_add(b: Builder, x: Operand, y: Operand, bits: int, places: int) -> Wire:
@@ -89,7 +90,7 @@ def settle(b: Builder, operand: Operand, bits: int, *, registered: bool = True) 
     if operand.sign < 0:
         limits, room = (-wire.high, -wire.low), bits - operand.shift
         out = b.register("negated", limits, wire, room) if registered else b.net("negated", limits, wire, bits=room)
-        wire = b.emit(Negate(out, wire))
+        wire = (b.compute if registered else b.emit)(Negate(out, wire))
     return shift(b, wire, operand.shift, bits)
 
 
@@ -112,7 +113,7 @@ def plus_half(b: Builder, operand: Operand, places: int, bits: int) -> Operand:
     common = min(operand.shift, places - 1)
     wire, half = shift(b, wire, operand.shift - common, bits - common), operand.sign << places - 1 - common
     out = b.register("biased", (wire.low + half, wire.high + half), wire, bits - common)
-    return Operand(b.emit(Offset(out, wire, half)), common, operand.sign)
+    return Operand(b.compute(Offset(out, wire, half)), common, operand.sign)
 
 
 def rounded(b: Builder, wire: Wire, places: int, rounding: Rounding, bits: int | None = None) -> Wire:
@@ -120,15 +121,15 @@ def rounded(b: Builder, wire: Wire, places: int, rounding: Rounding, bits: int |
     if places <= 0 or rounding == "floor":
         return shift(b, wire, -places, bits)
     # Telling a tie looks at every dropped bit, which is a clock's work by itself.
-    up = b.register("up", (0, 1), wire) if rounding == "half-even" else b.net("up", (0, 1), wire)
+    ties = rounding == "half-even"
+    up = b.register("up", (0, 1), wire) if ties else b.net("up", (0, 1), wire)
     quotient = Operand(shift(b, wire, -places))
-    return add(
-        b, quotient, Operand(b.emit(RoundsUp(up, wire, places, rounding))), bits or wire.bits + 1, role="rounded"
-    ).wire
+    carry = Operand((b.compute if ties else b.emit)(RoundsUp(up, wire, places, rounding)))
+    return add(b, quotient, carry, bits or wire.bits + 1, role="rounded").wire
 
 
 def saturated(b: Builder, wire: Wire, bits: int) -> Wire:
-    return wire if wire.bits <= bits else b.emit(Saturate(b.register("saturated", word_range(bits), wire), wire))
+    return wire if wire.bits <= bits else b.compute(Saturate(b.register("saturated", word_range(bits), wire), wire))
 
 
 class Loop:
@@ -160,6 +161,10 @@ class Loop:
 
 def accumulate(b: Builder, wire: Wire, pole: int, stride: int, bits: int) -> Wire:
     """`y[n] = pole * y[n - stride] + wire[n]`, with one adder in the loop."""
+    delays = b.device.delays
+    wire = b.settled(
+        wire, delays.adder + delays.carry * max(bits - wire.bits, 4) + delays.lut * (b.channels * stride > 2)
+    )
     if b.carry and bits > b.carry:  # the low half runs ahead, and its carries join the input of the high half
         places = min(bits // 2, b.carry - 2)
         low, high = halves(b, wire, places)

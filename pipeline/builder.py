@@ -1,17 +1,34 @@
 """Collects clocked operations, and keeps their operands in step."""
 
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
-from linphase.pipeline.ops import Count, Delay, Equals, Op, Select, Shift, Wire
+from linphase.pipeline.devices import DEVICES, Device
+from linphase.pipeline.lines import Lines, plain_line
+from linphase.pipeline.ops import Count, Delay, Equals, Logic, Op, Select, Shift, Wire
+from linphase.pipeline.timing import Clocking
 from linphase.support.words import bits_for, word_range
 
 
 class Builder:
     """Names wires, adds registers where an operand is early, and makes state."""
 
-    def __init__(self, *, channels: int, interval: int, carry: int | None) -> None:
+    def __init__(
+        self,
+        *,
+        channels: int,
+        interval: int,
+        carry: int | None,
+        device: Device = DEVICES["ecp5"],
+        period: float | None = None,
+        lines: Lines = plain_line,
+    ) -> None:
         self.ops: list[Op] = []
+        self.device, self.clocking, self._lines = device, Clocking(device), lines
+        self.period = period
+        """The nanoseconds that logic may take between registers. With `None`, every operation gets a register."""
         self.channels, self.interval = channels, interval
         self.carry = carry
         """The most bits that one adder may have."""
@@ -42,15 +59,44 @@ class Builder:
 
     def emit(self, op: Op) -> Wire:
         self.ops.append(op)
+        self.clocking.add(op)
         return op.out
+
+    def compute(self, op: Logic) -> Wire:
+        """Emit logic that was made with a register after it. With a `period`, registers go only where it needs them."""
+        if self.period is None:
+            return self.emit(op)
+        if self.clocking.through(op).last > self.period and not all(map(self.clocking.is_register, op.inputs)):
+            op = op.reading(lambda wire: self.at(self.registered(wire), wire.stage + 1))
+        until, depth = min(wire.until for wire in op.inputs), 1 + max(wire.depth for wire in op.inputs)
+        return self.emit(replace(op, out=replace(op.out, stage=op.source.stage, until=until, depth=depth)))
+
+    def registered(self, wire: Wire) -> Wire:
+        """With a `period`, `wire` straight from a register: a stage later, unless it is so already."""
+        return wire if self.period is None or self.clocking.is_register(wire) else self.later(wire)
+
+    def settled(self, wire: Wire, spare: float) -> Wire:
+        """`wire`, through a register if the `period` would not leave `spare` nanoseconds after it."""
+        return self.registered(wire) if self.period and self.clocking.arrival(wire).last + spare > self.period else wire
+
+    def later(self, wire: Wire) -> Wire:
+        """`wire` through one register, which all who ask for it share."""
+        key = wire.name, wire.stage
+        if key not in self._waiting:
+            self._waiting[key] = self.emit(Shift(self.register("wait", (wire.low, wire.high), wire), wire))
+        return self._waiting[key]
+
+    @contextmanager
+    def every_clock(self) -> Iterator[None]:
+        """For logic that serves another product on each clock, so that its registers must not hold their values."""
+        interval, self.interval = self.interval, 1
+        yield
+        self.interval = interval
 
     def at(self, wire: Wire, stage: int) -> Wire:
         """`wire` as seen at a later `stage`, through registers if it does not last that long."""
         while wire.until < stage:
-            key, last = (wire.name, wire.until), replace(wire, stage=wire.until)
-            if key not in self._waiting:
-                self._waiting[key] = self.emit(Shift(self.register("wait", (wire.low, wire.high), last), last))
-            wire = self._waiting[key]
+            wire = self.later(replace(wire, stage=wire.until))
         return replace(wire, stage=max(stage, wire.stage))
 
     def together(self, *wires: Wire) -> list[Wire]:
@@ -62,11 +108,17 @@ class Builder:
         if samples == 0:
             return wire
         out = self.net("delay", (wire.low, wire.high), wire)
+        out = replace(out, depth=0) if self.period else out
         return self.store(out, self.at(wire, wire.until), samples * self.channels)
 
     def store(self, out: Wire, source: Wire, words: int) -> Wire:
         """Drive `out` from a delay line that takes `source` at its stage."""
-        return self.emit(Delay(out, source, words, self.clear and self.at(self.clear, source.stage)))
+        clear = self.clear and self.at(self.clear, source.stage)
+        *pieces, last = self._lines(words, out.bits)
+        for piece in pieces:
+            between = self.wire("line", (out.low, out.high), source.stage, source.stage)
+            source = self.emit(Delay(between, source, piece.words, clear, piece.in_luts))
+        return self.emit(Delay(out, source, last.words, clear, last.in_luts))
 
     def bit(self, wire: Wire, place: int) -> Wire:
         """One bit of a wire, as a flag."""
@@ -78,7 +130,7 @@ class Builder:
         limits = min(wire.low for wire in options), max(wire.high for wire in options)
         flag = self.at(flag, stage)
         out = self.register(role, limits, flag)
-        return self.emit(Select(out, flag, high and self.at(high, stage), low and self.at(low, stage)))
+        return self.compute(Select(out, flag, high and self.at(high, stage), low and self.at(low, stage)))
 
     def position(self, period: int, every: int = 1) -> Wire:
         """Where each transfer is in a period, which advances `every` so many.

@@ -30,13 +30,25 @@ class Unit:
     limits: tuple[int, int] = (0, 0)
 
 
-class Folded(Dedicated):
-    """Shares `units` multipliers, each with its pre-adder. A recursion that cannot wait its turn adds one."""
+def folded_interval(steps: int, clocks: int, *, recursive: bool) -> tuple[int, int]:
+    """The fewest multipliers for so many steps, and the clocks that they need."""
+    units = -(-steps // clocks)
+    # A few idle slots give each recursion room to find its turns close together.
+    return units, min(clocks, -(-steps // units) + 4 * recursive)
 
-    def __init__(self, builder: Builder, units: int) -> None:
+
+class Folded(Dedicated):
+    """Shares `units` multipliers, each with its pre-adder. A recursion that cannot wait its turn adds one.
+
+    Given an `inside`, that builds the multipliers to the builder's period, and each product is ready `latency` clocks
+    after its turn. `needed` then says afterwards how many clocks they really take.
+    """
+
+    def __init__(self, builder: Builder, units: int, *, inside: Dedicated | None = None, latency: int = 0) -> None:
         super().__init__(builder, "shift-add")
+        self._inside, self.needed = inside, 0
         self._units = [Unit(f"multiplier{index}") for index in range(units)]
-        self._latency = 2 if builder.interval >= 4 else 1
+        self._latency = latency or (2 if builder.interval >= 4 else 1)
 
     def _free(self, start: int, end: int) -> list[tuple[int, Unit]]:
         interval = self._b.interval
@@ -89,7 +101,11 @@ class Folded(Dedicated):
         if len(addends) > 2:
             addends = (total(self._b, addends, bits, role="pair", registered=not in_loop),)
         if isinstance(factor, Wire):
-            return Product((Operand(settle(self._b, addends[0], bits)),), factor)
+            return Product(
+                (Operand(self._b.registered(settle(self._b, addends[0], bits))),), self._b.registered(factor)
+            )
+        if not in_loop:
+            addends = tuple(replace(x, wire=self._b.registered(x.wire)) for x in addends)
         return Product(tuple(x.times(addends[0].sign) for x in addends), addends[0].sign * factor >> shift)
 
     def _issue(self, product: Product, stage: int, unit: Unit) -> Wire:
@@ -120,16 +136,23 @@ class Folded(Dedicated):
         b = self._b
         for unit in (unit for unit in self._units if unit.taken):
             b.scope = unit.name
-            x = Operand(self._choose("first", unit, unit.first))
-            for role, options, sign in (("added", unit.added, 1), ("subtracted", unit.subtracted, -1)):
-                if options:
-                    x = add(b, x, Operand(self._choose(role, unit, options), sign=sign), 1024, registered=False)
-            operands = [x.wire, self._choose("factor", unit, unit.factor)]
-            if self._latency > 1:
-                operands = [
-                    b.emit(Shift(replace(b.register("held", (w.low, w.high), w), until=1), w)) for w in operands
-                ]
-            b.emit(Multiply(Wire(unit.name, *unit.limits, self._latency, self._latency), *operands))
+            with b.every_clock():
+                x = Operand(self._choose("first", unit, unit.first))
+                for role, options, sign in (("added", unit.added, 1), ("subtracted", unit.subtracted, -1)):
+                    if options:
+                        other = Operand(self._choose(role, unit, options), sign=sign)
+                        x = add(b, x, other, 1024, registered=bool(self._inside))
+                self._multiplier(unit, x.wire, self._choose("factor", unit, unit.factor))
+
+    def _multiplier(self, unit: Unit, x: Wire, factor: Wire) -> None:
+        b, out = self._b, Wire(unit.name, *unit.limits, self._latency, self._latency)
+        if not self._inside:
+            operands = [b.later(wire) if self._latency > 1 else wire for wire in (x, factor)]
+            b.emit(Multiply(out, *operands))
+            return
+        product = b.registered(settle(b, total(b, self._inside.by_wire(x, factor, out.bits), out.bits), out.bits))
+        self.needed = max(self.needed, product.stage)
+        b.emit(Shift(replace(out, stage=max(product.stage, out.stage)), b.at(product, out.stage)))
 
     def _choose(self, role: str, unit: Unit, options: Options) -> Wire:
         ends = [end for _, x in options for end in ((x.low, x.high) if isinstance(x, Wire) else (x,))]

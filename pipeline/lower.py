@@ -19,10 +19,38 @@ from linphase.pipeline.arithmetic import (
 from linphase.pipeline.builder import Builder
 from linphase.pipeline.ops import Count, Equals, Lookup, Operand, Reverse, Wire
 from linphase.pipeline.products import Dedicated, Product
+from linphase.pipeline.segments import Pipeline
 from linphase.structure.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum, Term
 from linphase.structure.graph import expand
 from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Structure
-from linphase.support.words import needs_multiplier
+from linphase.support.words import needs_multiplier, word_range
+
+LONGEST_CARRY = 64
+"""With no clock to go by, wider adders and accumulators are split, unless a recursion is slower anyway."""
+
+
+def is_recursive(structure: Structure) -> bool:
+    return any(isinstance(block, Recursion) for block in structure.blocks())
+
+
+def entering(b: Builder, bits: int) -> tuple[Wire, Wire]:
+    """The input port, and its word after the first register."""
+    port = Wire("sample", *word_range(bits), stage=0, until=0)
+    b.scope = "input"
+    return port, b.at(port, 1)
+
+
+def leaving(b: Builder, wire: Wire) -> Wire:
+    """A result, early enough in the clock to be written to a memory."""
+    return b.settled(wire, b.device.delays.lut)
+
+
+def lowered(structure: Structure, b: Builder, maker: Dedicated) -> Pipeline:
+    """A structure as a pipeline of one segment."""
+    port, x = entering(b, structure.input_bits)
+    output = leaving(b, Lowering(b, maker).structure(structure, [x]))
+    maker.finish()
+    return Pipeline(port, output, tuple(b.ops), b.interval)
 
 
 @dataclass(frozen=True)
@@ -33,11 +61,11 @@ class Lowering:
     def structure(self, structure: Structure, inputs: list[Wire], prefix: str = "") -> Wire:
         def through(node: Node, wires: list[Wire]) -> list[Wire]:
             self.b.scope = prefix + node.name
-            return self._block(node.block, wires)
+            return self.block(node.block, wires)
 
         return structure.flow(inputs, through)
 
-    def _block(self, block: Block, inputs: list[Wire]) -> list[Wire]:
+    def block(self, block: Block, inputs: list[Wire]) -> list[Wire]:
         b, x = self.b, inputs[0]
         match block:
             case TapSum():
@@ -57,7 +85,7 @@ class Lowering:
                 return [self._mixer(block, x)]
             case Lifo():
                 words = block.length * b.channels
-                x, last = b.together(shift(b, x, 0, block.bits), b.end_of(words))
+                x, last = b.together(b.registered(shift(b, x, 0, block.bits)), b.end_of(words))
                 return [b.emit(Reverse(b.wire("reversed", (x.low, x.high), x.stage + 2, x.stage + 2), x, last, words))]
             case ResetBank():
                 return self._bank(block, inputs)
@@ -73,6 +101,7 @@ class Lowering:
         return line
 
     def _tap_sum(self, block: TapSum, x: Wire) -> list[Wire]:
+        x = self.b.registered(x)
         sums = self.products.scan(block, x)
         line = self._line(x, sorted({delay for one in sums for term in one.left for delay, _ in term.taps}))
         return [
@@ -93,10 +122,11 @@ class Lowering:
     def _recursion(self, block: Recursion, x: Wire) -> Wire:
         """All that does not need earlier outputs is pipelined ahead of the loop."""
         b, bits = self.b, block.bits + block.shift
-        line = self._line(x, block.feedforward.delays)
+        line = self._line(b.registered(x), block.feedforward.delays)
         ahead = plus_half(
             b, total(b, self.products.build(_products(block.forward, line), bits), bits), block.shift, bits
         )
+        ahead = replace(ahead, wire=b.settled(ahead.wire, 4 * b.device.delays.adder))
         start, end = self.products.loop_stages(
             sum(needs_multiplier(t.coefficient) for t in block.loop), ahead.wire.stage
         )
@@ -128,11 +158,12 @@ class Lowering:
         young, old = wires[: len(widths)], wires[len(widths) :]
         sections = b.emit(Count(b.wire("section", (0, 1), last.stage, last.stage), last.stage, last))
         swapped = b.emit(Equals(b.net("swapped", (-1, 0), sections), sections, 1))
-        outputs = []
+        swapped, outputs = b.registered(swapped), []
         for copy, turn in (("a", 1), ("b", -1)):  # what the first copy is given while swapped, the second is otherwise
             b.scope = f"{scope}_{copy}"
             feeds = [b.select("in", swapped, *pair[::turn]) for pair in zip_longest(old, young)]
-            b.clear = b.select("clear", swapped, *(last, None)[::turn])
+            b.clear = b.registered(b.select("clear", swapped, *(last, None)[::turn]))
+            feeds = [b.at(feed, b.clear.stage) for feed in feeds]
             outputs.append(self.structure(block.body, feeds, f"{b.scope}_"))
         b.scope, b.clear = scope, None
         ages = [("young", outputs[::-1]), ("old", outputs)]

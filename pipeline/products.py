@@ -41,6 +41,7 @@ class Dedicated:
 
     def __init__(self, builder: Builder, style: Products) -> None:
         self._b, self._style = builder, style
+        self._block_bits = min(builder.device.multiplier)
 
     def loop_stages(self, count: int, earliest: int) -> tuple[int, int]:
         """When a recursion with `count` products can start to read its state, and when it must write it."""
@@ -50,19 +51,27 @@ class Dedicated:
         """Build those terms of a tap sum that do not need their taps side by side. Here there are none."""
         return [Partial([], list(output.terms)) for output in block.outputs]
 
+    def finish(self) -> None:
+        """Build whatever had to wait until every product was known."""
+
     def build(self, products: Sequence[Product], bits: int, *, in_loop: bool = False) -> list[Operand]:
         """Operands that add up to the sum of `products`, modulo `2**bits`. In a loop there are no registers."""
         b, operands = self._b, []
         for product in products:
             x = total(b, product.addends, bits, role="pair", registered=not in_loop)
             if isinstance(product.factor, Wire):
-                operands += [
-                    one.times(x.sign, x.shift) for one in self._by_wire(x.wire, product.factor, bits - x.shift)
-                ]
+                operands += [one.times(x.sign, x.shift) for one in self.by_wire(x.wire, product.factor, bits - x.shift)]
             else:
                 by_constant = self._in_loop if in_loop else self._by_constant
                 operands += by_constant(x.wire, x.sign * product.factor << x.shift, bits)
         return operands if in_loop else share_pairs(b, operands, bits)
+
+    def _style_of(self, x: Wire, factor: int | Wire) -> Products:
+        """How one product is to be built."""
+        return self._style
+
+    def _multiply(self, x: Wire, factor: int | Wire, bits: int) -> Operand:
+        return multiply(self._b, x, factor, bits)
 
     def _in_loop(self, x: Wire, constant: int, bits: int) -> list[Operand]:
         """Here the time through the product sets the clock, and a few adders are quicker than a block.
@@ -70,10 +79,12 @@ class Dedicated:
         If the word is a little too wide for one block, its low bits go through tables meanwhile.
         """
         b, digits = self._b, signed_digits(constant)
-        if len(digits) <= {"dsp": 1, "auto": _FASTER_THAN_A_BLOCK, "shift-add": len(digits)}[self._style]:
+        if self._style_of(x, constant) == "shift-add" or len(digits) <= (
+            _FASTER_THAN_A_BLOCK if self._style == "auto" else 1
+        ):
             return [Operand(x, shift, sign) for sign, shift in digits]
-        (odd, shift), spare, operands = odd_part(constant), x.bits - DSP_BITS, []
-        if 0 < spare <= DSP_BITS * 2 // 3 and bits_for(odd) <= DSP_BITS:
+        (odd, shift), spare, operands = odd_part(constant), x.bits - self._block_bits, []
+        if 0 < spare <= self._block_bits * 2 // 3 and bits_for(odd) <= self._block_bits:
             low, x = halves(b, x, spare)
             operands, shift = [one.times(1, shift) for one in self._tabled(low, odd)], shift + spare
         return [*operands, multiply(b, x, odd, bits - shift, registered=False).times(1, shift)]
@@ -91,7 +102,7 @@ class Dedicated:
         factors, digits = self._plan(x, constant)
         slices = self._slices(x) if self._style == "auto" and factors else [Operand(x)]
         return [Operand(x, shift, sign) for sign, shift in digits] + [
-            multiply(self._b, part.wire, odd, bits - shift - part.shift).times(1, shift + part.shift)
+            self._multiply(part.wire, odd, bits - shift - part.shift).times(1, shift + part.shift)
             for odd, shift in map(odd_part, factors)
             for part in slices
         ]
@@ -109,12 +120,12 @@ class Dedicated:
             (len(digits) - (end - start), start, end)
             for start in range(len(digits))
             for end in range(start + 2, len(digits) + 1)
-            if bits_for(odd_part(_value(digits[start:end]))[0]) <= DSP_BITS
+            if bits_for(odd_part(_value(digits[start:end]))[0]) <= self._block_bits
         ]
         left, start, end = min(fitting, default=(0, 0, len(digits)))
-        if self._style == "dsp" and (left > _WORTH_KEEPING_OUT or x.bits > DSP_BITS):
+        if self._style == "dsp" and (left > _WORTH_KEEPING_OUT or x.bits > self._block_bits):
             return [constant], []
-        if left <= _WORTH_KEEPING_OUT and (x.bits <= DSP_BITS or left <= _CHEAPER_THAN_A_BLOCK):
+        if left <= _WORTH_KEEPING_OUT and (x.bits <= self._block_bits or left <= _CHEAPER_THAN_A_BLOCK):
             return [_value(digits[start:end])], digits[:start] + digits[end:]
         lowest = _value(digits[: max((end for _, start, end in fitting if start == 0), default=1)])
         plans = [self._plan(x, part) for part in (lowest, constant - lowest)]
@@ -122,19 +133,21 @@ class Dedicated:
 
     def _slices(self, x: Wire) -> list[Operand]:
         """Parts of a word that each fit a block."""
-        if x.bits <= DSP_BITS:
+        if x.bits <= self._block_bits:
             return [Operand(x)]
-        low, high = halves(self._b, x, DSP_BITS - 1)
-        return [Operand(low), *(part.times(1, DSP_BITS - 1) for part in self._slices(high))]
+        low, high = halves(self._b, x, self._block_bits - 1)
+        return [Operand(low), *(part.times(1, self._block_bits - 1) for part in self._slices(high))]
 
-    def _by_wire(self, x: Wire, factor: Wire, bits: int) -> list[Operand]:
+    def by_wire(self, x: Wire, factor: Wire, bits: int) -> list[Operand]:
+        """Operands that add up to the product of two wires."""
         b = self._b
-        if self._style == "shift-add":  # long multiplication, a row for each bit of the factor
+        if self._style_of(x, factor) == "shift-add":  # long multiplication, a row for each bit of the factor
+            x, factor = b.registered(x), b.registered(factor)
             rows = [b.select("row", b.bit(factor, place), x, None) for place in range(factor.bits)]
             return [Operand(row, place, -1 if place == len(rows) - 1 else 1) for place, row in enumerate(rows)]
         lefts, rights = (self._slices(wire) if self._style == "auto" else [Operand(wire)] for wire in (x, factor))
         return [
-            multiply(b, left.wire, right.wire, bits - left.shift - right.shift).times(1, left.shift + right.shift)
+            self._multiply(left.wire, right.wire, bits - left.shift - right.shift).times(1, left.shift + right.shift)
             for left in lefts
             for right in rights
         ]
@@ -151,9 +164,10 @@ def product_range(x: Wire, factor: int | Wire) -> tuple[int, int]:
 
 
 def multiply(b: Builder, x: Wire, factor: int | Wire, bits: int, *, registered: bool = True) -> Operand:
-    """One `*`."""
+    """One `*`. If it is `registered`, it has registers on both sides, which some families take into the block."""
+    x = b.registered(x) if registered else x
     if isinstance(factor, Wire):
-        x, factor = b.together(x, factor)
+        x, factor = b.together(x, b.registered(factor))
     limits = product_range(x, factor)
     out = (
         b.register("product", limits, x, bits)

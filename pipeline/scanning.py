@@ -5,12 +5,15 @@ that it reads. Each hands its oldest word on to the next, so the line is stored 
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
+from linphase.pipeline.arithmetic import total
 from linphase.pipeline.builder import Builder
 from linphase.pipeline.folding import Folded, Options, Unit
 from linphase.pipeline.ops import Gather, Operand, Recall, Tally, Wire
-from linphase.pipeline.products import Partial, Product
+from linphase.pipeline.products import Dedicated, Partial, Product
 from linphase.pipeline.timetable import Timetable
 from linphase.structure.blocks import TapSum, Term
 from linphase.structure.nodes import Heterodyne, Structure
@@ -20,6 +23,9 @@ FEWEST_STEPS = 6
 """Fewer products are cheaper with a multiplexer than with memories and a timetable."""
 
 _READ_CLOCKS = 2
+
+_SPARE_ONE_IN = 8
+"""A folded core may have one more multiplier for every so many, if that makes it smaller."""
 
 
 @dataclass(frozen=True, order=True)
@@ -59,14 +65,29 @@ def extra_steps(structure: Structure) -> int:
     return extra
 
 
+def foldings(structure: Structure, clocks: int) -> list[tuple[Callable[..., Folded], int]]:
+    """Each way to share multipliers that is worth trying, with the turns that it takes."""
+    count = structure.multipliers
+    ways: list[tuple[Callable[..., Folded], int]] = [(Folded, count)]
+    if clocks >= FEWEST_STEPS:
+        fewest, steps = -(-count // clocks), count + extra_steps(structure)
+        ways.append((partial(Scanning, every_term=False), count))
+        if count < steps <= (fewest + fewest // _SPARE_ONE_IN) * clocks:
+            ways.append((partial(Scanning, every_term=True), steps))
+    return ways
+
+
 class Scanning(Folded):
     """Folds as `Folded` does, but takes whatever recurs on many clocks from a timetable.
 
-    Unless there are turns for `every_term`, those that would add one keep a line and adders of their own.
+    Unless there are turns for `every_term`, those that would add one keep a line and adders of their own. With
+    an `inside`, multipliers that work for one sum on the same clocks add their products and share an accumulator.
     """
 
-    def __init__(self, builder: Builder, units: int, *, every_term: bool) -> None:
-        super().__init__(builder, units)
+    def __init__(
+        self, builder: Builder, units: int, *, every_term: bool, inside: Dedicated | None = None, latency: int = 0
+    ) -> None:
+        super().__init__(builder, units, inside=inside, latency=latency)
         self._every_term = every_term
         self._timetable = Timetable(builder)
         self._tallies: dict[tuple[int, int], Wire] = {}
@@ -80,10 +101,12 @@ class Scanning(Folded):
         sums = [Partial([], [term for term in output.terms if term not in taken]) for output in block.outputs]
         turns = self._shared_out(sorted(step for term in terms for step in steps_of(*term)), x)
         taps = self._line(x, turns)
-        for unit, own in turns.items():
-            for index, output in enumerate(block.outputs):
+        for index, output in enumerate(block.outputs):
+            teams: dict[object, dict[Unit, dict[int, Step]]] = defaultdict(dict)
+            for unit, own in turns.items():
                 if steps := {stage: step for stage, step in own.items() if step.output == index}:
-                    sums[index].done.append(self._run(unit, steps, taps[unit], output.bits))
+                    teams[tuple(steps) if self._inside else unit][unit] = steps
+            sums[index].done.extend(self._run(team, taps, output.bits) for team in teams.values())
         return sums
 
     def _shared_out(self, steps: list[Step], x: Wire) -> dict[Unit, dict[int, Step]]:
@@ -93,15 +116,20 @@ class Scanning(Folded):
             turns[unit][stage] = step
         return {unit: dict(zip(own, _oldest_first(list(own.values())), strict=True)) for unit, own in turns.items()}
 
-    def _run(self, unit: Unit, steps: dict[int, Step], taps: dict[int, Wire], bits: int) -> Operand:
-        """The sum of the steps that one multiplier takes for one output."""
-        shift, products = min(odd_part(step.factor)[1] for step in steps.values()), []
-        for stage, step in steps.items():
-            addends = tuple(
-                Operand(replace(taps[side], stage=stage, until=stage), sign=step.sign if side else 1)
-                for side in range(len(step.delays))
-            )
-            products.append(self._issue(Product(addends, step.factor >> shift), stage, unit))
+    def _run(self, team: dict[Unit, dict[int, Step]], taps: dict[Unit, dict[int, Wire]], bits: int) -> Operand:
+        """The sum of the steps that some multipliers take for one output, all on the same clocks."""
+        b, shift = self._b, min(odd_part(step.factor)[1] for steps in team.values() for step in steps.values())
+        rows = [
+            [self._issue(_product(step, stage, taps[unit], shift), stage, unit) for stage, step in steps.items()]
+            for unit, steps in team.items()
+        ]
+        products = rows[0]
+        if len(rows) > 1:
+            spans = [replace(row[0], low=min(x.low for x in row), high=max(x.high for x in row)) for row in rows]
+            with b.every_clock():
+                summed = b.registered(total(b, map(Operand, spans), bits - shift, role="team").wire)
+            stages = [x.stage + summed.stage - spans[0].stage for x in products]
+            products = [replace(summed, stage=stage, until=stage) for stage in stages]
         return Operand(self._gather(products, bits - shift), shift)
 
     def _line(self, x: Wire, turns: dict[Unit, dict[int, Step]]) -> dict[Unit, dict[int, Wire]]:
@@ -174,3 +202,11 @@ def _oldest_first(steps: list[Step]) -> list[Step]:
     """The oldest word of each memory is read first, to be handed on before the next sample comes."""
     oldest = max(steps, key=lambda step: step.delays[1:])
     return [oldest, *(step for step in reversed(steps) if step is not oldest)]
+
+
+def _product(step: Step, stage: int, taps: dict[int, Wire], shift: int) -> Product:
+    addends = tuple(
+        Operand(replace(taps[side], stage=stage, until=stage), sign=step.sign if side else 1)
+        for side in range(len(step.delays))
+    )
+    return Product(addends, step.factor >> shift)

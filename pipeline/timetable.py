@@ -17,12 +17,12 @@ class Timetable:
     """A row for each clock of the interval, and a column for each control."""
 
     def __init__(self, builder: Builder) -> None:
-        self._b = builder
+        self._b, self._rows = builder, builder.interval
         self._columns: dict[tuple[int, ...], Wire] = {}
 
     def column(self, role: str, values: Mapping[int, int]) -> Wire:
         """A wire that holds `values[stage]` whenever a sample could be at that stage, and otherwise zero."""
-        rows = [0] * self._b.interval
+        rows = [0] * self._rows
         for stage, value in values.items():
             rows[stage % len(rows)] = value
         if tuple(rows) not in self._columns:
