@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from linphase import pipeline
 from linphase.api import Core, count
-from linphase.pipeline import ops
+from linphase.pipeline import ops, options
+from linphase.pipeline.scanning import foldings
 from linphase.structure.blocks import Sum, TapSum, Term, TermSum
 from linphase.structure.nodes import Node, Structure
 from random_specs import in_amaranth
@@ -33,6 +33,11 @@ def random_taps(seed):
     return around(Structure(inputs=[10], nodes=[line, total]), data, clocks_per_sample=clocks), taps
 
 
+def scan_only(monkeypatch, which=-1):
+    monkeypatch.setattr(options, "engine_plans", lambda *arguments, **keywords: [])
+    monkeypatch.setattr(options, "foldings", lambda *arguments: [foldings(*arguments)[1:][which]])
+
+
 def scans(schedule):
     return any(isinstance(op, ops.Recall) for op in schedule.ops)
 
@@ -40,8 +45,7 @@ def scans(schedule):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(18))
 def test_a_scanned_tap_sum_is_a_convolution(seed, monkeypatch):
-    ranks = iter([1, 0, -1 if seed % 5 else 1])  # most seeds scan every term, where there are turns for that
-    monkeypatch.setattr(pipeline, "area", lambda option: next(ranks))
+    scan_only(monkeypatch, -1 if seed % 5 else 0)  # most seeds scan every term, where there are turns for that
     result, taps = random_taps(seed)
     channels = result.spec.data.channels
     x = np.random.default_rng(seed).integers(-512, 512, (len(taps) + 20 if channels < 17 else 30, channels))
@@ -56,14 +60,15 @@ def test_a_scanned_tap_sum_is_a_convolution(seed, monkeypatch):
     [("direct", 8, 2), ("direct", 99, 1), ("piecewise", 9, 1), ("masking", 12, 1)],
 )
 def test_stalls_and_resets_with_memories_that_start_unknown(architecture, clocks, channels, monkeypatch):
-    monkeypatch.setattr(pipeline, "area", lambda option: not scans(option))
+    scan_only(monkeypatch)
     result = rebuilt(one_of_each(architecture), {"channels": channels}, clocks_per_sample=clocks)
     assert scans(result.pipeline)
     assert_verifies(result)
 
 
 @pytest.mark.parametrize(("clocks", "multipliers"), [(16, 7), (40, 3), (1000, 1)])
-def test_a_folded_direct_form_stores_its_line_once_and_in_memories(clocks, multipliers):
+def test_a_folded_direct_form_stores_its_line_once_and_in_memories(clocks, multipliers, monkeypatch):
+    scan_only(monkeypatch)
     result = rebuilt(benchmark("narrow", "direct"), clocks_per_sample=clocks)
     stored = sum(op.memory_words for op in result.pipeline.ops if isinstance(op, ops.Recall))
     assert result.length <= stored < 2 * result.length
