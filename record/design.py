@@ -1,14 +1,15 @@
 """A finished design, and its form on disk: `design.json`."""
 
 import json
+import math
 from collections.abc import Generator, Iterable
-from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, JsonValue, ValidationError, model_validator
 
-from linphase.pipeline import REVISION, Pipeline, schedule
+from linphase.pipeline import REVISION, Aim, Estimate, Pipeline, estimate, schedule
+from linphase.pipeline.devices import DEVICES
 from linphase.spec import Spec
 from linphase.spec.mask import LIMIT
 from linphase.structure.analysis import Analysis, analyse
@@ -22,6 +23,19 @@ FORMAT = 1
 MOST_DELAY_WORDS = 1 << 21
 
 _SLACK = 1 + 1e-4  # another machine rounds the same sums differently
+
+
+def aim_of(spec: Spec) -> Aim:
+    """What the `[hardware]` table asks of a pipeline."""
+    hardware = spec.hardware
+    return Aim(
+        device=DEVICES[hardware.target],
+        mhz=hardware.mhz,
+        by_area=hardware.minimize == "area",
+        most_dsp=math.inf if hardware.max_dsp is None else hardware.max_dsp,
+        most_block_ram=math.inf if hardware.max_block_ram is None else hardware.max_block_ram,
+        recovers=hardware.recovery,
+    )
 
 
 class Design(Frozen):
@@ -132,14 +146,31 @@ class Design(Frozen):
     @cached_property
     def pipeline(self) -> Pipeline:
         """The structure as clocked operations."""
-        pipeline = schedule(
+        return schedule(
             self.structure,
             channels=self.spec.data.channels,
             products=self.spec.hardware.products,
             clocks=self.spec.hardware.clocks_per_sample,
             revision=self.schedule,
+            aim=aim_of(self.spec),
         )
-        return replace(pipeline, recovers=self.spec.hardware.recovery)
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        """What the core is expected to take of its target, and how fast it should run there."""
+        return estimate(self.pipeline, DEVICES[self.spec.hardware.target])
+
+    @property
+    def shortcoming(self) -> str | None:
+        """Which of `clock`, `max_dsp` and `max_block_ram` the core is expected to miss, if any."""
+        hardware = self.spec.hardware
+        for figure, blocks in (("dsp", "DSP blocks"), ("block_ram", "block RAMs")):
+            if (most := getattr(hardware, f"max_{figure}")) is not None and getattr(self.estimate, figure) > most:
+                return f"it takes {getattr(self.estimate, figure):,} {blocks}, and max_{figure} is {most:,}"
+        if hardware.mhz and self.estimate.fmax_mhz < hardware.mhz:
+            reached = f"about {math.floor(self.estimate.fmax_mhz)} MHz on the {DEVICES[hardware.target].title}"
+            return f"it reaches {reached}, and the clock is {hardware.mhz:.7g} MHz"
+        return None
 
     @property
     def fault(self) -> str | None:

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 
-from linphase.spec.model import Data, Hardware, Spec
+from linphase.spec.hardware import Hardware
+from linphase.spec.model import Data, Spec
 from linphase.spec.table import as_table
 from linphase.support.errors import InputError
 from linphase.support.text import read_text, show

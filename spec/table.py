@@ -5,7 +5,15 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 
-from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, ValidationError, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+    model_validator,
+)
 
 from linphase.support.errors import InputError
 from linphase.support.text import show
@@ -67,6 +75,17 @@ class Table(Frozen):
     """A table of a specification. Each field's description says what to give, for error messages."""
 
     title: ClassVar[str] = ""
+    unsaid: ClassVar[tuple[str, ...]] = ()
+    """Keys that are written to a file only if they differ from their defaults, so that older versions can read it."""
+
+    @model_serializer(mode="wrap")
+    def _written(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        defaults = {
+            key
+            for key in self.unsaid
+            if getattr(self, key) == type(self).model_fields[key].get_default(call_default_factory=True)
+        }
+        return {key: value for key, value in serialise(self).items() if key not in defaults}
 
     @classmethod
     def path(cls, key: str) -> str:

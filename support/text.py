@@ -14,6 +14,8 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_FREQUENCIES = (1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")
+_TIMES = (1, "s"), (1e-3, "ms"), (1e-6, "us")
 
 
 def open_text(path: Path) -> TextIO:
@@ -57,3 +59,15 @@ def show(value: object) -> str:
     """A value much as TOML writes it, on one short line."""
     text = json.dumps(value, default=str, ensure_ascii=False)
     return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def hertz(frequency: float) -> str:
+    """A frequency in the unit that suits it."""
+    scale, unit = next(((scale, unit) for scale, unit in _FREQUENCIES if frequency >= scale), (1, "Hz"))
+    return f"{frequency / scale:.7g} {unit}"
+
+
+def seconds(time: float) -> str:
+    """A time in the unit that suits it."""
+    scale, unit = next(((scale, unit) for scale, unit in _TIMES if time >= scale), (1e-9, "ns"))
+    return f"{time / scale:.4g} {unit}"

@@ -1,0 +1,117 @@
+"""The `[hardware]` table, and what follows from its clock."""
+
+import math
+import re
+from typing import Annotated, ClassVar, Literal, Self, TypeVar
+
+from pydantic import BeforeValidator, ConfigDict, Field, ValidatorFunctionWrapHandler, WrapValidator
+
+from linphase.spec.pins import architectures, key_of, pin_tables
+from linphase.spec.response import Response
+from linphase.spec.table import Frequency, Real, Table, Whole, pick, whole
+from linphase.support.errors import InputError
+from linphase.support.text import hertz
+from linphase.support.types import Family, Products
+
+MOST_CLOCKS = 1_000_000_000
+SLOWEST_CLOCK = 10_000
+"""A lower `clock` is taken to be in some other unit than Hz, and says only how many clocks a sample has."""
+
+_TIME = re.compile(r"\s*([\d.]+(?:[eE][-+]?\d+)?)\s*(s|ms|us|\u00b5s|\u03bcs|ns)\s*", re.IGNORECASE)
+_UNITS = {"s": 1.0, "m": 1e-3, "n": 1e-9}
+
+
+class _Seconds(float):
+    """A time, which the sample rate has yet to turn into samples."""
+
+
+def _time_or_samples(value: object, samples: ValidatorFunctionWrapHandler) -> object:
+    if match := _TIME.fullmatch(value) if isinstance(value, str) else None:
+        return _Seconds(samples(float(match[1]) * _UNITS.get(match[2][0].lower(), 1e-6)))
+    return samples(value)
+
+
+Delay = Annotated[Real, Field(ge=0), WrapValidator(_time_or_samples)]
+
+_Pins = TypeVar("_Pins", bound=Table)
+
+
+Architecture = Annotated[
+    str, BeforeValidator(lambda name: pick("hardware.architecture", name, ["auto", *architectures()]))
+]
+
+
+class Hardware(Table):
+    """Besides these keys, it has a table of pins for each architecture."""
+
+    model_config = ConfigDict(extra="allow")
+    title: ClassVar[str] = "hardware"
+    unsaid: ClassVar[tuple[str, ...]] = ("target",)
+
+    architecture: Architecture = "auto"
+    products: Products = "auto"
+    clocks_per_sample: Whole = whole(1, MOST_CLOCKS, 1)
+    minimize: Literal["multipliers", "area", "logic", "memory", "delay"] = "multipliers"
+    recovery: bool = Field(False, description="true or false")
+    max_delay: Delay | None = Field(None, description='a number of samples, 0 or more, or a time such as "5 ms"')
+    clock: Frequency | None = Field(None, gt=0, description='a frequency above zero, such as "100 MHz"')
+    target: Family = "ecp5"
+    max_dsp: Whole | None = whole(0, 100_000)
+    max_block_ram: Whole | None = whole(0, 100_000)
+
+    @classmethod
+    def subtables(cls) -> dict[str, type[Table]]:
+        return pin_tables()
+
+    def pins(self, table: type[_Pins]) -> _Pins:
+        """What is pinned in one architecture's table."""
+        pins: _Pins = getattr(self, key_of(table))
+        return pins
+
+    def changed(self, **changes: object) -> Self:
+        """A copy with other values. Keys that were left to their defaults, or derived, still are."""
+        return self.model_validate({key: value for key, value in self if key in self.model_fields_set} | changes)
+
+    def derived(self, response: Response, channels: int) -> Self:
+        """A copy in which `max_delay` is in samples, and the keys that follow from `clock` are filled in."""
+        values: dict[str, object] = {}
+        if isinstance(self.max_delay, _Seconds):
+            if not response.in_hertz:
+                raise InputError(
+                    "hardware.max_delay is a time, and the sample rate is not known. Give response.sample_rate in Hz, "
+                    "or max_delay in samples."
+                )
+            values["max_delay"] = float(f"{self.max_delay * response.sample_rate:.12g}")
+        if self.clock:
+            values["clocks_per_sample"] = self._clocks(self.clock, response, channels)
+            values |= {} if "minimize" in self.model_fields_set else {"minimize": "area"}
+        copy = self.model_copy()
+        copy.__dict__.update(values)
+        return copy
+
+    def _clocks(self, clock: float, response: Response, channels: int) -> int:
+        pinned, words = "clocks_per_sample" in self.model_fields_set, response.sample_rate * channels
+        if clock >= SLOWEST_CLOCK and not response.in_hertz:
+            if pinned:
+                return self.clocks_per_sample
+            raise InputError(
+                f"hardware.clock is {hertz(clock)}, and the sample rate is not known. Give response.sample_rate and "
+                "the edges in Hz, or set clocks_per_sample."
+            )
+        most = math.floor(min(clock / words * (1 + 1e-12), MOST_CLOCKS))
+        arriving = f"{channels} channel(s) at {hertz(response.sample_rate)}"
+        if most < 1:
+            raise InputError(
+                f"hardware.clock = {hertz(clock)} is too slow for {arriving}. Give at least {hertz(words)}."
+            )
+        if pinned and self.clocks_per_sample > most:
+            raise InputError(
+                f"{self.quote('clocks_per_sample')} is too slow for {arriving} with a clock of {hertz(clock)}. "
+                f"Give at most {most}, or remove it."
+            )
+        return self.clocks_per_sample if pinned else most
+
+    @property
+    def mhz(self) -> float | None:
+        """The clock rate that the core must reach, if one is known."""
+        return self.clock / 1e6 if self.clock and self.clock >= SLOWEST_CLOCK else None
