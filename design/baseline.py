@@ -1,25 +1,46 @@
 """The direct form that a design is compared with."""
 
+from collections.abc import Iterable
+
 from linphase.design.architectures.direct import DirectPins
-from linphase.design.architectures.registry import attempt
+from linphase.design.architectures.registry import search
 from linphase.design.fir.exchange import DEEP
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
+from linphase.spec import Spec
 from linphase.spec.traced import TracedMask
 from linphase.support.types import Progress, silent
 
 
-def direct_form(design: Design, progress: Progress = silent) -> Design | None:
-    """The best direct form for the same response and data, or `None` if it is too long to design."""
+def is_quick(spec: Spec) -> bool:
+    """Whether the direct form takes no longer to design than other cores do."""
+    mask = spec.response.mask()
+    return isinstance(mask, TracedMask) or estimate_order(mask) <= (9000 if mask.finest >= DEEP else 2000)
+
+
+def plain_direct(spec: Spec) -> Spec:
+    """The same spec, for a direct form with nothing pinned."""
+    return spec.with_hardware(architecture="direct", direct=DirectPins())
+
+
+def direct_form(design: Design, progress: Progress = silent, known: Iterable[Design] = ()) -> Design | None:
+    """The best direct form for the same response and data, or `None` if it is too long to design.
+
+    It is for comparison, so it need not keep to `max_delay`, the clock or the caps. It is not designed again if it is
+    among the `known` designs.
+    """
     if design.architecture == "direct":
         return design
-    mask = design.spec.response.mask()
-    if not isinstance(mask, TracedMask) and estimate_order(mask) > (9000 if mask.finest >= DEEP else 2000):
-        return None  # it would take longer than the core itself, only to fill a column of the report
-    spec = design.spec.with_hardware(architecture="direct", direct=DirectPins())
+    if not is_quick(design.spec):
+        return None
+    hardware = design.spec.hardware
+    if hardware.pins(DirectPins).order is None and hardware.max_delay is None:
+        for one in (one for one in known if one.architecture == "direct"):
+            return one
+    spec = plain_direct(design.spec)
     unbounded = spec.model_copy(update={"hardware": spec.hardware.model_copy(update={"max_delay": None})})
     try:
-        return attempt("direct", unbounded, progress)
+        return search("direct", unbounded, progress)
     except Shortfall:
         return None

@@ -2,17 +2,22 @@
 
 import warnings
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 from linphase.design.architectures.registry import ARCHITECTURES, attempt
-from linphase.design.ranking import figures, rank
+from linphase.design.baseline import is_quick, plain_direct
+from linphase.design.bounds import Traits, cannot_beat, least_area
+from linphase.design.ranking import drawback, figures, rank
 from linphase.design.shortfall import Crash, Shortfall, contained
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.support.errors import UnmetSpecError
 from linphase.support.parallel import JobLostError, Jobs
 from linphase.support.types import Progress, silent
+
+SOONER = 5
+"""A design with so many times less delay than the best is worth a mention."""
 
 
 @dataclass(frozen=True)
@@ -27,19 +32,39 @@ class Exploration:
     @property
     def notes(self) -> list[str]:
         """What a user who is given only the best design should still be told."""
+        best, *others = self.designs
+        lines = self.crashes
+        for other in (one for one in others if rank(one) < rank(best)):
+            lines.append(f"The {other.architecture} design ranks higher, but {drawback(other)}.")
+        sooner = next((one for one in others if SOONER * one.delay <= best.delay), None)
+        if sooner and sooner.architecture != "direct":  # the report speaks of that one
+            lines.append(
+                runner_up(sooner.architecture, sooner.delay, sooner.structure.multipliers, sooner.estimate.area)
+            )
+        return lines
+
+    @property
+    def crashes(self) -> list[str]:
         return [f"The {name} architecture was not compared: {self.left_out[name]}" for name in self.crashed]
 
     def unbeaten(self, design: Design) -> bool:
-        """Whether no other design is as good in multipliers, logic, memory and delay, and better in one."""
+        """Whether no other design is as good in multipliers, area, logic, memory and delay, and better in one."""
         ours = figures(design)
         others = (theirs for theirs in map(figures, self.designs) if theirs != ours)
         return not any(all(theirs[key] <= ours[key] for key in ours) for theirs in others)
 
 
+def runner_up(architecture: str, delay: float, multipliers: int, area: int) -> str:
+    return (
+        f'For less delay, architecture = "{architecture}" takes {delay:,.10g} samples, with {multipliers:,} '
+        f"multipliers and an area of about {area:,}."
+    )
+
+
 def design(spec: Spec, progress: Progress = silent, *, jobs: int = 1) -> Design:
     """Design and quantise a core. Raises `UnmetSpecError`, with the closest result, if none meets `spec`."""
     found = choose(spec, progress, jobs=jobs)
-    for note in found.notes:
+    for note in found.crashes:
         warnings.warn(note, RuntimeWarning, stacklevel=2)
     return found.designs[0]
 
@@ -52,48 +77,100 @@ def choose(spec: Spec, progress: Progress = silent, *, jobs: int = 1) -> Explora
     try:
         return Exploration([attempt(chosen, spec, progress)], {})
     except Shortfall as shortfall:
-        raise _unmet(spec, {chosen: str(shortfall)}) from shortfall.__cause__
+        raise _unmet(spec, {chosen: f"{shortfall}{_alternative(spec, progress)}"}) from shortfall.__cause__
+
+
+def _alternative(spec: Spec, progress: Progress) -> str:
+    """With a clock or a cap, whether the direct form would do."""
+    hardware = spec.hardware
+    limited = hardware.mhz or hardware.max_dsp is not None or hardware.max_block_ram is not None
+    if not limited or hardware.architecture == "direct" or not is_quick(spec):
+        return ""
+    try:
+        area = attempt("direct", plain_direct(spec), progress).estimate.area
+    except Shortfall:
+        return ' architecture = "auto" may find a core that does.'
+    return f' architecture = "direct" would work, in an area of about {area:,}, and "auto" finds the best that does.'
 
 
 def explore(spec: Spec, progress: Progress = silent, *, jobs: int = 1, winner_only: bool = False) -> Exploration:
-    """Try every architecture that fits, in `jobs` processes, the most promising first.
+    """Try every architecture that fits: the quick ones first, and then the most promising, in `jobs` processes.
 
-    With `winner_only`, one that cannot have fewer multipliers than an earlier one is dropped, even if it has
-    already begun, so the result is the same for any number of jobs.
+    With `winner_only`, one that cannot beat an earlier one is dropped, even if it has already begun, so the result
+    is the same for any number of jobs.
     """
-    left_out: dict[str, str] = {}
-    floors: dict[str, int] = {}
-    crashed = []
-    for name, module in ARCHITECTURES.items():
-        try:
-            with contained():
-                if reason := module.hopeless(spec):
-                    left_out[name] = f"{reason}."
-                else:
-                    floors[name] = module.fewest_multipliers(spec)
-        except Crash as crash:
-            left_out[name] = str(crash)
-            crashed.append(name)
-    work = {name: partial(attempt, name, spec) for name in sorted(floors, key=lambda name: floors[name])}
-    designs: list[Design] = []
-    with ExitStack() as stack:
-        pool = stack.enter_context(Jobs[Design](dict(work), jobs, progress)) if min(jobs, len(work)) > 1 else None
-        for name, job in work.items():
-            fewest = min((one.structure.multipliers for one in designs), default=floors[name])
-            if winner_only and spec.hardware.minimize == "multipliers" and floors[name] > fewest:
-                left_out[name] = f"it would need at least {floors[name]} multipliers, and {fewest} will do."
-                continue
-            try:
-                designs.append(pool.result(name) if pool else job(progress))
-            except (UnmetSpecError, JobLostError) as failure:
-                left_out[name] = str(failure)
-                crashed += [name] * isinstance(failure, Crash | JobLostError)
-    left_out = {name: left_out[name] for name in ARCHITECTURES if name in left_out}
-    if not designs:
+    contest = _Contest(spec, progress, winner_only)
+    quick = [name for name in contest.floors if _traits(name).quick]
+    if winner_only and "direct" in quick and not is_quick(spec):
+        quick.remove("direct")
+    contest.run(quick, jobs=1)
+    contest.run(sorted((name for name in contest.floors if name not in quick), key=contest.promise), jobs=jobs)
+    left_out = {name: contest.left_out[name] for name in ARCHITECTURES if name in contest.left_out}
+    if not contest.designs:
         raise _unmet(spec, left_out)
-    # The direct form wins a tie, being the simplest.
-    designs.sort(key=lambda one: (rank(one), one.architecture != "direct"))
-    return Exploration(designs, left_out, tuple(crashed))
+    return Exploration(contest.designs, left_out, tuple(contest.crashed))
+
+
+@dataclass
+class _Contest:
+    spec: Spec
+    progress: Progress
+    winner_only: bool
+    floors: dict[str, int] = field(default_factory=dict)
+    """The fewest multipliers of each architecture that is not hopeless."""
+    designs: list[Design] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
+    crashed: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for name, module in ARCHITECTURES.items():
+            try:
+                with contained():
+                    if reason := module.hopeless(self.spec):
+                        self.left_out[name] = f"{reason}."
+                    else:
+                        self.floors[name] = module.fewest_multipliers(self.spec)
+            except Crash as crash:
+                self._fail(name, crash)
+
+    def run(self, names: list[str], *, jobs: int) -> None:
+        work = {name: partial(attempt, name, self.spec) for name in names if self._may_win(name)}
+        with ExitStack() as stack:
+            pool = (
+                stack.enter_context(Jobs[Design](dict(work), jobs, self.progress)) if min(jobs, len(work)) > 1 else None
+            )
+            while work:
+                job = work.pop(name := next(iter(work)))
+                try:
+                    self.designs.append(pool.result(name) if pool else job(self.progress))
+                except (UnmetSpecError, JobLostError) as failure:
+                    self._fail(name, failure)
+                # One that is of no use on its target comes last. The direct form wins a tie, being the simplest.
+                self.designs.sort(key=lambda one: (bool(drawback(one)), rank(one), one.architecture != "direct"))
+                for loser in [name for name in work if not self._may_win(name)]:
+                    del work[loser]
+                    if pool:
+                        pool.cancel(loser)
+
+    def promise(self, name: str) -> float:
+        """Lower for an architecture that may do better."""
+        by_area = self.spec.hardware.minimize == "area"
+        return least_area(self.spec, self.floors[name], _traits(name)) if by_area else self.floors[name]
+
+    def _may_win(self, name: str) -> bool:
+        if not (self.winner_only and self.designs) or drawback(self.designs[0]):
+            return True
+        if reason := cannot_beat(self.designs[0], self.floors[name], _traits(name)):
+            self.left_out[name] = reason
+        return not reason
+
+    def _fail(self, name: str, failure: Exception) -> None:
+        self.left_out[name] = str(failure)
+        self.crashed += [name] * isinstance(failure, Crash | JobLostError)
+
+
+def _traits(name: str) -> Traits:
+    return getattr(ARCHITECTURES[name], "TRAITS", Traits())
 
 
 def _unmet(spec: Spec, reasons: dict[str, str]) -> UnmetSpecError:

@@ -1,36 +1,73 @@
 """Which of several designs is the best, by what their spec asks to minimise."""
 
 from collections.abc import Iterable
+from dataclasses import asdict
 
 from linphase.design.shortfall import Shortfall
 from linphase.pipeline import cost
+from linphase.pipeline.devices import DEVICES, NAMES
 from linphase.record import Design
+from linphase.record.design import aim_of
 from linphase.spec import Spec
+from linphase.support.text import hertz
 
 
 def figures(design: Design) -> dict[str, float]:
     """What a spec can ask to minimise."""
-    cells = cost(design.pipeline)
+    cells, expected = cost(design.pipeline), design.estimate
     return {
         "multipliers": design.structure.multipliers,
-        "logic": cells.logic,
+        "area": expected.area,
+        "logic": expected.logic,
         "memory": cells.memory_bits + cells.register_bits,
         "delay": design.delay,
     }
 
 
+def counts_blocks(spec: Spec) -> bool:
+    """Whether multipliers are to be few and products can share them, so that it is the DSP blocks that count."""
+    hardware = spec.hardware
+    return hardware.minimize == "multipliers" and hardware.clocks_per_sample > 1
+
+
 def rank(design: Design) -> tuple[float, ...]:
-    """Lower is better: first what the spec asks to minimise, then the rest."""
-    values = figures(design)
-    return (values[design.spec.hardware.minimize], *values.values())
+    """Lower is better: first by how much it misses the clock and the caps, then what is to be minimised, then area."""
+    spec, values = design.spec, figures(design)
+    first = design.estimate.dsp if counts_blocks(spec) else values[spec.hardware.minimize]
+    return (sum(aim_of(spec).misses(design.estimate)), first, values["area"], *values.values())
+
+
+def drawback(design: Design) -> str | None:
+    """If the sample rate is a real one: why the core would be of no use on its target, if it would not."""
+    spec, expected = design.spec, design.estimate
+    if not spec.response.in_hertz:
+        return None
+    device = DEVICES[spec.hardware.target]
+    if lacks := device.lacks(asdict(expected)):
+        needs = " and ".join(
+            f"about {getattr(expected, figure):,} {NAMES[figure]} of {device.capacity[figure]:,}" for figure in lacks
+        )
+        return f"does not fit the {device.title}: it needs {needs}"
+    needed = spec.response.sample_rate * spec.data.channels * design.pipeline.interval
+    if not spec.hardware.mhz and needed > 1e6 * expected.fmax_mhz:
+        reached = f"about {expected.fmax_mhz:.0f} MHz on the {device.title}"
+        return f"cannot keep up: it needs a clock of {hertz(needed)}, and reaches {reached}"
+    return None
 
 
 def values_logic(spec: Spec) -> bool:
     """Whether one more product is worth having if it saves adders, as when no product is a multiplier."""
-    return spec.hardware.minimize == "logic" or (spec.hardware.minimize, spec.hardware.products) == (
+    hardware = spec.hardware
+    return hardware.minimize in ("logic", "area") or (hardware.minimize, hardware.products) == (
         "multipliers",
         "shift-add",
     )
+
+
+def values_digits(spec: Spec) -> bool:
+    """Whether products are likely to be made of adders, so that coefficients should have few signed digits."""
+    hardware = spec.hardware
+    return hardware.products == "shift-add" or (hardware.products, hardware.minimize) == ("auto", "area")
 
 
 def best(spec: Spec, designs: Iterable[Design | None], otherwise: Shortfall) -> Design:

@@ -15,7 +15,8 @@ from linphase.support.types import Floats, Parameters, Progress
 class Architecture(Protocol):
     """A module that turns a spec into a structure.
 
-    If a spec can pin any of its search, it also has `PINS`: a `Table` with the title `hardware.NAME`.
+    If a spec can pin any of its search, it also has `PINS`: a `Table` with the title `hardware.NAME`. It may have
+    `TRAITS`, which tell `auto` when to try it and when it cannot win.
     """
 
     def hopeless(self, spec: Spec) -> str | None:

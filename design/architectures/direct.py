@@ -1,11 +1,13 @@
 """The symmetric direct form: the baseline that every other architecture has to beat."""
 
 import math
+from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
 
 from linphase.design.architectures.base import most_order
+from linphase.design.bounds import Traits
 from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.shortest import Trial, round_taps, shortest
 from linphase.design.fir.symmetry import Symmetry, estimate_order, parities
@@ -23,6 +25,7 @@ from linphase.support.types import Parameters, Progress
 from linphase.support.words import bits_for
 
 _LONGEST_REDESIGN = 4096
+_LONGEST_RETRY = 1024
 
 
 class DirectPins(Table):
@@ -32,6 +35,7 @@ class DirectPins(Table):
 
 
 PINS = DirectPins
+TRAITS = Traits(quick=True, area=140, turn=0.3)
 
 
 def hopeless(spec: Spec) -> str | None:
@@ -68,11 +72,24 @@ def design(spec: Spec, progress: Progress) -> Design:
             f"the closest, of order {closest.order}, has {closest.error:.3g} times the error allowed",
             f"{allow if limited else ''}widen the transition or allow more ripple",
         )
+    if spec.hardware.minimize == "area" and pinned is None:
+        return min([*designs, *_roomier(spec, min(designs, key=rank), most, progress)], key=rank)
     shortest_delay = min(one.delay for one in designs)
     if spec.hardware.minimize == "delay":
         return min(designs, key=lambda one: one.delay)
     # The longer parity has to earn its place with zero taps, not with a few lucky powers of two.
     return min(designs, key=lambda one: one.structure.multipliers * (1 if one.delay == shortest_delay else 1.2))
+
+
+def _roomier(spec: Spec, tight: Design, most: int, progress: Progress) -> Iterator[Design]:
+    """A few more taps leave margin for coarser coefficients, which can save more than they cost."""
+    mask, order = spec.response.mask(), tight.length - 1
+    for longer in sorted({order + 2 * math.ceil(share * order / 2) for share in (0.01, 0.04)}):
+        if (
+            longer <= min(most, _LONGEST_RETRY, _LONGEST_RETRY * spec.hardware.clocks_per_sample // 8)
+            and (trial := _of_order(mask, longer, progress)).passes
+        ):
+            yield build(spec, *round_taps(mask, trial.taps))
 
 
 def _from_taps(spec: Spec, mask: TracedMask, progress: Progress) -> Design:

@@ -14,6 +14,7 @@ from typing import ClassVar
 import numpy as np
 
 from linphase.design.architectures.subfilters import Sparse, finish, missed
+from linphase.design.bounds import Traits
 from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.joint import Joint, Part
 from linphase.design.fir.symmetry import estimate_order
@@ -45,6 +46,7 @@ class IfirPins(Table):
 
 
 PINS = IfirPins
+TRAITS = Traits(quick=True, area=110, turn=8)
 
 
 def hopeless(spec: Spec) -> str | None:

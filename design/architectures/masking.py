@@ -15,6 +15,7 @@ import numpy as np
 from pydantic import Field
 
 from linphase.design.architectures.subfilters import Sparse, finish, lowpass, missed
+from linphase.design.bounds import Traits
 from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.joint import Joint, Part
 from linphase.design.fir.symmetry import estimate_order
@@ -72,6 +73,7 @@ class MaskingPins(Table):
 
 
 PINS = MaskingPins
+TRAITS = Traits(area=110, turn=8)
 
 
 def hopeless(spec: Spec) -> str | None:

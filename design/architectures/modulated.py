@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import Field
 
 from linphase.design.architectures.base import most_order
+from linphase.design.bounds import Traits
 from linphase.design.fir.symmetry import Symmetry, estimate_order
 from linphase.design.iir.prototype import is_selective
 from linphase.design.limits import too_long
@@ -46,6 +47,7 @@ class ModulatedPins(PiecewisePins):
 
 
 PINS = ModulatedPins
+TRAITS = Traits(area=420, turn=60, storage=2)
 
 
 def hopeless(spec: Spec) -> str | None:

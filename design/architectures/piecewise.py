@@ -5,6 +5,7 @@ polynomial is what accumulators make of an impulse. The cost depends on the piec
 """
 
 from linphase.design.architectures.base import cascade_design, most_order
+from linphase.design.bounds import Traits
 from linphase.design.fir.symmetry import Symmetry, estimate_order
 from linphase.design.limits import too_long
 from linphase.design.polynomial.cascade import Warp, accumulated
@@ -12,13 +13,14 @@ from linphase.design.polynomial.narrow import Narrow, too_wide
 from linphase.design.polynomial.pinned import longest_filters, weigh
 from linphase.design.polynomial.pins import PiecewisePins
 from linphase.design.polynomial.terms import Weighted
-from linphase.design.ranking import figures, rank, values_logic
+from linphase.design.ranking import rank, values_logic
 from linphase.design.shortfall import NO_SYMMETRY, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.support.types import Parameters, Progress
 
 PINS = PiecewisePins
+TRAITS = Traits(area=250, turn=35)
 
 hopeless = too_wide
 
@@ -39,7 +41,7 @@ def design(spec: Spec, progress: Progress) -> Design:
     longest = longest_filters(narrow.goal, narrow.parities, pins, most_order(spec) // stride)
     advice = 'use architecture = "auto": piecewise suits bands that are narrow and near DC or Nyquist'
     designs = [build(spec, one, narrow.warp) for one in weigh(spec, narrow.goal, longest, pins, advice, progress)]
-    return min(designs, key=lambda one: (figures(one)["logic"] * values_logic(spec), rank(one)))
+    return min(designs, key=lambda one: (rank(one)[0], one.estimate.area * values_logic(spec), rank(one)))
 
 
 def build(spec: Spec, weighted: Weighted, warp: Warp) -> Design:

@@ -1,5 +1,7 @@
 """Every architecture by name, and the one way in which each is called."""
 
+import math
+
 from threadpoolctl import threadpool_limits
 
 from linphase.design.architectures import (
@@ -32,11 +34,33 @@ ARCHITECTURES: dict[str, Architecture] = {
 }
 
 
-def attempt(name: str, spec: Spec, progress: Progress = silent) -> Design:
-    """The checked design of one architecture. Raises `Shortfall` if it has none."""
+def search(name: str, spec: Spec, progress: Progress = silent) -> Design:
+    """One architecture's design, which meets the response and the data of `spec`. Raises `Shortfall` if it has none."""
     # Threads would make sums round differently from one machine to the next, and these matrices are small.
     with threadpool_limits(1), contained():
         result = ARCHITECTURES[name].design(spec, prefixed(name, progress))
         if result.fault:
             raise Shortfall(f"the closest design fails, as {result.fault}", "relax that, or use another architecture")
         return result
+
+
+def attempt(name: str, spec: Spec, progress: Progress = silent) -> Design:
+    """`search`, and the design must also be expected to reach the clock and keep to the caps."""
+    result = search(name, spec, progress)
+    with contained():
+        if result.shortcoming:
+            raise Shortfall(result.shortcoming, cure(result))
+    return result
+
+
+def cure(design: Design) -> str:
+    """What would work, for a design that misses its clock or a cap."""
+    hardware, expected, ways = design.spec.hardware, design.estimate, []
+    if hardware.products != "auto" and not design.changed(spec=design.spec.with_hardware(products="auto")).shortcoming:
+        ways.append('set products = "auto"')
+    if hardware.mhz and expected.fmax_mhz < hardware.mhz:
+        ways.append(f"use a clock of {math.floor(expected.fmax_mhz)} MHz or less")
+    for figure in ("dsp", "block_ram"):
+        if (most := getattr(hardware, f"max_{figure}")) is not None and getattr(expected, figure) > most:
+            ways.append(f"raise max_{figure} to {getattr(expected, figure)}")
+    return ", or ".join(ways)

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import ellipk, ellipkm1
 
 from linphase.design.iir.pins import Family
+from linphase.design.limits import MAX_POLES
 from linphase.spec.mask import Band, Mask
 from linphase.support.types import Complexes
 
@@ -47,6 +48,11 @@ class Prototype:
     def exact_order(self) -> float:
         """The prototype's order, were it free to be any real number."""
         return self._order_for(self._passband / self._stopband)
+
+    @property
+    def least_poles(self) -> int:
+        """Of the digital filter."""
+        return math.floor(min(self.exact_order, MAX_POLES)) * self.doubling
 
     def design(self, order: int) -> Roots:
         """The filter from a prototype of `order`, its margin (or its shortfall) shared by both bands."""

@@ -9,7 +9,7 @@ from linphase.design.limits import MAX_DEGREE, MAX_TERMS
 from linphase.design.polynomial.pins import PiecewisePins
 from linphase.design.polynomial.search import ENOUGH, Found, Search
 from linphase.design.polynomial.terms import Goal, Piece, Shape, Weighted, centre_taps, sliced
-from linphase.design.ranking import values_logic
+from linphase.design.ranking import values_digits, values_logic
 from linphase.design.shortfall import Shortfall
 from linphase.spec import Spec
 from linphase.support.types import Progress
@@ -43,7 +43,11 @@ def weigh(
     if pins.slices or pins.terms:
         found = [pinned_shape(goal, longest, pins, progress)]
     else:
-        found = Search(goal, longest, exact_order=pins.order is not None, progress=progress).run(order, pins.degree)
+        # Among rivals, a piece for every few taps cannot win. And the very last product saved is worth little area.
+        most = max(order // 4, 24) if spec.hardware.architecture == "auto" else MAX_TERMS
+        effort = 0.35 if spec.hardware.minimize == "area" else 1
+        search = Search(goal, longest, exact_order=pins.order is not None, progress=progress, most=most, effort=effort)
+        found = search.run(order, pins.degree)
     results, fewest = [], found[0].shape.products
     candidates = [one for one in found if one.shape.products == fewest][: 3 if fewest < 18 else 1]
     if values_logic(spec) and fewest < 18:  # a term or two more may allow a lower degree, or far shorter weights
@@ -52,7 +56,7 @@ def weigh(
         }.values()
     for candidate in candidates:
         progress(f"shortening the coefficients of {len(candidate.shape.pieces)} terms")
-        results.append(Weighted.of(candidate.shape, few_digits=spec.hardware.products == "shift-add"))
+        results.append(Weighted.of(candidate.shape, few_digits=values_digits(spec)))
     if any(results):
         return [result for result in results if result]
     shape = found[0].shape

@@ -61,12 +61,25 @@ def first_guess(goal: Goal, last: int, degree: int, count: int) -> Knots:
 
 
 class Search:
-    """One seeded search. `longest` holds the longest filter of each type that it may use."""
+    """One seeded search. `longest` holds the longest filter of each type that it may use.
 
-    def __init__(self, goal: Goal, longest: list[Symmetry], *, exact_order: bool, progress: Progress) -> None:
+    It gives up at `most` pieces, and does the share `effort` of its full work.
+    """
+
+    def __init__(
+        self,
+        goal: Goal,
+        longest: list[Symmetry],
+        *,
+        exact_order: bool,
+        progress: Progress,
+        most: int = MAX_TERMS,
+        effort: float = 1,
+    ) -> None:
+        self._most = min(most, MAX_TERMS)
         self._goal, self._longest = goal, longest
         self._exact_order, self._progress = exact_order, progress
-        self._allowance = _WORK * (2 if goal.steps else 1)  # a step takes three times the pieces
+        self._allowance = effort * _WORK * (2 if goal.steps else 1)  # a step takes three times the pieces
         self._random = np.random.default_rng(0)
         self._fitters: list[Fitter] = []
         self._tried: set[tuple[int, tuple[Piece, ...]]] = set()
@@ -109,13 +122,15 @@ class Search:
 
     def _grow(self, fitter: Fitter, degree: int, order: int) -> _Lane:
         """Add pieces to an even spread until they pass, or until it is plain that they will not."""
-        most = min(MAX_TERMS, fitter.symmetry.size)
+        most = min(self._most, fitter.symmetry.size)
         needed = least_pieces(self._goal, order)
         count = min(needed + 2, most) if needed < most else min(most, 32)
         knots = first_guess(self._goal, min(round(order * 0.55), fitter.symmetry.size - 1), degree, count)
         lane = _Lane(fitter, degree, fitter.fit(knots, COLD))
+        scores = []
         while not (lane.knots.score < 1 and self._realise(lane, lane.knots)):
-            if len(lane.knots) >= most or needed >= most or self._spent() > 1:
+            scores.append(lane.knots.score)
+            if len(lane.knots) >= most or needed >= most or self._spent() > 1 or _stalled(scores):
                 self._realise(lane, lane.knots, anyway=True)
                 break
             self._progress(f"{len(lane.knots)} terms give an error of {lane.knots.score:.3g}")
@@ -232,6 +247,11 @@ class Search:
             fitter.watch(program.frequencies)
             lane.knots = fitter.fit(lane.knots, COLD)
         return error <= ENOUGH
+
+
+def _stalled(scores: list[float]) -> bool:
+    """Whether half as many pieces again have hardly helped a design that is still far from passing."""
+    return len(scores) > 4 and min(scores[-4:]) > max(4, 0.7 * min(scores[:-4]))
 
 
 def _round(fitter: Fitter, knots: Knots) -> Knots:

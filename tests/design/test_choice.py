@@ -1,12 +1,15 @@
 import json
+import re
 
 import pytest
 
-from linphase.api import UnmetSpecError, design, explore, load
+from linphase.api import UnmetSpecError, build, design, explore, load, read_spec
+from linphase.design.architectures import direct
 from support import (
     ARCHITECTURES,
     NARROW,
     RIPPLES,
+    ROOT,
     SHARP,
     SMALL,
     assert_follows_its_taps,
@@ -97,9 +100,73 @@ def test_explore_writes_designs_that_build_without_a_search(tmp_path, command):
     assert (status, len(summary["designs"]) + len(summary["left_out"])) == (0, 9)
     assert summary["left_out"]
     assert all(f"Left out, {name}: {reason}" in printed for name, reason in summary["left_out"].items())
-    keys = ("multipliers", "logic", "memory", "delay")
+    keys = ("multipliers", "area", "logic", "memory", "delay")
     for row in summary["designs"]:
         beaten = any(other is not row and all(other[k] <= row[k] for k in keys) for other in summary["designs"])
         assert row["unbeaten"] == (not beaten)
         assert load(tmp_path / "out" / row["design"]).check().structure.multipliers == row["multipliers"]
     assert command("build", tmp_path / "out" / summary["designs"][-1]["design"], "-o", tmp_path / "built")[0] == 0
+
+
+@pytest.mark.parametrize("name", ["telephone", "stereo_audio"])
+def test_with_many_clocks_the_direct_form_wins_and_the_long_searches_are_spared(name):
+    found = explore(read_spec(ROOT / f"benchmarks/specs/{name}.toml"), winner_only=True)
+    assert (found.designs[0].architecture, found.designs[0].estimate.dsp <= 1) == ("direct", True)
+    assert all(
+        "need an area of at least" in found.left_out[name] for name in ("piecewise", "time-reversed", "factored")
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("quick")
+@pytest.mark.parametrize(
+    ("response", "hardware"),
+    [
+        (SHARP, {"clock": "120 MHz", "clocks_per_sample": 1}),
+        (NARROW, {"clock": "60 MHz", "clocks_per_sample": 6}),
+        (SHARP, {"clocks_per_sample": 5}),
+    ],
+)
+def test_dropping_searches_loses_no_winner(response, hardware):
+    spec = spec_of(response, **hardware)
+    everything, winner = explore(spec), design(spec)
+    assert winner == everything.designs[0]
+    key = "area" if "clock" in hardware else "dsp"
+    assert getattr(winner.estimate, key) == min(getattr(one.estimate, key) for one in everything.designs)
+    assert not any(one.shortcoming for one in everything.designs)
+
+
+def in_hertz(rate, passband, stopband, data="", hardware=""):
+    edges = f"sample_rate = {rate}\npassband = {passband}\nstopband = {stopband}\n"
+    ripples = "passband_ripple = 0.01\nstopband_ripple = 0.001\n"
+    return f'[response]\nkind = "lowpass"\n{edges}{ripples}[data]\n{data}\n[hardware]\n{hardware}\n'
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (in_hertz(400e6, 80e6, 100e6, hardware='architecture = "direct"'), "warning: The core cannot keep up.*400 MHz"),
+        (
+            in_hertz(500, 40, 44, "channels = 1024", 'architecture = "ifir"'),
+            "warning: .*not fit.*block RAMs of 208",
+        ),
+        (
+            in_hertz(48e3, 9e3, 10e3, hardware='architecture = "time-reversed"'),
+            'For less delay, architecture = "direct"',
+        ),
+        (in_hertz(1e6, 1e5, 3e5, hardware='architecture = "direct"\nclock = 9e6\ntarget = "xilinx"'), "is unmeasured"),
+    ],
+    ids=["slow", "large", "late", "xilinx"],
+)
+def test_build_says_what_the_user_should_know(tmp_path, command, text, words):
+    (tmp_path / "dut.toml").write_text(text)
+    status, printed = command("build", tmp_path / "dut.toml", "-o", tmp_path / "out")
+    assert (status, bool(re.search(words, printed))) == (0, True)
+
+
+def test_the_direct_form_is_designed_once(tmp_path, monkeypatch):
+    calls, original = [], direct.design
+    monkeypatch.setattr(direct, "design", lambda *arguments: calls.append(1) or original(*arguments))
+    response = {"kind": "window", "shape": "rectangular", "length": 40}
+    result = build(spec_of(response, minimize="area"), tmp_path)
+    assert (result.design.architecture, result.report["direct_form"] is None, calls) == ("truncated-iir", False, [1])

@@ -14,12 +14,13 @@ import numpy as np
 
 from linphase.design.architectures.base import most_order
 from linphase.design.architectures.blockwise.basis import Case, binomial, cheapest, leaving
+from linphase.design.bounds import Traits
 from linphase.design.fir.rounding import Mix, quantise
 from linphase.design.fir.symmetry import Symmetry, estimate_order
 from linphase.design.limits import MAX_DEGREE, MAX_ORDER, MAX_TERMS, too_long
 from linphase.design.polynomial.narrow import Narrow, too_wide
 from linphase.design.polynomial.search import ENOUGH
-from linphase.design.ranking import rank
+from linphase.design.ranking import rank, values_digits
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
@@ -93,6 +94,7 @@ class BlockwisePins(Table):
 
 
 PINS = BlockwisePins
+TRAITS = Traits(area=250, turn=35)
 
 
 def hopeless(spec: Spec) -> str | None:
@@ -140,7 +142,7 @@ def design(spec: Spec, progress: Progress) -> Design:
     if designs := [
         _build(spec, one, *rounded, narrow.warp.pole)
         for one in options
-        if (rounded := quantise(one.mix, few_digits=spec.hardware.products == "shift-add"))
+        if (rounded := quantise(one.mix, few_digits=values_digits(spec)))
     ]:
         return min(designs, key=rank)
     advice = 'pin more blocks in [hardware.blockwise], loosen max_delay, or use architecture = "auto"'

@@ -17,6 +17,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from linphase.design.architectures.factored.network import Fixed, delay_of, normalised, pruned, rounded, structure
+from linphase.design.bounds import Traits
 from linphase.design.fir.grid import Grid
 from linphase.design.fir.minimax import Minimax, gap_bands
 from linphase.design.fir.symmetry import estimate_order
@@ -49,6 +50,7 @@ class FactoredPins(Table):
 
 
 PINS = FactoredPins
+TRAITS = Traits(area=380, turn=80, storage=2.5)
 
 
 def hopeless(spec: Spec) -> str | None:

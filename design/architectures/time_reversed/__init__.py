@@ -15,9 +15,11 @@ from linphase.design.architectures.base import taps_spec
 from linphase.design.architectures.time_reversed.assemble import Assembly, Pass
 from linphase.design.architectures.time_reversed.pins import TimeReversedPins
 from linphase.design.architectures.time_reversed.subfilter import AllpassPair, Biquads, Subfilter, pole_radius
+from linphase.design.bounds import Traits
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.iir.prototype import Prototype, is_selective
 from linphase.design.limits import MAX_POLES, MAX_SECTION
+from linphase.design.ranking import values_digits
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
@@ -30,6 +32,7 @@ _MOST_BITS = 48
 
 
 PINS = TimeReversedPins
+TRAITS = Traits(quick=True, area=200, turn=50, storage=2.5)
 
 
 def hopeless(spec: Spec) -> str | None:
@@ -42,8 +45,9 @@ def hopeless(spec: Spec) -> str | None:
 
 
 def fewest_multipliers(spec: Spec) -> int:
-    """The design is so quick that there is nothing to gain by ruling it out."""
-    return 0
+    """Three copies of each pole, of which a third may turn out to be powers of two."""
+    pins = spec.hardware.pins(TimeReversedPins)
+    return 0 if pins.sos else 2 * Prototype(spec.response.mask(), pins.family).least_poles
 
 
 def design(spec: Spec, progress: Progress) -> Design:
@@ -59,7 +63,7 @@ def design(spec: Spec, progress: Progress) -> Design:
         parameters = {"family": pins.family, "order": order * prototype.doubling, "boost_bits": boost_bits}
         advice = "raise the pinned order" if pins.order else "widen the transition or allow more ripple"
         subfilter = _quantise(lambda bits: AllpassPair.of(prototype, order, bits), mask, prototype.boost, advice)
-        subfilter = _sparser(subfilter, mask, prototype.boost, 2 * (spec.hardware.products == "shift-add"))
+        subfilter = _sparser(subfilter, mask, prototype.boost, 2 * values_digits(spec))
     one = _checked_pass(subfilter, spec)
     return Assembly(spec, one, one, boost_bits, parameters).shortest(progress)
 

@@ -15,6 +15,7 @@ from linphase.design.architectures.base import taps_spec
 from linphase.design.architectures.truncated_iir.pins import TruncatedIirPins
 from linphase.design.architectures.truncated_iir.series import in_series
 from linphase.design.architectures.truncated_iir.windows import design_window, exact_cascade
+from linphase.design.bounds import Traits
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.iir.prototype import Prototype, Roots, is_selective
 from linphase.design.iir.truncation import Truncated, cutoff, modes, partial_fractions, rounded
@@ -31,6 +32,7 @@ _ENOUGH = 0.985
 
 
 PINS = TruncatedIirPins
+TRAITS = Traits(quick=True, area=500, turn=100)
 
 
 def hopeless(spec: Spec) -> str | None:
@@ -42,8 +44,10 @@ def hopeless(spec: Spec) -> str | None:
 
 
 def fewest_multipliers(spec: Spec) -> int:
-    """The design is so quick that there is nothing to gain by ruling it out."""
-    return 0
+    """Each pole takes about seven, in the two directions together."""
+    if isinstance(spec.response, Window):
+        return 0
+    return 3 * Prototype(spec.response.mask(), spec.hardware.pins(TruncatedIirPins).family).least_poles
 
 
 def design(spec: Spec, progress: Progress) -> Design:
