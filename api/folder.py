@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
+from linphase.design.architectures.registry import cure
 from linphase.design.choice import Exploration, choose
+from linphase.design.shortfall import Shortfall
 from linphase.hw import to_verilog
 from linphase.record import Design
 from linphase.report.figures import Report, make_report
@@ -85,14 +87,23 @@ def build(
             "Build from the spec to search again."
         )
     check_writable(folder)
-    found = choose(source, progress, jobs=jobs) if isinstance(source, Spec) else Exploration([source], {})
-    design, report, files = build_files(found.designs[0], progress=progress)
+    found = _found(source, jobs, progress)
+    design, report, files = build_files(found, progress=progress)
     # A testbench from an earlier build would no longer fit, so it is kept up to date.
     if testbench or (folder / f"{design.name}_tb.hex").exists():
         files |= plain_testbench(design)
     outdated = _outdated(folder, design.name, files[f"{design.name}.v"])
     write_files(folder, files)
     return Build(folder, design, report, list(files), outdated, tuple(found.notes))
+
+
+def _found(source: Spec | Design, jobs: int, progress: Progress) -> Exploration:
+    if isinstance(source, Spec):
+        return choose(source, progress, jobs=jobs)
+    design = source.check()
+    if design.shortcoming:
+        raise Shortfall(f"The {design.architecture} design is not built, as {design.shortcoming}", cure(design))
+    return Exploration([design], {})
 
 
 def _outdated(folder: Path, name: str, verilog: str) -> tuple[str, ...]:
@@ -104,11 +115,12 @@ def _outdated(folder: Path, name: str, verilog: str) -> tuple[str, ...]:
 
 
 def build_files(
-    source: Spec | Design, *, jobs: int = 1, progress: Progress = silent
+    source: Spec | Design | Exploration, *, jobs: int = 1, progress: Progress = silent
 ) -> tuple[Design, Report, dict[str, str]]:
     """The design, its report, and the text of each file of a build folder."""
-    design = choose(source, progress, jobs=jobs).designs[0] if isinstance(source, Spec) else source.check()
-    report = make_report(design, progress)
+    found = source if isinstance(source, Exploration) else _found(source, jobs, progress)
+    design = found.designs[0]
+    report = make_report(design, progress, found.designs)
     progress("writing the Verilog and the report")
     verilog = to_verilog(design)
     report["verilog_sha256"] = digest_of(verilog.encode())

@@ -1,12 +1,18 @@
 """`synth` and `board` on a build folder."""
 
 import json
+from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
+
+from jinja2 import UndefinedError
 
 from linphase.api.folder import Place, digest_of, open_build, read_figures
 from linphase.design.baseline import direct_form
 from linphase.hw import to_verilog
+from linphase.pipeline import estimate
+from linphase.pipeline.devices import DEVICES
 from linphase.record import Design
 from linphase.report.figures import make_report
 from linphase.report.pages import report_html
@@ -14,11 +20,12 @@ from linphase.report.synthesis import synthesis_notes, synthesis_table
 from linphase.spec.table import pick
 from linphase.support.atomic import write_files
 from linphase.support.errors import LinphaseError
-from linphase.support.types import Progress, silent
+from linphase.support.types import Family, Progress, silent
 from linphase.synth.boards import BOARDS, bitstream
-from linphase.synth.estimate import estimate
 from linphase.synth.flow import synthesise
-from linphase.synth.targets import TARGETS, Family
+from linphase.synth.targets import TARGETS
+
+Table = tuple[dict[str, Any], list[list[str]]]
 
 
 def synth(
@@ -35,24 +42,36 @@ def synth(
     if edited:
         note = f"{design.name}.v is not what this linphase writes for design.json, so the estimate may not hold."
         result["notes"] = [*result["notes"], note]
+    if route and (mhz := design.spec.hardware.mhz):
+        result |= {"clock_mhz": mhz, "meets_clock": result["fmax_mhz"] >= mhz}
+    baseline = direct_form(design, progress) if direct else None
     if direct:
         itself = design.architecture == "direct" and not edited
-        result["direct_form"] = measured if itself else _of_direct_form(design, family, route, progress)
+        result["direct_form"] = measured if itself else _of_direct_form(baseline, family, route, progress)
     earlier = {name: _earlier(folder / f"synth-{name}.json", digest) for name in TARGETS}
     tables = [_for_the_page(one) for one in (earlier | {family: result}).values() if one]
-    page = report_html(design, make_report(design, progress), tables)
+    page = _page(folder, design, tables, [baseline] if baseline else [], progress)
     write_files(folder, {f"synth-{family}.json": json.dumps(result, indent=2) + "\n", "report.html": page})
     return result
 
 
+def _page(folder: Path, design: Design, tables: list[Table], known: list[Design], progress: Progress) -> str:
+    """From the figures that the build left, unless they are damaged or from a version that had fewer."""
+    report = read_figures(folder / "report.json")
+    if report.get("estimate") == asdict(design.estimate):
+        with suppress(KeyError, TypeError, ValueError, AttributeError, UndefinedError):
+            return report_html(design, report, tables)
+    return report_html(design, make_report(design, progress, known), tables)
+
+
 def _measure(design: Design, verilog: bytes, family: Family, route: bool, progress: Progress) -> dict[str, Any]:
     result = synthesise(design, verilog, family, route=route, progress=progress)
-    return {**result.figures, "estimate": estimate(design, family), "notes": result.notes}
+    return {**result.figures, "estimate": asdict(estimate(design.pipeline, DEVICES[family])), "notes": result.notes}
 
 
-def _of_direct_form(design: Design, family: Family, route: bool, progress: Progress) -> dict[str, Any]:
+def _of_direct_form(baseline: Design | None, family: Family, route: bool, progress: Progress) -> dict[str, Any]:
     """A direct form that is too large to route is still worth its cell counts."""
-    if (baseline := direct_form(design, progress)) is None:
+    if baseline is None:
         return {"notes": ["It is too long to design."]}
     verilog = to_verilog(baseline).encode()
     try:
@@ -73,7 +92,7 @@ def _earlier(path: Path, digest: str) -> dict[str, Any] | None:
         return None
 
 
-def _for_the_page(result: dict[str, Any]) -> tuple[dict[str, Any], list[list[str]]]:
+def _for_the_page(result: dict[str, Any]) -> Table:
     return result | {"notes": synthesis_notes(result)}, synthesis_table(result)
 
 

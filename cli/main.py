@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from linphase.cli import console
-from linphase.support.errors import LinphaseError
+from linphase.support.errors import LinphaseError, UnmetSpecError
 from linphase.support.parallel import cores
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def build(spec: Path, folder: Path, architecture: str | None, products: str | No
     SPEC is a TOML specification, or a design.json to regenerate without searching.
     """
     from linphase.api.folder import build
-    from linphase.report.figures import comparison, notes
+    from linphase.report.figures import comparison, estimates, notes, warnings
 
     with console.progress() as progress:
         result = build(
@@ -65,9 +65,12 @@ def build(spec: Path, folder: Path, architecture: str | None, products: str | No
     design = result.design
     console.say(f"{design.name}: {design.architecture}, meets its spec ({design.error:.2%} of the tolerance used).")
     console.table(("", "this core", "direct form"), comparison(result.report))
+    console.table((f"Expected on {result.report['target']}", "this core", "direct form"), estimates(result.report))
     for note in (*notes(design, result.report), *result.notes):
         console.say(note)
     console.say(f"Wrote {', '.join(result.files)} in {folder}")
+    for warning in warnings(design):
+        console.warn(warning)
     if result.outdated:
         console.warn(f"Left from the Verilog that was there before, and now out of date: {', '.join(result.outdated)}")
 
@@ -127,14 +130,14 @@ def explore(spec: Path, folder: Path, jobs: int) -> None:
 
     with console.progress() as progress:
         result = write_exploration(spec, folder, jobs=jobs, progress=progress)
-    keys = ("multipliers", "logic", "memory", "delay")
+    keys = ("multipliers", "area", "logic", "memory", "delay")
     rows = [
         (row["architecture"] + " *" * row["unbeaten"], *(f"{row[key]:,.10g}" for key in keys))
         for row in result["designs"]
     ]
     console.table(("architecture", *keys), rows)
-    console.say(f"Best first, by {result['minimize']}. * Nothing else is as good in all four.")
-    console.say("Logic is in one-bit full adders, memory in bits and delay in samples.")
+    console.say(f"Best first, by {result['minimize']}. * Nothing else is as good in all five.")
+    console.say(f"Area and logic are estimates for the {result['device']}. Memory is in bits and delay in samples.")
     for name, reason in result["left_out"].items():
         console.say(f"Left out, {name}: {reason}")
     command = shlex.join(["linphase", "build", str(folder / result["designs"][0]["design"]), "-o", "DIR"])
@@ -171,6 +174,11 @@ def synth(folder: Path, target: str, route: bool, direct: bool) -> None:
     for note in synthesis_notes(result):
         console.say(note)
     console.say(f"Wrote synth-{result['target']}.json and report.html in {folder}")
+    if result.get("meets_clock") is False:
+        raise UnmetSpecError(
+            f"The core routes at {result['fmax_mhz']} MHz, and its clock is {result['clock_mhz']:.7g} MHz. "
+            "Build it for a clock a tenth higher, with clocks_per_sample pinned."
+        )
 
 
 @linphase.command()

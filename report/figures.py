@@ -1,13 +1,16 @@
 """The figures of a build: `report.json`, and the rows and notes that the page and the terminal show."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from linphase.design.baseline import direct_form
+from linphase.design.choice import SOONER, runner_up
 from linphase.design.fir.symmetry import estimate_order
+from linphase.design.ranking import drawback
 from linphase.golden.measure import (
     distortion_db,
     group_delay,
@@ -15,10 +18,13 @@ from linphase.golden.measure import (
     reversed_section_length,
     with_section_length,
 )
+from linphase.pipeline.devices import DEVICES
 from linphase.record import Design
+from linphase.report.synthesis import FIGURES
 from linphase.spec.given import Qmf, Taps
 from linphase.spec.traced import TracedMask
 from linphase.support.spectrum import Spectrum
+from linphase.support.text import seconds
 from linphase.support.types import Progress, silent
 from linphase.synth import count
 
@@ -35,10 +41,10 @@ ROWS = {
 }
 
 
-def make_report(design: Design, progress: Progress = silent) -> Report:
-    """The contents of `report.json`."""
+def make_report(design: Design, progress: Progress = silent, known: Iterable[Design] = ()) -> Report:
+    """The contents of `report.json`. `known` are other designs for the same spec, which may hold its direct form."""
     mask, response = design.spec.response.mask(), design.spec.response
-    baseline = direct_form(design, progress)
+    baseline = direct_form(design, progress, known)
     *errors, between = mask.errors(design.taps)
     scale = response.sample_rate / (2 * math.pi)
     return {
@@ -48,7 +54,10 @@ def make_report(design: Design, progress: Progress = silent) -> Report:
         "clocks_per_sample": design.pipeline.interval,
         "delay_seconds": _short(design.delay / response.sample_rate) if response.in_hertz else None,
         "direct_form_multipliers": baseline.structure.multipliers if baseline else estimate_order(mask) // 2 + 1,
-        "direct_form": asdict(count(baseline)) if baseline else None,
+        "direct_form": asdict(count(baseline)) | {"estimate": asdict(baseline.estimate)} if baseline else None,
+        "target": design.spec.hardware.target,
+        "clock_mhz": design.spec.hardware.mhz,
+        "estimate": asdict(design.estimate),
         "error": _short(design.error),
         "bands": [
             {
@@ -103,20 +112,38 @@ def comparison(report: Report) -> list[tuple[str, str, str]]:
     ]
 
 
+def estimates(report: Report) -> list[tuple[str, str, str]]:
+    """The same for what the core and the direct form are expected to take of the target."""
+    baseline = report["direct_form"]
+    return [
+        (title, f"{report['estimate'][key]:,.0f}", f"{baseline['estimate'][key]:,.0f}" if baseline else "-")
+        for key, title in FIGURES.items()
+    ]
+
+
+def warnings(design: Design) -> list[str]:
+    """What may make the core useless as it is."""
+    if not (reason := drawback(design)):
+        return []
+    cure = "" if design.spec.hardware.clock else ' Give your clock under [hardware], as in clock = "100 MHz".'
+    return [f"The core {reason}.{cure}"]
+
+
 def notes(design: Design, report: Report) -> list[str]:
     """What a user should know before using the core."""
     lines = []
     if report["delay_seconds"] is not None:
-        seconds = report["delay_seconds"]
-        time = f"{seconds:.4g} s" if seconds >= 1 else f"{seconds * 1e3:.4g} ms"
-        lines.append(f"The delay of {design.delay:,.10g} samples is {time}.")
+        lines.append(f"The delay of {design.delay:,.10g} samples is {seconds(report['delay_seconds'])}.")
     elif "measured" in report:
         lines.append(f"The delay is {design.delay:,.10g} samples. Give a sample_rate in Hz to see it in seconds.")
+    if (direct := report["direct_form"]) and 0 < SOONER * direct["delay_samples"] <= design.delay:
+        lines.append(runner_up("direct", direct["delay_samples"], direct["multipliers"], direct["estimate"]["area"]))
+    lines += _about_the_clock(design)
     if design.pipeline.interval > 1:
         lines.append(f"The core takes a sample every {design.pipeline.interval} clocks, and shares its multipliers.")
         if _direct_form_wins(report):
             lines.append(
-                "With so many clocks, the direct form needs no more multipliers, and fewer adders and registers. "
+                "With so many clocks, the direct form needs no more DSP blocks, and less area. "
                 'To build it, use architecture = "direct".'
             )
     elif design.spec.hardware.clocks_per_sample > 1 and design.spec.hardware.products == "shift-add":
@@ -137,10 +164,18 @@ def notes(design: Design, report: Report) -> list[str]:
     return lines
 
 
+def _about_the_clock(design: Design) -> Iterator[str]:
+    hardware = design.spec.hardware
+    device = DEVICES[hardware.target]
+    if hardware.mhz:
+        check = " linphase synth --route checks that." * device.clock_is_measured
+        yield f"It is pipelined for {hardware.mhz:.7g} MHz on the {device.title}.{check}"
+    elif hardware.clock:
+        yield f"clock = {hardware.clock:g} is too low to be in Hz, so it sets only the clocks that a sample has."
+    if not device.clock_is_measured:
+        yield f"The clock rate on the {device.title} is unmeasured: no router for it has checked the estimate."
+
+
 def _direct_form_wins(report: Report) -> bool:
-    direct = report["direct_form"]
-    return bool(
-        direct
-        and direct["physical_multipliers"] <= report["physical_multipliers"]
-        and all(direct[key] < report[key] for key in ("adders", "register_bits"))
-    )
+    ours, theirs = report["estimate"], (report["direct_form"] or {}).get("estimate")
+    return bool(theirs and theirs["dsp"] <= ours["dsp"] and theirs["area"] < ours["area"])

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from linphase.golden.measure import measured_taps
+from linphase.pipeline.devices import DEVICES
 from linphase.record import Design
 from linphase.report.diagram import diagrams
-from linphase.report.figures import Report, comparison, notes
+from linphase.report.figures import Report, comparison, estimates, notes, warnings
 from linphase.support.words import bus_bits
 
 
@@ -29,7 +30,9 @@ def report_html(design: Design, report: Report, synthesis: Sequence[tuple[Report
         data=data,
         synthesis=synthesis,
         rows=comparison(report),
-        notes=notes(design, report),
+        estimates=estimates(report),
+        device=DEVICES[design.spec.hardware.target],
+        notes=[*warnings(design), *notes(design, report)],
         unit=plots.frequency_unit(design),
         diagrams=diagrams(design.structure),
         response_plot=plots.response(design, design.taps),

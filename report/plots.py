@@ -118,7 +118,7 @@ def trade_offs(rows: list[dict[str, Any]]) -> str:
     figure = Figure(figsize=(7, 2 * (0.9 + 0.28 * len(rows))), layout="constrained")
     names, colours = [row["architecture"] for row in rows], [LINE if row["unbeaten"] else "#a9b4c4" for row in rows]
     for axes, key in zip(
-        figure.subplots(2, 2, sharey=True).flat, ("multipliers", "logic", "memory", "delay"), strict=True
+        figure.subplots(2, 2, sharey=True).flat, ("multipliers", "area", "memory", "delay"), strict=True
     ):
         values = [row[key] for row in rows]
         axes.bar_label(axes.barh(names, values, color=colours), [f"{value:,.10g}" for value in values], padding=2)

@@ -7,6 +7,7 @@ FIGURES = {
     "logic": "Logic cells",
     "flip_flops": "Flip-flops",
     "block_ram": "Block RAMs",
+    "area": "Area",
     "fmax_mhz": "Clock (MHz)",
 }
 

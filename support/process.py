@@ -4,31 +4,49 @@ import os
 import re
 import signal
 import subprocess
+import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from linphase.support.errors import ToolError
+from linphase.support.types import Progress, silent
 
 
-def run_tool(command: Sequence[str], folder: Path, env: Mapping[str, str], seconds: float) -> tuple[int, str]:
-    """Run a command in `folder`. Returns its status and all that it printed. Nothing that it starts outlives it."""
+def run_tool(
+    command: Sequence[str], folder: Path, env: Mapping[str, str], seconds: float, watch: Progress = silent
+) -> tuple[int, str]:
+    """Run a command in `folder`. Returns its status and all that it printed. Nothing that it starts outlives it.
+
+    While it runs, `watch` is given the end of that text every second.
+    """
     log = folder / "tool.log"
     with log.open("w") as file:
         process = subprocess.Popen(
             command, cwd=folder, env=env, stdin=subprocess.DEVNULL, stdout=file, stderr=file, process_group=0
         )
     try:
-        process.wait(seconds)
-    except subprocess.TimeoutExpired:
-        raise ToolError(
-            f"The tools had not ended after {seconds:.0f} s. If the Verilog was edited, look for a combinational loop."
-        ) from None
+        deadline = time.monotonic() + seconds
+        while not _ends_within(process, min(seconds, 1)):
+            if time.monotonic() >= deadline:
+                raise ToolError(
+                    f"The tools had not ended after {seconds:.0f} s. "
+                    "If the Verilog was edited, look for a combinational loop."
+                )
+            with log.open("rb") as text:
+                text.seek(max(log.stat().st_size - 2000, 0))
+                watch(text.read().decode(errors="replace"))
     finally:
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()
     return process.returncode, log.read_text(errors="replace")
+
+
+def _ends_within(process: subprocess.Popen[bytes], seconds: float) -> bool:
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(seconds)
+    return process.returncode is not None
 
 
 def errors_in(log: str, name: str = "core") -> str:

@@ -15,12 +15,13 @@ from tempfile import TemporaryDirectory
 
 from linphase.hw.pins import PinWrapper
 from linphase.hw.verilog import convert
+from linphase.pipeline.model import untimed_multipliers
 from linphase.record import Design
 from linphase.support.errors import InputError, MissingToolError, ToolError
 from linphase.support.process import errors_in, run_tool
-from linphase.support.types import Progress, silent
+from linphase.support.types import Family, Progress, silent
 from linphase.synth.fit import check_fit, check_utilisation, excesses, products_fit_up5k
-from linphase.synth.targets import TARGETS, UP5K_DSP_BLOCKS, Family
+from linphase.synth.targets import TARGETS, UP5K_DSP_BLOCKS
 
 INSTALL = 'Install the synthesis tools: in a clone of linphase, run pip install ".[synth]".'
 
@@ -35,9 +36,16 @@ def tool(name: str) -> str:
     return path
 
 
-def run(command: list[str], folder: Path, doing: str, env: dict[str, str] | None = None, name: str = "core") -> None:
-    """Run a tool on `folder/core.v`, which the user knows as `name.v`."""
-    status, log = run_tool(command, folder, os.environ | (env or {}), 4 * 3600)
+def run(
+    command: list[str],
+    folder: Path,
+    doing: str,
+    env: dict[str, str] | None = None,
+    name: str = "core",
+    watch: Progress = silent,
+) -> None:
+    """Run a tool on `folder/core.v`, which the user knows as `name.v`. `watch` sees its log now and then."""
+    status, log = run_tool(command, folder, os.environ | (env or {}), 4 * 3600, watch)
     if status:
         check_utilisation(log + "".join(path.read_text(errors="replace") for path in folder.glob("*.tim")))
         cure = "If the Verilog was edited, mend it, or write it again with linphase build."
@@ -51,9 +59,9 @@ class Result:
 
 
 def synthesise(
-    design: Design, verilog: bytes, family: Family, *, route: bool = False, progress: Progress = silent
+    design: Design, verilog: bytes, family: Family, *, route: bool = False, seed: int = 1, progress: Progress = silent
 ) -> Result:
-    """`dsp`, `logic`, `flip_flops` and `block_ram`, and after routing `fmax_mhz`, for the Verilog of `design`."""
+    """`dsp`, `logic`, `flip_flops`, `block_ram`, `area` and after routing `fmax_mhz`, for the Verilog of `design`."""
     target, notes = TARGETS[family], list[str]()
     if route and not target.router:
         raise InputError(f"nextpnr routes for ecp5 and ice40 only. Leave out --route for {family}.")
@@ -64,7 +72,7 @@ def synthesise(
         progress(f"synthesising for {target.title}")
         figures = map_cells(folder, design.name, family, script)
         if not route:
-            return Result(figures, excesses(figures, target.capacity))
+            return Result(figures | {"area": target.device.area(figures)}, excesses(figures, target.capacity))
         if family == "ice40":
             if not products_fit_up5k(figures):
                 notes.append(
@@ -77,21 +85,24 @@ def synthesise(
             figures = map_cells(folder, top, family, script)
         check_fit(figures, target.capacity)
         progress(f"placing and routing on {target.title}")
-        arguments = [
-            "--json",
-            "netlist.json",
-            "--seed",
-            "1",
-            "--freq",
-            "200",
-            "--timing-allow-fail",
-            "--report",
-            "routed.json",
-        ]
-        run([*router, *arguments], folder, "Place and route")
+        arguments = f"--json netlist.json --seed {seed:d} --freq 200 --timing-allow-fail --report routed.json".split()
+        run([*router, *arguments], folder, "Place and route", watch=lambda log: progress(routing_progress(log)))
         report = json.loads((folder / "routed.json").read_text())
     figures |= {figure: report["utilization"][cell]["used"] for figure, cell in target.routed.items()}
-    return Result(figures | {"fmax_mhz": round(min(clock["achieved"] for clock in report["fmax"].values()), 1)}, notes)
+    mhz = min(clock["achieved"] for clock in report["fmax"].values())
+    if family == "ice40" and figures["dsp"] and (bound := untimed_multipliers(design.pipeline, target.device)) < mhz:
+        notes.append(f"nextpnr gives {mhz:.1f} MHz, but does not time a DSP block with no register. The model does.")
+        mhz = bound
+    return Result(figures | {"area": target.device.area(figures), "fmax_mhz": math.floor(10 * mhz) / 10}, notes)
+
+
+def routing_progress(log: str) -> str:
+    """How far nextpnr has come, from the end of its log."""
+    if rows := re.findall(r"^Info: +\d+ \|[ \d]+\|[ \d]+\| +(\d+)\|", log, re.MULTILINE):
+        return f"routing: {int(rows[-1]):,} wires to go"
+    if rounds := re.findall(r"at iteration #(\d+)", log):
+        return f"placing: round {rounds[-1]}"
+    return "packing the cells"
 
 
 def map_cells(folder: Path, top: str, family: Family, script: str) -> Figures:

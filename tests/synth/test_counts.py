@@ -33,6 +33,10 @@ DESIGNS = {
     "channels": lambda products: design(pinned_narrow({"channels": 20}, products=products)),
     "folded": lambda products: design(pinned_narrow(products=products, clocks_per_sample=4)),
     "scanned": lambda products: design(spec_of(NARROW, architecture="direct", products=products, clocks_per_sample=40)),
+    "engine": lambda products: design(
+        spec_of(SMALL, {"input_bits": 24}, architecture="direct", products=products, clocks_per_sample=99)
+    ),
+    "clocked": lambda products: design(pinned_narrow(products=products, clock="90 MHz", clocks_per_sample=1)),
     "reversed": lambda products: design(spec_of(SMALL, architecture="time-reversed", products=products)),
     "truncated": lambda products: design(spec_of(SMALL, architecture="truncated-iir", products=products)),
     "modulated": lambda products: design(pinned_modulated(products=products)),

@@ -143,3 +143,32 @@ def test_a_bitstream(small, command, board, name, mark):
 def test_the_fusesoc_core_names_the_verilog(folder):
     core = yaml.safe_load((folder / "dut.core").read_text())
     assert (core["name"], core["filesets"]["rtl"]["files"]) == ("::dut:0", ["dut.v"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("hardware", [{"clocks_per_sample": 1}, {"clocks_per_sample": 40}])
+def test_a_core_routes_at_its_clock_in_about_the_area_expected(tmp_path, command, hardware):
+    report = build(
+        spec_of(SMALL, {"input_bits": 10}, architecture="direct", clock="110 MHz", **hardware), tmp_path
+    ).report
+    assert command("synth", tmp_path, "--target", "ecp5", "--route")[0] == 0
+    routed = json.loads((tmp_path / "synth-ecp5.json").read_text())
+    assert routed["area"] == round(
+        routed["logic"] + routed["flip_flops"] / 2 + 500 * routed["dsp"] + 400 * routed["block_ram"]
+    )
+    assert report["estimate"]["area"] == pytest.approx(routed["area"], rel=0.15)
+
+
+@pytest.mark.slow
+def test_a_route_that_misses_the_clock_exits_1_and_keeps_its_figures(tmp_path, command):
+    build(spec_of(SMALL | {"stopband": 0.7}, architecture="direct", clock="150 MHz", clocks_per_sample=1), tmp_path)
+    status, printed = command("synth", tmp_path, "--target", "ice40", "--route")
+    assert (status, "its clock is 150 MHz" in printed) == (1, True)
+    assert json.loads((tmp_path / "synth-ice40.json").read_text())["fmax_mhz"] < 150
+
+
+def test_the_routers_log_gives_its_progress():
+    log = "Info:   at iteration #5: temp = 0.0\n"
+    assert flow.routing_progress(log) == "placing: round 5"
+    log += "Info:       2000 |      310       1689 |  201   799 |      4312|       0.22       0.51|\n"
+    assert flow.routing_progress(log) == "routing: 4,312 wires to go"
