@@ -9,6 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 from common import OUT, ROOT, SPECS, chosen, heading, linphase, row
 
+CLOCKED = ["radio_channel", "stereo_audio", "telephone", "narrow_100mhz", "narrow_200mhz"]
+
 # (spec, architecture): the most multipliers, and the most seconds to build.
 TARGETS = {
     ("narrow", "auto"): (12, 60),
@@ -34,6 +36,7 @@ TARGETS = {
     ("sharp_wide", "masking"): (107, None),
     ("sharp_wide", "auto"): (33, None),
     ("precise", "auto"): (45, None),
+    **{(name, "auto"): (None, 30) for name in CLOCKED},
 }
 MOST_MEGABYTES = 1000
 

@@ -1,11 +1,17 @@
 """What the benchmarks share."""
 
+import hashlib
+import json
 import os
 import platform
 import subprocess
 import sys
 import time
 from pathlib import Path
+
+from linphase.api import to_verilog
+from linphase.support.atomic import write_files
+from linphase.synth.flow import synthesise
 
 ROOT = Path(__file__).resolve().parent.parent
 SPECS = ROOT / "benchmarks/specs"
@@ -42,3 +48,14 @@ def row(*cells):
 def chosen(names):
     """The names on the command line, or else all."""
     return [name for name in names if not sys.argv[1:] or any(word in name for word in sys.argv[1:])]
+
+
+def measured(design, family="ecp5", *, route=True, seed=1):
+    """The figures from Yosys and nextpnr. They are kept by the Verilog's digest, so a core is measured only once."""
+    verilog = to_verilog(design).encode()
+    digest = hashlib.sha256(verilog).hexdigest()[:24]
+    path = OUT / "measured" / f"{digest}-{family}-{seed * route}.json"
+    if not path.exists():
+        figures = synthesise(design, verilog, family, route=route, seed=seed).figures
+        write_files(path.parent, {path.name: json.dumps(figures)})
+    return json.loads(path.read_text())
