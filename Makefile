@@ -3,14 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGES := $(patsubst %/py.typed,%,$(wildcard */py.typed))
 
-.PHONY: demo test lint
+.PHONY: demo test test-slow lint
 
 demo: $(VENV)/installed
 	$(BIN)/linphase build examples/narrow.toml -o build/narrow
 	$(BIN)/linphase verify build/narrow
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/installed-dev
+	$(BIN)/pytest -n auto --dist worksteal -m slow
 
 # mypy finds a package by its path, so it reads the folders through links that mirror the installed layout.
 lint: $(VENV)/installed-dev
