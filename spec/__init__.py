@@ -8,11 +8,12 @@ from pathlib import Path
 
 from linphase.spec.hardware import Hardware
 from linphase.spec.model import Data, Spec
+from linphase.spec.rate import Rate
 from linphase.spec.table import as_table
 from linphase.support.errors import InputError
 from linphase.support.text import read_text, show
 
-__all__ = ["Data", "Hardware", "Spec", "parse_spec", "read_spec"]
+__all__ = ["Data", "Hardware", "Rate", "Spec", "parse_spec", "read_spec"]
 
 
 def parse_spec(tables: Mapping[str, object], *, name: str = "filter", folder: str | PathLike[str] = ".") -> Spec:

@@ -54,11 +54,15 @@ class Taps(Response):
         """For integer taps with no stated binary point: the fraction bits that give them about unit gain."""
         if self.fraction_bits is not None or any(value % 1 for value in self.values):
             return None
-        return round(math.log2(peak_gain(np.array(self.values))))
+        return round(math.log2(peak_gain(np.array(self.values)) / self.upsampled_by))
 
     @property
     def taps(self) -> Floats:
-        return np.array(self.values, dtype=np.float64) / 2.0 ** (self.fraction_bits or self.scaled_by or 0)
+        """A file for an interpolator has a gain of P, which these do not."""
+        return (
+            np.ldexp(np.array(self.values, dtype=np.float64), -(self.fraction_bits or self.scaled_by or 0))
+            / self.upsampled_by
+        )
 
     def mask(self) -> TracedMask:
         return _mask(self)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from fractions import Fraction
 from typing import Annotated, ClassVar, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, ConfigDict, Field, ValidatorFunctionWrapHandler, WrapValidator
@@ -12,8 +13,10 @@ from linphase.spec.table import Frequency, Real, Table, Whole, pick, whole
 from linphase.support.errors import InputError
 from linphase.support.text import hertz
 from linphase.support.types import Family, Products
+from linphase.support.words import fewest_lanes
 
 MOST_CLOCKS = 1_000_000_000
+MOST_LANES = 64
 SLOWEST_CLOCK = 10_000
 """A lower `clock` is taken to be in some other unit than Hz, and says only how many clocks a sample has."""
 
@@ -46,7 +49,7 @@ class Hardware(Table):
 
     model_config = ConfigDict(extra="allow")
     title: ClassVar[str] = "hardware"
-    unsaid: ClassVar[tuple[str, ...]] = ("target",)
+    unsaid: ClassVar[tuple[str, ...]] = ("target", "lanes")
 
     architecture: Architecture = "auto"
     products: Products = "auto"
@@ -56,6 +59,7 @@ class Hardware(Table):
     max_delay: Delay | None = Field(None, description='a number of samples, 0 or more, or a time such as "5 ms"')
     clock: Frequency | None = Field(None, gt=0, description='a frequency above zero, such as "100 MHz"')
     target: Family = "ecp5"
+    lanes: Whole = whole(1, MOST_LANES, 1)
     max_dsp: Whole | None = whole(0, 100_000)
     max_block_ram: Whole | None = whole(0, 100_000)
 
@@ -72,7 +76,7 @@ class Hardware(Table):
         """A copy with other values. Keys that were left to their defaults, or derived, still are."""
         return self.model_validate({key: value for key, value in self if key in self.model_fields_set} | changes)
 
-    def derived(self, response: Response, channels: int) -> Self:
+    def derived(self, response: Response, channels: int, ratio: Fraction = Fraction(1)) -> Self:
         """A copy in which `max_delay` is in samples, and the keys that follow from `clock` are filled in."""
         values: dict[str, object] = {}
         if isinstance(self.max_delay, _Seconds):
@@ -82,34 +86,54 @@ class Hardware(Table):
                     "or max_delay in samples."
                 )
             values["max_delay"] = float(f"{self.max_delay * response.sample_rate:.12g}")
-        if self.clock:
-            values["clocks_per_sample"] = self._clocks(self.clock, response, channels)
-            values |= {} if "minimize" in self.model_fields_set else {"minimize": "area"}
+        if self.clock and "minimize" not in self.model_fields_set:
+            values["minimize"] = "area"
+        lanes, clocks = self._paced(response, channels, ratio)
+        if channels % lanes:
+            raise InputError(
+                f"The core would need {lanes} lanes, which do not divide its {channels} channel(s). Use a faster "
+                "clock, or lanes that divide the channels."
+            )
+        if clocks < ratio:
+            raise InputError(
+                f"{self.quote('clocks_per_sample')} is too few for {float(ratio):.6g} outputs from each input. "
+                f"Give at least {math.ceil(ratio)}, or remove it."
+            )
+        values |= {"lanes": lanes, "clocks_per_sample": clocks}
         copy = self.model_copy()
         copy.__dict__.update(values)
         return copy
 
-    def _clocks(self, clock: float, response: Response, channels: int) -> int:
-        pinned, words = "clocks_per_sample" in self.model_fields_set, response.sample_rate * channels
+    def _paced(self, response: Response, channels: int, ratio: Fraction) -> tuple[int, int]:
+        """The lanes, and the clocks for each transfer."""
+        clock, pinned, words = self.clock, "clocks_per_sample" in self.model_fields_set, response.sample_rate * channels
+        if not clock or (pinned and clock >= SLOWEST_CLOCK and not response.in_hertz):
+            return self.lanes, self.clocks_per_sample if pinned else math.ceil(ratio)
         if clock >= SLOWEST_CLOCK and not response.in_hertz:
-            if pinned:
-                return self.clocks_per_sample
             raise InputError(
                 f"hardware.clock is {hertz(clock)}, and the sample rate is not known. Give response.sample_rate and "
                 "the edges in Hz, or set clocks_per_sample."
             )
-        most = math.floor(min(clock / words * (1 + 1e-12), MOST_CLOCKS))
-        arriving = f"{channels} channel(s) at {hertz(response.sample_rate)}"
+        clock, lanes = clock * (1 + 1e-12), self.lanes
+        if "lanes" not in self.model_fields_set:
+            lanes = min(fewest_lanes(min(words * math.ceil(ratio) / clock, MOST_LANES), channels), channels, MOST_LANES)
+        most = math.floor(min(clock * lanes / words, MOST_CLOCKS))
+        arriving = f"{channels} channel(s) at {hertz(response.sample_rate)}" + f" on {lanes} lane(s)" * (lanes > 1)
+        if ratio > 1 and most < ratio:
+            raise InputError(
+                f"hardware.clock = {hertz(clock)} is too slow for the output rate of "
+                f"{hertz(response.sample_rate * ratio)}. Give at least {hertz(words * math.ceil(ratio) / lanes)}."
+            )
         if most < 1:
             raise InputError(
-                f"hardware.clock = {hertz(clock)} is too slow for {arriving}. Give at least {hertz(words)}."
+                f"hardware.clock = {hertz(clock)} is too slow for {arriving}. Give at least {hertz(words / lanes)}."
             )
         if pinned and self.clocks_per_sample > most:
             raise InputError(
                 f"{self.quote('clocks_per_sample')} is too slow for {arriving} with a clock of {hertz(clock)}. "
                 f"Give at most {most}, or remove it."
             )
-        return self.clocks_per_sample if pinned else most
+        return lanes, self.clocks_per_sample if pinned else most
 
     @property
     def mhz(self) -> float | None:

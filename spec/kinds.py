@@ -1,9 +1,12 @@
 """Every `kind` of response, by name."""
 
-from pydantic import ValidationInfo
+from typing import Annotated
+
+from pydantic import Field, TypeAdapter, ValidationError, ValidationInfo
 
 from linphase.spec import given, response
-from linphase.spec.table import as_table, pick
+from linphase.spec.rate import Rate
+from linphase.spec.table import Frequency, as_table, pick
 from linphase.support.errors import InputError
 
 KINDS: dict[str, type[response.Response]] = {
@@ -19,6 +22,8 @@ KINDS: dict[str, type[response.Response]] = {
     "qmf": given.Qmf,
 }
 
+_SAMPLE_RATE: TypeAdapter[float] = TypeAdapter(Annotated[Frequency, Field(gt=0, allow_inf_nan=False)])
+
 
 def parse_response(value: object, info: ValidationInfo) -> response.Response:
     """The response of the kind that a `[response]` table names."""
@@ -28,4 +33,13 @@ def parse_response(value: object, info: ValidationInfo) -> response.Response:
     if "kind" not in table:
         raise InputError(f"response.kind is missing. Give one of: {', '.join(KINDS)}.")
     kind = pick("response.kind", table["kind"], KINDS)
-    return KINDS[kind].model_validate(table | {"kind": kind}, context=info.context)
+    up = _upsampling(info.data.get("rate") if info.data else None, table.get("sample_rate", 2))
+    return KINDS[kind].model_validate(table | {"kind": kind, "upsampled_by": up}, context=info.context)
+
+
+def _upsampling(rate: Rate | None, sample_rate: object) -> int:
+    """If the sample rate is not valid, the response's own check says so."""
+    try:
+        return rate.reduced(_SAMPLE_RATE.validate_python(sample_rate)).interpolate if rate else 1
+    except ValidationError:
+        return 1

@@ -1,5 +1,6 @@
 """A whole specification: the name, the response, the data format and the hardware's options."""
 
+import math
 from typing import Annotated, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
@@ -8,24 +9,37 @@ from linphase.spec.given import SMALLEST_TOLERANCE, Window
 from linphase.spec.hardware import Hardware
 from linphase.spec.kinds import parse_response
 from linphase.spec.names import check_name
+from linphase.spec.rate import Rate
 from linphase.spec.response import Response
 from linphase.spec.table import Table, Whole, whole
+from linphase.spec.traced import TracedMask
+from linphase.support.errors import InputError
+from linphase.support.text import hertz
 from linphase.support.types import Rounding
+from linphase.support.words import bus_bits, fewest_lanes
 
 
 class Data(Table):
     title: ClassVar[str] = "data"
 
-    input_bits: Whole = whole(2, 32, 16)
+    input_bits: Whole = whole(1, 32, 16)
     output_bits: Whole = whole(2, 48, 16)
     rounding: Rounding = "half-even"
     channels: Whole = whole(1, 1024, 1)
+
+    @property
+    def word_bits(self) -> int:
+        """The width of an input word inside the core. One bit stands for +1 or -1, which takes two."""
+        return max(self.input_bits, 2)
 
 
 class Spec(Table):
     """A validated specification. Its attributes follow the tables and keys of the TOML file."""
 
+    unsaid: ClassVar[tuple[str, ...]] = ("rate",)
+
     name: Annotated[str, AfterValidator(check_name)] = Field(description='a module name, such as "lowpass"')
+    rate: Rate = Rate()
     response: Annotated[SerializeAsAny[Response], BeforeValidator(parse_response)] = Field(
         description="a [response] table with the filter's kind, edges and ripples"
     )
@@ -42,11 +56,54 @@ class Spec(Table):
 
     @model_validator(mode="after")
     def _derive(self) -> Self:
-        self.__dict__["hardware"] = self.hardware.derived(self.response, self.data.channels)
+        self.__dict__["rate"] = rate = self.rate.reduced(self.response.sample_rate)
+        if self.response.upsampled_by != rate.interpolate:  # it was given ready made
+            self.__dict__["response"] = self.response.model_copy(update={"upsampled_by": rate.interpolate})
+        self.__dict__["hardware"] = self.hardware.derived(self.response, self.data.channels, rate.ratio)
+        if rate.ratio < 1 and (edge := self.highest_passed) > (nyquist := self.output_rate / 2) * (1 + 1e-9):
+            raise InputError(
+                f"The response passes frequencies up to {self.frequency(edge)}, beyond the output's Nyquist "
+                f"frequency of {self.frequency(nyquist)}. Lower the passband, or decimate by less."
+            )
         return self
+
+    @property
+    def output_rate(self) -> float:
+        return self.response.filter_rate / self.rate.decimate
+
+    @property
+    def highest_passed(self) -> float:
+        """The top of the highest passband, in the unit of the sample rate. Given taps have no edges, and give 0."""
+        mask = self.response.mask()
+        edges = [] if isinstance(mask, TracedMask) else [band.high for band in mask.bands if band.gain]
+        return max(edges, default=0) * self.response.filter_rate / (2 * math.pi)
+
+    def frequency(self, value: float) -> str:
+        """In the unit of the sample rate, for a message."""
+        return hertz(value) if self.response.in_hertz else f"{value:.7g}"
+
+    @property
+    def input_lanes(self) -> int:
+        return self.hardware.lanes
+
+    @property
+    def output_lanes(self) -> int:
+        """The fewest that keep up."""
+        words = self.rate.ratio * self.input_lanes / self.hardware.clocks_per_sample
+        return fewest_lanes(words, self.data.channels) if self.rate.changes else self.input_lanes
+
+    @property
+    def buses(self) -> tuple[int, int]:
+        """The widths of `s_axis_tdata` and `m_axis_tdata`."""
+        return bus_bits(self.data.input_bits) * self.input_lanes, bus_bits(self.data.output_bits) * self.output_lanes
+
+    def with_one_channel(self) -> Self:
+        """For working out values, which no clock or lane can change."""
+        hardware = self.hardware.model_copy(update={"clock": None, "lanes": 1})
+        return self.model_copy(update={"data": self.data.model_copy(update={"channels": 1}), "hardware": hardware})
 
     def with_hardware(self, **changes: object) -> Self:
         """A copy with other values for keys of `[hardware]`. A change to `None` is no change."""
         given = {key: value for key, value in changes.items() if value is not None}
-        hardware = self.hardware.changed(**given).derived(self.response, self.data.channels)
+        hardware = self.hardware.changed(**given).derived(self.response, self.data.channels, self.rate.ratio)
         return self.model_copy(update={"hardware": hardware})

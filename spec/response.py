@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Self
 from pydantic import Field, model_validator
 
 from linphase.spec.mask import Band, Mask
-from linphase.spec.table import Frequency, Real, Table
+from linphase.spec.table import Frequency, Real, Table, Whole
 from linphase.support.errors import InputError
 from linphase.support.text import show
 
@@ -29,6 +29,13 @@ class Response(Table):
     kind: str
     sample_rate: Frequency = Field(2.0, gt=0, description='a frequency above zero, such as 48000 or "48 kHz"')
 
+    upsampled_by: Whole = Field(1, ge=1, exclude=True, repr=False)
+    """P of the spec's `[rate]`. The response is that of one filter at so many times the sample rate."""
+
+    @property
+    def filter_rate(self) -> float:
+        return self.sample_rate * self.upsampled_by
+
     @property
     def in_hertz(self) -> bool:
         """Whether the sample rate is a real one, and not 1 or 2 to normalise the edges."""
@@ -45,11 +52,11 @@ class Response(Table):
 
     def _radians(self, *edges: tuple[str, float], rule: str) -> list[float]:
         """Check that edges, each with its key's quotation, rise strictly and stay under Nyquist."""
-        nyquist = self.sample_rate / 2
+        nyquist, times = self.filter_rate / 2, f" times {self.upsampled_by}" * (self.upsampled_by > 1)
         for quoted, edge in edges:
             if edge > nyquist:
                 raise InputError(
-                    f"{quoted} is above half the sample rate ({nyquist:g}). "
+                    f"{quoted} is above half the sample rate{times} ({nyquist:g}). "
                     "Lower it, or set response.sample_rate in the same unit as the edges."
                 )
         for (first, low), (second, high) in pairwise(edges):

@@ -122,7 +122,7 @@ class Table(Frozen):
 
     @classmethod
     def keys_allowed(cls) -> list[str]:
-        return [*cls.model_fields, *cls.subtables()]
+        return [*(key for key, field in cls.model_fields.items() if not field.exclude), *cls.subtables()]
 
     @classmethod
     def _hint(cls, key: str) -> str:

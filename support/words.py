@@ -1,15 +1,34 @@
 """Facts about two's complement words and constants."""
 
+import math
 from collections.abc import Iterable
+from fractions import Fraction
 
 import numpy as np
 
 from linphase.support.errors import InputError
+from linphase.support.types import Ints
 
 
 def word_range(bits: int) -> tuple[int, int]:
     """The least and the greatest value of a signed word."""
     return -(1 << bits - 1), (1 << bits - 1) - 1
+
+
+def sample_range(bits: int) -> tuple[int, int]:
+    """The same for an input sample, where one bit stands for -1 or +1."""
+    return word_range(bits) if bits > 1 else (-1, 1)
+
+
+def random_samples(random: np.random.Generator, bits: int, shape: int | tuple[int, ...]) -> Ints:
+    """White noise at full scale."""
+    words = random.integers(*word_range(bits), shape, endpoint=True)
+    return words if bits > 1 else words | 1
+
+
+def bus_words(samples: Ints, bits: int) -> Ints:
+    """The bits that carry input samples, as numbers without a sign."""
+    return samples % (1 << bits) if bits > 1 else (samples + 1) >> 1
 
 
 def bits_for(*values: int) -> int:
@@ -55,6 +74,14 @@ def signed_digits(value: int) -> list[tuple[int, int]]:
 def check_samples(x: np.ndarray, bits: int, *, first: int = 0) -> None:
     """Refuse anything but whole numbers that fit in `bits`. `first` is the index of `x[0]`, for the message."""
     low, high = word_range(bits)
+    if bits == 1 and x.dtype.kind in "iuf":
+        if (odd := np.abs(x.astype(np.float64)) != 1).any():
+            index = np.argwhere(odd)[0]
+            raise InputError(
+                f"Sample {first + index[0]} is {x[tuple(index)]:g}, and input_bits = 1 takes only +1 and -1. "
+                "If the samples are 0 and 1, write each 0 as -1."
+            )
+        return
     if x.dtype.kind not in "iuf":
         raise InputError(f"The samples are of type {x.dtype}. Give integers from {low} to {high}.")
     if x.dtype.kind == "f" and (odd := ~np.isfinite(x) | (x != np.rint(x))).any():
@@ -69,3 +96,11 @@ def check_samples(x: np.ndarray, bits: int, *, first: int = 0) -> None:
             f"Sample {first + index[0]} is {int(x[tuple(index)])}, outside the {low} to {high} of "
             f"input_bits = {bits}. Scale the samples down, or build a core with more input bits."
         )
+
+
+def fewest_lanes(words_a_clock: Fraction | float, channels: int) -> int:
+    """The fewest lanes that carry so many words. They divide the channels, or are a multiple of them."""
+    least = max(math.ceil(words_a_clock), 1)
+    if least >= channels:
+        return -(-least // channels) * channels
+    return next(lanes for lanes in range(least, channels + 1) if channels % lanes == 0)

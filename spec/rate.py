@@ -1,0 +1,99 @@
+"""The `[rate]` table: by how much a core changes the sample rate, and which stages do it."""
+
+import math
+from fractions import Fraction
+from typing import Annotated, ClassVar, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from linphase.spec.pins import architectures
+from linphase.spec.table import Frequency, Table, Whole, pick, whole
+from linphase.support.errors import InputError
+from linphase.support.text import hertz
+
+MOST_RATIO = 1 << 16
+MOST_SUMS = 16
+
+STAGE_KINDS = ("sums", "half-band", "fir")
+StageKind = Annotated[
+    str, BeforeValidator(lambda kind: pick("rate.stages.kind", kind, [*STAGE_KINDS, *architectures()]))
+]
+
+
+class StagePins(Table):
+    """One of the `stages`."""
+
+    title: ClassVar[str] = "rate.stages"
+
+    kind: StageKind = Field(description=f"one of {', '.join(STAGE_KINDS)}, or the name of an architecture")
+    interpolate: Whole = whole(1, MOST_RATIO, 1)
+    decimate: Whole = whole(1, MOST_RATIO, 1)
+    order: Whole | None = whole(1, 1 << 14)
+
+
+class Rate(Table):
+    """Once it is part of a spec, `interpolate` and `decimate` are P and Q in their lowest terms."""
+
+    title: ClassVar[str] = "rate"
+
+    interpolate: Whole = Field(1, ge=1, description=f"a whole number from 1 to {MOST_RATIO}")
+    decimate: Whole = Field(1, ge=1, description=f"a whole number from 1 to {MOST_RATIO}")
+    output_rate: Frequency | None = Field(None, gt=0, description='a frequency above zero, such as "48 kHz"')
+    stages: tuple[StagePins, ...] | None = Field(
+        None, min_length=1, max_length=12, description='1 to 12 tables, such as { kind = "sums", decimate = 16 }'
+    )
+
+    @model_validator(mode="after")
+    def _says_it_once(self) -> Self:
+        if self.output_rate and {"interpolate", "decimate"} & self.model_fields_set:
+            raise InputError(f"{self.quote('output_rate')} takes the place of interpolate and decimate. Remove one.")
+        return self
+
+    @property
+    def ratio(self) -> Fraction:
+        return Fraction(self.interpolate, self.decimate)
+
+    @property
+    def changes(self) -> bool:
+        return self.ratio != 1
+
+    def reduced(self, sample_rate: float) -> "Rate":
+        """The same change in lowest terms."""
+        ratio = self.ratio
+        if self.output_rate:
+            exact = self.output_rate / sample_rate
+            ratio = Fraction(min(exact, 2.0 * MOST_RATIO)).limit_denominator(MOST_RATIO)
+            if not math.isclose(ratio, exact, rel_tol=1e-10) or ratio.numerator > MOST_RATIO:
+                raise InputError(
+                    f"rate.output_rate = {hertz(self.output_rate)} over {hertz(sample_rate)} is no fraction of numbers "
+                    f"up to {MOST_RATIO:,}, the limit. Give interpolate and decimate for a ratio that is near enough."
+                )
+        if max(ratio.as_integer_ratio()) > MOST_RATIO:
+            raise InputError(
+                f"The ratio {ratio.numerator:,}/{ratio.denominator:,} in [rate] is past the limit of {MOST_RATIO:,} "
+                "either way. Change the rate in two cores, one after the other."
+            )
+        if self.stages:
+            _check_stages(self.stages, ratio)
+        return Rate(interpolate=ratio.numerator, decimate=ratio.denominator, stages=self.stages)
+
+
+def _check_stages(stages: tuple[StagePins, ...], ratio: Fraction) -> None:
+    up, down = math.prod(one.interpolate for one in stages), math.prod(one.decimate for one in stages)
+    if ratio == 1 or (up, down) != ratio.as_integer_ratio():
+        raise InputError(
+            f"rate.stages interpolate by {up} and decimate by {down} in all, and the ratio is "
+            f"{ratio.numerator}/{ratio.denominator}. Make them agree, for a ratio other than 1."
+        )
+    if any(one.interpolate > 1 for one in stages[1:]) and any(one.decimate > 1 for one in stages[:-1]):
+        raise InputError(
+            "rate.stages must do all their interpolation in the first stage, or all their decimation in the last. "
+            "Move those factors there."
+        )
+    for one in stages:
+        if one.kind == "half-band" and one.interpolate * one.decimate != 2:
+            raise InputError("A half-band stage changes the rate by 2. Give it decimate = 2 or interpolate = 2.")
+        if one.kind == "sums" and (min(one.interpolate, one.decimate) > 1 or one.interpolate == one.decimate):
+            raise InputError("A stage of sums either interpolates or decimates. Give it one of the two.")
+        if one.kind == "sums" and (one.order or 1) > MOST_SUMS:
+            raise InputError(f"{one.quote('order')} is too many running sums. Give at most {MOST_SUMS}.")
