@@ -6,9 +6,10 @@ from collections.abc import Generator, Iterable
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, JsonValue, ValidationError, model_validator
 
-from linphase.pipeline import REVISION, Aim, Estimate, Pipeline, estimate, schedule
+from linphase.pipeline import REVISION, Aim, Estimate, Pipeline, Setting, estimate, scheduled
 from linphase.pipeline.devices import DEVICES
 from linphase.spec import Spec
 from linphase.spec.mask import LIMIT
@@ -19,7 +20,8 @@ from linphase.structure.recovery import healing_time
 from linphase.support.errors import InputError, UnmetSpecError
 from linphase.support.types import Floats, Frozen, Parameters
 
-FORMAT = 1
+FORMAT = 2
+"""The newest that can be read. 2 added rate changes, lanes and one-bit input. A design without them stays at 1."""
 MOST_DELAY_WORDS = 1 << 21
 
 _SLACK = 1 + 1e-4  # another machine rounds the same sums differently
@@ -41,15 +43,15 @@ def aim_of(spec: Spec) -> Aim:
 class Design(Frozen):
     """A specification and a structure that meets it: all that is needed to make every other output."""
 
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1
     schedule: int = Field(1, ge=1, le=REVISION)
     """The revision of the rules that turn the structure into clocks. A file that does not say has the first."""
     spec: Spec
     architecture: Annotated[str, Field(pattern=r"^[a-z-]{1,32}$")]
     parameters: Parameters
     """What the architecture chose, for people to read. Nothing is regenerated from it."""
-    delay: float = Field(ge=0, le=1 << 22, multiple_of=0.5)
-    """Samples from an input to the centre of its response."""
+    delay: float = Field(ge=0, le=1 << 22)
+    """Input samples from an input to the centre of its response."""
     noise: tuple[Noise, ...]
     """All that the output holds besides the input filtered by `taps`, in output LSB."""
     heals: bool
@@ -68,8 +70,9 @@ class Design(Frozen):
         noise: Iterable[Noise] = (),
     ) -> "Design":
         """A design with its widths and its noise derived from `structure`. `noise` is what that cannot show."""
-        analysis = analyse(structure, round(2 * delay) + 1, flips=heals)
+        analysis = analyse(structure, round(2 * delay * spec.rate.interpolate) + 1, flips=heals)
         design = Design(
+            format=2 if spec.rate.changes or spec.input_lanes > 1 or spec.data.input_bits == 1 else 1,
             schedule=REVISION,
             spec=spec,
             architecture=architecture,
@@ -85,8 +88,12 @@ class Design(Frozen):
     @model_validator(mode="after")
     def _has_the_ports_of_its_spec(self) -> Self:
         data, structure = self.spec.data, self.structure
-        if (*structure.inputs, structure.output_bits) != (data.input_bits, data.output_bits):
+        if (*structure.inputs, structure.output_bits) != (data.word_bits, data.output_bits):
             raise ValueError("the structure's widths are not those of the spec")
+        if structure.ratio != self.spec.rate.ratio.as_integer_ratio():
+            raise ValueError("the structure does not change the rate as the spec does")
+        if abs(2 * self.delay * self.spec.rate.interpolate - (self.length - 1)) > 1e-6:
+            raise ValueError("the delay is not that of the middle of some taps")
         return self
 
     def __eq__(self, other: object) -> bool:
@@ -107,7 +114,7 @@ class Design(Frozen):
     @property
     def length(self) -> int:
         """The number of taps in the response."""
-        return round(2 * self.delay) + 1
+        return round(2 * self.delay * self.spec.rate.interpolate) + 1
 
     @cached_property
     def _analysis(self) -> Analysis:
@@ -115,13 +122,31 @@ class Design(Frozen):
 
     @property
     def taps(self) -> Floats:
-        """The equivalent taps of the quantised hardware. Their middle is at `delay`."""
-        return self._analysis.taps.copy()
+        """The equivalent taps of the quantised hardware. Their middle is at `delay`.
+
+        With a change of rate by P / Q, the output is `scipy.signal.upfirdn(taps, x, P, Q)`, so their gain is P.
+        """
+        return np.ldexp(self._analysis.taps, self.spec.data.input_bits - self.spec.data.word_bits)
+
+    @property
+    def unit_taps(self) -> Floats:
+        """`taps` over P, which is what the spec's mask judges."""
+        return self.taps / self.spec.rate.interpolate
+
+    @property
+    def span(self) -> int:
+        """The input samples that the taps cover."""
+        return -(-self.length // self.spec.rate.interpolate)
+
+    @property
+    def multipliers(self) -> int:
+        """The products for each input transfer, rounded up."""
+        return math.ceil(self.structure.products * self.spec.input_lanes)
 
     @cached_property
     def error(self) -> float:
         """The worst departure from the ideal response; 1 is exactly the tolerance."""
-        return self.spec.response.mask().error(self.taps)
+        return self.spec.response.mask().error(self.unit_taps)
 
     @property
     def noise_rms(self) -> float:
@@ -143,17 +168,19 @@ class Design(Frozen):
         """Samples from a flipped bit to a right output, or `None` if it may take a reset."""
         return healing_time(self.structure) if self.heals else None
 
+    @property
+    def setting(self) -> Setting:
+        """All that shapes the pipeline."""
+        spec, hardware = self.spec, self.spec.hardware
+        lanes = spec.input_lanes, spec.output_lanes
+        return Setting(
+            self.structure, spec.data.channels, hardware.products, hardware.clocks_per_sample, aim_of(spec), lanes=lanes
+        )
+
     @cached_property
     def pipeline(self) -> Pipeline:
         """The structure as clocked operations."""
-        return schedule(
-            self.structure,
-            channels=self.spec.data.channels,
-            products=self.spec.hardware.products,
-            clocks=self.spec.hardware.clocks_per_sample,
-            revision=self.schedule,
-            aim=aim_of(self.spec),
-        )
+        return scheduled(self.setting, self.schedule)
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -176,7 +203,7 @@ class Design(Frozen):
     def fault(self) -> str | None:
         """Which promise the design breaks, if any."""
         most = self.spec.hardware.max_delay
-        if self.delay * self.spec.data.channels > MOST_DELAY_WORDS:
+        if not self.spec.rate.changes and self.delay * self.spec.data.channels > MOST_DELAY_WORDS:
             return f"its delay times its channels is over the limit of {MOST_DELAY_WORDS:,} words"
         if self._analysis.overflow:
             return f"it can overflow: {self._analysis.overflow}"

@@ -5,13 +5,16 @@ Each stream is known by its response to the input and to every rounding before i
 the sum of their worst cases, so no input can overflow a width that is derived here.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from linphase.structure.blocks import AUTO
 from linphase.structure.horizon import horizon
-from linphase.structure.nodes import Structure
+from linphase.structure.nodes import Node, Structure
 from linphase.structure.noise import Noise
+from linphase.structure.rates import convolved, flattened, stretched, strides, with_widths_of
 from linphase.structure.tracer import Tracer
 from linphase.support.errors import UnmetSpecError
 from linphase.support.types import Floats
@@ -25,7 +28,9 @@ class Analysis:
     structure: Structure
     """With every `AUTO` width filled in."""
     taps: Floats
-    """As fractions of full scale in and out. Where the response varies with time, this is its mean."""
+    """As fractions of full scale in and out. Where the response varies with time, this is its mean.
+
+    With a change of rate they are at P times the input's rate, and have P times the gain."""
     noise: tuple[Noise, ...]
     overrun: float = 0
     """The sum of the sizes of all later taps."""
@@ -40,24 +45,88 @@ def analyse(structure: Structure, length: int, *, flips: bool = False) -> Analys
 
     Every response is followed until it has ended or faded, however long after that it is.
     """
-    if (end := max(length, horizon(structure))) > MOST_HORIZON:
-        raise UnmetSpecError(
-            f"The response rings for {end:,} samples, and {MOST_HORIZON:,} is the limit. Move the poles further "
-            "from the unit circle."
-        )
-    tracer = Tracer(structure, end, [word_range(structure.input_bits)], noisy=True, flips=flips)
+    if structure.stages:
+        return _analyse_chain(structure, length, flips)
+    tracer = Tracer(
+        structure, _followed(structure, length), [word_range(structure.input_bits)], noisy=True, flips=flips
+    )
     taps, heals = _full_scale(tracer), tracer.heals if flips else None
     overrun = float(np.abs(taps[length:]).sum())
     return Analysis(tracer.structure, taps[:length], tuple(tracer.noise()), overrun, tracer.overflow, heals)
 
 
+def _followed(structure: Structure, length: int = 0) -> int:
+    if (end := max(length, horizon(structure))) > MOST_HORIZON:
+        raise UnmetSpecError(
+            f"The response rings for {end:,} samples, and {MOST_HORIZON:,} is the limit. Move the poles further "
+            "from the unit circle."
+        )
+    return end
+
+
+def _traced_stages(structure: Structure, *, noisy: bool, flips: bool = False) -> Iterator[tuple[Tracer, int]]:
+    """Each stage by itself, for the range that the one before can give it, with its stride in the whole."""
+    limits, bits, stages = word_range(structure.input_bits), structure.input_bits, structure.stages
+    for stage, stride in zip(stages, strides([(one.up, one.down) for one in stages]), strict=True):
+        flat = flattened(stage)
+        flat = flat.model_copy(update={"inputs": (bits,)}) if flat.input_bits == AUTO else flat
+        tracer = Tracer(flat, _followed(flat), [limits], noisy=noisy, flips=flips, spacing=stage.up)
+        limits, bits = tracer.output_range(), tracer.structure.output_bits
+        yield tracer, stride
+
+
+def _analyse_chain(structure: Structure, length: int, flips: bool) -> Analysis:
+    """Goes from the last stage back, so that `onward` is the response of all that follows."""
+    traced = list(_traced_stages(structure, noisy=True, flips=flips))
+    onward, spacing, noise, nodes = np.ones(1), 1, list[Noise](), list[Node]()
+    for node, stage, (tracer, stride) in reversed(list(zip(structure.nodes, structure.stages, traced, strict=True))):
+        noise[:0] = [
+            replace(source, name=f"{node.name} {source.name}", spacing=spacing).noise(_through(taps, stride, onward))
+            for source, taps in tracer.errors()
+        ]
+        onward, spacing = _through(tracer.response(0), stride, onward), spacing * stage.up
+        nodes.insert(0, node.model_copy(update={"block": with_widths_of(stage, tracer.structure)}))
+    sized = Structure(inputs=structure.inputs, nodes=tuple(nodes))
+    taps = np.ldexp(np.pad(onward, (0, max(length - len(onward), 0))), sized.input_bits - sized.output_bits)
+    widths = [sized.input_bits, *(stage.output_bits[0] for stage in sized.stages)]
+    faults = [
+        f"in {node.name}, {tracer.overflow or 'the input has the wrong width'}"
+        for node, (tracer, _), bits in zip(nodes, traced, widths, strict=False)
+        if tracer.overflow or tracer.structure.input_bits != bits
+    ]
+    heals = all(tracer.heals for tracer, _ in traced) if flips else None
+    return Analysis(
+        sized, taps[:length], tuple(noise), float(np.abs(taps[length:]).sum()), next(iter(faults), None), heals
+    )
+
+
+def _through(taps: Floats, stride: int, onward: Floats) -> Floats:
+    return convolved(stretched(np.trim_zeros(taps, "b") if taps.any() else taps[:1], stride), onward)
+
+
+def stage_responses(structure: Structure) -> list[Floats]:
+    """The taps of each stage of a chain, at the rate of its body and in LSB."""
+    return [np.trim_zeros(tracer.response(0), "b") for tracer, _ in _traced_stages(structure, noisy=False)]
+
+
 def impulse_response(structure: Structure, length: int) -> Floats:
     """`analyse(...).taps`, sooner."""
+    if structure.stages:
+        return analyse(structure, length).taps
     return _full_scale(Tracer(structure, length, [word_range(structure.input_bits)], noisy=False))
 
 
 def inner_responses(structure: Structure, length: int) -> list[Floats]:
-    """The impulse response of every stream that depends on the input."""
+    """The impulse response of every stream that depends on the input.
+
+    For a chain it is that of each stage's output, in the input samples that meet its largest tap.
+    """
+    if stages := structure.stages:
+        whole, up, responses = np.ones(1), structure.ratio[0], []
+        for taps, stride in zip(stage_responses(structure), strides([(s.up, s.down) for s in stages]), strict=True):
+            whole = _through(taps, stride, whole)
+            responses.append(whole[int(np.abs(whole).argmax()) % up :: up])
+        return responses
     return Tracer(structure, length, [word_range(structure.input_bits)], noisy=False).inner()
 
 

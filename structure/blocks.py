@@ -7,9 +7,9 @@ samples of one channel. Blocks say what is computed and nothing about clocks: th
 
 import math
 from abc import abstractmethod
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from linphase.support.types import Frozen, Rounding
 
@@ -71,6 +71,15 @@ class TermSum(Frozen):
     bits: Bits = AUTO
     terms: tuple[Term, ...] = Field(min_length=1)
 
+    @property
+    def taps(self) -> dict[int, int]:
+        """The coefficient at each delay, in rising order."""
+        taps: dict[int, int] = {}
+        for term in self.terms:
+            for delay, sign in term.taps:
+                taps[delay] = taps.get(delay, 0) + sign * term.coefficient
+        return {delay: tap for delay, tap in sorted(taps.items()) if tap}
+
 
 class TapSum(BlockBase):
     """One delay line, and any number of sums of its taps."""
@@ -98,13 +107,19 @@ class Level(Frozen):
     bits: Bits
     fed: bool
     """Whether the next of the cascade's inputs enters here."""
+    drop: int = Field(0, ge=0, le=AUTO)
+    """The low bits of the level before that are dropped on the way here, as in Hogenauer's pruning."""
+
+    @model_serializer(mode="wrap")
+    def _written(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in serialise(self).items() if key != "drop" or value}
 
 
 class Cascade(BlockBase):
     """Wrap-around accumulators in series, each of which may have an input of its own.
 
-    Level `i` computes `a[i][n] = pole * a[i][n - stride] + a[i - 1][n] + input[n]`. The last level is
-    the output.
+    Level `i` computes `a[i][n] = pole * a[i][n - stride] + (a[i - 1][n] >> drop) + input[n]`. The last
+    level is the output.
     """
 
     kind: Literal["cascade"] = "cascade"
@@ -114,8 +129,8 @@ class Cascade(BlockBase):
 
     @model_validator(mode="after")
     def _starts_fed(self) -> Self:
-        if not self.levels[0].fed:
-            raise ValueError("the first accumulator has no input")
+        if not self.levels[0].fed or self.levels[0].drop:
+            raise ValueError("the first accumulator has no input, or drops bits")
         return self
 
     @property

@@ -22,6 +22,7 @@ def respond(block: Simple, inputs: list[Words]) -> list[Words]:
         case Cascade():
             feeds, total = iter(inputs), 0 * inputs[0]
             for level in block.levels:
+                total = _halved(total, level.drop)
                 total = accumulate(total + next(feeds) if level.fed else total, block.pole, block.stride)
             return [total]
         case Sum():

@@ -1,10 +1,11 @@
 """A structure: an immutable graph of blocks, with every coefficient and every width fixed.
 
-A structure holds blocks, and three kinds of block hold a structure, so they are defined together.
+A structure holds blocks, and some kinds of block hold a structure, so they are defined together.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
@@ -44,7 +45,7 @@ class _Cleared(Nesting):
 
     @model_validator(mode="after")
     def _can_be_cleared(self) -> Self:
-        if any(isinstance(block, Nesting | Lifo | Mixer) for block in self.body.blocks()):
+        if any(isinstance(block, Nesting | Lifo | Mixer | Stage) for block in self.body.blocks()):
             raise ValueError("a block that counts samples cannot be inside a reset bank")
         return self
 
@@ -131,8 +132,77 @@ class Heterodyne(Nesting):
         return super().coefficients + mixers
 
 
+class Stage(BlockBase):
+    """A change of rate: `up - 1` zeros go in after each sample, `body` filters, and one sample in `down` is kept.
+
+    The first sample is kept. `before` works at the input's rate, and `after` at the output's. Blocks stay single-rate,
+    and it is for the pipeline and the golden model to multiply no zero and to compute nothing that is thrown away.
+    """
+
+    kind: Literal["stage"] = "stage"
+    role: Annotated[str, Field(pattern=r"^[a-z-]{1,32}$")]
+    """What kind of filter it is, for people."""
+    before: "Structure | None" = None
+    up: int = Field(1, ge=1, le=1 << 16)
+    body: "Structure"
+    down: int = Field(1, ge=1, le=1 << 16)
+    after: "Structure | None" = None
+
+    @model_validator(mode="after")
+    def _is_plain(self) -> Self:
+        if any(len(part.inputs) != 1 or part.stages for part in self.parts):
+            raise ValueError("each part of a stage takes one stream, and holds no stage")
+        outer = [node.block for part in (self.before, self.after) if part for node in part.nodes]
+        if not all(isinstance(block, TapSum | Sum | Requantise) for block in outer):
+            raise ValueError("only tap sums, sums and roundings may come before or after the body of a stage")
+        return self
+
+    @property
+    def parts(self) -> list["Structure"]:
+        return [part for part in (self.before, self.body, self.after) if part]
+
+    @property
+    def output_bits(self) -> tuple[int, ...]:
+        return (self.parts[-1].output_bits,)
+
+    @property
+    def coefficients(self) -> list[int]:
+        return [constant for part in self.parts for constant in part.coefficients]
+
+    @property
+    def spread(self) -> list["Node"]:
+        """The tap sums that take the zeros and nothing else, and so can work at the input's rate. All or none."""
+        readers = [node for node in self.body.nodes if "input" in node.inputs]
+        return readers if self.up > 1 and all(isinstance(node.block, TapSum) for node in readers) else []
+
+    @property
+    def thinned(self) -> list["Node"]:
+        """The last nodes of the body, of whose results only those that are kept are ever needed."""
+        nodes, needed = list[Node](), set[str]()
+        for node in reversed(self.body.nodes if self.down > 1 else ()):
+            if isinstance(node.block, TapSum | Sum | Requantise) and needed.isdisjoint(node.outputs):
+                nodes.insert(0, node)
+            if node not in nodes or isinstance(node.block, TapSum):
+                needed.update(node.inputs)
+        return nodes
+
+    @property
+    def products(self) -> Fraction:
+        """For each input sample. Taps that share a product do so only if they meet the same zeros."""
+        total = Fraction(self.before.multipliers if self.before else 0)
+        total += Fraction(self.up * (self.after.multipliers if self.after else 0), self.down)
+        spread, thinned = self.spread, self.thinned
+        for node in self.body.nodes:
+            count = self.up * sum(map(needs_multiplier, node.block.coefficients))
+            if isinstance(node.block, TapSum) and node in spread:
+                terms = [term for one in node.block.outputs for term in one.terms if needs_multiplier(term.coefficient)]
+                count = sum(len({delay % self.up for delay, _ in term.taps}) for term in terms)
+            total += Fraction(count, self.down if node in thinned else 1)
+        return total
+
+
 Block = Annotated[
-    TapSum | Cascade | Sum | Requantise | Recursion | Lifo | Mixer | ResetBank | Sectioned | Heterodyne,
+    TapSum | Cascade | Sum | Requantise | Recursion | Lifo | Mixer | ResetBank | Sectioned | Heterodyne | Stage,
     Field(discriminator="kind"),
 ]
 
@@ -176,7 +246,32 @@ class Structure(Frozen):
             known.update(node.outputs)
         if len(self.nodes[-1].outputs) != 1:
             raise ValueError("the last node has several outputs")
+        if stages := self.stages:
+            if [node.inputs for node in self.nodes] != [("input",), *((node.name,) for node in self.nodes[:-1])]:
+                raise ValueError("the stages of a rate change are not in series")
+            downs = [index for index, stage in enumerate(stages) if stage.down > 1]
+            if len(stages) < len(self.nodes) or any(stage.up > 1 for stage in stages[min(downs, default=99) + 1 :]):
+                raise ValueError("a rate change holds stages alone, and none interpolates after one that decimates")
         return self
+
+    @property
+    def stages(self) -> list[Stage]:
+        """A structure that changes the rate is a chain of these. Any other has none."""
+        return [node.block for node in self.nodes if isinstance(node.block, Stage)]
+
+    @property
+    def ratio(self) -> tuple[int, int]:
+        """By how much it interpolates, and by how much it decimates."""
+        return math.prod(stage.up for stage in self.stages), math.prod(stage.down for stage in self.stages)
+
+    @property
+    def products(self) -> Fraction:
+        """The mean number of products for one input sample, counted like `multipliers`."""
+        total, rate = Fraction(0 if self.stages else self.multipliers), Fraction(1)
+        for stage in self.stages:
+            total += rate * stage.products
+            rate *= Fraction(stage.up, stage.down)
+        return total
 
     @property
     def input_bits(self) -> int:
@@ -201,6 +296,8 @@ class Structure(Frozen):
             yield node.block
             if isinstance(node.block, Nesting):
                 yield from node.block.body.blocks()
+            for part in node.block.parts if isinstance(node.block, Stage) else ():
+                yield from part.blocks()
 
     def flow(self, sources: Sequence[T], through: Callable[[Node, list[T]], Sequence[T]]) -> T:
         """Pass anything that stands for a stream (samples, a response, a wire) from inputs to output."""
@@ -214,5 +311,5 @@ class Structure(Frozen):
         return streams[self.nodes[-1].name]
 
 
-for _model in (ResetBank, Sectioned, Heterodyne, Node, Structure):
+for _model in (ResetBank, Sectioned, Heterodyne, Stage, Node, Structure):
     _model.model_rebuild()

@@ -2,6 +2,7 @@
 
 from linphase.structure.blocks import Mixer, TapSum
 from linphase.structure.nodes import Heterodyne, Node, ResetBank, Sectioned, Structure
+from linphase.structure.rates import flattened, strides
 
 
 def healing_time(structure: Structure) -> int:
@@ -10,6 +11,12 @@ def healing_time(structure: Structure) -> int:
     Wrong data pass through each block in that block's own span. A flip in a counter is worse: it may have to
     count up to twice its period before it wraps, so the block in which it happens takes longer.
     """
+    if stages := structure.stages:
+        steps = strides([(stage.up, stage.down) for stage in stages])
+        total = sum(
+            stride * (healing_time(flattened(one)) + one.down) for one, stride in zip(stages, steps, strict=True)
+        )
+        return -(-total // structure.ratio[0])
 
     def through(node: Node, inputs: list[int]) -> list[int]:
         block, span, counter = node.block, 0, 0

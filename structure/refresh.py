@@ -48,7 +48,7 @@ def with_taps(block: TapSum | Sum, inputs: list[Signal], outputs: list[Signal]) 
     """Note of each output of a tap sum, and of sums of those, which taps of the one line it is."""
     if isinstance(block, TapSum):
         line = replace(inputs[0], taps=None)
-        parts = [[(d, sign * t.coefficient) for t in one.terms for d, sign in t.taps] for one in block.outputs]
+        parts = [list(one.taps.items()) for one in block.outputs]
     elif (feeds := [x.taps for x in inputs if x.taps]) and [x.of for x in feeds] == [feeds[0].of] * len(inputs):
         line = feeds[0].of
         parts = [[(d, w * k) for k, feed in zip(block.weights, feeds, strict=True) for d, w in feed.weights.items()]]

@@ -10,7 +10,7 @@ from scipy.signal import oaconvolve
 from linphase.structure.blocks import AUTO, Cascade, Level, Lifo, Mixer, Recursion, Requantise, Sum, TapSum
 from linphase.structure.horizon import memory, never_fades
 from linphase.structure.linear import Simple, circulate, respond
-from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Structure
+from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
 from linphase.structure.noise import TONE_RMS, Noise, cut_variation, section_weights, total_peak, total_rms
 from linphase.structure.refresh import as_sectioned, with_taps
 from linphase.structure.signals import Responses, Signal, Source, Wrap
@@ -31,6 +31,7 @@ class Tracer:
 
     Unless it is `noisy` it follows the inputs alone, and judges no widths. With `flips` it also follows a flipped
     bit in each accumulator. A structure that is `cleared` lives for `length` samples only, so nothing has to end.
+    An input with a `spacing` has zeros between its samples.
     """
 
     def __init__(
@@ -42,6 +43,7 @@ class Tracer:
         noisy: bool,
         flips: bool = False,
         cleared: bool = False,
+        spacing: int = 1,
     ) -> None:
         self._length, self._noisy, self._flips, self._cleared = length, noisy, flips, cleared
         self.overflow: str | None = None
@@ -50,10 +52,11 @@ class Tracer:
         blocks = [node.block for node in structure.nodes]
         # Floats cannot follow a cancellation of poles on or outside the unit circle. Long integers can.
         shifts = sum(max(block.shift, 0) for block in blocks if isinstance(block, Requantise | Recursion))
+        shifts += sum(level.drop for block in blocks if isinstance(block, Cascade) for level in block.levels)
         self._unit = 1 << shifts + 192 if any(map(never_fades, blocks)) else 1
         self._fades = any(isinstance(block, Recursion) and not never_fades(block) for block in blocks)
         self._memory, self._last = memory(structure), structure.nodes[-1]
-        self._inputs = [Source("input", *limits) for limits in ranges]
+        self._inputs = [Source("input", *limits, spacing=spacing) for limits in ranges]
         self._nodes: list[Node] = []
         self._inner: list[Words] = []
         widths = tuple(bits_for(*r) if bits == AUTO else bits for bits, r in zip(structure.inputs, ranges, strict=True))
@@ -67,15 +70,15 @@ class Tracer:
     def inner(self) -> list[Floats]:
         return [self._floats(x) for x in self._inner if x.any()]
 
+    def errors(self) -> list[tuple[Source, Floats]]:
+        """Each error, and the output's response to it."""
+        return [(key, self._floats(x)) for key, x in self._output.responses.items() if key not in self._inputs]
+
     def noise(self) -> list[Noise]:
-        budget = []
-        for source, response in self._output.responses.items():
-            if source not in self._inputs:
-                taps = self._floats(response)
-                rms = source.rms * (float(np.linalg.norm(taps)) if source.white else peak_gain(taps))
-                peak = max(-source.low, source.high) * float(np.abs(taps).sum())
-                budget.append(Noise(source=source.name, rms=rms, peak=peak, varying=source.varying))
-        return budget
+        return [source.noise(taps) for source, taps in self.errors()]
+
+    def output_range(self) -> Range:
+        return self._range(self._output, judging=True)
 
     def _impulse(self) -> Words:
         impulse = np.zeros(self._length, dtype=np.float64 if self._unit == 1 else object)
@@ -90,10 +93,8 @@ class Tracer:
         low, high, blur = 0.0, 0.0, -_BLUR if judging else _BLUR
         for source, response in signal.responses.items():
             if not (source.flip or (judging and source.residue)):
-                taps = self._floats(response)
-                positive, negative = taps[taps > 0].sum(), taps[taps < 0].sum()
-                low += positive * source.low + negative * source.high
-                high += positive * source.high + negative * source.low
+                least, greatest = source.reach(self._floats(response))
+                low, high = low + least, high + greatest
         return math.ceil(low * (1 + blur)), math.floor(high * (1 + blur))
 
     def _ends(self, response: Words) -> bool:
@@ -106,12 +107,12 @@ class Tracer:
 
     def _held(self, name: str, signal: Signal, bits: int) -> tuple[Signal, int]:
         """`signal` as a word of `bits` holds it, and those bits: the fewest that will do, if they were `AUTO`."""
-        needed = bits_for(*self._range(signal, judging=bits < AUTO)) if bits == AUTO or self._noisy else 0
-        bits = needed if bits == AUTO else bits
+        bits, judging = (bits_for(*self._range(signal)), False) if bits == AUTO else (bits, True)
         if not self._noisy or (signal.wrap and signal.wrap.bits < bits):
             return signal, bits
         if not all(self._ends(response) for source, response in signal.responses.items() if not source.flip):
             return replace(signal, wrap=Wrap(bits, f"{name} wraps at {bits} bits, and nothing undoes that")), bits
+        needed = bits_for(*self._range(signal, judging=True)) if judging else bits
         wrap = Wrap(bits, f"{name} has {bits} bits, and needs {needed}") if needed > bits else None
         return replace(signal, wrap=wrap), bits
 
@@ -130,12 +131,14 @@ class Tracer:
     def _through(self, node: Node, inputs: list[Signal]) -> list[Signal]:
         name, block = node.name, node.block
         match block:
-            case Lifo() | Mixer():
+            case Lifo() | Mixer() | Stage():
                 raise InputError(f"The block {name} has no response of its own. Make it part of a composite block.")
             case Cascade():
-                outputs = [self._cascade(name, block, inputs)]
+                block, outputs = self._cascade(name, block, inputs)
             case TapSum() | Sum():
                 outputs = with_taps(block, inputs, self._linear(block, inputs))
+            case Requantise(saturate=False) if inputs[0].wrap:  # low bits can go, whatever has wrapped above them
+                outputs = [self._rounding(name, block, inputs[0])]
             case Requantise() | Recursion():
                 outputs = [self._rounding(name, block, self._whole(inputs[0]))]
             case Heterodyne():
@@ -161,29 +164,33 @@ class Tracer:
                 output.responses[source] = y
         return outputs
 
-    def _cascade(self, name: str, block: Cascade, inputs: list[Signal]) -> Signal:
+    def _cascade(self, name: str, block: Cascade, inputs: list[Signal]) -> tuple[Block, list[Signal]]:
         """A level at a time, as each has a width of its own."""
-        feeds, carried = iter(inputs), list[Signal]()
+        feeds, carried, levels = iter(inputs), list[Signal](), []
         step = Cascade(levels=(Level(bits=AUTO, fed=True),), pole=block.pole, stride=block.stride)
         for index, level in enumerate(block.levels):
+            if level.drop:
+                pruning = Requantise(shift=level.drop, rounding="floor", saturate=False)
+                carried = [self._rounding(f"{name} level {index}", pruning, carried[0])]
             entering = [*carried, next(feeds)] if level.fed else carried
             if self._flips:
                 entering.append(Signal({Source(name, 0, 0, flip=True): self._impulse()}))
             (x,) = self._linear(Sum(weights=(1,) * len(entering)), entering) if entering[1:] else entering
-            carried = self._linear(step, [x])
-            if index < len(block.levels) - 1:
-                carried = [self._held(f"accumulator {index} of {name}", carried[0], level.bits)[0]]
-        return carried[0]
+            total, bits = self._held(f"accumulator {index} of {name}", self._linear(step, [x])[0], level.bits)
+            carried = [total]
+            levels.append(level.model_copy(update={"bits": bits}))
+        return block.model_copy(update={"levels": tuple(levels)}), carried
 
     def _rounding(self, name: str, block: Requantise | Recursion, x: Signal) -> Signal:
         (y,) = self._linear(block, [x])
+        y = replace(y, wrap=y.wrap and y.wrap._replace(bits=y.wrap.bits - block.shift))
         if isinstance(block, Recursion):
             self.heals &= self._cleared  # an error fades at best, and in no stated time
         if self._noisy and block.shift > 0:
             if isinstance(block, Recursion):
                 y.responses[Source(name, -0.5, 0.5, _WHITE)] = circulate(block, self._impulse())
             elif block.rounding == "floor":
-                y.responses[Source(name, -1, 0, 3**-0.5)] = self._impulse()
+                y.responses[Source(name, -1, 0, _WHITE)] = self._impulse()
             else:
                 y.responses[Source(name, -0.5, 0.5, _WHITE)] = self._impulse()
         return y

@@ -1,0 +1,80 @@
+"""A chain of stages as the one filter that it equals, at P times the input's rate.
+
+By the noble identities, a filter on the slow side of a rate change is the same as one on the fast side with its
+delays stretched. So each stage is analysed as a single-rate structure, and the results are multiplied together.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.signal import oaconvolve
+
+from linphase.structure.blocks import TapSum
+from linphase.structure.nodes import Block, Node, Stage, Structure
+from linphase.support.types import Floats
+
+
+def strides(ratios: Sequence[tuple[int, int]]) -> list[int]:
+    """For stages of these `(up, down)`: the samples of the whole filter from one of each body's to the next."""
+    ups, downs = zip(*ratios, strict=True)
+    return [math.prod(ups[index + 1 :]) * math.prod(downs[:index]) for index in range(len(ratios))]
+
+
+def stretched(taps: Floats, stride: int) -> Floats:
+    result = np.zeros((len(taps) - 1) * stride + 1)
+    result[::stride] = taps
+    return result
+
+
+def convolved(first: Floats, second: Floats) -> Floats:
+    """Exact if either is a single tap."""
+    return first * second if min(len(first), len(second)) == 1 else np.asarray(oaconvolve(first, second))
+
+
+def flattened(stage: Stage) -> Structure:
+    """All the parts of a stage in series, at the rate of its body."""
+    nodes, source = list[Node](), "input"
+    for prefix, part, stride in (
+        ("before_", stage.before, stage.up),
+        ("", stage.body, 1),
+        ("after_", stage.after, stage.down),
+    ):
+        for node in part.nodes if part else ():
+            inputs = tuple(source if name == "input" else prefix + name for name in node.inputs)
+            nodes.append(Node(name=prefix + node.name, inputs=inputs, block=_with_stride(node.block, stride)))
+        source = nodes[-1].name if nodes else source
+    return Structure(inputs=stage.parts[0].inputs, nodes=tuple(nodes))
+
+
+def with_widths_of(stage: Stage, flat: Structure) -> Stage:
+    """The stage, with the widths that the analysis gave to its `flattened` form."""
+    sized, bits, parts = iter(flat.nodes), flat.input_bits, {}
+    for key, part in (("before", stage.before), ("body", stage.body), ("after", stage.after)):
+        if part:
+            nodes = tuple(
+                node.model_copy(update={"block": _resized(node.block, next(sized).block)}) for node in part.nodes
+            )
+            parts[key] = Structure(inputs=(bits,), nodes=nodes)
+            bits = parts[key].output_bits
+    return stage.model_copy(update=parts)
+
+
+def _with_stride(block: Block, stride: int) -> Block:
+    if stride == 1 or not isinstance(block, TapSum):
+        return block
+    outputs = []
+    for output in block.outputs:
+        terms = (
+            term.model_copy(update={"taps": tuple((d * stride, sign) for d, sign in term.taps)})
+            for term in output.terms
+        )
+        outputs.append(output.model_copy(update={"terms": tuple(terms)}))
+    return TapSum(outputs=tuple(outputs))
+
+
+def _resized(block: Block, sized: Block) -> Block:
+    if not isinstance(block, TapSum):
+        return sized
+    pairs = zip(block.outputs, sized.output_bits, strict=True)
+    return TapSum(outputs=tuple(output.model_copy(update={"bits": bits}) for output, bits in pairs))
