@@ -1,16 +1,18 @@
 """Wires the models of blocks into the model of a structure. Each keeps its state from one call to the next."""
 
+from itertools import pairwise
 from typing import assert_never
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from linphase.golden.rates import StageModel
 from linphase.golden.sections import LifoModel, ResetBankModel
 from linphase.golden.stream import Step
 from linphase.golden.sums import CascadeModel, MixerModel, TapSumModel, requantise, weighted_sum
 from linphase.structure.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum
 from linphase.structure.graph import expand
-from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Structure
+from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
 from linphase.support.types import Ints
 
 
@@ -43,6 +45,10 @@ def model_of(block: Block, input_bits: list[int]) -> Step:
     match block:
         case TapSum():
             return TapSumModel(block, input_bits[0])
+        case Cascade() if _is_pruned(block, input_bits):
+            from linphase.golden.pruned import PrunedModel  # Numba is slow to load
+
+            return PrunedModel(block)
         case Cascade():
             return CascadeModel(block)
         case Sum():
@@ -50,7 +56,7 @@ def model_of(block: Block, input_bits: list[int]) -> Step:
         case Requantise():
             return lambda inputs: [requantise(block, inputs[0], input_bits[0])]
         case Recursion():
-            from linphase.golden.recursion import RecursionModel  # Numba is slow to load, and only this needs it
+            from linphase.golden.recursion import RecursionModel  # Numba is slow to load
 
             return RecursionModel(block, input_bits[0])
         case Mixer():
@@ -61,5 +67,17 @@ def model_of(block: Block, input_bits: list[int]) -> Step:
             return ResetBankModel(block, lambda: StructureModel(block.body))
         case Sectioned() | Heterodyne():
             return StructureModel(expand(block, input_bits[0]))
+        case Stage():
+            return StageModel(block, StructureModel)
         case _:
             assert_never(block)
+
+
+def _is_pruned(block: Cascade, input_bits: list[int]) -> bool:
+    """Whether a cascade is plain running sums, of up to 128 bits inside and 64 outside, whose tops only ever fall."""
+    first, *others = block.levels
+    falling = all(
+        after.bits + after.drop <= before.bits and after.drop < 64 for before, after in pairwise(block.levels)
+    )
+    plain = (block.pole, block.stride, block.inputs) == (1, 1, 1) and any(level.drop for level in others)
+    return plain and falling and first.bits <= 128 and max(input_bits[0], block.levels[-1].bits) <= 64

@@ -6,7 +6,6 @@ import numpy as np
 
 from linphase.golden.model import Model
 from linphase.record import Design
-from linphase.spec import Data
 from linphase.structure.nodes import Sectioned
 from linphase.support.spectrum import Spectrum
 from linphase.support.types import Floats
@@ -18,7 +17,7 @@ _SAMPLES = 1 << 20
 def _filter(design: Design, x: Floats) -> tuple[Floats, Floats]:
     """One channel of input and of output, as fractions of full scale."""
     data = design.spec.data
-    single = design.changed(spec=design.spec.model_copy(update={"data": Data(**dict(data) | {"channels": 1})}))
+    single = design.changed(spec=design.spec.with_one_channel())
     samples = np.clip(np.rint(np.ldexp(x, data.input_bits - 1)), *word_range(data.input_bits))
     return np.ldexp(samples, 1 - data.input_bits), np.ldexp(
         Model(single)(samples).astype(np.float64), 1 - data.output_bits
@@ -39,7 +38,7 @@ def measured_taps(design: Design) -> Floats:
 def group_delay(design: Design, taps: Floats) -> tuple[Floats, Floats]:
     """Frequencies in the passbands, and the group delay there less `design.delay`, in samples."""
     spectrum = Spectrum(taps, density=8)
-    ramp = Spectrum(taps * (np.arange(len(taps)) - design.delay), density=8).response
+    ramp = Spectrum(taps * (np.arange(len(taps)) / design.spec.rate.interpolate - design.delay), density=8).response
     gain, w = np.abs(spectrum.response), spectrum.w
     passing = np.any([(w >= b.low) & (w <= b.high) for b in design.spec.response.mask().bands if b.gain], axis=0)
     rows = passing & (gain > gain.max() / 10)
@@ -65,8 +64,10 @@ def distortion_db(design: Design, w: float | None = None) -> float:
 
 
 def reversed_section_length(design: Design) -> int | None:
-    """The section length, if the design reverses time."""
+    """The section length, if the design reverses time and can be measured: at one rate, with words of several bits."""
     blocks = (block for block in design.structure.blocks() if isinstance(block, Sectioned) and block.backwards)
+    if design.spec.rate.changes or design.spec.data.input_bits == 1:
+        return None
     return next((block.length for block in blocks), None)
 
 

@@ -28,14 +28,16 @@ class Model:
         self._blocks = StructureModel(self.design.structure)
 
     def __call__(self, samples: ArrayLike) -> Ints:
-        """Filter integers shaped (n, channels), or (n,) for one channel. The result has the same shape."""
-        given = np.asarray(samples)
+        """Filter integers shaped (n, channels), or (n,) for one channel. The result is shaped likewise.
+
+        With a change of rate by P / Q, the calls so far have given `ceil(n * P / Q)` samples for their `n`.
+        """
+        given, rate = np.asarray(samples), self.design.spec.rate
         x = self._checked(given)
-        y = np.empty_like(x)
-        step = max(_WORDS_AT_A_TIME // x.shape[1], min(self.design.length, 64 * _WORDS_AT_A_TIME // x.shape[1]))
-        for start in range(0, len(x), step):
-            y[start : start + step] = self._blocks([x[None, start : start + step]])[0][0]
-        return y.reshape(given.shape)
+        words = _WORDS_AT_A_TIME * min(max(rate.decimate / rate.interpolate, 1 / 64), 8)
+        step = max(int(words // x.shape[1]), min(self.design.span, 64 * _WORDS_AT_A_TIME // x.shape[1]), 1)
+        parts = [self._blocks([x[None, start : start + step]])[0][0] for start in range(0, len(x), step)]
+        return np.concatenate([x[:0], *parts]).reshape(-1, *given.shape[1:])
 
     def timing(self, valid: ArrayLike, ready: ArrayLike, *, hold: bool = False, inputs: int | None = None) -> Timing:
         """The handshake after a reset, given `s_axis_tvalid` and `m_axis_tready` on each clock.

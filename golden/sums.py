@@ -43,7 +43,9 @@ class CascadeModel:
     def __call__(self, inputs: list[Ints]) -> list[Ints]:
         block = self._block
         feeds, carried = iter(inputs), list[Ints]()
-        for level, state in zip(block.levels, self._states, strict=True):
+        for before, level, state in zip([block.levels[0], *block.levels], block.levels, self._states, strict=False):
+            if level.drop:
+                carried = [limbs.shift_right(carried[0], before.bits, level.drop, "floor")]
             entering = [*carried, next(feeds)] if level.fed else carried
             first, *others = (limbs.resize(x, limbs.limbs_for(level.bits)) for x in entering)
             line = state.extend(sum(others, first))

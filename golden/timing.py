@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linphase.pipeline import Pipeline
-from linphase.pipeline.segments import Segment, Window
+from linphase.pipeline.segments import Queue, Segment, Window
 from linphase.support.errors import InputError
 from linphase.support.types import Bools, Ints
 
@@ -46,16 +46,21 @@ def handshake(
         raise InputError(
             f"valid is shaped {offers.shape} and ready {takes.shape}. Give each one entry for every clock."
         )
-    port = _Port(offers, pipeline.period, hold, len(offers) if inputs is None else inputs)
-    output = _Queue(pipeline.queue_depth, _Pattern(takes))
-    windows = [_Window(one.window) for one in pipeline.segments if one.window]
-    sources: list[_Port | _Window] = [port, *windows]
-    links = list(zip(sources, pipeline.segments, [*windows, output], strict=True))
+    first, clocks = pipeline.segments[0], len(offers)
+    port = _Port(offers, first.period, hold, clocks if inputs is None else inputs)
+    output = _Output(pipeline.queue_depth, _Pattern(takes))
+    inner = [
+        _Window(one.source) if isinstance(one.source, Window) else _Inner(one.source)
+        for one in pipeline.segments
+        if one.source
+    ]
+    sources: list[_Port | _Window | _Inner] = [port, *inner]
+    links = list(zip(sources, pipeline.segments, [*inner, output], strict=True))
     while sum(source.run(segment, sink) for source, segment, sink in links) + output.drain():
         pass
-    s_valid = offers & (np.arange(len(offers)) <= port.last_offer) | _stretches(port.offered, port.taken, len(offers))
-    s_ready = _stretches(port.ready, port.taken, len(offers)) & (np.arange(len(offers)) % pipeline.period == 0)
-    return Timing(s_valid, s_ready, _stretches(output.shown, output.taken, len(offers)), takes)
+    s_valid = offers & (np.arange(clocks) <= port.last_offer) | _stretches(port.offered, port.taken, clocks)
+    s_ready = _stretches(port.ready, port.taken, clocks) & (np.arange(clocks) % first.period == 0)
+    return Timing(s_valid, s_ready, _stretches(output.shown, output.taken, clocks), takes)
 
 
 def _stretches(starts: list[int], ends: list[int], clocks: int) -> Bools:
@@ -89,6 +94,11 @@ class _Buffer:
     def room(self) -> int | None:
         return self.free[len(self.written)] if len(self.written) < len(self.free) else None
 
+    def started(self, segment: Segment, index: int, clock: int) -> None:
+        """Note that the sample of this `index` starts on its way here."""
+        if not segment.kept or segment.kept.holds(index):
+            self.written.append(clock + segment.end - segment.start)
+
 
 class _Port:
     """The input. For each word: when the core is first `ready` for it, when it is `offered`, and when `taken`."""
@@ -116,8 +126,8 @@ class _Port:
             if len(self.taken) < self._words:
                 clock = max(clock, self.offered[-1]) if self._hold else self._offers.first(clock)
                 if (clock := clock + -clock % self._period) < self._offers.clocks:
+                    sink.started(segment, len(self.taken), clock)
                     self.taken.append(clock)
-                    sink.written.append(clock + segment.end)
                     self._offer()
         return len(self.taken) - before
 
@@ -125,32 +135,61 @@ class _Port:
 class _Window(_Buffer):
     def __init__(self, window: Window) -> None:
         super().__init__(window.slack)
-        self._jobs, self._idle = 0, 0
+        self._window, self._jobs, self._idle = window, 0, 0
 
     def run(self, segment: Segment, sink: _Buffer) -> int:
-        before = self._jobs
-        while self._jobs < len(self.written) and (room := sink.room()) is not None:
-            self._idle = max(self._idle, room, self.written[self._jobs] + 1) + segment.steps
-            sink.written.append(self._idle - 1 + segment.end - segment.start)
-            self.free.append(self._idle)
-            self._jobs += 1
+        window, before = self._window, self._jobs
+        while (newest := window.oldest(self._jobs) + self._jobs % window.channels) < len(self.written):
+            if (room := sink.room()) is None:
+                break
+            last = segment.slot(max(self._idle, room, self.written[newest] + 1), segment.steps - 1)
+            sink.started(segment, self._jobs, last)
+            self._jobs, self._idle = self._jobs + 1, last + 1
+            self.free += [self._idle] * (window.slack + window.oldest(self._jobs) - len(self.free))
         return self._jobs - before
 
 
 class _Queue(_Buffer):
-    """The output. For each word: when it is first `shown`, and when it is `taken`."""
+    """For each transfer: when it is first `shown` at the far end, and when it is `taken`."""
 
-    def __init__(self, depth: int, takes: _Pattern) -> None:
+    def __init__(self, depth: int) -> None:
         super().__init__(depth)
-        self._takes = takes
         self.shown: list[int] = []
         self.taken: list[int] = []
 
+    def show(self) -> bool:
+        """Bring the next transfer to the far end if that is empty, and say whether one is there."""
+        if len(self.shown) == len(self.taken) < len(self.written):
+            self.shown.append(max(self.written[len(self.shown)] + 1, self.taken[-1] if self.taken else 0) + 1)
+            self.free.append(self.shown[-1])
+        return len(self.shown) > len(self.taken)
+
+
+class _Inner(_Queue):
+    def __init__(self, queue: Queue) -> None:
+        super().__init__(queue.depth)
+        self._queue, self._samples, self._idle = queue, 0, 0
+
+    def run(self, segment: Segment, sink: _Buffer) -> int:
+        queue, before = self._queue, self._samples + len(self.shown)
+        while True:
+            showing, real = self.show(), not queue.real or queue.real.holds(self._samples)
+            if (room := sink.room()) is None or (real and not showing):
+                return self._samples + len(self.shown) - before
+            clock = segment.slot(max(self._idle, room, self.shown[-1] if real else 0))
+            sink.started(segment, self._samples, clock)
+            self._samples, self._idle = self._samples + 1, clock + 1
+            if real and self._samples % queue.repeats == 0:
+                self.taken.append(clock)
+
+
+class _Output(_Queue):
+    def __init__(self, depth: int, takes: _Pattern) -> None:
+        super().__init__(depth)
+        self._takes = takes
+
     def drain(self) -> int:
-        before = len(self.shown)
-        while len(self.shown) < len(self.written):
-            clock = max(self.written[len(self.shown)] + 1, self.taken[-1] if self.taken else 0) + 1
-            self.shown.append(clock)
-            self.free.append(clock)
-            self.taken.append(max(self._takes.first(clock), clock))
-        return len(self.shown) - before
+        before = len(self.taken)
+        while self.show():
+            self.taken.append(max(self._takes.first(self.shown[-1]), self.shown[-1]))
+        return len(self.taken) - before

@@ -1,0 +1,83 @@
+"""The model of a stage that changes the rate."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from linphase.golden import limbs
+from linphase.golden.stream import History, Step
+from linphase.structure.blocks import Requantise, TapSum
+from linphase.structure.nodes import Stage, Structure
+from linphase.support.types import Ints
+
+_WORDS_AT_A_TIME = 1 << 17
+
+
+class StageModel:
+    """`model_of` makes the model of each part."""
+
+    def __init__(self, stage: Stage, model_of: Callable[[Structure], Step]) -> None:
+        self._bits = stage.output_bits[0]
+        self._steps = [model_of(stage.before)] if stage.before else []
+        first, *others = stage.body.nodes
+        if (
+            isinstance(block := first.block, TapSum)
+            and len(block.outputs) == 1
+            and block.output_bits[0] <= 64
+            and all(isinstance(node.block, Requantise) for node in others)
+        ):
+            self._steps.append(_Polyphase(block, stage.up, stage.down))
+            if others:
+                nodes = (others[0].model_copy(update={"inputs": ("input",)}), *others[1:])
+                self._steps.append(model_of(Structure(inputs=block.output_bits, nodes=nodes)))
+        else:
+            self._steps.append(_Literal(model_of(stage.body), stage.up, stage.down))
+        self._steps += [model_of(stage.after)] if stage.after else []
+
+    def __call__(self, inputs: list[Ints]) -> list[Ints]:
+        for step in self._steps:
+            if not inputs[0].shape[1]:
+                return [limbs.zeros(self._bits, inputs[0])]
+            inputs = step(inputs)
+        return inputs
+
+
+class _Literal:
+    """Puts in the zeros, runs the body and keeps what it should, a bounded number of samples at a time."""
+
+    def __init__(self, body: Step, up: int, down: int) -> None:
+        self._body, self._up, self._down, self._skip = body, up, down, 0
+
+    def __call__(self, inputs: list[Ints]) -> list[Ints]:
+        (x,), kept = inputs, []
+        step = max(_WORDS_AT_A_TIME // (self._up * x.shape[2]), 1)
+        for start in range(0, x.shape[1], step):
+            part = stuffed = x[:, start : start + step]
+            if self._up > 1:
+                stuffed = np.zeros((len(x), part.shape[1] * self._up, x.shape[2]), dtype=np.int64)
+                stuffed[:, :: self._up] = part
+            kept.append(self._body([stuffed])[0][:, self._skip :: self._down])
+            self._skip = (self._skip - stuffed.shape[1]) % self._down
+        return [np.concatenate(kept, axis=1)]
+
+
+class _Polyphase:
+    """A tap sum of up to 64 bits, for the outputs that are kept and the inputs that are not zeros."""
+
+    def __init__(self, block: TapSum, up: int, down: int) -> None:
+        self._up, self._down, self._bits, self._next = up, down, block.output_bits[0], 0
+        self._longest = block.delays[-1] // up
+        self._history = History(self._longest)
+        self._table = np.zeros((up, self._longest + 1), dtype=np.int64)
+        for delay, tap in block.outputs[0].taps.items():
+            self._table[delay % up, self._longest - delay // up] = limbs.digits(tap, 1).item()
+
+    def __call__(self, inputs: list[Ints]) -> list[Ints]:
+        count, line = inputs[0].shape[1], self._history.extend(limbs.resize(inputs[0], 1))[0]
+        newest, phases = np.divmod(np.arange(self._next, count * self._up, self._down), self._up)
+        self._next += len(newest) * self._down - count * self._up
+        windows = np.lib.stride_tricks.sliding_window_view(line, self._longest + 1, axis=0)
+        y, step = np.empty((1, len(newest), line.shape[1]), dtype=np.int64), max(_WORDS_AT_A_TIME // windows[0].size, 1)
+        for part in (slice(start, start + step) for start in range(0, len(newest), step)):
+            y[0, part] = np.einsum("nck,nk->nc", windows[newest[part]], self._table[phases[part]])
+        return [limbs.wrap(y, self._bits)]
