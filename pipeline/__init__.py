@@ -8,12 +8,13 @@ from dataclasses import replace
 from linphase.pipeline import earlier
 from linphase.pipeline.cost import Cost, cost
 from linphase.pipeline.model import Estimate, estimate
-from linphase.pipeline.options import Aim, Setting, best
+from linphase.pipeline.options import best
 from linphase.pipeline.segments import Pipeline
+from linphase.pipeline.setting import Aim, Setting
 from linphase.structure.nodes import Structure
 from linphase.support.types import Products
 
-__all__ = ["REVISION", "Aim", "Cost", "Estimate", "Pipeline", "cost", "estimate", "schedule"]
+__all__ = ["REVISION", "Aim", "Cost", "Estimate", "Pipeline", "Setting", "cost", "estimate", "schedule", "scheduled"]
 
 REVISION = 3
 """Of the rules in this package. A design keeps its own, so that its latency and its rate never change."""
@@ -28,9 +29,18 @@ def schedule(
     revision: int = REVISION,
     aim: Aim | None = None,
 ) -> Pipeline:
-    """The pipelined datapath of a structure. It spends up to `clocks` on a word if that serves the `aim`."""
-    aim = aim or Aim()
-    if revision >= 3:
-        return best(Setting(structure, channels, products, clocks, aim))
-    pipeline = earlier.schedule(structure, channels=channels, products=products, clocks=clocks, revision=revision)
-    return replace(pipeline, recovers=aim.recovers)
+    """The pipelined datapath of a structure. It spends up to `clocks` on a transfer if that serves the `aim`."""
+    return scheduled(Setting(structure, channels, products, clocks, aim or Aim()), revision)
+
+
+def scheduled(setting: Setting, revision: int = REVISION) -> Pipeline:
+    if revision >= 3 or setting.structure.stages or setting.lanes != (1, 1):
+        return best(setting)
+    pipeline = earlier.schedule(
+        setting.structure,
+        channels=setting.channels,
+        products=setting.products,
+        clocks=setting.clocks,
+        revision=revision,
+    )
+    return replace(pipeline, recovers=setting.aim.recovers)

@@ -137,7 +137,7 @@ class Loop:
 
     def __init__(self, b: Builder, role: str, bits: int, stage: int) -> None:
         self._b, self._role, self._stage = b, role, stage
-        self._newest = b.wire(role, word_range(bits), max(stage - b.interval + 1, 0), stage)
+        self._newest = b.wire(role, word_range(bits), max(stage - b.interval + 1, b.origin), stage)
         self._line = {1: self._newest}
 
     def past(self, samples: int) -> Wire:

@@ -36,10 +36,21 @@ class Builder:
         """The start of every new wire's name."""
         self.clear: Wire | None = None
         """Inside a reset bank: the flag of the sample after which all state is zero."""
+        self.origin = 0
+        """The stage at which the present samples can first be counted."""
         self._names: Counter[str] = Counter()
         self._waiting: dict[tuple[str, int], Wire] = {}
         self._positions: dict[tuple[int, int], Wire] = {}
         self._ends: dict[int, Wire] = {}
+
+    def begin(self, origin: int) -> None:
+        """Go on with samples that are not those counted so far."""
+        self.origin, self._positions, self._ends = origin, {}, {}
+
+    def number(self, stem: str) -> int:
+        """0 the first time that `stem` is numbered, then 1, and so on."""
+        self._names[stem] += 1
+        return self._names[stem] - 1
 
     def wire(self, role: str, limits: tuple[int, int], stage: int, until: int, bits: int | None = None) -> Wire:
         """A new wire, not yet driven, which wraps around if its range does not fit in `bits`."""
@@ -111,14 +122,14 @@ class Builder:
         out = replace(out, depth=0) if self.period else out
         return self.store(out, self.at(wire, wire.until), samples * self.channels)
 
-    def store(self, out: Wire, source: Wire, words: int) -> Wire:
+    def store(self, out: Wire, source: Wire, words: int, only: Wire | None = None) -> Wire:
         """Drive `out` from a delay line that takes `source` at its stage."""
         clear = self.clear and self.at(self.clear, source.stage)
         *pieces, last = self._lines(words, out.bits)
         for piece in pieces:
             between = self.wire("line", (out.low, out.high), source.stage, source.stage)
-            source = self.emit(Delay(between, source, piece.words, clear, piece.in_luts))
-        return self.emit(Delay(out, source, last.words, clear, last.in_luts))
+            source = self.emit(Delay(between, source, piece.words, clear, piece.in_luts, only))
+        return self.emit(Delay(out, source, last.words, clear, last.in_luts, only))
 
     def bit(self, wire: Wire, place: int) -> Wire:
         """One bit of a wire, as a flag."""
@@ -139,7 +150,7 @@ class Builder:
         """
         if (period, every) not in self._positions:
             only = self.end_of(every) if every > 1 else None
-            stage = only.stage if only else 0
+            stage = only.stage if only else self.origin
             out = self.wire("position", (0, period - 1), stage, stage)
             self._positions[period, every] = self.emit(Count(out, stage, only))
         return self._positions[period, every]

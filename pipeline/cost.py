@@ -5,7 +5,7 @@ from typing import Self
 
 from linphase.pipeline import ops
 from linphase.pipeline.ops import Op
-from linphase.pipeline.segments import Pipeline, Window
+from linphase.pipeline.segments import Pipeline, Queue, Segment
 
 
 @dataclass(frozen=True)
@@ -26,14 +26,16 @@ class Cost:
 
 
 def cost(pipeline: Pipeline) -> Cost:
-    pacing = Cost(adders=1, register_bits=(pipeline.period - 1).bit_length()) if pipeline.period > 1 else Cost()
-    windows = [_of_window(segment.window) for segment in pipeline.segments if segment.window]
+    pacing = sum((Cost(adders=1, register_bits=(period - 1).bit_length()) for period in pipeline.periods), Cost())
+    controls = list(map(control, pipeline.segments))
     valid_bits = Cost(register_bits=sum(min(end - start, 2) for start, end in pipeline.valid_steps)) + pacing
     memories = Cost(memory_bits=sum(op.memory_words * op.out.bits for op in pipeline.ops))
     rings = {op.ring: op.memory_words for op in pipeline.ops if isinstance(op, ops.Delay) and op.in_memory}.values()
     return sum(
-        [*map(_of_op, pipeline.ops), *(_of_ring(depth) for depth in rings), *windows],
-        valid_bits + memories + _of_queue(pipeline.output.bits, pipeline.queue_depth),
+        [*map(_of_op, pipeline.ops), *(_of_ring(depth) for depth in rings), *controls],
+        valid_bits
+        + memories
+        + _of_queue(sum(wire.bits for wire in pipeline.segments[-1].outputs), pipeline.queue_depth),
     )
 
 
@@ -52,7 +54,7 @@ def _of_op(op: Op) -> Cost:
         case ops.Choose():
             gated = (x for due, x in op.options if due is not None)
             return Cost(logic=sum(x.bits if isinstance(x, ops.Wire) else 2 for x in gated) // 2)
-        case ops.Select():
+        case ops.Select() | ops.Row():
             return register + Cost(logic=bits // 2)
         case ops.Delay() if op.in_memory:
             return Cost(register_bits=(1 if op.in_luts else 2) * bits)
@@ -94,8 +96,19 @@ def _of_queue(bits: int, depth: int) -> Cost:
     return Cost(adders=4, register_bits=3 * pointer + bits, memory_bits=bits * depth, logic=3 * pointer)
 
 
-def _of_window(window: Window) -> Cost:
-    """The counts of free places and of waiting words, the base, the counters of steps, and a flag for a job begun."""
-    counters = [(length - 1).bit_length() + 1 for length in (window.taps, window.turns) if length > 1]
-    registers = 2 * window.count_bits + window.depth.bit_length() + sum(counters) + 1
-    return Cost(adders=3 + len(counters), register_bits=registers)
+def control(segment: Segment) -> Cost:
+    """The buffer that feeds a segment, apart from a window's memory, and the counters that go with it."""
+    source, stretches, lengths, total = segment.source, [segment.kept], [], Cost()
+    if isinstance(source, Queue):
+        total, lengths = _of_queue(sum(word.bits for word in segment.words), source.depth), [source.repeats]
+        stretches.append(source.real)
+    elif source:
+        # The counts of free places and of waiting words, the base, the phase, and a flag for a job begun.
+        registers = 2 * source.count_bits + source.depth.bit_length() + source.phase.bits * (source.up > 1) + 1
+        total, lengths = (
+            Cost(adders=3 + (source.up > 1), register_bits=registers),
+            [source.taps, source.turns, source.channels],
+        )
+    lengths += [stretch.length for stretch in stretches if stretch]
+    counters = [Cost(adders=1, register_bits=(length - 1).bit_length() + 1) for length in lengths if length > 1]
+    return sum(counters, total + Cost(register_bits=sum(map(bool, stretches))))

@@ -6,154 +6,98 @@ the accumulator shifted up in between. So with clocks to spare one DSP block wil
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from itertools import product
 
 from linphase.pipeline import ops
 from linphase.pipeline.arithmetic import Loop, add, halves, settle, shift, total
 from linphase.pipeline.builder import Builder
 from linphase.pipeline.ops import Operand, Wire
+from linphase.pipeline.plans import Plan, Step
 from linphase.pipeline.products import Dedicated
+from linphase.pipeline.rows import coded, rows
 from linphase.pipeline.segments import Window
-from linphase.structure.blocks import TermSum
-from linphase.support.words import bits_for, odd_part, signed_digits, word_range
+from linphase.support.words import odd_part, signed_digits, word_range
 
-FEWEST_STEPS = 4
-_MOST_UNITS = 6
-_MOST_SERIAL_STEPS = 512
-"""A multiplier in logic is not made smaller by taking longer than this, since simulation would then crawl."""
 _ADDRESS_CLOCKS = 8
 """The most clocks from a step to its read."""
 
 
-@dataclass(frozen=True)
-class Step:
-    """`factor * (x[n - age] + sign * x[n - mirror])`, with the sign of the whole plan. There may be no mirror."""
-
-    age: int
-    mirror: int | None
-    factor: int
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How a tap sum is spread over multipliers and clocks."""
-
-    steps: tuple[Step, ...]
-    sign: int
-    units: int
-    word_parts: int
-    factor_parts: int
-    part_bits: int
-    """From one part of a word or a factor to the next."""
-    in_logic: bool
-
-    @property
-    def taps(self) -> int:
-        return -(-len(self.steps) // self.units)
-
-    @property
-    def turns(self) -> list[tuple[int, int]]:
-        """Which part of the word and of the factor each turn multiplies."""
-        return sorted(product(range(self.word_parts), range(self.factor_parts)), key=sum, reverse=True)
-
-
-def taps_of(terms: TermSum) -> dict[int, int]:
-    """The coefficient at each delay."""
-    taps: dict[int, int] = {}
-    for term in terms.terms:
-        for delay, sign in term.taps:
-            taps[delay] = taps.get(delay, 0) + sign * term.coefficient
-    return {delay: tap for delay, tap in sorted(taps.items()) if tap}
-
-
-def plans(taps: Mapping[int, int], bits: int, clocks: int, block_bits: int, *, in_logic: bool) -> Iterator[Plan]:
-    """The ways worth trying to make one output in `clocks`, from words of `bits`."""
-    scale = min(odd_part(tap)[1] for tap in taps.values())
-    factor_bits = bits_for(*(tap >> scale for tap in taps.values()))
-    for steps, sign in _layouts(taps):
-        if in_logic:
-            most = max(min(clocks, _MOST_SERIAL_STEPS) // len(steps), 1)
-            width = max(math.ceil(factor_bits / most), 2)
-            cuts = [(1, math.ceil(factor_bits / width), width)]
-        else:
-            words, factors = (max(math.ceil((n - 1) / (block_bits - 1)), 1) for n in (bits + bool(sign), factor_bits))
-            cuts = [(*counts, block_bits - 1) for counts in product({1, words}, {1, factors})]
-        for words, factors, width in sorted(cuts):
-            units = math.ceil(len(steps) / max(clocks // (words * factors), 1e-9))
-            plan = Plan(steps, sign, units, words, factors, width, in_logic)
-            if units <= _MOST_UNITS and plan.taps * words * factors >= FEWEST_STEPS:
-                yield plan
-
-
-def _layouts(taps: Mapping[int, int]) -> Iterator[tuple[tuple[Step, ...], int]]:
-    """A step for each tap, and if they have symmetry a step for each pair, with the sign of the pairs or 0."""
-    first, last = min(taps), max(taps)
-    ages = range(first, last + 1, math.gcd(*(age - first for age in taps)) or 1)
-    # Evenly spaced ages need no table, which is worth a few products by zero.
-    used = list(ages) if len(taps) > 0.75 * len(ages) else sorted(taps)
-    yield tuple(Step(age, None, taps.get(age, 0)) for age in used), 0
-    for sign in (1, -1):
-        if len(taps) > 1 and all(taps.get(first + last - age) == sign * tap for age, tap in taps.items()):
-            pairs = [(age, first + last - age) for age in used if 2 * age <= first + last]
-            yield tuple(Step(age, None if age == other else other, taps.get(age, 0)) for age, other in pairs), sign
-
-
 class Engine:
-    """Builds one plan. Words enter the window as `x`, and jobs begin at the stage `start`."""
+    """Builds one plan. Words enter the window at the stage `end`, and jobs begin at the stage `start`.
 
-    def __init__(self, b: Builder, plan: Plan, x: Wire, start: int, *, block_ram: bool) -> None:
-        self._b, self._plan, self._x, self._block_ram = b, plan, x, block_ram
-        history = max(max(step.age, step.mirror or 0) for step in plan.steps) * b.channels
-        late = math.ceil(_ADDRESS_CLOCKS / (plan.taps * len(plan.turns)))  # words whose last read may be yet to come
-        depth = 1 << (history + late + 1).bit_length()
+    One output in `down` is made. The window has room for `arriving` words that are still on their way to it.
+    """
+
+    def __init__(
+        self, b: Builder, plan: Plan, end: int, start: int, *, block_ram: bool, down: int = 1, arriving: int = 1
+    ) -> None:
+        self._b, self._plan, self._block_ram = b, plan, block_ram
+        self._row: Wire | None = None
+        up, page = len(plan.phases), plan.taps * plan.factor_parts
+        together = b.channels if up * down > 1 else 1
+        history = max(max(step.age, step.mirror or 0) for steps in plan.phases for step in steps) * b.channels
+        advance = -(-down // up) * together
+        late = math.ceil(_ADDRESS_CLOCKS / (plan.steps * together)) * advance  # their last read may be yet to come
+        needed = advance + together * (1 + (up > 1)) + arriving - 1
+        depth = 1 << (history + late + needed - 1).bit_length()
         base, tap, turn = (
             b.wire(role, (0, top - 1), start, start)
             for role, top in (("base", 2 * depth), ("tap", plan.taps), ("turn", len(plan.turns)))
         )
-        slack = min(depth - history - late, b.channels + 1)
-        self.window = Window(depth, slack, plan.taps, len(plan.turns), base, tap, turn)
-        self._tally = b.emit(ops.Tally(b.wire("tally", word_range(depth.bit_length()), 0, 0), x.stage))
+        phase = b.wire("phase", ((down % up - up) * page, down % up * page) if up > 1 else (0, 0), start, start)
+        slack = min(depth - history - late, max(needed, b.channels + 1))
+        self._ahead = max(slack + late, 2)
+        """A copy of the memory needs so many words, besides the history that it gives."""
+        self.window = Window(depth, slack, plan.taps, len(plan.turns), base, tap, turn, phase, up, down, together, page)
+        self._tally = b.emit(ops.Tally(b.wire("tally", word_range(depth.bit_length()), 0, 0), end))
 
-    def result(self, multiplier: Dedicated, bits: int) -> Wire:
-        """The sum of `bits`, at a stage that only the last step of each job reaches."""
+    def result(self, x: Wire, multiplier: Dedicated, bits: int) -> Wire:
+        """The sum of `bits` for the lane `x`, at a stage that only the last step of each job reaches."""
         b, plan = self._b, self._plan
-        scale = min(odd_part(step.factor)[1] for step in plan.steps if step.factor)
+        scale = min(odd_part(step.factor)[1] for steps in plan.phases for step in steps if step.factor)
         operands, bits = list[Operand](), bits - scale
-        for start in range(0, len(plan.steps), plan.taps):
-            steps = plan.steps[start : start + plan.taps]
-            x, factor = self._part_of(self._word(steps)), self._factor([step.factor >> scale for step in steps])
-            operands += multiplier.by_wire(x, factor, bits)
+        for start in range(0, max(map(len, plan.phases)), plan.taps):
+            phases = [steps[start : start + plan.taps] for steps in plan.phases]
+            factors = [[step.factor >> scale for step in steps] + [0] * (plan.taps - len(steps)) for steps in phases]
+            word = self._part_of(self._word(x, phases))
+            if plan.in_logic:
+                operands += rows(b, word, self._code(factors), plan.part_bits // 2)
+            else:
+                operands += multiplier.by_wire(word, self._factor(factors), bits)
         return shift(b, self._accumulated(total(b, operands, bits), bits), scale)
 
-    def _word(self, steps: tuple[Step, ...]) -> Wire:
-        b, word = self._b, self._fetch([step.age for step in steps], None)
-        mirrors = [step.age if step.mirror is None else step.mirror for step in steps]
-        if all(step.mirror is None for step in steps):
+    def _word(self, x: Wire, phases: list[tuple[Step, ...]]) -> Wire:
+        b, word = self._b, self._fetch(x, [[step.age for step in steps] for steps in phases], None)
+        if all(step.mirror is None for steps in phases for step in steps):
             return word
-        centre = self._is(self.window.tap, len(steps) - 1) if steps[-1].mirror is None else None
-        return add(
-            b, Operand(word), Operand(self._fetch(mirrors, centre), sign=self._plan.sign), 1024, role="pair"
-        ).wire
+        mirrors = [[step.age if step.mirror is None else step.mirror for step in steps] for steps in phases]
+        alone = [[-(step.mirror is None) for step in steps] for steps in phases]
+        centre = None
+        if any(map(any, alone)):
+            centre = self._column("alone", alone) if phases[1:] else self._is(self.window.tap, len(phases[0]) - 1)
+        other = Operand(self._fetch(x, mirrors, centre), sign=self._plan.sign)
+        return add(b, Operand(word), other, 1024, role="pair").wire
 
-    def _fetch(self, ages: list[int], blank: Wire | None) -> Wire:
+    def _fetch(self, x: Wire, ages: list[list[int]], blank: Wire | None) -> Wire:
         """The word of each step's age. Steps beyond the last age multiply by zero, and may fetch any word."""
-        b, window, x = self._b, self.window, self._x
-        ages, parts = [age * b.channels for age in ages], [Operand(window.base)]
-        stride = ages[1] - ages[0] if ages[1:] else 0
-        if ages == [ages[0] + stride * index for index in range(len(ages))] and ages[0] + stride * window.taps >= 0:
-            parts += [Operand(window.tap, places, -sign) for sign, places in signed_digits(stride)]
-            parts[0] = Operand(self._offset(window.base, -ages[0]))
+        b, window = self._b, self.window
+        ages = [[age * b.channels for age in own] for own in ages]
+        first, *others = max(ages, key=len)
+        stride = others[0] - first if others else 0
+        steady = all(own == [first + stride * index for index in range(len(own))] for own in ages)
+        if steady and first + stride * (window.taps - 1) >= 0:
+            parts = [Operand(window.tap, places, -sign) for sign, places in signed_digits(stride)]
+            parts.append(Operand(self._offset(window.base, -first)))
         else:
-            parts.append(Operand(self._lookup("age", window.tap, ages + ages[:1] * (window.taps - len(ages))), sign=-1))
+            parts = [Operand(window.base), Operand(self._column("age", ages), sign=-1)]
         place = settle(b, total(b, parts, 1024, role="place"), 1024)
-        in_luts = self._in_luts(window.depth, x.bits)
-        place = b.settled(place, b.clocking.reading(window.depth) if in_luts else b.device.delays.broadcast)
-        blank = blank and b.at(b.registered(blank) if place.stage > blank.stage else blank, place.stage)
-        place = b.at(place, blank.stage) if blank else place
+        depth = min(1 << (max(max(own, default=0) for own in ages) + self._ahead - 1).bit_length(), window.depth)
+        in_luts = self._in_luts(depth, x.bits)
+        place = b.settled(place, b.clocking.reading(depth) if in_luts else b.device.delays.broadcast)
+        if blank:
+            place, blank = b.together(place, b.settled(blank, b.device.delays.broadcast + b.device.delays.lut))
         stage = place.stage + (1 if in_luts else 2)
-        return b.emit(ops.Fetch(b.wire("word", (x.low, x.high), stage, stage), x, self._tally, place, blank, in_luts))
+        out = b.wire("word", (x.low, x.high), stage, stage)
+        return b.emit(ops.Fetch(out, x, self._tally, place, depth, blank, in_luts))
 
     def _in_luts(self, words: int, bits: int) -> bool:
         device = self._b.device
@@ -163,10 +107,8 @@ class Engine:
         return not self._block_ram or cells < device.block_rams(words, bits) * device.weights["block_ram"]
 
     def _offset(self, wire: Wire, constant: int) -> Wire:
-        limits = wire.low + constant, wire.high + constant
-        return (
-            self._b.compute(ops.Offset(self._b.register("place", limits, wire), wire, constant)) if constant else wire
-        )
+        b, limits = self._b, (wire.low + constant, wire.high + constant)
+        return b.compute(ops.Offset(b.register("place", limits, wire), wire, constant)) if constant else wire
 
     def _is(self, wire: Wire, value: int) -> Wire:
         return self._b.compute(ops.Equals(self._b.register("flag", (-1, 0), wire), wire, value))
@@ -174,6 +116,25 @@ class Engine:
     def _by_turn(self, role: str, values: list[int]) -> Wire:
         b, turn = self._b, self.window.turn
         return b.compute(ops.Table(b.register(role, (min(values), max(values)), turn), turn, tuple(values)))
+
+    def _column(self, role: str, values: list[list[int]]) -> Wire:
+        """A value for each phase and each tap, from a table. Missing ones are zero."""
+        full = [own + [0] * (self._plan.taps - len(own)) for own in values]
+        if not full[1:]:
+            return self._lookup(role, self.window.tap, full[0])
+        return self._lookup(role, self._table_row(), [value for own in full for value in own * self._plan.factor_parts])
+
+    def _table_row(self) -> Wire:
+        """The place in a table that has each phase in turn, and within that each part of the factors."""
+        b, plan, window = self._b, self._plan, self.window
+        if self._row is None:
+            parts = [Operand(window.tap)]
+            if plan.factor_parts > 1:
+                parts.append(Operand(self._by_turn("first_row", [part * plan.taps for _, part in plan.turns])))
+            if window.up > 1:
+                parts.append(Operand(self._offset(window.phase, -window.phase.low)))
+            self._row = total(b, parts, 1024, role="row").wire
+        return self._row
 
     def _lookup(self, role: str, row: Wire, values: list[int]) -> Wire:
         b = self._b
@@ -192,19 +153,28 @@ class Engine:
             word = b.select("part", chosen, low, word)
         return word
 
-    def _factor(self, factors: list[int]) -> Wire:
-        """From a table that holds the lowest part of every factor, then the next part, and so on."""
-        b, plan, table = self._b, self._plan, list[int]()
-        factors, half = factors + [0] * (plan.taps - len(factors)), 1 << plan.part_bits - 1
-        for _ in range(plan.factor_parts - 1):
-            lows = [(factor + half) % (2 * half) - half for factor in factors]
-            table += lows
-            factors = [factor - low >> plan.part_bits for factor, low in zip(factors, lows, strict=True)]
-        row = self.window.tap
-        if plan.factor_parts > 1:
-            first = self._by_turn("first_row", [part * plan.taps for _, part in plan.turns])
-            row = add(b, Operand(row), Operand(first), 1024, role="row").wire
-        return self._lookup("factor", row, table + factors)
+    def _factor(self, phases: list[list[int]]) -> Wire:
+        """For each phase, the table holds the lowest part of every factor, then the next part, and so on."""
+        plan, table = self._plan, list[int]()
+        half = 1 << plan.part_bits - 1
+        for factors in phases:
+            for _ in range(plan.factor_parts - 1):
+                lows = [(factor + half) % (2 * half) - half for factor in factors]
+                table += lows
+                factors = [factor - low >> plan.part_bits for factor, low in zip(factors, lows, strict=True)]
+            table += factors
+        return self._lookup("factor", self._table_row(), table)
+
+    def _code(self, phases: list[list[int]]) -> Wire:
+        """The same table, for a multiplier in logic."""
+        parts, bits = self._plan.factor_parts, self._plan.part_bits
+        table = [
+            coded(factor, parts * bits // 2) >> part * bits & (1 << bits) - 1
+            for factors in phases
+            for part in range(parts)
+            for factor in factors
+        ]
+        return self._lookup("digits", self._table_row(), table)
 
     def _accumulated(self, products: Operand, bits: int) -> Wire:
         b, window, delays = self._b, self.window, self._b.device.delays

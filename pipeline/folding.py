@@ -47,8 +47,11 @@ class Folded(Dedicated):
     def __init__(self, builder: Builder, units: int, *, inside: Dedicated | None = None, latency: int = 0) -> None:
         super().__init__(builder, "shift-add")
         self._inside, self.needed = inside, 0
-        self._units = [Unit(f"multiplier{index}") for index in range(units)]
+        self._units = [self._new_unit() for _ in range(units)]
         self._latency = latency or (2 if builder.interval >= 4 else 1)
+
+    def _new_unit(self) -> Unit:
+        return Unit(f"multiplier{self._b.number('multiplier')}")
 
     def _free(self, start: int, end: int) -> list[tuple[int, Unit]]:
         interval = self._b.interval
@@ -59,7 +62,7 @@ class Folded(Dedicated):
     def _turns(self, count: int, start: int, *, soonest: bool = False) -> list[tuple[int, Unit]]:
         """Free turns in the interval from `start`: the soonest, or on few multipliers, as each needs an accumulator."""
         while len(free := self._free(start, start + self._b.interval)) < count:
-            self._units.append(Unit(f"multiplier{len(self._units)}"))
+            self._units.append(self._new_unit())
         if not soonest:
             free.sort(key=lambda place: (len(place[1].taken), place[1].name))
         return free[:count]
@@ -71,7 +74,7 @@ class Folded(Dedicated):
             for start in range(earliest, earliest + interval):
                 if len(free := self._free(start, start + interval - self._latency)) >= count:
                     return start, free[count - 1][0] + self._latency
-            self._units.append(Unit(f"multiplier{len(self._units)}"))
+            self._units.append(self._new_unit())
         return earliest, earliest
 
     def build(self, products: Sequence[Product], bits: int, *, in_loop: bool = False) -> list[Operand]:

@@ -22,7 +22,7 @@ from linphase.pipeline.products import Dedicated, Product
 from linphase.pipeline.segments import Pipeline
 from linphase.structure.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum, Term
 from linphase.structure.graph import expand
-from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Structure
+from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
 from linphase.support.words import needs_multiplier, word_range
 
 LONGEST_CARRY = 64
@@ -65,6 +65,14 @@ class Lowering:
 
         return structure.flow(inputs, through)
 
+    def nodes(self, nodes: Iterable[Node], streams: dict[str, Wire], prefix: str) -> None:
+        """Lower some nodes of a structure, and add their outputs to `streams`."""
+        for node in nodes:
+            self.b.scope = prefix + node.name
+            streams.update(
+                zip(node.outputs, self.block(node.block, [streams[name] for name in node.inputs]), strict=True)
+            )
+
     def block(self, block: Block, inputs: list[Wire]) -> list[Wire]:
         b, x = self.b, inputs[0]
         match block:
@@ -91,10 +99,12 @@ class Lowering:
                 return self._bank(block, inputs)
             case Sectioned() | Heterodyne():
                 return [self.structure(expand(block, x.bits), inputs, f"{b.scope}_")]
+            case Stage():
+                raise ValueError("a stage is lowered by `pipeline.chain`, as it may take several segments")
             case _:
                 assert_never(block)
 
-    def _line(self, source: Wire, delays: list[int]) -> dict[int, Wire]:
+    def line(self, source: Wire, delays: list[int]) -> dict[int, Wire]:
         line = {0: source}
         for near, far in pairwise([0, *delays]):
             line[far] = self.b.delay(line[near], far - near)
@@ -103,11 +113,12 @@ class Lowering:
     def _tap_sum(self, block: TapSum, x: Wire) -> list[Wire]:
         x = self.b.registered(x)
         sums = self.products.scan(block, x)
-        line = self._line(x, sorted({delay for one in sums for term in one.left for delay, _ in term.taps}))
-        return [
-            self._sum(_products(one.left, line), bits, one.done)
-            for one, bits in zip(sums, block.output_bits, strict=True)
-        ]
+        line = self.line(x, sorted({delay for one in sums for term in one.left for delay, _ in term.taps}))
+        return [self.terms(one.left, line, bits, one.done) for one, bits in zip(sums, block.output_bits, strict=True)]
+
+    def terms(self, terms: Iterable[Term], line: dict[int, Wire], bits: int, others: Iterable[Operand] = ()) -> Wire:
+        """The sum of some terms, given the word at each of their delays."""
+        return self._sum(_products(terms, line), bits, others)
 
     def _sum(self, products: list[Product], bits: int, others: Iterable[Operand] = ()) -> Wire:
         return settle(self.b, total(self.b, [*self.products.build(products, bits), *others], bits), bits)
@@ -115,6 +126,7 @@ class Lowering:
     def _cascade(self, block: Cascade, inputs: list[Wire]) -> Wire:
         feeds, carried = iter(inputs), list[Operand]()
         for level in block.levels:
+            carried = [Operand(shift(self.b, one.wire, -level.drop)) for one in carried]
             entering = total(self.b, [*carried, Operand(next(feeds))] if level.fed else carried, level.bits)
             carried = [Operand(accumulate(self.b, entering.wire, block.pole, block.stride, level.bits))]
         return carried[0].wire
@@ -122,7 +134,7 @@ class Lowering:
     def _recursion(self, block: Recursion, x: Wire) -> Wire:
         """All that does not need earlier outputs is pipelined ahead of the loop."""
         b, bits = self.b, block.bits + block.shift
-        line = self._line(b.registered(x), block.feedforward.delays)
+        line = self.line(b.registered(x), block.feedforward.delays)
         ahead = plus_half(
             b, total(b, self.products.build(_products(block.forward, line), bits), bits), block.shift, bits
         )

@@ -32,8 +32,11 @@ class Estimate:
 def estimate(pipeline: Pipeline, device: Device) -> Estimate:
     used = {figure: round(amount) for figure, amount in resources(pipeline, device).items()}
     area, clocking = device.area(used), Clocking(device, pipeline.ops)
-    slowest = max(clocking.arrival(pipeline.output).last + device.delays.lut, *map(clocking.closes, pipeline.ops))
-    period = max(handshake_time(device), slowest + crowding(area, device))
+    leaving = [clocking.arrival(wire).last + device.delays.lut for one in pipeline.segments for wire in one.outputs]
+    slowest = max(*leaving, *map(clocking.closes, pipeline.ops))
+    period = max(
+        handshake_time(device) + device.delays.lut * (len(pipeline.segments) > 1), slowest + crowding(area, device)
+    )
     return Estimate(**used, area=area, fmax_mhz=math.floor(1e4 / period) / 10)
 
 

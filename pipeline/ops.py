@@ -167,6 +167,23 @@ class Table(Logic):
 
 
 @dataclass(frozen=True)
+class Row(Logic):
+    """`source * (digit - 1)` for a `digit` of two bits, so that each bit of the result is one LUT.
+
+    For the digit 0 it is the complement of `source`, which is one too low. `Borrows` makes up for that.
+    """
+
+    digit: Wire
+
+
+@dataclass(frozen=True)
+class Borrows(Logic):
+    """A 1 at the place of each digit of `source`, in base 4, that is 0."""
+
+    digits: int
+
+
+@dataclass(frozen=True)
 class RoundsUp(Logic):
     """1 if `source / 2**places` rounds up, else 0."""
 
@@ -206,6 +223,8 @@ class Delay(Op):
     clear: Wire | None = None
     in_luts: bool = False
     """Whether it is a memory in LUTs, which is read without a clock and so saves a register."""
+    only: Wire | None = None
+    """If given, it moves only for the transfers that have this flag."""
 
     @property
     def in_memory(self) -> bool:
@@ -216,9 +235,9 @@ class Delay(Op):
         return self.words - (not self.in_luts) if self.in_memory else 0
 
     @property
-    def ring(self) -> tuple[int, int, Wire | None, bool]:
+    def ring(self) -> tuple[int, int, Wire | None, bool, Wire | None]:
         """Memories that agree in this move together, and share their addresses."""
-        return self.words, self.source.stage, self.clear, self.in_luts
+        return self.words, self.source.stage, self.clear, self.in_luts, self.only
 
 
 @dataclass(frozen=True)
@@ -322,12 +341,13 @@ class Fetch(Op):
     source: Wire
     tally: Wire
     place: Wire
+    depth: int
     blank: Wire | None
     in_luts: bool
 
     @property
     def memory_words(self) -> int:
-        return 1 << self.tally.bits - 1
+        return self.depth
 
 
 @dataclass(frozen=True)

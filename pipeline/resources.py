@@ -8,7 +8,7 @@ from linphase.pipeline import ops
 from linphase.pipeline.cost import cost
 from linphase.pipeline.devices import Device
 from linphase.pipeline.ops import Op, Wire
-from linphase.pipeline.segments import Pipeline, Window
+from linphase.pipeline.segments import Pipeline, Queue, Segment
 
 Cells = dict[str, float]
 """Amounts of `dsp`, `block_ram`, `lut_ram` cells, the kinds of logic in `Device.cells`, and flip-flops: those that
@@ -49,12 +49,11 @@ def _parts(pipeline: Pipeline, device: Device) -> Iterator[Cells]:
     for words, *_ in {op.ring for op in pipeline.ops if isinstance(op, ops.Delay) and op.in_memory}:
         yield _counter(words) | {"control": words.bit_length() / 2 + 3}
     leaps = sum(end - start > 1 for start, end in pipeline.valid_steps)
-    yield {"control": leaps * (2 + pipeline.period.bit_length() / 3)}
-    yield _counter(pipeline.period) if pipeline.period > 1 else {}
-    yield from (_of_window(segment.window) for segment in pipeline.segments if segment.window)
-    depth, pointer = pipeline.queue_depth, pipeline.queue_depth.bit_length()
-    yield _memory(depth, pipeline.output.bits, device)
-    yield {"control": 7 * pointer + 8, "paired": 3 * pointer}
+    yield {"control": leaps * (2 + max(pipeline.periods, default=0).bit_length() / 3)}
+    yield from map(_counter, pipeline.periods)
+    for segment in pipeline.segments:
+        yield from _of_control(segment, device)
+    yield from _of_queue(pipeline.queue_depth, sum(wire.bits for wire in pipeline.segments[-1].outputs), device)
 
 
 def _in_luts(op: Op) -> bool:
@@ -81,7 +80,7 @@ def _memory(words: int, bits: int, device: Device, *, rom: bool = False, in_luts
         tiers = math.ceil(words / device.shapes[-1][0])
         return {"block_ram": blocks, "absorbed": bits, "gate": bits * _choice(tiers, device)}
     if rom:
-        return {"gate": bits * max(words / rows * 1.25, 0.8), "paired": bits}
+        return {"gate": bits * max(words / rows * 1.45, 0.8), "paired": bits}
     storage = {"lut_ram": pages * cells * 4 * math.ceil(bits / 4)} if device.lut_ram else {"absorbed": -words * bits}
     return storage | {"gate": bits * _choice(pages, device) + pages - 1, "paired": bits}
 
@@ -96,10 +95,26 @@ def _counter(length: int) -> Cells:
     return {"adder": bits, "chain": bits > 4, "control": bits / 2 + 1, "paired": bits}
 
 
-def _of_window(window: Window) -> Cells:
-    bits = window.depth.bit_length() + 2 * (window.slack.bit_length() + 1)
-    bits += (window.taps - 1).bit_length() + (window.turns - 1).bit_length()
-    return {"adder": bits, "chain": 3, "control": 12 + bits / 2, "paired": bits}
+def _of_queue(depth: int, bits: int, device: Device) -> Iterator[Cells]:
+    yield _memory(depth, bits, device)
+    yield {"control": 7 * depth.bit_length() + 8, "paired": 3 * depth.bit_length()}
+
+
+def _of_control(segment: Segment, device: Device) -> Iterator[Cells]:
+    source, lengths = segment.source, [segment.kept.length] if segment.kept else []
+    if isinstance(source, Queue):
+        yield from _of_queue(source.depth, sum(word.bits for word in segment.words), device)
+        lengths += [source.repeats, source.real.length if source.real else 1]
+    elif source:
+        bits = source.depth.bit_length() + 2 * source.count_bits + source.phase.bits * (source.up > 1)
+        yield {
+            "adder": bits,
+            "chain": 2,
+            "control": 8 + bits * (0.3 + 0.5 * (source.up * source.down > 1)),
+            "paired": bits,
+        }
+        lengths += [source.taps, source.turns, source.channels]
+    yield from (_counter(length) for length in lengths if length > 1)
 
 
 def _of_register(op: ops.Logic | ops.Delay, driver: Op | None, readers: Counter[str], device: Device) -> Cells:
@@ -136,6 +151,10 @@ def _of_op(op: Op, device: Device) -> Cells:
             return {"gate": bits * max((op.source.high + 1) >> device.lut_inputs, 1)}
         case ops.Table():
             return {"gate": bits * max(len(op.values) >> device.lut_inputs, 1) * 0.8}
+        case ops.Row():
+            return {"gate": bits}
+        case ops.Borrows():
+            return {"gate": op.digits}
         case ops.Select():
             return {"gate": bits if (op.high and op.low) or not op.registered else 0}
         case ops.Choose():

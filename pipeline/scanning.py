@@ -146,7 +146,7 @@ class Scanning(Folded):
             source, first = x, 1 + max((delay for delay in early if delay < min(wanted.values())), default=-1)
             if first:
                 word = early[first - 1]
-                handed = b.wire("handed", (x.low, x.high), max(word.stage - b.interval + 1, 0), word.stage)
+                handed = b.wire("handed", (x.low, x.high), max(word.stage - b.interval + 1, b.origin), word.stage)
                 source = b.at(b.store(handed, word, b.channels), x.stage)
             ages = {stage: (delay - first) * b.channels for stage, delay in wanted.items()}
             taps[unit][side] = self._memory(source, ages)

@@ -70,6 +70,10 @@ class Clocking:
                 last += d.multiplier + tiles
             case ops.Select():
                 last = max(inputs[0].last + d.broadcast * (op.out.bits > 4), last) + d.lut
+            case ops.Row():
+                last = max(inputs[1].last + d.broadcast, last) + d.lut
+            case ops.Borrows():
+                last += d.lut
             case ops.Choose():
                 gated = sum(due is not None for due, _ in op.options)
                 last = max(last, d.register + d.broadcast) + self._gates(2 * gated) if gated else last
