@@ -4,19 +4,19 @@ from amaranth import Module
 from amaranth.lib.wiring import In, Out, Signature
 
 from linphase.hw.component import Component
-from linphase.hw.core import Core
+from linphase.hw.core import Core, lanes_of
 from linphase.record import Design
 from linphase.support.words import bus_bits
 
 
 def axis_signature(design: Design) -> Signature:
-    data = design.spec.data
+    inputs, outputs = design.spec.buses
     return Signature(
         {
-            "s_axis_tdata": In(bus_bits(data.input_bits)),
+            "s_axis_tdata": In(inputs),
             "s_axis_tvalid": In(1),
             "s_axis_tready": Out(1),
-            "m_axis_tdata": Out(bus_bits(data.output_bits)),
+            "m_axis_tdata": Out(outputs),
             "m_axis_tvalid": Out(1),
             "m_axis_tready": In(1),
         }
@@ -34,11 +34,20 @@ class AxisCore(Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.core = core = Core(self._design)
+        inputs, outputs = (
+            bus_bits(bits) for bits in (self._design.spec.data.input_bits, self._design.spec.data.output_bits)
+        )
         m.d.comb += [
-            core.i.payload.eq(self.s_axis_tdata),
+            *(
+                word.eq(self.s_axis_tdata.word_select(lane, inputs))
+                for lane, word in enumerate(lanes_of(core.i.payload))
+            ),
             core.i.valid.eq(self.s_axis_tvalid),
             self.s_axis_tready.eq(core.i.ready),
-            self.m_axis_tdata.eq(core.o.payload),
+            *(
+                self.m_axis_tdata.word_select(lane, outputs).eq(word)
+                for lane, word in enumerate(lanes_of(core.o.payload))
+            ),
             self.m_axis_tvalid.eq(core.o.valid),
             core.o.ready.eq(self.m_axis_tready),
         ]

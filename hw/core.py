@@ -1,33 +1,39 @@
 """A whole filter as an Amaranth component."""
 
-from itertools import pairwise
+from itertools import accumulate
 
-from amaranth import Module, ResetSignal, signed
-from amaranth.lib import stream, wiring
+from amaranth import Cat, Module, ResetSignal, Value, signed
+from amaranth.lib import data, stream
 from amaranth.lib.wiring import In, Out
 
 from linphase.hw.component import Component
 from linphase.hw.datapath import Datapath
+from linphase.hw.intake import Intake
 from linphase.hw.queue import OutputQueue
 from linphase.hw.window import Sequencer
 from linphase.pipeline import Pipeline
-from linphase.pipeline.segments import Segment
+from linphase.pipeline.ops import Wire
+from linphase.pipeline.segments import Queue, Segment, Window
 from linphase.record import Design
+
+Buffer = OutputQueue | Sequencer
 
 
 class PipelineCore(Component):
-    """Filters the stream `i` into the stream `o`, one output for each input, in the `sync` domain.
+    """Filters the stream `i` into the stream `o`, in the `sync` domain. With lanes, a payload is an array of words.
 
-    While `o` keeps up it takes a sample on every clock, or on every `interval`-th if it shares multipliers.
-    Each result is valid `latency` clocks after its sample was taken. Stalls on either side change no value.
-    A reset drops whatever is in flight. While it lasts `i.ready` is low, so a sample on offer waits.
+    While `o` keeps up it takes a transfer on every clock, or one in `interval` if it shares multipliers. A result is
+    valid `latency` clocks after its sample was taken, unless it has to wait for earlier ones. Stalls on either side
+    change no value. A reset drops whatever is in flight. While it lasts `i.ready` is low, so a sample on offer waits.
+    If it is `bipolar`, an input word is one bit, which stands for +1 when set and -1 when clear.
     """
 
-    def __init__(self, pipeline: Pipeline, *, bits: int) -> None:
-        self._pipeline = pipeline
-        super().__init__(
-            {"i": In(stream.Signature(signed(pipeline.input.bits))), "o": Out(stream.Signature(signed(bits)))}
-        )
+    def __init__(self, pipeline: Pipeline, *, bits: int, bipolar: bool = False) -> None:
+        self._pipeline, self._bipolar = pipeline, bipolar
+        words = 1 if bipolar else signed(pipeline.input.bits), signed(bits)
+        lanes = len(pipeline.segments[0].words), len(pipeline.segments[-1].outputs)
+        i, o = (data.ArrayLayout(word, count) if count > 1 else word for word, count in zip(words, lanes, strict=True))
+        super().__init__({"i": In(stream.Signature(i)), "o": Out(stream.Signature(o))})
 
     @property
     def latency(self) -> int:
@@ -38,44 +44,78 @@ class PipelineCore(Component):
         return self._pipeline.interval
 
     def elaborate(self, platform: object) -> Module:
-        m, bits = Module(), self._pipeline.output.bits
+        m, segments = Module(), self._pipeline.segments
         m.submodules.datapath = datapath = Datapath(self._pipeline)
-        m.submodules.queue = queue = OutputQueue(bits=bits, depth=self._pipeline.queue_depth)
-        wiring.connect(m, datapath.o, queue.i)
-        sink: OutputQueue | Sequencer = queue
-        for before, segment in reversed(list(pairwise(self._pipeline.segments))):
-            sink = _sequence(m, datapath, before, segment, sink)
-        m.d.comb += [
-            self.i.ready.eq(sink.room & datapath.due & ~ResetSignal(allow_reset_less=True)),
-            sink.book.eq(self.i.valid & sink.room & datapath.due),  # a reset undoes this by itself
-            datapath.i.valid.eq(sink.book),
-            datapath.i.payload.eq(self.i.payload),
-            self.o.payload.eq(queue.o.payload),
-            self.o.valid.eq(queue.o.valid),
-            queue.o.ready.eq(self.o.ready),
-        ]
+        m.submodules.queue = queue = _queue(m, datapath, segments[-1], self._pipeline.queue_depth)
+        results = _split(queue.o.payload, segments[-1].outputs)
+        m.d.comb += [self.o.valid.eq(queue.o.valid), queue.o.ready.eq(self.o.ready)]
+        m.d.comb += [lane.eq(word) for lane, word in zip(lanes_of(self.o.payload), results, strict=True)]
+
+        sink: Buffer = queue
+        for index in reversed(range(1, len(segments))):
+            sink = _buffer(m, datapath, index, segments, sink)
+        words = [Cat(1, ~lane) if self._bipolar else lane for lane in lanes_of(self.i.payload)]
+        m.submodules.intake = intake = _intake(m, datapath, segments[0], words, sink)
+        # A reset undoes a booking by itself, so the intake need not know of it.
+        m.d.comb += [intake.valid.eq(self.i.valid), self.i.ready.eq(intake.ready & ~ResetSignal(allow_reset_less=True))]
         return m
-
-
-def _sequence(
-    m: Module, datapath: Datapath, before: Segment, segment: Segment, sink: OutputQueue | Sequencer
-) -> Sequencer:
-    """Add the control of a segment's window, which `before` fills and whose results are booked in `sink`."""
-    assert segment.window
-    m.submodules[f"{segment.window.base.name}_sequencer"] = sequencer = Sequencer(segment.window)
-    counts = sequencer.base, sequencer.tap, sequencer.turn
-    m.d.comb += [
-        sequencer.written.eq(datapath.ends(before)),
-        sequencer.may_start.eq(sink.room),
-        sink.book.eq(sequencer.start),
-        datapath.starts(segment).eq(sequencer.step),
-        *(getattr(datapath, wire.name).eq(count) for wire, count in zip(segment.window.wires, counts, strict=True)),
-    ]
-    return sequencer
 
 
 class Core(PipelineCore):
     """The filter of a design, to put in your own Amaranth module."""
 
     def __init__(self, design: Design) -> None:
-        super().__init__(design.pipeline, bits=design.spec.data.output_bits)
+        super().__init__(design.pipeline, bits=design.spec.data.output_bits, bipolar=design.spec.data.input_bits == 1)
+
+
+def lanes_of(payload: Value | data.View) -> list[Value]:
+    return list(payload) if isinstance(payload, data.View) else [payload]
+
+
+def _split(stored: Value, wires: tuple[Wire, ...]) -> list[Value]:
+    ends = list(accumulate(wire.bits for wire in wires))
+    return [stored[end - wire.bits : end].as_signed() for wire, end in zip(wires, ends, strict=True)]
+
+
+def _queue(m: Module, datapath: Datapath, segment: Segment, depth: int) -> OutputQueue:
+    """A queue for the results of a segment."""
+    queue = OutputQueue(bits=sum(wire.bits for wire in segment.outputs), depth=depth)
+    m.d.comb += [queue.i.valid.eq(datapath.ends(segment)), queue.i.payload.eq(Cat(datapath.results(segment)))]
+    return queue
+
+
+def _intake(m: Module, datapath: Datapath, segment: Segment, words: list[Value], sink: Buffer) -> Intake:
+    intake, source = Intake(segment), segment.source
+    inputs = [*words, *((intake.repeat, intake.real)[: len(source.wires)] if source else ()), intake.kept]
+    m.d.comb += [
+        intake.due.eq(datapath.is_due(segment)),
+        intake.room.eq(sink.room),
+        sink.book.eq(intake.book),
+        datapath.starts(segment).eq(intake.step),
+        *(datapath.port(wire).eq(value) for wire, value in zip(segment.inputs, inputs, strict=False)),
+    ]
+    return intake
+
+
+def _buffer(m: Module, datapath: Datapath, index: int, segments: tuple[Segment, ...], sink: Buffer) -> Buffer:
+    """Add the buffer before a segment, and the control that feeds the segment from it."""
+    before, segment = segments[index - 1 : index + 1]
+    if isinstance(segment.source, Queue):
+        m.submodules[f"queue{index}"] = queue = _queue(m, datapath, before, segment.source.depth)
+        m.submodules[f"intake{index}"] = intake = _intake(
+            m, datapath, segment, _split(queue.o.payload, segment.words), sink
+        )
+        m.d.comb += [intake.valid.eq(queue.o.valid), queue.o.ready.eq(intake.ready)]
+        return queue
+    assert isinstance(segment.source, Window)
+    m.submodules[f"sequencer{index}"] = sequencer = Sequencer(segment.source)
+    counts = sequencer.base, sequencer.tap, sequencer.turn, sequencer.phase
+    m.d.comb += [
+        sequencer.written.eq(datapath.ends(before)),
+        sequencer.due.eq(datapath.is_due(segment)),
+        sequencer.may_start.eq(sink.room),
+        sink.book.eq(sequencer.start),
+        datapath.starts(segment).eq(sequencer.step),
+        *(datapath.port(wire).eq(count) for wire, count in zip(segment.inputs, counts, strict=True)),
+    ]
+    return sequencer

@@ -25,23 +25,43 @@ class Datapath(Component):
 
     Pipeline registers have no reset, and no enable unless they must hold their value, which suits DSP blocks
     and shift registers. State that lasts between samples has both: it moves on the valid bit of its stage.
+    Further lanes and further segments have ports of their own, which the methods here find.
     """
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline = pipeline
-        inner = {
-            wire.name: In(signed(wire.bits)) for one in pipeline.segments if one.window for wire in one.window.wires
+        self._pipeline, later = pipeline, pipeline.segments[1:]
+        members = {
+            wire.name: In(signed(wire.bits)) for one in pipeline.segments for wire in one.inputs[not one.start :]
         }
-        for before, after in pairwise(pipeline.segments):
-            inner |= {f"end{before.end}": Out(1), f"start{after.start}": In(1)}
+        for segment in later:
+            members |= {f"start{segment.start}": In(1), f"due{segment.start}": Out(1)}
+        for segment in pipeline.segments[:-1]:
+            members[f"end{segment.end}"] = Out(1)
+        for segment in self._queued:
+            results = list(enumerate(segment.outputs))[segment.end == pipeline.output.stage :]
+            members |= {f"result{segment.end}_{index}": Out(signed(wire.bits)) for index, wire in results}
         super().__init__(
             {
                 "i": In(stream.Signature(signed(pipeline.input.bits), always_ready=True)),
                 "o": Out(stream.Signature(signed(pipeline.output.bits), always_ready=True)),
                 "due": Out(1),
-                **inner,
+                **members,
             }
         )
+
+    @property
+    def _queued(self) -> list[Segment]:
+        """The segments whose results leave the datapath for a queue."""
+        segments = self._pipeline.segments
+        return [*(before for before, after in pairwise(segments) if not after.window), segments[-1]]
+
+    def port(self, wire: ops.Wire) -> Signal:
+        """One of a segment's `inputs`."""
+        return self.i.payload if wire == self._pipeline.input else getattr(self, wire.name)
+
+    def is_due(self, segment: Segment) -> Signal:
+        """High on the clocks on which a segment can start a sample."""
+        return getattr(self, f"due{segment.start or ''}")
 
     def starts(self, segment: Segment) -> Signal:
         """The valid bit that goes into a segment."""
@@ -49,22 +69,23 @@ class Datapath(Component):
 
     def ends(self, segment: Segment) -> Signal:
         """The valid bit that comes out of a segment."""
-        return self.o.valid if segment == self._pipeline.segments[-1] else getattr(self, f"end{segment.end}")
+        return getattr(self, f"end{segment.end}", self.o.valid)
+
+    def results(self, segment: Segment) -> list[Signal]:
+        return [getattr(self, f"result{segment.end}_{index}", self.o.payload) for index in range(len(segment.outputs))]
 
     def elaborate(self, platform: object) -> Module:
-        pipeline = self._pipeline
-        inputs = {
-            wire.name: getattr(self, wire.name) for one in pipeline.segments if one.window for wire in one.window.wires
-        }
-        entering = {segment.start: self.starts(segment) for segment in pipeline.segments}
-        circuit = _Circuit(pipeline, {pipeline.input.name: self.i.payload, **inputs}, entering)
+        pipeline, segments = self._pipeline, self._pipeline.segments
+        inputs = {wire.name: self.port(wire) for segment in segments for wire in segment.inputs}
+        circuit = _Circuit(pipeline, inputs, {segment.start: self.starts(segment) for segment in segments})
         for op in pipeline.ops:
             circuit.add(op)
-        circuit.m.d.comb += [
-            self.due.eq(circuit.stages.may_hold(0)),
-            self.o.payload.eq(circuit.signal(pipeline.output)),
-            *(self.ends(segment).eq(circuit.valid[segment.end]) for segment in pipeline.segments),
-        ]
+        for segment in segments:
+            circuit.m.d.comb += self.is_due(segment).eq(circuit.stages.is_due(segment))
+            circuit.m.d.comb += self.ends(segment).eq(circuit.valid[segment.end])
+        for segment in self._queued:
+            pairs = zip(self.results(segment), segment.outputs, strict=True)
+            circuit.m.d.comb += [port.eq(circuit.signal(wire)) for port, wire in pairs]
         return circuit.m
 
 
@@ -113,7 +134,7 @@ class _Circuit:
             case ops.Lookup():
                 self._table(op, self.signal(op.source), self.valid[op.source.stage])
             case ops.Timed():
-                self._table(op, self.stages.phase, Const(1))
+                self._table(op, self.stages.phases[len(op.table)], Const(1))
             case ops.Tally():
                 following = Signal(len(out), name=f"{op.out.name}_next")
                 m.d.comb += following.eq(out[:-1] + 1)
@@ -142,7 +163,7 @@ class _Circuit:
                 raise TypeError(f"no circuit for {op}")
 
     def _fetch(self, op: ops.Fetch, out: Signal) -> None:
-        place, address_bits = self.signal(op.place), op.tally.bits - 1
+        place, address_bits = self.signal(op.place), op.depth.bit_length() - 1
         style = "distributed" if op.in_luts and op.memory_words * op.out.bits > _SURELY_IN_LUTS else None
         store = Store(bits=op.out.bits, address_bits=address_bits, in_luts=op.in_luts, style=style)
         self.m.submodules[f"{op.out.name}_store"] = store
@@ -167,6 +188,7 @@ class _Circuit:
     def _delay(self, op: ops.Delay, out: Signal) -> None:
         m, source, step = self.m, self.signal(op.source), self.valid[op.source.stage]
         clear = self.signal(op.clear) if op.clear else None
+        step = step & self.signal(op.only)[0] if op.only else step
         if op.in_memory:
             if op.ring not in self._rings:
                 m.submodules[f"{op.out.name}_ring"] = self._rings[op.ring] = ring = Ring(

@@ -30,6 +30,11 @@ def value_of(op: ops.Logic, signal: Callable[[ops.Wire], Signal]) -> Value:
             return _truth_tables([value * op.factor for value in range(op.source.high + 1)], x, op.out.bits)
         case ops.Table():
             return _truth_tables([*op.values, *[0] * ((1 << len(x) - 1) - len(op.values))], x, op.out.bits)
+        case ops.Row():
+            digit = signal(op.digit)
+            return Mux(digit[1], Mux(digit[0], x << 1, x), Mux(digit[0], 0, ~x))
+        case ops.Borrows():
+            return Cat(Cat(x.shift_right(2 * place) & 3 == 0, Const(0, 1)) for place in range(op.digits))
         case ops.RoundsUp():
             half = x.shift_right(op.places - 1)[0]
             return half & (x.shift_right(op.places)[0] | x[: op.places - 1].any() if op.rounding == "half-even" else 1)

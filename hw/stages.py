@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Mapping
 
-from amaranth import Const, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 
 from linphase.pipeline import Pipeline, ops
+from linphase.pipeline.segments import Segment
 
 
 class Stages:
@@ -16,10 +17,9 @@ class Stages:
     def __init__(
         self, m: Module, pipeline: Pipeline, entering: Mapping[int, Signal], signal: Callable[[ops.Wire], Signal]
     ) -> None:
-        self._period = period = pipeline.period
-        self.phase: Value = Const(0)
-        if period > 1:
-            self.phase = phase = Signal(range(period))
+        self.phases: dict[int, Signal] = {}
+        for period in pipeline.periods:
+            self.phases[period] = phase = Signal(range(period), name="phase" + str(period) * bool(self.phases))
             m.d.sync += phase.eq(Mux(phase == period - 1, 0, phase + 1))
         self.valid = dict(entering)
         kept = {op.source.stage: signal(op.out) for op in pipeline.ops if isinstance(op, ops.Keep)}
@@ -28,11 +28,17 @@ class Stages:
             if start in kept:
                 passing &= kept[start][0]
             if end - start > 1:
-                waiting, due = Signal(name=f"waiting{end}"), self.may_hold(end - 1)
+                waiting, due = (
+                    Signal(name=f"waiting{end}"),
+                    self.is_due(segment := pipeline.segment_at(start), end - 1 - segment.start),
+                )
                 m.d.sync += waiting.eq(passing | waiting & ~due)
                 passing = waiting & due
             m.d.sync += self.valid[end].eq(passing)
 
-    def may_hold(self, stage: int) -> Value:
-        """High on the clocks on which a sample can be at `stage`."""
-        return self.phase == stage % self._period if self._period > 1 else Const(1)
+    def is_due(self, segment: Segment, later: int = 0) -> Value:
+        """High on the clocks on which a sample can start in a segment, or be so many stages `later`."""
+        if segment.period == 1:
+            return Const(1)
+        phase = self.phases[segment.period]
+        return Cat(phase == (slot + later) % segment.period for slot in segment.slots).any()

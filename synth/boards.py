@@ -1,6 +1,7 @@
 """Self-testing bitstreams, through amaranth-boards."""
 
 import importlib
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,7 +10,7 @@ from typing import Any
 from amaranth import Module
 
 from linphase.golden import Model
-from linphase.hw.selftest import SelfTest, sequence, signature
+from linphase.hw.selftest import SelfTest, lane_words, signature
 from linphase.record import Design
 from linphase.support.errors import InputError, MissingToolError
 from linphase.support.types import Progress, silent
@@ -54,10 +55,10 @@ BOARDS = {
 
 def self_test(design: Design) -> SelfTest:
     """A test that is long enough to fill every delay line twice, with its signature from the golden model."""
-    data = design.spec.data
-    x = sequence((2 * design.length + 1024) * data.channels, data.input_bits)
-    y = Model(design)(x.reshape(-1, data.channels))
-    return SelfTest(design, count=len(x), expected=signature(y.ravel().tolist(), data.output_bits))
+    data, lanes = design.spec.data, design.spec.input_lanes
+    count = (2 * design.span + 1024 // math.ceil(design.spec.rate.ratio)) * data.channels // lanes
+    y = Model(design)(lane_words(count, data.input_bits, lanes).reshape(-1, data.channels))
+    return SelfTest(design, count=count, expected=signature(y.ravel().tolist(), data.output_bits))
 
 
 def bitstream(design: Design, verilog: bytes, name: str, progress: Progress = silent) -> bytes:

@@ -24,7 +24,7 @@ class Counts:
 def count(design: Design) -> Counts:
     cells = cost(design.pipeline)
     return Counts(
-        multipliers=design.structure.multipliers,
+        multipliers=design.multipliers,
         physical_multipliers=cells.multiplier_cells,
         adders=cells.adders,
         register_bits=cells.register_bits,

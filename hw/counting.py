@@ -1,0 +1,26 @@
+"""Counters that say where a sample is in a pattern that repeats."""
+
+from amaranth import Module, Mux, Signal, Value
+
+from linphase.pipeline.segments import Stretch
+
+
+def count_round(m: Module, count: Signal, length: int, step: Value) -> Value:
+    """Count steps from 0 to `length - 1`, over and over. Returns a flag that is high while the count is the last."""
+    if length == 1:
+        return Value.cast(1)
+    last = Signal(name=f"last_{count.name}")
+    with m.If(step):
+        m.d.sync += [count.eq(Mux(last, 0, count + 1)), last.eq(count == length - 2)]
+    return last
+
+
+def mark_stretch(m: Module, name: str, stretch: Stretch, step: Value) -> Signal:
+    """A flag that is high while the next step is inside the stretch."""
+    place = Signal(range(stretch.length), name=f"{name}_place")
+    inside = Signal(name=name, init=stretch.holds(0))
+    count_round(m, place, stretch.length, step)
+    before, last = ((stretch.first + ahead - 1) % stretch.length for ahead in (0, stretch.count))
+    with m.If(step):
+        m.d.sync += inside.eq((place == before) | inside & (place != last))
+    return inside
