@@ -6,6 +6,7 @@ from linphase.design.architectures.direct import DirectPins
 from linphase.design.architectures.registry import search
 from linphase.design.fir.exchange import DEEP
 from linphase.design.fir.symmetry import estimate_order
+from linphase.design.rates import planner
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.spec import Spec
@@ -16,7 +17,8 @@ from linphase.support.types import Progress, silent
 def is_quick(spec: Spec) -> bool:
     """Whether the direct form takes no longer to design than other cores do."""
     mask = spec.response.mask()
-    return isinstance(mask, TracedMask) or estimate_order(mask) <= (9000 if mask.finest >= DEEP else 2000)
+    most = 2000 if mask.finest < DEEP else planner.QUICK_ORDER if spec.rate.changes else 9000
+    return isinstance(mask, TracedMask) or estimate_order(mask) <= most
 
 
 def plain_direct(spec: Spec) -> Spec:
@@ -26,6 +28,8 @@ def plain_direct(spec: Spec) -> Spec:
 
 def direct_form(design: Design, progress: Progress = silent, known: Iterable[Design] = ()) -> Design | None:
     """The best direct form for the same response and data, or `None` if it is too long to design.
+
+    With a change of rate it is one polyphase filter.
 
     It is for comparison, so it need not keep to `max_delay`, the clock or the caps. It is not designed again if it is
     among the `known` designs.
@@ -41,6 +45,8 @@ def direct_form(design: Design, progress: Progress = silent, known: Iterable[Des
     spec = plain_direct(design.spec)
     unbounded = spec.model_copy(update={"hardware": spec.hardware.model_copy(update={"max_delay": None})})
     try:
+        if spec.rate.changes:
+            return planner.designed(unbounded, planner.single(spec), progress)
         return search("direct", unbounded, progress)
     except Shortfall:
         return None

@@ -44,7 +44,7 @@ def least_area(spec: Spec, products: int, traits: Traits) -> float:
 
 def cannot_beat(best: Design, products: int, traits: Traits) -> str | None:
     """Why a core of at least so many products would lose to `best`, if it would."""
-    spec, expected = best.spec, best.estimate
+    spec, expected, products = best.spec, best.estimate, products * best.spec.input_lanes
     area = least_area(spec, products, traits)
     smaller = (
         f"it would need an area of at least {area:,.0f}, and {expected.area:,} will do."
@@ -56,6 +56,6 @@ def cannot_beat(best: Design, products: int, traits: Traits) -> str | None:
         if blocks > expected.dsp:
             return f"it would need at least {blocks} multipliers, and {expected.dsp} will do."
         return smaller if blocks == expected.dsp else None
-    if spec.hardware.minimize == "multipliers" and products > (fewest := best.structure.multipliers):
+    if spec.hardware.minimize == "multipliers" and products > (fewest := best.multipliers):
         return f"it would need at least {products} multipliers, and {fewest} will do."
     return smaller if spec.hardware.minimize == "area" else None

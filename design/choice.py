@@ -9,12 +9,15 @@ from linphase.design.architectures.registry import ARCHITECTURES, attempt
 from linphase.design.baseline import is_quick, plain_direct
 from linphase.design.bounds import Traits, cannot_beat, least_area
 from linphase.design.ranking import drawback, figures, rank
+from linphase.design.rates import planner
 from linphase.design.shortfall import Crash, Shortfall, contained
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.support.errors import UnmetSpecError
 from linphase.support.parallel import JobLostError, Jobs
 from linphase.support.types import Progress, silent
+
+_CHAINS_SHOWN = 4
 
 SOONER = 5
 """A design with so many times less delay than the best is worth a mention."""
@@ -38,9 +41,7 @@ class Exploration:
             lines.append(f"The {other.architecture} design ranks higher, but {drawback(other)}.")
         sooner = next((one for one in others if SOONER * one.delay <= best.delay), None)
         if sooner and sooner.architecture != "direct":  # the report speaks of that one
-            lines.append(
-                runner_up(sooner.architecture, sooner.delay, sooner.structure.multipliers, sooner.estimate.area)
-            )
+            lines.append(runner_up(sooner.architecture, sooner.delay, sooner.multipliers, sooner.estimate.area))
         return lines
 
     @property
@@ -72,7 +73,7 @@ def design(spec: Spec, progress: Progress = silent, *, jobs: int = 1) -> Design:
 def choose(spec: Spec, progress: Progress = silent, *, jobs: int = 1) -> Exploration:
     """The design that the spec asks for, and after it those that it was chosen from."""
     chosen = spec.hardware.architecture
-    if chosen == "auto":
+    if chosen == "auto" or spec.rate.changes:
         return explore(spec, progress, jobs=jobs, winner_only=True)
     try:
         return Exploration([attempt(chosen, spec, progress)], {})
@@ -97,8 +98,10 @@ def explore(spec: Spec, progress: Progress = silent, *, jobs: int = 1, winner_on
     """Try every architecture that fits: the quick ones first, and then the most promising, in `jobs` processes.
 
     With `winner_only`, one that cannot beat an earlier one is dropped, even if it has already begun, so the result
-    is the same for any number of jobs.
+    is the same for any number of jobs. For a change of rate it tries chains of stages instead.
     """
+    if spec.rate.changes:
+        return _explore_chains(spec, progress, winner_only)
     contest = _Contest(spec, progress, winner_only)
     quick = [name for name in contest.floors if _traits(name).quick]
     if winner_only and "direct" in quick and not is_quick(spec):
@@ -109,6 +112,28 @@ def explore(spec: Spec, progress: Progress = silent, *, jobs: int = 1, winner_on
     if not contest.designs:
         raise _unmet(spec, left_out)
     return Exploration(contest.designs, left_out, tuple(contest.crashed))
+
+
+def _explore_chains(spec: Spec, progress: Progress, winner_only: bool) -> Exploration:
+    designs, left_out, crashed = list[Design](), dict[str, str](), list[str]()
+    for chain in planner.candidates(
+        spec if winner_only else spec.with_hardware(architecture="auto"), thorough=not winner_only
+    ):
+        try:
+            designs.append(planner.attempted(spec, chain, progress))
+        except UnmetSpecError as failure:
+            left_out[str(chain)] = str(failure)
+            crashed += [str(chain)] * isinstance(failure, Crash)
+    if not designs:
+        raise _unmet(spec, left_out)
+    designs.sort(key=_standing)
+    surplus = [one for one in designs if one.architecture == "chain"][_CHAINS_SHOWN:]
+    return Exploration([one for one in designs if not any(one is other for other in surplus)], left_out, tuple(crashed))
+
+
+def _standing(design: Design) -> tuple[object, ...]:
+    """One that is of no use on its target comes last. The direct form wins a tie, being the simplest."""
+    return bool(drawback(design)), rank(design), design.architecture != "direct"
 
 
 @dataclass
@@ -145,8 +170,7 @@ class _Contest:
                     self.designs.append(pool.result(name) if pool else job(self.progress))
                 except (UnmetSpecError, JobLostError) as failure:
                     self._fail(name, failure)
-                # One that is of no use on its target comes last. The direct form wins a tie, being the simplest.
-                self.designs.sort(key=lambda one: (bool(drawback(one)), rank(one), one.architecture != "direct"))
+                self.designs.sort(key=_standing)
                 for loser in [name for name in work if not self._may_win(name)]:
                     del work[loser]
                     if pool:

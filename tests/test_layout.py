@@ -27,6 +27,7 @@ LAYERS = [
     ["design.architectures"],
     [f"design.architectures.{name}" for name in ("blockwise", "factored", "time_reversed", "truncated_iir")],
     ["design.architectures.registry"],
+    ["design.rates"],
     ["design.baseline"],
     ["design.choice"],
     ["sim", "synth"],

@@ -39,7 +39,7 @@ def cascade_design(spec: Spec, architecture: str, cascade: Accumulated, delay: f
     """The cheapest core that the spec allows for a filter that is one cascade of accumulators."""
     designs = []
     for ordering in orderings(spec):
-        graph = Graph(spec.data.input_bits)
+        graph = Graph(spec.data.word_bits)
         structure = graph.output(cascade.add_to(graph, graph.input, ordering), spec.data)
         heals, chosen = ordering != "accumulators-last", parameters | {"ordering": ordering}
         designs.append(Design.of(spec, architecture, structure, delay=delay, heals=heals, parameters=chosen))

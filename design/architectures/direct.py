@@ -127,7 +127,7 @@ def _of_order(mask: Mask, order: int, progress: Progress) -> Trial:
 
 def build(spec: Spec, taps: list[int], fraction_bits: int) -> Design:
     """The direct form of `taps / 2**fraction_bits`."""
-    graph = Graph(spec.data.input_bits)
+    graph = Graph(spec.data.word_bits)
     (total,) = graph.taps(
         "taps",
         graph.input,

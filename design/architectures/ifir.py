@@ -152,7 +152,7 @@ def _balanced(parts: tuple[Part, ...]) -> tuple[Part, ...]:
 
 def _wiring(spec: Spec, narrow: Narrow, parts: list[Sparse], fractions: Fractions) -> tuple[Structure, float]:
     """The stretched filter comes first, so that its long delay line holds the narrow input words."""
-    graph, span = Graph(spec.data.input_bits), sum(part.span for part in parts)
+    graph, span = Graph(spec.data.word_bits), sum(part.span for part in parts)
     x = graph.input
     for index, part in enumerate(reversed(parts)):
         x = graph.trim(f"rounded{index}", x, fractions(f"rounded{index}")) if index else x

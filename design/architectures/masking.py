@@ -150,7 +150,7 @@ def _combine(amplitudes: list[Floats]) -> tuple[Floats, list[Floats]]:
 
 def _wiring(spec: Spec, pole: Sign, parts: list[Sparse], fractions: Fractions) -> tuple[Structure, float]:
     """The innermost filter and every complement read the one line of input words."""
-    graph, pairs = Graph(spec.data.input_bits), list(zip(parts[:-1:2], parts[1::2], strict=True))[::-1]
+    graph, pairs = Graph(spec.data.word_bits), list(zip(parts[:-1:2], parts[1::2], strict=True))[::-1]
     spans = np.cumsum([parts[-1].span, *(max(first.span, second.span) for first, second in pairs)]).tolist()
     centres = [folded_terms([1], start=span // 2) for span in spans[:-1]]
     inner, *delayed = graph.taps("inner", graph.input, [parts[-1].terms(pole), *centres])

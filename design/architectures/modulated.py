@@ -140,7 +140,7 @@ def _build(spec: Spec, weighted: Weighted, carrier: Carrier, ordering: Ordering)
     # The mask may ask for more than the output can show, and coarse rails would then bias the response.
     fraction = bits - 1 - data.input_bits + _GUARD
     before = bits - fraction
-    rail_bits = bits_for((2**bits - 1 << data.input_bits - 1) + (1 << before - 1) >> before)
+    rail_bits = bits_for((2**bits - 1 << data.word_bits - 1) + (1 << before - 1) >> before)
     rail = Graph(rail_bits, fraction=fraction)
     filtered = rail.trim("out", accumulated(envelope, Warp()).add_to(rail, rail.input, ordering), fraction)
     block = Heterodyne(
@@ -151,7 +151,7 @@ def _build(spec: Spec, weighted: Weighted, carrier: Carrier, ordering: Ordering)
         fraction_bits=bits,
         before=before,
     )
-    graph = Graph(data.input_bits)
+    graph = Graph(data.word_bits)
     parts = graph.add("rails", block, graph.input, gained=filtered.fraction + bits)
     centre = Weighted(weighted.symmetry, singles, weighted.fraction_bits, weighted.through).integer_taps
     if centre.any():

@@ -170,8 +170,8 @@ def _lengths(spec: Spec, narrow: Narrow, degree: int, blocks: int) -> list[int]:
 
 def _build(spec: Spec, layout: Layout, weights: tuple[int, ...], fraction_bits: int, pole: Sign) -> Design:
     """Every word wraps at the width of the output, which is all that an exact result needs."""
-    graph, length, order = Graph(spec.data.input_bits), layout.length, layout.symmetry.order
-    bits = filtered_bits(np.array(weights, dtype=object) @ layout.taps, spec.data.input_bits)
+    graph, length, order = Graph(spec.data.word_bits), layout.length, layout.symmetry.order
+    bits = filtered_bits(np.array(weights, dtype=object) @ layout.taps, spec.data.word_bits)
     sums = {}
     for degree in range(layout.degree + 1):
         taps = np.zeros(layout.blocks, dtype=object)
@@ -180,7 +180,7 @@ def _build(spec: Spec, layout: Layout, weights: tuple[int, ...], fraction_bits: 
         if taps.any():
             signed = [tap * pole ** (block * length + order // 2) for block, tap in enumerate(taps)]
             terms = folded_terms(signed, stride=length)
-            sums[degree] = TermSum(bits=min(bits, filtered_bits(signed, spec.data.input_bits)), terms=terms)
+            sums[degree] = TermSum(bits=min(bits, filtered_bits(signed, spec.data.word_bits)), terms=terms)
     sparse = graph.add("sparse", TapSum(outputs=tuple(sums.values())), graph.input, gained=fraction_bits)
 
     carried: list[tuple[int, Stream]] = []

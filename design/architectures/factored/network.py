@@ -104,7 +104,7 @@ def delay_of(branches: list[list[Fixed]], flatness: int) -> int:
 
 def structure(branches: list[list[Fixed]], flatness: int, data: Data, fractions: Fractions) -> Structure:
     """Short branches wait at the input, where words are narrow. Each `flatness` is an exact double zero at Nyquist."""
-    graph, longest = Graph(data.input_bits), delay_of(branches, 0)
+    graph, longest = Graph(data.word_bits), delay_of(branches, 0)
     waits = [longest - delay_of([branch], 0) for branch in branches]
     firsts = graph.taps("spread", graph.input, [folded_terms([1], start=wait) for wait in waits])
     ends = []

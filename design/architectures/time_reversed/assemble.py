@@ -115,7 +115,7 @@ class Assembly:
         """Figure 5(a), or with `recovery` 5(b), whose causal filter is cleared in turn as well."""
         spec = self.spec
         overlap, recovery = spec.hardware.pins(TimeReversedPins).overlap, spec.hardware.recovery
-        graph = Graph(spec.data.input_bits)
+        graph = Graph(spec.data.word_bits)
         between = spec.data.output_bits - spec.data.input_bits + _BETWEEN
         x = graph.trim("narrowed", graph.input, self.backward.fraction)
         for name, one in (("backward", self.backward), ("forward", self.forward)):

@@ -30,11 +30,11 @@ def in_series(spec: Spec, filters: Sequence[Truncated], tolerance: float, parame
     data, gains = spec.data, [float(np.abs(one.taps).sum()) + tolerance for one in filters]
     designs = []
     for stabiliser in stabilisers(spec):
-        graph = Graph(data.input_bits)
+        graph = Graph(data.word_bits)
         realiser, x, reach = (
             Realiser(graph, stabiliser, spec.hardware.recovery),
             graph.input,
-            2.0 ** (data.input_bits - 1),
+            2.0 ** (data.word_bits - 1),
         )
         for index, one in enumerate(filters):
             onward, others = float(np.prod(gains[index + 1 :])), float(np.prod(gains)) / gains[index]

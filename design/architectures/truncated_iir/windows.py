@@ -44,7 +44,7 @@ def exact_cascade(spec: Spec, weights: Words, degree: int, gain: int, fraction_b
     designs = []
     for ordering in orderings(spec):
         for inside, outside in ((gain, 1), (1, gain)):
-            graph = Graph(spec.data.input_bits)
+            graph = Graph(spec.data.word_bits)
             total = cascade_of(weights * inside, degree, fraction_bits).add_to(graph, graph.input, ordering)
             structure = graph.output(graph.sum("gain", (outside, total)) if outside != 1 else total, spec.data)
             parameters: Parameters = {"degree": degree, "fraction_bits": fraction_bits, "ordering": ordering}
@@ -63,12 +63,12 @@ def _cosine(spec: Spec, window: Window) -> Design:
     designs = []
     for ordering in orderings(spec):
         for stabiliser in stabilisers(spec):
-            graph = Graph(data.input_bits)
+            graph = Graph(data.word_bits)
             flat = cascade_of(np.full(length, level, dtype=object), 0, bits).add_to(
                 graph, graph.input, ordering, "flat_"
             )
             realiser = Realiser(graph, stabiliser, spec.hardware.recovery)
-            budget = Budget(2.0 ** (data.input_bits - 1), allowance(spec), tolerance)
+            budget = Budget(2.0 ** (data.word_bits - 1), allowance(spec), tolerance)
             wave = realiser.add("cosine", resonator, graph.input, budget)
             designs.append(
                 Design.of(

@@ -1,0 +1,173 @@
+"""Designs the filters of a chain, so that together they meet the whole mask.
+
+Each faster link only has to stop what would fold onto the band below the stopband, and may droop as it likes. The
+slowest link is then fitted to the mask itself: at each of its own frequencies it undoes their droop, and is held to
+whichever image of that frequency they let through most.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from linphase.design.fir.exchange import equiripple
+from linphase.design.fir.shortest import Trial, round_taps, shortest
+from linphase.design.fir.symmetry import estimate_order, parities
+from linphase.design.limits import MAX_ORDER
+from linphase.design.rates.links import Chain, Edges, Filter, Fir, Link, Sums, droop
+from linphase.design.shortfall import Shortfall
+from linphase.spec.mask import Band, Mask
+from linphase.spec.rate import MOST_SUMS
+from linphase.support.types import Floats, Progress
+
+Gain = Callable[[Floats], Floats]
+
+_IMAGES = 6
+_POINTS = 513
+_LOOSE = 0.02
+"""The passband ripple of a faster link, which the slowest undoes."""
+
+
+@dataclass(frozen=True)
+class Curved(Band):
+    """A band whose ideal and tolerance are given at evenly spaced frequencies."""
+
+    ideals: tuple[float, ...] = field(default=(), repr=False)
+    tolerances: tuple[float, ...] = field(default=(), repr=False)
+
+    @cached_property
+    def _curve(self) -> CubicSpline:
+        return CubicSpline(np.linspace(self.low, max(self.high, self.low + 1e-9), len(self.ideals)), self.ideals)
+
+    def ideal(self, w: Floats) -> Floats:
+        return np.asarray(self._curve(w))
+
+    def tolerance(self, w: Floats) -> Floats:
+        return np.interp(w, self._curve.x, self.tolerances)
+
+    def at(self, w: float) -> tuple[float, float]:
+        return self.ideal(np.array([w])).item(), self.tolerance(np.array([w])).item()
+
+
+def fitted(chain: Chain, mask: Mask, strictness: int, progress: Progress) -> list[Filter]:
+    """A filter for each link. With more `strictness`, the faster ones take less for granted of the transition."""
+    *helpers, shaper = chain.inwards
+    filters, edges = dict[int, Filter](), Edges.of(mask)
+
+    def so_far(w: Floats) -> Floats:
+        return np.asarray(
+            np.prod([np.ones_like(w), *(one.gain(w * chain.strides[i]) for i, one in filters.items())], axis=0)
+        )
+
+    for index, slower in zip(chain.inwards, chain.inwards[1:], strict=False):
+        link, stride, image = chain.links[index], chain.strides[index], 2 * math.pi / chain.strides[slower]
+        if not edges or image - edges.stopped <= edges.passed:
+            raise Shortfall(
+                f"the stage {link} has no room between the passband and its first alias", "use fewer stages"
+            )
+        if link.kind == "sums":
+            filters[index] = Sums(link, link.order or sums_order(edges, stride, image, so_far, strictness))
+        else:
+            reach = edges.stopped - max(0.2 - 0.1 * strictness, 0) * (edges.stopped - edges.passed)
+            depth = edges.depth * 0.9 * 0.8**strictness
+            filters[index] = _lowpass(link, edges.passed * stride, (image - reach) * stride, _LOOSE, depth, progress)
+    link, stride = chain.links[shaper], chain.strides[shaper]
+    if link.kind == "fir":
+        filters[shaper] = _fir(link, _seen_by(mask, stride, link.up, so_far), progress)
+    elif link.kind == "half-band" and edges:
+        ripple = min(band.ripple for band in mask.bands if band.gain) / (len(helpers) + 1)
+        filters[shaper] = _lowpass(
+            link, edges.passed * stride, edges.stopped * stride, ripple, min(ripple, edges.depth * 0.99), progress
+        )
+    elif link.kind == "sums" and link.order:
+        filters[shaper] = Sums(link, link.order)
+    else:
+        raise Shortfall(f"the slowest stage, {link}, cannot follow this mask", 'make it kind = "fir"')
+    return [filters[index] for index in range(len(chain.links))]
+
+
+def sums_order(edges: Edges, stride: int, image: float, so_far: Gain = np.ones_like, strictness: int = 0) -> int:
+    """The fewest running sums that hold down the first image, once the droop has been undone."""
+    w, length = np.linspace(0, edges.stopped, 49)[1:-1], round(2 * math.pi / image / stride)
+    w = np.append(w, edges.passed)
+    each = droop((image - w) * stride, length) / droop(w * stride, length)
+    excess = edges.skirt(w) * so_far(image - w) / so_far(w) / (0.97 * edges.depth)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        needed = np.where(excess > 1, np.where(each < 1, np.log(excess) / -np.log(each), np.inf), 0).max()
+    if needed + strictness > MOST_SUMS:
+        raise Shortfall(f"it would need over {MOST_SUMS} running sums", "let them change the rate by less")
+    return max(math.ceil(needed), 1) + strictness
+
+
+def _seen_by(mask: Mask, stride: int, up: int, others: Gain) -> Mask:
+    """What a link of this `stride` must do, so that with the `others` the whole meets `mask`."""
+    if mask.bands[-1].low * stride >= math.pi and stride > 1:
+        raise Shortfall("the slowest stage does not see the stopband", "let it change the rate too")
+    bands = []
+    for band in mask.bands:
+        low, high = band.low * stride, min(band.high * stride, math.pi)
+        w = np.linspace(low, high, _POINTS) / stride
+        gain = np.maximum(others(w), 1e-30)
+        tolerance = 0.998 * band.tolerance(w) / gain
+        if not band.gain:
+            turns = 2 * math.pi / stride * np.arange(1, min(_IMAGES, stride // 2) + 1)[:, None]
+            images = np.vstack([w, turns - w, turns + w])
+            leak = others(images.ravel()).reshape(images.shape)[1:].max(axis=0, initial=1e-30)
+            tolerance = np.minimum(
+                np.minimum(tolerance, 0.99 * mask.bands[-1].ripple / leak), max(0.1 * mask.peak, band.ripple)
+            )
+        ideals, tolerances = up * band.ideal(w) / gain, up * tolerance
+        curves = tuple(ideals.tolist()), tuple(tolerances.tolist())
+        bands.append(Curved(low, high, float(ideals[-1]), float(tolerances.min()), band.sloped, None, *curves))
+    return Mask(tuple(bands), mask.phase)
+
+
+def _fir(link: Link, mask: Mask, progress: Progress) -> Fir:
+    """The shortest filter for a mask, or one of the link's own order."""
+    if link.order:
+        taps = equiripple(mask, link.order)
+        trials = [Trial(taps, mask.error(taps))]
+    elif (order := estimate_order(mask)) > 1.25 * MAX_ORDER:
+        raise Shortfall(f"the stage {link} would need an order of about {order:,}", "use more stages")
+    else:
+        # An even order has symmetry in both phases of an interpolator by 2.
+        wanted = [0] if (link.up == 2 or order > 1000) and 0 in parities(mask) else parities(mask)
+        trials = [shortest(mask, parity, MAX_ORDER, progress) for parity in wanted]
+    if not (passing := [trial for trial in trials if trial.passes]):
+        error = min((trial.error for trial in trials), default=math.inf)
+        raise Shortfall(f"the stage {link} has {error:.3g} times the error allowed", "pin a higher order, or none")
+    integers, bits = round_taps(mask, min(passing, key=lambda trial: (trial.order // 2, -trial.order)).taps)
+    return Fir(link, tuple(integers), bits)
+
+
+def _lowpass(link: Link, passed: float, stopped: float, ripple: float, depth: float, progress: Progress) -> Fir:
+    if link.kind == "fir":
+        bands = Band(0, passed, link.up, link.up * ripple), Band(min(stopped, 3.13), math.pi, 0, link.up * depth)
+        return _fir(link, Mask(bands), progress)
+    edge = max(passed, math.pi - stopped)
+    if edge >= math.pi / 2:
+        raise Shortfall(f"the edges of the stage {link} do not lie on both sides of half its Nyquist", 'use "fir"')
+    mask = Mask((Band(0, edge, link.up, link.up * depth), Band(math.pi - edge, math.pi, 0, link.up * depth)))
+    first = link.order or max(estimate_order(mask) * 7 // 10, 2)
+    for order in range(
+        first + (2 - first) % 4, min(first + 4 if link.order else 3 * first + 40, MAX_ORDER), 4 * (1 + first // 400)
+    ):
+        taps = equiripple(mask, order).copy()
+        taps[1::2], taps[order // 2] = 0, link.up / 2
+        if Trial(taps, mask.error(taps)).passes:
+            integers, bits = round_taps(mask, taps)
+            return Fir(link, tuple(integers), bits)
+    raise Shortfall(f"no half-band filter for the stage {link} is good enough", "pin a higher order, or none")
+
+
+def flat_front(mask: Mask, stride: int, share: float) -> Mask:
+    """For the faster links alone, if a filter of `stride` that takes no account of them does the rest."""
+    edges = Edges.of(mask)
+    if not edges or edges.stopped * stride >= math.pi or mask.antisymmetric:
+        raise Shortfall("the slowest stage does not see the stopband", "let it change the rate too")
+    ripple = share * min(band.ripple / abs(band.gain) for band in mask.bands if band.gain)
+    stop = replace(mask.bands[-1], low=2 * math.pi / stride - edges.stopped, ripple=0.9 * edges.depth)
+    return Mask((Band(0, edges.passed, 1, ripple), stop))

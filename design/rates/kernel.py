@@ -1,0 +1,142 @@
+"""Any single-rate architecture as the slowest stage of a chain, with the papers' own ways to change the rate."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from linphase.design.architectures.registry import search
+from linphase.design.rates.links import Fir, Link
+from linphase.record import Design
+from linphase.spec import Rate, Spec
+from linphase.spec.given import Taps
+from linphase.structure.blocks import Cascade, Level, Requantise, Sum, TapSum
+from linphase.structure.graph import Graph, Stream
+from linphase.structure.nodes import Node
+from linphase.structure.rates import convolved, stretched
+from linphase.support.spectrum import peak_gain
+from linphase.support.types import Floats, Parameters, Progress
+
+_HEADROOM = 2
+"""Bits for what faster links may overshoot by."""
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A design of one rate, to be put between zeros going in and samples thrown away."""
+
+    link: Link
+    design: Design
+
+    @staticmethod
+    def of(spec: Spec, link: Link, stride: int, share: float, progress: Progress, *, later: bool) -> "Kernel":
+        """With `share` of the passband's ripple. Its words are finer than the core's, so its own noise is small.
+
+        If it comes `later` than other links, its input is theirs.
+        """
+        data, response = spec.data, spec.response
+        changes: dict[str, object] = {"sample_rate": response.filter_rate / stride, "upsampled_by": 1}
+        for key in ("passband_ripple", "passband_ripple_db"):
+            changes |= {key: share * ripple} if (ripple := getattr(response, key, None)) else {}
+        if isinstance(response, Taps):
+            changes |= {"values": tuple(response.taps.tolist()), "fraction_bits": 0}
+        output_bits = data.output_bits + math.ceil(math.log2(link.up)) + (_HEADROOM + 1) * (stride > 1)
+        widths = {
+            "input_bits": min(data.output_bits + 2 * _HEADROOM + 2, 32) if later else data.word_bits,
+            "output_bits": min(output_bits, 48),
+        }
+        hardware = spec.hardware.model_copy(
+            update=_UNTIMED | {"recovery": spec.hardware.recovery and not _is_tapped(link)}
+        )
+        alone = {
+            "rate": Rate(),
+            "response": response.model_copy(update=changes),
+            "data": data.model_copy(update=widths),
+            "hardware": hardware,
+        }
+        return Kernel(link, search(link.kind, spec.model_copy(update=alone), progress))
+
+    @cached_property
+    def response(self) -> Floats:
+        return self.design.taps * self.link.up
+
+    @property
+    def heals(self) -> bool:
+        return self.design.heals or self._feeds is not None
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.design.parameters
+
+    @property
+    def _feeds(self) -> tuple[Node, Cascade] | None:
+        """The tap sum and the accumulators of a piecewise decimator."""
+        first, second, *_ = self.design.structure.nodes
+        return (first, second.block) if _is_tapped(self.link) and isinstance(second.block, Cascade) else None
+
+    def add_to(self, graph: Graph) -> Stream:
+        """All but its last rounding, with the gain that an interpolator needs."""
+        structure, data = self.design.structure, self.design.spec.data
+        *nodes, last = structure.nodes
+        assert isinstance(last.block, Requantise)
+        if self._feeds:
+            y = _tapped(graph, *self._feeds, nodes[-1].block.output_bits[0])
+        else:
+            inner = structure.model_copy(update={"nodes": tuple(nodes)})
+            y = inner.flow([graph.input], lambda node, streams: graph.add(node.name, node.block, *streams))
+        y = Stream(y.name, y.bits, graph.input.fraction + last.block.shift + data.output_bits - data.input_bits)
+        return graph.sum("upsampling", (self.link.up, y)) if self.link.up > 1 else y
+
+    def factors(self) -> list[Fir] | None:
+        """If it is a decimator of sparse filters in series, each at the lowest rate that its strides allow.
+
+        This is Remark 13 of Beylkin, Lewis and Monzón, and it serves an interpolated FIR filter as well.
+        """
+        blocks = [node.block for node in self.design.structure.nodes]
+        sums = [block for block in blocks if isinstance(block, TapSum)]
+        series = all(
+            isinstance(block, Requantise)
+            or (isinstance(block, TapSum | Sum) and block.inputs == 1 == len(block.output_bits))
+            for block in blocks
+        )
+        if self.link.up > 1 or not series or len(sums) < 2:
+            return None
+        filters = [block.outputs[0].taps for block in sums]
+        placed = sorted(((math.gcd(self.link.down, *taps), taps) for taps in filters), key=lambda pair: pair[0])
+        steps = [1, *(step for step, _ in placed[1:]), self.link.down]
+        if any(after % before for before, after in pairwise(steps)) or sum(map(max, filters)) != self.design.length - 1:
+            return None
+        firs, whole = list[Fir](), np.ones(1)
+        for (_, taps), step, following in zip(placed, steps, steps[1:], strict=False):
+            dense = tuple(taps.get(delay, 0) for delay in range(0, max(taps) + 1, step))
+            whole = convolved(whole, stretched(np.array(dense, dtype=np.float64), step))
+            bits = round(math.log2(peak_gain(whole) / peak_gain(self.response)))
+            whole = np.ldexp(whole, -bits)
+            firs.append(Fir(Link("fir", 1, following // step), dense, bits))
+        return firs
+
+
+_UNTIMED: dict[str, object] = {"clock": None, "lanes": 1, "clocks_per_sample": 1, "max_delay": None, "max_dsp": None}
+
+
+def _is_tapped(link: Link) -> bool:
+    return link.kind == "piecewise" and link.up == 1 < link.down
+
+
+def _tapped(graph: Graph, taps: Node, cascade: Cascade, bits: int) -> Stream:
+    """The accumulators first, with each term taken straight from the one of its own degree.
+
+    No product is then inside a loop, so each is made only for the outputs that are kept, whatever the ratio.
+    """
+    assert isinstance(taps.block, TapSum)
+    ramps, step = [graph.input], Cascade(levels=(Level(bits=bits, fed=True),), pole=cascade.pole, stride=cascade.stride)
+    for index in range(len(cascade.levels)):
+        ramps += graph.add(f"ramp{index + 1}", step, ramps[-1])
+    depths = [len(cascade.levels) - index for index, level in enumerate(cascade.levels) if level.fed] + [0]
+    parts = [
+        graph.add(f"terms{depth}", TapSum(outputs=(output.model_copy(update={"bits": bits}),)), ramps[depth])[0]
+        for depth, output in zip(depths, taps.block.outputs, strict=False)
+    ]
+    return graph.sum("total", *((1, part) for part in parts), bits=bits)

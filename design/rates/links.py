@@ -1,0 +1,134 @@
+"""The stages of a chain as they are planned, and as filters in integers."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from linphase.spec.mask import Mask
+from linphase.structure.rates import strides
+from linphase.support.spectrum import Spectrum
+from linphase.support.types import Floats
+
+
+@dataclass(frozen=True)
+class Link:
+    """One stage: its kind, its factors, and its order if that is known."""
+
+    kind: str
+    up: int = 1
+    down: int = 1
+    order: int | None = None
+
+    def __str__(self) -> str:
+        factors = [f"{word} {factor}" for word, factor in (("up", self.up), ("down", self.down)) if factor > 1]
+        return " ".join([self.kind, *factors])
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Links in the order in which samples pass them."""
+
+    links: tuple[Link, ...]
+
+    def __str__(self) -> str:
+        return ", ".join(map(str, self.links))
+
+    @cached_property
+    def strides(self) -> list[int]:
+        return strides([(link.up, link.down) for link in self.links])
+
+    @property
+    def inwards(self) -> list[int]:
+        """The links from the fastest to the slowest, which is the one that shapes the response."""
+        order = list(range(len(self.links)))
+        return order if self.strides[0] <= self.strides[-1] else order[::-1]
+
+
+@dataclass(frozen=True)
+class Edges:
+    """What the faster links need to know of a mask. Frequencies are in radians at the rate of the whole filter."""
+
+    passed: float
+    stopped: float
+    depth: float
+    """The gain that an alias may have, as a share of the highest gain asked for."""
+
+    @staticmethod
+    def of(mask: Mask) -> "Edges | None":
+        """`None` unless everything above some frequency is stopped."""
+        *lower, top = mask.bands
+        passing = [band.high for band in lower if band.gain]
+        return (
+            Edges(max(passing), top.low, top.ripple / mask.peak)
+            if passing and not top.gain and top.high == math.pi
+            else None
+        )
+
+    def skirt(self, w: Floats) -> Floats:
+        """A little more than the gain that the whole is likely to have, up to the stopband."""
+        across = np.clip((w - self.passed) / (self.stopped - self.passed), 0, 1)
+        return np.asarray(np.minimum(1.1 * np.cos(np.pi / 2 * across) ** 2, 1))
+
+
+@dataclass(frozen=True)
+class Fir:
+    """The filter `taps / 2**fraction_bits`. An interpolator's has its factor as gain."""
+
+    link: Link
+    taps: tuple[int, ...]
+    fraction_bits: int
+
+    @cached_property
+    def response(self) -> Floats:
+        return np.ldexp(np.array(self.taps, dtype=np.float64), -self.fraction_bits)
+
+    def gain(self, w: Floats) -> Floats:
+        """Its size at frequencies of its own rate, without that factor."""
+        return np.abs(Spectrum(self.response, density=1).at(w)) / self.link.up
+
+
+@dataclass(frozen=True)
+class Sums:
+    """`order` running sums in series, each as long as the link's factor, over a power of two."""
+
+    link: Link
+    order: int
+
+    @property
+    def length(self) -> int:
+        return self.link.up * self.link.down
+
+    @property
+    def fraction_bits(self) -> int:
+        return int(self.length**self.order // self.link.up - 1).bit_length()
+
+    @property
+    def _scale(self) -> float:
+        return float(self.length**self.order / 2**self.fraction_bits)
+
+    @cached_property
+    def response(self) -> Floats:
+        return self._scale * boxcars(self.length, self.order)
+
+    def gain(self, w: Floats) -> Floats:
+        return self._scale / self.link.up * droop(w, self.length) ** self.order
+
+
+Filter = Fir | Sums
+
+
+def droop(w: Floats, length: int) -> Floats:
+    """The gain of the mean of `length` samples."""
+    folded = np.abs((w + np.pi) % (2 * np.pi) - np.pi)
+    return np.asarray(np.abs(np.sinc(folded * length / (2 * np.pi)) / np.sinc(folded / (2 * np.pi))))
+
+
+def boxcars(length: int, count: int) -> Floats:
+    """The taps of so many means in series."""
+    taps = np.ones(1)
+    for _ in range(count):
+        sums = np.cumsum(np.pad(taps, (length, length - 1))) / length
+        taps = sums[length:] - sums[:-length]
+    return taps

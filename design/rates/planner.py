@@ -1,0 +1,135 @@
+"""Designs the chains that are worth trying for a spec, or the one that it pins."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from linphase.design.architectures.registry import ARCHITECTURES, cure
+from linphase.design.fir.shortest import round_taps
+from linphase.design.fir.symmetry import estimate_order
+from linphase.design.limits import MAX_ORDER
+from linphase.design.polynomial.narrow import Narrow
+from linphase.design.rates.assemble import assembled
+from linphase.design.rates.fit import fitted, flat_front
+from linphase.design.rates.kernel import Kernel
+from linphase.design.rates.links import Chain, Filter, Fir, Link
+from linphase.design.rates.search import promising
+from linphase.design.shortfall import Shortfall, contained
+from linphase.record import Design
+from linphase.spec import Spec
+from linphase.spec.rate import STAGE_KINDS
+from linphase.spec.traced import TracedMask
+from linphase.support.types import Progress, prefixed
+
+QUICK_ORDER = 4000
+"""One polyphase filter of a higher order takes longer to design than all the chains together."""
+
+_TRIED = 8
+_SHORT = 500
+"""Under this order chains are quick to design and close in area, so twice as many are tried."""
+_WORK = 1 << 22
+"""Taps of the whole filter, over all the chains that are tried."""
+_FRONT_SHARE = 0.35
+_AWKWARD_PRIME = 11
+
+
+def candidates(spec: Spec, *, thorough: bool = False) -> list[Chain]:
+    """What is pinned, or else the most promising chains, one polyphase filter, and for some ratios a piecewise one."""
+    rate, architecture = spec.rate, spec.hardware.architecture
+    if rate.stages:
+        kinds = ["fir" if one.kind == "direct" else one.kind for one in rate.stages]
+        links = (
+            Link(kind, one.interpolate, one.decimate, one.order) for kind, one in zip(kinds, rate.stages, strict=True)
+        )
+        return [Chain(tuple(links))]
+    if architecture != "auto":
+        return [single(spec, "fir" if architecture == "direct" else architecture)]
+    mask = spec.response.mask()
+    order = estimate_order(mask)
+    chains = promising(spec, min(max(_WORK // order, 2), _TRIED * (2 if order < _SHORT else 1)))
+    if order <= (MAX_ORDER if thorough else QUICK_ORDER) or isinstance(mask, TracedMask) or not chains:
+        chains.append(single(spec))
+    ratio = rate.interpolate * rate.decimate
+    awkward = thorough or ratio > math.prod(_small_factors(ratio))
+    if awkward and ratio in (rate.interpolate, rate.decimate) and not isinstance(mask, TracedMask):
+        with contained():
+            narrow = not ARCHITECTURES["piecewise"].hopeless(spec) and Narrow.of(mask).turns <= 16
+        chains += [single(spec, "piecewise")] * narrow
+    return chains
+
+
+def _small_factors(number: int) -> Iterator[int]:
+    for factor in range(2, _AWKWARD_PRIME):
+        while number % factor == 0:
+            number //= factor
+            yield factor
+
+
+def single(spec: Spec, kind: str = "fir") -> Chain:
+    """The whole change in one stage."""
+    return Chain((Link(kind, spec.rate.interpolate, spec.rate.decimate),))
+
+
+def designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
+    """The design of one chain, which meets the response. Raises `Shortfall` if it has none."""
+    progress, kinds = prefixed(str(chain), progress), [link.kind for link in chain.links]
+    name = (
+        "chain" if len(kinds) > 1 or kinds[0] in ("sums", "half-band") else "direct" if kinds == ["fir"] else kinds[0]
+    )
+    with threadpool_limits(1), contained():
+        for filters in _attempts(spec, chain, progress):
+            progress("checking the whole chain")
+            design = assembled(spec, name, filters)
+            if not design.fault or design.error < 1:
+                break
+        if design.fault:
+            advice = "pin higher orders or none" if spec.rate.stages else "relax that, or pin other stages"
+            raise Shortfall(f"the closest design fails, as {design.fault}", advice)
+        return design
+
+
+def attempted(spec: Spec, chain: Chain, progress: Progress) -> Design:
+    """`designed`, and it must also be expected to reach the clock and keep to the caps."""
+    design = designed(spec, chain, progress)
+    with contained():
+        if design.shortcoming:
+            raise Shortfall(design.shortcoming, cure(design))
+    return design
+
+
+def _attempts(spec: Spec, chain: Chain, progress: Progress) -> Iterator[Sequence[Filter | Kernel]]:
+    """The filters of a chain, each time with more margin in the faster links."""
+    mask, (*faster, slowest) = spec.response.mask(), chain.inwards
+    link, stride = chain.links[slowest], chain.strides[slowest]
+    if misplaced := [chain.links[index] for index in faster if chain.links[index].kind not in STAGE_KINDS]:
+        raise Shortfall(f"{misplaced[0].kind} can only be the stage at the lowest rate", "move it there")
+    if isinstance(mask, TracedMask) and (faster or link.kind in ("sums", "half-band")):
+        raise Shortfall("taps that are given are built as one stage", "remove the stages, or give a mask")
+    if link.kind not in STAGE_KINDS:
+        yield from _around_a_kernel(spec, chain, progress)
+    elif isinstance(mask, TracedMask):
+        given = np.array(mask.taps) * link.up
+        integers, bits = round_taps(TracedMask.around(given, mask.tolerance * link.up), given)
+        yield [Fir(link, tuple(integers), bits)]
+    else:
+        yield from (fitted(chain, mask, strictness, progress) for strictness in range(3 if stride > 1 else 1))
+
+
+def _around_a_kernel(spec: Spec, chain: Chain, progress: Progress) -> Iterator[Sequence[Filter | Kernel]]:
+    """An architecture knows nothing of the other links, so they are made flat, with part of the ripple."""
+    slowest = chain.inwards[-1]
+    link, stride = chain.links[slowest], chain.strides[slowest]
+    if min(link.up, link.down) > 1:
+        raise Shortfall(f"{link.kind} cannot both interpolate and decimate", 'let a stage of kind "fir" do one of them')
+    if len(chain.links) == 1:
+        kernel = Kernel.of(spec, link, 1, 1, progress, later=False)
+        factors = kernel.factors()
+        yield [kernel] if factors is None else factors
+        return
+    front = flat_front(spec.response.mask(), stride, _FRONT_SHARE)
+    kernel = Kernel.of(spec, link, stride, 0.98 - _FRONT_SHARE, progress, later=slowest > 0)
+    for strictness in range(3):
+        others = fitted(Chain(chain.links[:slowest] + chain.links[slowest + 1 :]), front, strictness, progress)
+        yield [*others[:slowest], kernel, *others[slowest:]]

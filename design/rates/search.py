@@ -1,0 +1,157 @@
+"""Lists the ways to factor a ratio and to choose each stage's kind, with the most promising first.
+
+The costs here are rough and quick. The best few chains are then designed, and ranked by the real model.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import pairwise, product
+
+import numpy as np
+
+from linphase.design.fir.symmetry import estimate_order
+from linphase.design.limits import MAX_ORDER
+from linphase.design.ranking import counts_blocks
+from linphase.design.rates.fit import sums_order
+from linphase.design.rates.links import Chain, Edges, Link, droop
+from linphase.design.shortfall import Shortfall
+from linphase.pipeline.devices import DEVICES
+from linphase.spec import Spec
+
+_MOST_LINKS = 4
+_MOST_LATER_FACTOR = 64
+"""Only the fastest stage may change the rate by more, unless a prime leaves no choice."""
+_MOST_DROOP = 10
+_LONGEST_SUMS = 2048
+_BUFFER = 120
+"""The area that any stage adds for its buffer and its control."""
+
+
+def promising(spec: Spec, count: int) -> list[Chain]:
+    """Up to `count` chains of two links or more."""
+    mask = spec.response.mask()
+    if not (edges := Edges.of(mask)):
+        return []
+    rough = _Rough(spec, edges, estimate_order(mask))
+    costs = {}
+    for chain in _chains(spec, edges):
+        with suppress(Shortfall):
+            costs[chain] = rough.of(chain)
+    by_products = spec.hardware.minimize == "multipliers" and not counts_blocks(spec)
+    return sorted(costs, key=lambda chain: costs[chain][:: 1 if by_products else -1])[:count]
+
+
+def _chains(spec: Spec, edges: Edges) -> Iterator[Chain]:
+    """One of P and Q is shared out among the links. All of the other goes to the fastest."""
+    up, down = spec.rate.interpolate, spec.rate.decimate
+    for shared, lumped, rising in ((down, up, False), (up, down, True)):
+        for *faster, slowest in _factors(shared, _MOST_LINKS):
+            if not faster or edges.stopped * (shared // slowest) >= math.pi:
+                continue
+            # Sums that interpolate do not recover from a flipped bit.
+            sums = ["sums"] * (not (rising and spec.hardware.recovery))
+            kinds = [sums + ["fir"] + ["half-band"] * (factor == 2) for factor in faster]
+            kinds[0] = kinds[0] if lumped == 1 else ["fir"]
+            options = [(*own, "fir") for own in product(*kinds)]
+            options += [("half-band",) * (len(faster) + 1)] * (lumped == 1 and {*faster, slowest} == {2})
+            for own in options:
+                factors = zip(own, [*faster, slowest], [lumped, *[1] * len(faster)], strict=True)
+                links = tuple(Link(kind, *((f, other) if rising else (other, f))) for kind, f, other in factors)
+                yield Chain(links[::-1] if rising else links)
+
+
+def _factors(number: int, most: int, *, first: bool = True) -> Iterator[tuple[int, ...]]:
+    """Each way to write a number as up to `most` factors in order. The last may be 1."""
+    divisors = [d for d in range(2, (number if first else min(number, _MOST_LATER_FACTOR)) + 1) if number % d == 0]
+    if first or number <= _MOST_LATER_FACTOR or not divisors:
+        yield (number,)
+    for divisor in (divisors or [number] * (number > 1)) if most > 1 else ():
+        yield from ((divisor, *rest) for rest in _factors(number // divisor, most - 1, first=False))
+
+
+class _Rough:
+    """The products an input, and the area, that a chain is likely to take."""
+
+    def __init__(self, spec: Spec, edges: Edges, order: int) -> None:
+        self._spec, self._edges, self._order = spec, edges, order
+        self._weights, self._sums = DEVICES[spec.hardware.target].weights, dict[tuple[int, int], int | None]()
+        self._factor_bits = 2 - math.log2(spec.response.mask().finest)
+
+    def of(self, chain: Chain) -> tuple[float, float]:
+        spec, inwards = self._spec, chain.inwards
+        slower = dict(pairwise(inwards))
+        pace, bits = spec.hardware.clocks_per_sample / spec.input_lanes, spec.data.word_bits
+        rate, products, area, sag = 1.0, 0.0, 0.0, 1.0
+        for index, (link, stride) in enumerate(zip(chain.links, chain.strides, strict=True)):
+            later = chain.strides[slower[index]] if index in slower else 0
+            if link.kind == "sums":
+                order = self._sums_order(stride, later)
+                sag /= droop(np.array([self._edges.passed * stride]), later // stride).item() ** order
+                area += self._sums_area(link, order, pace, bits)
+            else:
+                taps = self._taps(link, stride, later)
+                each = taps / link.up / (4 if link.kind == "half-band" else 2 if link.up <= 2 else 1)
+                products += rate * each * link.up / link.down
+                area += self._fir_area(link, taps, each, pace, bits)
+            rate, pace, bits = rate * link.up / link.down, pace * link.down / link.up, spec.data.output_bits + 2
+        if sag > _MOST_DROOP:
+            raise Shortfall("its sums droop too much", "use fewer")
+        return products * (1 + area * 1e-5), area + _BUFFER * len(chain.links)
+
+    def _sums_order(self, stride: int, later: int) -> int:
+        if (stride, later) not in self._sums:
+            self._sums[stride, later] = None
+            if later // stride <= _LONGEST_SUMS or later == self._spec.rate.decimate * self._spec.rate.interpolate:
+                self._sums[stride, later] = sums_order(self._edges, stride, 2 * math.pi / later)
+        if not (order := self._sums[stride, later]):
+            raise Shortfall("it would need too many sums", "use fewer")
+        return order
+
+    def _taps(self, link: Link, stride: int, later: int) -> float:
+        edges, depth = self._edges, -20 * math.log10(self._edges.depth)
+        stopped = 2 * math.pi / later - edges.stopped if later else edges.stopped
+        if link.kind == "half-band":
+            width = math.pi - 2 * stride * max(edges.passed, math.pi / stride - stopped)
+            taps = (depth - 8) / (2.3 * width) if width > 0 else math.inf
+        else:
+            taps = (0.5 * depth + 6) / (2.3 * stride * (stopped - edges.passed)) if later else self._order / stride
+        if not 0 < taps <= MAX_ORDER:
+            raise Shortfall("a stage would be too long", "use more")
+        return taps + 2
+
+    def _sums_area(self, link: Link, order: int, pace: float, bits: int) -> float:
+        channels, out = self._spec.data.channels, self._spec.data.output_bits + 6
+        lanes, growth = math.ceil(link.up / pace), order * math.log2(link.up * link.down)
+        fast, slow = (
+            (bits + (growth + order) / 2, bits + order / 2)
+            if link.up > 1
+            else ((bits + growth + out + order) / 2, out + order / 2)
+        )
+        return order * (fast * (1.1 * lanes + 0.5 * min(channels, 4 * lanes)) + slow * (1.2 + 0.5 * min(channels, 4)))
+
+    def _fir_area(self, link: Link, taps: float, each: float, pace: float, bits: int) -> float:
+        """The smaller of an engine, and of adders for each product."""
+        channels, clocks = self._spec.data.channels, pace * link.down / link.up
+        load = each * math.ceil((bits + 1) / 18) * math.ceil(self._factor_bits / 18) / clocks
+        line = self._memory(1.4 * taps / link.up * channels * bits, 0.14)
+        multipliers = math.ceil(load) * (self._weights["dsp"] if load > 0.2 else 250)
+        engine = (
+            multipliers
+            + math.ceil(load) * line * (1 + (load > 0.5))
+            + self._memory(each * link.up * self._factor_bits, 0.09)
+            + 180
+            + 4 * bits
+        )
+        adders = (
+            math.ceil(1 / pace)
+            * bits
+            * (each * link.up * (1.5 + self._factor_bits / 5) + taps / link.up * min(channels, 4) / 2)
+        )
+        return min(
+            engine if min(pace, clocks) * channels >= 1 else math.inf,
+            adders if min(link.up, link.down) == 1 else math.inf,
+        )
+
+    def _memory(self, bits: float, cells_a_bit: float) -> float:
+        return min(bits * cells_a_bit, math.ceil(bits / 17_000) * self._weights["block_ram"])
