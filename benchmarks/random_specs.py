@@ -5,6 +5,7 @@ taps, and whose Amaranth component equals its golden model. Four in five must be
 usage: python benchmarks/random_specs.py [FIRST_SEED [COUNT]]
 """
 
+import math
 import sys
 import time
 from collections import Counter
@@ -14,6 +15,7 @@ from amaranth.sim import Simulator
 from scipy.signal import fftconvolve, freqz
 
 from linphase.api import Core, Model, UnmetSpecError, design, parse_spec
+from linphase.hw.core import lanes_of
 
 LEAST_MET = 0.8
 SELECTIVE = ["lowpass", "highpass", "bandpass", "bandstop"]
@@ -81,28 +83,30 @@ def random_spec(seed):
     return parse_spec({"response": response, "data": data, "hardware": hardware})
 
 
-def in_amaranth(core, x):
-    """The output of a stream component in Amaranth's own simulator."""
-    y = []
+def in_amaranth(core, x, ratio=1):
+    """The output of a stream component in Amaranth's own simulator, if it has `ratio` times the input's rate."""
+    y, inputs, outputs = [], lanes_of(core.i.payload), lanes_of(core.o.payload)
+    shape = (math.ceil(len(x) * ratio), *x.shape[1:])
 
     async def feed(context):
         context.set(core.i.valid, 1)
-        for value in x.ravel().tolist():
-            context.set(core.i.payload, value)
+        for words in x.reshape(-1, len(inputs)).tolist():
+            for lane, word in zip(inputs, words, strict=True):
+                context.set(lane, word if len(lane) > 1 else word > 0)
             await context.tick().until(core.i.ready)
         context.set(core.i.valid, 0)
 
     async def drain(context):
         context.set(core.o.ready, 1)
-        while len(y) < x.size:
-            y.extend(await context.tick().sample(core.o.payload).until(core.o.valid))
+        while len(y) < math.prod(shape):
+            y.extend(await context.tick().sample(*outputs).until(core.o.valid))
 
     simulator = Simulator(core)
     simulator.add_clock(1e-6)
     simulator.add_testbench(feed)
     simulator.add_testbench(drain)
     simulator.run()
-    return np.array(y).reshape(x.shape)
+    return np.array(y).reshape(shape)
 
 
 def check(seed):
@@ -134,7 +138,7 @@ def centred(taps, w):
 
 def check_response(result):
     """On 32 points to a ripple, and at each band's edges."""
-    response, taps = result.spec.response, result.taps
+    response, taps = result.spec.response, result.unit_taps
     given = getattr(response, "taps", [])
     points = 1 << (16 * max(len(taps), len(given), 256)).bit_length()
     grid, dense = centred(taps, points)

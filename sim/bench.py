@@ -22,15 +22,15 @@ async def replay(dut: Any, scenario: str) -> None:
     inputs = dut.rst, dut.s_axis_tvalid, dut.s_axis_tdata, dut.m_axis_tready
     driven: tuple[int, ...] = (-1,) * len(inputs)
     Clock(dut.clk, _PERIOD_NS, "ns", impl="gpi").start(start_high=False)
-    edge, clock = RisingEdge(dut.clk), 0
-    for tick, length in trace.runs():
+    edge, clock, lanes = RisingEdge(dut.clk), 0, trace.lanes("m_data")
+    for tick, length in trace.buses(len(dut.s_axis_tdata), len(dut.m_axis_tdata)):
         for port, old, new in zip(inputs, driven, tick, strict=False):
             if new != old:
                 port.value = new
         driven, end = tick, clock + length
         while clock < end:
             await edge
-            if fault := _fault(dut, tick):
+            if fault := _fault(dut, tick, lanes):
                 raise AssertionError(f"sample {tick.sample}, clock {clock}: {fault}")
             clock += 1
             if end - clock > _WORTH_SLEEPING:
@@ -45,15 +45,20 @@ async def _sleep(dut: Any, tick: Tick, clocks: int) -> int:
     return round((get_sim_time("ns") - start) / _PERIOD_NS)
 
 
-def _fault(dut: Any, tick: Tick) -> str | None:
+def _fault(dut: Any, tick: Tick, lanes: int) -> str | None:
     if tick.rst:
         seen = str(dut.s_axis_tready.value)
         return None if tick.s_ready == ANY or seen == "0" else f"s_axis_tready is {seen} during a reset, and must be 0"
     for name, expected in (("s_axis_tready", tick.s_ready), ("m_axis_tvalid", tick.m_valid)):
         if (seen := str(getattr(dut, name).value)) != str(expected):
             return f"{name} is {seen} in the Verilog and {expected} in the golden model"
-    if tick.m_valid:
-        word = dut.m_axis_tdata.value
-        if (value := word.to_signed() if word.is_resolvable else str(word)) != tick.m_data:
-            return f"m_axis_tdata is {value} in the Verilog and {tick.m_data} in the golden model"
+    if tick.m_valid and (seen := str(dut.m_axis_tdata.value)) != (due := f"{tick.m_data:0{len(seen)}b}"):
+        return f"m_axis_tdata is {_words(seen, lanes)} in the Verilog and {_words(due, lanes)} in the golden model"
     return None
+
+
+def _words(bits: str, lanes: int) -> str:
+    """The lanes of a bus in decimal, lowest first. One with unknown bits stays in binary."""
+    width = len(bits) // lanes
+    words = [bits[end - width : end] for end in range(len(bits), 0, -width)]
+    return ", ".join(word if word.strip("01") else str(int(word, 2) - (int(word[0]) << width)) for word in words)

@@ -9,15 +9,27 @@ from linphase.golden.blocks import StructureModel
 from linphase.record import Design
 from linphase.structure.analysis import inner_responses
 from linphase.structure.blocks import Mixer, Recursion, Requantise
-from linphase.structure.nodes import Nesting
+from linphase.structure.nodes import Nesting, Stage
 from linphase.support.types import Floats, Ints
-from linphase.support.words import word_range
+from linphase.support.words import sample_range, word_range
 
 
 def matched(taps: Floats, bits: int) -> Ints:
     """The input that drives the output of `taps` highest."""
-    low, high = word_range(bits)
+    low, high = sample_range(bits)
     return np.where(taps[::-1] < 0, low, high)
+
+
+def both_ways(x: Ints, design: Design) -> Iterator[Ints]:
+    """An input of the extreme values, and its opposite, each placed so that its last sample gives an output."""
+    x = _aligned(x, design)
+    yield from (x, sum(sample_range(design.spec.data.input_bits)) - x)
+
+
+def _aligned(x: Ints, design: Design) -> Ints:
+    """Lengthened to whole rounds of a decimator, with its last sample at the start of the last round."""
+    down = design.spec.rate.decimate
+    return np.pad(x, ((1 - len(x)) % down, down - 1), mode="edge")
 
 
 def inner_worst_cases(design: Design, budget: int) -> Iterator[Ints]:
@@ -31,7 +43,7 @@ def inner_worst_cases(design: Design, budget: int) -> Iterator[Ints]:
     for x in sorted(inputs.values(), key=len):
         if (budget := budget - 2 * len(x)) < 0:
             return
-        yield from (x, ~x)
+        yield from both_ways(x, design)
 
 
 def ties(design: Design, random: np.random.Generator) -> Iterator[Ints]:
@@ -39,9 +51,11 @@ def ties(design: Design, random: np.random.Generator) -> Iterator[Ints]:
     *inner, last = design.structure.blocks()
     if not isinstance(last, Requantise) or last.shift < 8 or design.spec.data.rounding == "floor":
         return  # noise finds them, or there is no such thing
+    if design.spec.data.input_bits == 1:
+        return
     if len(design.noise) == 1:
-        yield from _solved_ties(design, last.shift)
-    elif last.shift <= 22 and not any(isinstance(block, Nesting | Recursion | Mixer) for block in inner):
+        yield from (_aligned(x, design) for x in _solved_ties(design, last.shift))
+    elif last.shift <= 22 and not any(isinstance(block, Nesting | Recursion | Mixer | Stage) for block in inner):
         yield from _found_ties(design, last.shift, random)
 
 
@@ -49,13 +63,15 @@ def _solved_ties(design: Design, shift: int) -> Iterator[Ints]:
     """The taps are exact integers. Differences of neighbours give ever smaller outputs from small inputs, as in
     Euclid's algorithm, and going down that ladder hits any target."""
     data = design.spec.data
-    taps = [int(tap) for tap in np.ldexp(design.taps[::-1], shift + data.output_bits - data.input_bits)]
+    first_phase = design.taps[:: design.spec.rate.interpolate]
+    taps = [round(tap) for tap in np.ldexp(first_phase[::-1], shift + data.output_bits - data.input_bits)]
     places = sorted({abs(tap): place for place, tap in enumerate(taps) if tap}.items())
     rung = [
         (size, np.sign(taps[place]) * np.eye(1, len(taps), place, dtype=np.int64)[0])
         for size, place in places[:: len(places) // 64 + 1]
     ]
-    ladder = list(rung)
+    if not (ladder := list(rung)):
+        return
     for _ in range(24):
         steps = {high - low: x_high - x_low for (low, x_low), (high, x_high) in pairwise(rung)}
         rung = sorted((dict(rung[:1]) | steps).items(), key=lambda item: item[0])

@@ -1,5 +1,6 @@
 """Long runs: a compiled Verilator loop against the golden model, a block at a time, in constant memory."""
 
+import math
 import os
 import subprocess
 import time
@@ -18,7 +19,7 @@ from linphase.sim.tools import environment
 from linphase.support.errors import VerificationError
 from linphase.support.process import errors_in, run_tool
 from linphase.support.types import Ints, Progress, silent
-from linphase.support.words import bus_bits, word_range
+from linphase.support.words import bus_bits, bus_words, random_samples
 
 _BLOCK_WORDS = 1 << 17
 
@@ -35,14 +36,14 @@ class Soak:
 def noise_blocks(design: Design, samples: int, seed: int) -> Iterator[Ints]:
     """Full-scale noise, `samples` in each channel."""
     data, random = design.spec.data, np.random.default_rng(seed)
-    step = max(_BLOCK_WORDS // data.channels, 1)
+    step = max(_BLOCK_WORDS // data.channels // math.ceil(design.spec.rate.ratio), 1)
     for start in range(0, samples, step):
-        yield random.integers(*word_range(data.input_bits), (min(step, samples - start), data.channels), endpoint=True)
+        yield random_samples(random, data.input_bits, (min(step, samples - start), data.channels))
 
 
 def soak(design: Design, verilog: bytes, blocks: Iterable[Ints], *, seed: int = 0, progress: Progress = silent) -> Soak:
     """Compare every output value, with occasional stalls on both sides. Clocks are for the cocotb scenarios."""
-    env, data, pipeline = environment("verilator"), design.spec.data, design.pipeline
+    env, pipeline = environment("verilator"), design.pipeline
     with TemporaryDirectory(prefix="linphase-") as scratch:
         folder = Path(scratch)
         (folder / "core.v").write_bytes(verilog)
@@ -55,8 +56,7 @@ def soak(design: Design, verilog: bytes, blocks: Iterable[Ints], *, seed: int = 
             raise VerificationError(f"verilator cannot compile the Verilog:\n{errors_in(log, design.name)}")
         arguments = (
             seed % (1 << 63),
-            bus_bits(data.output_bits),
-            bus_bits(data.input_bits),
+            *(bits // 8 for bits in design.spec.buses),
             100 * (pipeline.latency + pipeline.interval),
         )
         process = subprocess.Popen(
@@ -73,18 +73,33 @@ def soak(design: Design, verilog: bytes, blocks: Iterable[Ints], *, seed: int = 
 def _compare(model: Model, process: subprocess.Popen[bytes], blocks: Iterable[Ints], progress: Progress) -> Soak:
     assert process.stdin
     assert process.stdout
-    done, start = 0, time.perf_counter()
+    data, rate = model.design.spec.data, model.design.spec.rate
+    input_bytes, output_bytes = bus_bits(data.input_bits) // 8, bus_bits(data.output_bits) // 8
+    given, done, start = 0, 0, time.perf_counter()
     for block in blocks:
+        given += len(block)
+        due = math.ceil(given * rate.ratio) * data.channels - done
+        words = bus_words(block, data.input_bits).astype("<i8").reshape(-1, 1).view(np.uint8)[:, :input_bytes]
         with suppress(BrokenPipeError):
-            process.stdin.write(np.int64(block.size).tobytes() + block.tobytes())
+            process.stdin.write(np.array([words.size, due * output_bytes], dtype=np.int64).tobytes() + words.tobytes())
             process.stdin.flush()
         expected = model(block).ravel()  # while the simulator works on the same block
-        seen = np.frombuffer(process.stdout.read(8 * block.size), dtype=np.int64)
-        if len(seen) < block.size:
-            return Soak(done, time.perf_counter() - start, f"after sample {done}: the Verilog stopped giving outputs")
+        seen = _signed(process.stdout.read(due * output_bytes), output_bytes)
+        if len(seen) < due:
+            return Soak(
+                done,
+                time.perf_counter() - start,
+                f"after sample {done}: the Verilog stopped giving outputs, or gave too many",
+            )
         if len(wrong := np.flatnonzero(seen != expected)):
             values = f"{seen[wrong[0]]} in the Verilog and {expected[wrong[0]]} in the golden model"
             return Soak(done, time.perf_counter() - start, f"sample {done + wrong[0]}: m_axis_tdata is {values}")
-        done += block.size
+        done += due
         progress(f"{done:,} samples agree")
     return Soak(done, time.perf_counter() - start, None)
+
+
+def _signed(raw: bytes, size: int) -> Ints:
+    """Words of `size` bytes each."""
+    words = np.frombuffer(raw, dtype=np.uint8, count=len(raw) // size * size).reshape(-1, size)
+    return np.asarray(np.pad(words, ((0, 0), (8 - size, 0))).view("<i8")[:, 0] >> 64 - 8 * size)

@@ -1,19 +1,23 @@
 """The scenarios that every core has to pass, worked out clock by clock with the golden model."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from linphase.golden import Model
+from linphase.golden.timing import handshake
 from linphase.record import Design
-from linphase.sim.corners import inner_worst_cases, matched, ties
-from linphase.sim.trace import Trace
+from linphase.sim.corners import both_ways, inner_worst_cases, matched, ties
+from linphase.sim.trace import Trace, lane_columns
 from linphase.support.types import Bools, Ints
-from linphase.support.words import bus_bits, word_range
+from linphase.support.words import bus_bits, bus_words, random_samples, sample_range
 
+_LONG = 20_000
 _T = TypeVar("_T", bound=np.generic)
 
 Pattern = Callable[[int], tuple[Bools, Bools]]
@@ -32,54 +36,93 @@ class Stimulus:
     random: np.random.Generator
 
     def scenarios(self) -> Iterator[tuple[str, Trace]]:
-        design, channels = self.design, self.design.spec.data.channels
-        low, high = word_range(design.spec.data.input_bits)
-        length = design.length + 16
-
-        def column(*parts: Ints) -> Ints:
-            """Channels differ, so that a leak between them shows."""
-            return np.concatenate(parts)[:, None] // (1 + np.arange(channels) % 3)
-
-        silence = np.zeros(length, dtype=np.int64)
-        worst = matched(design.taps, design.spec.data.input_bits)
-        yield "impulse", self.play(column(np.array([high]), silence))
-        yield "step", self.play(column(silence + high))
-        yield "noise", self.play(self.noise(length + 2000 // channels))
-        yield "most_negative", self.play(column(silence + low, np.resize([high, low], length)))
-        yield "worst_case", self.play(column(worst, ~worst, silence))
-        slams = self.random.choice([low, high], 1500 // channels + 1)
+        design, data, rate = self.design, self.design.spec.data, self.design.spec.rate
+        (low, high), length = sample_range(data.input_bits), design.span + 16
+        ones, silence = np.ones(length, dtype=np.int64), np.resize([0] if data.input_bits > 1 else [1, -1], length)
+        worst = both_ways(matched(design.taps[:: rate.interpolate], data.input_bits), design)
+        yield "impulse", self.play(self._columns(np.array([high]), silence))
+        yield "step", self.play(self._columns(high * ones))
+        yield "noise", self.play(self.noise(length + self._samples(2000)))
+        yield "most_negative", self.play(self._columns(low * ones, np.resize([high, low], min(length, _LONG))))
+        yield "worst_case", self.play(self._columns(*worst, silence))
+        slams = self.random.choice([low, high], self._samples(1500) + 1)
+        inner = inner_worst_cases(design, 2 * length + self._samples(4000))
+        yield "corners", self.play(self._columns(*inner, *ties(design, self.random), slams))
         yield (
-            "corners",
-            self.play(
-                column(*inner_worst_cases(design, 2 * length + 4000 // channels), slams, *ties(design, self.random))
-            ),
+            "stalls",
+            self.play(self.noise(length + self._samples(1000) + 4 * self._capacity * rate.changes), self.stalls),
         )
-        yield "stalls", self.play(self.noise(length + 1000 // channels), self.stalls)
         # One reset with the pipeline full and moving, and one with the queue backed up and an output waiting.
         # The last is long, so that the core is empty and has room while it must still refuse a word.
-        moving = self.play(self.noise(length + 100), until=length * channels + int(self.random.integers(64)))
-        blocked = self.play(self.noise(length + 400), self.jam, until=4 * design.pipeline.queue_depth)
+        moving = self.play(self.noise(length + 100), until=length * self._turns + int(self.random.integers(64)))
+        blocked = self.play(self.noise(length + 400 + self._capacity), self.jam, until=4 * self._capacity)
         held = self.play(self.noise(8), reset=4)
         yield "reset", Trace.join(moving, blocked, self.play(self.noise(length + 100)), held)
+        if rate.changes:
+            yield "phases", Trace.join(*self._resets_at_each_phase())
+
+    def _resets_at_each_phase(self) -> Iterator[Trace]:
+        """A reset on each clock of one round of the rate change, or on some at random if there are many."""
+        pipeline, down = self.design.pipeline, self.design.spec.rate.decimate
+        clocks = down * self._turns * pipeline.interval
+        first = pipeline.latency + min(3 * clocks, _LONG)
+        count = min(clocks, max(3 * _LONG // (first + clocks), 3))
+        x = self.noise((first + clocks) // pipeline.interval + 1)
+        for offset in self.random.choice(clocks, count, replace=False):
+            yield self._trace(np.roll(x, offset, axis=0), steady, first + int(offset), 1)
+
+    def _columns(self, *parts: Ints) -> Ints:
+        """Channels differ, so that a leak between them shows."""
+        x, channel = np.concatenate(parts)[:, None], np.arange(self.design.spec.data.channels)
+        return x // (1 + channel % 3) if self.design.spec.data.input_bits > 1 else x * (-1) ** channel
+
+    def _samples(self, words: int) -> int:
+        """The input samples that make so many words, on the side that has more."""
+        return words // math.ceil(self.design.spec.rate.ratio) // self.design.spec.data.channels
+
+    @property
+    def _turns(self) -> int:
+        """The transfers that carry one sample of every channel."""
+        return self.design.spec.data.channels // self.design.spec.input_lanes
+
+    @cached_property
+    def _capacity(self) -> int:
+        """About how many transfers the core takes before a blocked output stops its input."""
+        pipeline = self.design.pipeline
+        if len(pipeline.segments) == 1 and not self.design.spec.rate.changes:
+            return pipeline.queue_depth
+        clocks = 2 * pipeline.latency
+        while 2 * (taken := handshake(pipeline, np.ones(clocks), np.zeros(clocks)).accepted)[-1] > clocks:
+            clocks *= 2
+        return len(taken)
+
+    @property
+    def _grain(self) -> int:
+        """For how many samples a random value lasts, so that the bench can sleep through most of a long response."""
+        return 1 if self.design.span < _LONG else max(int(1 / self.design.spec.rate.ratio) // 8, 1)
 
     def noise(self, samples: int) -> Ints:
         data = self.design.spec.data
-        return self.random.integers(*word_range(data.input_bits), (samples, data.channels), endpoint=True)
+        x = random_samples(self.random, data.input_bits, (samples, data.channels))
+        x[_LONG // 8 :] = self._held(x[_LONG // 8 :], self._grain)
+        return x
 
     def stalls(self, clocks: int) -> tuple[Bools, Bools]:
         """Stretches in which each side is free, hesitant or stopped, long enough to fill and drain the queue."""
-        stretch = 2 * (self.design.pipeline.queue_depth + 1) * self.design.pipeline.interval
-        odds = self.random.choice([0, 0.5, 0.9, 1], (2, clocks // stretch + 1), p=[0.1, 0.3, 0.3, 0.3])
+        interval = self.design.pipeline.interval
+        stretch = 2 * (self._capacity + 1) * interval
+        odds = self.random.choice([0, 0.5, 0.9, 1], (2, clocks // stretch + 3), p=[0.1, 0.3, 0.3, 0.3])
         odds[:, 1:3] = [[1, 0], [0, 1]]  # whatever the seed, it fills once and drains once
-        valid, ready = self.random.random((2, clocks)) < np.repeat(odds, stretch, axis=1)[:, :clocks]
-        return self._held(valid), self._held(ready)
+        valid, ready = self.random.random((2, clocks)) < odds[:, np.arange(clocks) // stretch]
+        grain = self._grain * max(interval // math.ceil(self.design.spec.rate.ratio) // 8, 1)
+        return self._held(valid, grain), self._held(ready, grain)
 
-    def _held(self, values: NDArray[_T]) -> NDArray[_T]:
-        """Where samples are many clocks apart, random values last longer, so that the bench can sleep through them."""
-        if (clocks := self.design.pipeline.interval // 8) < 4:
+    def _held(self, values: NDArray[_T], grain: int) -> NDArray[_T]:
+        """Random values, each kept for about `grain` places."""
+        if grain < 4 or not len(values):
             return values
-        starts = np.flatnonzero(np.r_[True, self.random.random(len(values) - 1) < 1 / clocks])
-        return np.repeat(values[starts], np.diff(starts, append=len(values)))
+        starts = np.flatnonzero(np.r_[True, self.random.random(len(values) - 1) < 1 / grain])
+        return np.repeat(values[starts], np.diff(starts, append=len(values)), axis=0)
 
     @staticmethod
     def jam(clocks: int) -> tuple[Bools, Bools]:
@@ -87,33 +130,35 @@ class Stimulus:
 
     def play(self, x: Ints, pattern: Pattern = steady, *, until: int | None = None, reset: int = 1) -> Trace:
         """A `reset` of so many clocks, then `x` until its last output has left, or for about `until` transfers."""
-        model, data = Model(self.design), self.design.spec.data
-        y, x = model(x).ravel(), x.ravel()
-        pipeline = self.design.pipeline
-        until = until and until * pipeline.interval + int(self.random.integers(pipeline.interval))
-        clocks = until or len(x) * pipeline.interval + pipeline.latency + 8
+        interval = self.design.pipeline.interval
+        return self._trace(x, pattern, until and until * interval + int(self.random.integers(interval)), reset)
+
+    def _trace(self, x: Ints, pattern: Pattern, until: int | None, reset: int) -> Trace:
+        model, spec, pipeline = Model(self.design), self.design.spec, self.design.pipeline
+        y, x = model(x).reshape(-1, spec.output_lanes), x.reshape(-1, spec.input_lanes)
+        clocks = until or (len(x) + 1) * pipeline.interval + pipeline.latency + 8
         timing = model.timing(*pattern(clocks), hold=True, inputs=len(x))
-        while until is None and len(timing.delivered) < len(x):
+        while until is None and (len(timing.delivered) < len(y) or len(timing.accepted) < len(x)):
             clocks *= 2
             timing = model.timing(*pattern(clocks), hold=True, inputs=len(x))
-        end = until or min(clocks, timing.delivered[-1] + 8)
+        end = until or min(clocks, max(timing.delivered[-1], timing.accepted[-1]) + 8)
 
-        def count(transfers: Bools) -> Ints:
-            """The index of the word that is next to be transferred on each clock."""
-            return (np.cumsum(transfers, dtype=np.int64) - transfers).clip(max=len(x) - 1)
+        def count(transfers: Bools, words: Ints) -> Ints:
+            """The index of the transfer that is next on each clock."""
+            return (np.cumsum(transfers[:end], dtype=np.int64) - transfers[:end]).clip(max=len(words) - 1)
 
         # Junk rides in the spare bits, and in the whole word while it is not valid.
-        junk = self._held(self.random.integers(0, 1 << bus_bits(data.input_bits), clocks))
-        used = (1 << data.input_bits) - 1
-        offered = x[count(timing.s_valid & timing.s_ready)] & used | junk & ~used
-        index = count(timing.m_valid & timing.m_ready)
+        bits, grain = spec.data.input_bits, self._grain * max(pipeline.interval // 8, 1)
+        junk = self._held(self.random.integers(0, 1 << bus_bits(bits), (end, spec.input_lanes)), grain)
+        offered = bus_words(x, bits)[count(timing.s_valid & timing.s_ready, x)] | junk >> bits << bits
+        index = count(timing.m_valid & timing.m_ready, y)
         return Trace.after_reset(
             reset,
             s_valid=timing.s_valid[:end],
-            s_data=np.where(timing.s_valid, offered, junk)[:end],
             m_ready=timing.m_ready[:end],
             s_ready=timing.s_ready[:end],
             m_valid=timing.m_valid[:end],
-            m_data=y[index][:end],
-            sample=index[:end],
+            sample=index * spec.output_lanes,
+            **lane_columns("s_data", np.where(timing.s_valid[:end, None], offered, junk)),
+            **lane_columns("m_data", y[index]),
         )

@@ -1,10 +1,11 @@
 """What to drive on each clock, and what to expect."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 
 from linphase.support.types import Bools, Ints
 
@@ -13,7 +14,10 @@ ANY = -1
 
 
 class Tick(NamedTuple):
-    """One clock. While `rst` is high only `s_ready` is expected, and `m_data` only while `m_valid` is."""
+    """One clock. While `rst` is high only `s_ready` is expected, and `m_data` only while `m_valid` is.
+
+    With several lanes, the data is that of the lowest.
+    """
 
     rst: int
     s_valid: int
@@ -26,57 +30,85 @@ class Tick(NamedTuple):
     """Which output `m_data` is, counted from the last reset."""
 
 
+def lane_columns(name: str, words: Ints) -> dict[str, Ints]:
+    """The columns of a trace for `words`, which are shaped (clocks, lanes)."""
+    return {f"{name}{lane or ''}": column for lane, column in enumerate(words.T)}
+
+
 class Trace:
-    """Rows with the columns of `Tick`. Each lasts a clock, or as many as its entry of `lengths`.
+    """Rows with the columns of `Tick`, and then any further lanes. Each lasts a clock, or its entry of `lengths`.
 
     Equal clocks are kept as one row, since a core that shares multipliers is silent on nearly all of them.
     """
 
-    def __init__(self, rows: Ints, lengths: Ints | None = None) -> None:
+    def __init__(self, rows: Ints, lengths: Ints | None = None, names: Sequence[str] = Tick._fields) -> None:
         if lengths is None:
             starts, lengths = _runs(list(rows.T))
             rows = rows[starts]
-        self._rows, self._lengths = rows, lengths
+        self._rows, self._lengths, self._names = rows, lengths, list(names)
 
     @staticmethod
     def after_reset(clocks: int = 1, /, **columns: Ints | Bools) -> "Trace":
         """A reset of so many `clocks`, during which a word is offered in vain, and then the `columns`."""
         starts, lengths = _runs(list(columns.values()))
-        rows = np.zeros((1 + len(starts), len(Tick._fields)), dtype=np.int64)
-        rows[0] = Tick(rst=1, s_valid=1, s_data=1, m_ready=0, s_ready=0, m_valid=0, m_data=0, sample=0)
+        names = list(dict.fromkeys([*Tick._fields, *columns]))
+        rows = np.zeros((1 + len(starts), len(names)), dtype=np.int64)
+        rows[0, [names.index(name) for name in ("rst", "s_valid", "s_data")]] = 1
         for name, column in columns.items():
-            rows[1:, Tick._fields.index(name)] = column[starts]
-        return Trace(rows, np.r_[clocks, lengths])
+            rows[1:, names.index(name)] = column[starts]
+        return Trace(rows, np.r_[clocks, lengths], names)
 
     @staticmethod
     def join(*traces: "Trace") -> "Trace":
-        return Trace(np.concatenate([one._rows for one in traces]), np.concatenate([one._lengths for one in traces]))
+        rows, lengths = np.concatenate([one._rows for one in traces]), np.concatenate([one._lengths for one in traces])
+        return Trace(rows, lengths, traces[0]._names)
 
     @staticmethod
     def load(path: Path) -> "Trace":
-        table = np.load(path, mmap_mode="r")
-        return Trace(table[:, :-1], table[:, -1])
+        named = np.load(path, mmap_mode="r")
+        table = structured_to_unstructured(named)
+        return Trace(table[:, :-1], table[:, -1], named.dtype.names[:-1])
 
     def excusing_resets(self) -> "Trace":
         """The same trace, for a core that may be ready while it is reset."""
         rows = self._rows.copy()
-        rows[Tick(*rows.T).rst == 1, Tick._fields.index("s_ready")] = ANY
-        return Trace(rows, self._lengths)
+        rows[self._column("rst") == 1, self._names.index("s_ready")] = ANY
+        return Trace(rows, self._lengths, self._names)
 
     def save(self, path: Path) -> None:
-        np.save(path, np.column_stack([self._rows, self._lengths]))
+        table = np.column_stack([self._rows, self._lengths])
+        np.save(path, unstructured_to_structured(table, names=[*self._names, "clocks"]))
 
     def __len__(self) -> int:
         return int(self._lengths.sum())
 
     def __getitem__(self, clock: int) -> Tick:
         row = np.searchsorted(np.cumsum(self._lengths), range(len(self))[clock], side="right")
-        return Tick(*self._rows[row].tolist())
+        return Tick(*self._rows[row, : len(Tick._fields)].tolist())
 
     def runs(self) -> Iterator[tuple[Tick, int]]:
         """Each row, and the clocks that it lasts."""
-        for row, length in zip(np.asarray(self._rows), self._lengths.tolist(), strict=True):
+        for row, length in zip(np.asarray(self._rows)[:, : len(Tick._fields)], self._lengths.tolist(), strict=True):
             yield Tick(*row.tolist()), length
+
+    def buses(self, input_bits: int, output_bits: int) -> Iterator[tuple[Tick, int]]:
+        """`runs`, with all the lanes packed into `s_data` and `m_data`, as unsigned numbers of so many bits."""
+        buses = zip(self._packed("s_data", input_bits), self._packed("m_data", output_bits), strict=True)
+        for (tick, length), (offered, due) in zip(self.runs(), buses, strict=True):
+            yield tick._replace(s_data=offered, m_data=due), length
+
+    def lanes(self, name: str) -> int:
+        return sum(column.startswith(name) for column in self._names)
+
+    def _packed(self, name: str, bits: int) -> list[int]:
+        width, lanes = bits // self.lanes(name), [one for one in self._names if one.startswith(name)]
+        words = [
+            (self._column(lane) % (1 << width)).astype(object) << index * width for index, lane in enumerate(lanes)
+        ]
+        return list(np.sum(words, axis=0))
+
+    def _column(self, name: str) -> Ints:
+        return self._rows[:, self._names.index(name)]
 
     @property
     def rows(self) -> Ints:
@@ -86,8 +118,8 @@ class Trace:
     @property
     def outputs(self) -> int:
         """How many outputs are transferred."""
-        columns = Tick(*self._rows.T)
-        return int(np.sum((columns.m_valid & columns.m_ready) * self._lengths))
+        transfers = self._column("m_valid") & self._column("m_ready")
+        return int(np.sum(transfers * self._lengths)) * self.lanes("m_data")
 
 
 def _runs(columns: list[Ints | Bools]) -> tuple[Ints, Ints]:

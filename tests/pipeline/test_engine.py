@@ -5,7 +5,7 @@ import pytest
 
 from linphase.api import Model, design
 from linphase.hw.core import PipelineCore
-from linphase.pipeline import Aim, ops, options
+from linphase.pipeline import Aim, Setting, chain, ops
 from linphase.structure.graph import Graph, folded_terms
 from linphase.support.words import filtered_bits
 from random_specs import in_amaranth
@@ -33,9 +33,11 @@ def test_any_plan_is_a_convolution(seed):
     node = node.model_copy(update={"block": node.block.model_copy(update={"outputs": (sized,)})})
     structure = graph.finish().model_copy(update={"nodes": (node,)})
     aim = Aim(mhz=float(random.choice([10, 100, 200])), by_area=True)
-    setting = options.Setting(structure, channels, "auto", int(random.choice([9, 30, 70])), aim, block_ram=seed % 3 > 0)
-    plans = list(options.engine_plans(setting, in_logic=seed % 2 == 0))
-    pipeline = options.with_engine(plans[int(random.integers(len(plans)))], setting)
+    setting = Setting(
+        structure, channels, ["auto", "dsp"][seed % 2], int(random.choice([9, 30, 70])), aim, block_ram=seed % 3 > 0
+    )
+    plans = chain.engine_plans(setting)
+    pipeline = chain.with_engine(plans[int(random.integers(len(plans)))], setting)
     x = random.integers(-(1 << bits - 1), 1 << bits - 1, (len(taps) + 12, channels))
     expected = np.stack([np.convolve(column, taps)[: len(x)] for column in x.T], axis=1)
     assert pipeline.interval <= setting.clocks

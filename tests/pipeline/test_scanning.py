@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from linphase.api import Core, count
-from linphase.pipeline import ops, options
+from linphase.pipeline import chain, ops, options
 from linphase.pipeline.scanning import foldings
 from linphase.structure.blocks import Sum, TapSum, Term, TermSum
 from linphase.structure.nodes import Node, Structure
@@ -34,7 +34,7 @@ def random_taps(seed):
 
 
 def scan_only(monkeypatch, which=-1):
-    monkeypatch.setattr(options, "engine_plans", lambda *arguments, **keywords: [])
+    monkeypatch.setattr(chain, "engine_plans", lambda *arguments, **keywords: [])
     monkeypatch.setattr(options, "foldings", lambda *arguments: [foldings(*arguments)[1:][which]])
 
 

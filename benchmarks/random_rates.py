@@ -1,0 +1,138 @@
+"""Seeded random changes of rate: whole ratios, primes and fractions, with channels, lanes, widths and clocks.
+
+Each must give a clear refusal, or a core whose taps SciPy finds inside the spec, whose golden model follows
+`scipy.signal.upfirdn`, and whose Amaranth component equals its golden model and keeps up with its input.
+With `icarus`, each also goes through every scenario of `verify`.
+usage: python benchmarks/random_rates.py [FIRST_SEED [COUNT [icarus]]]
+"""
+
+import math
+import sys
+import time
+import traceback
+from collections import Counter
+
+import numpy as np
+from scipy.signal import upfirdn
+
+from linphase.api import Core, Model, UnmetSpecError, design, parse_spec, to_verilog
+from linphase.design.rates.planner import candidates
+from linphase.report.rates import chain_title
+from linphase.sim.verify import check_verilog
+from linphase.support.words import random_samples, sample_range
+from random_specs import check_response, in_amaranth
+
+LEAST_MET = 0.8
+WHOLE = [2, 3, 4, 5, 6, 7, 8, 12, 13, 16, 20]
+FRACTIONS = [(3, 2), (2, 3), (4, 3), (5, 6), (2, 9), (8, 3), (7, 5), (3, 16)]
+
+
+def random_spec(seed):
+    """Two in three pin one of the chains that the planner would try, so that the losers are tested too."""
+    random = np.random.default_rng(seed)
+    whole = int(random.choice(WHOLE))
+    up, down = [(1, whole), (whole, 1), (1, whole), FRACTIONS[int(random.integers(len(FRACTIONS)))]][seed % 4]
+    nyquist, edge = min(up / down, 1), random.uniform(0.2, 0.7)
+    response = {
+        "kind": "differentiator" if random.random() < 0.1 else "lowpass",
+        "passband": edge * nyquist,
+        "stopband": random.uniform(edge + 0.3, 2 - edge) * nyquist,
+        "passband_ripple": float(10 ** random.uniform(-2.7, -1.3)),
+        "stopband_ripple": float(10 ** random.uniform(-4, -2)),
+    }
+    channels = int(random.choice([1, 1, 2, 3, 4]))
+    data = {
+        "input_bits": int(random.choice([1, 2, 8, 12, 16, 16, 24, 32])),
+        "output_bits": int(random.choice([2, 8, 13, 16, 16, 24, 33])),
+        "rounding": str(random.choice(["half-even", "half-up", "floor"])),
+        "channels": channels,
+    }
+    hardware = {
+        "products": str(random.choice(["auto", "auto", "dsp", "shift-add"])),
+        "clocks_per_sample": math.ceil(up / down) * int(random.choice([1, 1, 1, 2, 3, 7, 20])),
+        "lanes": int(random.choice([lanes for lanes in (1, 1, 2, 3, 4) if channels % lanes == 0])),
+        "minimize": str(random.choice(["multipliers", "area"])),
+        "recovery": bool(random.random() < 0.15),
+    }
+    tables = {"response": response, "rate": {"interpolate": up, "decimate": down}, "data": data, "hardware": hardware}
+    if seed % 3:
+        chains = candidates(parse_spec(tables), thorough=True)
+        links = chains[int(random.integers(len(chains)))].links
+        tables["rate"]["stages"] = [{"kind": one.kind, "interpolate": one.up, "decimate": one.down} for one in links]
+    return parse_spec(tables)
+
+
+def ideal(result, x):
+    """SciPy's output for the design's taps, in LSB and saturated."""
+    data, rate = result.spec.data, result.spec.rate
+    y = upfirdn(result.taps, np.pad(x * 1.0, ((0, rate.decimate), (0, 0))), rate.interpolate, rate.decimate, axis=0)
+    limit = 2 ** (data.output_bits - 1)
+    return np.clip(y[: math.ceil(len(x) * rate.ratio)] * limit / 2 ** (data.input_bits - 1), -limit, limit - 1)
+
+
+def check_model(result, seed):
+    """On noise, the worst cases and silence, in chunks of any size."""
+    data, rate, random = result.spec.data, result.spec.rate, np.random.default_rng(seed)
+    low, high = sample_range(data.input_bits)
+    phase = np.pad(result.taps[:: rate.interpolate][::-1], (0, -(result.span + 1) % rate.decimate + 2))
+    worst = np.tile(np.where(phase[:, None] < 0, low, high), data.channels)
+    noise = random_samples(random, data.input_bits, (2 * result.span + 300 * rate.decimate, data.channels))
+    parts = [noise, *[worst, low + high - worst] * rate.decimate, 0 * worst + low, *[0 * noise] * (data.input_bits > 1)]
+    x, model = np.concatenate(parts), Model(result)
+    y = np.concatenate([model(chunk) for chunk in np.split(x, np.sort(random.integers(len(noise), size=30)))])
+    assert np.array_equal(y, Model(result)(x))
+    error, blur = y - ideal(result, x), 2.0 ** (data.output_bits - 42)
+    assert np.abs(error).max() <= result.noise_peak + blur
+    assert np.sqrt(np.mean(error**2)) <= 1 + blur
+    assert data.input_bits == 1 or not y[-32:].any()
+
+
+def check_pace(result):
+    """A source that cannot wait is never made to, for longer than its own interval."""
+    clocks = result.spec.hardware.clocks_per_sample
+    count = 12 * result.spec.rate.decimate * result.spec.data.channels + 4 * result.pipeline.latency // clocks
+    timing = Model(result).timing(np.arange(count * clocks) % clocks == 0, np.ones(count * clocks), hold=True)
+    assert len(timing.accepted) == count
+
+
+def check(seed, icarus=False):
+    """Returns the chain, or "refused"; anything else is an exception."""
+    try:
+        result = design(random_spec(seed))
+    except UnmetSpecError as refusal:
+        message = str(refusal)
+    else:
+        check_response(result)
+        check_model(result, seed)
+        check_pace(result)
+        data, rate, pipeline = result.spec.data, result.spec.rate, result.pipeline
+        count = min(result.span + 40, 300_000 // (len(pipeline.ops) * pipeline.interval * data.channels) + 20)
+        x = random_samples(np.random.default_rng(seed), data.input_bits, (count, data.channels))
+        if icarus:
+            assert not (faults := check_verilog(result, to_verilog(result).encode(), simulator="icarus").failures), (
+                faults
+            )
+        else:
+            assert np.array_equal(in_amaranth(Core(result), x, rate.ratio), Model(result)(x))
+        return chain_title(result)
+    assert "crashed" not in message, message
+    return "refused"
+
+
+def main(first=0, count=120, icarus=False):
+    outcomes = Counter()
+    for seed in range(int(first), int(first) + int(count)):
+        start = time.perf_counter()
+        try:
+            outcome = check(seed, icarus)
+        except Exception:
+            outcome = "FAILED"
+            traceback.print_exc(limit=-3, file=sys.stdout)
+        outcomes[outcome if outcome in ("refused", "FAILED") else "met"] += 1
+        print(seed, outcome, f"{time.perf_counter() - start:.0f} s", flush=True)
+    print(dict(outcomes))
+    return "FAILED" in outcomes or outcomes["met"] < LEAST_MET * int(count)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
