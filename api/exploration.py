@@ -1,6 +1,8 @@
 """The folder that `explore` writes: a comparison, and each architecture's design."""
 
 import json
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -8,7 +10,9 @@ from typing import Any
 from linphase.design.choice import explore
 from linphase.design.ranking import figures
 from linphase.pipeline.devices import DEVICES
+from linphase.record import Design
 from linphase.report.pages import render
+from linphase.report.rates import chain_title
 from linphase.spec import read_spec
 from linphase.support.atomic import check_writable, write_files
 from linphase.support.types import Progress, silent
@@ -21,16 +25,19 @@ def write_exploration(source: Path, folder: Path, *, jobs: int = 1, progress: Pr
     found = explore(spec, progress, jobs=jobs)
     from linphase.report.plots import trade_offs
 
-    files = {f"{design.architecture}/design.json": design for design in found.designs}
+    named = dict(_named(found.designs))
     rows = [
         {
+            "name": name,
             "architecture": design.architecture,
+            "stages": chain_title(design) if spec.rate.changes else None,
+            "products_per_input": float(design.structure.products),
             **figures(design),
             "unbeaten": found.unbeaten(design),
             "estimate": asdict(design.estimate),
-            "design": path,
+            "design": f"{name}/design.json",
         }
-        for path, design in files.items()
+        for name, design in named.items()
     ]
     summary = {
         "name": spec.name,
@@ -43,5 +50,13 @@ def write_exploration(source: Path, folder: Path, *, jobs: int = 1, progress: Pr
         "explore.json": json.dumps(summary, indent=2) + "\n",
         "explore.html": render("explore.html.jinja", plot=trade_offs(rows), **summary),
     }
-    write_files(folder, pages | {path: design.to_json() for path, design in files.items()})
+    write_files(folder, pages | {f"{name}/design.json": design.to_json() for name, design in named.items()})
     return summary
+
+
+def _named(designs: list[Design]) -> Iterator[tuple[str, Design]]:
+    """By architecture. The second chain is chain-2."""
+    seen = Counter[str]()
+    for design in designs:
+        seen[name := design.architecture] += 1
+        yield name if seen[name] == 1 else f"{name}-{seen[name]}", design

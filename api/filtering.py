@@ -1,8 +1,10 @@
 """Runs a file of samples through the golden model."""
 
+import math
 from pathlib import Path
 
 from linphase.files.samples import Source, format_of
+from linphase.files.samples.source import BLOCK_WORDS
 from linphase.golden import Model
 from linphase.record import Design
 from linphase.support.atomic import replacing
@@ -29,6 +31,9 @@ def filter_file(design: Design, source: Path, target: Path, warn: Progress = sil
         raise InputError(f"{target} is the input, which would be lost. Give the output another name.")
     response, model = design.spec.response, Model(design)
     rate = samples.rate or (response.sample_rate if response.in_hertz else None)
-    results = Source(source, map(model, samples.checked(design.spec.data)), rate, samples.flat)
+    ratio, blocks = design.spec.rate.ratio, samples.checked(design.spec.data)
+    step = max(BLOCK_WORDS // math.ceil(ratio), 1)  # so that an interpolator's blocks stay small
+    outputs = (model(block[start : start + step]) for block in blocks for start in range(0, len(block), step))
+    results = Source(source, outputs, rate and rate * ratio.numerator / ratio.denominator, samples.flat)
     with replacing(target) as scratch:
         return writer.write(scratch, results, design.spec.data, warn)

@@ -6,7 +6,7 @@ from typing import assert_never
 
 from linphase.structure.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum
 from linphase.structure.graph import expand
-from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Structure
+from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
 from linphase.support.words import needs_multiplier
 
 _PITCH, _HEIGHT, _WIDTH, _LANE = 54, 38, 290, 8
@@ -45,11 +45,14 @@ def diagrams(structure: Structure, title: str = "The core") -> Iterator[Diagram]
     def place(node: Node, sources: list[tuple[int, int]]) -> list[tuple[int, int]]:
         block, row = node.block, len(boxes)
         edges.update((source, row) for source, _ in sources)
-        products = sum(map(needs_multiplier, block.coefficients))
+        products = 0 if isinstance(block, Stage) else sum(map(needs_multiplier, block.coefficients))
         summary = _summary(block) + (f"; {products} mult." if products else "")
         boxes.append(Box(2 + row * _PITCH, node.name, summary, _widths(block.output_bits)))
         if isinstance(block, Sectioned | Heterodyne):
             inner.append((expand(block, sources[0][1]), f"Inside {node.name}"))
+        elif isinstance(block, Stage):
+            parts = {"Before the zeros": block.before, "The filter": block.body, "After the decimation": block.after}
+            inner.extend((part, f"{title} in {node.name}") for title, part in parts.items() if part)
         elif isinstance(block, ResetBank):
             inner.append((block.body, f"Each copy in {node.name}"))
         return [(row, bits) for bits in block.output_bits]
@@ -115,5 +118,7 @@ def _summary(block: Block) -> str:
             return f"{'reversed ' * block.backwards}sections of {block.length:,}"
         case Heterodyne():
             return "two mixed rails"
+        case Stage():
+            return block.role + f", up {block.up:,}" * (block.up > 1) + f", down {block.down:,}" * (block.down > 1)
         case _:
             assert_never(block)

@@ -20,6 +20,7 @@ from linphase.golden.measure import (
 )
 from linphase.pipeline.devices import DEVICES
 from linphase.record import Design
+from linphase.report.rates import alias_warnings, chain_title, stage_rows, worst_alias_db
 from linphase.report.synthesis import FIGURES
 from linphase.spec.given import Qmf, Taps
 from linphase.spec.traced import TracedMask
@@ -43,17 +44,24 @@ ROWS = {
 
 def make_report(design: Design, progress: Progress = silent, known: Iterable[Design] = ()) -> Report:
     """The contents of `report.json`. `known` are other designs for the same spec, which may hold its direct form."""
-    mask, response = design.spec.response.mask(), design.spec.response
+    mask, response, rate = design.spec.response.mask(), design.spec.response, design.spec.rate
     baseline = direct_form(design, progress, known)
-    *errors, between = mask.errors(design.taps)
-    scale = response.sample_rate / (2 * math.pi)
+    *errors, between = mask.errors(design.unit_taps)
+    scale = response.filter_rate / (2 * math.pi)
     return {
         "name": design.name,
         "architecture": design.architecture,
         **asdict(count(design)),
+        "products_per_input": _short(float(design.structure.products), 7),
+        "interpolate": rate.interpolate,
+        "decimate": rate.decimate,
+        "stages": stage_rows(design),
+        "worst_alias_db": worst_alias_db(design),
+        "input_lanes": design.spec.input_lanes,
+        "output_lanes": design.spec.output_lanes,
         "clocks_per_sample": design.pipeline.interval,
         "delay_seconds": _short(design.delay / response.sample_rate) if response.in_hertz else None,
-        "direct_form_multipliers": baseline.structure.multipliers if baseline else estimate_order(mask) // 2 + 1,
+        "direct_form_multipliers": baseline.multipliers if baseline else _likely_multipliers(design),
         "direct_form": asdict(count(baseline)) | {"estimate": asdict(baseline.estimate)} if baseline else None,
         "target": design.spec.hardware.target,
         "clock_mhz": design.spec.hardware.mhz,
@@ -77,11 +85,17 @@ def make_report(design: Design, progress: Progress = silent, known: Iterable[Des
     }
 
 
+def _likely_multipliers(design: Design) -> int:
+    """Of the direct form. An interpolator's phases have no symmetry of their own."""
+    rate, order = design.spec.rate, estimate_order(design.spec.response.mask())
+    return math.ceil((order + 1 if rate.interpolate > 1 else order // 2 + 1) * design.spec.input_lanes / rate.decimate)
+
+
 def _particulars(design: Design) -> Report:
     """What only some kinds of response, or of structure, have to report."""
     response, extra = design.spec.response, Report()
     if isinstance(response, Qmf):
-        power = np.abs(Spectrum(design.taps).response) ** 2
+        power = np.abs(Spectrum(design.unit_taps).response) ** 2
         extra["reconstruction_error"] = _short(np.abs(power + power[::-1] - 1).max(), 3)
     if isinstance(response, Taps):
         extra["taps_scaled_by_fraction_bits"] = response.scaled_by
@@ -124,14 +138,14 @@ def estimates(report: Report) -> list[tuple[str, str, str]]:
 def warnings(design: Design) -> list[str]:
     """What may make the core useless as it is."""
     if not (reason := drawback(design)):
-        return []
+        return [*alias_warnings(design)]
     cure = "" if design.spec.hardware.clock else ' Give your clock under [hardware], as in clock = "100 MHz".'
-    return [f"The core {reason}.{cure}"]
+    return [f"The core {reason}.{cure}", *alias_warnings(design)]
 
 
 def notes(design: Design, report: Report) -> list[str]:
     """What a user should know before using the core."""
-    lines = []
+    lines = [*_about_the_rates(design, report)]
     if report["delay_seconds"] is not None:
         lines.append(f"The delay of {design.delay:,.10g} samples is {seconds(report['delay_seconds'])}.")
     elif "measured" in report:
@@ -139,7 +153,9 @@ def notes(design: Design, report: Report) -> list[str]:
     if (direct := report["direct_form"]) and 0 < SOONER * direct["delay_samples"] <= design.delay:
         lines.append(runner_up("direct", direct["delay_samples"], direct["multipliers"], direct["estimate"]["area"]))
     lines += _about_the_clock(design)
-    if design.pipeline.interval > 1:
+    if design.pipeline.interval > 1 and design.spec.rate.changes:
+        lines.append(f"The core needs {design.pipeline.interval} clocks for each input transfer, on average.")
+    elif design.pipeline.interval > 1:
         lines.append(f"The core takes a sample every {design.pipeline.interval} clocks, and shares its multipliers.")
         if _direct_form_wins(report):
             lines.append(
@@ -162,6 +178,18 @@ def notes(design: Design, report: Report) -> list[str]:
     if report["direct_form"] is None:
         lines.append("The direct form is too long to design quickly, so its multipliers are an estimate.")
     return lines
+
+
+def _about_the_rates(design: Design, report: Report) -> Iterator[str]:
+    spec = design.spec
+    if spec.rate.changes:
+        rates = spec.frequency(spec.response.sample_rate), spec.frequency(spec.output_rate)
+        yield (
+            f"The rate goes from {rates[0]} to {rates[1]}, in {report['products_per_input']:.4g} products an input: "
+            f"{chain_title(design)}."
+        )
+    if max(spec.input_lanes, spec.output_lanes) > 1:
+        yield f"Each transfer carries {spec.input_lanes} words in and {spec.output_lanes} out, the earliest lowest."
 
 
 def _about_the_clock(design: Design) -> Iterator[str]:

@@ -9,7 +9,6 @@ from linphase.pipeline.devices import DEVICES
 from linphase.record import Design
 from linphase.report.diagram import diagrams
 from linphase.report.figures import Report, comparison, estimates, notes, warnings
-from linphase.support.words import bus_bits
 
 
 def render(template: str, **values: object) -> str:
@@ -35,13 +34,15 @@ def report_html(design: Design, report: Report, synthesis: Sequence[tuple[Report
         notes=[*warnings(design), *notes(design, report)],
         unit=plots.frequency_unit(design),
         diagrams=diagrams(design.structure),
-        response_plot=plots.response(design, design.taps),
+        response_plot=plots.response(design, design.unit_taps),
         passband_plot=plots.passbands(design),
         impulse_plot=plots.impulse(design),
-        delay_plot=plots.group_delay(design, design.taps),
+        delay_plot=plots.group_delay(design, design.unit_taps),
         measured_plot=measured and plots.response(design, measured_taps(design)),
         measured_delay_plot=measured and plots.group_delay(design, measured_taps(design)),
         distortion_plot=measured and plots.distortion(measured["distortion"], measured["section_length"]),
-        input_bus=bus_bits(data.input_bits),
-        output_bus=bus_bits(data.output_bits),
+        stages_plot=len(design.structure.stages) > 1 and plots.stages(design),
+        alias_plot=design.spec.rate.changes and plots.aliases(design),
+        input_bus=design.spec.buses[0],
+        output_bus=design.spec.buses[1],
     )

@@ -13,18 +13,20 @@ from matplotlib.ticker import EngFormatter
 
 from linphase.golden import measure
 from linphase.record import Design
+from linphase.report import rates
 from linphase.spec.mask import Band
 from linphase.spec.traced import TracedBand, TracedMask
 from linphase.support.spectrum import Spectrum
 from linphase.support.types import Floats
 
-LINE, FORBIDDEN = "#1459a6", "#f3cdc8"
+LINE, ALIAS, FORBIDDEN = "#1459a6", "#c2452d", "#f3cdc8"
 _POINTS = 1200
 
 
 def frequency_unit(design: Design) -> str:
     response = design.spec.response
-    return "Hz" if response.in_hertz else "× Nyquist" if response.sample_rate == 2 else "cycles a sample"
+    of = " of the input" * design.spec.rate.changes
+    return "Hz" if response.in_hertz else f"× Nyquist{of}" if response.sample_rate == 2 else f"cycles a sample{of}"
 
 
 def response(design: Design, taps: Floats) -> str:
@@ -55,7 +57,7 @@ def passbands(design: Design) -> str | None:
     mask = design.spec.response.mask()
     if isinstance(mask, TracedMask):
         figure, (axes,) = canvas(1)
-        w, departure = mask.departure(design.taps)
+        w, departure = mask.departure(design.unit_taps)
         _forbid(axes, design, w[[0, -1]], mask.tolerance, 1.25 * mask.tolerance)
         curve(axes, design, w, departure, "Distance from the ideal")
         axes.set_ylim(0, 1.25 * mask.tolerance)
@@ -63,7 +65,7 @@ def passbands(design: Design) -> str | None:
     bands = [band for band in mask.bands if band.gain and band.high > band.low][:4]
     if not bands:
         return None
-    spectrum = Spectrum(design.taps)
+    spectrum = Spectrum(design.unit_taps)
     figure, panels = canvas(len(bands))
     for axes, band in zip(panels, bands, strict=True):
         w, values = spectrum.between(band.low, band.high)
@@ -83,6 +85,31 @@ def _limits(band: Band, level: Floats) -> tuple[float, float]:
         return middle - band.decibels / 2, middle + band.decibels / 2
     ratio = band.ripple / abs(band.gain)
     return float(_db(max(1 - ratio, 0.01))), float(_db(1 + ratio))
+
+
+def stages(design: Design) -> str:
+    """The gain of each stage: everywhere, and over the first few aliases."""
+    zones, bottom = max(design.spec.rate.ratio.as_integer_ratio()), float(_db(design.spec.response.mask().finest)) - 30
+    tops = [np.pi, *[8 * np.pi / zones] * (zones > 16)]
+    figure, panels = canvas(len(tops))
+    for axes, top in zip(panels, tops, strict=True):
+        w = np.linspace(0, top, 1 << 15)
+        for name, gain in rates.stage_gains(design, w):
+            axes.plot(*_thinned(_in_units(design, w), _db(gain)), lw=1, label=name, alpha=0.8)
+        axes.set(ylabel="Gain (dB)", xlim=_in_units(design, w[[0, -1]]), ylim=(bottom, 6))
+        _frequency_axis(axes, design)
+    panels[0].legend(loc="upper right")
+    return image(figure)
+
+
+def aliases(design: Design) -> str:
+    figure, (axes,) = canvas(1)
+    w, gain, others = rates.folded(design)
+    curve(axes, design, w, _db(gain), "Gain (dB)")
+    axes.plot(*_thinned(_in_units(design, w), _db(others)), color=ALIAS, lw=1)
+    axes.legend(["wanted", "largest alias" if design.spec.rate.ratio < 1 else "largest image"])
+    axes.set_ylim(max(float(_db(design.spec.response.mask().finest)) - 30, -200), float(_db(gain.max())) + 6)
+    return image(figure)
 
 
 def impulse(design: Design) -> str:
@@ -116,7 +143,7 @@ def distortion(points: list[list[float]], chosen: int) -> str:
 def trade_offs(rows: list[dict[str, Any]]) -> str:
     """A bar for each architecture, in a panel for each thing that a spec can minimise."""
     figure = Figure(figsize=(7, 2 * (0.9 + 0.28 * len(rows))), layout="constrained")
-    names, colours = [row["architecture"] for row in rows], [LINE if row["unbeaten"] else "#a9b4c4" for row in rows]
+    names, colours = [row["name"] for row in rows], [LINE if row["unbeaten"] else "#a9b4c4" for row in rows]
     for axes, key in zip(
         figure.subplots(2, 2, sharey=True).flat, ("multipliers", "area", "memory", "delay"), strict=True
     ):
@@ -160,7 +187,7 @@ def _forbid(axes: Axes, design: Design, w: Floats, low: Floats | float, high: Fl
 
 
 def _in_units(design: Design, w: Floats) -> Floats:
-    return w * (design.spec.response.sample_rate / (2 * np.pi))
+    return w * (design.spec.response.filter_rate / (2 * np.pi))
 
 
 def _db(gain: Floats | float) -> Floats:

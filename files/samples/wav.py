@@ -13,6 +13,8 @@ from linphase.support.types import Progress, Words
 from linphase.support.words import word_range
 
 _DEFAULT_RATE = 48000
+_FULL_SCALE = 0.99
+"""Above this, a sample of a one-bit stream is +1 or -1. The highest code of an 8-bit file is 0.992."""
 
 
 def read(path: Path, data: Data) -> Source:
@@ -38,7 +40,10 @@ def _blocks(path: Path, data: Data) -> Iterator[Words]:
                     "Lower the level of the file."
                 )
             first += len(block)
-            yield np.minimum(np.rint(block * -low), high)  # +1.0 itself has no code
+            if data.input_bits > 1:
+                yield np.minimum(np.rint(block * -low), high)  # +1.0 itself has no code
+            else:
+                yield np.where(np.abs(block) > _FULL_SCALE, np.sign(block), block)
 
 
 def write(path: Path, samples: Source, data: Data, warn: Progress) -> int:
@@ -47,6 +52,8 @@ def write(path: Path, samples: Source, data: Data, warn: Progress) -> int:
     if samples.rate is None:
         warn(f"Neither the input nor the spec gives a sample rate, so the WAV file says {_DEFAULT_RATE} Hz.")
     rate = round(samples.rate or _DEFAULT_RATE)
+    if samples.rate and rate and abs(rate / samples.rate - 1) > 1e-9:
+        warn(f"A WAV file holds a whole sample rate, so it says {rate} Hz for {samples.rate:.10g} Hz.")
     if not 1 <= rate < 1 << 31:
         raise InputError(f"A WAV file cannot hold a sample rate of {samples.rate:g} Hz. Write .npy or .csv.")
     count = 0
