@@ -1,4 +1,4 @@
-"""Builds and verifies every example and every benchmark spec, and holds each to its target.
+"""Builds and verifies every example and every benchmark spec of one rate, and holds each to its target.
 
 usage: python benchmarks/builds.py [PART_OF_A_NAME...]
 """
@@ -6,6 +6,8 @@ usage: python benchmarks/builds.py [PART_OF_A_NAME...]
 import json
 import sys
 from concurrent.futures import ThreadPoolExecutor
+
+import rates
 
 from common import OUT, ROOT, SPECS, chosen, heading, linphase, row
 
@@ -67,7 +69,7 @@ def measure(name, spec, architecture, most, most_seconds):
 
 
 def main():
-    assert {spec for spec, _ in TARGETS} == {path.stem for path in SPECS.glob("*.toml")}
+    assert {spec for spec, _ in TARGETS} | set(rates.TARGETS) == {path.stem for path in SPECS.glob("*.toml")}
     jobs = {f"{spec}-{way}": (SPECS / f"{spec}.toml", way, *limits) for (spec, way), limits in TARGETS.items()}
     jobs |= {f"example-{path.stem}": (path, None, None, None) for path in sorted(ROOT.glob("examples/*.toml"))}
     heading("Spec", "Architecture", "Multipliers", "Target", "Direct form", "Delay", "Build s", "MB", "Result")

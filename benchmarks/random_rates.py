@@ -95,6 +95,17 @@ def check_pace(result):
     assert len(timing.accepted) == count
 
 
+def check_hardware(result, seed, icarus=False):
+    data, rate, pipeline = result.spec.data, result.spec.rate, result.pipeline
+    count = min(result.span + 40, 300_000 // (len(pipeline.ops) * pipeline.interval * data.channels) + 20)
+    x = random_samples(np.random.default_rng(seed), data.input_bits, (count, data.channels))
+    if icarus:
+        faults = check_verilog(result, to_verilog(result).encode(), simulator="icarus", seed=seed).failures
+        assert not faults, faults
+    else:
+        assert np.array_equal(in_amaranth(Core(result), x, rate.ratio), Model(result)(x))
+
+
 def check(seed, icarus=False):
     """Returns the chain, or "refused"; anything else is an exception."""
     try:
@@ -105,15 +116,7 @@ def check(seed, icarus=False):
         check_response(result)
         check_model(result, seed)
         check_pace(result)
-        data, rate, pipeline = result.spec.data, result.spec.rate, result.pipeline
-        count = min(result.span + 40, 300_000 // (len(pipeline.ops) * pipeline.interval * data.channels) + 20)
-        x = random_samples(np.random.default_rng(seed), data.input_bits, (count, data.channels))
-        if icarus:
-            assert not (faults := check_verilog(result, to_verilog(result).encode(), simulator="icarus").failures), (
-                faults
-            )
-        else:
-            assert np.array_equal(in_amaranth(Core(result), x, rate.ratio), Model(result)(x))
+        check_hardware(result, seed, icarus)
         return chain_title(result)
     assert "crashed" not in message, message
     return "refused"

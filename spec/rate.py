@@ -63,7 +63,7 @@ class Rate(Table):
         if self.output_rate:
             exact = self.output_rate / sample_rate
             ratio = Fraction(min(exact, 2.0 * MOST_RATIO)).limit_denominator(MOST_RATIO)
-            if not math.isclose(ratio, exact, rel_tol=1e-10) or ratio.numerator > MOST_RATIO:
+            if not math.isclose(ratio, exact, rel_tol=1e-13) or ratio.numerator > MOST_RATIO:
                 raise InputError(
                     f"rate.output_rate = {hertz(self.output_rate)} over {hertz(sample_rate)} is no fraction of numbers "
                     f"up to {MOST_RATIO:,}, the limit. Give interpolate and decimate for a ratio that is near enough."

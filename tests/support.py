@@ -39,6 +39,14 @@ def spec_of(response, data=None, name="dut", **hardware):
     return parse_spec({"name": name, "response": response, "data": data or {}, "hardware": hardware})
 
 
+def changing(up, down, edges=(0.5, 1), kind="lowpass", stages=None, data=None, **hardware):
+    """A spec that changes the rate, with its edges as fractions of the lower Nyquist frequency."""
+    passband, stopband = (edge * min(up / down, 1) for edge in edges)
+    rate = {"interpolate": up, "decimate": down} | ({"stages": stages} if stages else {})
+    response = {"kind": kind, "passband": passband, "stopband": stopband, **RIPPLES}
+    return parse_spec({"name": "dut", "response": response, "rate": rate, "data": data or {}, "hardware": hardware})
+
+
 def pinned_narrow(data=None, **hardware):
     pins = {"order": 230, "terms": NARROW_TERMS}
     return spec_of(NARROW, data, architecture="piecewise", piecewise=pins, **hardware)

@@ -94,6 +94,7 @@ def attempted(spec: Spec, chain: Chain, progress: Progress) -> Design:
     """`designed`, and it must also be expected to reach the clock and keep to the caps."""
     design = designed(spec, chain, progress)
     with contained():
+        _ = design.pipeline  # some stages cannot be scheduled in the clocks that they have
         if design.shortcoming:
             raise Shortfall(design.shortcoming, cure(design))
     return design

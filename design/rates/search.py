@@ -95,6 +95,8 @@ class _Rough:
                 products += rate * each * link.up / link.down
                 area += self._fir_area(link, taps, each, pace, bits)
             rate, pace, bits = rate * link.up / link.down, pace * link.down / link.up, spec.data.output_bits + 2
+            if pace * spec.data.channels < 1:
+                raise Shortfall("a stream between its stages is faster than the clock", "use other factors")
         if sag > _MOST_DROOP:
             raise Shortfall("its sums droop too much", "use fewer")
         return products * (1 + area * 1e-5), area + _BUFFER * len(chain.links)
