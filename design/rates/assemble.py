@@ -53,7 +53,9 @@ def assembled(spec: Spec, architecture: str, filters: Sequence[Filter | Kernel])
         else:
             body = Graph(AUTO, fraction=word.fraction)
             y = _taps(one, body) if isinstance(one, Fir) else one.add_to(body)
-            stage = Stage(role=one.link.kind, up=one.link.up, body=finish(body, y), down=one.link.down)
+            stage = Stage(
+                role=one.link.kind, before=_gain(one), up=one.link.up, body=finish(body, y), down=one.link.down
+            )
         (x,) = graph.add(f"stage{index + 1}", stage, x)
         gain = np.abs(np.pad(one.response, (0, -len(one.response) % one.link.up))).reshape(-1, one.link.up).sum(axis=0)
         word = Word(fraction, word.reach * float(gain.max()) + 2.0**-fraction)
@@ -89,6 +91,14 @@ def _fractions(spec: Spec, filters: Sequence[Filter | Kernel], steps: list[int])
         gain = max(0.5 * abs(onward.sum()) / spacing, 0.58 * float(np.linalg.norm(onward)) / math.sqrt(spacing))
         fractions.insert(0, bare + math.ceil(math.log2(gain * (len(filters) - 1) / _BETWEEN) - 1e-3))
     return fractions
+
+
+def _gain(one: Fir | Kernel) -> Structure | None:
+    if not (isinstance(one, Kernel) and one.gain_first):
+        return None
+    before = Graph(AUTO)
+    before.sum("gain", (one.link.up, before.input))
+    return before.finish()
 
 
 def _taps(one: Fir, body: Graph) -> Stream:

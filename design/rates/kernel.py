@@ -18,6 +18,7 @@ from linphase.structure.nodes import Node
 from linphase.structure.rates import convolved, stretched
 from linphase.support.spectrum import peak_gain
 from linphase.support.types import Floats, Parameters, Progress
+from linphase.support.words import needs_multiplier
 
 _HEADROOM = 2
 """Bits for what faster links may overshoot by."""
@@ -29,6 +30,8 @@ class Kernel:
 
     link: Link
     design: Design
+    gain_first: bool = False
+    """Whether an interpolator's gain is made before the zeros, at the input's rate. Its input has room for that."""
 
     @staticmethod
     def of(spec: Spec, link: Link, stride: int, share: float, progress: Progress, *, later: bool) -> "Kernel":
@@ -43,8 +46,14 @@ class Kernel:
         if isinstance(response, Taps):
             changes |= {"values": tuple(response.taps.tolist()), "fraction_bits": 0}
         output_bits = data.output_bits + math.ceil(math.log2(link.up)) + (_HEADROOM + 1) * (stride > 1)
+        raised = data.word_bits + (link.up - 1).bit_length()
+        gain_first = needs_multiplier(link.up) and raised <= 32
         widths = {
-            "input_bits": min(data.output_bits + 2 * _HEADROOM + 2, 32) if later else data.word_bits,
+            "input_bits": min(data.output_bits + 2 * _HEADROOM + 2, 32)
+            if later
+            else raised
+            if gain_first
+            else data.word_bits,
             "output_bits": min(output_bits, 48),
         }
         hardware = spec.hardware.model_copy(
@@ -56,7 +65,7 @@ class Kernel:
             "data": data.model_copy(update=widths),
             "hardware": hardware,
         }
-        return Kernel(link, search(link.kind, spec.model_copy(update=alone), progress))
+        return Kernel(link, search(link.kind, spec.model_copy(update=alone), progress), gain_first)
 
     @cached_property
     def response(self) -> Floats:
@@ -87,7 +96,7 @@ class Kernel:
             inner = structure.model_copy(update={"nodes": tuple(nodes)})
             y = inner.flow([graph.input], lambda node, streams: graph.add(node.name, node.block, *streams))
         y = Stream(y.name, y.bits, graph.input.fraction + last.block.shift + data.output_bits - data.input_bits)
-        return graph.sum("upsampling", (self.link.up, y)) if self.link.up > 1 else y
+        return graph.sum("upsampling", (self.link.up, y)) if self.link.up > 1 and not self.gain_first else y
 
     def factors(self) -> list[Fir] | None:
         """If it is a decimator of sparse filters in series, each at the lowest rate that its strides allow.

@@ -95,7 +95,9 @@ def test_an_architecture_as_the_stage(up, down, architecture, kind):
 
 @pytest.mark.slow
 def test_an_architecture_after_faster_stages():
-    result = design(changing(1, 8, (0.9, 1), stages=[{"kind": "fir", "decimate": 4}, {"kind": "masking", "decimate": 2}]))
+    result = design(
+        changing(1, 8, (0.9, 1), stages=[{"kind": "fir", "decimate": 4}, {"kind": "masking", "decimate": 2}])
+    )
     check_response(result)
     random_rates.check_model(result, 0)
 
