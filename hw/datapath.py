@@ -89,6 +89,11 @@ class Datapath(Component):
         return circuit.m
 
 
+def _style(op: ops.Fetch | ops.Reverse) -> str | None:
+    """What synthesis has to be told of a memory."""
+    return "distributed" if op.in_luts and op.memory_words * op.out.bits > _SURELY_IN_LUTS else None
+
+
 class _Circuit:
     def __init__(self, pipeline: Pipeline, inputs: dict[str, Signal], entering: dict[int, Signal]) -> None:
         self.m = Module()
@@ -123,7 +128,7 @@ class _Circuit:
                 self._count(op, out)
             case ops.Reverse():
                 m.submodules[f"{op.out.name}_lifo"] = lifo = Lifo(
-                    bits=op.out.bits, words=op.words, guarded=self._guarded
+                    bits=op.out.bits, words=op.words, guarded=self._guarded, style=_style(op)
                 )
                 m.d.comb += [
                     lifo.step.eq(self.valid[op.source.stage]),
@@ -164,8 +169,7 @@ class _Circuit:
 
     def _fetch(self, op: ops.Fetch, out: Signal) -> None:
         place, address_bits = self.signal(op.place), op.depth.bit_length() - 1
-        style = "distributed" if op.in_luts and op.memory_words * op.out.bits > _SURELY_IN_LUTS else None
-        store = Store(bits=op.out.bits, address_bits=address_bits, in_luts=op.in_luts, style=style)
+        store = Store(bits=op.out.bits, address_bits=address_bits, in_luts=op.in_luts, style=_style(op))
         self.m.submodules[f"{op.out.name}_store"] = store
         self.m.d.comb += [
             store.step.eq(self.valid[op.source.stage]),

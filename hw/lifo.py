@@ -17,13 +17,15 @@ class Lifo(Component):
     The address runs up during one section and down during the next, and each new word takes the place of
     the one just read. It is written a step late, so no address is read as it is written, except at the
     turn. There the word wanted is the newest, which comes from its register instead.
-    If it is `guarded`, an address that a flipped bit has put past the end reads nothing.
+    If it is `guarded`, an address that a flipped bit has put past the end reads nothing. `style` is passed to
+    synthesis as the memory's `ram_style`.
     """
 
-    def __init__(self, *, bits: int, words: int, guarded: bool = False) -> None:
+    def __init__(self, *, bits: int, words: int, guarded: bool = False, style: str | None = None) -> None:
         if words < 1:
             raise ValueError(f"a section needs at least 1 word, not {words}")
         self._bits, self._words, self._guarded = bits, words, guarded
+        self._attrs = {"ram_style": style} if style else {}
         super().__init__({"step": In(1), "last": In(1), "i": In(signed(bits)), "o": Out(signed(bits))})
 
     def elaborate(self, platform: object) -> Module:
@@ -35,7 +37,9 @@ class Lifo(Component):
         return m
 
     def _stack(self, m: Module, newest: Signal, previous: Signal) -> Value:
-        m.submodules.stack = stack = memory.Memory(shape=signed(self._bits), depth=self._words, init=[])
+        m.submodules.stack = stack = memory.Memory(
+            shape=signed(self._bits), depth=self._words, init=[], attrs=self._attrs
+        )
         write = stack.write_port()
         read = stack.read_port()
         address = Signal(range(self._words))

@@ -31,7 +31,7 @@ def add(b: Builder, x: Operand, y: Operand, bits: int, *, role: str = "sum", reg
         if registered
         else b.net(role, limits, *wires, bits=bits - shift, depth=1)
     )
-    op = Add(out, x.wire, x.shift, y, apart=b.period is not None)
+    op = Add(out, x.wire, x.shift, y, apart=bool(b.period or b.loop_period))
     return Operand(b.compute(op) if registered else b.emit(op), shift, sign)
 
 
@@ -137,8 +137,8 @@ class Loop:
 
     def __init__(self, b: Builder, role: str, bits: int, stage: int) -> None:
         self._b, self._role, self._stage = b, role, stage
-        self._newest = b.wire(role, word_range(bits), max(stage - b.interval + 1, b.origin), stage)
-        self._line = {1: self._newest}
+        self.newest = b.wire(role, word_range(bits), max(stage - b.interval + 1, b.origin), stage)
+        self._line = {1: self.newest}
 
     def past(self, samples: int) -> Wire:
         """The value `samples` ago in the same channel. Ask in rising order."""
@@ -152,11 +152,11 @@ class Loop:
     def close(self, value: Wire) -> Wire:
         """Feed the present value back, and return it a stage later."""
         b = self._b
-        b.store(self._newest, value, 1)
+        b.store(self.newest, value, 1)
         if b.clear:
             return b.emit(Shift(b.register("out", (value.low, value.high), value), value))
         # The state register now holds this sample's value, so it is the pipeline register too.
-        return replace(self._newest, stage=self._stage + 1, until=self._stage + b.interval)
+        return replace(self.newest, stage=self._stage + 1, until=self._stage + b.interval)
 
 
 def accumulate(b: Builder, wire: Wire, pole: int, stride: int, bits: int) -> Wire:

@@ -32,6 +32,8 @@ class Builder:
         self.channels, self.interval = channels, interval
         self.carry = carry
         """The most bits that one adder may have."""
+        self.loop_period: float | None = None
+        """If it is given, recursions are retimed, with so many nanoseconds for the adders between two registers."""
         self.scope = ""
         """The start of every new wire's name."""
         self.clear: Wire | None = None
@@ -130,6 +132,10 @@ class Builder:
             between = self.wire("line", (out.low, out.high), source.stage, source.stage)
             source = self.emit(Delay(between, source, piece.words, clear, piece.in_luts, only))
         return self.emit(Delay(out, source, last.words, clear, last.in_luts, only))
+
+    def in_luts(self, words: int, bits: int) -> bool:
+        """Whether a memory of this size is better kept out of block RAM."""
+        return self._lines(words, bits)[0].in_luts
 
     def bit(self, wire: Wire, place: int) -> Wire:
         """One bit of a wire, as a flag."""

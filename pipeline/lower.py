@@ -17,12 +17,15 @@ from linphase.pipeline.arithmetic import (
     total,
 )
 from linphase.pipeline.builder import Builder
+from linphase.pipeline.loops import retimed
 from linphase.pipeline.ops import Count, Equals, Lookup, Operand, Reverse, Wire
 from linphase.pipeline.products import Dedicated, Product
+from linphase.pipeline.relay import relayed
 from linphase.pipeline.segments import Pipeline
 from linphase.structure.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum, Term
 from linphase.structure.graph import expand
 from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
+from linphase.structure.relayed import Relayed
 from linphase.support.words import needs_multiplier, word_range
 
 LONGEST_CARRY = 64
@@ -30,7 +33,7 @@ LONGEST_CARRY = 64
 
 
 def is_recursive(structure: Structure) -> bool:
-    return any(isinstance(block, Recursion) for block in structure.blocks())
+    return any(isinstance(block, Recursion | Relayed) for block in structure.blocks())
 
 
 def entering(b: Builder, bits: int) -> tuple[Wire, Wire]:
@@ -87,14 +90,19 @@ class Lowering:
                 return [saturated(b, rounded(b, x, block.shift, block.rounding), block.bits)]
             case Requantise():
                 return [rounded(b, x, block.shift, block.rounding, block.bits)]
+            case Recursion() if b.loop_period:
+                return [self._retimed(block, x, b.loop_period)]
             case Recursion():
                 return [self._recursion(block, x)]
             case Mixer():
-                return [self._mixer(block, x)]
+                return [self._weighed(x, block.table, block.bits)]
+            case Relayed():
+                return [relayed(b, block, x, self.block, self._weighed)]
             case Lifo():
                 words = block.length * b.channels
                 x, last = b.together(b.registered(shift(b, x, 0, block.bits)), b.end_of(words))
-                return [b.emit(Reverse(b.wire("reversed", (x.low, x.high), x.stage + 2, x.stage + 2), x, last, words))]
+                out = b.wire("reversed", (x.low, x.high), x.stage + 2, x.stage + 2)
+                return [b.emit(Reverse(out, x, last, words, b.in_luts(words, x.bits)))]
             case ResetBank():
                 return self._bank(block, inputs)
             case Sectioned() | Heterodyne():
@@ -157,11 +165,20 @@ class Lowering:
         exact = total(b, early_sum(b, operands, block.shift, bits), bits, registered=False)
         return loop.close(shift(b, settle(b, exact, bits, registered=False), -block.shift, block.bits))
 
-    def _mixer(self, block: Mixer, x: Wire) -> Wire:
-        b, table = self.b, block.table
-        position = b.at(b.position(block.period, b.channels), x.stage - 1)
+    def _retimed(self, block: Recursion, x: Wire, period: float) -> Wire:
+        """If the input has delays to spare, its terms are summed a sample or two early, and stay out of the loop."""
+        b, bits, feed = self.b, block.bits + block.shift, block.feedforward
+        early = min(feed.delays[0], len(block.feedback) - 1)
+        line = self.line(b.registered(x), [delay - early for delay in feed.delays])
+        products = _products(feed.outputs[0].terms, {delay: line[delay - early] for delay in feed.delays})
+        ahead = plus_half(b, total(b, self.products.build(products, bits), bits), block.shift, bits)
+        return retimed(b, self.products, block, ahead, early, period)
+
+    def _weighed(self, x: Wire, table: list[int], bits: int) -> Wire:
+        b = self.b
+        position = b.at(b.position(len(table), b.channels), x.stage - 1)
         carrier = b.emit(Lookup(b.register("carrier", (min(table), max(table)), position), position, tuple(table)))
-        return self._sum([Product((Operand(x),), carrier)], block.bits)
+        return self._sum([Product((Operand(x),), carrier)], bits)
 
     def _bank(self, block: ResetBank, inputs: list[Wire]) -> list[Wire]:
         b, scope, widths = self.b, self.b.scope, block.body.inputs

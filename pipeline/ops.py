@@ -255,6 +255,7 @@ class Reverse(Op):
     source: Wire
     last: Wire
     words: int
+    in_luts: bool = False
 
     @property
     def memory_words(self) -> int:

@@ -6,13 +6,15 @@ from functools import partial
 
 from linphase.pipeline import chain
 from linphase.pipeline.folding import Folded, folded_interval
-from linphase.pipeline.lower import is_recursive, lowered
+from linphase.pipeline.lower import LONGEST_CARRY, is_recursive, lowered
 from linphase.pipeline.model import Estimate, crowding, estimate
 from linphase.pipeline.products import Dedicated
 from linphase.pipeline.scanning import foldings
 from linphase.pipeline.segments import Pipeline
 from linphase.pipeline.setting import Setting
 from linphase.pipeline.thrifty import Thrifty
+from linphase.structure.blocks import Recursion
+from linphase.structure.nodes import Structure
 
 _FAR_FROM = 32
 """So many DSP blocks lie too far apart for one register on each side."""
@@ -84,10 +86,23 @@ def _ways(setting: Setting) -> Iterator[tuple[float, Way]]:
         yield least, partial(_folded, kind, steps)
     if setting.in_logic or not shared:
         yield count * _LEAST_AREA_A_PRODUCT * structure.input_bits / 16, _unfolded
+        # Retiming takes apart the sums that share a product, which costs adders and would cost `*` operators.
+        if is_recursive(structure) and (setting.products != "dsp" or not _shares_products(structure)):
+            yield 0, partial(_unfolded, retimed=True)
 
 
-def _unfolded(setting: Setting) -> Pipeline:
+def _shares_products(structure: Structure) -> bool:
+    loops = (term for block in structure.blocks() if isinstance(block, Recursion) for term in block.loop)
+    return any(term.taps or term.feedback[1:] for term in loops)
+
+
+def _unfolded(setting: Setting, *, retimed: bool = False) -> Pipeline:
     b, aim = setting.builder(1), setting.aim
+    if retimed:
+        delays = aim.device.delays
+        b.loop_period = (
+            b.period or delays.register + delays.multiplier + 2 * delays.adder + LONGEST_CARRY * delays.carry
+        )
     far = setting.structure.multipliers >= _FAR_FROM and (setting.products == "dsp" or not aim.by_area)
     maker = Thrifty(b, setting.products, by_area=aim.by_area, most_dsp=aim.most_dsp, far=far)
     return lowered(setting.structure, b, maker)

@@ -15,6 +15,7 @@ from linphase.pipeline.setting import Setting
 from linphase.pipeline.thrifty import Thrifty
 from linphase.structure.blocks import Recursion, TapSum, Term
 from linphase.structure.nodes import Nesting, Node, Stage, Structure
+from linphase.structure.relayed import Relayed
 from linphase.support.words import fewest_lanes, needs_multiplier
 
 _SPARSE = 4
@@ -203,4 +204,4 @@ def _constants(nodes: Iterable[Node]) -> list[int]:
 
 def _recurs(node: Node) -> bool:
     inner = node.block.body.blocks() if isinstance(node.block, Nesting) else [node.block]
-    return any(isinstance(block, Recursion) for block in inner)
+    return any(isinstance(block, Recursion | Relayed) for block in inner)

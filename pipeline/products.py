@@ -62,7 +62,7 @@ class Dedicated:
             if isinstance(product.factor, Wire):
                 operands += [one.times(x.sign, x.shift) for one in self.by_wire(x.wire, product.factor, bits - x.shift)]
             else:
-                by_constant = self._in_loop if in_loop else self._by_constant
+                by_constant = self.in_loop if in_loop else self._by_constant
                 operands += by_constant(x.wire, x.sign * product.factor << x.shift, bits)
         return operands if in_loop else share_pairs(b, operands, bits)
 
@@ -73,7 +73,7 @@ class Dedicated:
     def _multiply(self, x: Wire, factor: int | Wire, bits: int) -> Operand:
         return multiply(self._b, x, factor, bits)
 
-    def _in_loop(self, x: Wire, constant: int, bits: int) -> list[Operand]:
+    def in_loop(self, x: Wire, constant: int, bits: int) -> list[Operand]:
         """Here the time through the product sets the clock, and a few adders are quicker than a block.
 
         If the word is a little too wide for one block, its low bits go through tables meanwhile.
@@ -87,6 +87,14 @@ class Dedicated:
         if 0 < spare <= self._block_bits * 2 // 3 and bits_for(odd) <= self._block_bits:
             low, x = halves(b, x, spare)
             operands, shift = [one.times(1, shift) for one in self._tabled(low, odd)], shift + spare
+        if b.loop_period and self._style == "auto":  # each block by itself, so that registers can follow it
+            factors, digits = self._plan(x, odd)
+            return [*operands, *(Operand(x, shift + places, sign) for sign, places in digits)] + [
+                multiply(b, part.wire, factor, bits - place, registered=False).times(1, place)
+                for factor, places in map(odd_part, factors)
+                for part in self._slices(x)
+                if (place := shift + places + part.shift) < bits
+            ]
         return [*operands, multiply(b, x, odd, bits - shift, registered=False).times(1, shift)]
 
     def _tabled(self, x: Wire, constant: int) -> list[Operand]:

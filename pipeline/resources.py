@@ -57,7 +57,7 @@ def _parts(pipeline: Pipeline, device: Device) -> Iterator[Cells]:
 
 
 def _in_luts(op: Op) -> bool:
-    return isinstance(op, ops.Delay | ops.Fetch | ops.Lookup) and op.in_luts
+    return isinstance(op, ops.Delay | ops.Fetch | ops.Lookup | ops.Reverse) and op.in_luts
 
 
 def in_blocks(op: Op, device: Device) -> bool:

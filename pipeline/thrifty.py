@@ -43,6 +43,10 @@ class Thrifty(Dedicated):
                 operands += super().build([Product((x,), product.factor)], bits)
         return operands + share_pairs(b, by_constants(b, constants, bits), bits)
 
+    def by_wire(self, x: Wire, factor: Wire, bits: int) -> list[Operand]:
+        """A table in block RAM takes most of a clock to read, whether or not a clock is given."""
+        return super().by_wire(x, factor if self._b.clocking.is_register(factor) else self._b.later(factor), bits)
+
     def _style_of(self, x: Wire, factor: int | Wire) -> Products:
         if self._style != "auto":
             return self._style
