@@ -13,6 +13,7 @@ from linphase.golden.sums import CascadeModel, MixerModel, TapSumModel, requanti
 from linphase.structure.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum
 from linphase.structure.graph import expand
 from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
+from linphase.structure.relayed import Relayed
 from linphase.support.types import Ints
 
 
@@ -59,6 +60,10 @@ def model_of(block: Block, input_bits: list[int]) -> Step:
             from linphase.golden.recursion import RecursionModel  # Numba is slow to load
 
             return RecursionModel(block, input_bits[0])
+        case Relayed():
+            from linphase.golden.relayed import RelayedModel  # Numba is slow to load
+
+            return RelayedModel(block, input_bits[0])
         case Mixer():
             return MixerModel(block, input_bits[0])
         case Lifo():

@@ -7,6 +7,7 @@ import numpy as np
 from linphase.golden.model import Model
 from linphase.record import Design
 from linphase.structure.nodes import Sectioned
+from linphase.structure.relayed import Relayed
 from linphase.support.spectrum import Spectrum
 from linphase.support.types import Floats
 from linphase.support.words import word_range
@@ -64,9 +65,10 @@ def distortion_db(design: Design, w: float | None = None) -> float:
 
 
 def reversed_section_length(design: Design) -> int | None:
-    """The section length, if the design reverses time and can be measured: at one rate, with words of several bits."""
+    """The section length, if the design reverses time in sections of one length, at one rate, on whole words."""
     blocks = (block for block in design.structure.blocks() if isinstance(block, Sectioned) and block.backwards)
-    if design.spec.rate.changes or design.spec.data.input_bits == 1:
+    relayed = any(isinstance(block, Relayed) for block in design.structure.blocks())
+    if relayed or design.spec.rate.changes or design.spec.data.input_bits == 1:
         return None
     return next((block.length for block in blocks), None)
 

@@ -11,32 +11,32 @@ from linphase.structure.nodes import ResetBank
 from linphase.support.types import Ints
 
 
-class _Sections:
-    """Cuts a stream into whole sections, starting with the one before the present."""
+class Sections:
+    """Cuts a stream into whole sections, starting so many `earlier` than the present."""
 
-    def __init__(self, length: int) -> None:
-        self._length = length
+    def __init__(self, length: int, earlier: int = 1) -> None:
+        self._length, self._past = length, earlier * length
         self._kept: Ints | None = None
         self._new = slice(0)
 
     def split(self, x: Ints) -> Ints:
         """Shaped (limbs, sections, length, channels). The last is padded with zeros."""
         length, (depth, count, channels) = self._length, x.shape
-        kept = np.zeros((depth, length, channels), dtype=np.int64) if self._kept is None else self._kept
+        kept = np.zeros((depth, self._past, channels), dtype=np.int64) if self._kept is None else self._kept
         end = kept.shape[1] + count
         line = np.concatenate([kept, x, np.zeros((depth, -end % length, channels), dtype=np.int64)], axis=1)
-        self._kept = line[:, end - end % length - length : end].copy()
-        self._new = slice(kept.shape[1] - length, end - length)
+        self._kept = line[:, end - end % length - self._past : end].copy()
+        self._new = slice(kept.shape[1] - self._past, end - self._past)
         return line.reshape(depth, -1, length, channels)
 
     def join(self, sections: Ints) -> Ints:
-        """Given a result for every section of `split` but the first, the part of it that is new."""
+        """Given a result for every section of `split` but the earlier ones, the part of it that is new."""
         return sections.reshape(len(sections), -1, sections.shape[-1])[:, self._new]
 
 
 class LifoModel:
     def __init__(self, block: Lifo) -> None:
-        self._bits, self._sections = block.bits, _Sections(block.length)
+        self._bits, self._sections = block.bits, Sections(block.length)
 
     def __call__(self, inputs: list[Ints]) -> list[Ints]:
         turned = self._sections.split(inputs[0])[:, :-1, ::-1, ::-1]
@@ -48,7 +48,7 @@ class ResetBankModel:
 
     def __init__(self, block: ResetBank, fresh_body: Callable[[], Step]) -> None:
         self._block, self._fresh_body = block, fresh_body
-        self._sections = [_Sections(block.length) for _ in range(block.inputs)]
+        self._sections = [Sections(block.length) for _ in range(block.inputs)]
 
     def __call__(self, inputs: list[Ints]) -> list[Ints]:
         block, count = self._block, len(self._block.body.inputs)

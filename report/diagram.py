@@ -7,6 +7,7 @@ from typing import assert_never
 from linphase.structure.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum
 from linphase.structure.graph import expand
 from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
+from linphase.structure.relayed import Relayed
 from linphase.support.words import needs_multiplier
 
 _PITCH, _HEIGHT, _WIDTH, _LANE = 54, 38, 290, 8
@@ -108,6 +109,8 @@ def _summary(block: Block) -> str:
             return action + ", saturates" * block.saturate
         case Recursion():
             return f"recursion of order {len(block.feedback)}"
+        case Relayed():
+            return f"reversed, {block.sections} sections of {block.length:,}"
         case Lifo():
             return f"LIFO of {block.length:,}"
         case Mixer():

@@ -6,6 +6,7 @@ import numpy as np
 
 from linphase.structure.blocks import Cascade, Recursion, TapSum
 from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Structure
+from linphase.structure.relayed import Relayed
 
 _UNSTABLE = 1 - 1e-9
 _FADED = 30
@@ -55,6 +56,8 @@ def _span(structure: Structure) -> int:
             span = block.feedforward.delays[-1]
         elif isinstance(block, ResetBank | Sectioned):
             span = block.length * (4 if isinstance(block, Sectioned) and block.backwards else 2)
+        elif isinstance(block, Relayed):
+            span = block.delay
         elif isinstance(block, Heterodyne):
             span = _span(block.body)
         return [max(inputs) + span] * len(block.output_bits)

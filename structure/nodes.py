@@ -23,6 +23,7 @@ from linphase.structure.blocks import (
     Sum,
     TapSum,
 )
+from linphase.structure.relayed import Relayed
 from linphase.support.types import Frozen
 from linphase.support.words import needs_multiplier
 
@@ -45,7 +46,7 @@ class _Cleared(Nesting):
 
     @model_validator(mode="after")
     def _can_be_cleared(self) -> Self:
-        if any(isinstance(block, Nesting | Lifo | Mixer | Stage) for block in self.body.blocks()):
+        if any(isinstance(block, Nesting | Lifo | Mixer | Relayed | Stage) for block in self.body.blocks()):
             raise ValueError("a block that counts samples cannot be inside a reset bank")
         return self
 
@@ -202,7 +203,18 @@ class Stage(BlockBase):
 
 
 Block = Annotated[
-    TapSum | Cascade | Sum | Requantise | Recursion | Lifo | Mixer | ResetBank | Sectioned | Heterodyne | Stage,
+    TapSum
+    | Cascade
+    | Sum
+    | Requantise
+    | Recursion
+    | Lifo
+    | Mixer
+    | ResetBank
+    | Sectioned
+    | Heterodyne
+    | Relayed
+    | Stage,
     Field(discriminator="kind"),
 ]
 

@@ -38,16 +38,20 @@ def total_peak(budget: Iterable[Noise]) -> float:
     return sum(noise.peak for noise in budget)
 
 
-def cut_variation(tail: Floats) -> float:
-    """The rms gain, at the worst frequency, of what is lost when `tail` is cut at an evenly random place."""
+def cut_variation(tail: Floats, before: Floats | None = None) -> float:
+    """The rms gain, at the worst frequency, of what is lost when `tail` is cut at an evenly random place.
+
+    The taps of any filter `before` it count too.
+    """
     if not tail.any():
         return 0.0
-    size, cuts = 1 << (4 * len(tail) + 64).bit_length(), min(_PHASES, len(tail))
+    before = np.ones(1) if before is None else before
+    size, cuts = 1 << (4 * (len(tail) + len(before) - 1) + 64).bit_length(), min(_PHASES, len(tail))
     starts = ((np.arange(cuts) + 0.5) * len(tail) / cuts).astype(np.int64)
     power = np.zeros(size // 2 + 1)
     for start in starts:
         power += np.abs(np.fft.rfft(tail[start:], size)) ** 2
-    return math.sqrt(power.max() / cuts)
+    return math.sqrt((power * np.abs(np.fft.rfft(before, size)) ** 2).max() / cuts)
 
 
 def section_weights(length: int) -> Floats:

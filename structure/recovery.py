@@ -3,6 +3,7 @@
 from linphase.structure.blocks import Mixer, TapSum
 from linphase.structure.nodes import Heterodyne, Node, ResetBank, Sectioned, Structure
 from linphase.structure.rates import flattened, strides
+from linphase.structure.relayed import Relayed
 
 
 def healing_time(structure: Structure) -> int:
@@ -26,6 +27,8 @@ def healing_time(structure: Structure) -> int:
         elif isinstance(block, ResetBank | Sectioned):
             span = block.length * (6 if isinstance(block, Sectioned) and block.backwards else 2)
             counter = 3 * block.length
+        elif isinstance(block, Relayed):
+            span, counter = block.delay + 2 * block.length, 3 * block.delay
         elif isinstance(block, Heterodyne):
             span, counter = healing_time(block.body), 3 * block.period
         elif isinstance(block, Mixer):

@@ -13,6 +13,7 @@ from linphase.structure.linear import Simple, circulate, respond
 from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
 from linphase.structure.noise import TONE_RMS, Noise, cut_variation, section_weights, total_peak, total_rms
 from linphase.structure.refresh import as_sectioned, with_taps
+from linphase.structure.relayed import Relayed
 from linphase.structure.signals import Responses, Signal, Source, Wrap
 from linphase.support.errors import InputError
 from linphase.support.spectrum import peak_gain
@@ -141,6 +142,8 @@ class Tracer:
                 outputs = [self._rounding(name, block, inputs[0])]
             case Requantise() | Recursion():
                 outputs = [self._rounding(name, block, self._whole(inputs[0]))]
+            case Relayed():
+                outputs = [self._relayed(name, block, self._whole(inputs[0]))]
             case Heterodyne():
                 block, outputs = self._heterodyne(name, block, self._whole(inputs[0]))
             case _:
@@ -148,8 +151,10 @@ class Tracer:
         if not (node is self._last and isinstance(block, Requantise) and block.saturate and block.bits < AUTO):
             held = [self._held(*each) for each in zip(node.outputs, outputs, block.output_bits, strict=True)]
             block, outputs = _with_widths(block, [bits for _, bits in held]), [signal for signal, _ in held]
-        if isinstance(block, Recursion):  # it rounds its own output, so that must not wrap
+        if isinstance(block, Recursion | Relayed):  # it rounds its own output, so that must not wrap
             outputs = [self._whole(outputs[0])]
+        if isinstance(block, Relayed) and max(block.bits, block.feed_bits(bits_for(*self._range(inputs[0])))) > 63:
+            self._complain(f"{name} needs words of over 63 bits")
         self._nodes.append(Node(name=name, inputs=node.inputs, block=block))
         if not self._noisy:
             self._inner += [y.responses[self._inputs[0]] for y in outputs if self._inputs[0] in y.responses]
@@ -254,6 +259,31 @@ class Tracer:
         if block.backwards:
             return self._filtered([(x, mean[::-1])], errors, 2 * block.length + 1)
         return self._filtered([(x, mean)], errors)
+
+    def _relayed(self, name: str, block: Relayed, x: Signal) -> Signal:
+        h, length, scale = block.response, block.length, 2.0**block.guard
+        mean = scale * h * np.minimum((len(h) - np.arange(len(h))) / length, 1)
+        reach, near, tail, misses = max(map(abs, self._range(x))), h[:length], h[-length:], block.table_errors
+        own = [(one.high, self._floats(x.responses[one])) for one in self._inputs if one in x.responses]
+        cut = sum(high * cut_variation(tail, np.trim_zeros(taps)) for high, taps in own) * TONE_RMS
+        # An error in either of the two numbers then rings as the recursion does, to the end of the section.
+        largest, typical = float(np.abs(near).max()), float(np.linalg.norm(near)) / math.sqrt(length)
+        carrying = np.array(block.carrying, dtype=np.float64) / 2**block.table_bits
+        errors = [
+            Source.opaque(f"{name} sections", scale * cut, scale * reach * np.abs(tail).sum(), varying=True),
+            Source.opaque(
+                f"{name} tables",
+                scale * self._tone(x) * typical * sum(map(peak_gain, misses)),
+                scale * reach * largest * np.abs(misses).sum(),
+                varying=True,
+            ),
+            Source.opaque(
+                f"{name} rounding",
+                _WHITE * typical * math.sqrt(length + 2 * (2 + np.sum(carrying**2))),
+                (np.abs(near).sum() + largest * (2 + np.abs(carrying).sum())) / 2,
+            ),
+        ]
+        return self._filtered([(x, mean[::-1])], errors, 2 * length + 1)
 
     def _variation(self, name: str, x: Signal, tail: Floats) -> Source:
         """The error of `x` through the end of `tail`, from a place that moves."""
