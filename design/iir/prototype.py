@@ -33,11 +33,15 @@ def is_selective(mask: Mask) -> bool:
 
 @dataclass(frozen=True)
 class Prototype:
-    """The analogue lowpass behind a mask that `is_selective`. Its squared gain will be multiplied by `boost`."""
+    """The analogue lowpass behind a mask that `is_selective`.
+
+    Its squared gain will be multiplied by `boost`, and then lowered by `offset`.
+    """
 
     mask: Mask
     family: Family
     boost: float = 1
+    offset: float = 0
 
     @property
     def doubling(self) -> int:
@@ -120,12 +124,12 @@ class Prototype:
     @property
     def _passband(self) -> float:
         """The largest epsilon, where the squared gain is `1 / (1 + epsilon**2)`."""
-        lowest = max(_lowest_gain(band) for band in self.mask.bands if band.gain)
-        return math.sqrt(self.boost / lowest - 1)
+        lowest = max(lowest_gain(band) for band in self.mask.bands if band.gain)
+        return math.sqrt(self.boost / (lowest + self.offset) - 1)
 
     @property
     def _stopband(self) -> float:
-        return math.sqrt(self.boost / min(band.ripple for band in self.mask.bands if not band.gain) - 1)
+        return math.sqrt(self.boost / (min(band.ripple for band in self.mask.bands if not band.gain) + self.offset) - 1)
 
     def _order_for(self, discrimination: float) -> float:
         if discrimination >= 1:
@@ -140,5 +144,5 @@ class Prototype:
         return math.acosh(1 / discrimination) / math.acosh(edge)
 
 
-def _lowest_gain(band: Band) -> float:
+def lowest_gain(band: Band) -> float:
     return float(10 ** (-band.decibels / 20)) if band.decibels else 1 - band.ripple

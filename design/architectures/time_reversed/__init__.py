@@ -1,25 +1,38 @@
 """Linear-phase IIR filters by time reversal, after Powell and Chau.
 
 A recursive filter runs backwards over the signal, a section at a time, and then forwards. The phases cancel
-and the gain is squared. The cost is three copies of a low-order filter, and a delay of four sections.
+and the gain is squared. The cost is three copies of a low-order filter, and a delay of four sections, or with a few
+products more, of under two.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.signal import fftconvolve, sosfilt
 
 from linphase.design.architectures.base import taps_spec
-from linphase.design.architectures.time_reversed.assemble import Assembly, Pass
+from linphase.design.architectures.time_reversed.assemble import Assembly, Pass, TooLate
+from linphase.design.architectures.time_reversed.digits import Cost, few_digits
+from linphase.design.architectures.time_reversed.fast import FastPair, Loops, adders, digits, widened
+from linphase.design.architectures.time_reversed.handover import Handover, slowest
 from linphase.design.architectures.time_reversed.pins import TimeReversedPins
-from linphase.design.architectures.time_reversed.subfilter import AllpassPair, Biquads, Subfilter, pole_radius
+from linphase.design.architectures.time_reversed.subfilter import (
+    AllpassPair,
+    Biquads,
+    Denominator,
+    Subfilter,
+    pole_radius,
+)
 from linphase.design.bounds import Traits
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.iir.prototype import Prototype, is_selective
 from linphase.design.limits import MAX_POLES, MAX_SECTION
-from linphase.design.ranking import values_digits
+from linphase.design.ranking import rank, values_digits
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
@@ -29,6 +42,10 @@ from linphase.support.types import Floats, Parameters, Progress, silent
 from linphase.support.words import signed_digits
 
 _MOST_BITS = 48
+_SPARE_BITS = 3
+"""Beyond the shortest coefficients, for a search for few digits to choose from."""
+
+_Subfilter = TypeVar("_Subfilter", bound=Subfilter)
 
 
 PINS = TimeReversedPins
@@ -52,20 +69,86 @@ def fewest_multipliers(spec: Spec) -> int:
 
 def design(spec: Spec, progress: Progress) -> Design:
     refuse(hopeless(spec))
+    designs, shortfalls = list[Design](), list[Shortfall]()
+    for assembly in _assemblies(spec, designs, progress):
+        for make in _ways(assembly):
+            try:
+                designs.append(make(progress))
+            except Shortfall as shortfall:
+                shortfalls.append(shortfall)
+                continue
+            if spec.hardware.minimize != "delay":
+                break
+    if not designs:
+        raise min(shortfalls, key=lambda one: one.delay if isinstance(one, TooLate) else math.inf)
+    return min(designs, key=rank)
+
+
+def _ways(assembly: Assembly) -> Iterator[Callable[[Progress], Design]]:
+    """Whole sections, and then with ever less delay and more products, short ones that hand their state on."""
+    yield assembly.shortest
+    pair, hardware = assembly.backward.subfilter, assembly.spec.hardware
+    hurried = hardware.max_delay is not None or hardware.minimize == "delay"
+    if hurried and isinstance(pair, AllpassPair) and hardware.pins(TimeReversedPins).section_length is None:
+        yield from (Handover(assembly, pair, count + 1).shortest for count in range(len(slowest(pair))))
+
+
+def _assemblies(spec: Spec, designs: list[Design], progress: Progress) -> Iterator[Assembly]:
+    """The subfilters that are worth building. What they gave so far is in `designs`."""
     mask, pins = spec.response.mask(), spec.hardware.pins(TimeReversedPins)
-    boost_bits = None
     if pins.sos:
         sos = np.array(pins.sos)
-        parameters: Parameters = {"family": "given", "order": int(2 * len(sos) - np.sum(sos[:, 5] == 0))}
-        subfilter = _quantise(lambda bits: Biquads.of(sos, bits), mask, 1, "give sections whose squared gain meets it")
-    else:
-        prototype, order, boost_bits = _prototype(mask, pins)
-        parameters = {"family": pins.family, "order": order * prototype.doubling, "boost_bits": boost_bits}
-        advice = "raise the pinned order" if pins.order else "widen the transition or allow more ripple"
-        subfilter = _quantise(lambda bits: AllpassPair.of(prototype, order, bits), mask, prototype.boost, advice)
-        subfilter = _sparser(subfilter, mask, prototype.boost, 2 * values_digits(spec))
-    one = _checked_pass(subfilter, spec)
-    return Assembly(spec, one, one, boost_bits, parameters).shortest(progress)
+        subfilter = _quantise(lambda bits: Biquads.of(sos, bits), mask, "give sections whose squared gain meets it")
+        one = _checked_pass(subfilter, spec)
+        yield Assembly(spec, one, one, None, {"family": "given", "order": int(2 * len(sos) - np.sum(sos[:, 5] == 0))})
+        return
+    advice = "raise the pinned order" if pins.order else "widen the transition or allow more ripple"
+    options = _prototypes(mask, pins)
+    for option in options:
+        try:
+            pair = _quantise(partial(AllpassPair.of, option.prototype, option.order), option.prototype, advice)
+        except Shortfall:
+            if option is options[0] and options[1:]:
+                continue
+            raise
+        yield option.assembly(spec, _sparser(pair, option.prototype, 2 * values_digits(spec)))
+        if values_digits(spec) and (sparse := option.sparse(pair.bits, lambda one: sum(map(digits, one)))):
+            yield option.assembly(spec, sparse)
+    if (loops := Loops.of(spec)) and all(one.shortcoming for one in designs):
+        progress("shortening the loops")
+        lowered = _prototypes(mask, pins, lowering=True)[0]
+        for option in dict.fromkeys([options[-1], lowered, *[options[-1].higher] * (pins.order is None)]):
+            bits = _quantise(partial(AllpassPair.of, option.prototype, option.order), option.prototype, advice).bits
+            if sparse := option.sparse(bits, partial(_fast_adders, loops, bits + _SPARE_BITS)):
+                yield option.assembly(spec, FastPair(sparse.branches, sparse.sign, sparse.bits, loops))
+
+
+def _fast_adders(loops: Loops, bits: int, denominator: Denominator) -> float:
+    pole = loops.extra_pole(denominator, bits)
+    return adders(denominator, pole, bits) + 100 * (not loops.closes(widened(denominator, pole, bits)))
+
+
+@dataclass(frozen=True)
+class _Option:
+    prototype: Prototype
+    order: int
+    boost_bits: int | None
+    offset_bits: int | None
+
+    @property
+    def higher(self) -> "_Option":
+        """The next order, whose margin allows shorter coefficients."""
+        return replace(self, order=self.order + 2)
+
+    def sparse(self, bits: int, cost: Cost) -> AllpassPair | None:
+        pair = few_digits(AllpassPair.of(self.prototype, self.order, bits + _SPARE_BITS), self.prototype, cost)
+        return pair.trimmed if pair and _error(pair, self.prototype) < 0.97 else None
+
+    def assembly(self, spec: Spec, subfilter: Subfilter) -> Assembly:
+        one, order = _checked_pass(subfilter, spec), self.order * self.prototype.doubling
+        parameters: Parameters = {"family": self.prototype.family, "order": order, "boost_bits": self.boost_bits}
+        parameters |= {"offset_bits": self.offset_bits} if self.offset_bits else {}
+        return Assembly(spec, one, one, self.boost_bits, parameters, self.offset_bits)
 
 
 def noncausal(
@@ -112,20 +195,27 @@ def _checked_pass(subfilter: Subfilter, spec: Spec) -> Pass:
     return Pass(subfilter, spec.data)
 
 
-def _prototype(mask: Mask, pins: TimeReversedPins) -> tuple[Prototype, int, int | None]:
-    """The prototype, its least odd order, and the boost if one makes that order lower.
+def _prototypes(mask: Mask, pins: TimeReversedPins, *, lowering: bool = False) -> list[_Option]:
+    """The option of least order, and before it one with an offset, if that makes the order lower or `lowering` asks.
 
-    The gain of two all-pass branches never passes 1, which wastes the upper half of a ripple given as a ratio.
+    The gain of two all-pass branches never passes 1, which wastes the upper half of a ripple given as a ratio. A boost
+    mends that. An offset does the same for the stopband, but it takes a long delay line.
     """
-    passbands = [band for band in mask.bands if band.gain]
-    boosts: list[int | None] = [None]
-    if not passbands[0].decibels:
-        boosts.append(math.ceil(-math.log2(0.9 * min(band.ripple for band in passbands))))
-    options = []
-    for bits in boosts:
-        prototype = Prototype(mask, pins.family, 1 + (2.0**-bits if bits else 0))
-        options.append((prototype, 2 * math.ceil((prototype.exact_order + 0.005 - 1) / 2) + 1, bits))
-    prototype, order, bits = min(options, key=lambda option: option[1])
+
+    def bits_under(gain: bool) -> int:
+        return math.ceil(-math.log2(0.9 * min(band.ripple for band in mask.bands if bool(band.gain) == gain)))
+
+    def option(boost_bits: int | None, offset_bits: int | None) -> _Option:
+        boost, offset = (2.0**-bits if bits else 0 for bits in (boost_bits, offset_bits))
+        prototype = Prototype(mask, pins.family, 1 + boost + offset, offset)
+        return _Option(prototype, 2 * math.ceil((prototype.exact_order + 0.005 - 1) / 2) + 1, boost_bits, offset_bits)
+
+    boosts = [None] if any(band.decibels for band in mask.bands if band.gain) else [None, bits_under(True)]
+    plain, lowered = (
+        min((option(bits, offset) for bits in boosts), key=lambda one: one.order)
+        for offset in (None, bits_under(False))
+    )
+    prototype, order = plain.prototype, plain.order
     if pins.order is not None:
         if pins.order % (2 * prototype.doubling) != prototype.doubling:
             rule = "odd" if prototype.doubling == 1 else "twice an odd number"
@@ -138,24 +228,25 @@ def _prototype(mask: Mask, pins: TimeReversedPins) -> tuple[Prototype, int, int 
             f"it needs order {order * prototype.doubling}, and {MAX_POLES} is the limit",
             'use family = "elliptic", or widen the transition',
         )
-    return prototype, order, bits
+    if pins.order is not None:
+        return [replace(lowered if lowering or lowered.order <= order < plain.order else plain, order=order)]
+    return [lowered, plain] if lowering or lowered.order < plain.order else [plain]
 
 
-def _quantise(rounded: Callable[[int], Subfilter], mask: Mask, boost: float, advice: str) -> Subfilter:
+def _quantise(rounded: Callable[[int], _Subfilter], mask: Mask | Prototype, advice: str) -> _Subfilter:
     """The shortest coefficients that leave a fifth of the margin to the cutting of the sections."""
-    least = _error(rounded(_MOST_BITS), mask, boost)
+    least = _error(rounded(_MOST_BITS), mask)
     if not least < 0.999:
         raise Shortfall(f"the closest subfilter has {least:.3g} times the error allowed", advice)
     stable = (one for one in map(rounded, range(2, _MOST_BITS + 1)) if pole_radius(one) < 1 - 1e-9)
-    if chosen := next((one for one in stable if _error(one, mask, boost) <= 0.8 + 0.2 * least), None):
+    if chosen := next((one for one in stable if _error(one, mask) <= 0.8 + 0.2 * least), None):
         return chosen
     raise Shortfall("its poles are too near the unit circle", "widen the transition")
 
 
-def _sparser(pair: Subfilter, mask: Mask, boost: float, extra_bits: int) -> Subfilter:
+def _sparser(pair: AllpassPair, mask: Prototype, extra_bits: int) -> AllpassPair:
     """Move each coefficient to a neighbour with fewer signed digits, where the response can bear it."""
-    assert isinstance(pair, AllpassPair)
-    limit = max(_error(pair, mask, boost), 0.9)
+    limit = max(_error(pair, mask), 0.9)
     values = [a << extra_bits for denominator in pair.denominators for a in denominator]
     pair = pair.with_coefficients(values, pair.bits + extra_bits)
     for index, value in enumerate(list(values)):
@@ -163,15 +254,16 @@ def _sparser(pair: Subfilter, mask: Mask, boost: float, extra_bits: int) -> Subf
         fewer = (other for other in near if len(signed_digits(other)) < len(signed_digits(value)))
         for other in sorted(fewer, key=lambda other: (len(signed_digits(other)), abs(other - value)))[:12]:
             trial = pair.with_coefficients([*values[:index], other, *values[index + 1 :]], pair.bits)
-            if pole_radius(trial) <= pole_radius(pair) ** 0.95 and _error(trial, mask, boost) <= limit:
+            if pole_radius(trial) <= pole_radius(pair) ** 0.95 and _error(trial, mask) <= limit:
                 pair, values[index] = trial, other
                 break
     return pair
 
 
-def _error(subfilter: Subfilter, mask: Mask, boost: float) -> float:
+def _error(subfilter: Subfilter, goal: Mask | Prototype) -> float:
     """The error of the squared gain, on grids that are densest at the band edges, where the ripples are."""
+    mask, boost, offset = (goal, 1.0, 0.0) if isinstance(goal, Mask) else (goal.mask, goal.boost, goal.offset)
     spread: Floats = (1 - np.cos(np.linspace(0, np.pi, 2049))) / 2
     grids = [band.low + (band.high - band.low) * spread for band in mask.bands]
-    gains = [(boost * np.abs(subfilter.response(w)) ** 2).astype(np.complex128) for w in grids]
+    gains = [(boost * np.abs(subfilter.response(w)) ** 2 - offset).astype(np.complex128) for w in grids]
     return max(band.error(w, gain) for band, w, gain in zip(mask.bands, grids, gains, strict=True))

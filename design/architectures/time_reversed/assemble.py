@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,13 +16,24 @@ from linphase.record import Design
 from linphase.spec import Data, Spec
 from linphase.structure.analysis import analyse
 from linphase.structure.blocks import AUTO
-from linphase.structure.graph import Graph
+from linphase.structure.graph import Graph, Stream
 from linphase.structure.nodes import Sectioned
 from linphase.structure.noise import MOST_RMS, TONE_RMS, cut_variation, total_peak, total_rms
 from linphase.support.types import Floats, Parameters, Progress
 
 _BETWEEN = 2
 """Bits below the output's LSB that are kept in the section memories."""
+
+Filter = Callable[[Graph, Stream], Stream]
+
+
+class TooLate(Shortfall):
+    def __init__(self, delay: float) -> None:
+        super().__init__(f"its delay is at least {delay:g} samples", 'raise max_delay to that, or use "truncated-iir"')
+        self.delay = delay
+
+    def __reduce__(self) -> tuple[type["TooLate"], tuple[float]]:
+        return TooLate, (self.delay,)
 
 
 @dataclass(frozen=True)
@@ -56,6 +68,9 @@ class Pass:
     def fraction(self) -> int:
         return self.data.output_bits - self.data.input_bits + self.guard_bits
 
+    def add_to(self, graph: Graph, x: Stream) -> Stream:
+        return self.subfilter.add_to(graph, x, self.fraction, "")
+
 
 @dataclass(frozen=True)
 class Assembly:
@@ -65,6 +80,9 @@ class Assembly:
     boost_bits: int | None
     """If given, the output is multiplied by `1 + 2**-boost_bits`, which takes one adder."""
     parameters: Parameters
+    offset_bits: int | None = None
+    """If given, the output is raised by `2**-offset_bits` of itself and lowered by as much of the input. A squared
+    gain is never negative, and this lets it use the lower half of the stopband's ripple."""
 
     def shortest(self, progress: Progress) -> Design:
         """The design with the shortest sections that keep the time variation and the response in bounds."""
@@ -85,10 +103,7 @@ class Assembly:
             design = self.with_length(length)
             most = self.spec.hardware.max_delay
             if most is not None and design.delay > most:
-                raise Shortfall(
-                    f"its delay is at least {design.delay:g} samples, four sections of {length}",
-                    'raise max_delay to that, or use architecture = "truncated-iir", with about a quarter of it',
-                )
+                raise TooLate(design.delay)
             if not design.fault or length == MAX_SECTION:
                 break
             length = min(math.ceil(length * (1 + 0.01 * 1.4**step)), MAX_SECTION)
@@ -97,43 +112,61 @@ class Assembly:
         return design
 
     def _length_for(self, rms: float) -> int:
-        """The least section length at which the strongest tone varies by no more than `rms` output LSB."""
-        tone: float = 2 ** (self.spec.data.output_bits - 1) * TONE_RMS * (1 + self.spec.hardware.recovery)
-        taps = self.backward.taps
-
-        def enough(length: int) -> bool:
-            return (
-                float(np.abs(taps[2 * length :]).sum()) * tone < 0.05
-                and cut_variation(taps[length : 2 * length]) * tone <= rms
-            )
-
-        tail = np.cumsum(np.abs(taps[::-1]))[::-1] * tone
-        upper = min(int(np.sum(tail > min(rms, 0.05))) + 1, MAX_SECTION)
-        return 1 + bisect.bisect_left(range(1, upper), True, key=enough)
+        return section_length(self.backward.taps, self.spec.data, rms / (1 + self.spec.hardware.recovery))
 
     def with_length(self, length: int) -> Design:
         """Figure 5(a), or with `recovery` 5(b), whose causal filter is cleared in turn as well."""
-        spec = self.spec
-        overlap, recovery = spec.hardware.pins(TimeReversedPins).overlap, spec.hardware.recovery
-        graph = Graph(spec.data.word_bits)
-        between = spec.data.output_bits - spec.data.input_bits + _BETWEEN
+        graph = Graph(self.spec.data.word_bits)
         x = graph.trim("narrowed", graph.input, self.backward.fraction)
-        for name, one in (("backward", self.backward), ("forward", self.forward)):
-            if name == "forward" and not recovery:
-                x = one.subfilter.add_to(graph, x, one.fraction, "forward_")
-                continue
-            body = Graph(AUTO, fraction=x.fraction)
-            y = body.trim("out", one.subfilter.add_to(body, body.input, one.fraction, ""), between)
-            block = Sectioned(body=body.finish(), length=length, overlap=overlap, backwards=name == "backward")
-            (x,) = graph.add(name, block, x, gained=y.fraction - x.fraction)
-        if self.boost_bits:
-            x = graph.sum("boost", (1 << self.boost_bits, x), (1, x), fraction_bits=self.boost_bits)
+        x = self.sectioned(graph, "backward", x, self.backward.add_to, length)
+        return self.finished(graph, x, 4 * length, length, {"section_length": length})
+
+    def sectioned(self, graph: Graph, name: str, x: Stream, inside: Filter, length: int) -> Stream:
+        """Add a filter in a reset bank. It runs backwards unless its name is "forward"."""
+        body, data = Graph(AUTO, fraction=x.fraction), self.spec.data
+        y = body.trim("out", inside(body, body.input), data.output_bits - data.input_bits + _BETWEEN)
+        overlap = self.spec.hardware.pins(TimeReversedPins).overlap
+        block = Sectioned(body=body.finish(), length=length, overlap=overlap, backwards=name != "forward")
+        return graph.add(name, block, x, gained=y.fraction - x.fraction)[0]
+
+    def finished(self, graph: Graph, x: Stream, delay: int, length: int, chosen: Parameters) -> Design:
+        """Add all that follows the reversed filter, which has this `delay`. `length` is for a causal reset bank."""
+        spec, recovery = self.spec, self.spec.hardware.recovery
+        if recovery:
+            x = self.sectioned(graph, "forward", x, self.forward.add_to, length)
+        else:
+            x = self.forward.subfilter.add_to(graph, x, self.forward.fraction, "forward_")
+        shifts = [bits for bits in (self.boost_bits, self.offset_bits) if bits]
+        if shifts:
+            parts = [(1 << max(shifts) - bits, x) for bits in (0, *shifts)]
+            if self.offset_bits:  # so little of the input is wanted that only its top bits need to wait
+                kept = spec.data.output_bits - spec.data.input_bits + _BETWEEN + 1 - self.offset_bits
+                late = graph.delay(
+                    "offset", graph.trim("offset_in", graph.input, max(kept, 2 - spec.data.word_bits)), delay
+                )
+                parts.append((-1 << max(shifts) - self.offset_bits, late))
+            x = graph.sum("boost", *parts, fraction_bits=max(shifts))
         parameters = self.parameters | {
             "figure": "5(b)" if recovery else "5(a)",
-            "overlap": overlap,
-            "section_length": length,
+            "overlap": spec.hardware.pins(TimeReversedPins).overlap,
+            **chosen,
             "coefficient_fraction_bits": self.backward.subfilter.bits,
             "guard_bits": self.forward.guard_bits,
         }
         structure = graph.output(x, spec.data, restless=not recovery)
-        return Design.of(spec, "time-reversed", structure, delay=4 * length, heals=recovery, parameters=parameters)
+        return Design.of(spec, "time-reversed", structure, delay=delay, heals=recovery, parameters=parameters)
+
+
+def section_length(taps: Floats, data: Data, rms: float) -> int:
+    """The least at which the strongest tone through `taps` varies by no more than `rms` output LSB."""
+    tone: float = 2 ** (data.output_bits - 1) * TONE_RMS
+
+    def enough(length: int) -> bool:
+        return (
+            float(np.abs(taps[2 * length :]).sum()) * tone < 0.05
+            and cut_variation(taps[length : 2 * length]) * tone <= rms
+        )
+
+    tail = np.cumsum(np.abs(taps[::-1]))[::-1] * tone
+    upper = min(int(np.sum(tail > min(rms, 0.05))) + 1, MAX_SECTION)
+    return 1 + bisect.bisect_left(range(1, upper), True, key=enough)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +12,7 @@ from linphase.design.iir.prototype import Prototype
 from linphase.structure.blocks import LoopTerm, Recursion
 from linphase.structure.graph import Graph, Stream, terms_of
 from linphase.support.types import Complexes, Floats
+from linphase.support.words import odd_part
 
 Denominator = tuple[int, ...]
 """`a1` or `a1, a2`, over a power of two."""
@@ -65,7 +66,14 @@ class AllpassPair:
         """The same sections with other coefficients, listed in the order of `denominators`."""
         supply = iter(values)
         first, second = (tuple(tuple(next(supply) for _ in one) for one in branch) for branch in self.branches)
-        return AllpassPair((first, second), self.sign, bits)
+        return replace(self, branches=(first, second), bits=bits)
+
+    @property
+    def trimmed(self) -> "AllpassPair":
+        """Without the low bits that are zero in every coefficient."""
+        values = [a for denominator in self.denominators for a in denominator]
+        spare = min(self.bits - 1, *(odd_part(a)[1] if a else self.bits for a in values))
+        return self.with_coefficients([a >> spare for a in values], self.bits - spare)
 
     @property
     def denominators(self) -> Sequence[Denominator]:
@@ -84,10 +92,10 @@ class AllpassPair:
         ends = [graph.round(f"{name}in", source, fraction)] * 2
         for side, branch in enumerate(self.branches):
             for index, denominator in enumerate(branch):
-                ends[side] = self._section(graph, f"{name}{'ab'[side]}{index}", ends[side], denominator)
+                ends[side] = self.section(graph, f"{name}{'ab'[side]}{index}", ends[side], denominator)
         return graph.sum(f"{name}sum", (1, ends[0]), (self.sign, ends[1]), fraction_bits=1)
 
-    def _section(self, graph: Graph, name: str, x: Stream, denominator: Denominator) -> Stream:
+    def section(self, graph: Graph, name: str, x: Stream, denominator: Denominator) -> Stream:
         """`y[n] = x[n-2] + a1 (x[n-1] - y[n-1]) + a2 (x[n] - y[n-2])`, or the like of first order."""
         order = len(denominator)
         loop = tuple(

@@ -1,0 +1,117 @@
+"""All-pass sections whose loops are short enough for a fast clock.
+
+The usual section subtracts its output from its input and multiplies the difference, all within its loop. Here the
+state is the output less the input, so the loop holds products of the state alone, and the pipeline can retime all but
+that of the newest state. If that coefficient has too many signed digits, a pole and a zero that cancel are added, so
+placed that the coefficient loses its low digits to the older states.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from linphase.design.architectures.time_reversed.subfilter import AllpassPair, Denominator
+from linphase.pipeline.devices import DEVICES
+from linphase.spec import Spec
+from linphase.structure.blocks import Recursion
+from linphase.structure.graph import Graph, Stream, loop_terms, terms_of
+from linphase.support.words import signed_digits
+
+_MOST_EXTRA_POLE = 0.7
+_BITS_BEYOND_THE_OUTPUT = 22
+
+
+@dataclass(frozen=True)
+class Loops:
+    """What a retimed loop can do: sum so many `operands` in a clock, with a clock for each of its `channels`."""
+
+    operands: int
+    channels: int
+
+    @staticmethod
+    def of(spec: Spec) -> "Loops | None":
+        if not spec.hardware.mhz:
+            return None
+        delays = DEVICES[spec.hardware.target].delays
+        spare = (
+            1000 / spec.hardware.mhz
+            - delays.register
+            - delays.carry * (spec.data.output_bits + _BITS_BEYOND_THE_OUTPUT)
+        )
+        return Loops(2 ** min(max(int(spare / delays.adder), 1), 6), spec.data.channels // spec.input_lanes)
+
+    def closes(self, feedback: list[int]) -> bool:
+        """Whether it has time for these weights, if the input is known a sample early."""
+        waiting = 0
+        for age, weight in reversed(list(enumerate(feedback, 1))):
+            waiting += digits(weight) + (age == 2)
+            waiting += len(feedback) == 1 == self.channels
+            waiting = math.ceil(waiting / self.operands ** min(self.channels, 8))
+        return waiting <= 1
+
+    def extra_pole(self, denominator: Denominator, bits: int) -> int:
+        """The pole that lets a section's loop close in the fewest adders, or 0 if it needs none or none will do."""
+        poles = [pole for pole in _remainders(denominator[0]) if abs(pole) <= _MOST_EXTRA_POLE * 2**bits]
+        closing = [pole for pole in poles if self.closes(widened(denominator, pole, bits))]
+        return min(closing, key=lambda pole: adders(denominator, pole, bits), default=0)
+
+
+def digits(constant: int) -> int:
+    return len(signed_digits(constant))
+
+
+def _remainders(constant: int) -> Iterator[int]:
+    """What is left of a constant without its highest digits: all of them, then all but one, and so on."""
+    parts = [sign << shift for sign, shift in signed_digits(constant)]
+    yield from (sum(parts[:count]) for count in range(len(parts) + 1))
+
+
+def widened(denominator: Denominator, pole: int, bits: int) -> list[int]:
+    """The denominator with one more pole, over `2**(2 * bits)`, or if that is 0 as it was."""
+    if not pole:
+        return list(denominator)
+    return list(
+        np.convolve(np.array([1 << bits, *denominator], dtype=object), np.array([1 << bits, -pole], dtype=object))[1:]
+    )
+
+
+def adders(denominator: Denominator, pole: int, bits: int) -> int:
+    return sum(map(digits, [*widened(denominator, pole, bits), denominator[-1] - (1 << bits), pole]))
+
+
+@dataclass(frozen=True)
+class FastPair(AllpassPair):
+    """The same response, a few samples later."""
+
+    loops: Loops = Loops(4, 1)
+
+    def add_to(self, graph: Graph, source: Stream, fraction: int, name: str) -> Stream:
+        x, ends, lags = graph.round(f"{name}in", source, fraction), [], []
+        for side, branch in zip("ab", self.branches, strict=True):
+            y, lag = x, 0
+            for index, denominator in enumerate(branch):
+                y, later = self._fast_section(graph, f"{name}{side}{index}", y, denominator)
+                lag += later
+            ends.append(y)
+            lags.append(lag)
+        first, second = (
+            graph.delay(f"{name}{side}_even", y, max(lags) - lag) for side, y, lag in zip("ab", ends, lags, strict=True)
+        )
+        return graph.sum(f"{name}sum", (1, first), (self.sign, second), fraction_bits=1)
+
+    def _fast_section(self, graph: Graph, name: str, x: Stream, denominator: Denominator) -> tuple[Stream, int]:
+        """`y = x + (a2 - 1) (1 - z**-2) / (1 + a1 z**-1 + a2 z**-2) x`, and the samples by which it is late."""
+        order, one, pole = len(denominator), 1 << self.bits, self.loops.extra_pole(denominator, self.bits)
+        if not any(denominator):
+            return graph.delay(name, x, order), 0
+        feedback, gain = [-weight for weight in widened(denominator, pole, self.bits)], denominator[-1] - one
+        lag = int(len(feedback) > 1)
+        if pole:
+            (w,) = graph.taps(f"{name}_in", x, [terms_of({0: gain, order: -gain})], self.bits)
+            block = Recursion(shift=2 * self.bits, forward=terms_of({1: one, 2: -pole}), loop=loop_terms(feedback))
+            (state,) = graph.add(name, block, w, gained=-self.bits)
+        else:
+            state = graph.recursion(name, x, terms_of({lag: gain, lag + order: -gain}), feedback, self.bits)
+        return graph.sum(f"{name}_out", (1, state), (1, graph.delay(f"{name}_late", x, lag))), lag
