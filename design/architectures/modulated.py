@@ -7,6 +7,7 @@ bank. Here the signal is moved instead: mixed down, filtered on two rails by the
 
 import math
 from fractions import Fraction
+from itertools import product
 from typing import ClassVar
 
 import numpy as np
@@ -34,8 +35,11 @@ from linphase.structure.nodes import Heterodyne
 from linphase.support.types import Parameters, Progress
 from linphase.support.words import bits_for
 
-_GUARD = 2
-"""Bits below the output's LSB that each rail keeps."""
+_GUARDS = (2, 1)
+"""Bits below the output's LSB that each rail may keep. With fewer, a sum of two 16-bit taps still fits a DSP block."""
+_OFFSET = 0.044
+"""Transitions by which the carrier lies towards the looser band, for each factor of 10 between the two ripples."""
+_LONGER = (1.4, 1.9)
 _LONGEST_PERIOD = 1 << 14
 _MOST_TURNS = 24
 
@@ -74,9 +78,24 @@ def fewest_multipliers(spec: Spec) -> int:
 
 def design(spec: Spec, progress: Progress) -> Design:
     refuse(_unfit(spec))
-    pins, middle = spec.hardware.pins(ModulatedPins), _middle(spec)
-    longest = longest_filters(_goal(spec, middle), [0], pins, most_order(spec))
-    if pins.carrier is None:
+    pins, shortfalls = spec.hardware.pins(ModulatedPins), []
+    # Both bands get about the ripple of the tighter one, which may take a much longer filter than the direct form.
+    for longer in _LONGER[: 1 if pins.order or spec.hardware.architecture == "auto" else 2]:
+        try:
+            return _designed(
+                spec, longest_filters(_goal(spec, _middle(spec)), [0], pins, most_order(spec), longer), progress
+            )
+        except Shortfall as shortfall:
+            shortfalls.append(shortfall)
+    raise shortfalls[-1]
+
+
+def _designed(spec: Spec, longest: list[Symmetry], progress: Progress) -> Design:
+    pins, bands = spec.hardware.pins(ModulatedPins), spec.response.mask().bands
+    if pins.carrier is None and len(bands) == 2 and not (pins.slices or pins.terms):
+        offset = float(np.clip(_OFFSET * math.log10(bands[1].ripple / bands[0].ripple), -0.12, 0.12))
+        goal = _goal(spec, _middle(spec) + offset * (bands[1].low - bands[0].high), slack=0.008)
+    elif pins.carrier is None:
         goal = _best_carrier(spec, longest, progress)
     elif pins.carrier < spec.response.sample_rate / 2:
         goal = _goal(spec, 2 * math.pi * pins.carrier / spec.response.sample_rate, slack=1e-4)
@@ -84,8 +103,9 @@ def design(spec: Spec, progress: Progress) -> Design:
         raise Shortfall(f"{pins.quote('carrier')} is not below half the sample rate", "put it in the transition")
     advice = 'use architecture = "auto": modulated suits one sharp edge, or a narrow band'
     assert goal.carrier
-    options = weigh(spec, goal, longest, pins, advice, progress)
-    return min((_build(spec, one, goal.carrier, ordering) for one in options for ordering in orderings(spec)), key=rank)
+    options = product(weigh(spec, goal, longest, pins, advice, progress), orderings(spec), _GUARDS)
+    designs = [_build(spec, one, goal.carrier, ordering, guard) for one, ordering, guard in options]
+    return min([one for one in designs if not one.fault] or designs[:1], key=rank)
 
 
 def _middle(spec: Spec) -> float:
@@ -130,7 +150,7 @@ def _best_carrier(spec: Spec, longest: list[Symmetry], progress: Progress) -> Go
     return best_of(best_of(_middle(spec), [0, -0.05, 0.05, -0.1, 0.1, -0.15, 0.15]).centre, [-0.02, 0.02])
 
 
-def _build(spec: Spec, weighted: Weighted, carrier: Carrier, ordering: Ordering) -> Design:
+def _build(spec: Spec, weighted: Weighted, carrier: Carrier, ordering: Ordering, guard: int) -> Design:
     data, order, bits = spec.data, weighted.symmetry.order, _table_bits(spec)
     smooth = {piece: weight for piece, weight in weighted.weights.items() if piece.degree >= 0 and weight}
     singles = {piece: weight for piece, weight in weighted.weights.items() if piece.degree < 0}
@@ -138,7 +158,7 @@ def _build(spec: Spec, weighted: Weighted, carrier: Carrier, ordering: Ordering)
         raise Shortfall("the filter is so short that no envelope is left", 'use architecture = "direct"')
     envelope = Weighted(carrier.envelope(order), smooth, weighted.fraction_bits)
     # The mask may ask for more than the output can show, and coarse rails would then bias the response.
-    fraction = bits - 1 - data.input_bits + _GUARD
+    fraction = bits - 1 - data.input_bits + guard
     before = bits - fraction
     rail_bits = bits_for((2**bits - 1 << data.word_bits - 1) + (1 << before - 1) >> before)
     rail = Graph(rail_bits, fraction=fraction)

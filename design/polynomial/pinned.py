@@ -18,11 +18,13 @@ _LONGER = 1.4
 """How much longer than the direct form a filter may grow to save multipliers."""
 
 
-def longest_filters(goal: Goal, parities: list[int], pins: PiecewisePins, most: int) -> list[Symmetry]:
+def longest_filters(
+    goal: Goal, parities: list[int], pins: PiecewisePins, most: int, longer: float = _LONGER
+) -> list[Symmetry]:
     """The longest filter of each type that may be used."""
     if pins.order is None:
         last_start = max(pins.slices or [start for start, _ in pins.terms or [(0, 0)]])
-        order = min(max(math.ceil(_LONGER * estimate_order(goal.mask)) + 8, 2 * last_start + 2), most)
+        order = min(max(math.ceil(longer * estimate_order(goal.mask)) + 8, 2 * last_start + 2), most)
         orders = [order - (order - parity) % 2 for parity in parities]
     elif pins.order % 2 not in parities:
         raise Shortfall(
