@@ -6,7 +6,10 @@ and the filter itself, in series or side by side, have linear phase, with a dela
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 from scipy.signal import fftconvolve
@@ -20,13 +23,14 @@ from linphase.design.fir.symmetry import estimate_order
 from linphase.design.iir.prototype import Prototype, Roots, is_selective
 from linphase.design.iir.truncation import Truncated, cutoff, modes, partial_fractions, rounded
 from linphase.design.limits import MAX_POLES, MAX_SECTION
+from linphase.design.ranking import rank
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import MAX_WINDOW, Window
 from linphase.spec.mask import Mask
 from linphase.support.errors import InputError
-from linphase.support.types import Floats, Progress
+from linphase.support.types import Floats, Parameters, Progress
 
 _ENOUGH = 0.985
 
@@ -69,10 +73,30 @@ def design(spec: Spec, progress: Progress) -> Design:
         closest = f"the closest, of order {len(roots.poles)}, has {error:.3g} times the error allowed"
         if error <= _ENOUGH:
             if most is None or forward.length - 1 <= most:
-                parameters = {"family": pins.family, "order": len(roots.poles)}
-                return in_series(spec, [forward.reversed(), forward], min(mask.finest / 100, 2**-15), {**parameters})
+                return _cheapest(spec, forward, {"family": pins.family, "order": len(roots.poles)})
             closest = f"its delay is {forward.length - 1} samples"
     raise Shortfall(closest, "raise max_delay or the pinned order, or widen the transition")
+
+
+def _cheapest(spec: Spec, forward: Truncated, parameters: Parameters) -> Design:
+    """The filter after its time reverse, with coefficients as short as the mask allows.
+
+    In Wang and Smith's hybrid the forward filter is not cut. Here that is so for each mode that has faded by the end of
+    the longest, as its tail then rounds to nothing. The longest is still cut, so that the response stays finite.
+    """
+    uncut = replace(
+        forward, sections=tuple(replace(one, length=forward.length - one.start) for one in forward.sections)
+    )
+    finest = spec.response.mask().finest
+    designs = [
+        in_series(spec, [forward.reversed(), forward], min(finest / 100, 2**-15), parameters | {"hybrid": False})
+    ]
+    for causal, tolerance in product([forward, uncut][: 2 - spec.hardware.recovery], (finest / 30, finest / 2)):
+        with suppress(Shortfall):
+            designs.append(
+                in_series(spec, [forward.reversed(), causal], tolerance, parameters | {"hybrid": causal is uncut})
+            )
+    return min([one for one in designs if not one.fault] or designs[:1], key=rank)
 
 
 def _shortest(roots: Roots, mask: Mask) -> tuple[Truncated, float]:
