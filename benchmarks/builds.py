@@ -28,7 +28,7 @@ TARGETS = {
     ("sharp_wide", "modulated"): (60, 240),
     **{
         (f"reversed_{number}", "time-reversed"): (most, 60)
-        for number, most in enumerate([15, 21, 21, 33, 33, 21, 15, 39, 21], 1)
+        for number, most in enumerate([15, 21, 21, 27, 33, 21, 15, 39, 15], 1)
     },
     ("elliptic_squared", "truncated-iir"): (48, 60),
     ("kay", "auto"): (2, 60),
@@ -36,6 +36,8 @@ TARGETS = {
     ("narrow", "ifir"): (24, None),
     ("very_narrow", "ifir"): (44, None),
     ("sharp_wide", "masking"): (107, None),
+    ("reversed_fast", "time-reversed"): (None, 60),
+    ("sharp_fast", "auto"): (None, None),
     ("sharp_wide", "auto"): (33, None),
     ("precise", "auto"): (45, None),
     **{(name, "auto"): (None, 30) for name in CLOCKED},

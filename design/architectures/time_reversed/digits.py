@@ -97,7 +97,7 @@ class _Fit:
         denominators = np.ones((len(self._sides), self._powers.shape[1]), dtype=np.complex128)
         np.add.at(denominators, self._section, values[:, None] * self._powers)
         angle = self._start + self._sides @ np.angle(denominators)
-        slopes = self._sides[self._section, None] * (self._powers / denominators[self._section]).imag
+        slopes = self._sides[self._section, None] * (self._powers / (denominators[self._section] + 1e-30)).imag
         return np.sin(angle) / self._allowed, slopes * np.cos(angle) / self._allowed
 
     def best(self, values: Floats, free: np.ndarray) -> tuple[Floats, float]:
