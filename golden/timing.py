@@ -1,5 +1,6 @@
 """On which clock a core takes each input and shows each output."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,29 +39,47 @@ class Timing:
 
 
 def handshake(
-    pipeline: Pipeline, valid: ArrayLike, ready: ArrayLike, *, hold: bool = False, inputs: int | None = None
+    pipeline: Pipeline,
+    valid: ArrayLike,
+    ready: ArrayLike,
+    *,
+    hold: bool = False,
+    inputs: int | None = None,
+    dropped: Collection[int] = (),
 ) -> Timing:
-    """See `Model.timing`."""
+    """See `Model.timing`. The input transfers whose numbers are in `dropped` are taken, and go no further."""
     offers, takes = np.asarray(valid, dtype=bool), np.asarray(ready, dtype=bool)
     if offers.ndim != 1 or offers.shape != takes.shape:
         raise InputError(
             f"valid is shaped {offers.shape} and ready {takes.shape}. Give each one entry for every clock."
         )
     first, clocks = pipeline.segments[0], len(offers)
-    port = _Port(offers, first.period, hold, clocks if inputs is None else inputs)
+    period = 1 if pipeline.holds else first.period
+    port = _Port(offers, period, hold, clocks if inputs is None else inputs, frozenset(dropped))
     output = _Output(pipeline.queue_depth, _Pattern(takes))
     inner = [
         _Window(one.source) if isinstance(one.source, Window) else _Inner(one.source)
         for one in pipeline.segments
         if one.source
     ]
-    sources: list[_Port | _Window | _Inner] = [port, *inner]
-    links = list(zip(sources, pipeline.segments, [*inner, output], strict=True))
+    buffers: list[_Holder | _Window | _Inner] = [*[_Holder()] * pipeline.holds, *inner]
+    sources: list[_Port | _Holder | _Window | _Inner] = [port, *buffers]
+    links = list(zip(sources, [*[first] * pipeline.holds, *pipeline.segments], [*buffers, output], strict=True))
     while sum(source.run(segment, sink) for source, segment, sink in links) + output.drain():
         pass
     s_valid = offers & (np.arange(clocks) <= port.last_offer) | _stretches(port.offered, port.taken, clocks)
-    s_ready = _stretches(port.ready, port.taken, clocks) & (np.arange(clocks) % first.period == 0)
+    s_ready = _stretches(port.ready, port.taken, clocks) & (np.arange(clocks) % period == 0)
     return Timing(s_valid, s_ready, _stretches(output.shown, output.taken, clocks), takes)
+
+
+def capacity(pipeline: Pipeline) -> int:
+    """The input transfers that a core takes after a reset, before a blocked output stops it."""
+    clocks = 2 * pipeline.latency
+    while (
+        2 * ((taken := handshake(pipeline, np.ones(clocks), np.zeros(clocks)).accepted)[-1] + pipeline.latency) > clocks
+    ):
+        clocks *= 2
+    return len(taken)
 
 
 def _stretches(starts: list[int], ends: list[int], clocks: int) -> Bools:
@@ -103,8 +122,8 @@ class _Buffer:
 class _Port:
     """The input. For each word: when the core is first `ready` for it, when it is `offered`, and when `taken`."""
 
-    def __init__(self, offers: Bools, period: int, hold: bool, words: int) -> None:
-        self._period, self._hold, self._words = period, hold, words
+    def __init__(self, offers: Bools, period: int, hold: bool, words: int, dropped: frozenset[int]) -> None:
+        self._period, self._hold, self._words, self._dropped, self._samples = period, hold, words, dropped, 0
         self._offers = _Pattern(offers if hold else offers & (np.arange(len(offers)) % period == 0))
         self.ready: list[int] = []
         self.offered: list[int] = []
@@ -126,10 +145,29 @@ class _Port:
             if len(self.taken) < self._words:
                 clock = max(clock, self.offered[-1]) if self._hold else self._offers.first(clock)
                 if (clock := clock + -clock % self._period) < self._offers.clocks:
-                    sink.started(segment, len(self.taken), clock)
+                    if len(self.taken) not in self._dropped:
+                        sink.started(segment, self._samples, clock)
+                        self._samples += 1
                     self.taken.append(clock)
                     self._offer()
         return len(self.taken) - before
+
+
+class _Holder(_Buffer):
+    """One register, which can take a word on the clock on which the last one starts."""
+
+    def __init__(self) -> None:
+        super().__init__(1)
+
+    def started(self, segment: Segment, index: int, clock: int) -> None:
+        self.written.append(clock)
+
+    def run(self, segment: Segment, sink: _Buffer) -> int:
+        if len(self.written) < len(self.free) or (room := sink.room()) is None:
+            return 0
+        self.free.append(clock := segment.slot(max(self.written[-1] + 1, room)))
+        sink.started(segment, len(self.written) - 1, clock)
+        return 1
 
 
 class _Window(_Buffer):

@@ -6,9 +6,10 @@ from amaranth import Cat, Module, ResetSignal, Value, signed
 from amaranth.lib import data, stream
 from amaranth.lib.wiring import In, Out
 
+from linphase.hw.comments import block_comments
 from linphase.hw.component import Component
-from linphase.hw.datapath import Datapath
-from linphase.hw.intake import Intake
+from linphase.hw.datapath import Comments, Datapath
+from linphase.hw.intake import Holder, Intake
 from linphase.hw.queue import OutputQueue
 from linphase.hw.window import Sequencer
 from linphase.pipeline import Pipeline
@@ -28,8 +29,8 @@ class PipelineCore(Component):
     If it is `bipolar`, an input word is one bit, which stands for +1 when set and -1 when clear.
     """
 
-    def __init__(self, pipeline: Pipeline, *, bits: int, bipolar: bool = False) -> None:
-        self._pipeline, self._bipolar = pipeline, bipolar
+    def __init__(self, pipeline: Pipeline, *, bits: int, bipolar: bool = False, blocks: Comments | None = None) -> None:
+        self._pipeline, self._bipolar, self._blocks = pipeline, bipolar, blocks
         words = 1 if bipolar else signed(pipeline.input.bits), signed(bits)
         lanes = len(pipeline.segments[0].words), len(pipeline.segments[-1].outputs)
         i, o = (data.ArrayLayout(word, count) if count > 1 else word for word, count in zip(words, lanes, strict=True))
@@ -45,7 +46,7 @@ class PipelineCore(Component):
 
     def elaborate(self, platform: object) -> Module:
         m, segments = Module(), self._pipeline.segments
-        m.submodules.datapath = datapath = Datapath(self._pipeline)
+        m.submodules.datapath = datapath = Datapath(self._pipeline, self._blocks)
         m.submodules.queue = queue = _queue(m, datapath, segments[-1], self._pipeline.queue_depth)
         results = _split(queue.o.payload, segments[-1].outputs)
         m.d.comb += [self.o.valid.eq(queue.o.valid), queue.o.ready.eq(self.o.ready)]
@@ -55,17 +56,27 @@ class PipelineCore(Component):
         for index in reversed(range(1, len(segments))):
             sink = _buffer(m, datapath, index, segments, sink)
         words = [Cat(1, ~lane) if self._bipolar else lane for lane in lanes_of(self.i.payload)]
+        valid, holder = self.i.valid, None
+        if self._pipeline.holds:
+            m.submodules.holder = holder = Holder(len(Cat(words)))
+            m.d.comb += [holder.i.valid.eq(valid), holder.i.payload.eq(Cat(words))]
+            valid, words = holder.o.valid, _split(holder.o.payload, segments[0].words)
         m.submodules.intake = intake = _intake(m, datapath, segments[0], words, sink)
+        m.d.comb += [holder.o.ready.eq(intake.ready)] if holder else []
         # A reset undoes a booking by itself, so the intake need not know of it.
-        m.d.comb += [intake.valid.eq(self.i.valid), self.i.ready.eq(intake.ready & ~ResetSignal(allow_reset_less=True))]
+        ready = holder.i.ready if holder else intake.ready
+        m.d.comb += [intake.valid.eq(valid), self.i.ready.eq(ready & ~ResetSignal(allow_reset_less=True))]
         return m
 
 
 class Core(PipelineCore):
     """The filter of a design, to put in your own Amaranth module."""
 
+    comment = ("The datapath, and the queues and the handshake around it.",)
+
     def __init__(self, design: Design) -> None:
-        super().__init__(design.pipeline, bits=design.spec.data.output_bits, bipolar=design.spec.data.input_bits == 1)
+        words, blocks = design.spec.data, block_comments(design.structure)
+        super().__init__(design.pipeline, bits=words.output_bits, bipolar=words.input_bits == 1, blocks=blocks)
 
 
 def lanes_of(payload: Value | data.View) -> list[Value]:

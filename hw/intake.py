@@ -1,6 +1,7 @@
 """The control at the start of a segment that takes a stream."""
 
 from amaranth import Module, Signal
+from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from linphase.hw.component import Component
@@ -31,4 +32,20 @@ class Intake(Component):
             self.ready.eq(free & self.real & count_round(m, self.repeat, self._repeats, self.step)),
             self.book.eq(self.step & self.kept),
         ]
+        return m
+
+
+class Holder(Component):
+    """Takes a transfer on any clock on which it is empty or is being emptied, and keeps it until it is taken."""
+
+    def __init__(self, bits: int) -> None:
+        super().__init__({"i": In(stream.Signature(bits)), "o": Out(stream.Signature(bits))})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.d.comb += self.i.ready.eq(self.o.ready | ~self.o.valid)
+        held = Signal.like(self.i.payload, name="held", reset_less=True)
+        m.d.comb += self.o.payload.eq(held)
+        with m.If(self.i.ready):
+            m.d.sync += [self.o.valid.eq(self.i.valid), held.eq(self.i.payload)]
         return m

@@ -31,6 +31,9 @@ def cost(pipeline: Pipeline) -> Cost:
     valid_bits = Cost(register_bits=sum(min(end - start, 2) for start, end in pipeline.valid_steps)) + pacing
     memories = Cost(memory_bits=sum(op.memory_words * op.out.bits for op in pipeline.ops))
     rings = {op.ring: op.memory_words for op in pipeline.ops if isinstance(op, ops.Delay) and op.in_memory}.values()
+    shifting = sorted((op for op in pipeline.ops if isinstance(op, ops.Delay) and op.shifts), key=lambda op: op.words)
+    controls.append(Cost(register_bits=sum({op.pace: op.words - 1 for op in shifting}.values())))
+    controls.append(Cost(register_bits=pipeline.holds * (1 + sum(word.bits for word in pipeline.segments[0].words))))
     return sum(
         [*map(_of_op, pipeline.ops), *(_of_ring(depth) for depth in rings), *controls],
         valid_bits

@@ -235,6 +235,16 @@ class Delay(Op):
         return self.words - (not self.in_luts) if self.in_memory else 0
 
     @property
+    def shifts(self) -> bool:
+        """Whether it is registers, and enough of them to be worth keeping free of the reset."""
+        return not self.in_memory and not self.clear and self.words >= 4 and self.out.bits >= 4
+
+    @property
+    def pace(self) -> tuple[int, Wire | None]:
+        """Lines that agree in this move together."""
+        return self.source.stage, self.only
+
+    @property
     def ring(self) -> tuple[int, int, Wire | None, bool, Wire | None]:
         """Memories that agree in this move together, and share their addresses."""
         return self.words, self.source.stage, self.clear, self.in_luts, self.only

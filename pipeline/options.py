@@ -60,6 +60,7 @@ def _least(setting: Setting) -> _Option:
 def _attempt(setting: Setting, way: Way) -> _Option:
     """A large core has longer wires, which is known only once it is built. If it is then too slow, build it again."""
     aim, pipeline = setting.aim, replace(way(setting), recovers=setting.aim.recovers)
+    pipeline = replace(pipeline, holds=pipeline.segments[0].period > 1)
     figures = estimate(pipeline, aim.device)
     option = _Option(aim.key(figures), pipeline, figures)
     margin = crowding(1.3 * figures.area, aim.device)

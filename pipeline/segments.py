@@ -146,6 +146,8 @@ class Pipeline:
     and no memory is read past its end."""
     parts: tuple[Segment, ...] = ()
     """The segments, unless it is one plain segment of one lane."""
+    holds: bool = False
+    """Whether a register takes each input on any clock, and holds it until the first segment's turn comes."""
 
     @property
     def segments(self) -> tuple[Segment, ...]:
@@ -178,7 +180,7 @@ class Pipeline:
     @property
     def latency(self) -> int:
         """Clocks from the first input after a reset to its valid output, with two of them in each queue."""
-        clock = 0
+        clock = int(self.holds)
         for segment in self.segments:
             clock += 2 if isinstance(segment.source, Queue) else bool(segment.source)
             waited = segment.kept.first if segment.kept else 0
