@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from linphase.golden import sidebands
 from linphase.golden.blocks import StructureModel
 from linphase.golden.timing import Timing, handshake
 from linphase.record import Design
 from linphase.support.errors import InputError
-from linphase.support.types import Ints
+from linphase.support.types import Bools, Ints
 from linphase.support.words import check_samples
 
 _WORDS_AT_A_TIME = 1 << 15  # so that the working arrays stay in the cache
@@ -39,13 +40,25 @@ class Model:
         parts = [self._blocks([x[None, start : start + step]])[0][0] for start in range(0, len(x), step)]
         return np.concatenate([x[:0], *parts]).reshape(-1, *given.shape[1:])
 
-    def timing(self, valid: ArrayLike, ready: ArrayLike, *, hold: bool = False, inputs: int | None = None) -> Timing:
+    def timing(
+        self, valid: ArrayLike, ready: ArrayLike, *, hold: bool = False, inputs: int | None = None, ids: ArrayLike = ()
+    ) -> Timing:
         """The handshake after a reset, given `s_axis_tvalid` and `m_axis_tready` on each clock.
 
         With `hold`, valid stays high until the core accepts, as AXI4-Stream requires, so that any random
-        pattern will do. With `inputs`, it stays low after that many transfers.
+        pattern will do. With `inputs`, it stays low after that many transfers. `ids` has the `tid` of each
+        transfer, for a core that drops those that are not due.
         """
-        return handshake(self.design.pipeline, valid, ready, hold=hold, inputs=inputs)
+        dropped = np.flatnonzero(~self.kept(ids)).tolist()
+        return handshake(self.design.pipeline, valid, ready, hold=hold, inputs=inputs, dropped=dropped)
+
+    def kept(self, ids: ArrayLike) -> Bools:
+        """Given `s_axis_tid` for each input transfer since a reset, which of them the core keeps."""
+        return sidebands.kept(self.design.spec, ids)
+
+    def marks(self, last: ArrayLike) -> Bools:
+        """`m_axis_tlast` for each output transfer, given `s_axis_tlast` for each input transfer that is kept."""
+        return sidebands.marks(self.design.spec, last)
 
     def _checked(self, x: np.ndarray) -> Ints:
         data = self.design.spec.data

@@ -1,31 +1,27 @@
 """The AXI4-Stream face of a core."""
 
-from amaranth import Module
-from amaranth.lib.wiring import In, Out, Signature
+from amaranth import Const, Module, Mux, Signal, Value
+from amaranth.lib.wiring import In, Member, Out, Signature
 
 from linphase.hw.component import Component
 from linphase.hw.core import Core, lanes_of
+from linphase.hw.marks import Marks
 from linphase.record import Design
 from linphase.support.words import bus_bits
 
 
 def axis_signature(design: Design) -> Signature:
     inputs, outputs = design.spec.buses
-    return Signature(
-        {
-            "s_axis_tdata": In(inputs),
-            "s_axis_tvalid": In(1),
-            "s_axis_tready": Out(1),
-            "m_axis_tdata": Out(outputs),
-            "m_axis_tvalid": Out(1),
-            "m_axis_tready": In(1),
-        }
-    )
+    members: dict[str, Member] = {}
+    for side, bits, forwards, backwards in (("s_axis", inputs, In, Out), ("m_axis", outputs, Out, In)):
+        members |= {f"{side}_tdata": forwards(bits), f"{side}_tvalid": forwards(1), f"{side}_tready": backwards(1)}
+        members |= {f"{side}_{name}": forwards(width) for name, width in design.spec.sidebands.items()}
+    return Signature(members)
 
 
 class AxisCore(Component):
     """A `Core` with AXI4-Stream names and whole bytes. Spare input bits are ignored; spare output bits
-    repeat the sign."""
+    repeat the sign. It has TLAST and TID if its spec asks for them. Its reset is that of its domain."""
 
     def __init__(self, design: Design) -> None:
         self._design = design
@@ -42,7 +38,7 @@ class AxisCore(Component):
                 word.eq(self.s_axis_tdata.word_select(lane, inputs))
                 for lane, word in enumerate(lanes_of(core.i.payload))
             ),
-            core.i.valid.eq(self.s_axis_tvalid),
+            core.i.valid.eq(self.s_axis_tvalid & self._is_due(m, core)),
             self.s_axis_tready.eq(core.i.ready),
             *(
                 self.m_axis_tdata.word_select(lane, outputs).eq(word)
@@ -51,4 +47,24 @@ class AxisCore(Component):
             self.m_axis_tvalid.eq(core.o.valid),
             core.o.ready.eq(self.m_axis_tready),
         ]
+        if self._design.spec.ports.last:
+            m.submodules.marks = marks = Marks(self._design)
+            m.d.comb += [
+                marks.taken.eq(core.i.valid & core.i.ready),
+                marks.i.eq(self.s_axis_tlast),
+                marks.given.eq(core.o.valid & core.o.ready),
+                self.m_axis_tlast.eq(marks.o),
+            ]
         return m
+
+    def _is_due(self, m: Module, core: Core) -> Value:
+        """Counts the channels on both sides. An input of another channel than the one due is taken and dropped."""
+        spec = self._design.spec
+        if not spec.ports.channel:
+            return Const(1)
+        due, leaving = (Signal.like(self.s_axis_tid, name=name) for name in ("channel_due", "channel_out"))
+        for channel, lanes, side in ((due, spec.input_lanes, core.i), (leaving, spec.output_lanes, core.o)):
+            with m.If(side.valid & side.ready):
+                m.d.sync += channel.eq(Mux(channel == spec.data.channels - lanes, 0, channel + lanes))
+        m.d.comb += self.m_axis_tid.eq(leaving)
+        return self.s_axis_tid == due

@@ -16,7 +16,9 @@ def instantiate(m: Module, design: Design, reset: Value) -> wiring.PureInterface
         ("i" if member.flow == In else "o", name, getattr(ports, name))
         for name, member in ports.signature.members.items()
     ]
-    m.submodules.core = Instance(design.name, ("i", "clk", ClockSignal()), ("i", "rst", reset), *connections)
+    polarity = design.spec.ports
+    resetting = "i", polarity.reset_name, reset if polarity.reset == "high" else ~reset
+    m.submodules.core = Instance(design.name, ("i", "clk", ClockSignal()), resetting, *connections)
     return ports
 
 
@@ -30,8 +32,8 @@ class PinWrapper(Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         core = instantiate(m, self._design, ResetSignal())
-        inputs = Cat(core.s_axis_tdata, core.s_axis_tvalid, core.m_axis_tready)
-        outputs = Cat(core.m_axis_tdata, core.m_axis_tvalid, core.s_axis_tready)
+        members = core.signature.members.items()
+        inputs, outputs = (Cat(getattr(core, name) for name, one in members if one.flow == flow) for flow in (In, Out))
         leaving = Signal(len(outputs))
         m.d.sync += [inputs.eq(Cat(self.i, inputs)), leaving.eq(leaving[1:])]
         with m.If(self.load):

@@ -92,6 +92,10 @@ class SelfTest(Component):
             check.data.eq(core.m_axis_tdata),
             check.valid.eq(core.m_axis_tvalid & core.m_axis_tready),
         ]
+        if (spec := self._design.spec).ports.channel:
+            with m.If(taken):
+                wraps = core.s_axis_tid == spec.data.channels - spec.input_lanes
+                m.d.sync += core.s_axis_tid.eq(Mux(wraps, 0, core.s_axis_tid + spec.input_lanes))
         m.d.sync += received.eq(received + check.valid)
 
         done, right = received == self._outputs, check.crc == self._expected

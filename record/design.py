@@ -13,6 +13,7 @@ from linphase.pipeline import REVISION, Aim, Estimate, Pipeline, Setting, estima
 from linphase.pipeline.devices import DEVICES
 from linphase.spec import Spec
 from linphase.spec.mask import LIMIT
+from linphase.spec.ports import Ports
 from linphase.structure.analysis import Analysis, analyse
 from linphase.structure.nodes import Structure
 from linphase.structure.noise import MOST_RMS, Noise, total_peak, total_rms
@@ -22,8 +23,8 @@ from linphase.support.errors import InputError, UnmetSpecError
 from linphase.support.types import Floats, Frozen, Parameters
 
 FORMAT = 2
-"""The newest that can be read. 2 added rate changes, lanes, one-bit input and relayed recursions.
-A design without them stays at 1."""
+"""The newest that can be read. 2 added rate changes, lanes, one-bit input, optional ports
+and relayed recursions. A design without them stays at 1."""
 MOST_DELAY_WORDS = 1 << 21
 
 _SLACK = 1 + 1e-4  # another machine rounds the same sums differently
@@ -74,8 +75,9 @@ class Design(Frozen):
         """A design with its widths and its noise derived from `structure`. `noise` is what that cannot show."""
         analysis = analyse(structure, round(2 * delay * spec.rate.interpolate) + 1, flips=heals)
         relayed = any(isinstance(block, Relayed) for block in structure.blocks())
+        streams = spec.rate.changes or spec.input_lanes > 1 or spec.data.input_bits == 1 or spec.ports != Ports()
         design = Design(
-            format=2 if relayed or spec.rate.changes or spec.input_lanes > 1 or spec.data.input_bits == 1 else 1,
+            format=2 if relayed or streams else 1,
             schedule=REVISION,
             spec=spec,
             architecture=architecture,

@@ -1,5 +1,6 @@
 """The cocotb bench. It runs inside the simulator and replays every trace in the working directory."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,41 +20,59 @@ _WORTH_SLEEPING = 12
 async def replay(dut: Any, scenario: str) -> None:
     """Drive the inputs of each clock, and compare all three outputs just before its rising edge."""
     trace = Trace.load(Path(f"{scenario}.npy"))
-    inputs = dut.rst, dut.s_axis_tvalid, dut.s_axis_tdata, dut.m_axis_tready
+    signals = [name for name in ("tdata", "tlast", "tid") if trace.lanes(f"s_{name[1:]}")]
+    offered, given = ({name: getattr(dut, f"{side}_axis_{name}") for name in signals} for side in "sm")
+    widths = [{name: len(port) for name, port in side.items()} for side in (offered, given)]
+    low = hasattr(dut, "rst_n")
+    inputs = dut.rst_n if low else dut.rst, dut.s_axis_tvalid, dut.m_axis_tready, *offered.values()
     driven: tuple[int, ...] = (-1,) * len(inputs)
     Clock(dut.clk, _PERIOD_NS, "ns", impl="gpi").start(start_high=False)
     edge, clock, lanes = RisingEdge(dut.clk), 0, trace.lanes("m_data")
-    for tick, length in trace.buses(len(dut.s_axis_tdata), len(dut.m_axis_tdata)):
-        for port, old, new in zip(inputs, driven, tick, strict=False):
+    for tick, length in trace.buses(*widths):
+        values = tick.rst ^ low, tick.s_valid, tick.m_ready, *_fields(tick.s_data, widths[0])
+        for port, old, new in zip(inputs, driven, values, strict=True):
             if new != old:
                 port.value = new
-        driven, end = tick, clock + length
+        driven, end = values, clock + length
+        due = list(zip(given.items(), _fields(tick.m_data, widths[1]), strict=True)) if tick.m_valid else []
         while clock < end:
             await edge
-            if fault := _fault(dut, tick, lanes):
+            if fault := _fault(dut, tick) or _wrong_word(due, lanes):
                 raise AssertionError(f"sample {tick.sample}, clock {clock}: {fault}")
             clock += 1
             if end - clock > _WORTH_SLEEPING:
-                clock += await _sleep(dut, tick, end - clock - 1)
+                clock += await _sleep(dut, [port for (_, port), _ in due], end - clock - 1)
 
 
-async def _sleep(dut: Any, tick: Tick, clocks: int) -> int:
+def _fields(packed: int, widths: dict[str, int]) -> Iterator[int]:
+    for bits in widths.values():
+        packed, field = divmod(packed, 1 << bits)
+        yield field
+
+
+async def _sleep(dut: Any, words: list[Any], clocks: int) -> int:
     """Let up to `clocks` edges pass unseen, but wake if an output moves. Returns how many have passed."""
-    outputs = dut.s_axis_tready, dut.m_axis_tvalid, *[dut.m_axis_tdata] * tick.m_valid
+    outputs = dut.s_axis_tready, dut.m_axis_tvalid, *words
     start = get_sim_time("ns")
     await First(Timer(clocks * _PERIOD_NS + 1, "ns"), *(port.value_change for port in outputs))
     return round((get_sim_time("ns") - start) / _PERIOD_NS)
 
 
-def _fault(dut: Any, tick: Tick, lanes: int) -> str | None:
+def _fault(dut: Any, tick: Tick) -> str | None:
     if tick.rst:
         seen = str(dut.s_axis_tready.value)
         return None if tick.s_ready == ANY or seen == "0" else f"s_axis_tready is {seen} during a reset, and must be 0"
     for name, expected in (("s_axis_tready", tick.s_ready), ("m_axis_tvalid", tick.m_valid)):
         if (seen := str(getattr(dut, name).value)) != str(expected):
             return f"{name} is {seen} in the Verilog and {expected} in the golden model"
-    if tick.m_valid and (seen := str(dut.m_axis_tdata.value)) != (due := f"{tick.m_data:0{len(seen)}b}"):
-        return f"m_axis_tdata is {_words(seen, lanes)} in the Verilog and {_words(due, lanes)} in the golden model"
+    return None
+
+
+def _wrong_word(due: list[tuple[tuple[str, Any], int]], lanes: int) -> str | None:
+    for (name, port), value in due:
+        if (seen := str(port.value)) != (wanted := f"{value:0{len(seen)}b}"):
+            ours, theirs = (_words(bits, lanes) if name == "tdata" else bits for bits in (seen, wanted))
+            return f"m_axis_{name} is {ours} in the Verilog and {theirs} in the golden model"
     return None
 
 

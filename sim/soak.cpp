@@ -10,6 +10,7 @@
 
 #include "Vcore.h"
 
+// The build defines RESET as the port, ACTIVE as its level, and for a core with TID, LANES and CHANNELS.
 int main(int, char **argv) {
     uint64_t random = std::strtoull(argv[1], nullptr, 10) * 2 + 1;
     const size_t input_bytes = std::atoi(argv[2]), output_bytes = std::atoi(argv[3]);
@@ -17,12 +18,15 @@ int main(int, char **argv) {
     Vcore core;
     auto fall = [&] { core.clk = 0; core.eval(); };
     auto rise = [&] { core.clk = 1; core.eval(); };
-    core.rst = 1;
+    core.RESET = ACTIVE;
     core.s_axis_tvalid = 0;
     std::memset(&core.s_axis_tdata, 0, sizeof core.s_axis_tdata);
     fall();
     rise();
-    core.rst = 0;
+    core.RESET = !ACTIVE;
+#ifdef CHANNELS
+    core.s_axis_tid = 0;
+#endif
 
     std::vector<uint8_t> in, out;
     for (int64_t sizes[2]; std::fread(sizes, 8, 2, stdin) == 2;) {
@@ -48,6 +52,9 @@ int main(int, char **argv) {
             }
             rise();
             if (taken) {
+#ifdef CHANNELS
+                core.s_axis_tid = (core.s_axis_tid + LANES) % CHANNELS;
+#endif
                 sent += input_bytes;
                 idle = 0;
                 core.s_axis_tvalid = 0;

@@ -51,6 +51,10 @@ def soak(design: Design, verilog: bytes, blocks: Iterable[Ints], *, seed: int = 
         progress("compiling the long run")
         command = ["verilator", "--cc", "--exe", "--build", "-j", str(os.cpu_count() or 1), "-O3", "-Wno-fatal"]
         command += ["--prefix", "Vcore", "--top-module", design.name, "-o", "soak", "core.v", "soak.cpp"]
+        spec = design.spec
+        macros = {"RESET": spec.ports.reset_name, "ACTIVE": int(spec.ports.reset == "high")}
+        macros |= {"LANES": spec.input_lanes, "CHANNELS": spec.data.channels} if spec.ports.channel else {}
+        command += ["-CFLAGS", " ".join(f"-D{name}={value}" for name, value in macros.items())]
         status, log = run_tool(command, folder, env, 600 + len(verilog) / 2000)
         if status:
             raise VerificationError(f"verilator cannot compile the Verilog:\n{errors_in(log, design.name)}")

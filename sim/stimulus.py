@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from linphase.golden import Model
-from linphase.golden.timing import handshake
+from linphase.golden.timing import capacity
 from linphase.record import Design
 from linphase.sim.corners import both_ways, inner_worst_cases, matched, ties
 from linphase.sim.trace import Trace, lane_columns
@@ -91,10 +91,7 @@ class Stimulus:
         pipeline = self.design.pipeline
         if len(pipeline.segments) == 1 and not self.design.spec.rate.changes:
             return pipeline.queue_depth
-        clocks = 2 * pipeline.latency
-        while 2 * (taken := handshake(pipeline, np.ones(clocks), np.zeros(clocks)).accepted)[-1] > clocks:
-            clocks *= 2
-        return len(taken)
+        return capacity(pipeline)
 
     @property
     def _grain(self) -> int:
@@ -136,11 +133,14 @@ class Stimulus:
     def _trace(self, x: Ints, pattern: Pattern, until: int | None, reset: int) -> Trace:
         model, spec, pipeline = Model(self.design), self.design.spec, self.design.pipeline
         y, x = model(x).reshape(-1, spec.output_lanes), x.reshape(-1, spec.input_lanes)
+        sidebands = self._sidebands(model, len(x), len(y))
+        x = x[sidebands.pop("word")]
+        ids = sidebands.get("s_id", ())
         clocks = until or (len(x) + 1) * pipeline.interval + pipeline.latency + 8
-        timing = model.timing(*pattern(clocks), hold=True, inputs=len(x))
+        timing = model.timing(*pattern(clocks), hold=True, inputs=len(x), ids=ids)
         while until is None and (len(timing.delivered) < len(y) or len(timing.accepted) < len(x)):
             clocks *= 2
-            timing = model.timing(*pattern(clocks), hold=True, inputs=len(x))
+            timing = model.timing(*pattern(clocks), hold=True, inputs=len(x), ids=ids)
         end = until or min(clocks, max(timing.delivered[-1], timing.accepted[-1]) + 8)
 
         def count(transfers: Bools, words: Ints) -> Ints:
@@ -150,7 +150,8 @@ class Stimulus:
         # Junk rides in the spare bits, and in the whole word while it is not valid.
         bits, grain = spec.data.input_bits, self._grain * max(pipeline.interval // 8, 1)
         junk = self._held(self.random.integers(0, 1 << bus_bits(bits), (end, spec.input_lanes)), grain)
-        offered = bus_words(x, bits)[count(timing.s_valid & timing.s_ready, x)] | junk >> bits << bits
+        sent = count(timing.s_valid & timing.s_ready, x)
+        offered = bus_words(x, bits)[sent] | junk >> bits << bits
         index = count(timing.m_valid & timing.m_ready, y)
         return Trace.after_reset(
             reset,
@@ -161,4 +162,22 @@ class Stimulus:
             sample=index * spec.output_lanes,
             **lane_columns("s_data", np.where(timing.s_valid[:end, None], offered, junk)),
             **lane_columns("m_data", y[index]),
+            **{name: values[sent if name.startswith("s") else index] for name, values in sidebands.items()},
         )
+
+    def _sidebands(self, model: Model, inputs: int, outputs: int) -> dict[str, Ints]:
+        """For each transfer: which input `word` it carries, and its sidebands. A few slip in with a wrong `tid`."""
+        spec, columns = self.design.spec, {"word": np.arange(inputs)}
+        kept = np.ones(inputs, dtype=bool)
+        if spec.ports.channel:
+            columns["word"] = words = np.repeat(
+                np.arange(inputs), 1 + (self.random.random(inputs) < 0.03 / self._grain)
+            )
+            kept, codes = np.r_[np.diff(words) > 0, True], 1 << spec.sidebands["tid"]
+            slips = self.random.integers(1, codes, len(words)) * ~kept
+            columns["s_id"] = (words * spec.input_lanes % spec.data.channels + slips) % codes
+            columns["m_id"] = np.arange(outputs) * spec.output_lanes % spec.data.channels
+        if spec.ports.last:
+            last = self.random.random(len(kept)) < 0.2 * min(float(spec.rate.ratio), 1)
+            columns |= {"s_last": last.astype(np.int64), "m_last": model.marks(last[kept]).astype(np.int64)}
+        return columns

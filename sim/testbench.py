@@ -11,14 +11,16 @@ from linphase.sim.trace import Tick, Trace
 def plain_testbench(design: Design, seed: int = 0) -> dict[str, str]:
     """`NAME_tb.v` and `NAME_tb.hex`. A line of the latter is two digits of flags, the input and the output."""
     trace = Trace.join(*(trace for _, trace in Stimulus(design, np.random.default_rng(seed)).scenarios()))
-    inputs, outputs = design.spec.buses
+    spec = design.spec
+    sides = [{"tdata": bits} | spec.sidebands for bits in spec.buses]
+    inputs, outputs = (-(-sum(side.values()) // 4) * 4 for side in sides)
     vectors = "".join(
         f"{_flags(tick):02x}{tick.s_data:0{inputs // 4}x}{tick.m_data:0{outputs // 4}x}\n" * length
-        for tick, length in trace.buses(inputs, outputs)
+        for tick, length in trace.buses(*sides)
     )
     templates = Environment(loader=PackageLoader("linphase.sim"), undefined=StrictUndefined, keep_trailing_newline=True)
     source = templates.get_template("testbench.v.jinja").render(
-        name=design.name, clocks=len(trace), inputs=inputs, outputs=outputs
+        name=design.name, clocks=len(trace), inputs=inputs, outputs=outputs, sides=sides, ports=spec.ports
     )
     return {f"{design.name}_tb.v": source, f"{design.name}_tb.hex": vectors}
 

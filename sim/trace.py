@@ -1,6 +1,6 @@
 """What to drive on each clock, and what to expect."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,7 +36,7 @@ def lane_columns(name: str, words: Ints) -> dict[str, Ints]:
 
 
 class Trace:
-    """Rows with the columns of `Tick`, and then any further lanes. Each lasts a clock, or its entry of `lengths`.
+    """Rows with the columns of `Tick`, then further lanes and sidebands. Each lasts a clock, or as `lengths` says.
 
     Equal clocks are kept as one row, since a core that shares multipliers is silent on nearly all of them.
     """
@@ -91,21 +91,27 @@ class Trace:
         for row, length in zip(np.asarray(self._rows)[:, : len(Tick._fields)], self._lengths.tolist(), strict=True):
             yield Tick(*row.tolist()), length
 
-    def buses(self, input_bits: int, output_bits: int) -> Iterator[tuple[Tick, int]]:
-        """`runs`, with all the lanes packed into `s_data` and `m_data`, as unsigned numbers of so many bits."""
-        buses = zip(self._packed("s_data", input_bits), self._packed("m_data", output_bits), strict=True)
+    def buses(self, inputs: Mapping[str, int], outputs: Mapping[str, int]) -> Iterator[tuple[Tick, int]]:
+        """`runs`, with all that a transfer carries packed into `s_data` and `m_data`, as numbers without a sign.
+
+        Each side has the widths of `tdata` and of any sidebands, lowest first.
+        """
+        buses = zip(self._packed("s", inputs), self._packed("m", outputs), strict=True)
         for (tick, length), (offered, due) in zip(self.runs(), buses, strict=True):
             yield tick._replace(s_data=offered, m_data=due), length
 
     def lanes(self, name: str) -> int:
+        """How many columns have this name, with or without a number."""
         return sum(column.startswith(name) for column in self._names)
 
-    def _packed(self, name: str, bits: int) -> list[int]:
-        width, lanes = bits // self.lanes(name), [one for one in self._names if one.startswith(name)]
-        words = [
-            (self._column(lane) % (1 << width)).astype(object) << index * width for index, lane in enumerate(lanes)
-        ]
-        return list(np.sum(words, axis=0))
+    def _packed(self, side: str, widths: Mapping[str, int]) -> list[int]:
+        total, place = np.zeros(len(self._rows), dtype=object), 0
+        for signal, bits in widths.items():
+            columns = [name for name in self._names if name.startswith(f"{side}_{signal[1:]}")]
+            for name in columns:
+                total += (self._column(name) % (1 << bits // len(columns))).astype(object) << place
+                place += bits // len(columns)
+        return list(total)
 
     def _column(self, name: str) -> Ints:
         return self._rows[:, self._names.index(name)]

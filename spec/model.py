@@ -9,6 +9,7 @@ from linphase.spec.given import SMALLEST_TOLERANCE, Window
 from linphase.spec.hardware import Hardware
 from linphase.spec.kinds import parse_response
 from linphase.spec.names import check_name
+from linphase.spec.ports import Ports
 from linphase.spec.rate import Rate
 from linphase.spec.response import Response
 from linphase.spec.table import Table, Whole, whole
@@ -36,7 +37,7 @@ class Data(Table):
 class Spec(Table):
     """A validated specification. Its attributes follow the tables and keys of the TOML file."""
 
-    unsaid: ClassVar[tuple[str, ...]] = ("rate",)
+    unsaid: ClassVar[tuple[str, ...]] = ("rate", "ports")
 
     name: Annotated[str, AfterValidator(check_name)] = Field(description='a module name, such as "lowpass"')
     rate: Rate = Rate()
@@ -45,6 +46,7 @@ class Spec(Table):
     )
     data: Data = Data()
     hardware: Hardware = Field(default_factory=Hardware)
+    ports: Ports = Ports()
 
     @model_validator(mode="after")
     def _precision(self) -> Self:
@@ -60,6 +62,8 @@ class Spec(Table):
         if self.response.upsampled_by != rate.interpolate:  # it was given ready made
             self.__dict__["response"] = self.response.model_copy(update={"upsampled_by": rate.interpolate})
         self.__dict__["hardware"] = self.hardware.derived(self.response, self.data.channels, rate.ratio)
+        if self.name in (self.ports.reset_name, *(f"{side}_axis_{name}" for side in "sm" for name in self.sidebands)):
+            raise InputError(f'name = "{self.name}" is that of a port. Set name = "{self.name}_filter".')
         if rate.ratio < 1 and (edge := self.highest_passed) > (nyquist := self.output_rate / 2) * (1 + 1e-9):
             raise InputError(
                 f"The response passes frequencies up to {self.frequency(edge)}, beyond the output's Nyquist "
@@ -96,6 +100,15 @@ class Spec(Table):
     def buses(self) -> tuple[int, int]:
         """The widths of `s_axis_tdata` and `m_axis_tdata`."""
         return bus_bits(self.data.input_bits) * self.input_lanes, bus_bits(self.data.output_bits) * self.output_lanes
+
+    @property
+    def sidebands(self) -> dict[str, int]:
+        """The optional signals that both streams have, and their widths."""
+        widths = {
+            "tlast": 1 * self.ports.last,
+            "tid": max((self.data.channels - 1).bit_length(), 1) * self.ports.channel,
+        }
+        return {name: bits for name, bits in widths.items() if bits}
 
     def with_one_channel(self) -> Self:
         """For working out values, which no clock or lane can change."""

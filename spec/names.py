@@ -42,6 +42,25 @@ wire with within wor xnor xor
 _RESERVED = frozenset([*_KEYWORDS.split(), *PORTS, "bool", "wone", "wreal", "std", "TOP"])
 
 
+_VHDL = """
+abs access after alias all and architecture array assert assume attribute begin block body buffer bus case component
+configuration constant context cover default disconnect downto else elsif end entity exit fairness file for force
+function generate generic group guarded if impure in inertial inout is label library linkage literal loop map mod nand
+new next nor not null of on open or others out package parameter port postponed private procedure process property
+protected pure range record register reject release rem report restrict return rol ror select sequence severity shared
+signal sla sll sra srl strong subtype then to transport type unaffected units until use variable view vmode vpkg vprop
+vunit wait when while with xnor xor
+"""
+
+
+def is_keyword(word: str) -> bool:
+    return word in _RESERVED and word not in PORTS
+
+
+def is_reserved_in_vhdl(name: str) -> bool:
+    return name.lower() in _VHDL.split()
+
+
 def check_name(name: str) -> str:
     """Return `name` if it can name a module and its file everywhere."""
     if name in _RESERVED:

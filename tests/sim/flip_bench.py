@@ -8,6 +8,7 @@ from pathlib import Path
 
 import cocotb
 from cocotb.clock import Clock
+from cocotb.handle import HierarchyObject
 from cocotb.triggers import FallingEdge, RisingEdge
 
 
@@ -40,6 +41,10 @@ async def flips(dut):
 
 
 def upset(target, path, bit):
-    for name in path:
+    blocks = [block for block in target._keys() if path[0].startswith(f"{block.removesuffix('_block')}_")]
+    blocks = [
+        block for block in blocks if isinstance(target[block], HierarchyObject) and hasattr(target[block], path[0])
+    ]
+    for name in blocks + path:
         target = target[name]
     target.value = int(target.value) ^ 1 << bit if bit >= 0 else (1 << -bit) - 1

@@ -10,7 +10,7 @@ import soundfile
 from linphase.api import Model, build, load, to_verilog
 from linphase.sim.runner import run_cocotb
 from linphase.sim.soak import noise_blocks, soak
-from support import need
+from support import need, with_a_wrong_product
 
 
 @pytest.mark.slow
@@ -36,13 +36,7 @@ def test_a_long_run_finds_a_fault_that_comes_late(folder):
     need("verilator")
     design = load(folder)
     late = "reg [17:0] age = 0;\n always @(posedge clk) age <= age + 1;\n"
-    late += "wire [15:0] honest;\n assign m_axis_tdata = honest ^ age[17];\n"
-    top, _, rest = to_verilog(design).partition("endmodule")
-    verilog = (
-        top.replace("(m_axis_tdata)", "(honest)").replace("  dut__core core", late + "  dut__core core")
-        + "endmodule"
-        + rest
-    )
+    verilog = to_verilog(design).replace("assign m_axis_tdata =", f"{late} assign m_axis_tdata = age[17] ^")
     assert soak(design, verilog.encode(), noise_blocks(design, 200_000, 0)).fault.startswith("sample 12")
 
 
@@ -65,7 +59,7 @@ def test_the_plain_testbench_in_a_clean_folder(folder, tmp_path, spoil, verdict)
     for name in ("dut.v", "dut_tb.v", "dut_tb.hex"):
         text = (folder / name).read_text()
         (clean / name).write_text(
-            text if name != spoil else text.replace(" * ", " + ", 1) if name == "dut.v" else text[:11_000]
+            text if name != spoil else with_a_wrong_product(text) if name == "dut.v" else text[:11_000]
         )
     subprocess.run(["iverilog", "-g2005", "-o", "tb", "dut_tb.v", "dut.v"], cwd=clean, check=True)
     done = subprocess.run(["vvp", "tb"], cwd=clean, capture_output=True, text=True)

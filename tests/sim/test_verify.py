@@ -7,7 +7,7 @@ import pytest
 from linphase.api import Model, VerificationError, load, to_verilog, verify
 from linphase.sim.stimulus import Stimulus
 from linphase.sim.verify import check_verilog, replay
-from support import benchmark, need, one_of_each, random_cascade, rebuilt
+from support import PRODUCT, benchmark, need, one_of_each, random_cascade, rebuilt
 
 
 def alter(folder, pattern, replacement):
@@ -47,7 +47,7 @@ def test_random_structures_pass(seed):
 @pytest.mark.parametrize("simulator", ["verilator", "icarus"])
 def test_a_wrong_product_gives_the_sample_the_values_the_seed_and_the_next_step(folder, command, simulator):
     need(simulator)
-    alter(folder, r" \* ", " + ")
+    alter(folder, PRODUCT, r"\1 + ")
     status, printed = command("verify", folder, "--simulator", simulator, "--seed", 7)
     assert status == 1
     assert re.search(r"noise: sample \d+, clock \d+: m_axis_tdata is -?\d+ in the Verilog and -?\d+ in", printed)
@@ -57,11 +57,11 @@ def test_a_wrong_product_gives_the_sample_the_values_the_seed_and_the_next_step(
 @pytest.mark.parametrize(
     ("pattern", "replacement", "words"),
     [
-        (r"assign room = ~[^;]*;", "assign room = 1'h1;", "stalls: .*s_axis_tready is 1"),
-        (r"valid3 <= [^;]*;", "valid3 <= valid1 & ~rst;", "impulse: .*m_axis_tvalid is 1"),
-        (r"valid3 <= [^;]*;", "valid3 <= valid2;", "reset: "),
+        (r"assign room = ![^;]*;", "assign room = 1'h1;", "stalls: .*s_axis_tready is 1"),
+        (r"valid3 <= valid2;", "valid3 <= valid1;", "impulse: .*m_axis_tvalid is 1"),
+        (r"if \(rst\) valid3", "if (0) valid3", "reset: "),
         (r"filled <= [^;]*;", "filled <= 1'h1;", "m_axis_tdata is [-X0-9]+ in"),
-        (r"assign (\w+) = ~ ?rst;", r"assign \1 = 1'h1;", "reset: .*s_axis_tready is 1 during a reset"),
+        (r" && !rst;", ";", "reset: .*s_axis_tready is 1 during a reset"),
         (r"endmodule", "endmodul", "cannot compile"),
     ],
 )
@@ -96,13 +96,13 @@ def test_a_missing_simulator_says_what_to_install(folder, command, monkeypatch):
 @pytest.mark.parametrize("simulator", ["icarus", "verilator"])
 def test_the_bench_wakes_for_a_glitch_of_one_clock_in_a_quiet_stretch(simulator):
     need(simulator)
-    result = rebuilt(benchmark("narrow", "direct"), clocks_per_sample=200)
+    result = rebuilt(benchmark("narrow", "direct"), clocks_per_sample=200).changed(schedule=2)
     stimulus = Stimulus(result, np.random.default_rng(0))
     quiet, verilog = stimulus.play(stimulus.noise(3)), to_verilog(result)
-    glitch = "reg [15:0] now = 0; always @(posedge clk) now <= now + 1; assign due = now == 170 ||"
-    assert (verilog.count("assign due ="), max(length for _, length in quiet.runs()) > 50) == (1, True)
+    glitch = "reg [15:0] now = 0; always @(posedge clk) now <= now + 1; assign free = now == 170 ||"
+    assert (verilog.count("assign free ="), max(length for _, length in quiet.runs()) > 50) == (1, True)
     traces = [("spoilt", quiet), ("sound", quiet)]
-    verdict = replay(result, verilog.replace("assign due =", glitch).encode(), traces, simulator)
+    verdict = replay(result, verilog.replace("assign free =", glitch).encode(), traces, simulator)
     assert [outcome.fault and outcome.fault.partition(" in the")[0] for outcome in verdict.outcomes] == [
         "sample 1, clock 170: s_axis_tready is 1",
         None,
