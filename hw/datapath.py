@@ -1,8 +1,9 @@
 """The arithmetic of a core: a few Amaranth statements for each operation of its pipeline."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -20,16 +21,30 @@ _SURELY_IN_LUTS = 2048
 """Synthesis may put a memory of more bits in block RAM, unless it is told not to."""
 
 
+Comments = Mapping[str, list[str]]
+
+
+class Block(Elaboratable):  # type: ignore[misc]
+    """A module that is filled from outside, with a `comment` that says what it computes."""
+
+    def __init__(self, kind: str, comment: list[str]) -> None:
+        self.kind, self.comment, self.m = kind, comment, Module()
+
+    def elaborate(self, platform: object) -> Module:
+        return self.m
+
+
 class Datapath(Component):
-    """Takes a word on any clock with `due` high, and gives its result `pipeline.output.stage` clocks later.
+    """The arithmetic. It never stalls. The bit validN is high while a sample is N clocks into it.
 
     Pipeline registers have no reset, and no enable unless they must hold their value, which suits DSP blocks
     and shift registers. State that lasts between samples has both: it moves on the valid bit of its stage.
-    Further lanes and further segments have ports of their own, which the methods here find.
+    Further lanes and further segments have ports of their own, which the methods here find. The operations of each of
+    the `blocks`, whose names start their wires' names, go into a submodule.
     """
 
-    def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline, later = pipeline, pipeline.segments[1:]
+    def __init__(self, pipeline: Pipeline, blocks: Comments | None = None) -> None:
+        self._pipeline, self._blocks, later = pipeline, blocks or {}, pipeline.segments[1:]
         members = {
             wire.name: In(signed(wire.bits)) for one in pipeline.segments for wire in one.inputs[not one.start :]
         }
@@ -78,8 +93,14 @@ class Datapath(Component):
         pipeline, segments = self._pipeline, self._pipeline.segments
         inputs = {wire.name: self.port(wire) for segment in segments for wire in segment.inputs}
         circuit = _Circuit(pipeline, inputs, {segment.start: self.starts(segment) for segment in segments})
+        m, parts, names = circuit.m, dict[str, Block](), sorted(self._blocks, key=len, reverse=True)
         for op in pipeline.ops:
+            name = next((name for name in names if op.out.name.startswith(f"{name}_")), None)
+            if name and name not in parts:
+                m.submodules[name] = parts[name] = Block(name, self._blocks[name])
+            circuit.m = parts[name].m if name else m
             circuit.add(op)
+        circuit.m = m
         for segment in segments:
             circuit.m.d.comb += self.is_due(segment).eq(circuit.stages.is_due(segment))
             circuit.m.d.comb += self.ends(segment).eq(circuit.valid[segment.end])
@@ -99,6 +120,7 @@ class _Circuit:
         self.m = Module()
         self._guarded = pipeline.recovers
         self._rings: dict[object, Ring] = {}
+        self._filled: dict[object, list[Signal]] = {}
         self._signals = inputs
         for op in pipeline.ops:
             lasting, attrs = (
@@ -205,11 +227,26 @@ class _Circuit:
             wiring.connect(m, self._rings[op.ring].ring, line.ring)
             m.d.comb += [line.i.eq(source), out.eq(line.o)]
             return
+        if op.shifts:
+            self._shift_register(op, out, step)
+            return
         inner = [Signal.like(out, name=f"{op.out.name}_word{word}") for word in range(1, op.words)]
         emptying = None if clear is None else step & clear
         for earlier, register in zip([source, *inner], [*inner, out], strict=True):
             moved = Mux(step, earlier, register)
             m.d.sync += register.eq(moved if emptying is None else Mux(emptying, 0, moved))
+
+    def _shift_register(self, op: ops.Delay, out: Signal, step: Value) -> None:
+        """Only its last word has a reset, and stays zero until the others have filled."""
+        m, filled = self.m, self._filled.setdefault(op.pace, [])
+        while len(filled) < op.words - 1:
+            filled.append(flag := Signal(name=f"{op.out.name}_filled{len(filled) + 1}"))
+            m.d.sync += flag.eq(Mux(step, filled[-2] if filled[1:] else 1, flag))
+        word = self.signal(op.source)
+        for index in range(1, op.words):
+            earlier, word = word, Signal(out.shape(), name=f"{op.out.name}_word{index}", reset_less=True)
+            m.d.sync += word.eq(Mux(step, earlier, word))
+        m.d.sync += out.eq(Mux(filled[op.words - 2], Mux(step, word, out), 0))
 
     def _count(self, op: ops.Count, out: Signal) -> None:
         if op.out.high:

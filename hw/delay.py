@@ -16,7 +16,7 @@ def _ring(words: int, in_luts: bool) -> wiring.Signature:
 
 
 class Ring(Component):
-    """Goes round the memory of a delay of `words`, one place on each clock with `step` high.
+    """The addresses of delay lines. They go round the memory, one place on each clock with `step` high.
 
     `ring.ahead` runs one place before `ring.behind`, so the two never meet. `ring.blank` is high until the whole
     memory has been written, since a reset or since a step with `clear` high. A memory `in_luts` has no
@@ -49,7 +49,7 @@ class Ring(Component):
 
 
 class MemoryDelay(Component):
-    """`o` is what `i` was `words` steps of its `Ring` ago, or zero if that was before a reset or a clear.
+    """A delay line in a memory. It gives zeros until its ring has gone round once, after a reset or a clear.
 
     The memory's output goes straight to a register, which is held at zero while the ring is blank. So a reset
     takes one clock, whatever the memory holds. If it is `guarded`, an address past its end reads nothing.

@@ -1,0 +1,225 @@
+"""An elaborated component, as a tree of units and one expression for each signal."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from amaranth import Cat, Const, Fragment, Mux, ResetSignal, Signal, Value
+from amaranth.hdl import _ast as ast
+from amaranth.hdl import _mem as mem
+from amaranth.lib import wiring
+
+from linphase.spec.names import is_keyword
+
+_LOGIC = {"&": int.__and__, "|": int.__or__, "^": int.__xor__}
+
+
+@dataclass(eq=False)
+class Unit:
+    """What becomes one instance of a module."""
+
+    instance: str
+    origin: Any
+    parent: "Unit | None"
+    children: list["Unit"] = field(default_factory=list)
+
+    def holds(self, other: "Unit | None") -> bool:
+        return other is not None and (other is self or self.holds(other.parent))
+
+
+@dataclass(eq=False)
+class Memory:
+    name: str
+    unit: Unit
+    cell: Any
+    writes: list[tuple[Value, Value, Value]] = field(default_factory=list)
+    """The enable, the address and the word."""
+
+
+@dataclass(eq=False)
+class Net:
+    """A signal, with all that merely repeat it. An input has no `unit`."""
+
+    signal: Signal
+    unit: Unit | None = None
+    value: Value | None = None
+    """For the port of a memory, it is the address."""
+    clocked: bool = False
+    memory: Memory | None = None
+    enable: Value | None = None
+    aliases: list[Signal] = field(default_factory=list)
+
+
+class Circuit:
+    """`reset` stands for the reset of the `sync` domain, which is the only one."""
+
+    def __init__(self, component: wiring.Component) -> None:
+        self.reset = Signal(name="rst")
+        self.owners: dict[int, tuple[Unit, str, bool]] = {}
+        """For the `id` of each signal: where it belongs, its name there, and whether it is a port."""
+        self._nets: dict[int, Net] = {id(self.reset): Net(self.reset)}
+        self._known: dict[int, Value] = {}
+        self._pieces: dict[int, dict[int, Value]] = {}
+        self.top = self._read(Fragment.get(component, None), "", None)
+        ports = [(member.flow, Value.cast(value)) for _, member, value in component.signature.flatten(component)]
+        self._nets |= {id(signal): Net(signal) for flow, signal in ports if flow == wiring.In}
+        self.outputs = [self.net(signal) for flow, signal in ports if flow == wiring.Out]
+        self._known |= {id(net.signal): net.signal for net in self.outputs}
+        self.live = self._reached()
+
+    def net(self, signal: Signal) -> Net:
+        return self._nets[id(signal)]
+
+    def _read(self, fragment: Fragment, instance: str, parent: Unit | None) -> Unit:
+        unit = Unit(instance, origin := fragment.origins[0], parent)
+        for path, _, value in origin.signature.flatten(origin) if isinstance(origin, wiring.Component) else ():
+            self.owners[id(Value.cast(value))] = unit, "_".join(map(str, path)), True
+        for child, name, _ in fragment.subfragments:
+            if isinstance(child, mem.MemoryInstance):
+                self._memory(Memory(name, unit, child))
+            else:
+                unit.children.append(self._read(child, name + "_block" * is_keyword(name), unit))
+        for domain, statements in fragment.statements.items():
+            for signal, value in self._folded(statements, {}, clocked=domain != "comb").values():
+                self._nets[id(signal)] = Net(signal, unit, value, domain != "comb")
+                self.owners.setdefault(id(signal), (unit, signal.name, False))
+        return unit
+
+    def _memory(self, memory: Memory) -> None:
+        for kind, ports in (("write", memory.cell._write_ports), ("read", memory.cell._read_ports)):
+            for port in ports:
+                for role, signal in (("enable", port._en), ("address", port._addr), ("data", port._data)):
+                    self.owners[id(signal)] = memory.unit, f"{memory.name}_{kind}_{role}", False
+        memory.writes = [(port._en, port._addr, port._data) for port in memory.cell._write_ports]
+        for port in memory.cell._read_ports:
+            self._nets[id(port._data)] = Net(
+                port._data, memory.unit, port._addr, port._domain != "comb", memory, port._en
+            )
+
+    def _folded(
+        self, statements: Iterable[Any], before: dict[int, tuple[Signal, Value]], *, clocked: bool
+    ) -> dict[int, tuple[Signal, Value]]:
+        """Each signal that is assigned, with its value after the statements. Conditions become multiplexers."""
+        values = dict(before)
+        for statement in statements:
+            if isinstance(statement, ast.Assign):
+                signal, value = self._assigned(uncast(statement.lhs), statement.rhs)
+                values[id(signal)] = signal, value
+                continue
+            start, conditions = dict(values), statement.test.parts
+            for patterns, body, _ in reversed(statement.cases):
+                taken = self._folded(body, start, clocked=clocked)
+                for key, (signal, _) in (taken | values).items():
+                    rest = signal if clocked else Const(signal.init, signal.shape())
+                    high, low = (branch.get(key, (signal, rest))[1] for branch in (taken, values))
+                    chosen = patterns and high is not low
+                    values[key] = signal, Mux(conditions[patterns[0][::-1].index("1")], high, low) if chosen else high
+        return values
+
+    def _assigned(self, target: Value, value: Value) -> tuple[Signal, Value]:
+        """A signal that is assigned in slices is all of those side by side."""
+        if isinstance(target, Signal):
+            return target, value
+        signal = uncast(target.value)
+        pieces = self._pieces.setdefault(id(signal), {})
+        sign = value[-1] if value.shape().signed else Const(0, 1)
+        pieces[target.start] = Cat(value[: len(target)], sign.replicate(max(len(target) - len(value), 0)))
+        return signal, Cat(piece for _, piece in sorted(pieces.items(), key=lambda item: item[0]))
+
+    def _reached(self) -> list[Net]:
+        """The nets on which the outputs depend, simplified, in the order in which their signals were made."""
+        found, waiting, written = set(self.outputs), list(self.outputs), set[Memory]()
+        while waiting:
+            net = waiting.pop()
+            net.value, net.enable = (None if one is None else self._simple(one) for one in (net.value, net.enable))
+            if net.memory and net.memory not in written:
+                written.add(net.memory)
+                net.memory.writes = [
+                    (self._simple(a), self._simple(b), self._simple(c)) for a, b, c in net.memory.writes
+                ]
+            waiting += (new := set(self.sources(net)) - found)
+            found |= new
+        return sorted(found, key=lambda net: net.signal.duid)
+
+    def sources(self, net: Net) -> Iterator[Net]:
+        values = [net.value, net.enable, *(one for write in (net.memory.writes if net.memory else ()) for one in write)]
+        yield from (self.net(signal) for value in values if value is not None for signal in value._rhs_signals())
+        if net.clocked and not (net.memory or net.signal.reset_less):
+            yield self.net(self.reset)
+
+    def _resolved(self, signal: Signal) -> Value:
+        """A constant or another signal, if this one only repeats it."""
+        if id(signal) not in self._known:
+            net, result = self._nets.get(id(signal)), signal
+            if not net or not len(signal):
+                result = Const(signal.init, signal.shape())
+            elif net.value is not None and not (net.clocked or net.memory):
+                net.value = self._simple(net.value)
+                if isinstance(net.value, Const):
+                    result = Const(net.value.value, signal.shape())
+                elif isinstance(root := uncast(net.value), Signal) and len(root) == len(signal):
+                    self.net(root).aliases.append(signal)
+                    result = _shaped(root, signal)
+            self._known[id(signal)] = result
+        return self._known[id(signal)]
+
+    def _simple(self, value: Value) -> Value:
+        """The same value, in terms of nets, with what is constant worked out."""
+        match value:
+            case Signal():
+                return self._resolved(value)
+            case ResetSignal():
+                return self.reset
+            case ast.Slice():
+                inner = self._simple(value.value)
+                constant = isinstance(inner, Const)
+                return Const(inner.value >> value.start, len(value)) if constant else inner[value.start : value.stop]
+            case ast.Concat():
+                parts = [self._simple(part) for part in value.parts if len(part)]
+                return Const.cast(Cat(parts)) if all(isinstance(part, Const) for part in parts) else Cat(parts)
+            case ast.Part():
+                return ast.Part(self._simple(value.value), self._simple(value.offset), value.width, value.stride)
+            case ast.SwitchValue():
+                test, high, low = map(self._simple, branches(value))
+                return _shaped(high if test.value else low, value) if isinstance(test, Const) else Mux(test, high, low)
+            case ast.Operator():
+                return _operated(value, [self._simple(operand) for operand in value.operands])
+        return value
+
+
+def _operated(value: Value, operands: list[Value]) -> Value:
+    constants = [one.value for one in operands if isinstance(one, Const)]
+    if len(constants) == len(operands) and value.operator in (*_LOGIC, "~", "s", "u", "b", "r|"):
+        number = _LOGIC[value.operator](*constants) if value.operator in _LOGIC else constants[0]
+        return Const(
+            ~number if value.operator == "~" else bool(number) if value.operator in ("b", "r|") else number,
+            value.shape(),
+        )
+    if constants and len(value) == 1 and value.operator in ("&", "|"):
+        (other,) = (one for one in operands if not isinstance(one, Const))
+        return _shaped(other if bool(constants[0]) == (value.operator == "&") else Const(constants[0]), value)
+    return ast.Operator(value.operator, operands)
+
+
+def _shaped(value: Value, like: Value) -> Value:
+    """`value` with the shape of `like`, which must hold it."""
+    if isinstance(value, Const):
+        return Const(value.value, like.shape())
+    if len(value) < len(like):
+        return value | Const(0, like.shape())
+    return value if value.shape() == like.shape() else value.as_signed() if like.shape().signed else value.as_unsigned()
+
+
+def uncast(value: Value) -> Value:
+    """The same bits, whether they are signed or not."""
+    if isinstance(value, ast.Operator) and value.operator in ("s", "u"):
+        return uncast(value.operands[0])
+    if isinstance(value, ast.Concat) and len(value.parts) == 1:
+        return uncast(value.parts[0])
+    return uncast(value.value) if isinstance(value, ast.Slice) and len(value) == len(value.value) else value
+
+
+def branches(mux: Value) -> tuple[Value, Value, Value]:
+    """The condition of a multiplexer, its value if that holds, and its value otherwise."""
+    (_, low), (_, high) = mux.cases
+    return mux.test, high, low

@@ -1,0 +1,173 @@
+"""Amaranth's values as Verilog expressions.
+
+Amaranth's arithmetic is exact. Verilog's is done at the width of the widest thing in sight, with signs only if every
+operand has one. So sums, products and choices are written as they stand, with each operand cast if need be. Whatever
+needs all the bits of such an expression gets them from a wire of its own.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from amaranth import Const, Signal, Value
+from amaranth.hdl import _ast as ast
+
+from linphase.hw.text.circuit import branches, uncast
+
+_RING = {"+": "sum", "-": "difference", "*": "product", "&": "masked", "|": "merged", "^": "toggled"}
+_COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+_REDUCTIONS = {"b": "|", "r|": "|", "r&": "&", "r^": "^"}
+_BOOLEAN = {"&": "&&", "|": "||", "^": "!="}
+
+
+@dataclass(frozen=True)
+class _Term:
+    """An operation on other terms, which fill the braces of `text`, or else an operand with its `value`."""
+
+    text: str
+    terms: tuple["_Term", ...] = ()
+    value: Value | None = None
+
+    @property
+    def operands(self) -> list[Value]:
+        return [one for term in self.terms for one in term.operands] if self.value is None else [self.value]
+
+
+@dataclass(frozen=True)
+class Printer:
+    name: Callable[[Signal], str]
+    wire: Callable[[str, int, str], str]
+    """Declares a wire of some role and width, drives it with an expression, and returns its name."""
+
+    def expression(self, value: Value, width: int) -> str:
+        """Text whose low `width` bits are those of `value`, if it is assigned to so many."""
+        if width == 1:
+            return _bare(self._bit(value))
+        term = self._term(value, width)
+        return _bare(self._text(term, width, _needs_signs(term.operands, width)))
+
+    def condition(self, value: Value) -> str:
+        return _bare(self._truth(value))
+
+    def word(self, value: Value) -> str:
+        """Exactly the bits of `value`, wherever it is put."""
+        value = uncast(value)
+        match value:
+            case Const():
+                return f"{max(len(value), 1)}'d{value.value % (1 << len(value))}"
+            case Signal():
+                return self.name(value)
+            case ast.Slice() if isinstance(inner := uncast(value.value), ast.Slice):
+                return self.word(inner.value[inner.start + value.start : inner.start + value.stop])
+            case ast.Slice():
+                whole = (
+                    self.name(inner)
+                    if isinstance(inner := uncast(value.value), Signal)
+                    else self._held(inner, max(value.stop, 2))
+                )
+                return f"{whole}[{value.stop - 1}{f':{value.start}' * (len(value) > 1)}]"
+            case ast.Concat():
+                words = [self.word(part) for part in reversed(value.parts) if len(part)]
+                return (
+                    f"{{{len(words)}{{{words[0]}}}}}"
+                    if words[2:] and len(set(words)) == 1
+                    else f"{{{', '.join(words)}}}"
+                )
+            case ast.Part():
+                return self.wire("entry", len(value), f"{self.word(value.value)} >> {self.word(value.offset)}")
+        return self._bit(value) if len(value) == 1 else self._held(value, len(value))
+
+    def _held(self, value: Value, width: int) -> str:
+        role = (
+            _RING.get(value.operator, "bits")
+            if isinstance(value, ast.Operator)
+            else "chosen"
+            if isinstance(value, ast.SwitchValue)
+            else "bits"
+        )
+        return self.wire(role, width, self.expression(value, width))
+
+    def _truth(self, value: Value) -> str:
+        return self._bit(value) if len(value) == 1 else f"({self.word(value)} != 0)"
+
+    def _bit(self, value: Value) -> str:
+        """The lowest bit."""
+        match value := uncast(value):
+            case Const():
+                return f"1'b{value.value & 1}"
+            case ast.SwitchValue():
+                test, high, low = branches(value)
+                return f"({self._truth(test)} ? {self._bit(high)} : {self._bit(low)})"
+            case ast.Operator(operator="~"):
+                inner = self._bit(value.operands[0])
+                return inner[1:] if inner.startswith("!") else f"!{inner}"
+            case ast.Operator(operator=sign) if sign in _BOOLEAN:
+                return f"({self._bit(value.operands[0])} {_BOOLEAN[sign]} {self._bit(value.operands[1])})"
+            case ast.Operator(operator=sign) if sign in _REDUCTIONS:
+                (operand,) = value.operands
+                return self._bit(operand) if len(operand) == 1 else f"({_REDUCTIONS[sign]}{self.word(operand)})"
+            case ast.Operator(operator=sign) if sign in _COMPARISONS:
+                signed, terms = any(one.shape().signed for one in value.operands), map(self._operand, value.operands)
+                return "(" + f" {sign} ".join(self._text(term, 1 << 30, signed) for term in terms) + ")"
+            case ast.Operator():
+                return f"{self._held(value, 2)}[0]"
+        return self.word(value if len(value) == 1 else value[0])
+
+    def _operand(self, value: Value) -> _Term:
+        return _Term("" if isinstance(value, Const) else self.word(value), value=value)
+
+    def _term(self, value: Value, width: int) -> _Term:
+        ample, inner = len(value) >= width, uncast(value)
+        if ample and isinstance(inner, ast.Slice) and inner.start == 0:
+            return self._term(inner.value, width)
+        if isinstance(inner, ast.Concat) and len(inner.parts) == 2:
+            zeros, word = inner.parts
+            if isinstance(zeros, Const) and not zeros.value and (ample or word.shape().signed == value.shape().signed):
+                return _Term(f"({{}} <<< {len(zeros)})", (self._term(word, width),))
+        if inner is not value and (ample or inner.shape() == value.shape()):
+            return self._term(inner, width)
+        if isinstance(value, ast.SwitchValue):
+            test, *options = branches(value)
+            chooser = self._truth(test).replace("{", "{{").replace("}", "}}")
+            return _Term(f"({chooser} ? {{}} : {{}})", tuple(self._term(one, width) for one in options))
+        if isinstance(value, ast.Operator) and len(value) > 1:
+            sign, operands = value.operator, value.operands
+            if sign == "<<" and isinstance(operands[1], Const):
+                return _Term(f"({{}} <<< {operands[1].value})", (self._term(operands[0], width),))
+            if sign in _RING or (sign == "~" and (ample or value.shape().signed)):
+                return _Term(
+                    f"({{}} {sign} {{}})" if operands[1:] else f"({sign}{{}})",
+                    tuple(self._term(one, width) for one in operands),
+                )
+            if sign not in ("~", "s", "u"):
+                raise NotImplementedError(f"no Verilog for {value}")
+        return self._operand(value)
+
+    def _text(self, term: _Term, width: int, signed: bool) -> str:
+        if (value := term.value) is None:
+            return term.text.format(*(self._text(one, width, signed) for one in term.terms))
+        if isinstance(value, Const):
+            size = abs(value.value)
+            text = f"{max(size.bit_length() + signed, 1)}'{'s' * signed}d{size}"
+            return f"(-{text})" if value.value < 0 else text
+        declared = isinstance(root := uncast(value), Signal) and root.shape().signed and len(root) > 1
+        if not signed:
+            return f"$unsigned({term.text})" if declared and len(value) < width else term.text
+        if value.shape().signed or len(value) >= width:
+            return term.text if declared else f"$signed({_bare(term.text)})"
+        return f"$signed({{1'b0, {term.text}}})"
+
+
+def _needs_signs(operands: list[Value], width: int) -> bool:
+    """They are also kept where every operand has one anyway."""
+    words = [one for one in operands if not isinstance(one, Const)]
+    negative = any(one.value < 0 for one in operands if isinstance(one, Const))
+    return (
+        negative
+        or any(one.shape().signed and len(one) < width for one in words)
+        or all(one.shape().signed for one in words or operands)
+    )
+
+
+def _bare(text: str) -> str:
+    """Without the brackets around the whole. Only a bracketed operation starts with one."""
+    return text[1:-1] if text.startswith("(") else text

@@ -1,0 +1,299 @@
+"""The units of a circuit as Verilog modules. Units that come out alike share one."""
+
+import inspect
+import re
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from amaranth import Const, Signal, Value
+from amaranth.hdl import _ast as ast
+
+from linphase.hw.text.circuit import Circuit, Memory, Net, Unit, branches, uncast
+from linphase.hw.text.expressions import Printer
+from linphase.spec.names import is_keyword
+
+WIDTH = 120
+_STREAMS = {
+    "i": "word_in",
+    "o": "word_out",
+    "i_payload": "word_in",
+    "o_payload": "word_out",
+    "i_valid": "valid_in",
+    "o_valid": "valid_out",
+    "i_ready": "ready_in",
+    "o_ready": "ready_out",
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    name: str
+    ports: Mapping[str, str]
+    """The top module's, in order, each with its attributes. With `rst_n` among them, the reset is active low."""
+    zeroed: bool = False
+    """Whether memories start as zeros. A flipped address may read any word, but must not read a simulator's unknown."""
+
+
+class Source:
+    def __init__(self, circuit: Circuit, options: Options) -> None:
+        self.circuit, self.options = circuit, options
+        self.driven, self._users = defaultdict[Unit | None, list[Net]](list), defaultdict[Net, set[Unit | None]](set)
+        for net in circuit.live:
+            self.driven[net.unit].append(net)
+            for used in (net, *circuit.sources(net)):
+                self._users[used].add(net.unit)
+        for net in circuit.outputs:
+            self._users[net].add(None)
+        self.crossing = defaultdict[Unit, list[Net]](list)
+        """The ports of each unit."""
+        for net in circuit.live:
+            around = {unit for user in self._users[net] for unit in _ancestry(user)}
+            for unit in (unit for unit in around if not all(map(unit.holds, self._users[net]))):
+                self.crossing[unit].append(net)
+        self._modules: dict[tuple[str, str, str], str] = {}
+
+    def text(self) -> str:
+        self.module(self.circuit.top)
+        modules = [f"{comment}module {name} {body}" for (_, comment, body), name in self._modules.items()]
+        return "\n".join([modules[-1], *modules[:-1]])
+
+    def module(self, unit: Unit) -> tuple[str, "_Module"]:
+        """Writes a unit's module, unless there is one like it, and returns its name."""
+        module, origin = _Module(self, unit), unit.origin
+        kind = getattr(origin, "kind", None) or re.sub(r"(?<=.)(?=[A-Z])", "_", type(origin).__name__).lower()
+        lines = getattr(origin, "comment", None) or [" ".join((inspect.getdoc(origin) or "").split("\n\n")[0].split())]
+        key = kind, "".join(map(comment, lines)) * bool(unit.parent), module.body()
+        if key not in self._modules:
+            count = sum(known == kind for known, _, _ in self._modules)
+            self._modules[key] = self.options.name + f"__{kind}{f'_{count + 1}' * bool(count)}" * bool(unit.parent)
+        return self._modules[key], module
+
+    def label(self, unit: Unit, net: Net) -> str:
+        """The best name for a net in a unit: its own there, or else that of the nearest unit that has one."""
+        owners = [self.circuit.owners.get(id(one), (None, one.name, False)) for one in (net.signal, *net.aliases)]
+        for owner, name, is_port in owners:
+            if owner is unit or owner is None:
+                return _STREAMS.get(name, name) if is_port else name
+        for child in unit.children:
+            if child.holds(net.unit) or (net.unit is unit and any(child.holds(owner) for owner, _, _ in owners)):
+                is_port = next((is_port for owner, _, is_port in owners if owner is child), False)
+                return f"{child.instance}_" * is_port + self.label(child, net)
+        return self.label(unit.parent, net) if unit.parent and not unit.holds(net.unit) else owners[0][1]
+
+
+def _ancestry(unit: Unit | None) -> Iterator[Unit]:
+    while unit:
+        yield unit
+        unit = unit.parent
+
+
+def comment(line: str) -> str:
+    indent = "// " + " " * (len(line) - len(line.lstrip()))
+    later = indent + "    " * (indent != "// ")
+    return (
+        textwrap.fill(line.strip(), WIDTH, initial_indent=indent, subsequent_indent=later, break_on_hyphens=False)
+        + "\n"
+    )
+
+
+@dataclass
+class _Module:
+    source: Source
+    unit: Unit
+    names: dict[Net, str] = field(default_factory=dict)
+    clocked: bool = False
+    _taken: set[str] = field(default_factory=set)
+    _wires: dict[tuple[int, str], str] = field(default_factory=dict)
+    _declarations: list[str] = field(default_factory=list)
+    _lines: list[str] = field(default_factory=list)
+
+    def body(self) -> str:
+        source, unit = self.source, self.unit
+        own, ports = source.driven[unit], source.crossing[unit]
+        self._taken = {
+            "clk",
+            *(child.instance for child in unit.children),
+            *(net.memory.name for net in own if net.memory),
+        }
+        self._taken |= {unit.instance, source.options.name} - {"rst"}
+        between = [net for child in unit.children for net in source.crossing[child]]
+        for net in dict.fromkeys([*ports, *own, *between]):
+            self.names[net] = self._unique(source.label(unit, net), exact=not unit.parent and net in ports)
+            if net not in ports:
+                self._declarations.append(f"{self._declared(net)};")
+        memories = dict.fromkeys(net.memory for net in own if net.memory)
+        for memory in memories:
+            self._memory(memory)
+        for net in own:
+            self._net(net)
+        self._starts([net for net in own if net.clocked and not net.memory])
+        self.clocked = bool(memories) or any(net.clocked for net in own)
+        for child in (child for child in unit.children if source.crossing[child]):
+            self._instance(child)
+        head = self._head(ports)
+        lines = [*self._declarations, *[""] * bool(self._declarations), *self._lines]
+        return (
+            "(\n"
+            + ",\n".join(f"    {port}" for port in head)
+            + "\n);\n"
+            + textwrap.indent("\n".join(lines), "  ")
+            + "\nendmodule\n"
+        )
+
+    def _head(self, ports: list[Net]) -> list[str]:
+        head = {
+            self.names[net]: f"{'output' if self.unit.holds(net.unit) else 'input '} {self._declared(net)}"
+            for net in ports
+        }
+        if self.unit.parent:
+            return ["input  wire clk"] * self.clocked + [
+                head[name] for name in sorted(head, key=lambda name: (head[name][0], name != "rst", name))
+            ]
+        wanted = self.source.options.ports
+        if "rst_n" in wanted:
+            self._declarations.insert(0, "wire rst = !rst_n;")
+        for name in (name for name in wanted if name not in head):  # it is not used, or is not a signal of the circuit
+            head[name] = f"input  wire {_range(len(getattr(self.unit.origin, name, Signal())))}{name}"
+        return [f"{attributes}\n    {head[name]}" for name, attributes in wanted.items()]
+
+    def _unique(self, stem: str, *, exact: bool = False) -> str:
+        name, count = stem + "_now" * is_keyword(stem), 1
+        while name in self._taken and not exact:
+            name = f"{stem}_{(count := count + 1)}"
+        self._taken.add(name)
+        return name
+
+    def _declared(self, net: Net) -> str:
+        signal, here = net.signal, net.unit is self.unit
+        kept = "(* keep = 1 *) " * bool(
+            here and signal.attrs.get("keep") and net not in self.source.crossing[self.unit]
+        )
+        signed = "signed " * (signal.shape().signed and len(signal) > 1)
+        return f"{kept}{'reg ' if here and net.clocked else 'wire'} {signed}{_range(len(signal))}{self.names[net]}"
+
+    def _printer(self, target: str) -> Printer:
+        def wire(role: str, width: int, text: str) -> str:
+            if (width, text) not in self._wires:
+                self._wires[width, text] = name = self._unique(f"{target}_{role}")
+                self._lines.append(_wrapped(f"wire {_range(width)}{name} = {text};"))
+            return self._wires[width, text]
+
+        return Printer(lambda signal: self.names[self.source.circuit.net(signal)], wire)
+
+    def _net(self, net: Net) -> None:
+        name, signal, printer = self.names[net], net.signal, self._printer(self.names[net])
+        if net.memory:
+            word = f"{net.memory.name}[{_address(printer, net.value)}]"
+            lines = _guarded(printer, net.enable, f"{name} <= {word};") if net.clocked else [f"assign {name} = {word};"]
+        elif net.clocked:
+            lines = _next(printer, name, signal, net.value)
+            if not signal.reset_less:
+                lines = _branching("rst", [f"{name} <= {signal.init};"], lines)
+        else:
+            lines = [f"assign {name} = {printer.expression(net.value, len(signal))};"]
+        self._lines += map(_wrapped, _always(lines) if net.clocked else lines)
+
+    def _starts(self, registers: list[Net]) -> None:
+        lines = [f"{self.names[net]} = {net.signal.init};" for net in registers]
+        if lines:
+            self._lines += ["", "initial begin  // the values at power-up", *_packed(lines), "end"]
+
+    def _memory(self, memory: Memory) -> None:
+        name, data, printer = memory.name, memory.cell._data, self._printer(memory.name)
+        # No core uses a word that it reads as it is written. Unless synthesis is told, it adds logic for that case.
+        attributes = ["no_rw_check", 'ramstyle = "no_rw_check"'] * bool(memory.writes)
+        attributes += [f'{key} = "{value}"' for key, value in memory.cell._attrs.items()]
+        bits = len(Signal(data.shape))
+        self._declarations.append(
+            f"(* {', '.join(attributes)} *) " * bool(attributes) + f"reg {_range(bits)}{name} [0:{data.depth - 1}];"
+        )
+        if not memory.writes:
+            rows = [f"{name}[{index}] = {_number(word)};" for index, word in enumerate(data.init)]
+            self._lines += ["initial begin", *_packed(rows), "end"]
+        elif self.source.options.zeroed:
+            self._declarations.append(f"integer {(index := self._unique(f'{name}_word'))};")
+            self._lines.append(
+                f"initial for ({index} = 0; {index} < {data.depth}; {index} = {index} + 1) {name}[{index}] = 0;"
+            )
+        for enable, address, word in memory.writes:
+            store = f"{name}[{_address(printer, address)}] <= {printer.expression(word, bits)};"
+            self._lines += _always(_guarded(printer, enable, store))
+
+    def _instance(self, child: Unit) -> None:
+        name, module = self.source.module(child)
+        self.clocked |= module.clocked
+        pairs = [("clk", "clk")] * module.clocked + [
+            (module.names[net], self.names[net]) for net in self.source.crossing[child]
+        ]
+        ports = [f".{inner}({outer})," for inner, outer in pairs]
+        self._lines += ["", f"{name} {child.instance} (", *_packed([*ports[:-1], ports[-1][:-1]]), ");"]
+
+
+def _range(bits: int) -> str:
+    return f"[{bits - 1}:0] " * (bits > 1)
+
+
+def _number(value: int) -> str:
+    return str(value) if abs(value) < 1 << 31 else f"{'-' * (value < 0)}{abs(value).bit_length() + 1}'sd{abs(value)}"
+
+
+def _address(printer: Printer, value: Value) -> str:
+    text = printer.word(value)
+    return f"$unsigned({text})" if isinstance(root := uncast(value), Signal) and root.shape().signed else text
+
+
+def _guarded(printer: Printer, enable: Value, statement: str) -> list[str]:
+    return (
+        [statement]
+        if isinstance(enable, Const) and enable.value
+        else _branching(printer.condition(enable), [statement], [])
+    )
+
+
+def _next(printer: Printer, name: str, signal: Signal, value: Value) -> list[str]:
+    """The statement that gives a register its next value. Where that is its present one, it has an enable."""
+    if value is signal:
+        return []
+    if not _may_hold(signal, value):
+        return [f"{name} <= {printer.expression(value, len(signal))};"]
+    test, *options = branches(value)
+    high, low = (_next(printer, name, signal, option) for option in options)
+    return (
+        _branching(printer.condition(test), high, low) if high else _branching(printer.condition(~test.bool()), low, [])
+    )
+
+
+def _may_hold(signal: Signal, value: Value) -> bool:
+    return value is signal or (
+        isinstance(value, ast.SwitchValue) and any(_may_hold(signal, one) for one in branches(value)[1:])
+    )
+
+
+def _branching(condition: str, high: list[str], low: list[str]) -> list[str]:
+    nested = high[0].startswith("if ")
+    lines = (
+        [f"if ({condition}) begin", *(f"  {line}" for line in high), "end"]
+        if nested
+        else [f"if ({condition}) {high[0]}"]
+    )
+    return [*lines, f"else {low[0]}", *low[1:]] if low else lines
+
+
+def _always(lines: list[str]) -> list[str]:
+    if len(lines) == 1 and not lines[0].startswith("if "):
+        return [f"always @(posedge clk) {lines[0]}"]
+    return ["always @(posedge clk)", *(f"  {line}" for line in lines)] if lines else []
+
+
+def _packed(items: list[str]) -> list[str]:
+    """As many to a line as fit, indented."""
+    lines = [""]
+    for item in items:
+        lines += [f" {item}"] if lines[-1] and len(lines[-1]) + len(item) > WIDTH - 6 else [f"{lines.pop()} {item}"]
+    return [f" {line}" for line in lines]
+
+
+def _wrapped(line: str) -> str:
+    return textwrap.fill(line, WIDTH - 2, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False)
