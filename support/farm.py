@@ -1,14 +1,19 @@
 """Two ways to run a set of jobs: on this machine, or on a Dask cluster."""
 
+import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from linphase.support.errors import InputError, LinphaseError, MissingToolError
 from linphase.support.parallel import Job, JobLostError, Jobs
 from linphase.support.types import Progress, silent
 
 T = TypeVar("T")
+
+_PATIENCE, _GRACE = 120, 30
+_WAITING = ("pending", "lost")
+_UNSERVED = "No worker finished it in the time limit. Check that the cluster still has workers."
 
 
 class Runner(Protocol):
@@ -48,18 +53,33 @@ class Dask:
             raise InputError(f"No Dask scheduler answers at {self.address} ({error}). Check the address.") from None
         with client:
             try:
-                client.wait_for_workers(1, timeout=min(self.seconds, 120))
+                client.wait_for_workers(1, timeout=min(self.seconds, _PATIENCE))
             except TimeoutError:
                 raise InputError(
                     f"The scheduler at {self.address} has no workers. Start some with: dask worker"
                 ) from None
             futures = {name: client.submit(_on_a_worker, job, self.seconds, pure=False) for name, job in jobs.items()}
+            deadline = time.monotonic() + len(jobs) * (self.seconds + _GRACE)
             for name, future in futures.items():
                 progress(f"waiting for {name}")
                 try:
-                    yield name, future.result()
+                    deadline = self._wait(client, future, deadline)
+                    yield name, future.result() if future.status not in _WAITING else JobLostError(_UNSERVED)
                 except Exception as error:  # Dask reports a dead worker, or one without linphase, in many ways
                     yield name, JobLostError(f"The cluster lost it: {type(error).__name__}: {error}")
+
+    def _wait(self, client: Any, future: Any, deadline: float) -> float:
+        """Until a job is done, or has had no worker for its time limit. Returns the deadline of the jobs after it.
+
+        That is when they would all have timed out one after another, or now if the workers are gone.
+        """
+        served = time.monotonic()
+        while future.status in _WAITING and (now := time.monotonic()) < deadline:
+            served = now if client.nthreads() else served
+            if now - served > min(self.seconds, _PATIENCE):
+                return now
+            time.sleep(0.2)
+        return deadline
 
 
 def _on_a_worker(job: Job[T], seconds: float) -> T | LinphaseError:

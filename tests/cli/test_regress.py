@@ -1,11 +1,12 @@
 import json
 import shlex
+import threading
 from xml.etree import ElementTree
 
 import pytest
 from distributed import LocalCluster
 
-from support import SMALL, need
+from support import SMALL, need, with_a_wrong_product
 
 
 @pytest.fixture
@@ -36,7 +37,7 @@ def test_unchanged_builds_are_kept_and_failures_can_be_replayed(specs, command):
     assert (status, list(cases.values()), "6 passed, 0 failed" in printed) == (0, [[]] * 6, True)
 
     verilog = specs / "kept/first/first.v"
-    verilog.write_text(verilog.read_text().replace(" * ", " + ", 1))
+    verilog.write_text(with_a_wrong_product(verilog.read_text()))
     (specs / "second.toml").write_text((specs / "second.toml").read_text().replace("0.8", "0.9"))
     status, printed, cases = regress(command, "first.toml", "second.toml", "--seeds", 1, "--first-seed", 5)
     assert [line.split()[:2] for line in printed.splitlines() if " of 1" in line] == [
@@ -70,3 +71,15 @@ def test_the_same_jobs_on_a_local_dask_cluster(specs, command):
             command, "first.toml", "second.toml", "--seeds", 1, "--scheduler", cluster.scheduler_address
         )
     assert (status, list(cases.values())) == (0, [[]] * 4)
+
+
+@pytest.mark.slow
+def test_a_cluster_that_loses_its_last_worker_ends_in_time_with_a_junit_file(specs, command):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 1, "threads_per_worker": 1}
+    with LocalCluster(**options) as cluster:
+        threading.Timer(1, cluster.scale, [0]).start()
+        status, _, cases = regress(
+            command, "first.toml", "second.toml", "--timeout", 4, "--scheduler", cluster.scheduler_address
+        )
+    assert status != 0
+    assert ["error"] in cases.values()
