@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import shlex
 from contextlib import suppress
 from dataclasses import dataclass
@@ -131,6 +132,10 @@ def build_files(
         "report.json": json.dumps(report, indent=2) + "\n",
         "report.html": report_html(design, report),
     }
+    if mhz := design.spec.hardware.mhz:
+        constraint = f"# For {design.name} as the top level. Inside a project, constrain the clock where it enters.\n"
+        constraint += f"create_clock -name clk -period {math.floor(1e6 / mhz) / 1000:.3f} [get_ports clk]\n"
+        files |= {f"{design.name}.{ending}": constraint for ending in ("sdc", "xdc")}
     return design, report, files
 
 

@@ -248,6 +248,14 @@ def regress(
     click.get_current_context().exit(max((case.error.exit_status for case in cases if case.error), default=0))
 
 
+@linphase.command()
+def tools() -> None:
+    """Print the folder of the Verilator that comes with linphase, to put on the PATH of other tools."""
+    from linphase.sim.tools import verilator_folder
+
+    click.echo(verilator_folder())
+
+
 def main(arguments: list[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are removed

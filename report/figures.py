@@ -23,6 +23,7 @@ from linphase.record import Design
 from linphase.report.rates import alias_warnings, chain_title, stage_rows, worst_alias_db
 from linphase.report.synthesis import FIGURES
 from linphase.spec.given import Qmf, Taps
+from linphase.spec.names import is_reserved_in_vhdl
 from linphase.spec.traced import TracedMask
 from linphase.support.spectrum import Spectrum
 from linphase.support.text import seconds
@@ -137,10 +138,13 @@ def estimates(report: Report) -> list[tuple[str, str, str]]:
 
 def warnings(design: Design) -> list[str]:
     """What may make the core useless as it is."""
+    lines = [*alias_warnings(design)]
+    if is_reserved_in_vhdl(design.name):
+        lines.append(f'"{design.name}" is a reserved word of VHDL. To use the core from VHDL, give it another name.')
     if not (reason := drawback(design)):
-        return [*alias_warnings(design)]
+        return lines
     cure = "" if design.spec.hardware.clock else ' Give your clock under [hardware], as in clock = "100 MHz".'
-    return [f"The core {reason}.{cure}", *alias_warnings(design)]
+    return [f"The core {reason}.{cure}", *lines]
 
 
 def notes(design: Design, report: Report) -> list[str]:

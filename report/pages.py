@@ -9,6 +9,7 @@ from linphase.pipeline.devices import DEVICES
 from linphase.record import Design
 from linphase.report.diagram import diagrams
 from linphase.report.figures import Report, comparison, estimates, notes, warnings
+from linphase.report.instances import verilog_instance, vhdl_instance
 
 
 def render(template: str, **values: object) -> str:
@@ -43,6 +44,8 @@ def report_html(design: Design, report: Report, synthesis: Sequence[tuple[Report
         distortion_plot=measured and plots.distortion(measured["distortion"], measured["section_length"]),
         stages_plot=len(design.structure.stages) > 1 and plots.stages(design),
         alias_plot=design.spec.rate.changes and plots.aliases(design),
+        verilog_instance=verilog_instance(design),
+        vhdl_instance=vhdl_instance(design),
         input_bus=design.spec.buses[0],
         output_bus=design.spec.buses[1],
     )

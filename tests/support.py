@@ -1,6 +1,7 @@
 """Designs, oracles and simulators that several test files share."""
 
 import os
+import re
 import shutil
 import time
 from fractions import Fraction
@@ -224,3 +225,13 @@ def copy_of_the_source(folder):
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, folder)
     return folder
+
+
+PRODUCT = r"(?m)^( +(?!//)\S.*?) \* "
+"""The start of a line of Verilog, up to a `*` that is not in a comment."""
+
+
+def with_a_wrong_product(verilog):
+    changed, count = re.subn(PRODUCT, r"\1 + ", verilog, count=1)
+    assert count
+    return changed

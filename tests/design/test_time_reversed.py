@@ -146,7 +146,7 @@ def test_no_limit_cycle_reaches_the_output(rounding):
 @pytest.mark.parametrize(
     ("pins", "hardware", "words"),
     [
-        ({}, {"max_delay": 500}, r"delay is at least \d+ samples.*truncated-iir"),
+        ({}, {"max_delay": 200}, r"delay is at least \d+ samples.*truncated-iir"),
         ({"section_length": 100}, {}, r"section_length = 100 its noise.*raise it to about \d+"),
         ({"order": 5}, {}, "times the error allowed.*raise the pinned order"),
         ({"order": 8}, {}, "odd.*set order = 7"),

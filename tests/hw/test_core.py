@@ -31,7 +31,8 @@ def test_verilator_finds_nothing(tmp_path, seed):
 
 def test_every_waiver_is_needed(tmp_path):
     (tmp_path / "dut.v").write_text(re.sub(r"/\* verilator .*", "", to_verilog(design(pinned_narrow()))))
-    _, warnings = lint(tmp_path, "dut.v")
+    (tmp_path / "timed.v").write_text("`timescale 1ns / 1ps\nmodule timed; endmodule\n")
+    _, warnings = lint(tmp_path, "dut.v", "timed.v")
     assert [rule for rule in WAIVERS if f"%Warning-{rule}" not in warnings] == []
 
 
@@ -47,5 +48,5 @@ def test_two_cores_share_a_project_and_hold_no_paths(tmp_path):
 def test_ports_are_whole_bytes():
     text = to_verilog(design(spec_of(SMALL, {"input_bits": 12, "output_bits": 17}, architecture="direct")))
     top = text[: text.index("endmodule")]
-    assert "input [15:0] s_axis_tdata;" in top
-    assert "output [23:0] m_axis_tdata;" in top
+    assert "input  wire [15:0] s_axis_tdata," in top
+    assert "output wire [23:0] m_axis_tdata," in top

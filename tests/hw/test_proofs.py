@@ -93,13 +93,14 @@ def proved(folder, verilog, harness):
 def test_the_stream_rules(tmp_path, clocks, spoil):
     response = {"kind": "taps", "values": [3, 5], "fraction_bits": 3}
     result = design(spec_of(response, {"input_bits": 2, "output_bits": 2}, products="dsp", clocks_per_sample=clocks))
+    result = result.changed(schedule=2) if clocks > 1 else result  # it has no register before its first stage
     pipeline, verilog = result.pipeline, to_verilog(result)
     valids = [f"\\dut.core.datapath.valid{stage} " for stage in range(1, pipeline.output.stage + 1)]
     sizes = {"depth": pipeline.queue_depth, "top": pipeline.queue_depth.bit_length() - 1, "latency": pipeline.latency}
     harness = STREAM.format(valids=", ".join(valids), travelling=" + ".join(valids), **sizes)
     assert pipeline.interval == clocks
     assert (
-        proved(tmp_path, verilog.replace("assign room = ~", "assign room = 1 | ~") if spoil else verilog, harness)
+        proved(tmp_path, verilog.replace("assign room = !", "assign room = 1 | !") if spoil else verilog, harness)
         != spoil
     )
 

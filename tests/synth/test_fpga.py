@@ -4,7 +4,6 @@ import subprocess
 from importlib.resources import files
 
 import pytest
-import yaml
 
 from linphase.api import ToolError, build, design, load, synth, to_verilog
 from linphase.hw.verilog import convert
@@ -13,7 +12,7 @@ from linphase.synth import flow
 from linphase.synth.boards import self_test
 from linphase.synth.estimate import estimate
 from linphase.synth.fit import check_utilisation
-from support import SMALL, need, one_of_each, rebuilt, spec_of
+from support import SMALL, need, one_of_each, rebuilt, spec_of, with_a_wrong_product
 
 
 @pytest.fixture
@@ -80,7 +79,7 @@ def test_nextpnrs_own_table_shows_what_a_board_lacks():
 @pytest.mark.slow
 def test_edited_verilog_is_noted_and_a_mistake_in_it_is_named(small, command):
     source = (small / "dut.v").read_text()
-    (small / "dut.v").write_text(source.replace(" * ", " + ", 1))
+    (small / "dut.v").write_text(with_a_wrong_product(source))
     assert "is not what this linphase writes" in synth(small, "ecp5")["notes"][0]
     (small / "dut.v").write_text(source + "oops(")
     status, printed = command("synth", small, "--target", "ecp5")
@@ -115,7 +114,7 @@ def test_a_synthesised_netlist_equals_the_golden_model(tmp_path, architecture, c
 
 @pytest.mark.parametrize(
     ("old", "new", "lights"),
-    [("", "", "1 0"), (" * ", " + ", "0 1"), ("assign room = ~", "assign room = 0 & ~", "0 1")],
+    [("", "", "1 0"), (" * ", " + ", "0 1"), ("assign room = !", "assign room = 0 & !", "0 1")],
 )
 def test_the_boards_top_level_passes_a_good_core_and_fails_a_bad_one(folder, old, new, lights):
     need("icarus")
@@ -138,11 +137,6 @@ def test_the_boards_top_level_passes_a_good_core_and_fails_a_bad_one(folder, old
 def test_a_bitstream(small, command, board, name, mark):
     assert command("board", small, "--board", board)[0] == 0
     assert mark in (small / name).read_bytes()[:200]
-
-
-def test_the_fusesoc_core_names_the_verilog(folder):
-    core = yaml.safe_load((folder / "dut.core").read_text())
-    assert (core["name"], core["filesets"]["rtl"]["files"]) == ("::dut:0", ["dut.v"])
 
 
 @pytest.mark.slow

@@ -1,0 +1,40 @@
+"""The text that puts a core into a Verilog or a VHDL design."""
+
+from collections.abc import Iterator
+
+from linphase.record import Design
+from linphase.spec.names import is_reserved_in_vhdl
+
+
+def _ports(design: Design) -> Iterator[tuple[str, str, str, int | None]]:
+    """Each port, a name for its wire, its direction, and its width if it is a vector."""
+    spec = design.spec
+    yield from ((name, name, "in", None) for name in ("clk", spec.ports.reset_name))
+    for side, bits, way, back in (("s", spec.buses[0], "in", "out"), ("m", spec.buses[1], "out", "in")):
+        signals = [("tdata", way, bits), ("tvalid", way, None), ("tready", back, None)]
+        signals += [(name, way, width if width > 1 else None) for name, width in spec.sidebands.items()]
+        yield from ((f"{side}_axis_{name}", f"{way}_{name[1:]}", flow, width) for name, flow, width in signals)
+
+
+def verilog_instance(design: Design) -> str:
+    ports = list(_ports(design))
+    wires = [f"({wire}){',' * (index + 1 < len(ports))}" for index, (_, wire, _, _) in enumerate(ports)]
+    lines = [
+        f"    .{port:13} {f'{wire:14}// [{bits - 1}:0]' if bits else wire}"
+        for (port, _, _, bits), wire in zip(ports, wires, strict=True)
+    ]
+    return "\n".join([f"{design.name} u_{design.name} (", *lines, ");"])
+
+
+def vhdl_instance(design: Design) -> str:
+    """The component's declaration, and then an instance of it."""
+    name, ports = f"\\{design.name}\\" if is_reserved_in_vhdl(design.name) else design.name, list(_ports(design))
+    declared = ";\n".join(
+        f"        {port:13} : {way:3} std_logic{f'_vector({bits - 1} downto 0)' if bits else ''}"
+        for port, _, way, bits in ports
+    )
+    mapped = ",\n".join(f"        {port:13} => {wire}" for port, wire, _, _ in ports)
+    return (
+        f"component {name} is\n    port (\n{declared}\n    );\nend component;\n\n"
+        f"u_{design.name} : {name}\n    port map (\n{mapped}\n    );"
+    )
