@@ -18,6 +18,7 @@ from linphase.report.figures import Report, make_report
 from linphase.report.pages import render, report_html
 from linphase.sim.testbench import plain_testbench
 from linphase.spec import Spec, read_spec
+from linphase.spec.given import Taps
 from linphase.support.atomic import check_writable, write_files
 from linphase.support.errors import InputError, UnmetSpecError
 from linphase.support.text import read_text, unreadable
@@ -95,7 +96,12 @@ def build(
         files |= plain_testbench(design)
     outdated = _outdated(folder, design.name, files[f"{design.name}.v"])
     write_files(folder, files)
-    return Build(folder, design, report, list(files), outdated, tuple(found.notes))
+    return Build(folder, design, report, list(files), outdated, (*_read_as(design), *found.notes))
+
+
+def _read_as(design: Design) -> list[str]:
+    given = design.spec.response
+    return [f"{given.file} was read as {given.read_as}."] if isinstance(given, Taps) and given.read_as else []
 
 
 def _found(source: Spec | Design, jobs: int, progress: Progress) -> Exploration:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import warnings
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -13,39 +14,58 @@ from linphase.support.errors import InputError
 from linphase.support.text import open_text, show, unreadable
 from linphase.support.types import Words
 
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d+(?:[.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '\u00a0\u202f\u2019]\d{3})+")
 _TIDY = str.maketrans({"\u2212": "-", "\ufeff": None, "\x1a": None, "\u200b": None})
 _LOOK_AHEAD = 200
+_MISSING = ("n/a", "na", "null", "none")
+_WORD_IN_HEX = re.compile(r"F[0-9A-F]{2,}|ff[0-9a-f]+")
+_LABEL = re.compile(
+    r"\b(?:ch|chan|channel|col|column|filter|bank|sensor|lead|input|signal|track|series)[ _]\d+\b|[:=][ \t]*[-+.\d]+",
+    re.IGNORECASE,
+)
 
 
-def number_rows(path: Path, *, whole: bool = False) -> Iterator[list[float]]:
+def number_rows(path: Path, *, whole: bool = False, titles: list[str] | None = None) -> Iterator[list[float]]:
     """Each row of numbers in a file. They all have the same length.
 
-    Comments, blank rows, empty columns, and titles above the first number are passed over. Anything
-    else that is not a number is an error that names its line. With `whole`, the numbers are integers,
-    so one such as 1.000, which is one or a thousand by the writer's locale, is refused.
+    Comments, blank rows, empty columns, columns of remarks, and titles above the first number are passed over.
+    Anything else that is not a number is an error that names its line. With `whole`, the numbers are integers, so one
+    such as 1.000, which is one or a thousand by the writer's locale, is refused. The titles of the columns are added
+    to `titles`.
     """
     with open_text(path) as file:
         lines = _content(file)
         head = list(islice(lines, _LOOK_AHEAD))
         separator = _separator([line for _, line in head], whole)
+        remarks = _remarks([line for _, line in head], separator)
         columns: list[int] | None = None
-        titles: list[list[str]] = []
+        above, hole = list[tuple[int, str, list[str]]](), 0
         for number, line in chain(head, lines):
             try:
                 cells = _cells(line, separator)
+                if any(map(_NUMBER.fullmatch, cells[:remarks])):
+                    cells[remarks:] = [cell if _NUMBER.fullmatch(cell) else "" for cell in cells[remarks:]]
                 filled = [index for index, cell in enumerate(cells) if cell]
+                hole = hole or number * (columns is not None and line.strip() == '""')
                 if not filled or (columns is None and re.fullmatch(r"[-=_*`\s]{3,}", line)):
                     continue
-                if columns is None and _is_title([cells[index] for index in filled]):
-                    titles.append([cells[index] for index in filled])
+                if columns is None and (
+                    _is_title([cells[index] for index in filled]) or (titles is not None and line.strip() == ",0")
+                ):
+                    above.append((number, line, cells))
                     continue
-                if columns is None and titles and _is_spoilt_data(titles, len(filled)):
-                    raise InputError(
-                        f"the row above it, {show(titles[-1])}, may be a title or damaged data. "
-                        "Correct it, or put # before it."
-                    )
+                if hole:
+                    number = hole
+                    raise InputError("its value is missing. Fill it in, or remove the row.")
+                if columns is None and above:
+                    if doubted := _doubted(above, len(filled)):
+                        number = doubted
+                        raise InputError(
+                            f"{show(above[-1][1])} may be a title or damaged data. Correct it, or put # before it."
+                        )
+                    if titles is not None and len(above[-1][2]) > filled[-1]:
+                        titles += [above[-1][2][index] for index in filled]
                 columns = columns or filled
                 row = [_value(cells[index], whole) for index in filled]
                 if filled != columns:
@@ -60,8 +80,10 @@ def number_rows(path: Path, *, whole: bool = False) -> Iterator[list[float]]:
 
 def _content(file: Iterable[str]) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(file, 1):
-        # A spreadsheet's own error marks, such as #N/A, are not comments.
-        line = re.sub(r"#(?!N/A|[A-Z/0]+[!?]).*|^\s*(%|//).*", "", line.translate(_TIDY)).rstrip("\n")
+        # A spreadsheet's own error marks, such as #N/A, are not comments, and nor is the end of 1.#INF.
+        line = re.sub(
+            r"#(?!N/A|[A-Z/0]{1,8}[!?]|IN[FD]|[QS]NAN).*|^[ \t]*%.*|(?<!\S)//.*", "", line.translate(_TIDY)
+        ).rstrip("\n")
         if line.strip():
             yield number, line
 
@@ -72,12 +94,48 @@ def _separator(lines: list[str], whole: bool) -> str | None:
     for mark in ";\t|":
         if any(mark in line.strip() for line in numeric):
             return mark
-    pairs = [re.fullmatch(r"\s*([-+]?\d+)(,\d+([eE][-+]?\d+)?)?\s*", line) for line in numeric]
-    if not whole and len(pairs) > 1 and all(pairs):
-        firsts = [int(pair[1]) for pair in pairs if pair]
-        if firsts != list(range(firsts[0], firsts[0] + len(firsts))):  # a column with decimal commas, not an index
-            return None
+    pairs = [re.fullmatch(r"([-+]?\d{1,18})(?:,(\d+(?:[eE][-+]?\d+)?))?", line.strip()) for line in numeric]
+    title = lines[lines.index(numeric[0]) - 1] if numeric and numeric[0] in lines[1:] and numeric[0] != lines[0] else ""
+    if (
+        not whole
+        and len(pairs) > 1
+        and all(pairs)
+        and _has_decimal_commas([pair.groups("") for pair in pairs if pair], title)
+    ):
+        return None
     return "," if any("," in line for line in numeric) else None
+
+
+def _has_decimal_commas(pairs: list[tuple[str, ...]], title: str) -> bool:
+    """Whether rows such as 0,25 are one number each. Titles, or numbers that no tool would write as two, tell."""
+    firsts, fractions = [int(first) for first, _ in pairs], [fraction for _, fraction in pairs]
+    if any(first == "-0" or re.match(r"0\d|\d*[eE]|$", fraction) for first, fraction in pairs):
+        return True
+    if "," in title or firsts == list(range(firsts[0], firsts[0] + len(firsts))):
+        return False
+    return (
+        bool(title)
+        or not any(firsts)
+        or set(fractions) == {"0"}
+        or (max(map(abs, firsts)) < 10 and min(map(len, fractions)) > 2)
+    )
+
+
+def _remarks(lines: list[str], separator: str | None) -> int:
+    """The first column of remarks: from there on, no row of numbers has a number, and each remark starts as a word."""
+    rows = [
+        cells
+        for cells in (line.replace('"', "").split(separator) for line in lines)
+        if cells and _NUMBER.fullmatch(cells[0].strip())
+    ]
+    start = max(
+        (index + 1 for cells in rows for index, cell in enumerate(cells) if _NUMBER.fullmatch(cell.strip())), default=0
+    )
+    words = [cells[start].strip() for cells in rows if cells[start:] and cells[start].strip()]
+    worded = words and all(
+        word[0].isalpha() and word.lower() not in _MISSING and not _WORD_IN_HEX.fullmatch(word) for word in words
+    )
+    return start if worded and len(rows) > 1 else 1 << 30
 
 
 def _cells(line: str, separator: str | None) -> list[str]:
@@ -90,16 +148,30 @@ def _cells(line: str, separator: str | None) -> list[str]:
 
 
 def _is_title(cells: list[str]) -> bool:
-    """A title has words. A mistyped first sample, such as 12x or (12), is not one."""
-    return any(re.search(r"^[^\d]*[^\W\d]", cell) and not _NUMBER.fullmatch(cell) and cell[0] != "#" for cell in cells)
+    """A title has words. A mistyped first sample, such as 12x, (12) or -nan(ind), is not one."""
+    if _NUMBER.fullmatch(cells[0]) and len(cells) < 4:
+        return False
+    if re.match(r"[-+]?nan\b", cells[0], re.IGNORECASE) or _WORD_IN_HEX.fullmatch(cells[0]):
+        return False
+    return any(re.match(r"[\W_]*[^\W\d_]", cell) and not _NUMBER.fullmatch(cell) and cell[0] != "#" for cell in cells)
 
 
-def _is_spoilt_data(titles: list[list[str]], columns: int) -> bool:
-    """Whether the last title may really be the first row of numbers, with a word in it."""
-    numbers = [cell for cell in titles[-1] if _NUMBER.fullmatch(cell)]
-    if any(cell.lower() in ("n/a", "na", "null", "none") for cell in titles[-1]):
-        return True
-    return bool(numbers) and (len(titles[-1]) == columns or (len(titles) > 1 and not numbers[-1].isdecimal()))
+def _doubted(titles: list[tuple[int, str, list[str]]], columns: int) -> int | None:
+    """The line of the last title, if it may really be the first row of numbers, with a word in it.
+
+    A number in a title is harmless if it labels a column, is a setting after a colon, or stands in a sentence.
+    """
+    number, line, cells = titles[-1]
+    cells = [cell for cell in cells if cell]
+    plain = _LABEL.sub(" ", line)
+    words = [word for word in re.split(r'[\s,;|"]+', plain) if word]
+    numbers = [word for word in words if _NUMBER.fullmatch(word)]
+    spoilt = (
+        numbers
+        and line.strip() != ",0"
+        and (words[0] in numbers or len(cells) == columns > 1 or len(words) <= 2 * len(numbers))
+    )
+    return number if spoilt or any(cell.lower() in _MISSING for cell in cells) else None
 
 
 def _value(cell: str, whole: bool) -> float:
@@ -113,7 +185,8 @@ def _value(cell: str, whole: bool) -> float:
 def open_array(path: Path) -> Words:
     """The array in a file, mapped and not read. Nothing is ever unpickled."""
     try:
-        return np.asarray(layout.open_memmap(path, mode="r"))
+        with warnings.catch_warnings(action="ignore"):  # about headers from Python 2, which it reads all the same
+            return np.asarray(layout.open_memmap(path, mode="r"))
     except OSError as error:
         raise unreadable(path, error) from None
     except Exception as error:  # NumPy's header parser lets its tokenizer's own errors through

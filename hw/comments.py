@@ -15,7 +15,9 @@ from linphase.structure.relayed import Relayed
 def header(design: Design) -> list[str]:
     """The user's own text reaches it only as JSON, which has no line breaks."""
     spec, data, ports = design.spec, design.spec.data, design.spec.ports
-    given = spec.response.model_dump(mode="json", exclude_none=True, exclude={"kind", "values", "file", "upsampled_by"})
+    given = spec.response.model_dump(
+        mode="json", exclude_none=True, exclude={"kind", "values", "file", "select", "upsampled_by"}
+    )
     rates = f"{spec.frequency(spec.response.sample_rate)} in, {spec.frequency(spec.output_rate)} out"
     clock = f" It is pipelined for {spec.hardware.mhz:.7g} MHz." if spec.hardware.mhz else ""
     return [

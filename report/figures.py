@@ -22,6 +22,7 @@ from linphase.pipeline.devices import DEVICES
 from linphase.record import Design
 from linphase.report.rates import alias_warnings, chain_title, stage_rows, worst_alias_db
 from linphase.report.synthesis import FIGURES
+from linphase.report.taps import tap_notes, tap_warnings
 from linphase.spec.given import Qmf, Taps
 from linphase.spec.names import is_reserved_in_vhdl
 from linphase.spec.traced import TracedMask
@@ -138,7 +139,7 @@ def estimates(report: Report) -> list[tuple[str, str, str]]:
 
 def warnings(design: Design) -> list[str]:
     """What may make the core useless as it is."""
-    lines = [*alias_warnings(design)]
+    lines = [*alias_warnings(design), *tap_warnings(design)]
     if is_reserved_in_vhdl(design.name):
         lines.append(f'"{design.name}" is a reserved word of VHDL. To use the core from VHDL, give it another name.')
     if not (reason := drawback(design)):
@@ -170,13 +171,7 @@ def notes(design: Design, report: Report) -> list[str]:
         lines.append("Shifts and adds are not shared, so the core takes a sample on every clock.")
     if design.spec.hardware.recovery:
         lines.append(f"After a flipped bit, the output is right again within {design.recovery_samples:,} samples.")
-    if report.get("taps_scaled_by_fraction_bits") is not None:
-        bits = report["taps_scaled_by_fraction_bits"]
-        lines.append(
-            f"The taps are integers, so they were scaled by 2^{-bits} to about unit gain (fraction_bits = {bits})."
-        )
-    if report.get("symmetry") == "none":
-        lines.append("The taps have no symmetry, so the phase is not linear. The delay is counted to the middle tap.")
+    lines += tap_notes(design)
     if "reconstruction_error" in report:
         lines.append(f"With its mirror image, the filter reconstructs to within {report['reconstruction_error']:.3g}.")
     if report["direct_form"] is None:

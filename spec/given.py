@@ -8,7 +8,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
-from linphase.files.taps import read_taps
+from linphase.files.taps import read_tap_file
 from linphase.spec.response import Response
 from linphase.spec.table import Real, Whole, whole
 from linphase.spec.traced import TracedMask
@@ -28,6 +28,9 @@ class Taps(Response):
     tolerance: Real = Field(1e-4, ge=SMALLEST_TOLERANCE, description=_TOLERANCE)
     fraction_bits: Whole | None = whole(-64, 128)
     tap_bits: Whole | None = whole(2, 64)
+    radix: Literal[2, 10, 16] | None = Field(None, description="2, 10 or 16")
+    select: str | int | None = Field(None, description='the name of an array, a variable or a column, such as "h"')
+    keep_delay: bool | None = Field(None, description="true or false")
     values: tuple[Real, ...] = Field((), max_length=MAX_TAPS, repr=False, description="a list of finite numbers")
 
     @model_validator(mode="after")
@@ -36,11 +39,16 @@ class Taps(Response):
         if not self.values:
             if self.file is None or not isinstance(info.context, Path):
                 raise InputError("response.file is missing. Give a file of taps, or list them as values = [...].")
-            taps = read_taps(info.context / self.file, tap_bits=self.tap_bits, most=MAX_TAPS)
-            self.__dict__["values"] = tuple(taps)
+            select = None if self.select is None else str(self.select)
+            reading = read_tap_file(
+                info.context / self.file, tap_bits=self.tap_bits, radix=self.radix, select=select, most=MAX_TAPS
+            )
+            self.__dict__.update(values=tuple(reading.taps), _format=reading.format)
         source = self.quote("file" if self.file else "values")
         if not any(self.values):
             raise InputError(f"{source}: every tap is zero. Export the taps again, with more bits or as reals.")
+        if max(map(abs, self.values)) > 1e100:
+            raise InputError(f"{source}: a tap is over 1e100. Check that it is the file you meant.")
         gain = peak_gain(self.taps)
         if not self.tolerance < gain <= 1e6:
             raise InputError(
@@ -48,6 +56,12 @@ class Taps(Response):
                 "most 1e6. Set response.fraction_bits to scale the taps, or lower the tolerance."
             )
         return self
+
+    @property
+    def read_as(self) -> str | None:
+        """The format of the file, if this spec has read it."""
+        found: str | None = self.__dict__.get("_format")
+        return found
 
     @property
     def scaled_by(self) -> int | None:

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Collection
 from itertools import pairwise
 from typing import Annotated, ClassVar, Self
 
@@ -50,8 +51,11 @@ class Response(Table):
         self.mask()
         return self
 
-    def _radians(self, *edges: tuple[str, float], rule: str) -> list[float]:
-        """Check that edges, each with its key's quotation, rise strictly and stay under Nyquist."""
+    def _radians(self, *edges: tuple[str, float], rule: str, shared: Collection[int] = ()) -> list[float]:
+        """Check that edges, each with its key's quotation, rise and stay under Nyquist.
+
+        Only those whose places are in `shared` may equal the next.
+        """
         nyquist, times = self.filter_rate / 2, f" times {self.upsampled_by}" * (self.upsampled_by > 1)
         for quoted, edge in edges:
             if edge > nyquist:
@@ -59,8 +63,8 @@ class Response(Table):
                     f"{quoted} is above half the sample rate{times} ({nyquist:g}). "
                     "Lower it, or set response.sample_rate in the same unit as the edges."
                 )
-        for (first, low), (second, high) in pairwise(edges):
-            if low >= high:
+        for place, ((first, low), (second, high)) in enumerate(pairwise(edges)):
+            if low > high or (low == high and place not in shared):
                 culprits = first if first == second else f"{first} and {second}"
                 raise InputError(f"{culprits}: the edges are out of order. {rule}.")
         return [math.pi * (edge / nyquist) for _, edge in edges]
@@ -186,7 +190,8 @@ class Multiband(Response):
             raise InputError(f"response.band.gain = {gains}: silence meets every band. Give one a real gain.")
         edges = self._radians(
             *((band.quote("edges"), edge) for band in bands for edge in band.edges),
-            rule="Give each band's lower edge first, and leave a gap between bands",
+            rule="Give each band's lower edge first, and leave a gap between bands of different gains",
+            shared=[2 * index + 1 for index, (low, high) in enumerate(pairwise(bands)) if low.gain == high.gain],
         )
         limits = zip(edges[::2], edges[1::2], bands, strict=True)
         return Mask(tuple(Band(low, high, band.gain, band.ripple) for low, high, band in limits))

@@ -16,6 +16,7 @@ from linphase.design.architectures import (
     truncated_iir,
 )
 from linphase.design.architectures.base import Architecture
+from linphase.design.architectures.padding import with_given_delay
 from linphase.design.shortfall import Shortfall, contained
 from linphase.record import Design
 from linphase.spec import Spec
@@ -38,7 +39,7 @@ def search(name: str, spec: Spec, progress: Progress = silent) -> Design:
     """One architecture's design, which meets the response and the data of `spec`. Raises `Shortfall` if it has none."""
     # Threads would make sums round differently from one machine to the next, and these matrices are small.
     with threadpool_limits(1), contained():
-        result = ARCHITECTURES[name].design(spec, prefixed(name, progress))
+        result = with_given_delay(ARCHITECTURES[name].design(spec, prefixed(name, progress)))
         if result.fault:
             raise Shortfall(f"the closest design fails, as {result.fault}", "relax that, or use another architecture")
         return result

@@ -86,7 +86,8 @@ def estimate_order(mask: Mask, parity: int | None = None) -> int:
         (gain, ripple), (next_gain, next_ripple) = lower.at(lower.high), upper.at(upper.low)
         # A differentiator's gain must turn before it passes the ceiling, however wide the gap.
         width = min(upper.low - lower.high, lower.high if lower.sloped else math.inf)
-        needs.append(_kaiser(abs(gain - next_gain) / max(math.sqrt(ripple * next_ripple), 1e-300), width))
+        if abs(gain - next_gain) > min(ripple, next_ripple):  # where the gains meet, there is no transition
+            needs.append(_kaiser(abs(gain - next_gain) / max(math.sqrt(ripple * next_ripple), 1e-300), width))
     first, last = mask.bands[0], mask.bands[-1]
     for band, edge, end in ((first, first.low, 0.0), (last, last.high, math.pi)):
         if Symmetry(2 + parity, mask.phase).vanishes_at(end) and band.gain and not band.sloped:

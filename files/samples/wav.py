@@ -1,6 +1,8 @@
 """WAV files. Full scale in the file is full scale in the core, whatever the two word lengths."""
 
+import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,8 @@ from linphase.support.types import Progress, Words
 from linphase.support.words import word_range
 
 _DEFAULT_RATE = 48000
+_STREAMED = 0x7FFF0000
+"""A program that writes to a pipe cannot know the size, and gives one above this."""
 _FULL_SCALE = 0.99
 """Above this, a sample of a one-bit stream is +1 or -1. The highest code of an 8-bit file is 0.992."""
 
@@ -25,14 +29,32 @@ def read(path: Path, data: Data) -> Source:
         raise unreadable(path, error) from None
     except soundfile.LibsndfileError as error:
         raise InputError(f"{path} is not a WAV file: {error.error_string} Export it as PCM or float WAV.") from None
+    check_whole(path)
     return Source(path, _blocks(path, data), rate)
+
+
+def check_whole(path: Path) -> None:
+    """Refuse a file that has fewer samples than it says, or says that it has none. libsndfile reads those quietly."""
+    with suppress(OSError), path.open("rb") as file:
+        head, size = file.read(12), path.stat().st_size
+        while head[:4] == b"RIFF" and len(chunk := file.read(8)) == 8:
+            stated, there = int.from_bytes(chunk[4:], "little"), size - file.tell()
+            if chunk[:4] != b"data":
+                file.seek(stated + stated % 2, os.SEEK_CUR)
+            elif there < stated < _STREAMED or (not stated and there):
+                raise InputError(
+                    f"{path} says that it has {stated:,} bytes of samples, and has {there:,}. It was cut short or "
+                    "never closed. Copy or record it again, or save it anew in an audio editor."
+                )
+            else:
+                return
 
 
 def _blocks(path: Path, data: Data) -> Iterator[Words]:
     low, high = word_range(data.input_bits)
     with path.open("rb") as file, soundfile.SoundFile(file) as sound:
         first = 0
-        for block in sound.blocks(BLOCK_WORDS // sound.channels, dtype="float64", always_2d=True):
+        while len(block := sound.read(BLOCK_WORDS // sound.channels, always_2d=True)):  # some codecs cannot seek
             if (beyond := ~(np.abs(block) <= 1)).any():
                 index = np.argwhere(beyond)[0]
                 raise InputError(

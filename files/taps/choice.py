@@ -1,0 +1,149 @@
+"""From all the arrays in a file to the taps of one FIR filter."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from linphase.support.errors import InputError
+from linphase.support.text import show
+from linphase.support.types import Floats
+
+_DENOMINATOR = re.compile(r"(\w*[_.])?(a|den|denom|denominator|feedback)(_?(coef\w*|taps|\d+))?", re.IGNORECASE)
+_NUMERATOR = re.compile(r"(\w*[_.])?(b|num|numer|numerator|feedforward)(_?(coef\w*|taps|\d+))?", re.IGNORECASE)
+_RECURSIVE = re.compile(r"(?<![a-z])(iir|sos|biquads?|poles)(?![a-z])", re.IGNORECASE)
+_WORD_LENGTHS = (12, 16, 18, 20, 24, 32)
+
+
+class Fault(InputError):  # noqa: N818
+    """Something wrong with a file whose name is still to be put in front."""
+
+
+Arrays = dict[str, Floats | Fault]
+"""By name. One that cannot be read has the reason in its place, which matters only if it is the one that is wanted."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the spec says of the file."""
+
+    bits: int | None
+    radix: int | None
+    select: str | None
+    most: int
+
+
+def iir(evidence: str) -> Fault:
+    return Fault(
+        f"It holds an IIR filter ({evidence}). Give FIR taps, or put its sections in [hardware.time-reversed] as sos."
+    )
+
+
+def chosen(arrays: Arrays, request: Request, text: str) -> list[float]:
+    """`text` is the whole file, whose comments may say that its numbers are sections of an IIR filter."""
+    scale = 1.0
+    for name in [name for name in arrays if _DENOMINATOR.fullmatch(name[-40:]) and len(arrays) > 1]:
+        if (
+            not isinstance(values := arrays[name], Fault)
+            and values.size
+            and values.flat[0]
+            and not values.ravel()[1:].any()
+        ):
+            scale, arrays = float(values.flat[0]), {other: one for other, one in arrays.items() if other != name}
+        elif request.select in (None, name) or _NUMERATOR.fullmatch(request.select[-40:]):
+            raise iir(f"the array {name}")
+        break
+    name, taps = _selected(arrays, request)
+    if len(taps) > request.most:
+        raise Fault(f"It holds over {request.most:,} taps, the limit. Check that it is the file you meant.")
+    for index in np.flatnonzero(~np.isfinite(taps)):
+        raise Fault(f"Tap {index} is {'NaN' if math.isnan(taps[index]) else 'infinite'}. Design the filter again.")
+    taps = _in_width(taps, request)
+    if not _is_mirrored(taps) and (_RECURSIVE.search(name) or _are_sections(taps, text)):
+        raise iir("second-order sections")
+    return [tap / scale if _NUMERATOR.fullmatch(name[-40:]) else tap for tap in taps.tolist()]
+
+
+def _selected(arrays: Arrays, request: Request) -> tuple[str, Floats]:
+    """Lengths, rates and zeroed buffers are passed over, unless there is nothing else."""
+    lines: Arrays = {}
+    for name, values in arrays.items():
+        lines |= {name: values} if isinstance(values, Fault) else _lines(name, values)
+    if (select := request.select) is not None:
+        names = [name for name in lines if select.lower() in (name.lower(), name.removeprefix("column "))]
+        names = [select] if select in names else names
+    else:
+        real = {name: one for name, one in lines.items() if isinstance(one, Fault) or (one.size > 1 and one.any())}
+        distinct = {name if isinstance(one, Fault) else one.tobytes(): name for name, one in (real or lines).items()}
+        names = list(distinct.values())
+    if not lines:
+        raise Fault("It holds no taps: there is no array, row or column of numbers in it.")
+    if len(names) != 1:
+        known = names if select is None else list(lines)
+        raise Fault(
+            f"It has {len(known)} arrays, variables or columns of a table: {show(known[:12])}. "
+            f"Set response.select to one of them{'' if select is None else f', and not to {show(select)}'}."
+        )
+    if isinstance(taps := lines[names[0]], Fault):
+        raise taps
+    if not taps.size:
+        raise Fault("It holds no taps. Give one row or one column of numbers.")
+    return names[0], taps
+
+
+def _lines(name: str, values: Floats) -> Arrays:
+    """An array of one dimension, or each row of one of two."""
+    values = np.atleast_1d(values.squeeze())
+    if values.ndim == 1 or not values.size:
+        return {name: values.ravel()}
+    if values.ndim > 2 or len(values) > 1024:
+        return {name: Fault(f"It is a table of {' by '.join(map(str, values.shape))} numbers. Keep one filter's taps.")}
+    if isinstance(taps := transfer_function(values), Fault) or taps is not None:
+        return {name: taps}
+    return {f"{name}[{index}]": row for index, row in enumerate(values)}
+
+
+def transfer_function(table: Floats) -> Floats | Fault | None:
+    """If a table is second-order sections, or a numerator beside a denominator: its taps, or that it is IIR."""
+    if table.shape[1] == 6 and np.all(table[:, 3] == 1):
+        return iir("second-order sections")
+    for pair in (table, table.T):
+        if len(pair) == 2 and pair[1, 0] == 1 and not _is_mirrored(pair[1]):
+            return iir("a numerator and a denominator") if pair[1, 1:].any() else pair[0]
+    return None
+
+
+def _is_mirrored(taps: Floats) -> bool:
+    taps = np.trim_zeros(taps) / max(np.abs(taps).max(), 1e-300)
+    return len(taps) > 1 and any(np.allclose(taps, sign * taps[::-1], atol=1e-3) for sign in (1, -1))
+
+
+def _are_sections(taps: Floats, text: str) -> bool:
+    """Fives or sixes, in a file that speaks of IIR filters, or whose numerators all have the usual symmetry."""
+    for sections in (taps.reshape(-1, size) for size in (5, 6) if len(taps) % size == 0 and len(taps) <= 32 * size):
+        usual = np.all((sections[:, 0] != 0) & (np.abs(sections[:, 0]) == np.abs(sections[:, 2])))
+        if (usual and np.any(sections % 1)) or _RECURSIVE.search(text):
+            return True
+    return False
+
+
+def _in_width(taps: Floats, request: Request) -> Floats:
+    """Whole numbers as words of the width asked for, which a file may give without their signs."""
+    if np.any(taps % 1):
+        return taps
+    top, unsigned = taps.max(), taps.min() >= 0
+    if bits := request.bits:
+        if top >= 2.0 ** (bits - (not unsigned)) or taps.min() < -(2.0 ** (bits - 1)):
+            raise Fault(
+                f"The taps from {taps.min():.0f} to {top:.0f} do not fit in {bits} bits. "
+                "Set response.tap_bits to their width."
+            )
+        return np.where(taps >= 2.0 ** (bits - 1), taps - 2.0**bits, taps)
+    for bits in _WORD_LENGTHS if unsigned and not request.radix else ():
+        if 0.9 * 2**bits < top < 2**bits and np.abs(np.diff(taps)).max(initial=0) > 0.85 * 2**bits:
+            raise Fault(
+                f"{top:.0f} looks like a negative tap in {bits} bits. If it is, set response.tap_bits = {bits}. "
+                "If it is positive, set one bit more."
+            )
+    return taps
