@@ -8,7 +8,6 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import rates
-
 from common import OUT, ROOT, SPECS, chosen, heading, linphase, row
 
 CLOCKED = ["radio_channel", "stereo_audio", "telephone", "narrow_100mhz", "narrow_200mhz"]

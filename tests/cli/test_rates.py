@@ -5,10 +5,10 @@ import subprocess
 
 import numpy as np
 import pytest
-import random_rates
 import soundfile
 from scipy.signal import upfirdn
 
+import random_rates
 from linphase.api import build, design, to_verilog, verify
 from linphase.sim.stimulus import Stimulus
 from linphase.sim.verify import check_verilog

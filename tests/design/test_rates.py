@@ -4,9 +4,9 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-import random_rates
 from scipy.signal import firwin, upfirdn
 
+import random_rates
 from linphase.api import Design, InputError, Model, UnmetSpecError, design, explore, parse_spec, read_spec
 from linphase.pipeline import ops
 from linphase.report.figures import make_report, warnings

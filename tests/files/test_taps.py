@@ -42,7 +42,7 @@ def test_every_format_gives_the_same_taps(tmp_path, name, encoding):
         ("t.csv", lambda p: p.write_text("1\nnan\n1\n"), "Tap 1 is NaN"),
         ("t.csv", lambda p: p.write_text("0, 0, 0\n"), "every tap is zero"),
         ("t.csv", lambda p: p.write_text(""), "holds no taps"),
-        ("t.csv", lambda p: p.write_text("1 2 3\n4 5 6\n7 8 9\n"), "table of 3 by 3"),
+        ("t.csv", lambda p: p.write_text("1 2 3\n4 5 6\n7 8 9\n"), "3 arrays, variables or columns"),
         ("t.csv", lambda p: np.savetxt(p, butter(4, 0.2, output="sos")), "IIR filter .second-order sections"),
         ("t.npy", lambda p: np.save(p, butter(4, 0.2)), "IIR filter .a numerator and a denominator"),
         ("t.npy", lambda p: np.save(p, np.array([1j, 2])), "complex128"),

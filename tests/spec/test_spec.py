@@ -58,7 +58,7 @@ def band(low, high, gain=1):
         ({"response": 3}, ["response = 3", "table"]),
         ({"response": {"kind": "multiband", "band": [band(0, 0.3), band(0.2, 1, 0)]}}, ["[0.2, 1.0]", "gap"]),
         ({"response": {"kind": "multiband", "band": [band(0, 0.3, 0)]}}, ["gain", "silence"]),
-        ({"data": {"input_bits": 33}}, ["data.input_bits = 33", "2 to 32"]),
+        ({"data": {"input_bits": 33}}, ["data.input_bits = 33", "1 to 32"]),
         ({"data": {"channels": True}}, ["data.channels = true", "whole number"]),
         ({"data": {"rounding": "nearest"}}, ['"nearest"', "half-even, half-up, floor"]),
         ({"hardwre": {}}, ["Did you mean hardware?"]),
