@@ -34,7 +34,7 @@ class Assembly:
     @property
     def interleaved(self) -> int:
         """The channels that take turns on each lane."""
-        return self.channels // len(self.lanes)
+        return max(self.channels // len(self.lanes), 1)
 
     def prepare(self, period: int = 1, *, dropping: bool = False) -> None:
         """See that the open segment has this `period`, or can begin `dropping` samples, by a queue if need be."""

@@ -1,7 +1,7 @@
 """Collects clocked operations, and keeps their operands in step."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -48,6 +48,19 @@ class Builder:
     def begin(self, origin: int) -> None:
         """Go on with samples that are not those counted so far."""
         self.origin, self._positions, self._ends = origin, {}, {}
+
+    def sweep(self, start: int, wanted: Iterable[Wire]) -> None:
+        """Drop each operation from the place `start` on that the `wanted` wires do not depend on."""
+        drivers, needed = {op.out.name: op for op in self.ops[start:]}, set[str]()
+        waiting = [wire.name for wire in wanted]
+        while waiting:
+            if (name := waiting.pop()) not in needed and name in drivers:
+                needed.add(name)
+                waiting += [wire.name for wire in drivers[name].inputs]
+        self.ops[start:] = [op for op in self.ops[start:] if op.out.name in needed]
+        gone = drivers.keys() - needed
+        self._waiting = {key: wire for key, wire in self._waiting.items() if wire.name not in gone}
+        self.begin(self.origin)
 
     def number(self, stem: str) -> int:
         """0 the first time that `stem` is numbered, then 1, and so on."""

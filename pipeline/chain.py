@@ -37,6 +37,10 @@ class _Place:
     def output_pace(self) -> Fraction:
         return self.pace * self.stage.down / self.stage.up
 
+    def is_unrolled(self, setting: Setting) -> bool:
+        """Whether a transfer has several samples of one channel, here or at the core's output."""
+        return max(self.lanes, setting.lanes[1]) > setting.channels
+
     def engine_lanes(self, setting: Setting) -> int:
         """An engine takes at most a word a clock on each lane, and gives at most one."""
         return fewest_lanes(1 / min(self.pace, self.output_pace), setting.channels)
@@ -81,14 +85,23 @@ def _places(setting: Setting) -> Iterator[_Place]:
     for name, stage in zip(names, structure.stages, strict=False):
         yield (place := _Place(name, stage, lanes, pace))
         pace = place.output_pace
-        lanes = fewest_lanes(1 / pace, setting.channels)
+        unrolled = lanes * stage.up // stage.down if place.is_unrolled(setting) else 0
+        lanes = (
+            unrolled if unrolled > setting.channels else min(fewest_lanes(1 / pace, setting.channels), setting.channels)
+        )
 
 
 def _plans(place: _Place, setting: Setting, *, anyhow: bool = False) -> Iterator[Plan]:
     stage, (first, *others) = place.stage, (node.block for node in place.stage.body.nodes)
     lanes = place.engine_lanes(setting)
     alone = len(stage.parts) == 1 and all(isinstance(block, Requantise) for block in others)
-    if alone and isinstance(first, TapSum) and not first.outputs[1:] and lanes <= setting.channels:
+    if (
+        alone
+        and isinstance(first, TapSum)
+        and not first.outputs[1:]
+        and lanes <= setting.channels
+        and not place.is_unrolled(setting)
+    ):
         taps, clocks, block_bits = (
             first.outputs[0].taps,
             math.floor(place.output_pace * lanes),
@@ -109,6 +122,8 @@ def _one_block(place: _Place, setting: Setting) -> Plan | None:
 
 def _best_way(place: _Place, setting: Setting) -> Way:
     stage, aim = place.stage, setting.aim
+    if place.is_unrolled(setting):
+        return 0
     fraction, count = min(stage.up, stage.down) > 1, len(stage.coefficients)
     ways: list[Way] = list(_plans(place, setting)) or list(_plans(place, setting, anyhow=fraction))
     if not ways or not (fraction or count > _MOST_UNFOLDED):
@@ -162,7 +177,7 @@ def _add(assembly: Assembly, place: _Place, way: Way, setting: Setting, shared: 
     b, stage = assembly.b, place.stage
     if isinstance(way, int):
         polyphase = Polyphase(assembly, setting, place.name, way)
-        polyphase.stage(stage)
+        (polyphase.unrolled if place.is_unrolled(setting) else polyphase.stage)(stage)
         return polyphase.needed
     first, *others = stage.body.nodes
     b.scope = place.name + first.name

@@ -85,7 +85,7 @@ class Lowering:
                 return [self._cascade(block, inputs)]
             case Sum():
                 parts = zip(inputs, block.weights, strict=True)
-                return [self._sum([Product((Operand(wire),), weight) for wire, weight in parts], block.bits)]
+                return [self.summed([Product((Operand(wire),), weight) for wire, weight in parts], block.bits)]
             case Requantise() if block.saturate:
                 return [saturated(b, rounded(b, x, block.shift, block.rounding), block.bits)]
             case Requantise():
@@ -95,9 +95,9 @@ class Lowering:
             case Recursion():
                 return [self._recursion(block, x)]
             case Mixer():
-                return [self._weighed(x, block.table, block.bits)]
+                return [self.weighed(x, block.table, block.bits)]
             case Relayed():
-                return [relayed(b, block, x, self.block, self._weighed)]
+                return [relayed(b, block, x, self.block, self.weighed)]
             case Lifo():
                 words = block.length * b.channels
                 x, last = b.together(b.registered(shift(b, x, 0, block.bits)), b.end_of(words))
@@ -126,9 +126,9 @@ class Lowering:
 
     def terms(self, terms: Iterable[Term], line: dict[int, Wire], bits: int, others: Iterable[Operand] = ()) -> Wire:
         """The sum of some terms, given the word at each of their delays."""
-        return self._sum(_products(terms, line), bits, others)
+        return self.summed(_products(terms, line), bits, others)
 
-    def _sum(self, products: list[Product], bits: int, others: Iterable[Operand] = ()) -> Wire:
+    def summed(self, products: list[Product], bits: int, others: Iterable[Operand] = ()) -> Wire:
         return settle(self.b, total(self.b, [*self.products.build(products, bits), *others], bits), bits)
 
     def _cascade(self, block: Cascade, inputs: list[Wire]) -> Wire:
@@ -174,11 +174,12 @@ class Lowering:
         ahead = plus_half(b, total(b, self.products.build(products, bits), bits), block.shift, bits)
         return retimed(b, self.products, block, ahead, early, period)
 
-    def _weighed(self, x: Wire, table: list[int], bits: int) -> Wire:
+    def weighed(self, x: Wire, table: list[int], bits: int) -> Wire:
+        """A word times the entry of a table for its place in the period."""
         b = self.b
         position = b.at(b.position(len(table), b.channels), x.stage - 1)
         carrier = b.emit(Lookup(b.register("carrier", (min(table), max(table)), position), position, tuple(table)))
-        return self._sum([Product((Operand(x),), carrier)], bits)
+        return self.summed([Product((Operand(x),), carrier)], bits)
 
     def _bank(self, block: ResetBank, inputs: list[Wire]) -> list[Wire]:
         b, scope, widths = self.b, self.b.scope, block.body.inputs

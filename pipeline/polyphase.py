@@ -13,9 +13,11 @@ from linphase.pipeline.ops import Wire
 from linphase.pipeline.products import Dedicated
 from linphase.pipeline.setting import Setting
 from linphase.pipeline.thrifty import Thrifty
+from linphase.pipeline.unrolled import Unrolled
 from linphase.structure.blocks import Recursion, TapSum, Term
 from linphase.structure.nodes import Nesting, Node, Stage, Structure
 from linphase.structure.relayed import Relayed
+from linphase.support.errors import UnmetSpecError
 from linphase.support.words import fewest_lanes, needs_multiplier
 
 _SPARSE = 4
@@ -57,6 +59,33 @@ class Polyphase:
     def _lanes_for(self, up: int) -> int:
         """The fewest that keep up with so many times the present rate."""
         return fewest_lanes(up * len(self.assembly.lanes) / self.assembly.pace, self.assembly.channels)
+
+    def unrolled(self, stage: Stage) -> None:
+        """With several samples of each channel in a transfer, on the way in or out."""
+        assembly, setting, b = self.assembly, self.setting, self.assembly.b
+        assembly.relane(max(len(assembly.lanes), assembly.channels))
+        rows = [
+            [lane[WORD] for lane in assembly.lanes[first :: assembly.channels]] for first in range(assembly.channels)
+        ]
+        count, start = len(rows[0]) * stage.up, len(b.ops)
+        if count % stage.down and stage.down % count:
+            raise UnmetSpecError(
+                f"A stage cannot decimate {count} samples a clock by {stage.down}. Let one divide the other."
+            )
+        maker = Thrifty(b, setting.products, by_area=setting.aim.by_area, most_dsp=setting.aim.most_dsp)
+        unrolled, whole = Unrolled(Lowering(b, maker)), count % stage.down == 0
+        prefixes = [self.name + f"channel{index}_" * bool(self.name and rows[1:]) for index in range(len(rows))]
+        rows = [
+            unrolled.stage(stage, *pair) if whole else [unrolled.body(stage, *pair)]
+            for pair in zip(rows, prefixes, strict=True)
+        ]
+        assembly.lanes = [{WORD: word} for words in zip(*rows, strict=True) for word in words]
+        b.sweep(start, (lane[WORD] for lane in assembly.lanes))
+        if not whole:
+            assembly.prepare(dropping=True)
+            assembly.keep(stage.down // count, 0, 1)
+            if stage.after:
+                self._part(stage.after, "after_")
 
     def _rename(self, old: str, new: str) -> None:
         self.assembly.lanes = [{new: lane[old]} for lane in self.assembly.lanes]

@@ -89,20 +89,20 @@ class Hardware(Table):
         if self.clock and "minimize" not in self.model_fields_set:
             values["minimize"] = "area"
         lanes, clocks = self._paced(response, channels, ratio)
-        if channels % lanes:
-            raise InputError(
-                f"The core would need {lanes} lanes, which do not divide its {channels} channel(s). Use a faster "
-                "clock, or lanes that divide the channels."
-            )
-        if clocks < ratio:
+        if clocks < ratio and not self._may_widen(lanes, channels):
             raise InputError(
                 f"{self.quote('clocks_per_sample')} is too few for {float(ratio):.6g} outputs from each input. "
                 f"Give at least {math.ceil(ratio)}, or remove it."
             )
+        _check_lanes(lanes, channels, ratio, clocks)
         values |= {"lanes": lanes, "clocks_per_sample": clocks}
         copy = self.model_copy()
         copy.__dict__.update(values)
         return copy
+
+    def _may_widen(self, lanes: int, channels: int) -> bool:
+        """Whether an interpolator's output may have more lanes than its input. A slow clock is not enough."""
+        return lanes > channels or (lanes == channels and "lanes" in self.model_fields_set)
 
     def _paced(self, response: Response, channels: int, ratio: Fraction) -> tuple[int, int]:
         """The lanes, and the clocks for each transfer."""
@@ -116,10 +116,13 @@ class Hardware(Table):
             )
         clock, lanes = clock * (1 + 1e-12), self.lanes
         if "lanes" not in self.model_fields_set:
-            lanes = min(fewest_lanes(min(words * math.ceil(ratio) / clock, MOST_LANES), channels), channels, MOST_LANES)
+            needed = max(words / clock, min(words * math.ceil(ratio) / clock, channels))
+            lanes = fewest_lanes(min(needed, MOST_LANES), channels)
+            options = [one for one in range(lanes, MOST_LANES + 1, channels) if _suits(one // channels, ratio)]
+            lanes = options[0] if options and lanes > channels else min(lanes, MOST_LANES)
         most = math.floor(min(clock * lanes / words, MOST_CLOCKS))
         arriving = f"{channels} channel(s) at {hertz(response.sample_rate)}" + f" on {lanes} lane(s)" * (lanes > 1)
-        if ratio > 1 and most < ratio:
+        if ratio > 1 and most < ratio and not self._may_widen(lanes, channels):
             raise InputError(
                 f"hardware.clock = {hertz(clock)} is too slow for the output rate of "
                 f"{hertz(response.sample_rate * ratio)}. Give at least {hertz(words * math.ceil(ratio) / lanes)}."
@@ -139,3 +142,29 @@ class Hardware(Table):
     def mhz(self) -> float | None:
         """The clock rate that the core must reach, if one is known."""
         return self.clock / 1e6 if self.clock and self.clock >= SLOWEST_CLOCK else None
+
+
+def _suits(samples: int, ratio: Fraction) -> bool:
+    """Whether a transfer of so many samples makes a whole number of outputs, or so many transfers make one."""
+    return 1 in (samples * ratio).as_integer_ratio()
+
+
+def _check_lanes(lanes: int, channels: int, ratio: Fraction, clocks: int) -> None:
+    if channels % lanes and lanes % channels:
+        raise InputError(
+            f"The core would have {lanes} lanes for {channels} channel(s). Give lanes that divide the channels, or "
+            "are a multiple of them, or use a faster clock."
+        )
+    if lanes > channels or clocks < ratio:
+        made = max(lanes // channels, 1) * ratio
+        outputs = fewest_lanes(made * channels / clocks, channels)
+        if not _suits(max(lanes // channels, 1), ratio) or (outputs > channels and made * channels % outputs):
+            raise InputError(
+                f"With {lanes} lanes, a transfer makes {made} outputs in each channel, which do not fill whole output "
+                "transfers. Give lanes for which that is a whole number or one over a whole number, and "
+                "clocks_per_sample that divides it."
+            )
+        if outputs > MOST_LANES:
+            raise InputError(
+                f"The output would need {outputs} lanes, and {MOST_LANES} is the limit. Use a faster clock."
+            )

@@ -91,6 +91,11 @@ class Spec(Table):
         return self.hardware.lanes
 
     @property
+    def samples_a_transfer(self) -> int:
+        """Of each channel, in one input transfer, or 1 if channels take turns."""
+        return max(self.input_lanes // self.data.channels, 1)
+
+    @property
     def output_lanes(self) -> int:
         """The fewest that keep up."""
         words = self.rate.ratio * self.input_lanes / self.hardware.clocks_per_sample

@@ -146,7 +146,8 @@ def _expand_sectioned(graph: Graph, block: Sectioned) -> None:
         parts = graph.add("bank", bank, x, graph.delay("lag", x, lag))
     y = graph.sum("overlap", *((1, part) for part in parts), bits=block.bits)
     if block.backwards:
-        graph.add("turn_back", Lifo(bits=y.bits, length=block.length), y)
+        (y,) = graph.add("turn_back", Lifo(bits=y.bits, length=block.length), y)
+    graph.delay("wait", y, block.wait)
 
 
 def _expand_heterodyne(graph: Graph, block: Heterodyne) -> None:

@@ -56,6 +56,7 @@ def _span(structure: Structure) -> int:
             span = block.feedforward.delays[-1]
         elif isinstance(block, ResetBank | Sectioned):
             span = block.length * (4 if isinstance(block, Sectioned) and block.backwards else 2)
+            span += block.wait if isinstance(block, Sectioned) else 0
         elif isinstance(block, Relayed):
             span = block.delay
         elif isinstance(block, Heterodyne):

@@ -6,9 +6,9 @@ A structure holds blocks, and some kinds of block hold a structure, so they are 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from typing import Annotated, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from linphase.structure.blocks import (
     AUTO,
@@ -20,6 +20,7 @@ from linphase.structure.blocks import (
     Mixer,
     Recursion,
     Requantise,
+    Samples,
     Sum,
     TapSum,
 )
@@ -80,6 +81,18 @@ class Sectioned(_Cleared):
     kind: Literal["sectioned"] = "sectioned"
     bits: Bits = AUTO
     backwards: bool
+    wait: Samples = 0
+    """A further delay, in which several sections can be gathered to be filtered side by side."""
+
+    @model_serializer(mode="wrap")
+    def _written(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in serialise(self).items() if key != "wait" or value}
+
+    def wait_for(self, lanes: int) -> int | None:
+        """The `wait` with which it can take so many samples a clock, if its length and overlap allow that at all."""
+        if self.overlap != "add" or math.gcd(self.length, lanes) > 1:
+            return None
+        return self.length * (4 * (lanes - 1) if self.backwards else 3 * lanes)
 
     @property
     def output_bits(self) -> tuple[int, ...]:

@@ -26,6 +26,7 @@ def healing_time(structure: Structure) -> int:
             counter = 2 * span
         elif isinstance(block, ResetBank | Sectioned):
             span = block.length * (6 if isinstance(block, Sectioned) and block.backwards else 2)
+            span += 2 * block.wait if isinstance(block, Sectioned) else 0
             counter = 3 * block.length
         elif isinstance(block, Relayed):
             span, counter = block.delay + 2 * block.length, 3 * block.delay

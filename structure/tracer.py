@@ -257,8 +257,8 @@ class Tracer:
         if self._noisy:
             errors.append(self._variation(f"{name} sections", x, taps[block.length :]))
         if block.backwards:
-            return self._filtered([(x, mean[::-1])], errors, 2 * block.length + 1)
-        return self._filtered([(x, mean)], errors)
+            return self._filtered([(x, mean[::-1])], errors, 2 * block.length + 1 + block.wait)
+        return self._filtered([(x, mean)], errors, block.wait)
 
     def _relayed(self, name: str, block: Relayed, x: Signal) -> Signal:
         h, length, scale = block.response, block.length, 2.0**block.guard
