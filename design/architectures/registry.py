@@ -49,6 +49,7 @@ def attempt(name: str, spec: Spec, progress: Progress = silent) -> Design:
     """`search`, and the design must also be expected to reach the clock and keep to the caps."""
     result = search(name, spec, progress)
     with contained():
+        _ = result.pipeline  # some blocks cannot be scheduled on several lanes
         if result.shortcoming:
             raise Shortfall(result.shortcoming, cure(result))
     return result

@@ -22,7 +22,9 @@ Ordering = Literal["accumulators-last", "accumulators-first", "reset-bank"]
 
 def orderings(spec: Spec) -> list[Ordering]:
     """The ways to build a cascade that a spec allows. With the accumulators last, a flipped bit stays."""
-    return ["accumulators-first", "reset-bank"] if spec.hardware.recovery else ["accumulators-last"]
+    if not spec.hardware.recovery:
+        return ["accumulators-last"]
+    return ["accumulators-first", "reset-bank"] if spec.samples_a_transfer == 1 else ["accumulators-first"]
 
 
 @dataclass(frozen=True)

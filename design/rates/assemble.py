@@ -38,7 +38,8 @@ class Word:
     reach: float
 
 
-def assembled(spec: Spec, architecture: str, filters: Sequence[Filter | Kernel]) -> Design:
+def assembled(spec: Spec, architecture: str, filters: Sequence[Filter | Kernel], *, open_sums: int = 0) -> Design:
+    """Running sums that decimate by up to `open_sums` are built without feedback."""
     data, steps = spec.data, strides([(one.link.up, one.link.down) for one in filters])
     graph, word = Graph(data.word_bits), Word(0, 2.0 ** (data.word_bits - 1))
     x, fractions = graph.input, _fractions(spec, filters, steps)
@@ -48,7 +49,9 @@ def assembled(spec: Spec, architecture: str, filters: Sequence[Filter | Kernel])
             if index < len(filters) - 1
             else partial(_output, data, isinstance(one, Kernel))
         )
-        if isinstance(one, Sums):
+        if isinstance(one, Sums) and 1 < one.link.down <= open_sums:
+            stage = _without_feedback(one, word, finish)
+        elif isinstance(one, Sums):
             stage = _raising(one, word, finish) if one.link.up > 1 else _lowering(one, word, fraction, finish)
         else:
             body = Graph(AUTO, fraction=word.fraction)
@@ -103,6 +106,15 @@ def _gain(one: Fir | Kernel) -> Structure | None:
 
 def _taps(one: Fir, body: Graph) -> Stream:
     return body.taps("taps", body.input, [folded_terms(one.taps)], one.fraction_bits)[0]
+
+
+def _without_feedback(one: Sums, word: Word, finish: Finish) -> Stage:
+    """Each sum adds up its own samples. With many lanes and a short sum, that takes fewer adders, and narrower."""
+    body = Graph(AUTO, fraction=word.fraction)
+    x = body.input
+    for index in range(one.order):
+        (x,) = body.taps(f"sum{index}", x, [terms_of(dict.fromkeys(range(one.length), 1))])
+    return Stage(role="sums", body=finish(body, x.finer(one.fraction_bits)), down=one.length)
 
 
 def _raising(one: Sums, word: Word, finish: Finish) -> Stage:

@@ -11,6 +11,7 @@ from linphase.design.fir.shortest import round_taps
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.limits import MAX_ORDER
 from linphase.design.polynomial.narrow import Narrow
+from linphase.design.ranking import rank
 from linphase.design.rates.assemble import assembled
 from linphase.design.rates.fit import fitted, flat_front
 from linphase.design.rates.kernel import Kernel
@@ -31,6 +32,7 @@ _SHORT = 500
 """Under this order chains are quick to design and close in area, so twice as many are tried."""
 _WORK = 1 << 22
 """Taps of the whole filter, over all the chains that are tried."""
+_OPEN_SUMS = 4
 _FRONT_SHARE = 0.35
 _AWKWARD_PRIME = 11
 
@@ -87,6 +89,11 @@ def designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
         if design.fault:
             advice = "pin higher orders or none" if spec.rate.stages else "relax that, or pin other stages"
             raise Shortfall(f"the closest design fails, as {design.fault}", advice)
+        if spec.samples_a_transfer > 1 and any(
+            link.kind == "sums" and 1 < link.down <= _OPEN_SUMS for link in chain.links
+        ):
+            opened = assembled(spec, name, filters, open_sums=_OPEN_SUMS)
+            return design if opened.fault else min(design, opened, key=rank)
         return design
 
 

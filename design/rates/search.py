@@ -82,6 +82,7 @@ class _Rough:
         spec, inwards = self._spec, chain.inwards
         slower = dict(pairwise(inwards))
         pace, bits = spec.hardware.clocks_per_sample / spec.input_lanes, spec.data.word_bits
+        samples, widens = spec.samples_a_transfer, spec.output_lanes > spec.data.channels
         rate, products, area, sag = 1.0, 0.0, 0.0, 1.0
         for index, (link, stride) in enumerate(zip(chain.links, chain.strides, strict=True)):
             later = chain.strides[slower[index]] if index in slower else 0
@@ -95,7 +96,11 @@ class _Rough:
                 products += rate * each * link.up / link.down
                 area += self._fir_area(link, taps, each, pace, bits)
             rate, pace, bits = rate * link.up / link.down, pace * link.down / link.up, spec.data.output_bits + 2
-            if pace * spec.data.channels < 1:
+            samples = samples * link.up if samples > 1 or widens else 1
+            if samples > 1 and samples % link.down and (link.down % samples or link.kind != "sums"):
+                raise Shortfall("a stage would compute outputs that it drops", "use other factors")
+            samples = max(samples // link.down, 1)
+            if pace * spec.data.channels < 1 and spec.samples_a_transfer == 1 and not widens:
                 raise Shortfall("a stream between its stages is faster than the clock", "use other factors")
         if sag > _MOST_DROOP:
             raise Shortfall("its sums droop too much", "use fewer")
@@ -146,13 +151,13 @@ class _Rough:
             + 4 * bits
         )
         adders = (
-            math.ceil(1 / pace)
+            math.ceil(1 / pace / (link.down if pace * channels < 1 else 1))
             * bits
             * (each * link.up * (1.5 + self._factor_bits / 5) + taps / link.up * min(channels, 4) / 2)
         )
         return min(
             engine if min(pace, clocks) * channels >= 1 else math.inf,
-            adders if min(link.up, link.down) == 1 else math.inf,
+            adders if min(link.up, link.down) == 1 or pace * channels < 1 else math.inf,
         )
 
     def _memory(self, bits: float, cells_a_bit: float) -> float:

@@ -88,7 +88,7 @@ def _ways(assembly: Assembly) -> Iterator[Callable[[Progress], Design]]:
     """Whole sections, and then with ever less delay and more products, short ones that hand their state on."""
     yield assembly.shortest
     pair, hardware = assembly.backward.subfilter, assembly.spec.hardware
-    hurried = hardware.max_delay is not None or hardware.minimize == "delay"
+    hurried = (hardware.max_delay is not None or hardware.minimize == "delay") and assembly.spec.samples_a_transfer == 1
     if hurried and isinstance(pair, AllpassPair) and hardware.pins(TimeReversedPins).section_length is None:
         yield from (Handover(assembly, pair, count + 1).shortest for count in range(len(slowest(pair))))
 

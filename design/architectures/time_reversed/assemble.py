@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
@@ -112,14 +113,20 @@ class Assembly:
         return design
 
     def _length_for(self, rms: float) -> int:
-        return section_length(self.backward.taps, self.spec.data, rms / (1 + self.spec.hardware.recovery))
+        return section_length(self.backward.taps, self.spec.data, rms / (1 + self._is_cleared))
+
+    @property
+    def _is_cleared(self) -> bool:
+        """Whether the causal filter runs in sections too. Only sections can be shared out among lanes."""
+        return self.spec.hardware.recovery or self.spec.samples_a_transfer > 1
 
     def with_length(self, length: int) -> Design:
         """Figure 5(a), or with `recovery` 5(b), whose causal filter is cleared in turn as well."""
-        graph = Graph(self.spec.data.word_bits)
+        graph, lanes = Graph(self.spec.data.word_bits), self.spec.samples_a_transfer
+        length = next(one for one in count(max(length, 2 * (lanes > 1))) if math.gcd(one, lanes) == 1)
         x = graph.trim("narrowed", graph.input, self.backward.fraction)
         x = self.sectioned(graph, "backward", x, self.backward.add_to, length)
-        return self.finished(graph, x, 4 * length, length, {"section_length": length})
+        return self.finished(graph, x, (7 * lanes if lanes > 1 else 4) * length, length, {"section_length": length})
 
     def sectioned(self, graph: Graph, name: str, x: Stream, inside: Filter, length: int) -> Stream:
         """Add a filter in a reset bank. It runs backwards unless its name is "forward"."""
@@ -127,11 +134,14 @@ class Assembly:
         y = body.trim("out", inside(body, body.input), data.output_bits - data.input_bits + _BETWEEN)
         overlap = self.spec.hardware.pins(TimeReversedPins).overlap
         block = Sectioned(body=body.finish(), length=length, overlap=overlap, backwards=name != "forward")
+        if (lanes := self.spec.samples_a_transfer) > 1:
+            block = block.model_copy(update={"overlap": "add"})
+            block = block.model_copy(update={"wait": block.wait_for(lanes)})
         return graph.add(name, block, x, gained=y.fraction - x.fraction)[0]
 
     def finished(self, graph: Graph, x: Stream, delay: int, length: int, chosen: Parameters) -> Design:
         """Add all that follows the reversed filter, which has this `delay`. `length` is for a causal reset bank."""
-        spec, recovery = self.spec, self.spec.hardware.recovery
+        spec, recovery = self.spec, self._is_cleared
         if recovery:
             x = self.sectioned(graph, "forward", x, self.forward.add_to, length)
         else:

@@ -40,7 +40,7 @@ class Loops:
             - delays.register
             - delays.carry * (spec.data.output_bits + _BITS_BEYOND_THE_OUTPUT)
         )
-        return Loops(2 ** min(max(int(spare / delays.adder), 1), 6), spec.data.channels // spec.input_lanes)
+        return Loops(2 ** min(max(int(spare / delays.adder), 1), 6), max(spec.data.channels // spec.input_lanes, 1))
 
     def closes(self, feedback: list[int]) -> bool:
         """Whether it has time for these weights, if the input is known a sample early."""

@@ -40,6 +40,9 @@ TRAITS = Traits(quick=True, area=500, turn=100)
 
 
 def hopeless(spec: Spec) -> str | None:
+    exact = isinstance(spec.response, Window) and spec.response.shape not in ("hann", "hamming")
+    if spec.samples_a_transfer > 1 and not exact:
+        return "its recursions cannot take several samples a clock"
     if isinstance(spec.response, Window):
         return None
     if not is_selective(mask := spec.response.mask()):
