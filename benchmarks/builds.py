@@ -1,4 +1,4 @@
-"""Builds and verifies every example and every benchmark spec of one rate, and holds each to its target.
+"""Builds and verifies every example and every benchmark spec that rates.py does not, against its target.
 
 usage: python benchmarks/builds.py [PART_OF_A_NAME...]
 """
@@ -37,6 +37,8 @@ TARGETS = {
     ("sharp_wide", "masking"): (107, None),
     ("reversed_fast", "time-reversed"): (None, 60),
     ("sharp_fast", "auto"): (None, None),
+    ("narrow_1gsps", "auto"): (None, None),
+    ("down_8_wideband", "auto"): (56, None),
     ("sharp_wide", "auto"): (33, None),
     ("precise", "auto"): (45, None),
     **{(name, "auto"): (None, 30) for name in CLOCKED},

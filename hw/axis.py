@@ -1,10 +1,11 @@
 """The AXI4-Stream face of a core."""
 
-from amaranth import Const, Module, Mux, Signal, Value
+from amaranth import Const, Module, Signal, Value
 from amaranth.lib.wiring import In, Member, Out, Signature
 
 from linphase.hw.component import Component
 from linphase.hw.core import Core, lanes_of
+from linphase.hw.counting import following_channel
 from linphase.hw.marks import Marks
 from linphase.record import Design
 from linphase.support.words import bus_bits
@@ -65,6 +66,6 @@ class AxisCore(Component):
         due, leaving = (Signal.like(self.s_axis_tid, name=name) for name in ("channel_due", "channel_out"))
         for channel, lanes, side in ((due, spec.input_lanes, core.i), (leaving, spec.output_lanes, core.o)):
             with m.If(side.valid & side.ready):
-                m.d.sync += channel.eq(Mux(channel == spec.data.channels - lanes, 0, channel + lanes))
+                m.d.sync += channel.eq(following_channel(channel, lanes, spec.data.channels))
         m.d.comb += self.m_axis_tid.eq(leaving)
         return self.s_axis_tid == due

@@ -24,3 +24,8 @@ def mark_stretch(m: Module, name: str, stretch: Stretch, step: Value) -> Signal:
     with m.If(step):
         m.d.sync += inside.eq((place == before) | inside & (place != last))
     return inside
+
+
+def following_channel(channel: Value, lanes: int, channels: int) -> Value:
+    """The channel on the lowest lane of the next transfer."""
+    return Mux(channel == channels - lanes, 0, channel + lanes) if lanes < channels else Value.cast(0)

@@ -49,10 +49,13 @@ class Marks(Component):
 
     def elaborate(self, platform: object) -> Module:
         m, spec = Module(), self._design.spec
-        (up, down), channels = spec.rate.ratio.as_integer_ratio(), spec.data.channels
+        # All the samples that one transfer has of a channel count as one here.
+        channels = spec.data.channels
+        inputs, outputs = min(spec.input_lanes, channels), min(spec.output_lanes, channels)
+        up, down = (spec.rate.ratio * (spec.input_lanes // inputs) / (spec.output_lanes // outputs)).as_integer_ratio()
         # Within one sample of every channel: the input transfer that completes each output transfer.
-        sources = [word // spec.input_lanes for word in range(spec.output_lanes - 1, channels, spec.output_lanes)]
-        completing = [turn in sources for turn in range(channels // spec.input_lanes)]
+        sources = [word // inputs for word in range(outputs - 1, channels, outputs)]
+        completing = [turn in sources for turn in range(channels // inputs)]
         releases, sample_in = _pattern(m, "input", completing, self.taken)
         firsts = [turn == 0 or source != sources[turn - 1] for turn, source in enumerate(sources)]
         first, sample_out = _pattern(m, "output", firsts, self.given)

@@ -9,6 +9,7 @@ from amaranth.lib import crc
 from amaranth.lib.wiring import Out
 
 from linphase.hw.component import Component
+from linphase.hw.counting import following_channel
 from linphase.hw.pins import instantiate
 from linphase.record import Design
 from linphase.support.types import Ints
@@ -94,8 +95,7 @@ class SelfTest(Component):
         ]
         if (spec := self._design.spec).ports.channel:
             with m.If(taken):
-                wraps = core.s_axis_tid == spec.data.channels - spec.input_lanes
-                m.d.sync += core.s_axis_tid.eq(Mux(wraps, 0, core.s_axis_tid + spec.input_lanes))
+                m.d.sync += core.s_axis_tid.eq(following_channel(core.s_axis_tid, spec.input_lanes, spec.data.channels))
         m.d.sync += received.eq(received + check.valid)
 
         done, right = received == self._outputs, check.crc == self._expected

@@ -80,7 +80,7 @@ def _compare(model: Model, process: subprocess.Popen[bytes], blocks: Iterable[In
     data, rate = model.design.spec.data, model.design.spec.rate
     input_bytes, output_bytes = bus_bits(data.input_bits) // 8, bus_bits(data.output_bits) // 8
     given, done, start = 0, 0, time.perf_counter()
-    for block in blocks:
+    for block in _whole_transfers(blocks, model.design.spec.samples_a_transfer):
         given += len(block)
         due = math.ceil(given * rate.ratio) * data.channels - done
         words = bus_words(block, data.input_bits).astype("<i8").reshape(-1, 1).view(np.uint8)[:, :input_bytes]
@@ -107,3 +107,12 @@ def _signed(raw: bytes, size: int) -> Ints:
     """Words of `size` bytes each."""
     words = np.frombuffer(raw, dtype=np.uint8, count=len(raw) // size * size).reshape(-1, size)
     return np.asarray(np.pad(words, ((0, 0), (8 - size, 0))).view("<i8")[:, 0] >> 64 - 8 * size)
+
+
+def _whole_transfers(blocks: Iterable[Ints], samples: int) -> Iterator[Ints]:
+    """The same samples in multiples of so many. A few at the very end are left out."""
+    rest: list[Ints] = []
+    for block in blocks:
+        joined = np.concatenate([*rest, block])
+        whole, *rest = np.split(joined, [len(joined) - len(joined) % samples])
+        yield whole

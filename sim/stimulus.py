@@ -37,6 +37,7 @@ class Stimulus:
 
     def scenarios(self) -> Iterator[tuple[str, Trace]]:
         design, data, rate = self.design, self.design.spec.data, self.design.spec.rate
+        wide = design.spec.samples_a_transfer
         (low, high), length = sample_range(data.input_bits), design.span + 16
         ones, silence = np.ones(length, dtype=np.int64), np.resize([0] if data.input_bits > 1 else [1, -1], length)
         worst = both_ways(matched(design.taps[:: rate.interpolate], data.input_bits), design)
@@ -50,12 +51,16 @@ class Stimulus:
         yield "corners", self.play(self._columns(*inner, *ties(design, self.random), slams))
         yield (
             "stalls",
-            self.play(self.noise(length + self._samples(1000) + 4 * self._capacity * rate.changes), self.stalls),
+            self.play(
+                self.noise(length + self._samples(1000) * wide + 4 * self._capacity * rate.changes * wide), self.stalls
+            ),
         )
         # One reset with the pipeline full and moving, and one with the queue backed up and an output waiting.
         # The last is long, so that the core is empty and has room while it must still refuse a word.
-        moving = self.play(self.noise(length + 100), until=length * self._turns + int(self.random.integers(64)))
-        blocked = self.play(self.noise(length + 400 + self._capacity), self.jam, until=4 * self._capacity)
+        moving = self.play(
+            self.noise(length + 100 * wide), until=length * self._turns // wide + int(self.random.integers(64))
+        )
+        blocked = self.play(self.noise(length + (400 + self._capacity) * wide), self.jam, until=4 * self._capacity)
         held = self.play(self.noise(8), reset=4)
         yield "reset", Trace.join(moving, blocked, self.play(self.noise(length + 100)), held)
         if rate.changes:
@@ -67,7 +72,7 @@ class Stimulus:
         clocks = down * self._turns * pipeline.interval
         first = pipeline.latency + min(3 * clocks, _LONG)
         count = min(clocks, max(3 * _LONG // (first + clocks), 3))
-        x = self.noise((first + clocks) // pipeline.interval + 1)
+        x = self.noise(((first + clocks) // pipeline.interval + 1) * self.design.spec.samples_a_transfer)
         for offset in self.random.choice(clocks, count, replace=False):
             yield self._trace(np.roll(x, offset, axis=0), steady, first + int(offset), 1)
 
@@ -83,7 +88,7 @@ class Stimulus:
     @property
     def _turns(self) -> int:
         """The transfers that carry one sample of every channel."""
-        return self.design.spec.data.channels // self.design.spec.input_lanes
+        return max(self.design.spec.data.channels // self.design.spec.input_lanes, 1)
 
     @cached_property
     def _capacity(self) -> int:
@@ -132,6 +137,7 @@ class Stimulus:
 
     def _trace(self, x: Ints, pattern: Pattern, until: int | None, reset: int) -> Trace:
         model, spec, pipeline = Model(self.design), self.design.spec, self.design.pipeline
+        x = np.pad(x, [(0, -len(x) % spec.samples_a_transfer)] + [(0, 0)] * (x.ndim - 1), mode="edge")
         y, x = model(x).reshape(-1, spec.output_lanes), x.reshape(-1, spec.input_lanes)
         sidebands = self._sidebands(model, len(x), len(y))
         x = x[sidebands.pop("word")]
