@@ -92,7 +92,7 @@ def _separator(lines: list[str], whole: bool) -> str | None:
     """What parts the numbers: a character, or `None` for white space."""
     numeric = [re.sub(r'"[^"]*"', "0", line) for line in lines if re.match(r'[\s",;|]*[-+.]*\d', line)]
     for mark in ";\t|":
-        if any(mark in line.strip() for line in numeric):
+        if any(re.search(rf"(?:^|[\d.]) *[{mark}]", line.strip()) for line in numeric):
             return mark
     pairs = [re.fullmatch(r"([-+]?\d{1,18})(?:,(\d+(?:[eE][-+]?\d+)?))?", line.strip()) for line in numeric]
     title = lines[lines.index(numeric[0]) - 1] if numeric and numeric[0] in lines[1:] and numeric[0] != lines[0] else ""
@@ -133,7 +133,8 @@ def _remarks(lines: list[str], separator: str | None) -> int:
     )
     words = [cells[start].strip() for cells in rows if cells[start:] and cells[start].strip()]
     worded = words and all(
-        word[0].isalpha() and word.lower() not in _MISSING and not _WORD_IN_HEX.fullmatch(word) for word in words
+        not re.match(r"[-+.,#(\d]", word) and word.lower() not in _MISSING and not _WORD_IN_HEX.fullmatch(word)
+        for word in words
     )
     return start if worded and len(rows) > 1 else 1 << 30
 
