@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
 from linphase.support.errors import InputError, LinphaseError, MissingToolError
@@ -35,12 +35,23 @@ class Local:
                     yield name, error
 
 
-@dataclass(frozen=True)
+@dataclass
 class Dask:
     address: str
     seconds: float
+    _has_served: bool = field(default=False, init=False)
 
     def __call__(self, jobs: Mapping[str, Job[T]], progress: Progress) -> Iterator[tuple[str, T | LinphaseError]]:
+        """A cluster that is missing from the start is bad input. One that goes later loses only its jobs."""
+        try:
+            yield from self._run(jobs, progress)
+        except InputError as error:
+            if not self._has_served:
+                raise
+            yield from ((name, JobLostError(str(error))) for name in jobs)
+        self._has_served = True
+
+    def _run(self, jobs: Mapping[str, Job[T]], progress: Progress) -> Iterator[tuple[str, T | LinphaseError]]:
         try:
             from distributed import Client
         except ImportError:

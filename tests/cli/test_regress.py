@@ -77,7 +77,7 @@ def test_the_same_jobs_on_a_local_dask_cluster(specs, command):
 def test_a_cluster_that_loses_its_last_worker_ends_in_time_with_a_junit_file(specs, command):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 1, "threads_per_worker": 1}
     with LocalCluster(**options) as cluster:
-        threading.Timer(1, cluster.scale, [0]).start()
+        threading.Timer(2, cluster.scale, [0]).start()
         status, _, cases = regress(
             command, "first.toml", "second.toml", "--timeout", 4, "--scheduler", cluster.scheduler_address
         )

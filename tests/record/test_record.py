@@ -24,7 +24,7 @@ def damaged(folder, change):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda d: d.update(format=2), "format 2.*Upgrade"),
+        (lambda d: d.update(format=3), "format 3.*Upgrade"),
         (lambda d: d.update(schedule=99), "schedule 99.*Upgrade"),
         (lambda d: d.pop("format"), "not a design.json"),
         (lambda d: d.pop("structure"), "damaged at structure"),
