@@ -9,8 +9,10 @@ import io
 import json
 import sys
 import time
+import timeit
 import traceback
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -142,9 +144,8 @@ def growth(path, contents, filler, place):
     """The seconds for a text with a long run of `filler` in it, and their ratio to those for an eighth of it."""
     times = []
     for size in (10_000, 80_000):
-        start = time.process_time()
-        outcome(path, contents[:place] + filler * (size // len(filler)) + contents[place:], 16)
-        times.append(time.process_time() - start)
+        text = contents[:place] + filler * (size // len(filler)) + contents[place:]
+        times.append(min(timeit.repeat(partial(outcome, path, text, 16), timer=time.process_time, number=1, repeat=2)))
     return times[1], times[1] / max(times[0], 1e-3)
 
 

@@ -99,10 +99,10 @@ def test_the_bench_wakes_for_a_glitch_of_one_clock_in_a_quiet_stretch(simulator)
     result = rebuilt(benchmark("narrow", "direct"), clocks_per_sample=200).changed(schedule=2)
     stimulus = Stimulus(result, np.random.default_rng(0))
     quiet, verilog = stimulus.play(stimulus.noise(3)), to_verilog(result)
-    glitch = "reg [15:0] now = 0; always @(posedge clk) now <= now + 1; assign free = now == 170 ||"
-    assert (verilog.count("assign free ="), max(length for _, length in quiet.runs()) > 50) == (1, True)
+    glitch = "reg [15:0] now = 0; always @(posedge clk) now <= now + 1; assign ready_in = now == 170 ||"
+    assert (verilog.count("assign ready_in ="), max(length for _, length in quiet.runs()) > 50) == (1, True)
     traces = [("spoilt", quiet), ("sound", quiet)]
-    verdict = replay(result, verilog.replace("assign free =", glitch).encode(), traces, simulator)
+    verdict = replay(result, verilog.replace("assign ready_in =", glitch).encode(), traces, simulator)
     assert [outcome.fault and outcome.fault.partition(" in the")[0] for outcome in verdict.outcomes] == [
         "sample 1, clock 170: s_axis_tready is 1",
         None,
