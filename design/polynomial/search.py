@@ -130,7 +130,12 @@ class Search:
         scores = []
         while not (lane.knots.score < 1 and self._realise(lane, lane.knots)):
             scores.append(lane.knots.score)
-            if len(lane.knots) >= most or needed >= most or self._spent() > 1 or _stalled(scores):
+            if (
+                len(lane.knots) >= most
+                or needed >= most
+                or self._spent() > 1
+                or (_stalled(scores) and not self._goal.steps)
+            ):
                 self._realise(lane, lane.knots, anyway=True)
                 break
             self._progress(f"{len(lane.knots)} terms give an error of {lane.knots.score:.3g}")
@@ -250,7 +255,10 @@ class Search:
 
 
 def _stalled(scores: list[float]) -> bool:
-    """Whether half as many pieces again have hardly helped a design that is still far from passing."""
+    """Whether half as many pieces again have hardly helped a design that is still far from passing.
+
+    A step in the gain can stall like that and still succeed, so this does not hold for one.
+    """
     return len(scores) > 4 and min(scores[-4:]) > max(4, 0.7 * min(scores[:-4]))
 
 

@@ -166,6 +166,8 @@ class Circuit:
     def _simple(self, value: Value) -> Value:
         """The same value, in terms of nets, with what is constant worked out."""
         match value:
+            case _ if not len(value):
+                return Const(0, 0)
             case Signal():
                 return self._resolved(value)
             case ResetSignal():

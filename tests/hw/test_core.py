@@ -30,7 +30,9 @@ def test_verilator_finds_nothing(tmp_path, seed):
 
 
 def test_every_waiver_is_needed(tmp_path):
-    (tmp_path / "dut.v").write_text(re.sub(r"/\* verilator .*", "", to_verilog(design(pinned_narrow()))))
+    (tmp_path / "dut.v").write_text(
+        re.sub(r"/\* verilator .*", "", to_verilog(design(pinned_narrow({"input_bits": 12}))))
+    )
     (tmp_path / "timed.v").write_text("`timescale 1ns / 1ps\nmodule timed; endmodule\n")
     _, warnings = lint(tmp_path, "dut.v", "timed.v")
     assert [rule for rule in WAIVERS if f"%Warning-{rule}" not in warnings] == []
