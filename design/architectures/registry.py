@@ -47,9 +47,13 @@ def search(name: str, spec: Spec, progress: Progress = silent) -> Design:
 
 def attempt(name: str, spec: Spec, progress: Progress = silent) -> Design:
     """`search`, and the design must also be expected to reach the clock and keep to the caps."""
-    result = search(name, spec, progress)
+    return within_limits(search(name, spec, progress))
+
+
+def within_limits(result: Design) -> Design:
+    """The design, if it can be scheduled, and is expected to reach the clock and keep to the caps."""
     with contained():
-        _ = result.pipeline  # some blocks cannot be scheduled on several lanes
+        _ = result.pipeline  # some blocks cannot be scheduled in the lanes or the clocks that they have
         if result.shortcoming:
             raise Shortfall(result.shortcoming, cure(result))
     return result

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from linphase.design.architectures.registry import ARCHITECTURES, cure
+from linphase.design.architectures.registry import ARCHITECTURES, within_limits
 from linphase.design.fir.shortest import round_taps
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.limits import MAX_ORDER
@@ -99,12 +99,7 @@ def designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
 
 def attempted(spec: Spec, chain: Chain, progress: Progress) -> Design:
     """`designed`, and it must also be expected to reach the clock and keep to the caps."""
-    design = designed(spec, chain, progress)
-    with contained():
-        _ = design.pipeline  # some stages cannot be scheduled in the clocks that they have
-        if design.shortcoming:
-            raise Shortfall(design.shortcoming, cure(design))
-    return design
+    return within_limits(designed(spec, chain, progress))
 
 
 def _attempts(spec: Spec, chain: Chain, progress: Progress) -> Iterator[Sequence[Filter | Kernel]]:
