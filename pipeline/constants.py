@@ -7,12 +7,11 @@ all that remains at the end is multiplied by 1. This is the transpose of Dempste
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from functools import cache
 
 from linphase.pipeline.arithmetic import total
 from linphase.pipeline.builder import Builder
 from linphase.pipeline.ops import Operand
-from linphase.support.words import odd_part, signed_digits
+from linphase.support.words import digit_count, odd_part, signed_digits
 
 _TRIED = 32
 """Only so many of the smallest constants are tried as the first part of another."""
@@ -28,30 +27,25 @@ def by_constants(b: Builder, products: list[tuple[Operand, int]], bits: int) -> 
 
     for x, constant in products:
         put(x, constant)
-    while (constant := max(waiting, key=lambda odd: (_digits(odd), odd))) != 1:
+    while (constant := max(waiting, key=lambda odd: (digit_count(odd), odd))) != 1:
         x = total(b, waiting.pop(constant), bits, role="alike")
         for part in _parts(constant, waiting.keys()):
             put(x, part)
     return waiting[1]
 
 
-@cache
-def _digits(constant: int) -> int:
-    return len(signed_digits(constant))
-
-
 def _parts(constant: int, known: Collection[int]) -> list[int]:
     """Numbers of fewer digits that add up to an odd constant, chosen to need the fewest adders besides."""
-    digits = _digits(constant)
+    digits = digit_count(constant)
     plain = [sign << shift for sign, shift in signed_digits(constant)]
     if digits <= 2:
         return plain
 
     def adders(pair: tuple[int, int]) -> int:
-        return sum(_digits(odd) - 1 for odd in {odd_part(abs(part))[0] for part in pair} if odd not in known)
+        return sum(digit_count(odd) - 1 for odd in {odd_part(abs(part))[0] for part in pair} if odd not in known)
 
-    pairs = [pair for pair in _pairs(constant, sorted(known)[:_TRIED]) if max(map(_digits, pair)) < digits]
-    best = min(pairs, key=lambda pair: (adders(pair), sum(map(_digits, pair)), max(map(abs, pair))), default=None)
+    pairs = [pair for pair in _pairs(constant, sorted(known)[:_TRIED]) if max(map(digit_count, pair)) < digits]
+    best = min(pairs, key=lambda pair: (adders(pair), sum(map(digit_count, pair)), max(map(abs, pair))), default=None)
     return [*best] if best and 1 + adders(best) < digits - 1 else plain
 
 

@@ -12,7 +12,7 @@ from linphase.pipeline.products import Dedicated, Product, multiply
 from linphase.pipeline.resources import dsp_blocks
 from linphase.pipeline.sharing import share_pairs
 from linphase.support.types import Products
-from linphase.support.words import bits_for, odd_part, signed_digits
+from linphase.support.words import bits_for, digit_count, odd_part
 
 _CELLS_A_BIT = 1.4
 """Of an adder in a tree, with its share of the registers."""
@@ -54,7 +54,7 @@ class Thrifty(Dedicated):
         self._spare_dsp -= sum(dsp_blocks(op, b.device) for op in b.ops[self._counted :] if isinstance(op, Multiply))
         self._counted = len(b.ops)
         blocks = math.prod(math.ceil((bits - 1) / (self._block_bits - 1)) for bits in (x.bits, width))
-        adders = 1.7 * width if isinstance(factor, Wire) else len(signed_digits(factor)) - 1
+        adders = 1.7 * width if isinstance(factor, Wire) else digit_count(factor) - 1
         smaller = adders * (x.bits + 3) * _CELLS_A_BIT < blocks * b.device.weights["dsp"]
         return "shift-add" if blocks > self._spare_dsp or (self._by_area and smaller) else "auto"
 

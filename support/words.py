@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -69,6 +70,12 @@ def signed_digits(value: int) -> list[tuple[int, int]]:
         digits.append((sign, shift))
         value -= sign << shift
     return digits
+
+
+@lru_cache(maxsize=1 << 16)
+def digit_count(value: int) -> int:
+    """How many signed digits a constant has."""
+    return len(signed_digits(value))
 
 
 def check_samples(x: np.ndarray, bits: int, *, first: int = 0) -> None:

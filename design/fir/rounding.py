@@ -9,7 +9,7 @@ from linphase.design.fir.minimax import Fit, Minimax
 from linphase.design.fir.symmetry import Symmetry
 from linphase.spec.mask import Mask
 from linphase.support.types import Floats
-from linphase.support.words import signed_digits
+from linphase.support.words import digit_count
 
 _ENOUGH = 0.9992
 _GROUPS = 12
@@ -58,7 +58,7 @@ def quantise(mix: Mix, *, few_digits: bool = False) -> Rounded | None:
     found = [option for option in options if option]
     if not found:
         return _fewest_bits(mix, program, {}, best, fine)
-    return min(found, key=lambda option: sum(len(signed_digits(weight)) for weight in option[0]))
+    return min(found, key=lambda option: sum(digit_count(weight) for weight in option[0]))
 
 
 def _snapped(program: Minimax, fit: Fit, fixed: dict[int, float], digits: int) -> tuple[dict[int, float], Fit]:

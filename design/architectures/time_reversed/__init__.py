@@ -18,7 +18,7 @@ from scipy.signal import fftconvolve, sosfilt
 from linphase.design.architectures.base import taps_spec
 from linphase.design.architectures.time_reversed.assemble import Assembly, Pass, TooLate
 from linphase.design.architectures.time_reversed.digits import Cost, few_digits
-from linphase.design.architectures.time_reversed.fast import FastPair, Loops, adders, digits, widened
+from linphase.design.architectures.time_reversed.fast import FastPair, Loops, adders, widened
 from linphase.design.architectures.time_reversed.handover import Handover, slowest
 from linphase.design.architectures.time_reversed.pins import TimeReversedPins
 from linphase.design.architectures.time_reversed.subfilter import (
@@ -39,7 +39,7 @@ from linphase.spec import Spec
 from linphase.spec.mask import Mask
 from linphase.support.errors import InputError, UnmetSpecError
 from linphase.support.types import Floats, Parameters, Progress, silent
-from linphase.support.words import signed_digits
+from linphase.support.words import digit_count
 
 _MOST_BITS = 48
 _SPARE_BITS = 3
@@ -112,7 +112,7 @@ def _assemblies(spec: Spec, designs: list[Design], progress: Progress) -> Iterat
                 continue
             raise
         yield option.assembly(spec, _sparser(pair, option.prototype, 2 * values_digits(spec)))
-        if values_digits(spec) and (sparse := option.sparse(pair.bits, lambda one: sum(map(digits, one)))):
+        if values_digits(spec) and (sparse := option.sparse(pair.bits, lambda one: sum(map(digit_count, one)))):
             yield option.assembly(spec, sparse)
     if (loops := Loops.of(spec)) and all(one.shortcoming for one in designs):
         progress("shortening the loops")
@@ -251,8 +251,8 @@ def _sparser(pair: AllpassPair, mask: Prototype, extra_bits: int) -> AllpassPair
     pair = pair.with_coefficients(values, pair.bits + extra_bits)
     for index, value in enumerate(list(values)):
         near = range(value - (8 << extra_bits), value + (8 << extra_bits) + 1)
-        fewer = (other for other in near if len(signed_digits(other)) < len(signed_digits(value)))
-        for other in sorted(fewer, key=lambda other: (len(signed_digits(other)), abs(other - value)))[:12]:
+        fewer = (other for other in near if digit_count(other) < digit_count(value))
+        for other in sorted(fewer, key=lambda other: (digit_count(other), abs(other - value)))[:12]:
             trial = pair.with_coefficients([*values[:index], other, *values[index + 1 :]], pair.bits)
             if pole_radius(trial) <= pole_radius(pair) ** 0.95 and _error(trial, mask) <= limit:
                 pair, values[index] = trial, other

@@ -14,7 +14,7 @@ from scipy.optimize import linprog
 from linphase.design.architectures.time_reversed.subfilter import AllpassPair, Denominator, pole_radius
 from linphase.design.iir.prototype import Prototype, lowest_gain
 from linphase.support.types import Floats
-from linphase.support.words import signed_digits
+from linphase.support.words import digit_count
 
 _BEAM = 6
 _POINTS = 257
@@ -69,7 +69,7 @@ def _neighbours(value: float) -> Iterator[int]:
         near = {side(value / 2**shift) << shift for shift in range(max(round(abs(value)).bit_length(), 1))}
         fewest = math.inf
         for one in sorted(near, key=lambda one: abs(one - value)):
-            if (count := len(signed_digits(one))) < fewest and count <= 5 + (fewest == math.inf) * 20:
+            if (count := digit_count(one)) < fewest and count <= 5 + (fewest == math.inf) * 20:
                 fewest = count
                 yield one
 

@@ -17,7 +17,7 @@ from linphase.pipeline.devices import DEVICES
 from linphase.spec import Spec
 from linphase.structure.blocks import Recursion
 from linphase.structure.graph import Graph, Stream, loop_terms, terms_of
-from linphase.support.words import signed_digits
+from linphase.support.words import digit_count, signed_digits
 
 _MOST_EXTRA_POLE = 0.7
 _BITS_BEYOND_THE_OUTPUT = 22
@@ -46,7 +46,7 @@ class Loops:
         """Whether it has time for these weights, if the input is known a sample early."""
         waiting = 0
         for age, weight in reversed(list(enumerate(feedback, 1))):
-            waiting += digits(weight) + (age == 2)
+            waiting += digit_count(weight) + (age == 2)
             waiting += len(feedback) == 1 == self.channels
             waiting = math.ceil(waiting / self.operands ** min(self.channels, 8))
         return waiting <= 1
@@ -56,10 +56,6 @@ class Loops:
         poles = [pole for pole in _remainders(denominator[0]) if abs(pole) <= _MOST_EXTRA_POLE * 2**bits]
         closing = [pole for pole in poles if self.closes(widened(denominator, pole, bits))]
         return min(closing, key=lambda pole: adders(denominator, pole, bits), default=0)
-
-
-def digits(constant: int) -> int:
-    return len(signed_digits(constant))
 
 
 def _remainders(constant: int) -> Iterator[int]:
@@ -78,7 +74,7 @@ def widened(denominator: Denominator, pole: int, bits: int) -> list[int]:
 
 
 def adders(denominator: Denominator, pole: int, bits: int) -> int:
-    return sum(map(digits, [*widened(denominator, pole, bits), denominator[-1] - (1 << bits), pole]))
+    return sum(map(digit_count, [*widened(denominator, pole, bits), denominator[-1] - (1 << bits), pole]))
 
 
 @dataclass(frozen=True)
