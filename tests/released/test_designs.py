@@ -1,4 +1,4 @@
-"""The files here were written by linphase 0.1.0, with schedules 1 and 2. They must keep their values and timing."""
+"""Released versions wrote the files here, with schedules 1 to 3. They must keep their values and timing."""
 
 import gzip
 import json
@@ -32,6 +32,19 @@ RECORDED = {
 # the file stands and with each of these channels, products and clocks.
 SCHEDULE_2 = json.loads((HERE / "schedule2.json").read_text())
 VARIANTS = [(1, "dsp", 1), (1, "auto", 1), (3, "shift-add", 1), (1, "dsp", 3), (2, "auto", 16), (1, "auto", 500)]
+
+# For schedule 3: the same two CRCs, the latency and the interval.
+SCHEDULE_3 = {
+    "ifir-folded": (2066398767, 2232228652, 60, 14),
+    "factored-folded": (1637192077, 1309678065, 122, 20),
+    "direct-engine": (127337770, 608667711, 35, 28),
+    "piecewise-lanes": (2993281979, 1626625788, 31, 1),
+    "time-reversed-fast": (891799712, 2338659480, 25, 1),
+    "time-reversed-short": (4286465398, 688925901, 54, 1),
+    "down-12": (3176332922, 311757463, 30, 1),
+    "up-3-down-2": (280071990, 2406001221, 20, 18),
+    "down-8-lanes": (463803347, 916027148, 20, 1),
+}
 
 
 def released(architecture):
@@ -69,6 +82,15 @@ def test_a_design_of_schedule_2_keeps_its_output_its_handshake_its_latency_and_i
         "handshake": crc(np.r_[timing.accepted, timing.delivered]),
         "timing": [[one.pipeline.latency, one.pipeline.interval] for one in (result, *variants)],
     }
+
+
+@pytest.mark.parametrize("name", SCHEDULE_3)
+def test_a_design_of_schedule_3_keeps_its_output_its_handshake_its_latency_and_its_rate(name):
+    result, clocks = load(HERE / "schedule3" / f"{name}.json"), np.arange(4000)
+    y = Model(result)(np.arange(2000) ** 2 * 7919 % 4096 - 2048)
+    timing = Model(result).timing(clocks**2 % 7 < 4, clocks % 1000 < 700, hold=True)
+    handshake = crc(np.r_[timing.accepted, timing.delivered])
+    assert (crc(y), handshake, result.pipeline.latency, result.pipeline.interval) == SCHEDULE_3[name]
 
 
 @pytest.mark.slow

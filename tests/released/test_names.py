@@ -1,4 +1,4 @@
-"""What linphase 0.1.0 offered to programs: each module with its public names, and the calls that the manual shows."""
+"""What released versions offer to programs: each module with its public names, and the calls that the manual shows."""
 
 import importlib
 import inspect
