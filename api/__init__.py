@@ -4,7 +4,7 @@ from linphase.api.export import export_taps
 from linphase.api.folder import Build, build, load
 from linphase.api.fpga import board, synth
 from linphase.api.verification import verify
-from linphase.design.architectures.time_reversed import noncausal
+from linphase.design.architectures.time_reversed.given import noncausal
 from linphase.design.architectures.truncated_iir import from_truncated, polynomial
 from linphase.design.choice import Exploration, design, explore
 from linphase.design.iir.truncation import Truncated, truncate

@@ -38,6 +38,7 @@ MOVED = {
     "design.architectures.base:rank": "design.ranking",
     "design.architectures.base:refuse": "design.shortfall",
     "design.architectures.base:values_logic": "design.ranking",
+    "design.architectures.time_reversed:noncausal": "design.architectures.time_reversed.given",
     "design.blocks": "structure.blocks",
     "design.errors": "support.errors",
     "design.graph": "structure.graph",
