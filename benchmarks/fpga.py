@@ -36,6 +36,7 @@ CASES = [
     Case("narrow", {"architecture": "piecewise", "products": "dsp"}, dsp=12, mhz=135),
     Case("very_narrow_folded", {"architecture": "piecewise"}),
     Case("very_narrow_folded", {"architecture": "direct"}),
+    Case("precise", {"architecture": "factored", "clocks_per_sample": 64}),
     Case("narrow_1gsps", {}, area=20_000),
 ]
 

@@ -190,8 +190,8 @@ class _Circuit:
                 raise TypeError(f"no circuit for {op}")
 
     def _fetch(self, op: ops.Fetch, out: Signal) -> None:
-        place, address_bits = self.signal(op.place), op.depth.bit_length() - 1
-        store = Store(bits=op.out.bits, address_bits=address_bits, in_luts=op.in_luts, style=_style(op))
+        place, address_bits = self.signal(op.place), (op.depth - 1).bit_length()
+        store = Store(bits=op.out.bits, address_bits=address_bits, in_luts=op.in_luts, style=_style(op), depth=op.depth)
         self.m.submodules[f"{op.out.name}_store"] = store
         self.m.d.comb += [
             store.step.eq(self.valid[op.source.stage]),

@@ -11,11 +11,14 @@ class Store(Component):
     """Writes `i` at the address `next` on each clock with `step` high.
 
     `o` is the word at `place`, or zero if it was not `wanted`: one clock later `in_luts`, and otherwise two. `style`
-    is passed to synthesis as the memory's `ram_style`.
+    is passed to synthesis as the memory's `ram_style`. With a `depth`, it has fewer words than addresses.
     """
 
-    def __init__(self, *, bits: int, address_bits: int, in_luts: bool = False, style: str | None = None) -> None:
-        self._depth, self._in_luts, self._attrs = 1 << address_bits, in_luts, {"ram_style": style} if style else {}
+    def __init__(
+        self, *, bits: int, address_bits: int, in_luts: bool = False, style: str | None = None, depth: int | None = None
+    ) -> None:
+        self._depth, self._in_luts = depth or 1 << address_bits, in_luts
+        self._attrs = {"ram_style": style} if style else {}
         words, address = signed(bits), In(address_bits)
         super().__init__(
             {"step": In(1), "next": address, "i": In(words), "place": address, "wanted": In(1), "o": Out(words)}

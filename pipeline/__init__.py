@@ -10,14 +10,11 @@ from linphase.pipeline.cost import Cost, cost
 from linphase.pipeline.model import Estimate, estimate
 from linphase.pipeline.options import best
 from linphase.pipeline.segments import Pipeline
-from linphase.pipeline.setting import Aim, Setting
+from linphase.pipeline.setting import REVISION, Aim, Setting
 from linphase.structure.nodes import Structure
 from linphase.support.types import Products
 
 __all__ = ["REVISION", "Aim", "Cost", "Estimate", "Pipeline", "Setting", "cost", "estimate", "schedule", "scheduled"]
-
-REVISION = 3
-"""Of the rules in this package. A design keeps its own, so that its latency and its rate never change."""
 
 
 def schedule(
@@ -35,7 +32,7 @@ def schedule(
 
 def scheduled(setting: Setting, revision: int = REVISION) -> Pipeline:
     if revision >= 3 or setting.structure.stages or setting.lanes != (1, 1):
-        return best(setting)
+        return best(replace(setting, revision=revision))
     pipeline = earlier.schedule(
         setting.structure,
         channels=setting.channels,

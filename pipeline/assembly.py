@@ -112,6 +112,18 @@ class Assembly:
         keys = [dict.fromkeys(key for row in rows for key in row[lane]) for lane in range(len(rows[0]))]
         self._enter([{key: chosen(lane, key) for key in own} for lane, own in enumerate(keys)])
 
+    def repeat(self, count: int) -> Wire:
+        """Put the one lane through a queue, and go on with each transfer `count` times. Returns which time it is."""
+        b, (lane,) = self.b, self.lanes
+        before, start = self._close(self._wires, 1)
+        b.scope, b.interval = f"queue{b.number('queue')}", 1
+        words = {key: b.wire("word", (x.low, x.high), start, start) for key, x in lane.items()}
+        repeat = b.wire("repeat", (0, count - 1), start, start)
+        self._open = Segment(start, tuple(words.values()), (), source=Queue(queue_depth(before), count, repeat))
+        self.lanes, self.pace = [words], self.pace / count
+        b.begin(start)
+        return repeat
+
     def window(self, plan: Plan, down: int, lanes: int, *, block_ram: bool) -> tuple[Engine, tuple[Wire, ...]]:
         """End the open segment in the window of an engine, with the words of so many `lanes`.
 

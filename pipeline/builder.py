@@ -1,5 +1,6 @@
 """Collects clocked operations, and keeps their operands in step."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -149,6 +150,14 @@ class Builder:
     def in_luts(self, words: int, bits: int) -> bool:
         """Whether a memory of this size is better kept out of block RAM."""
         return self._lines(words, bits)[0].in_luts
+
+    def memory_in_luts(self, words: int, bits: int, *, block_ram: bool) -> bool:
+        """The same, for one that is read at any address, and so needs a multiplexer between its pages."""
+        device = self.device
+        if not device.lut_ram:
+            return False
+        cells = math.ceil(words / device.lut_ram[0]) * bits * (device.lut_ram[1] + 0.7)
+        return not block_ram or cells < device.block_rams(words, bits) * device.weights["block_ram"]
 
     def bit(self, wire: Wire, place: int) -> Wire:
         """One bit of a wire, as a flag."""

@@ -91,20 +91,13 @@ class Engine:
             parts = [Operand(window.base), Operand(self._column("age", ages), sign=-1)]
         place = settle(b, total(b, parts, 1024, role="place"), 1024)
         depth = min(1 << (max(max(own, default=0) for own in ages) + self._ahead - 1).bit_length(), window.depth)
-        in_luts = self._in_luts(depth, x.bits)
+        in_luts = b.memory_in_luts(depth, x.bits, block_ram=self._block_ram)
         place = b.settled(place, b.clocking.reading(depth) if in_luts else b.device.delays.broadcast)
         if blank:
             place, blank = b.together(place, b.settled(blank, b.device.delays.broadcast + b.device.delays.lut))
         stage = place.stage + (1 if in_luts else 2)
         out = b.wire("word", (x.low, x.high), stage, stage)
         return b.emit(ops.Fetch(out, x, self._tally, place, depth, blank, in_luts))
-
-    def _in_luts(self, words: int, bits: int) -> bool:
-        device = self._b.device
-        if not device.lut_ram:
-            return False
-        cells = math.ceil(words / device.lut_ram[0]) * bits * (device.lut_ram[1] + 0.7)
-        return not self._block_ram or cells < device.block_rams(words, bits) * device.weights["block_ram"]
 
     def _offset(self, wire: Wire, constant: int) -> Wire:
         b, limits = self._b, (wire.low + constant, wire.high + constant)

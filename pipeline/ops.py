@@ -346,7 +346,7 @@ class Recall(Op):
 class Fetch(Op):
     """Stores `source` at the address `tally`, and gives the word at `place`, or zero if that is negative or `blank`.
 
-    The two sides belong to different segments. Reading takes one clock `in_luts`, and two otherwise.
+    The two sides are at stages of their own. Reading takes one clock `in_luts`, and two otherwise.
     """
 
     source: Wire

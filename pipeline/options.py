@@ -1,4 +1,4 @@
-"""Revision 3 of the schedule: builds a structure in each way that might suit, and keeps the best by the model."""
+"""The schedule from revision 3 on: builds a structure in each way that might suit, and keeps the best by the model."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -7,8 +7,10 @@ from functools import partial
 from linphase.pipeline import chain
 from linphase.pipeline.folding import Folded, folded_interval
 from linphase.pipeline.lower import LONGEST_CARRY, is_recursive, lowered
+from linphase.pipeline.machine import FEWEST_MACHINE_CLOCKS, machines
 from linphase.pipeline.model import Estimate, crowding, estimate
 from linphase.pipeline.products import Dedicated
+from linphase.pipeline.program import can_be_a_program
 from linphase.pipeline.scanning import foldings
 from linphase.pipeline.segments import Pipeline
 from linphase.pipeline.setting import Setting
@@ -20,6 +22,9 @@ _FAR_FROM = 32
 """So many DSP blocks lie too far apart for one register on each side."""
 _LEAST_AREA_A_PRODUCT = 30
 """Of one that has adders to itself, on words of 16 bits."""
+_MOST_TANGLED = 12_000
+"""Logic cells. Beyond this, the multiplexers that bring words from all over the device to a few multipliers may not
+route, so machines are used if they can be, even with more DSP blocks."""
 
 
 Way = Callable[[Setting], Pipeline]
@@ -54,7 +59,22 @@ def _least(setting: Setting) -> _Option:
     for least_area, way in _ways(setting):
         if not found or any(min(found).key[:-1]) or least_area <= min(found).figures.area:
             found.append(_attempt(setting, way))
-    return min(found)
+    programmed = list(_machines(setting))
+    return min([one for one in found if not programmed or one.figures.logic <= _MOST_TANGLED] + programmed)
+
+
+def _machines(setting: Setting) -> Iterator[_Option]:
+    """Like an engine's, their addresses would not recover from a flipped bit."""
+    if setting.revision < 4 or setting.aim.recovers or setting.lanes != (1, 1):
+        return
+    if setting.clocks >= FEWEST_MACHINE_CLOCKS and can_be_a_program(setting.structure):
+        for in_logic in [False] * (setting.products != "shift-add") + [True] * setting.in_logic:
+            for margin in (0, crowding(_MOST_TANGLED, setting.aim.device)):
+                if pipeline := machines(replace(setting, margin=margin), in_logic=in_logic):
+                    figures = estimate(pipeline, setting.aim.device)
+                    yield _Option(setting.aim.key(figures), pipeline, figures)
+                if not pipeline or not setting.aim.misses(figures)[1]:
+                    break
 
 
 def _attempt(setting: Setting, way: Way) -> _Option:

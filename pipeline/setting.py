@@ -12,6 +12,9 @@ from linphase.pipeline.model import Estimate, handshake_time
 from linphase.structure.nodes import Structure
 from linphase.support.types import Products
 
+REVISION = 4
+"""Of the rules in this package. A design keeps its own, so that its latency and its rate never change."""
+
 _SHORTEST_CARRY = 24
 """Cutting adders shorter than this gains less time than the extra wires lose."""
 
@@ -52,6 +55,7 @@ class Setting:
     """Of the input and of the output."""
     margin: float = 0
     """The nanoseconds of each clock that are left for long wires."""
+    revision: int = REVISION
 
     @property
     def in_logic(self) -> bool:
