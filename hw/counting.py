@@ -1,6 +1,6 @@
 """Counters that say where a sample is in a pattern that repeats."""
 
-from amaranth import Module, Mux, Signal, Value
+from amaranth import Const, Module, Mux, Signal, Value
 
 from linphase.pipeline.segments import Stretch
 
@@ -20,9 +20,14 @@ def mark_stretch(m: Module, name: str, stretch: Stretch, step: Value) -> Signal:
     place = Signal(range(stretch.length), name=f"{name}_place")
     inside = Signal(name=name, init=stretch.holds(0))
     count_round(m, place, stretch.length, step)
-    before, last = ((stretch.first + ahead - 1) % stretch.length for ahead in (0, stretch.count))
+    if stretch.places:
+        table = Const(sum(stretch.holds(index + 1) << index for index in range(stretch.length)), stretch.length)
+        following = table.bit_select(place, 1)
+    else:
+        before, last = ((stretch.first + ahead - 1) % stretch.length for ahead in (0, stretch.count))
+        following = (place == before) | inside & (place != last)
     with m.If(step):
-        m.d.sync += inside.eq((place == before) | inside & (place != last))
+        m.d.sync += inside.eq(following)
     return inside
 
 

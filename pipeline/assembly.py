@@ -44,10 +44,10 @@ class Assembly:
         elif max(period, self._open.period) > 1 or (dropping and (self._open.kept or self._open.window)):
             self.replay([self.lanes], period)
 
-    def keep(self, length: int, first: int, count: int) -> None:
-        """Of every `length` transfers, go on with `count` from the place `first`. Call `prepare` before making them."""
+    def keep(self, length: int, first: int, count: int, places: frozenset[int] = frozenset()) -> None:
+        """Go on with the transfers of such a `Stretch` alone. Call `prepare` before making them."""
         b, start = self.b, self._open.start
-        kept = Stretch(length, first, count, b.wire("kept", (-1, 0), start, start))
+        kept = Stretch(length, first, count, b.wire("kept", (-1, 0), start, start), places)
         # It may drop a sample as soon as nothing needs to see it any more.
         watched = (stage for op in b.ops for stage in watched_by(op))
         stage = max(start, *(wire.stage - 1 for wire in self._wires), *watched)

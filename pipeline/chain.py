@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from linphase.pipeline import plans
 from linphase.pipeline.assembly import WORD, Assembly, interval
+from linphase.pipeline.gearbox import regroup
 from linphase.pipeline.lower import Lowering
 from linphase.pipeline.model import Estimate, estimate
 from linphase.pipeline.plans import Plan
@@ -16,7 +17,7 @@ from linphase.pipeline.segments import Pipeline
 from linphase.pipeline.setting import Setting
 from linphase.pipeline.turns import SharedMultiplier, shares
 from linphase.structure.blocks import Requantise, TapSum
-from linphase.structure.nodes import Stage
+from linphase.structure.nodes import Nesting, Stage
 from linphase.support.errors import UnmetSpecError
 from linphase.support.words import fewest_lanes
 
@@ -78,8 +79,8 @@ def with_engine(plan: Plan, setting: Setting) -> Pipeline:
 
 
 def _places(setting: Setting) -> Iterator[_Place]:
-    structure, lanes = setting.structure, setting.lanes[0]
-    pace, names = Fraction(setting.clocks, lanes), [f"{node.name}_" for node in structure.nodes]
+    structure, lanes = setting.structure, setting.row_lanes
+    pace, names = Fraction(setting.clocks, setting.lanes[0]), [f"{node.name}_" for node in structure.nodes]
     if not structure.stages:
         yield _Place("", Stage(role="filter", body=structure), lanes, pace)
     for name, stage in zip(names, structure.stages, strict=False):
@@ -161,7 +162,12 @@ def _alone(place: _Place, way: Way, setting: Setting) -> Pipeline:
 def _joined(
     places: list[_Place], ways: list[Way], setting: Setting, sharing: Collection[int] = (), clocks: Sequence[int] = ()
 ) -> Pipeline:
-    assembly = _assembly(places[0], setting)
+    assembly = _assembly(replace(places[0], lanes=setting.lanes[0]), setting)
+    if setting.is_geared:
+        if any(isinstance(block, Nesting) for block in setting.structure.blocks()):
+            raise UnmetSpecError("Its blocks count samples, so its lanes must make whole outputs. Use other lanes.")
+        width = setting.row_lanes // setting.channels
+        regroup(assembly, width, min(width, setting.structure.ratio[1]) - 1)
     shared = SharedMultiplier(assembly.b, list(clocks))
     for index, (place, way) in enumerate(zip(places, ways, strict=True)):
         _add(assembly, place, way, setting, shared if index in sharing else None)

@@ -25,8 +25,12 @@ class Stretch:
     first: int
     count: int
     flag: Wire
+    places: frozenset[int] = frozenset()
+    """Where they are, if they are not in a row."""
 
     def holds(self, index: int) -> bool:
+        if self.places:
+            return index % self.length in self.places
         return 0 <= index % self.length - self.first < self.count
 
 

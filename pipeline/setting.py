@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import partial
 
 from linphase.pipeline.builder import Builder
@@ -11,6 +12,7 @@ from linphase.pipeline.lower import LONGEST_CARRY, is_recursive
 from linphase.pipeline.model import Estimate, handshake_time
 from linphase.structure.nodes import Structure
 from linphase.support.types import Products
+from linphase.support.words import row_width
 
 REVISION = 4
 """Of the rules in this package. A design keeps its own, so that its latency and its rate never change."""
@@ -56,6 +58,16 @@ class Setting:
     margin: float = 0
     """The nanoseconds of each clock that are left for long wires."""
     revision: int = REVISION
+
+    @property
+    def row_lanes(self) -> int:
+        """The lanes that the first stage works on."""
+        samples = self.lanes[0] // self.channels
+        return row_width(samples, Fraction(*self.structure.ratio)) * self.channels if samples else self.lanes[0]
+
+    @property
+    def is_geared(self) -> bool:
+        return self.row_lanes != self.lanes[0]
 
     @property
     def in_logic(self) -> bool:

@@ -9,12 +9,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from linphase.pipeline.arithmetic import accumulate, settle, shift, total
+from linphase.pipeline.arithmetic import Loop, accumulate, add, settle, shift, total
 from linphase.pipeline.builder import Builder
 from linphase.pipeline.corner import side_by_side
 from linphase.pipeline.lower import Lowering
 from linphase.pipeline.ops import Low, Operand, Wire
 from linphase.pipeline.products import Product
+from linphase.pipeline.setting import REVISION
+from linphase.pipeline.wide import lines_of_lanes
 from linphase.structure.blocks import Cascade, Mixer, Requantise, Sum, TapSum, Term
 from linphase.structure.graph import expand
 from linphase.structure.nodes import Block, Heterodyne, Node, Sectioned, Stage, Structure
@@ -27,6 +29,9 @@ Row = list[Wire | None]
 @dataclass(frozen=True)
 class Unrolled:
     plain: Lowering
+    revision: int = REVISION
+    late: bool = False
+    """Whether a decimator keeps the last sample of each round, because zeros were put before the first."""
 
     @property
     def _b(self) -> Builder:
@@ -37,11 +42,11 @@ class Unrolled:
         row: Row = [*words]
         row = self._structure(stage.before, row, f"{prefix}before_") if stage.before else row
         row = self._structure(stage.body, [one for word in row for one in (word, *[None] * (stage.up - 1))], prefix)
-        row = self._structure(stage.after, row[:: stage.down], f"{prefix}after_") if stage.after else row[:: stage.down]
-        return self._filled(row)
+        row = row[(stage.down - 1) * self.late :: stage.down]
+        return self._filled(self._structure(stage.after, row, f"{prefix}after_") if stage.after else row)
 
     def body(self, stage: Stage, words: Sequence[Wire], prefix: str) -> Wire:
-        """The first sample of the row alone, for a stage that keeps no more than that."""
+        """One sample of the row alone, for a stage that keeps no more than that."""
         return self.stage(stage.model_copy(update={"down": len(words) * stage.up, "after": None}), words, prefix)[0]
 
     def _structure(self, structure: Structure, row: Row, prefix: str) -> Row:
@@ -92,11 +97,18 @@ class Unrolled:
         for place in reversed(places):
             ages[place % len(row)].append(-(place // len(row)))
         stage = max(self._b.registered(x).stage for x in row if x)
-        lines = {
-            lane: x and self.plain.line(self._b.at(self._b.registered(x), stage), ages[lane])
-            for lane, x in enumerate(row)
+        if self.revision < 4:
+            lines = {
+                lane: self.plain.line(self._b.at(self._b.registered(x), stage), ages[lane])
+                for lane, x in enumerate(row)
+                if x
+            }
+        else:
+            words = {lane: self._b.at(self._b.registered(x), stage) for lane, x in enumerate(row) if x}
+            lines = lines_of_lanes(self._b, words, ages)
+        return {
+            place: line[-(place // len(row))] if (line := lines.get(place % len(row))) else None for place in places
         }
-        return {place: line[-(place // len(row))] if (line := lines[place % len(row)]) else None for place in places}
 
     def _tap_sum(self, block: TapSum, row: Row) -> list[Row]:
         words = self._delayed(row, block.delays)
@@ -122,29 +134,38 @@ class Unrolled:
         """`y[n] = pole * y[n - stride] + x[n]`. Each loop is still one adder."""
         count = len(row)
         if count % stride == 0:
-            strands = [self._scanned([(pole, x) for x in row[start::stride]], bits) for start in range(stride)]
+            strands = [self._scanned([(pole, x) for x in row[start::stride]], bits)[1] for start in range(stride)]
             return [strands[lane % stride][lane // stride] for lane in range(count)]
         steps = count // math.gcd(count, stride)  # so many lead back to the same lane
         words = self._delayed(row, range(0, steps * stride, stride))
         sums = (self._sum(bits, *((pole**k, words[lane - k * stride]) for k in range(steps))) for lane in range(count))
         return [x and accumulate(self._b, x, pole**steps, steps * stride // count, bits) for x in sums]
 
-    def _scanned(self, steps: list[tuple[int, Wire | None]], bits: int) -> Row:
-        """Each `y = sign * (the y before) + x`, by Brent and Kung's prefix sums: pairs first, then the rest."""
+    def _scanned(self, steps: list[tuple[int, Wire | None]], bits: int) -> tuple[Wire | None, Row]:
+        """Each `y = sign * (the y before) + x`, by Brent and Kung's prefix sums: pairs first, then the rest.
+
+        The last `y` of the row before comes first, if the accumulator can give it.
+        """
+        b = self._b
         if len(steps) == 1:
             ((sign, x),) = steps
-            return [x and accumulate(self._b, x, sign, 1, bits)]
+            if not x or self.revision < 4 or (b.carry and bits > b.carry):
+                return None, [x and accumulate(b, x, sign, 1, bits)]
+            x = b.settled(x, b.device.delays.adder + b.device.delays.carry * max(bits - x.bits, 4))
+            loop = Loop(b, "accumulator", bits, x.stage)
+            following = add(b, Operand(x), Operand(loop.past(1), sign=sign), bits, role="next", registered=False)
+            return loop.past(1), [loop.close(following.wire)]
         pairs = [
-            (a * b, self._sum(bits, (b, x), (1, y))) for (a, x), (b, y) in zip(steps[::2], steps[1::2], strict=False)
+            (s * t, self._sum(bits, (t, x), (1, y))) for (s, x), (t, y) in zip(steps[::2], steps[1::2], strict=False)
         ]
-        ends = self._scanned(pairs + steps[len(steps) & ~1 :], bits)
-        row, before = Row(), ends[-1] and self._b.delay(self._b.registered(ends[-1]), 1)
+        state, ends = self._scanned(pairs + steps[len(steps) & ~1 :], bits)
+        row, before = Row(), state or (ends[-1] and b.delay(b.registered(ends[-1]), 1))
         for index, (sign, x) in enumerate(steps):
             row.append(
                 ends[index // 2] if index % 2 or index == len(steps) - 1 else self._sum(bits, (sign, before), (1, x))
             )
             before = row[-1]
-        return row
+        return state, row
 
     def _sum(self, bits: int, *parts: tuple[int, Wire | None]) -> Wire | None:
         operands = [Operand(x, sign=sign) for sign, x in parts if x]

@@ -146,7 +146,7 @@ class Design(Frozen):
     @property
     def multipliers(self) -> int:
         """The products for each input transfer, rounded up."""
-        return math.ceil(self.structure.products * self.spec.input_lanes)
+        return math.ceil(self.structure.products * self.spec.working_lanes)
 
     @cached_property
     def error(self) -> float:

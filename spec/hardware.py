@@ -13,7 +13,7 @@ from linphase.spec.table import Frequency, Real, Table, Whole, pick, whole
 from linphase.support.errors import InputError
 from linphase.support.text import hertz
 from linphase.support.types import Family, Products
-from linphase.support.words import fewest_lanes
+from linphase.support.words import fewest_lanes, row_width
 
 MOST_CLOCKS = 1_000_000_000
 MOST_LANES = 64
@@ -156,12 +156,13 @@ def _check_lanes(lanes: int, channels: int, ratio: Fraction, clocks: int) -> Non
             "are a multiple of them, or use a faster clock."
         )
     if lanes > channels or clocks < ratio:
-        made = max(lanes // channels, 1) * ratio
-        outputs = fewest_lanes(made * channels / clocks, channels)
-        if not _suits(max(lanes // channels, 1), ratio) or (outputs > channels and made * channels % outputs):
+        samples = max(lanes // channels, 1)
+        width, outputs = row_width(samples, ratio), fewest_lanes(samples * ratio * channels / clocks, channels)
+        fills = outputs <= channels or width * ratio * channels % outputs == 0
+        if not (_suits(width, ratio) and fills and width < 3 * samples):
             raise InputError(
-                f"With {lanes} lanes, a transfer makes {made} outputs in each channel, which do not fill whole output "
-                "transfers. Give lanes for which that is a whole number or one over a whole number, and "
+                f"With {lanes} lanes, a transfer makes {samples * ratio} outputs in each channel, which do not fill "
+                "whole output transfers. Give lanes for which that is a whole number or one over a whole number, and "
                 "clocks_per_sample that divides it."
             )
         if outputs > MOST_LANES:

@@ -17,7 +17,7 @@ from linphase.spec.traced import TracedMask
 from linphase.support.errors import InputError
 from linphase.support.text import hertz
 from linphase.support.types import Rounding
-from linphase.support.words import bus_bits, fewest_lanes
+from linphase.support.words import bus_bits, fewest_lanes, row_width
 
 
 class Data(Table):
@@ -94,6 +94,12 @@ class Spec(Table):
     def samples_a_transfer(self) -> int:
         """Of each channel, in one input transfer, or 1 if channels take turns."""
         return max(self.input_lanes // self.data.channels, 1)
+
+    @property
+    def working_lanes(self) -> int:
+        """The words that the arithmetic takes at once. A decimator may regroup its input into longer rows."""
+        samples = self.samples_a_transfer
+        return self.input_lanes * row_width(samples, self.rate.ratio) // samples
 
     @property
     def output_lanes(self) -> int:

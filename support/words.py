@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import lru_cache
+from itertools import count
 
 import numpy as np
 
@@ -111,3 +112,9 @@ def fewest_lanes(words_a_clock: Fraction | float, channels: int) -> int:
     if least >= channels:
         return -(-least // channels) * channels
     return next(lanes for lanes in range(least, channels + 1) if channels % lanes == 0)
+
+
+def row_width(samples: int, ratio: Fraction) -> int:
+    """The fewest samples, from so many up, that a decimator turns into a whole number of outputs or one over that."""
+    down = ratio.denominator if ratio.numerator == 1 else 1
+    return next(width for width in count(samples) if width % down == 0 or down % width == 0)

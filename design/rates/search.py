@@ -82,7 +82,7 @@ class _Rough:
         spec, inwards = self._spec, chain.inwards
         slower = dict(pairwise(inwards))
         pace, bits = spec.hardware.clocks_per_sample / spec.input_lanes, spec.data.word_bits
-        samples, widens = spec.samples_a_transfer, spec.output_lanes > spec.data.channels
+        samples, widens = max(spec.working_lanes // spec.data.channels, 1), spec.output_lanes > spec.data.channels
         rate, products, area, sag = 1.0, 0.0, 0.0, 1.0
         for index, (link, stride) in enumerate(zip(chain.links, chain.strides, strict=True)):
             later = chain.strides[slower[index]] if index in slower else 0

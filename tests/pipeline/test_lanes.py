@@ -4,11 +4,16 @@ import numpy as np
 import pytest
 
 from linphase.api import Core, InputError, Model, UnmetSpecError, design, parse_spec
+from linphase.golden.timing import handshake
 from linphase.pipeline import ops
+from linphase.spec import Data
+from linphase.structure.analysis import analyse
+from linphase.structure.graph import Graph, terms_of
 from linphase.support.words import random_samples
 from random_specs import check_response, in_amaranth
 from support import (
     SMALL,
+    around,
     assert_verifies,
     changing,
     hard_input,
@@ -63,6 +68,27 @@ def test_the_lanes_narrow_and_widen_with_the_rate(up, down, channels, lanes, out
     assert_equals_one_lane(result, 40)
 
 
+@pytest.mark.parametrize(
+    ("down", "channels", "lanes", "outputs"), [(3, 1, 8, 3), (7, 1, 4, 1), (20, 1, 8, 1), (6, 2, 8, 2), (2, 1, 3, 2)]
+)
+def test_a_decimator_takes_lanes_that_make_no_whole_outputs(down, channels, lanes, outputs):
+    result = design(changing(1, down, data=BYTES | {"channels": channels}, lanes=lanes))
+    pipeline, ready = result.pipeline, np.ones(400)
+    assert (result.spec.output_lanes, len(Model(result).timing(ready, ready).accepted)) == (outputs, 400)
+    assert_equals_one_lane(result, 3 * down * outputs)
+    for inputs in range(1, 12):  # each output transfer leaves with no further input
+        words = -(-inputs * lanes // channels // down) * channels
+        assert len(handshake(pipeline, ready, ready, inputs=inputs).delivered) == words // outputs
+
+
+def test_the_lanes_of_a_long_delay_share_one_memory():
+    graph = Graph(8)
+    (y,) = graph.taps("taps", graph.input, [terms_of({0: 1, 1201: 2, 1202: -1})], 2)
+    result = around(analyse(graph.output(y, Data(**BYTES)), 1).structure, lanes=4, minimize="area")
+    assert [op.out.bits for op in result.pipeline.ops if op.memory_words] == [32]
+    assert_equals_one_lane(result, 330)
+
+
 def test_no_dropped_output_is_computed():
     stages = [{"kind": "fir", "decimate": 4}]
     result = design(changing(1, 4, stages=stages, lanes=8, products="dsp"))
@@ -78,7 +104,7 @@ def test_time_reversal_gives_its_sections_to_the_lanes(lanes):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("up", "down"), [(1, 8), (2, 1)])
+@pytest.mark.parametrize(("up", "down"), [(1, 8), (1, 3), (2, 1)])
 def test_verify_with_the_optional_ports(up, down):
     spec = changing(up, down, data=BYTES | {"channels": 2}, lanes=4, clocks_per_sample=1)
     assert_verifies(design(parse_spec(spec.model_dump() | {"ports": {"last": True, "channel": True}})))
@@ -97,7 +123,7 @@ def test_a_clock_below_the_sample_rate_sets_the_lanes(clock, decimate, lanes):
 
 
 @pytest.mark.parametrize(
-    ("down", "channels", "lanes", "words"), [(1, 2, 3, "divide the channels"), (3, 1, 8, "8/3 outputs")]
+    ("down", "channels", "lanes", "words"), [(1, 2, 3, "divide the channels"), (97, 1, 8, "8/97 outputs")]
 )
 def test_lanes_that_do_not_fit_are_refused(down, channels, lanes, words):
     with pytest.raises(InputError, match=words):
