@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import platform
+import re
 import subprocess
 import sys
 import time
@@ -51,9 +52,9 @@ def chosen(names):
 
 
 def measured(design, family="ecp5", *, route=True, seed=1):
-    """The figures from Yosys and nextpnr. They are kept by the Verilog's digest, so a core is measured only once."""
+    """The figures from Yosys and nextpnr. They are kept by a digest of the Verilog, less its comments."""
     verilog = to_verilog(design).encode()
-    digest = hashlib.sha256(verilog).hexdigest()[:24]
+    digest = hashlib.sha256(re.sub(rb"(?m)^ *//.*\n", b"", verilog)).hexdigest()[:24]
     path = OUT / "measured" / f"{digest}-{family}-{seed * route}.json"
     if not path.exists():
         figures = synthesise(design, verilog, family, route=route, seed=seed).figures

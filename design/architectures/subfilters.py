@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from linphase.design.fir.joint import Joint, Solution
+from linphase.design.ranking import rank, values_digits
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.spec import Spec
@@ -17,10 +18,13 @@ from linphase.structure.guard import Fractions, with_guard_bits
 from linphase.structure.nodes import Structure
 from linphase.support.types import Parameters
 
+_FEW_CLOCKS = 4
+"""With more clocks, products share multipliers, and their digits do not matter."""
+
 
 @dataclass(frozen=True)
 class Sparse:
-    """A symmetric subfilter in integers."""
+    """A linear-phase subfilter in integers."""
 
     taps: list[int]
     fraction_bits: int
@@ -50,7 +54,21 @@ def lowpass(passband: float, stopband: float, ripples: tuple[float, float]) -> M
 def finish(
     spec: Spec, name: str, joint: Joint, solutions: list[Solution], wiring: Wiring, parameters: Parameters
 ) -> Design | None:
-    """The design from the shortest solution that still passes on the dense grid once it is rounded."""
+    """The design from the shortest solution that passes or, if it is smaller, one whose taps have few digits."""
+    plain, hardware = _rounded(spec, name, joint, solutions, wiring, parameters), spec.hardware
+    if not plain or not values_digits(spec) or hardware.clocks_per_sample > _FEW_CLOCKS:
+        return plain
+    # A longer solution has more margin to spend.
+    sparse = (joint.with_few_digits(one) for one in solutions[:2] if one.error < 1)
+    return min(
+        [plain, *filter(None, (_rounded(spec, name, joint, [one], wiring, parameters) for one in sparse))], key=rank
+    )
+
+
+def _rounded(
+    spec: Spec, name: str, joint: Joint, solutions: list[Solution], wiring: Wiring, parameters: Parameters
+) -> Design | None:
+    """From the first solution that still passes on the dense grid once it is rounded."""
     for solution in (one for one in solutions if one.error < 1):
         for limit in (0.985, solution.error + 0.003):
             rounded = joint.round(solution.parts, limit)

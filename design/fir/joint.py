@@ -12,24 +12,28 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from linphase.design.fir.grid import Grid
+from linphase.design.fir.rounding import nearest_digits
 from linphase.design.fir.symmetry import Symmetry
 from linphase.spec.mask import Band, Mask
-from linphase.support.types import Floats, Progress
+from linphase.support.types import Bools, Floats, Progress
 
 Combine = Callable[[list[Floats]], tuple[Floats, list[Floats]]]
 """From the amplitude of each subfilter to that of the whole, and its derivative by each."""
 
 _WORK = 6e11  # multiply-adds of the normal equations
+_DIGITS_WORK = 2e10
+_MOST_DIGITS = 4
 _ENOUGH = 0.975  # the grid is thin, and misses a little of each peak
 
 
 @dataclass(frozen=True)
 class Part:
-    """A symmetric subfilter whose taps are `stride` samples apart."""
+    """A subfilter whose taps are `stride` samples apart. They are antisymmetric if its `phase` is imaginary."""
 
     half: Floats
     order: int
     stride: int
+    phase: complex = 1
 
     @staticmethod
     def of(taps: Floats, stride: int) -> "Part":
@@ -38,7 +42,7 @@ class Part:
     def resized(self, change: int) -> "Part":
         """With `change` more taps at each end, or fewer."""
         half = np.pad(self.half, (0, change)) if change > 0 else self.half[: len(self.half) + change]
-        return Part(half, self.order + 2 * change, self.stride)
+        return replace(self, half=half, order=self.order + 2 * change)
 
 
 @dataclass(frozen=True)
@@ -59,20 +63,22 @@ class Joint:
         near = np.abs(np.arange(len(grid))[:, None] - edges).min(axis=1) < 200
         self._grid = grid.take(near | (np.arange(len(grid)) % max(grid.size // (8 * order), 1) == 0))
         self._combine, self._progress, self._work = combine, progress, 0.0
-        self._bases: dict[tuple[int, int], Floats] = {}
+        self._bases: dict[tuple[int, int, complex], Floats] = {}
 
     def _basis(self, part: Part) -> Floats:
-        key = part.stride, part.order % 2
+        key = part.stride, part.order % 2, part.phase
         if len(self._bases.get(key, ())) < len(part.half):
-            self._bases[key] = Symmetry(part.order + 16).amplitudes(self._grid.w * part.stride)
+            self._bases[key] = Symmetry(part.order + 16, part.phase).amplitudes(self._grid.w * part.stride)
         return self._bases[key][: len(part.half)]
 
     def errors(self, parts: tuple[Part, ...]) -> tuple[Floats, list[Floats]]:
         whole, slopes = self._combine([part.half @ self._basis(part) for part in parts])
         return (whole - self._grid.ideal) / self._grid.tolerance, slopes
 
-    def optimise(self, parts: tuple[Part, ...], powers: tuple[int, ...], steps: int) -> Solution:
-        """Up to `steps` damped steps at each power, or fewer once the mask is met."""
+    def optimise(
+        self, parts: tuple[Part, ...], powers: tuple[int, ...], steps: int, held: Bools | None = None
+    ) -> Solution:
+        """Up to `steps` damped steps at each power, or fewer once the mask is met. Taps that are `held` stay put."""
         errors, slopes = self.errors(parts)
         damping = 1e-7
         for power in powers:
@@ -85,6 +91,8 @@ class Joint:
                 jacobian = np.vstack(
                     [self._basis(p)[:, rows] * (s[rows] * scale) for p, s in zip(parts, slopes, strict=True)]
                 )
+                if held is not None:
+                    jacobian[held] = 0
                 normal, gradient = jacobian @ jacobian.T, jacobian @ (errors[rows] * emphasis)
                 self._work += jacobian.size * (len(jacobian) + 100) + 50 * len(jacobian) * len(errors)
                 for _ in range(8):
@@ -129,6 +137,31 @@ class Joint:
                     del cuts[index]
         return passed[::-1]
 
+    def with_few_digits(self, solution: Solution) -> Solution:
+        """Hold tap after tap at a sum of ever more powers of two, if the free taps can make up for it."""
+        parts, ends = solution.parts, np.cumsum([len(part.half) for part in solution.parts])
+        held, budget = np.zeros(ends[-1], dtype=bool), self._work + _DIGITS_WORK
+        for digits in range(_MOST_DIGITS + 1):
+            self._progress(f"trying coefficients of {digits} signed digits")
+            untried, failures = set(np.flatnonzero(~held).tolist()), 0
+            while untried and failures < 3 + len(held) // 8 and self._work < budget:
+                taps = np.concatenate([part.half for part in parts])
+                sizes = np.concatenate([np.full(len(part.half), np.abs(part.half).max()) for part in parts])
+                near = {index: nearest_digits(taps[index], digits) for index in sorted(untried)}
+                untried.remove(index := min(near, key=lambda index: abs(near[index] - taps[index]) / sizes[index]))
+                taps[index], held[index] = near[index], True
+                moved = tuple(replace(p, half=half) for p, half in zip(parts, np.split(taps, ends[:-1]), strict=True))
+                trial = Solution(moved, float(np.abs(self.errors(moved)[0]).max()))
+                for powers in ((4, 16), (64, 128)):
+                    if trial.error > solution.error and not held.all() and (powers[0] < 64 or trial.error < 1.2):
+                        trial = self.optimise(trial.parts, powers, 4, held)
+                # The margin is let out a little at a time, or the first few taps would take it all.
+                if trial.error <= min(max(solution.error, 0.85 + 0.03 * digits) + 0.02, _ENOUGH):
+                    parts, solution = trial.parts, trial
+                else:
+                    held[index], failures = False, failures + 1
+        return solution
+
     def round(self, parts: tuple[Part, ...], limit: float) -> list[tuple[list[int], int]] | None:
         """`(taps, fraction_bits)` for each part: as few bits as keep the error under `limit`, a bit at a time."""
 
@@ -144,7 +177,7 @@ class Joint:
                 if passes(trial := [max(b - (i == index), 0) for i, b in enumerate(bits)]):
                     bits = trial
         return [
-            ([round(tap * 2.0**b) for tap in Symmetry(part.order).unfold(part.half).tolist()], b)
+            ([round(tap * 2.0**b) for tap in Symmetry(part.order, part.phase).unfold(part.half).tolist()], b)
             for part, b in zip(parts, bits, strict=True)
         ]
 

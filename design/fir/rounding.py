@@ -65,7 +65,7 @@ def _snapped(program: Minimax, fit: Fit, fixed: dict[int, float], digits: int) -
     """Fix as many more weights at sums of `digits` powers of two as the others can make up for, nearest first."""
     untried = {index for index, weight in enumerate(fit.weights) if weight and index not in fixed}
     for _ in range(min(len(untried), 2 * _GROUPS)):
-        near = {index: _nearest(fit.weights[index], digits) for index in sorted(untried)}
+        near = {index: nearest_digits(fit.weights[index], digits) for index in sorted(untried)}
         misses = {index: abs(value / (fit.weights[index] or 1) - 1) for index, value in near.items()}
         untried.remove(index := min(misses, key=lambda index: misses[index]))
         if (attempt := program.solve(trial := fixed | {index: near[index]}, enough=1)).error < 0.995:
@@ -73,7 +73,8 @@ def _snapped(program: Minimax, fit: Fit, fixed: dict[int, float], digits: int) -
     return fixed, fit
 
 
-def _nearest(value: float, digits: int) -> float:
+def nearest_digits(value: float, digits: int) -> float:
+    """The sum of so many signed powers of two that comes nearest, when they are chosen greedily."""
     total = 0.0
     for _ in range(digits):
         if rest := value - total:
