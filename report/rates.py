@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.fft import next_fast_len, rfft
 
-from linphase.design.rates.links import Link
+from linphase.design.stages.links import Link
 from linphase.pipeline.chain import stage_estimates
 from linphase.record import Design
 from linphase.structure.analysis import stage_responses

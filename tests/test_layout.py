@@ -26,7 +26,7 @@ LAYERS = [
     ["hw.text"],
     ["hw"],
     ["design.fir", "design.iir", "design.rational"],
-    ["design.polynomial", "design.bounds"],
+    ["design.polynomial", "design.bounds", "design.stages"],
     ["design.architectures"],
     [f"design.architectures.{name}" for name in ("blockwise", "factored", "time_reversed", "truncated_iir")],
     ["design.architectures.registry"],

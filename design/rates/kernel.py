@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from linphase.design.architectures.registry import search
-from linphase.design.rates.links import Fir, Link
+from linphase.design.stages.links import Fir, Link
 from linphase.record import Design
 from linphase.spec import Rate, Spec
 from linphase.spec.given import Taps

@@ -13,11 +13,11 @@ from linphase.design.limits import MAX_ORDER
 from linphase.design.polynomial.narrow import Narrow
 from linphase.design.ranking import rank
 from linphase.design.rates.assemble import assembled
-from linphase.design.rates.fit import fitted, flat_front
 from linphase.design.rates.kernel import Kernel
-from linphase.design.rates.links import Chain, Filter, Fir, Link
 from linphase.design.rates.search import promising
 from linphase.design.shortfall import Shortfall, contained
+from linphase.design.stages.fit import fitted, flat_front
+from linphase.design.stages.links import Chain, Filter, Fir, Link
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.rate import STAGE_KINDS

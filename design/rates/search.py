@@ -13,10 +13,10 @@ import numpy as np
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.limits import MAX_ORDER
 from linphase.design.ranking import counts_blocks
-from linphase.design.rates.fit import sums_order
-from linphase.design.rates.links import Chain, Edges, Link, droop
 from linphase.design.shortfall import Shortfall
-from linphase.pipeline.devices import DEVICES
+from linphase.design.stages.fit import sums_order
+from linphase.design.stages.links import Chain, Edges, Link, droop
+from linphase.design.stages.rough import BUFFER, Areas
 from linphase.spec import Spec
 
 _MOST_LINKS = 4
@@ -24,8 +24,6 @@ _MOST_LATER_FACTOR = 64
 """Only the fastest stage may change the rate by more, unless a prime leaves no choice."""
 _MOST_DROOP = 10
 _LONGEST_SUMS = 2048
-_BUFFER = 120
-"""The area that any stage adds for its buffer and its control."""
 
 
 def promising(spec: Spec, count: int) -> list[Chain]:
@@ -75,8 +73,7 @@ class _Rough:
 
     def __init__(self, spec: Spec, edges: Edges, order: int) -> None:
         self._spec, self._edges, self._order = spec, edges, order
-        self._weights, self._sums = DEVICES[spec.hardware.target].weights, dict[tuple[int, int], int | None]()
-        self._factor_bits = 2 - math.log2(spec.response.mask().finest)
+        self._areas, self._sums = Areas(spec), dict[tuple[int, int], int | None]()
 
     def of(self, chain: Chain) -> tuple[float, float]:
         spec, inwards = self._spec, chain.inwards
@@ -89,12 +86,12 @@ class _Rough:
             if link.kind == "sums":
                 order = self._sums_order(stride, later)
                 sag /= droop(np.array([self._edges.passed * stride]), later // stride).item() ** order
-                area += self._sums_area(link, order, pace, bits)
+                area += self._areas.of_sums(link, order, pace, bits)
             else:
                 taps = self._taps(link, stride, later)
                 each = taps / link.up / (4 if link.kind == "half-band" else 2 if link.up <= 2 else 1)
                 products += rate * each * link.up / link.down
-                area += self._fir_area(link, taps, each, pace, bits)
+                area += self._areas.of_fir(link, taps, each, pace, bits)
             rate, pace, bits = rate * link.up / link.down, pace * link.down / link.up, spec.data.output_bits + 2
             samples = samples * link.up if samples > 1 or widens else 1
             if samples > 1 and samples % link.down and (link.down % samples or link.kind != "sums"):
@@ -104,7 +101,7 @@ class _Rough:
                 raise Shortfall("a stream between its stages is faster than the clock", "use other factors")
         if sag > _MOST_DROOP:
             raise Shortfall("its sums droop too much", "use fewer")
-        return products * (1 + area * 1e-5), area + _BUFFER * len(chain.links)
+        return products * (1 + area * 1e-5), area + BUFFER * len(chain.links)
 
     def _sums_order(self, stride: int, later: int) -> int:
         if (stride, later) not in self._sums:
@@ -126,39 +123,3 @@ class _Rough:
         if not 0 < taps <= MAX_ORDER:
             raise Shortfall("a stage would be too long", "use more")
         return taps + 2
-
-    def _sums_area(self, link: Link, order: int, pace: float, bits: int) -> float:
-        channels, out = self._spec.data.channels, self._spec.data.output_bits + 6
-        lanes, growth = math.ceil(link.up / pace), order * math.log2(link.up * link.down)
-        fast, slow = (
-            (bits + (growth + order) / 2, bits + order / 2)
-            if link.up > 1
-            else ((bits + growth + out + order) / 2, out + order / 2)
-        )
-        return order * (fast * (1.1 * lanes + 0.5 * min(channels, 4 * lanes)) + slow * (1.2 + 0.5 * min(channels, 4)))
-
-    def _fir_area(self, link: Link, taps: float, each: float, pace: float, bits: int) -> float:
-        """The smaller of an engine, and of adders for each product."""
-        channels, clocks = self._spec.data.channels, pace * link.down / link.up
-        load = each * math.ceil((bits + 1) / 18) * math.ceil(self._factor_bits / 18) / clocks
-        line = self._memory(1.4 * taps / link.up * channels * bits, 0.14)
-        multipliers = math.ceil(load) * (self._weights["dsp"] if load > 0.2 else 250)
-        engine = (
-            multipliers
-            + math.ceil(load) * line * (1 + (load > 0.5))
-            + self._memory(each * link.up * self._factor_bits, 0.09)
-            + 180
-            + 4 * bits
-        )
-        adders = (
-            math.ceil(1 / pace / (link.down if pace * channels < 1 else 1))
-            * bits
-            * (each * link.up * (1.5 + self._factor_bits / 5) + taps / link.up * min(channels, 4) / 2)
-        )
-        return min(
-            engine if min(pace, clocks) * channels >= 1 else math.inf,
-            adders if min(link.up, link.down) == 1 or pace * channels < 1 else math.inf,
-        )
-
-    def _memory(self, bits: float, cells_a_bit: float) -> float:
-        return min(bits * cells_a_bit, math.ceil(bits / 17_000) * self._weights["block_ram"])

@@ -17,8 +17,8 @@ from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.shortest import Trial, round_taps, shortest
 from linphase.design.fir.symmetry import estimate_order, parities
 from linphase.design.limits import MAX_ORDER
-from linphase.design.rates.links import Chain, Edges, Filter, Fir, Link, Sums, droop
 from linphase.design.shortfall import Shortfall
+from linphase.design.stages.links import Chain, Edges, Filter, Fir, Link, Sums, droop
 from linphase.spec.mask import Band, Mask
 from linphase.spec.rate import MOST_SUMS
 from linphase.support.types import Floats, Progress
@@ -73,13 +73,13 @@ def fitted(chain: Chain, mask: Mask, strictness: int, progress: Progress) -> lis
         else:
             reach = edges.stopped - max(0.2 - 0.1 * strictness, 0) * (edges.stopped - edges.passed)
             depth = edges.depth * 0.9 * 0.8**strictness
-            filters[index] = _lowpass(link, edges.passed * stride, (image - reach) * stride, _LOOSE, depth, progress)
+            filters[index] = lowpass_for(link, edges.passed * stride, (image - reach) * stride, _LOOSE, depth, progress)
     link, stride = chain.links[shaper], chain.strides[shaper]
     if link.kind == "fir":
-        filters[shaper] = _fir(link, _seen_by(mask, stride, link.up, so_far), progress)
+        filters[shaper] = fir_for(link, _seen_by(mask, stride, link.up, so_far), progress)
     elif link.kind == "half-band" and edges:
         ripple = min(band.ripple for band in mask.bands if band.gain) / (len(helpers) + 1)
-        filters[shaper] = _lowpass(
+        filters[shaper] = lowpass_for(
             link, edges.passed * stride, edges.stopped * stride, ripple, min(ripple, edges.depth * 0.99), progress
         )
     elif link.kind == "sums" and link.order:
@@ -125,8 +125,8 @@ def _seen_by(mask: Mask, stride: int, up: int, others: Gain) -> Mask:
     return Mask(tuple(bands), mask.phase)
 
 
-def _fir(link: Link, mask: Mask, progress: Progress) -> Fir:
-    """The shortest filter for a mask, or one of the link's own order."""
+def fir_for(link: Link, mask: Mask, progress: Progress, *, even: bool = False) -> Fir:
+    """The shortest filter for a mask, or one of the link's own order. It may have to be of `even` order."""
     if link.order:
         taps = equiripple(mask, link.order)
         trials = [Trial(taps, mask.error(taps))]
@@ -134,7 +134,7 @@ def _fir(link: Link, mask: Mask, progress: Progress) -> Fir:
         raise Shortfall(f"the stage {link} would need an order of about {order:,}", "use more stages")
     else:
         # An even order has symmetry in both phases of an interpolator by 2.
-        wanted = [0] if (link.up == 2 or order > 1000) and 0 in parities(mask) else parities(mask)
+        wanted = [0] if (even or link.up == 2 or order > 1000) and 0 in parities(mask) else parities(mask)
         trials = [shortest(mask, parity, MAX_ORDER, progress) for parity in wanted]
     if not (passing := [trial for trial in trials if trial.passes]):
         error = min((trial.error for trial in trials), default=math.inf)
@@ -143,10 +143,11 @@ def _fir(link: Link, mask: Mask, progress: Progress) -> Fir:
     return Fir(link, tuple(integers), bits)
 
 
-def _lowpass(link: Link, passed: float, stopped: float, ripple: float, depth: float, progress: Progress) -> Fir:
+def lowpass_for(link: Link, passed: float, stopped: float, ripple: float, depth: float, progress: Progress) -> Fir:
+    """A plain or a half-band lowpass, with the link's interpolation as its gain."""
     if link.kind == "fir":
         bands = Band(0, passed, link.up, link.up * ripple), Band(min(stopped, 3.13), math.pi, 0, link.up * depth)
-        return _fir(link, Mask(bands), progress)
+        return fir_for(link, Mask(bands), progress)
     edge = max(passed, math.pi - stopped)
     if edge >= math.pi / 2:
         raise Shortfall(f"the edges of the stage {link} do not lie on both sides of half its Nyquist", 'use "fir"')

@@ -1,0 +1,114 @@
+"""Turns one filter into a stage. Each stage gives exact silence for silence by itself."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from linphase.design.stages.links import Filter, Fir, Sums, boxcars
+from linphase.spec import Data
+from linphase.structure.blocks import AUTO, Cascade, Level, Requantise, TapSum, TermSum
+from linphase.structure.graph import Graph, Stream, folded_terms, terms_of
+from linphase.structure.nodes import Stage, Structure
+from linphase.support.types import Floats
+from linphase.support.words import bits_for
+
+_PRUNING = 0.48
+"""The most that all the dropped bits of running sums can add, in LSB of the stage's output. It must stay under a half,
+as the sums go on ramping in silence."""
+
+
+Finish = Callable[[Graph, Stream], Structure]
+
+
+@dataclass(frozen=True)
+class Word:
+    """The stream between two stages: its fraction bits, and its greatest size in LSB of the core's input."""
+
+    fraction: int
+    reach: float
+
+    def after(self, response: Floats, up: int, fraction: int) -> "Word":
+        """The stream that a stage with these taps makes of it."""
+        gain = np.abs(np.pad(response, (0, -len(response) % up))).reshape(-1, up).sum(axis=0)
+        return Word(fraction, self.reach * float(gain.max()) + 2.0**-fraction)
+
+
+def stage_of(one: Filter, word: Word, fraction: int, finish: Finish, open_sums: int = 0) -> Stage:
+    """Its output has `fraction` bits. Running sums that decimate by up to `open_sums` are built without feedback."""
+    if isinstance(one, Fir):
+        body = Graph(AUTO, fraction=word.fraction)
+        (y,) = body.taps("taps", body.input, [folded_terms(one.taps)], one.fraction_bits)
+        return Stage(role=one.link.kind, up=one.link.up, body=finish(body, y), down=one.link.down)
+    if one.link.up > 1:
+        return _raising(one, word, finish)
+    return _without_feedback(one, word, finish) if one.length <= open_sums else _lowering(one, word, fraction, finish)
+
+
+def rounded_to(fraction: int, part: Graph, y: Stream) -> Structure:
+    part.round("out", y, fraction)
+    return part.finish()
+
+
+def as_output(data: Data, restless: bool, part: Graph, y: Stream) -> Structure:
+    return part.output(y, data, restless=restless)
+
+
+def _without_feedback(one: Sums, word: Word, finish: Finish) -> Stage:
+    """Each sum adds up its own samples. With many lanes and a short sum, that takes fewer adders, and narrower."""
+    body = Graph(AUTO, fraction=word.fraction)
+    x = body.input
+    for index in range(one.order):
+        (x,) = body.taps(f"sum{index}", x, [terms_of(dict.fromkeys(range(one.length), 1))])
+    return Stage(role="sums", body=finish(body, x.finer(one.fraction_bits)), down=one.length)
+
+
+def _raising(one: Sums, word: Word, finish: Finish) -> Stage:
+    """Differences at the input's rate, then sums at the output's. An error would never leave, so all are exact."""
+    before = Graph(AUTO, fraction=word.fraction)
+    x = before.input
+    for index in range(one.order):
+        (x,) = before.taps(f"comb{index}", x, [terms_of({0: 1, 1: -1})])
+    body, levels = Graph(AUTO, fraction=word.fraction), [Level(bits=AUTO, fed=index == 0) for index in range(one.order)]
+    (y,) = body.add("sums", Cascade(levels=tuple(levels)), body.input, gained=one.fraction_bits)
+    return Stage(role="sums", before=before.finish(), up=one.length, body=finish(body, y))
+
+
+def _lowering(one: Sums, word: Word, fraction: int, finish: Finish) -> Stage:
+    """Sums at the input's rate, then differences at the output's. All wrap at one place, and lose low bits."""
+    order, exact = one.order, word.fraction + one.fraction_bits
+    top = bits_for(math.ceil(word.reach * 2.0**word.fraction * one.length**order + 2.0 ** (exact - fraction)))
+    dropped = _pruning(one, exact - fraction)
+    body = Graph(AUTO, fraction=word.fraction)
+    levels = [
+        Level(bits=top - dropped[index], fed=index == 0, drop=dropped[index] - dropped[max(index - 1, 0)])
+        for index in range(order)
+    ]
+    (x,) = body.add("sums", Cascade(levels=tuple(levels)), body.input, gained=one.fraction_bits - dropped[order - 1])
+    after = Graph(AUTO, fraction=x.fraction)
+    x = after.input
+    for index in range(order):
+        bits, drop = top - dropped[order + index], dropped[order + index] - dropped[order + index - 1]
+        if drop:
+            pruning = Requantise(bits=bits, shift=drop, rounding="floor", saturate=False)
+            (x,) = after.add(f"pruned{index}", pruning, x, gained=-drop)
+        (x,) = after.add(f"comb{index}", TapSum(outputs=(TermSum(bits=bits, terms=terms_of({0: 1, 1: -1})),)), x)
+    return Stage(role="sums", body=body.finish(), down=one.length, after=finish(after, x))
+
+
+def _pruning(one: Sums, spare_bits: int) -> list[int]:
+    """The low bits that are gone by each sum and each difference, if `spare_bits` lie below the output's LSB.
+
+    Hogenauer goes by the power of each error. This goes by its worst case, which is what silence needs.
+    """
+    order, length = one.order, min(one.length, 64)
+    reaches = []
+    for index in range(1, order):
+        taps = boxcars(length, order - index)
+        for _ in range(index):
+            taps = np.pad(taps, (0, length)) - np.pad(taps, (length, 0))
+        reaches.append(1.02 * float(np.abs(taps).sum()) * one.length ** (order - index))
+    reaches += [2.0 ** (order - index) for index in range(order)]
+    most = [max(math.floor(spare_bits + math.log2(2 * _PRUNING / len(reaches) / reach)), 0) for reach in reaches]
+    return [0, *np.minimum.accumulate(most[::-1])[::-1].tolist()]
