@@ -6,13 +6,13 @@ from typing import assert_never
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linphase.golden.rates import StageModel
+from linphase.golden.rates import StageModel, complemented
 from linphase.golden.sections import LifoModel, ResetBankModel
 from linphase.golden.stream import Step
 from linphase.golden.sums import CascadeModel, MixerModel, TapSumModel, requantise, weighted_sum
 from linphase.structure.blocks import Cascade, Lifo, Mixer, Recursion, Requantise, Sum, TapSum
 from linphase.structure.graph import expand
-from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
+from linphase.structure.nodes import Block, Complement, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
 from linphase.structure.relayed import Relayed
 from linphase.support.types import Ints
 
@@ -72,6 +72,8 @@ def model_of(block: Block, input_bits: list[int]) -> Step:
             return ResetBankModel(block, lambda: StructureModel(block.body))
         case Sectioned() | Heterodyne():
             return StructureModel(expand(block, input_bits[0]))
+        case Stage(complement=Complement() as complement):
+            return complemented(block, complement, input_bits, StageModel(block, StructureModel))
         case Stage():
             return StageModel(block, StructureModel)
         case _:

@@ -27,6 +27,7 @@ class Model:
     def reset(self) -> None:
         """Forget all earlier input, as `rst` does."""
         self._blocks = StructureModel(self.design.structure)
+        self._early = np.zeros((0, self.design.spec.data.channels), dtype=np.int64)
 
     def __call__(self, samples: ArrayLike) -> Ints:
         """Filter integers shaped (n, channels), or (n,) for one channel. The result is shaped likewise.
@@ -38,7 +39,10 @@ class Model:
         words = _WORDS_AT_A_TIME * min(max(rate.decimate / rate.interpolate, 1 / 64), 8)
         step = max(int(words // x.shape[1]), min(self.design.span, 64 * _WORDS_AT_A_TIME // x.shape[1]), 1)
         parts = [self._blocks([x[None, start : start + step]])[0][0] for start in range(0, len(x), step)]
-        return np.concatenate([x[:0], *parts]).reshape(-1, *given.shape[1:])
+        y = np.concatenate([self._early, *parts])
+        if self.design.structure.is_round_trip:  # an output that is ready early waits for its own input
+            y, self._early = y[: len(x)], y[len(x) :].copy()
+        return y.reshape(-1, *given.shape[1:])
 
     def timing(
         self, valid: ArrayLike, ready: ArrayLike, *, hold: bool = False, inputs: int | None = None, ids: ArrayLike = ()

@@ -6,8 +6,9 @@ import numpy as np
 
 from linphase.golden import limbs
 from linphase.golden.stream import History, Step
-from linphase.structure.blocks import Requantise, TapSum
-from linphase.structure.nodes import Stage, Structure
+from linphase.golden.sums import weighted_sum
+from linphase.structure.blocks import Requantise, Sum, TapSum
+from linphase.structure.nodes import Complement, Stage, Structure
 from linphase.support.types import Ints
 
 _WORDS_AT_A_TIME = 1 << 17
@@ -40,6 +41,21 @@ class StageModel:
                 return [limbs.zeros(self._bits, inputs[0])]
             inputs = step(inputs)
         return inputs
+
+
+def complemented(stage: Stage, complement: Complement, input_bits: list[int], model: Step) -> Step:
+    """The `model` of a stage, for the difference of its two inputs. The earlier one waits until the other comes."""
+    difference = Sum(bits=stage.parts[0].input_bits, weights=(-1, 1 << complement.shift))
+    waiting: list[Ints] = []
+
+    def step(inputs: list[Ints]) -> list[Ints]:
+        x, earlier = inputs
+        at_rest = [np.zeros((len(earlier), complement.delay, earlier.shape[2]), dtype=np.int64)]
+        line = np.concatenate([*(waiting or at_rest), earlier], axis=1)
+        waiting[:] = [line[:, x.shape[1] :]]
+        return model([weighted_sum(difference, [x, line[:, : x.shape[1]]], input_bits) if x.shape[1] else x])
+
+    return step
 
 
 class _Literal:

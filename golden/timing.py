@@ -56,7 +56,7 @@ def handshake(
     first, clocks = pipeline.segments[0], len(offers)
     period = 1 if pipeline.holds else first.period
     port = _Port(offers, period, hold, clocks if inputs is None else inputs, frozenset(dropped))
-    output = _Output(pipeline.queue_depth, _Pattern(takes))
+    output = _Output(pipeline.queue_depth, _Pattern(takes), port.kept if pipeline.most_owed else None)
     inner = [
         _Window(one.source) if isinstance(one.source, Window) else _Inner(one.source)
         for one in pipeline.segments
@@ -69,7 +69,7 @@ def handshake(
         pass
     s_valid = offers & (np.arange(clocks) <= port.last_offer) | _stretches(port.offered, port.taken, clocks)
     s_ready = _stretches(port.ready, port.taken, clocks) & (np.arange(clocks) % period == 0)
-    return Timing(s_valid, s_ready, _stretches(output.shown, output.taken, clocks), takes)
+    return Timing(s_valid, s_ready, _stretches(output.valid, output.taken, clocks), takes)
 
 
 def capacity(pipeline: Pipeline) -> int:
@@ -123,11 +123,13 @@ class _Port:
     """The input. For each word: when the core is first `ready` for it, when it is `offered`, and when `taken`."""
 
     def __init__(self, offers: Bools, period: int, hold: bool, words: int, dropped: frozenset[int]) -> None:
-        self._period, self._hold, self._words, self._dropped, self._samples = period, hold, words, dropped, 0
+        self._period, self._hold, self._words, self._dropped = period, hold, words, dropped
         self._offers = _Pattern(offers if hold else offers & (np.arange(len(offers)) % period == 0))
         self.ready: list[int] = []
         self.offered: list[int] = []
         self.taken: list[int] = []
+        self.kept: list[int] = []
+        """As `taken`, without the words that are dropped."""
         self._offer()
 
     @property
@@ -146,8 +148,8 @@ class _Port:
                 clock = max(clock, self.offered[-1]) if self._hold else self._offers.first(clock)
                 if (clock := clock + -clock % self._period) < self._offers.clocks:
                     if len(self.taken) not in self._dropped:
-                        sink.started(segment, self._samples, clock)
-                        self._samples += 1
+                        sink.started(segment, len(self.kept), clock)
+                        self.kept.append(clock)
                     self.taken.append(clock)
                     self._offer()
         return len(self.taken) - before
@@ -222,12 +224,16 @@ class _Inner(_Queue):
 
 
 class _Output(_Queue):
-    def __init__(self, depth: int, takes: _Pattern) -> None:
+    """If the clocks of the `inputs` are given, no output is `valid` until after that of its own."""
+
+    def __init__(self, depth: int, takes: _Pattern, inputs: list[int] | None) -> None:
         super().__init__(depth)
-        self._takes = takes
+        self._takes, self._inputs = takes, inputs
+        self.valid: list[int] = []
 
     def drain(self) -> int:
-        before = len(self.taken)
-        while self.show():
-            self.taken.append(max(self._takes.first(self.shown[-1]), self.shown[-1]))
-        return len(self.taken) - before
+        before = len(self.shown) + len(self.taken)
+        while self.show() and (self._inputs is None or len(self.taken) < len(self._inputs)):
+            self.valid.append(max(self.shown[-1], self._inputs[len(self.taken)] + 1 if self._inputs else 0))
+            self.taken.append(max(self._takes.first(self.valid[-1]), self.valid[-1]))
+        return len(self.shown) + len(self.taken) - before

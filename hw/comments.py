@@ -86,6 +86,8 @@ def _lines(block: Block) -> Iterator[str]:
             yield from _inside(block.body)
         case Stage():
             yield f"A {block.role} stage that interpolates by {block.up} and decimates by {block.down}."
+            if joining := block.complement:
+                yield f"Its input is 2^{joining.shift} x1[n-{joining.delay}] - x0[n]."
             for title, part in (
                 ("At the input's rate:", block.before),
                 ("At the higher rate:", block.body),

@@ -2,7 +2,7 @@
 
 from itertools import accumulate
 
-from amaranth import Cat, Module, ResetSignal, Value, signed
+from amaranth import Cat, Module, Mux, ResetSignal, Signal, Value, signed
 from amaranth.lib import data, stream
 from amaranth.lib.wiring import In, Out
 
@@ -49,7 +49,11 @@ class PipelineCore(Component):
         m.submodules.datapath = datapath = Datapath(self._pipeline, self._blocks)
         m.submodules.queue = queue = _queue(m, datapath, segments[-1], self._pipeline.queue_depth)
         results = _split(queue.o.payload, segments[-1].outputs)
-        m.d.comb += [self.o.valid.eq(queue.o.valid), queue.o.ready.eq(self.o.ready)]
+        if self._pipeline.most_owed:
+            owed = self._owes(m)
+            m.d.comb += [self.o.valid.eq(queue.o.valid & owed), queue.o.ready.eq(self.o.ready & owed)]
+        else:
+            m.d.comb += [self.o.valid.eq(queue.o.valid), queue.o.ready.eq(self.o.ready)]
         m.d.comb += [lane.eq(word) for lane, word in zip(lanes_of(self.o.payload), results, strict=True)]
 
         sink: Buffer = queue
@@ -67,6 +71,13 @@ class PipelineCore(Component):
         ready = holder.i.ready if holder else intake.ready
         m.d.comb += [intake.valid.eq(valid), self.i.ready.eq(ready & ~ResetSignal(allow_reset_less=True))]
         return m
+
+    def _owes(self, m: Module) -> Value:
+        """High while more transfers have been taken than given."""
+        owed = Signal(signed(self._pipeline.most_owed.bit_length() + 1), init=-1)  # less one
+        taken, given = self.i.valid & self.i.ready, self.o.valid & self.o.ready
+        m.d.sync += owed.eq(owed + Mux(taken == given, 0, Mux(taken, 1, -1)))
+        return ~owed[-1]
 
 
 class Core(PipelineCore):

@@ -30,6 +30,13 @@ class Assembly:
         self.segments: list[Segment] = []
         self.lanes: list[Bundle] = [{WORD: word} for word in words]
         self._open, self._entered = Segment(0, words, ()), False
+        self.slack = Fraction(0)
+        """The buffers so far can hold no more than the stream brings in so many clocks."""
+
+    @property
+    def start(self) -> int:
+        """The first stage of the open segment."""
+        return self._open.start
 
     @property
     def interleaved(self) -> int:
@@ -96,6 +103,7 @@ class Assembly:
         if zeros:
             real = Stretch((zeros + 1) * self.interleaved, 0, self.interleaved, b.wire("real", (-1, 0), start, start))
         queue = Queue(queue_depth(before, burst), len(rows), repeat, real)
+        self.slack += (queue.depth + 2 * burst) * self.pace
         self._open, self.pace = (
             Segment(start, tuple(words.values()), (), period, queue),
             self.pace / len(rows) / (zeros + 1),
@@ -137,6 +145,7 @@ class Assembly:
         arriving = in_flight(before) if before.source or before.kept else math.ceil((before.end + 1) / self.pace)
         arriving += self.interleaved - 1 if before.source or before.kept else 0  # they may come all at once
         engine = Engine(b, plan, before.end, start, block_ram=block_ram, down=down, arriving=arriving)
+        self.slack += (engine.window.slack + (down + 2) * self.interleaved) * self.pace
         self._open, self.pace = Segment(start, (), (), source=engine.window), self.pace * down / len(plan.phases)
         return engine, before.outputs
 

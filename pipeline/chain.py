@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from linphase.pipeline import plans
 from linphase.pipeline.assembly import WORD, Assembly, interval
+from linphase.pipeline.bypass import Bypass
 from linphase.pipeline.gearbox import regroup
 from linphase.pipeline.lower import Lowering
 from linphase.pipeline.model import Estimate, estimate
@@ -169,13 +170,23 @@ def _joined(
         width = setting.row_lanes // setting.channels
         regroup(assembly, width, min(width, setting.structure.ratio[1]) - 1)
     shared = SharedMultiplier(assembly.b, list(clocks))
+    nodes, bypasses = setting.structure.nodes, dict[str, Bypass]()
+    forks = {name for node in nodes if setting.structure.stages for name in node.inputs[1:]}
     for index, (place, way) in enumerate(zip(places, ways, strict=True)):
+        if complement := place.stage.complement:
+            assembly.b.scope, bits = f"{place.name}bypass", place.stage.parts[0].input_bits
+            bypasses[nodes[index].inputs[1]].join(assembly, complement, bits, block_ram=setting.block_ram)
+        if nodes[index].inputs[0] in forks:
+            bypasses[nodes[index].inputs[0]] = Bypass.leave(assembly, place.lanes)
         _add(assembly, place, way, setting, shared if index in sharing else None)
     if sharing:
         shared.finish()
     pipeline = assembly.finish(setting.lanes[1])
     segments = shared.timed(pipeline.segments) if sharing else pipeline.segments
-    return replace(pipeline, parts=segments, interval=interval(segments))
+    owed = math.ceil(assembly.slack / setting.clocks) + pipeline.queue_depth + 4
+    return replace(
+        pipeline, parts=segments, interval=interval(segments), most_owed=owed * setting.structure.is_round_trip
+    )
 
 
 def _add(assembly: Assembly, place: _Place, way: Way, setting: Setting, shared: Dedicated | None = None) -> int:

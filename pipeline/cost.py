@@ -34,6 +34,7 @@ def cost(pipeline: Pipeline) -> Cost:
     shifting = sorted((op for op in pipeline.ops if isinstance(op, ops.Delay) and op.shifts), key=lambda op: op.words)
     controls.append(Cost(register_bits=sum({op.pace: op.words - 1 for op in shifting}.values())))
     controls.append(Cost(register_bits=pipeline.holds * (1 + sum(word.bits for word in pipeline.segments[0].words))))
+    controls.append(Cost(adders=1, register_bits=pipeline.most_owed.bit_length() + 1) if pipeline.most_owed else Cost())
     return sum(
         [*map(_of_op, pipeline.ops), *(_of_ring(depth) for depth in rings), *controls],
         valid_bits

@@ -50,7 +50,7 @@ def _parts(pipeline: Pipeline, device: Device) -> Iterator[Cells]:
         yield _counter(words) | {"control": words.bit_length() / 2 + 3}
     leaps = sum(end - start > 1 for start, end in pipeline.valid_steps)
     yield {"control": leaps * (2 + max(pipeline.periods, default=0).bit_length() / 3)}
-    yield from map(_counter, pipeline.periods)
+    yield from map(_counter, [*pipeline.periods, *[2 * pipeline.most_owed] * bool(pipeline.most_owed)])
     for segment in pipeline.segments:
         yield from _of_control(segment, device)
     yield from _of_queue(pipeline.queue_depth, sum(wire.bits for wire in pipeline.segments[-1].outputs), device)

@@ -152,6 +152,9 @@ class Pipeline:
     """The segments, unless it is one plain segment of one lane."""
     holds: bool = False
     """Whether a register takes each input on any clock, and holds it until the first segment's turn comes."""
+    most_owed: int = 0
+    """If outputs can be ready before their inputs have come, a count of the outputs that are owed holds them back.
+    This is more than it can reach."""
 
     @property
     def segments(self) -> tuple[Segment, ...]:

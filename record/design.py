@@ -3,13 +3,14 @@
 import json
 import math
 from collections.abc import Generator, Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, JsonValue, ValidationError, model_validator
 
-from linphase.pipeline import REVISION, Aim, Estimate, Pipeline, Setting, estimate, scheduled
+from linphase.pipeline import REVISION, Aim, Estimate, Pipeline, Setting, cost, estimate, scheduled
 from linphase.pipeline.devices import DEVICES
 from linphase.spec import Spec
 from linphase.spec.mask import LIMIT
@@ -22,9 +23,9 @@ from linphase.structure.relayed import Relayed
 from linphase.support.errors import InputError, UnmetSpecError
 from linphase.support.types import Floats, Frozen, Parameters
 
-FORMAT = 2
-"""The newest that can be read. 2 added rate changes, lanes, one-bit input, optional ports
-and relayed recursions. A design without them stays at 1."""
+FORMAT = 3
+"""The newest that can be read. A design has the lowest number that covers it. 2 has rate changes, lanes, one-bit input,
+optional ports and relayed recursions. 3 has round trips in the rate, two-band banks, sloping gains and pulse shapes."""
 MOST_DELAY_WORDS = 1 << 21
 
 _SLACK = 1 + 1e-4  # another machine rounds the same sums differently
@@ -46,7 +47,7 @@ def aim_of(spec: Spec) -> Aim:
 class Design(Frozen):
     """A specification and a structure that meets it: all that is needed to make every other output."""
 
-    format: Literal[1, 2] = 1
+    format: Literal[1, 2, 3] = 1
     schedule: int = Field(1, ge=1, le=REVISION)
     """The revision of the rules that turn the structure into clocks. A file that does not say has the first."""
     spec: Spec
@@ -77,7 +78,7 @@ class Design(Frozen):
         relayed = any(isinstance(block, Relayed) for block in structure.blocks())
         streams = spec.rate.changes or spec.input_lanes > 1 or spec.data.input_bits == 1 or spec.ports != Ports()
         design = Design(
-            format=2 if relayed or streams else 1,
+            format=3 if structure.is_round_trip or spec.response.format > 2 else 2 if relayed or streams else 1,
             schedule=REVISION,
             spec=spec,
             architecture=architecture,
@@ -143,10 +144,16 @@ class Design(Frozen):
         """The input samples that the taps cover."""
         return -(-self.length // self.spec.rate.interpolate)
 
-    @property
+    @cached_property
     def multipliers(self) -> int:
-        """The products for each input transfer, rounded up."""
-        return math.ceil(self.structure.products * self.spec.working_lanes)
+        """The products for each input transfer, rounded up.
+
+        The stages of a round trip cannot share all of theirs, so it counts those that it has at one clock a transfer.
+        """
+        if not self.structure.is_round_trip:
+            return math.ceil(self.structure.products * self.spec.working_lanes)
+        setting = replace(self.setting, products="dsp", clocks=1)
+        return cost(self.pipeline if setting == self.setting else scheduled(setting, self.schedule)).multiplier_cells
 
     @cached_property
     def error(self) -> float:
@@ -208,7 +215,7 @@ class Design(Frozen):
     def fault(self) -> str | None:
         """Which promise the design breaks, if any."""
         most = self.spec.hardware.max_delay
-        if not self.spec.rate.changes and self.delay * self.spec.data.channels > MOST_DELAY_WORDS:
+        if not self.structure.stages and self.delay * self.spec.data.channels > MOST_DELAY_WORDS:
             return f"its delay times its channels is over the limit of {MOST_DELAY_WORDS:,} words"
         if self._analysis.overflow:
             return f"it can overflow: {self._analysis.overflow}"

@@ -187,6 +187,8 @@ def _about_the_rates(design: Design, report: Report) -> Iterator[str]:
             f"The rate goes from {rates[0]} to {rates[1]}, in {report['products_per_input']:.4g} products an input: "
             f"{chain_title(design)}."
         )
+    elif design.structure.stages:
+        yield f"Inside, it makes {report['products_per_input']:.4g} products an input: {chain_title(design)}."
     if max(spec.input_lanes, spec.output_lanes) > 1:
         yield f"Each transfer carries {spec.input_lanes} words in and {spec.output_lanes} out, the earliest lowest."
 

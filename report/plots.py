@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from itertools import pairwise
 from typing import Any
 
@@ -89,7 +90,8 @@ def _limits(band: Band, level: Floats) -> tuple[float, float]:
 
 def stages(design: Design) -> str:
     """The gain of each stage: everywhere, and over the first few aliases."""
-    zones, bottom = max(design.spec.rate.ratio.as_integer_ratio()), float(_db(design.spec.response.mask().finest)) - 30
+    zones = max(*design.structure.ratio, math.prod(stage.down for stage in design.structure.stages))
+    bottom = float(_db(design.spec.response.mask().finest)) - 30
     tops = [np.pi, *[8 * np.pi / zones] * (zones > 16)]
     figure, panels = canvas(len(tops))
     for axes, top in zip(panels, tops, strict=True):

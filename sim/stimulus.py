@@ -52,7 +52,10 @@ class Stimulus:
         yield (
             "stalls",
             self.play(
-                self.noise(length + self._samples(1000) * wide + 4 * self._capacity * rate.changes * wide), self.stalls
+                self.noise(
+                    length + self._samples(1000) * wide + 4 * self._capacity * bool(design.structure.stages) * wide
+                ),
+                self.stalls,
             ),
         )
         # One reset with the pipeline full and moving, and one with the queue backed up and an output waiting.
@@ -63,12 +66,12 @@ class Stimulus:
         blocked = self.play(self.noise(length + (400 + self._capacity) * wide), self.jam, until=4 * self._capacity)
         held = self.play(self.noise(8), reset=4)
         yield "reset", Trace.join(moving, blocked, self.play(self.noise(length + 100)), held)
-        if rate.changes:
+        if design.structure.stages:
             yield "phases", Trace.join(*self._resets_at_each_phase())
 
     def _resets_at_each_phase(self) -> Iterator[Trace]:
         """A reset on each clock of one round of the rate change, or on some at random if there are many."""
-        pipeline, down = self.design.pipeline, self.design.spec.rate.decimate
+        pipeline, down = self.design.pipeline, math.prod(stage.down for stage in self.design.structure.stages)
         clocks = down * self._turns * pipeline.interval
         first = pipeline.latency + min(3 * clocks, _LONG)
         count = min(clocks, max(3 * _LONG // (first + clocks), 3))

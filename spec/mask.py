@@ -28,6 +28,10 @@ class Band:
     decibels: float | None = None
     """The ripple as the user gave it, if in dB: it bounds the variation and the distance from 0 dB."""
 
+    @property
+    def is_flat(self) -> bool:
+        return type(self) is Band and not self.sloped
+
     def ideal(self, w: Floats) -> Floats:
         return self.gain * self._shape(w)
 

@@ -38,6 +38,11 @@ class Response(Table):
         return self.sample_rate * self.upsampled_by
 
     @property
+    def format(self) -> int:
+        """The first format of `design.json` that can hold it."""
+        return 1
+
+    @property
     def in_hertz(self) -> bool:
         """Whether the sample rate is a real one, and not 1 or 2 to normalise the edges."""
         return self.sample_rate not in (1, 2)

@@ -12,9 +12,10 @@ import numpy as np
 
 from linphase.structure.blocks import AUTO
 from linphase.structure.horizon import horizon
-from linphase.structure.nodes import Node, Structure
+from linphase.structure.nodes import Structure
 from linphase.structure.noise import Noise
 from linphase.structure.rates import convolved, flattened, stretched, strides, with_widths_of
+from linphase.structure.round_trip import round_trip
 from linphase.structure.tracer import Tracer
 from linphase.support.errors import UnmetSpecError
 from linphase.support.types import Floats
@@ -66,38 +67,48 @@ def _followed(structure: Structure, length: int = 0) -> int:
 
 def _traced_stages(structure: Structure, *, noisy: bool, flips: bool = False) -> Iterator[tuple[Tracer, int]]:
     """Each stage by itself, for the range that the one before can give it, with its stride in the whole."""
-    limits, bits, stages = word_range(structure.input_bits), structure.input_bits, structure.stages
-    for stage, stride in zip(stages, strides([(one.up, one.down) for one in stages]), strict=True):
+    stages, streams = structure.stages, {"input": (word_range(structure.input_bits), structure.input_bits)}
+    steps = strides([(one.up, one.down) for one in stages])
+    for node, stage, stride in zip(structure.nodes, stages, steps, strict=True):
+        limits, bits = streams[node.inputs[0]]
+        if joining := stage.complement:
+            (low, high), earlier = streams[node.inputs[1]]
+            limits = (low << joining.shift) - limits[1], (high << joining.shift) - limits[0]
+            bits = joining.bits(bits, earlier)
         flat = flattened(stage)
         flat = flat.model_copy(update={"inputs": (bits,)}) if flat.input_bits == AUTO else flat
         tracer = Tracer(flat, _followed(flat), [limits], noisy=noisy, flips=flips, spacing=stage.up)
-        limits, bits = tracer.output_range(), tracer.structure.output_bits
+        tracer.overflow = tracer.overflow or (None if flat.input_bits == bits else "the input has the wrong width")
+        streams[node.name] = tracer.output_range(), tracer.structure.output_bits
         yield tracer, stride
 
 
 def _analyse_chain(structure: Structure, length: int, flips: bool) -> Analysis:
-    """Goes from the last stage back, so that `onward` is the response of all that follows."""
     traced = list(_traced_stages(structure, noisy=True, flips=flips))
-    onward, spacing, noise, nodes = np.ones(1), 1, list[Noise](), list[Node]()
+    pairs = list(zip(structure.nodes, (tracer for tracer, _ in traced), strict=True))
+    nodes = (
+        node.model_copy(update={"block": with_widths_of(stage, tracer.structure)})
+        for (node, tracer), stage in zip(pairs, structure.stages, strict=True)
+    )
+    sized = Structure(inputs=structure.inputs, nodes=tuple(nodes))
+    whole, noise = (round_trip if structure.is_round_trip else _one_way)(structure, traced)
+    taps = np.ldexp(np.pad(whole, (0, max(length - len(whole), 0))), sized.input_bits - sized.output_bits)
+    fault = next((f"in {node.name}, {tracer.overflow}" for node, tracer in pairs if tracer.overflow), None)
+    # In a round trip, a flipped count would put the two ends out of step for good.
+    heals = all(tracer.heals for tracer, _ in traced) and not structure.is_round_trip if flips else None
+    return Analysis(sized, taps[:length], tuple(noise), float(np.abs(taps[length:]).sum()), fault, heals)
+
+
+def _one_way(structure: Structure, traced: list[tuple[Tracer, int]]) -> tuple[Floats, list[Noise]]:
+    """Goes from the last stage back, so that `onward` is the response of all that follows."""
+    onward, spacing, noise = np.ones(1), 1, list[Noise]()
     for node, stage, (tracer, stride) in reversed(list(zip(structure.nodes, structure.stages, traced, strict=True))):
         noise[:0] = [
             replace(source, name=f"{node.name} {source.name}", spacing=spacing).noise(_through(taps, stride, onward))
             for source, taps in tracer.errors()
         ]
         onward, spacing = _through(tracer.response(0), stride, onward), spacing * stage.up
-        nodes.insert(0, node.model_copy(update={"block": with_widths_of(stage, tracer.structure)}))
-    sized = Structure(inputs=structure.inputs, nodes=tuple(nodes))
-    taps = np.ldexp(np.pad(onward, (0, max(length - len(onward), 0))), sized.input_bits - sized.output_bits)
-    widths = [sized.input_bits, *(stage.output_bits[0] for stage in sized.stages)]
-    faults = [
-        f"in {node.name}, {tracer.overflow or 'the input has the wrong width'}"
-        for node, (tracer, _), bits in zip(nodes, traced, widths, strict=False)
-        if tracer.overflow or tracer.structure.input_bits != bits
-    ]
-    heals = all(tracer.heals for tracer, _ in traced) if flips else None
-    return Analysis(
-        sized, taps[:length], tuple(noise), float(np.abs(taps[length:]).sum()), next(iter(faults), None), heals
-    )
+    return onward, noise
 
 
 def _through(taps: Floats, stride: int, onward: Floats) -> Floats:

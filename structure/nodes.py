@@ -146,6 +146,16 @@ class Heterodyne(Nesting):
         return super().coefficients + mixers
 
 
+class Complement(Frozen):
+    """`(earlier[n - delay] << shift) - x[n]`: an earlier stream of the same rate, less what stages have made of it."""
+
+    delay: Length
+    shift: int = Field(ge=0, le=AUTO)
+
+    def bits(self, x: int, earlier: int) -> int:
+        return max(x, earlier + self.shift) + 1
+
+
 class Stage(BlockBase):
     """A change of rate: `up - 1` zeros go in after each sample, `body` filters, and one sample in `down` is kept.
 
@@ -161,6 +171,8 @@ class Stage(BlockBase):
     body: "Structure"
     down: int = Field(1, ge=1, le=1 << 16)
     after: "Structure | None" = None
+    complement: Complement | None = None
+    """If given, the earlier stream is a second input, and the stage works on that difference."""
 
     @model_validator(mode="after")
     def _is_plain(self) -> Self:
@@ -170,6 +182,10 @@ class Stage(BlockBase):
         if not all(isinstance(block, TapSum | Sum | Requantise) for block in outer):
             raise ValueError("only tap sums, sums and roundings may come before or after the body of a stage")
         return self
+
+    @property
+    def inputs(self) -> int:
+        return 2 if self.complement else 1
 
     @property
     def parts(self) -> list["Structure"]:
@@ -272,12 +288,28 @@ class Structure(Frozen):
         if len(self.nodes[-1].outputs) != 1:
             raise ValueError("the last node has several outputs")
         if stages := self.stages:
-            if [node.inputs for node in self.nodes] != [("input",), *((node.name,) for node in self.nodes[:-1])]:
+            if [node.inputs[0] for node in self.nodes] != ["input", *(node.name for node in self.nodes[:-1])]:
                 raise ValueError("the stages of a rate change are not in series")
             downs = [index for index, stage in enumerate(stages) if stage.down > 1]
-            if len(stages) < len(self.nodes) or any(stage.up > 1 for stage in stages[min(downs, default=99) + 1 :]):
-                raise ValueError("a rate change holds stages alone, and none interpolates after one that decimates")
+            rising = any(stage.up > 1 for stage in stages[min(downs, default=99) + 1 :])
+            returns = rising or any(stage.complement for stage in stages)
+            if len(stages) < len(self.nodes) or (returns and not self._retraces_its_steps()):
+                raise ValueError("a rate change holds stages alone, and interpolates again only to undo a decimation")
         return self
+
+    def _retraces_its_steps(self) -> bool:
+        """Whether each decimation is undone in turn, and each complement spans one of those from end to end."""
+        opened, closed, stages = list[int](), None, self.stages
+        for index, (node, stage) in enumerate(zip(self.nodes, stages, strict=True)):
+            if stage.complement:
+                ahead = math.prod(one.down for one in stages[closed:index])
+                if closed is None or node.inputs[1] != self.nodes[closed].inputs[0] or stage.complement.delay < ahead:
+                    return False
+            if stage.up > 1 and (stage.down > 1 or not opened or stages[opened[-1]].down != stage.up):
+                return False
+            closed = opened.pop() if stage.up > 1 else None
+            opened += [index] * (stage.down > 1)
+        return not opened
 
     @property
     def stages(self) -> list[Stage]:
@@ -287,7 +319,14 @@ class Structure(Frozen):
     @property
     def ratio(self) -> tuple[int, int]:
         """By how much it interpolates, and by how much it decimates."""
-        return math.prod(stage.up for stage in self.stages), math.prod(stage.down for stage in self.stages)
+        return math.prod(
+            (Fraction(stage.up, stage.down) for stage in self.stages), start=Fraction(1)
+        ).as_integer_ratio()
+
+    @property
+    def is_round_trip(self) -> bool:
+        """Whether it lowers the rate and raises it again. That can make outputs before their inputs have come."""
+        return self.ratio == (1, 1) and any(stage.down > 1 for stage in self.stages)
 
     @property
     def products(self) -> Fraction:

@@ -18,7 +18,8 @@ from linphase.support.types import Floats
 def strides(ratios: Sequence[tuple[int, int]]) -> list[int]:
     """For stages of these `(up, down)`: the samples of the whole filter from one of each body's to the next."""
     ups, downs = zip(*ratios, strict=True)
-    return [math.prod(ups[index + 1 :]) * math.prod(downs[:index]) for index in range(len(ratios))]
+    undone = math.gcd(math.prod(ups), math.prod(downs))
+    return [math.prod(ups[index + 1 :]) * math.prod(downs[:index]) // undone for index in range(len(ratios))]
 
 
 def stretched(taps: Floats, stride: int) -> Floats:

@@ -28,7 +28,10 @@ LAYERS = [
     ["design.fir", "design.iir", "design.rational"],
     ["design.polynomial", "design.bounds", "design.stages"],
     ["design.architectures"],
-    [f"design.architectures.{name}" for name in ("blockwise", "factored", "time_reversed", "truncated_iir")],
+    [
+        f"design.architectures.{name}"
+        for name in ("blockwise", "factored", "multirate", "time_reversed", "truncated_iir")
+    ],
     ["design.architectures.registry"],
     ["design.rates"],
     ["design.baseline"],

@@ -11,6 +11,7 @@ from linphase.design.architectures import (
     ifir,
     masking,
     modulated,
+    multirate,
     piecewise,
     time_reversed,
     truncated_iir,
@@ -24,6 +25,7 @@ from linphase.support.types import Progress, prefixed, silent
 
 ARCHITECTURES: dict[str, Architecture] = {
     "direct": direct,
+    "multirate": multirate,
     "piecewise": piecewise,
     "blockwise": blockwise,
     "modulated": modulated,

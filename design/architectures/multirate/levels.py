@@ -1,0 +1,99 @@
+"""Designs the filters of a plan from the outside in. Each level leaves a mask for all that lies inside it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from linphase.design.architectures.multirate.plan import Level, Support
+from linphase.design.shortfall import Shortfall
+from linphase.design.stages.fit import Curved, fir_for, lowpass_for, sums_order
+from linphase.design.stages.links import Edges, Filter, Fir, Link, Sums
+from linphase.spec.mask import Band, Mask
+from linphase.support.types import Floats, Progress
+
+_IMAGES = 6
+_POINTS = 513
+_LOOSE = 0.03
+"""The passband ripple of a level whose kernel can undo it."""
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The two filters of a level."""
+
+    level: Level
+    down: Filter
+    up: Filter
+
+    def gain(self, w: Floats) -> Floats:
+        """The geometric mean of theirs."""
+        return np.sqrt(self.down.gain(w.ravel()) * self.up.gain(w.ravel())).reshape(w.shape)
+
+
+def filters(levels: tuple[Level, ...], mask: Mask, alias: float, progress: Progress) -> tuple[list[Pair], Fir]:
+    """A pair for each level, and the kernel. The images of each level may have a gain of `alias`."""
+    pairs = []
+    for index, level in enumerate(levels):
+        mask = _complement(mask) if level.complement else mask
+        flat = any(inner.complement for inner in levels[index + 1 :])
+        pairs.append(_pair(level, mask, alias / mask.peak, flat, progress))
+        mask = _inside(pairs[-1], mask, alias)
+    return pairs, fir_for(Link("fir"), mask, progress, even=True)
+
+
+def _curved(low: float, high: float, ideals: Floats, tolerances: Floats) -> Curved:
+    gain, curves = float(ideals[np.abs(ideals).argmax()]), (tuple(ideals.tolist()), tuple(tolerances.tolist()))
+    return Curved(low, high, gain, float(tolerances.min()), False, None, *curves)
+
+
+def _complement(mask: Mask) -> Mask:
+    """A band that was to pass is now to be stopped. It may have asked for a little more or less than 1."""
+    bands = []
+    for band in mask.bands:
+        w = np.linspace(band.low, band.high, _POINTS)
+        tolerances = band.tolerance(w) - (np.abs(1 - band.ideal(w)) if band.gain else 0)
+        if tolerances.min() <= 0:
+            raise Shortfall("a level is not flat enough for the complement inside it", "use fewer levels")
+        bands.append(_curved(band.low, band.high, np.full(_POINTS, float(not band.gain)), tolerances))
+    return Mask(tuple(bands))
+
+
+def _pair(level: Level, mask: Mask, depth: float, flat: bool, progress: Progress) -> Pair:
+    support, factor = Support.of(mask.bands), level.factor
+    down, up = Link(level.kind, down=factor), Link(level.kind, up=factor)
+    if level.kind == "sums":
+        order = sums_order(Edges(support.last, support.high, depth / 1.1), 1, 2 * math.pi / factor)
+        return Pair(level, Sums(down, order), Sums(up, order))
+    below, above = support.stopped(level)
+    ripple = min(band.ripple for band in mask.bands if band.gain) / 8 if flat else _LOOSE
+    if level.kind == "half-band":
+        stopped = math.pi - below if level.zone else above
+        one = lowpass_for(down, math.pi - stopped, stopped, ripple, min(depth, ripple), progress)
+        signs = [(-1) ** (level.zone * (index - len(one.taps) // 2) % 2) for index in range(len(one.taps))]
+        one = replace(one, taps=tuple(sign * tap for sign, tap in zip(signs, one.taps, strict=True)))
+    else:
+        stops = [Band(low, high, 0, depth / (factor - 1)) for low, high in ((0, below), (above, math.pi)) if low < high]
+        bands = sorted([Band(support.first, support.last, 1, ripple), *stops], key=lambda band: band.low)
+        one = fir_for(down, Mask(tuple(bands)), progress, even=True)
+    twos = (factor & -factor).bit_length() - 1
+    return Pair(level, one, Fir(up, tuple(tap * (factor >> twos) for tap in one.taps), one.fraction_bits - twos))
+
+
+def _inside(pair: Pair, mask: Mask, alias: float) -> Mask:
+    """Undo the pair's droop. In a stopband, also stop whatever frequency it lets through together with an image."""
+    level, bands = pair.level, []
+    shifts = sorted({turn % level.factor for turn in range(-_IMAGES, _IMAGES + 1)})
+    grids = [(band, np.linspace(band.low, band.high, _POINTS)) for band in mask.bands if not band.gain]
+    stopped, allowed = np.concatenate([w for _, w in grids]), np.concatenate([band.tolerance(w) for band, w in grids])
+    for band, start, end in level.in_zone(mask.bands):
+        w = np.linspace(start, end, _POINTS)
+        images = np.abs((w + 2 * np.pi * np.array(shifts)[:, None] / level.factor + np.pi) % (2 * np.pi) - np.pi)
+        gains = np.maximum(pair.gain(images), 1e-30)
+        tolerances = 0.995 * band.tolerance(w) / gains[0] ** 2
+        if not band.gain:
+            leaking, largest = 0.995 * np.interp(images, stopped, allowed) / gains**2, gains.max(axis=0)
+            aliasing = alias / (largest * (gains.sum(axis=0) - largest) + 1e-300)
+            tolerances = np.minimum(np.minimum(leaking.min(axis=0), aliasing), max(0.1 * mask.peak, band.ripple))
+        bands.append(_curved(level.inside(start), level.inside(end), band.ideal(w) / gains[0] ** 2, tolerances))
+    return Mask(tuple(bands))

@@ -1,0 +1,174 @@
+"""Which levels of decimation might suit a mask, by rough costs."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from linphase.design.fir.symmetry import estimate_order
+from linphase.design.limits import MAX_ORDER
+from linphase.design.ranking import counts_blocks
+from linphase.design.shortfall import Shortfall
+from linphase.design.stages.fit import sums_order
+from linphase.design.stages.links import Edges, Link
+from linphase.design.stages.rough import BUFFER, Areas
+from linphase.spec import Spec
+from linphase.spec.mask import Band
+from linphase.structure.noise import TONE_RMS
+
+MOST_LEVELS = 5
+_SHORT = 24
+"""A kernel of a lower order is not worth another level."""
+_LONGEST_SUMS = 4096
+_SHARES = (0.62, 0.5, 0.4, 0.3, 0.2, 0.12, 0.06)
+"""Of the most by which running sums could decimate."""
+
+Bands = tuple[Band, ...]
+
+
+@dataclass(frozen=True)
+class Level:
+    """A filter of some `kind` that keeps one of `factor` equal zones of frequency, and its twin that interpolates.
+
+    With `complement`, the level makes what the mask stops, and that is then taken from its input.
+    """
+
+    kind: str
+    factor: int
+    zone: int
+    complement: bool
+
+    def __str__(self) -> str:
+        return f"{'complement of ' * self.complement}{self.kind} by {self.factor}"
+
+    def inside(self, w: float) -> float:
+        """Where a frequency of its zone lands."""
+        turned = w * self.factor - self.zone * math.pi
+        return min(max(math.pi - turned if self.zone % 2 else turned, 0), math.pi)
+
+    def in_zone(self, bands: Bands) -> list[tuple[Band, float, float]]:
+        """Each band that reaches into its zone with the edges that it has there, in the order in which they land."""
+        low, high = (math.pi * (self.zone + end) / self.factor for end in (0, 1))
+        parts = [
+            (band, max(band.low, low), min(band.high, high)) for band in bands if band.low < high and band.high > low
+        ]
+        return [(band, high, low) for band, low, high in reversed(parts)] if self.zone % 2 else parts
+
+
+@dataclass(frozen=True)
+class Support:
+    """The frequencies that a mask does not stop: it passes from `first` to `last`, with transitions to either side."""
+
+    low: float
+    first: float
+    last: float
+    high: float
+
+    @staticmethod
+    def of(bands: Bands) -> "Support":
+        first, last = min(band.low for band in bands if band.gain), max(band.high for band in bands if band.gain)
+        low = max((band.high for band in bands if band.high <= first and not band.gain), default=0)
+        return Support(low, first, last, min((b.low for b in bands if b.low >= last and not b.gain), default=math.pi))
+
+    def stopped(self, level: Level) -> tuple[float, float]:
+        """Its nearest images end at the first of these, and begin again at the second."""
+        low, high = self.low + (self.first - self.low) / 10, self.high - (self.high - self.last) / 10
+        edge = 2 * math.pi / level.factor
+        return level.zone * edge - low if level.zone else -math.inf, (
+            (level.zone + 1) * edge - high if level.zone + 1 < level.factor else math.inf
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    levels: tuple[Level, ...]
+    products: float
+    """For each input."""
+    multipliers: float
+    area: float
+
+    def plus(self, products: float, area: float, count: int = 1) -> "Plan":
+        """With so many more stages, each of these costs."""
+        multipliers = self.multipliers + count * math.ceil(products)
+        return Plan(self.levels, self.products + count * products, multipliers, self.area + count * (area + BUFFER))
+
+
+def allowed_alias(spec: Spec) -> float:
+    """The gain that all the images of a tone may have together."""
+    return (0.68 if spec.data.rounding == "floor" else 0.82) / (2.0 ** (spec.data.output_bits - 1) * TONE_RMS)
+
+
+def plans(spec: Spec, factors: tuple[int, ...] | None) -> list[Plan]:
+    """The most promising first. With `factors`, only those that decimate by each of them in turn."""
+    planner, mask = _Planner(spec, factors), spec.response.mask()
+    bands = tuple(Band(band.low, band.high, band.gain if band.is_flat else math.pi, band.ripple) for band in mask.bands)
+    planner.extend(Plan((), 0, 0, 0), bands, estimate_order(mask))
+    return sorted(planner.found, key=planner.cost)
+
+
+class _Planner:
+    def __init__(self, spec: Spec, factors: tuple[int, ...] | None) -> None:
+        self._spec, self._factors, self._areas = spec, factors, Areas(spec)
+        self._alias, self._least = allowed_alias(spec) / spec.response.mask().peak, math.inf
+        self._by_products = spec.hardware.minimize == "multipliers" and not counts_blocks(spec)
+        self.found: list[Plan] = []
+
+    def cost(self, plan: Plan) -> float:
+        return plan.multipliers + plan.products / 10 + plan.area / 20_000 if self._by_products else plan.area
+
+    def extend(self, plan: Plan, bands: Bands, order: float) -> None:
+        """Note the plan with a kernel for `bands`, and then try each further level."""
+        spec, depth = self._spec, len(plan.levels)
+        stride = math.prod(level.factor for level in plan.levels)
+        pace, bits = stride * spec.hardware.clocks_per_sample / spec.input_lanes, spec.data.output_bits + 3
+        if depth and order < MAX_ORDER and depth == len(self._factors or plan.levels):
+            each = 0.56 * order + 1
+            self.found.append(plan.plus(each / stride, self._areas.of_fir(Link("fir"), 2 * each, each, pace, bits)))
+            self._least = min(self._least, self.cost(self.found[-1]))
+        if depth >= len(self._factors) if self._factors else depth == MOST_LEVELS or order < _SHORT:
+            return
+        for level, wanted in self._levels(plan.levels, bands):
+            with suppress(Shortfall):
+                longer = self._with(plan, level, Support.of(wanted), pace, stride)
+                if self.cost(longer) < 1.2 * self._least:
+                    parts = level.in_zone(wanted)
+                    inner = (Band(level.inside(low), level.inside(high), b.gain, b.ripple) for b, low, high in parts)
+                    self.extend(longer, tuple(inner), order / level.factor)
+
+    def _levels(self, outer: tuple[Level, ...], bands: Bands) -> Iterator[tuple[Level, Bands]]:
+        """Running sums droop, so no complement can lie inside them."""
+        summed = any(level.kind == "sums" for level in outer)
+        pinned = [self._factors[len(outer)]] if self._factors else None
+        for complement in (False, True)[: 1 + (not summed and {band.gain for band in bands} == {0, 1})]:
+            wanted = tuple(replace(band, gain=1 - band.gain) for band in bands) if complement else bands
+            support = Support.of(wanted)
+            most = math.pi / support.high
+            lengths = (
+                {round(share * most) for share in _SHARES} | {1 << round(most / 2).bit_length() - 1} if most > 2 else ()
+            )
+            for factor in pinned or sorted(lengths, reverse=True):
+                if not summed and 2 <= factor <= min(0.7 * most, _LONGEST_SUMS):
+                    yield Level("sums", factor, 0, complement), wanted
+            for factor in pinned or range(2, 9):
+                zone = min(math.floor(support.low * factor / math.pi), factor - 1)
+                if support.high <= (zone + 1) * math.pi / factor:
+                    yield Level("half-band" if factor == 2 else "fir", factor, zone, complement), wanted
+
+    def _with(self, plan: Plan, level: Level, support: Support, pace: float, stride: int) -> Plan:
+        plan, factor, bits = replace(plan, levels=(*plan.levels, level)), level.factor, self._spec.data.output_bits + 2
+        down, up, alias = Link(level.kind, down=factor), Link(level.kind, up=factor), self._alias / len(plan.levels)
+        if level.complement:
+            plan = plan.plus(0, 400)
+        if level.kind == "sums":
+            order = sums_order(Edges(support.last, support.high, alias), 1, 2 * math.pi / factor)
+            areas = self._areas.of_sums(down, order, pace, bits) + self._areas.of_sums(up, order, pace * factor, bits)
+            return plan.plus(0, areas / 2, 2)
+        below, above = support.stopped(level)
+        width = min(support.first - below, above - support.last)
+        taps = (-20 * math.log10(alias / factor) * (1 if factor == 2 else 0.7)) / (2.3 * max(width, 1e-9))
+        if taps > 1000:
+            raise Shortfall("a stage would be too long", "use other factors")
+        for link, each in ((down, taps / (4 if factor == 2 else 2)), (up, taps / (4 if factor == 2 else 1))):
+            area = self._areas.of_fir(link, taps, each / link.up, pace * link.up, bits)
+            plan = plan.plus(each / factor / stride, area)
+        return plan
