@@ -101,6 +101,8 @@ class Clocking:
             return last
         if in_blocks(op, self._device):
             reading = d.register + d.block_ram + d.lut * isinstance(op, ops.Reverse)
+            if isinstance(op, ops.Fetch) and op.depth.bit_count() > 1:  # it is made of many blocks in depth
+                reading += d.broadcast * math.log2(max(op.depth / 8192, 1)) + self._gates(op.depth // 1024)
             return max(last + d.broadcast, reading)
         address = d.register if isinstance(op, ops.Delay | ops.Reverse) else last
         return max(last + d.lut, address + self.reading(op.memory_words))
