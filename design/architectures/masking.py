@@ -14,6 +14,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
+from linphase.design.architectures import correction
 from linphase.design.architectures.subfilters import Sparse, finish, lowpass, missed
 from linphase.design.bounds import Traits
 from linphase.design.fir.exchange import equiripple
@@ -78,19 +79,23 @@ TRAITS = Traits(area=110, turn=8)
 
 def hopeless(spec: Spec) -> str | None:
     mask = spec.response.mask()
-    if not is_selective(mask) or len(mask.bands) != 2:
-        return "it serves lowpass and highpass filters"
+    if not (correction.is_hilbert(mask) or (is_selective(mask) and len(mask.bands) == 2)):
+        return "it serves lowpass and highpass filters, and Hilbert transformers"
     if estimate_order(mask) > MAX_ORDER:
         return "its subfilters would be too long to optimise"
+    if correction.is_hilbert(mask):
+        return None if _corrections(spec) else "no odd stretch factor leaves room beside so wide a transition"
     return None if _options(spec) else "no stretch factor puts an image's edge on the transition"
 
 
 def fewest_multipliers(spec: Spec) -> int:
-    return round(0.6 * _options(spec)[0][0])
+    return round(0.6 * (_corrections if correction.is_hilbert(spec.response.mask()) else _options)(spec)[0][0])
 
 
 def design(spec: Spec, progress: Progress) -> Design:
     refuse(hopeless(spec))
+    if correction.is_hilbert(spec.response.mask()):
+        return correction.design(spec, [stretches for _, stretches in _corrections(spec)], progress)
     mask, pole = _lowpass(spec)
     order, designs, closest = estimate_order(mask), [], math.inf
     for _, steps in _options(spec)[: 3 if order < 4000 else 2]:
@@ -102,6 +107,11 @@ def design(spec: Spec, progress: Progress) -> Design:
         parameters: Parameters = {"stretch": [*stretches], "cases": [step.case for step in steps]}
         designs.append(finish(spec, "masking", joint, solutions, partial(_wiring, spec, pole), parameters))
     return best(spec, designs, missed(closest))
+
+
+def _corrections(spec: Spec) -> list[tuple[int, correction.Stretches]]:
+    pins = spec.hardware.pins(MaskingPins)
+    return correction.options(spec, pins.stages, pins.stretch)
 
 
 def _lowpass(spec: Spec) -> tuple[Mask, Sign]:
