@@ -14,7 +14,8 @@ import numpy as np
 from linphase.design.architectures.time_reversed.assemble import Assembly, TooLate
 from linphase.design.architectures.time_reversed.fast import FastPair, Loops, adders, widened
 from linphase.design.architectures.time_reversed.handover import Handover, slowest
-from linphase.design.architectures.time_reversed.options import SPARE_BITS, prototypes
+from linphase.design.architectures.time_reversed.levels import MOST_EDGES, Levels, edges_of, has_levels
+from linphase.design.architectures.time_reversed.options import SPARE_BITS, Option, prototypes
 from linphase.design.architectures.time_reversed.pins import TimeReversedPins
 from linphase.design.architectures.time_reversed.quantise import checked_pass, quantised, sparser
 from linphase.design.architectures.time_reversed.subfilter import (
@@ -30,6 +31,7 @@ from linphase.design.ranking import rank, values_digits
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
+from linphase.spec.mask import Mask
 from linphase.support.types import Progress
 from linphase.support.words import digit_count
 
@@ -39,17 +41,21 @@ TRAITS = Traits(quick=True, area=200, turn=50, storage=2.5)
 
 def hopeless(spec: Spec) -> str | None:
     mask = spec.response.mask()
-    if is_selective(mask) and estimate_order(mask) > 8 * MAX_SECTION:
+    if has_levels(mask) and estimate_order(mask) > 8 * MAX_SECTION:
         return "the transitions are too sharp"
     if spec.hardware.pins(TimeReversedPins).sos:
         return "it cannot turn the phase by a right angle" if mask.antisymmetric else None
-    return None if is_selective(mask) else "it serves lowpass, highpass, bandpass and bandstop filters"
+    return None if has_levels(mask) else f"it serves flat bands, with up to {MOST_EDGES} steps between them"
 
 
 def fewest_multipliers(spec: Spec) -> int:
     """Three copies of each pole, of which a third may turn out to be powers of two."""
     pins = spec.hardware.pins(TimeReversedPins)
-    return 0 if pins.sos else 2 * Prototype(spec.response.mask(), pins.family).least_poles
+    mask = spec.response.mask()
+    if pins.sos:
+        return 0
+    masks = [mask] if is_selective(mask) else [edge for _, edge in edges_of(mask)[1]]
+    return sum(2 * Prototype(one, pins.family).least_poles for one in masks)
 
 
 def design(spec: Spec, progress: Progress) -> Design:
@@ -74,6 +80,7 @@ def _ways(assembly: Assembly) -> Iterator[Callable[[Progress], Design]]:
     yield assembly.shortest
     pair, hardware = assembly.backward.subfilter, assembly.spec.hardware
     hurried = (hardware.max_delay is not None or hardware.minimize == "delay") and assembly.spec.samples_a_transfer == 1
+    hurried &= not isinstance(assembly, Levels)
     if hurried and isinstance(pair, AllpassPair) and hardware.pins(TimeReversedPins).section_length is None:
         yield from (Handover(assembly, pair, count + 1).shortest for count in range(len(slowest(pair))))
 
@@ -87,11 +94,30 @@ def _assemblies(spec: Spec, designs: list[Design], progress: Progress) -> Iterat
         one = checked_pass(subfilter, spec)
         yield Assembly(spec, one, one, None, {"family": "given", "order": int(2 * len(sos) - np.sum(sos[:, 5] == 0))})
         return
-    advice = "raise the pinned order" if pins.order else "widen the transition or allow more ripple"
-    options = prototypes(mask, pins)
+    if is_selective(mask):
+        plain, fast = _plain(spec, mask), _fast(spec, mask)
+    else:
+        plain, fast = _of_edges(spec, _plain), _of_edges(spec, _fast)
+    yield from plain
+    if Loops.of(spec) and all(one.shortcoming for one in designs):
+        progress("shortening the loops")
+        yield from fast
+
+
+def _of_edges(spec: Spec, assemblies: Callable[[Spec, Mask], Iterator[Assembly]]) -> Iterator[Assembly]:
+    """The first of each edge's `assemblies` together, then the second, and so on."""
+    constant, edges = edges_of(spec.response.mask())
+    if all(choices := [list(assemblies(spec, mask)) for _, mask in edges]):
+        for index in range(max(map(len, choices))):
+            chosen = [(weight, own[min(index, len(own) - 1)]) for (weight, _), own in zip(edges, choices, strict=True)]
+            yield Levels.of(spec, constant, chosen)
+
+
+def _plain(spec: Spec, mask: Mask) -> Iterator[Assembly]:
+    options = prototypes(mask, spec.hardware.pins(TimeReversedPins))
     for option in options:
         try:
-            pair = quantised(partial(AllpassPair.of, option.prototype, option.order), option.prototype, advice)
+            pair = _rounded(spec, option)
         except Shortfall:
             if option is options[0] and options[1:]:
                 continue
@@ -99,13 +125,23 @@ def _assemblies(spec: Spec, designs: list[Design], progress: Progress) -> Iterat
         yield option.assembly(spec, sparser(pair, option.prototype, 2 * values_digits(spec)))
         if values_digits(spec) and (sparse := option.sparse(pair.bits, lambda one: sum(map(digit_count, one)))):
             yield option.assembly(spec, sparse)
-    if (loops := Loops.of(spec)) and all(one.shortcoming for one in designs):
-        progress("shortening the loops")
-        lowered = prototypes(mask, pins, lowering=True)[0]
-        for option in dict.fromkeys([options[-1], lowered, *[options[-1].higher] * (pins.order is None)]):
-            bits = quantised(partial(AllpassPair.of, option.prototype, option.order), option.prototype, advice).bits
-            if sparse := option.sparse(bits, partial(_fast_adders, loops, bits + SPARE_BITS)):
-                yield option.assembly(spec, FastPair(sparse.branches, sparse.sign, sparse.bits, loops))
+
+
+def _fast(spec: Spec, mask: Mask) -> Iterator[Assembly]:
+    """With loops that are short enough for the clock."""
+    pins, loops = spec.hardware.pins(TimeReversedPins), Loops.of(spec)
+    assert loops
+    plain, lowered = prototypes(mask, pins)[-1], prototypes(mask, pins, lowering=True)[0]
+    for option in dict.fromkeys([plain, lowered, *[plain.higher] * (pins.order is None)]):
+        bits = _rounded(spec, option).bits
+        if sparse := option.sparse(bits, partial(_fast_adders, loops, bits + SPARE_BITS)):
+            yield option.assembly(spec, FastPair(sparse.branches, sparse.sign, sparse.bits, loops))
+
+
+def _rounded(spec: Spec, option: Option) -> AllpassPair:
+    pinned = spec.hardware.pins(TimeReversedPins).order
+    advice = "raise the pinned order" if pinned else "widen the transition or allow more ripple"
+    return quantised(partial(AllpassPair.of, option.prototype, option.order), option.prototype, advice)
 
 
 def _fast_adders(loops: Loops, bits: int, denominator: Denominator) -> float:

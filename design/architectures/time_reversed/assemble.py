@@ -122,40 +122,53 @@ class Assembly:
 
     def with_length(self, length: int) -> Design:
         """Figure 5(a), or with `recovery` 5(b), whose causal filter is cleared in turn as well."""
-        graph, lanes = Graph(self.spec.data.word_bits), self.spec.samples_a_transfer
+        graph, (length, delay) = Graph(self.spec.data.word_bits), self.timing(length)
+        return self.finished(graph, self.reversed(graph, length), delay, length, {"section_length": length})
+
+    def timing(self, length: int) -> tuple[int, int]:
+        """The least section length from `length` up that suits the lanes, and the delay that it gives."""
+        lanes = self.spec.samples_a_transfer
         length = next(one for one in count(max(length, 2 * (lanes > 1))) if math.gcd(one, lanes) == 1)
-        x = graph.trim("narrowed", graph.input, self.backward.fraction)
-        x = self.sectioned(graph, "backward", x, self.backward.add_to, length)
-        return self.finished(graph, x, (7 * lanes if lanes > 1 else 4) * length, length, {"section_length": length})
+        return length, (7 * lanes if lanes > 1 else 4) * length
+
+    def reversed(self, graph: Graph, length: int, name: str = "") -> Stream:
+        """Add the filter that runs backwards."""
+        x = graph.trim(f"{name}narrowed", graph.input, self.backward.fraction)
+        return self.sectioned(graph, f"{name}backward", x, self.backward.add_to, length)
 
     def sectioned(self, graph: Graph, name: str, x: Stream, inside: Filter, length: int) -> Stream:
-        """Add a filter in a reset bank. It runs backwards unless its name is "forward"."""
-        body, data = Graph(AUTO, fraction=x.fraction), self.spec.data
+        """Add a filter in a reset bank. It runs backwards unless its name ends in "forward"."""
+        body, data = Graph(AUTO, fraction=x.fraction), self.backward.data
         y = body.trim("out", inside(body, body.input), data.output_bits - data.input_bits + _BETWEEN)
         overlap = self.spec.hardware.pins(TimeReversedPins).overlap
-        block = Sectioned(body=body.finish(), length=length, overlap=overlap, backwards=name != "forward")
+        block = Sectioned(body=body.finish(), length=length, overlap=overlap, backwards=not name.endswith("forward"))
         if (lanes := self.spec.samples_a_transfer) > 1:
             block = block.model_copy(update={"overlap": "add"})
             block = block.model_copy(update={"wait": block.wait_for(lanes)})
         return graph.add(name, block, x, gained=y.fraction - x.fraction)[0]
 
-    def finished(self, graph: Graph, x: Stream, delay: int, length: int, chosen: Parameters) -> Design:
+    def causal(self, graph: Graph, x: Stream, delay: int, length: int, name: str = "") -> Stream:
         """Add all that follows the reversed filter, which has this `delay`. `length` is for a causal reset bank."""
-        spec, recovery = self.spec, self._is_cleared
-        if recovery:
-            x = self.sectioned(graph, "forward", x, self.forward.add_to, length)
+        data = self.backward.data
+        if self._is_cleared:
+            x = self.sectioned(graph, f"{name}forward", x, self.forward.add_to, length)
         else:
-            x = self.forward.subfilter.add_to(graph, x, self.forward.fraction, "forward_")
-        shifts = [bits for bits in (self.boost_bits, self.offset_bits) if bits]
-        if shifts:
-            parts = [(1 << max(shifts) - bits, x) for bits in (0, *shifts)]
-            if self.offset_bits:  # so little of the input is wanted that only its top bits need to wait
-                kept = spec.data.output_bits - spec.data.input_bits + _BETWEEN + 1 - self.offset_bits
-                late = graph.delay(
-                    "offset", graph.trim("offset_in", graph.input, max(kept, 2 - spec.data.word_bits)), delay
-                )
-                parts.append((-1 << max(shifts) - self.offset_bits, late))
-            x = graph.sum("boost", *parts, fraction_bits=max(shifts))
+            x = self.forward.subfilter.add_to(graph, x, self.forward.fraction, f"{name}forward_")
+        if not (shifts := [bits for bits in (self.boost_bits, self.offset_bits) if bits]):
+            return x
+        parts = [(1 << max(shifts) - bits, x) for bits in (0, *shifts)]
+        if self.offset_bits:  # so little of the input is wanted that only its top bits need to wait
+            kept = data.output_bits - data.input_bits + _BETWEEN + 1 - self.offset_bits
+            top = graph.trim(f"{name}offset_in", graph.input, max(kept, 2 - data.word_bits))
+            parts.append((-1 << max(shifts) - self.offset_bits, graph.delay(f"{name}offset", top, delay)))
+        return graph.sum(f"{name}boost", *parts, fraction_bits=max(shifts))
+
+    def finished(self, graph: Graph, x: Stream, delay: int, length: int, chosen: Parameters) -> Design:
+        """The design that ends in the `causal` filter."""
+        return self.ending_in(graph, self.causal(graph, x, delay, length), delay, chosen)
+
+    def ending_in(self, graph: Graph, y: Stream, delay: int, chosen: Parameters) -> Design:
+        spec, recovery = self.spec, self._is_cleared
         parameters = self.parameters | {
             "figure": "5(b)" if recovery else "5(a)",
             "overlap": spec.hardware.pins(TimeReversedPins).overlap,
@@ -163,7 +176,7 @@ class Assembly:
             "coefficient_fraction_bits": self.backward.subfilter.bits,
             "guard_bits": self.forward.guard_bits,
         }
-        structure = graph.output(x, spec.data, restless=not recovery)
+        structure = graph.output(y, spec.data, restless=not recovery)
         return Design.of(spec, "time-reversed", structure, delay=delay, heals=recovery, parameters=parameters)
 
 

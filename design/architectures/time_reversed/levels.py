@@ -1,0 +1,72 @@
+"""Several levels of gain, as a weighted sum of edges that each have a filter of their own."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from linphase.design.architectures.time_reversed.assemble import Assembly, Pass
+from linphase.record import Design
+from linphase.spec import Spec
+from linphase.spec.mask import Band, Mask
+from linphase.structure.graph import Graph
+from linphase.support.types import Parameters
+
+MOST_EDGES = 8
+
+
+def has_levels(mask: Mask) -> bool:
+    """Whether it is flat bands of more than one gain."""
+    flat = type(mask) is Mask and not mask.antisymmetric and all(band.is_flat for band in mask.bands)
+    return flat and 0 < len(edges_of(mask)[1]) <= MOST_EDGES
+
+
+def edges_of(mask: Mask) -> tuple[float, list[tuple[float, Mask]]]:
+    """A constant, and a weight for each of some lowpass and highpass masks. Any filters that meet those meet `mask`.
+
+    They face away from the band of least gain, so that the constant is zero if that is a stopband.
+    """
+    bands, edges = mask.bands, []
+    lowest = min(range(len(bands)), key=lambda index: abs(bands[index].gain))
+    total = sum(abs(lower.gain - upper.gain) for lower, upper in pairwise(bands))
+    for index, (lower, upper) in enumerate(pairwise(bands), 1):
+        if step := lower.gain - upper.gain:
+            below, above = (
+                min(0.98 * min(b.ripple for b in side) / total, 0.2) for side in (bands[:index], bands[index:])
+            )
+            lowpass = index <= lowest
+            sides = Band(0, lower.high, int(lowpass), below), Band(upper.low, math.pi, int(not lowpass), above)
+            edges.append((step if lowpass else -step, Mask(sides)))
+    return bands[lowest].gain, edges
+
+
+@dataclass(frozen=True)
+class Levels(Assembly):
+    """Its own passes are those of the edge that rings longest. All have sections of one length."""
+
+    constant: float = 0
+    edges: tuple[tuple[float, Assembly], ...] = ()
+
+    @staticmethod
+    def of(spec: Spec, constant: float, edges: list[tuple[float, Assembly]]) -> "Levels":
+        """If the weights add up to more than 1, every edge keeps finer words."""
+        more = max(math.ceil(math.log2(sum(abs(weight) for weight, _ in edges)) - 1e-9), 0)
+        data = spec.data.model_copy(update={"output_bits": spec.data.output_bits + more})
+        passes = [Pass(one.backward.subfilter, data) for _, one in edges]
+        finer = [
+            (weight, replace(one, backward=own, forward=own)) for (weight, one), own in zip(edges, passes, strict=True)
+        ]
+        longest = max(passes, key=lambda one: len(one.taps))
+        parameters: Parameters = {"edges": [{"weight": weight, **one.parameters} for weight, one in edges]}
+        return Levels(spec, longest, longest, None, parameters, None, constant, tuple(finer))
+
+    def with_length(self, length: int) -> Design:
+        graph, (length, delay) = Graph(self.spec.data.word_bits), self.timing(length)
+        bits = max(math.ceil(math.log2(40 * (len(self.edges) + 1) / self.spec.response.mask().finest)), 0)
+        parts = [
+            (round(weight * 2**bits), one.causal(graph, one.reversed(graph, length, name), delay, length, name))
+            for index, (weight, one) in enumerate(self.edges, 1)
+            if (name := f"edge{index}_") and round(weight * 2**bits)
+        ]
+        if constant := round(self.constant * 2**bits):
+            parts.append((constant, graph.delay("constant", graph.input, delay)))
+        return self.ending_in(graph, graph.sum("levels", *parts, fraction_bits=bits), delay, {"section_length": length})
