@@ -11,6 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 from scipy.signal import lfilter
+from scipy.sparse.csgraph import connected_components
 
 from linphase.design.iir.prototype import Roots
 from linphase.support.errors import InputError
@@ -18,6 +19,7 @@ from linphase.support.types import Complexes, Floats
 
 Polynomial = tuple[Fraction, ...]
 
+_MOST_CANCELLATION = 1e4
 _BITS = 640
 _PRECISION = 1 << _BITS
 
@@ -145,7 +147,8 @@ def truncate(numerator: Sequence[float], denominator: Sequence[float], length: i
     """The first `length` taps of any rational filter, stable or not, repeated poles included.
 
     With a `floor`, distinct modes become sections of their own, and each stable one ends where it falls below
-    the floor. That keeps the time reverse of a fast mode from growing for longer than it must.
+    the floor for good. A repeated pole is one mode. That keeps the time reverse of a fast mode from growing for longer
+    than it must.
     """
     if not all(map(math.isfinite, [*numerator, *denominator])) or not any(denominator[:1]) or length < 1:
         raise InputError(
@@ -163,14 +166,43 @@ def truncate(numerator: Sequence[float], denominator: Sequence[float], length: i
     whole = Truncated((Section(tuple(b), tuple(a), length),) if any(b) else (), length, direct)
     poles = np.roots(np.array(a, dtype=float)).astype(np.complex128)
     apart = np.abs(poles[:, None] - poles) + np.eye(order)
-    if not floor or not whole.sections or apart.min() < 1e-3:
+    if not floor or not whole.sections:
         return whole
-    residues = np.polyval(np.array(b, dtype=float), poles) / np.prod(poles[:, None] - poles + np.eye(order), axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        residues = np.polyval(np.array(b, dtype=float), poles) / np.prod(poles[:, None] - poles + np.eye(order), axis=1)
+    if apart.min() < 1e-3 or not np.abs(residues).sum() < _MOST_CANCELLATION * np.abs(whole.sections[0].taps).max():
+        return replace(whole, sections=_clustered(whole.sections[0], poles, floor))
     lengths = [
         min(cutoff(p, r, floor) + 1, length) if abs(p) < 1 and r else length
         for p, r in zip(poles, residues, strict=True)
     ]
     return replace(whole, sections=modes(poles, residues, lengths))
+
+
+def _clustered(whole: Section, poles: Complexes, floor: float) -> tuple[Section, ...]:
+    """A section for each cluster of poles, cut by solving the paper's (69) on its own response.
+
+    Rounding scatters a repeated pole, so the clusters are widened until their responses no longer cancel each other.
+    """
+    upper, order, sections = poles.real + 1j * np.abs(poles.imag), len(poles), [whole]
+    for reach in (1e-3, 1e-2, 1e-1):
+        count, labels = connected_components(np.abs(upper[:, None] - upper) < reach)
+        factors = [
+            (np.poly(poles[labels == k]).real, np.atleast_1d(np.poly(poles[labels != k]).real)) for k in range(count)
+        ]
+        columns = [np.pad(rest, (i, order - len(rest) - i)) for own, rest in factors for i in range(len(own) - 1)]
+        solved = iter(np.linalg.lstsq(np.transpose(columns), np.array(whole.numerator, dtype=float))[0].tolist())
+        parts = [
+            Section(tuple(Fraction(next(solved)) for _ in own[1:]), tuple(map(Fraction, own.tolist())), whole.length)
+            for own, _ in factors
+        ]
+        if sum(np.abs(part.taps).max() for part in parts) < _MOST_CANCELLATION * np.abs(whole.taps).max():
+            sections = parts if count > 1 else sections
+            break
+    ends = [np.flatnonzero(np.abs(one.taps) >= floor).max(initial=0) + 1 for one in sections]
+    return tuple(
+        replace(one, length=int(end)) if one.radius < 1 else one for one, end in zip(sections, ends, strict=True)
+    )
 
 
 def partial_fractions(roots: Roots) -> tuple[Complexes, float]:
