@@ -177,6 +177,11 @@ class Lowering:
     def weighed(self, x: Wire, table: list[int], bits: int) -> Wire:
         """A word times the entry of a table for its place in the period."""
         b = self.b
+        if table in ([1], [-1]):
+            return settle(b, Operand(x, sign=table[0]), bits)
+        if table in ([1, -1], [-1, 1]):
+            signed = (x, settle(b, Operand(x, sign=-1), bits))
+            return b.select("signed", b.bit(b.position(2, b.channels), 0), *signed[:: table[1]])
         position = b.at(b.position(len(table), b.channels), x.stage - 1)
         carrier = b.emit(Lookup(b.register("carrier", (min(table), max(table)), position), position, tuple(table)))
         return self.summed([Product((Operand(x),), carrier)], bits)

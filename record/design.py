@@ -13,9 +13,11 @@ from pydantic import Field, JsonValue, ValidationError, model_validator
 from linphase.pipeline import REVISION, Aim, Estimate, Pipeline, Setting, cost, estimate, scheduled
 from linphase.pipeline.devices import DEVICES
 from linphase.spec import Spec
+from linphase.spec.given import Bank
 from linphase.spec.mask import LIMIT
 from linphase.spec.ports import Ports
 from linphase.structure.analysis import Analysis, analyse
+from linphase.structure.bank import low_on
 from linphase.structure.nodes import Structure
 from linphase.structure.noise import MOST_RMS, Noise, total_peak, total_rms
 from linphase.structure.recovery import healing_time
@@ -131,8 +133,18 @@ class Design(Frozen):
         """The equivalent taps of the quantised hardware. Their middle is at `delay`.
 
         With a change of rate by P / Q, the output is `scipy.signal.upfirdn(taps, x, P, Q)`, so their gain is P.
+        For a two-band bank they are those of the lowpass.
         """
-        return np.ldexp(self._analysis.taps, self.spec.data.input_bits - self.spec.data.word_bits)
+        return np.ldexp(self._bands[0], self.spec.data.input_bits - self.spec.data.word_bits)
+
+    @property
+    def _bands(self) -> tuple[Floats, Floats]:
+        """The taps of the lowpass and of the highpass. Unless it is a bank, they are the same."""
+        analysis, response = self._analysis, self.spec.response
+        if analysis.odd_taps is None:
+            return analysis.taps, analysis.taps
+        odd_is_low = isinstance(response, Bank) and low_on(joins=response.joins, delay=self.length // 2)
+        return (analysis.odd_taps, analysis.taps) if odd_is_low else (analysis.taps, analysis.odd_taps)
 
     @property
     def unit_taps(self) -> Floats:
@@ -168,10 +180,10 @@ class Design(Frozen):
     @property
     def noise_peak(self) -> float:
         """The most by which an unsaturated output can differ from the input filtered by `taps`, in LSB."""
-        return total_peak(self.noise) + self._overrun
+        return total_peak(self.noise) + self.overrun
 
     @property
-    def _overrun(self) -> float:
+    def overrun(self) -> float:
         """What the response beyond `taps` can add, in output LSB."""
         return self._analysis.overrun * 2.0 ** (self.spec.data.output_bits - 1)
 
@@ -223,7 +235,11 @@ class Design(Frozen):
             return f"its noise and distortion are {rms:.3g} LSB rms"
         if not self.error <= LIMIT:
             return f"its error is {self.error:.3g} times the tolerance"
-        if not self._overrun <= max(0.25, 2.0 ** (self.spec.data.output_bits - 31)):  # floats see no further
+        low, high = self._bands
+        signs = (-1.0) ** ((np.arange(self.length) - self.length // 2) * isinstance(self.spec.response, Bank))
+        if not np.abs(high - signs * low).max() <= 1e-12 * np.abs(low).max():
+            return "its odd outputs do not come from the filter that they should"
+        if not self.overrun <= max(0.25, 2.0 ** (self.spec.data.output_bits - 31)):  # floats see no further
             return "its impulse response does not end"
         if (self.spec.hardware.recovery or self.heals) and not (self.heals and self._analysis.heals):
             return "it does not recover from a flipped bit"

@@ -23,9 +23,10 @@ from linphase.record import Design
 from linphase.report.rates import alias_warnings, chain_title, stage_rows, worst_alias_db
 from linphase.report.synthesis import FIGURES
 from linphase.report.taps import tap_notes, tap_warnings
-from linphase.spec.given import Qmf, Taps
+from linphase.spec.given import Bank, Qmf, Taps
+from linphase.spec.mask import Band, Tilted
 from linphase.spec.names import is_reserved_in_vhdl
-from linphase.spec.traced import TracedMask
+from linphase.spec.traced import TracedBand
 from linphase.support.spectrum import Spectrum
 from linphase.support.text import seconds
 from linphase.support.types import Progress, silent
@@ -72,7 +73,7 @@ def make_report(design: Design, progress: Progress = silent, known: Iterable[Des
         "bands": [
             {
                 "edges": [_short(band.low * scale * (not band.sloped), 10), _short(band.high * scale, 10)],
-                "gain": "ω" if band.sloped else "as given" if isinstance(mask, TracedMask) else band.gain,
+                "gain": _gain(band),
                 "ripple": _short(band.ripple),
                 "error": _short(error),
             }
@@ -87,6 +88,12 @@ def make_report(design: Design, progress: Progress = silent, known: Iterable[Des
     }
 
 
+def _gain(band: Band) -> str | float | list[float]:
+    if isinstance(band, Tilted):
+        return [*band.ends]
+    return "ω" if band.sloped else "as given" if isinstance(band, TracedBand) else band.gain
+
+
 def _likely_multipliers(design: Design) -> int:
     """Of the direct form. An interpolator's phases have no symmetry of their own."""
     rate, order = design.spec.rate, estimate_order(design.spec.response.mask())
@@ -97,7 +104,7 @@ def _particulars(design: Design) -> Report:
     """What only some kinds of response, or of structure, have to report."""
     response, extra = design.spec.response, Report()
     if isinstance(response, Qmf):
-        power = np.abs(Spectrum(design.unit_taps).response) ** 2
+        power = np.abs(Spectrum(design.unit_taps / response.gain).response) ** 2
         extra["reconstruction_error"] = _short(np.abs(power + power[::-1] - 1).max(), 3)
     if isinstance(response, Taps):
         extra["taps_scaled_by_fraction_bits"] = response.scaled_by
@@ -172,6 +179,9 @@ def notes(design: Design, report: Report) -> list[str]:
     if design.spec.hardware.recovery:
         lines.append(f"After a flipped bit, the output is right again within {design.recovery_samples:,} samples.")
     lines += tap_notes(design)
+    if isinstance(design.spec.response, Bank):
+        side = "input" if design.spec.response.joins else "output"
+        lines.append(f"Its {side} is a sample of the low band and one of the high band in turn, each at half the rate.")
     if "reconstruction_error" in report:
         lines.append(f"With its mirror image, the filter reconstructs to within {report['reconstruction_error']:.3g}.")
     if report["direct_form"] is None:

@@ -15,8 +15,8 @@ from matplotlib.ticker import EngFormatter
 from linphase.golden import measure
 from linphase.record import Design
 from linphase.report import rates
-from linphase.spec.mask import Band
-from linphase.spec.traced import TracedBand, TracedMask
+from linphase.spec.mask import Band, Tilted
+from linphase.spec.traced import TracedMask
 from linphase.support.spectrum import Spectrum
 from linphase.support.types import Floats
 
@@ -41,7 +41,7 @@ def response(design: Design, taps: Floats) -> str:
     bottom, top = max(float(_db(mask.finest)) - 30, -200), float(_db(mask.ceiling)) + 6
     for axes, view in zip(panels, views, strict=True):
         for band in mask.bands:
-            w = np.linspace(band.low, band.high, 2049 if band.sloped or isinstance(band, TracedBand) else 2)
+            w = np.linspace(band.low, band.high, 2 if band.is_flat else 2049)
             ideal, tolerance = np.abs(band.ideal(w)), band.tolerance(w)
             _forbid(axes, design, w, _db(ideal + tolerance), top)
             _forbid(axes, design, w, bottom, np.maximum(_db(ideal - tolerance), bottom))
@@ -63,7 +63,7 @@ def passbands(design: Design) -> str | None:
         curve(axes, design, w, departure, "Distance from the ideal")
         axes.set_ylim(0, 1.25 * mask.tolerance)
         return image(figure)
-    bands = [band for band in mask.bands if band.gain and band.high > band.low][:4]
+    bands = [band for band in mask.bands if band.gain and band.high > band.low and not isinstance(band, Tilted)][:4]
     if not bands:
         return None
     spectrum = Spectrum(design.unit_taps)

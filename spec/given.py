@@ -1,4 +1,4 @@
-"""The kinds of response that are given tap by tap: a file of taps, a window, and a mirror pair."""
+"""The kinds of response that are given tap by tap: a file of taps, a window, a pulse shape, and a mirror pair."""
 
 import math
 from functools import lru_cache
@@ -10,7 +10,7 @@ from pydantic import Field, ValidationInfo, model_validator
 
 from linphase.files.taps import read_tap_file
 from linphase.spec.response import Response
-from linphase.spec.table import Real, Whole, whole
+from linphase.spec.table import Frequency, Real, Whole, whole
 from linphase.spec.traced import TracedMask
 from linphase.support.errors import InputError
 from linphase.support.spectrum import peak_gain
@@ -144,17 +144,89 @@ class Qmf(Response):
         return self
 
     @property
+    def gain(self) -> int:
+        return 1
+
+    @property
     def taps(self) -> Floats:
         """The ideal response, until it has died away to a thousandth of the tolerance."""
         ideal = np.fft.irfft(qmf_response(np.linspace(0, np.pi, 256 * self.sharpness + 1), self.sharpness))
         half = ideal[: len(ideal) // 4]
         kept = max(int(np.sum(np.cumsum(np.abs(half[::-1])) > self.tolerance / 2000)), 1)
-        return np.concatenate([half[kept:0:-1], half[: kept + 1]])
+        return self.gain * np.concatenate([half[kept:0:-1], half[: kept + 1]])
+
+    def mask(self) -> TracedMask:
+        return _mask(self)
+
+
+class Bank(Qmf):
+    """Both filters of a mirror pair in one core. On one side is a signal, and on the other its two bands in turn.
+
+    The `taps` and the mask are those of the lowpass.
+    """
+
+    flatness: Literal[0] = Field(0, description="0, as a bank has no exact zeros")
+
+    @property
+    def format(self) -> int:
+        return 3
+
+    @property
+    def joins(self) -> bool:
+        return self.kind == "qmf-synthesis"
+
+    @property
+    def gain(self) -> int:
+        """Joining makes up for the samples that splitting has dropped."""
+        return 2 if self.joins else 1
+
+
+class Pulse(Response):
+    """A raised cosine or its root, cut to `span` symbols."""
+
+    rolloff: Real = Field(ge=0, le=1, description="the excess bandwidth from 0 to 1, such as 0.35")
+    symbol_rate: Frequency | None = Field(None, gt=0, description='a frequency above zero, such as "1 MHz"')
+    span: Whole = whole(1, 1024, 12)
+    gain: Real = Field(1, gt=0, le=1000, description="the gain at DC, as a plain ratio above 0 and up to 1000")
+    tolerance: Real = Field(1e-4, ge=SMALLEST_TOLERANCE, description=_TOLERANCE)
+
+    @model_validator(mode="after")
+    def _has_a_mask(self) -> Self:
+        if self.symbol_rate is None and self.upsampled_by == 1:
+            raise InputError("response.symbol_rate is missing. Give it, or interpolate from one sample a symbol.")
+        self.__dict__["symbol_rate"] = rate = self.symbol_rate or self.sample_rate
+        if (1 + self.rolloff) * rate > self.filter_rate * (1 + 1e-9):
+            raise InputError(
+                f"{self.quote('symbol_rate')} needs a rate of {(1 + self.rolloff) * rate:g} or more, and the "
+                f"filter's is {self.filter_rate:g}. Lower it, or give response.sample_rate in the same unit."
+            )
+        if self.span * self.filter_rate / rate >= MAX_TAPS:
+            raise InputError(f"{self.quote('span')} makes over {MAX_TAPS:,} taps. Lower it, or raise symbol_rate.")
+        if self.tolerance >= self.gain:
+            raise InputError(f"{self.quote('tolerance')} lets silence pass. Give less than {self.quote('gain')}.")
+        return self
+
+    @property
+    def format(self) -> int:
+        return 3
+
+    @property
+    def taps(self) -> Floats:
+        """Written as sums of sincs, which have no point at which they divide by zero."""
+        step, beta = (self.symbol_rate or 1) / self.filter_rate, self.rolloff
+        reach = round(self.span / step / 2)
+        t = np.arange(-reach, reach + 1) * step
+        if self.kind == "raised-cosine":
+            shape = np.sinc(t) * (np.sinc(beta * t + 0.5) + np.sinc(beta * t - 0.5))
+        else:
+            skirts = (np.cos(np.pi * (t + turn)) * np.sinc(beta * t + turn) for turn in (0.25, -0.25))
+            shape = (1 - beta) * np.sinc((1 - beta) * t) + beta * sum(skirts)
+        return np.asarray(self.gain * shape / shape.sum())
 
     def mask(self) -> TracedMask:
         return _mask(self)
 
 
 @lru_cache(maxsize=4)
-def _mask(response: Taps | Window | Qmf) -> TracedMask:
+def _mask(response: Taps | Window | Qmf | Pulse) -> TracedMask:
     return TracedMask.around(response.taps, response.tolerance or SMALLEST_TOLERANCE)

@@ -19,7 +19,11 @@ KINDS: dict[str, type[response.Response]] = {
     "hilbert": response.Hilbert,
     "taps": given.Taps,
     "window": given.Window,
+    "raised-cosine": given.Pulse,
+    "root-raised-cosine": given.Pulse,
     "qmf": given.Qmf,
+    "qmf-analysis": given.Bank,
+    "qmf-synthesis": given.Bank,
 }
 
 _SAMPLE_RATE: TypeAdapter[float] = TypeAdapter(Annotated[Frequency, Field(gt=0, allow_inf_nan=False)])

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -43,6 +44,18 @@ class Band:
         shape = w if self.sloped else 1
         return self.gain * shape, self.ripple * shape
 
+    def mirrored(self) -> "Band":
+        """With DC and Nyquist exchanged."""
+        return replace(self, low=math.pi - self.high, high=math.pi - self.low)
+
+    def lowered(self, by: float) -> "Band":
+        return replace(self, gain=self.gain - by, decibels=None)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The `gain` at each edge."""
+        return self.gain, self.gain
+
     def _shape(self, w: Floats) -> Floats:
         return w if self.sloped else np.ones_like(w)
 
@@ -54,6 +67,37 @@ class Band:
         top, bottom = highest(level), -highest(-level)
         phase = highest(np.abs(response.imag) / self.tolerance(w))
         return max(max(top - bottom, top, -bottom) / self.decibels, phase)
+
+
+@dataclass(frozen=True)
+class Tilted(Band):
+    """A band whose gain is a straight line from `first` to `last`. Its `gain` is the larger of them in size."""
+
+    first: float = 0
+    last: float = 0
+
+    @staticmethod
+    def of(low: float, high: float, first: float, last: float, ripple: float) -> Band:
+        """A plain band if the two are equal."""
+        if first == last:
+            return Band(low, high, first, ripple)
+        return Tilted(low, high, max(first, last, key=abs), ripple, first=first, last=last)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.first, self.last
+
+    def ideal(self, w: Floats) -> Floats:
+        return np.interp(w, (self.low, self.high), (self.first, self.last))
+
+    def at(self, w: float) -> tuple[float, float]:
+        return self.ideal(np.array([w])).item(), self.ripple
+
+    def mirrored(self) -> Band:
+        return Tilted.of(math.pi - self.high, math.pi - self.low, self.last, self.first, self.ripple)
+
+    def lowered(self, by: float) -> Band:
+        return Tilted.of(self.low, self.high, self.first - by, self.last - by, self.ripple)
 
 
 @dataclass(frozen=True)
@@ -70,7 +114,21 @@ class Mask:
     @property
     def peak(self) -> float:
         """The highest gain asked for."""
-        return max(abs(band.at(band.high)[0]) for band in self.bands)
+        return max(abs(band.gain if isinstance(band, Tilted) else band.at(band.high)[0]) for band in self.bands)
+
+    @property
+    def corners(self) -> list[tuple[float, float, float]]:
+        """Where a sloping gain must turn with no gap to do it in: the frequency, the change of slope and the ripple.
+
+        The response is even about DC and Nyquist, so a slope there meets its own mirror image.
+        """
+        slopes = [(b.last - b.first) / (b.high - b.low) if isinstance(b, Tilted) else 0 for b in self.bands]
+        first, last = self.bands[0], self.bands[-1]
+        corners = [(0.0, 2 * slopes[0] * (first.low == 0), first.ripple)]
+        for (lower, before), (upper, after) in pairwise(zip(self.bands, slopes, strict=True)):
+            corners.append((lower.high, (after - before) * (lower.high == upper.low), min(lower.ripple, upper.ripple)))
+        corners.append((math.pi, -2 * slopes[-1] * (last.high == math.pi), last.ripple))
+        return [corner for corner in corners if corner[1]]
 
     @property
     def finest(self) -> float:
@@ -91,16 +149,20 @@ class Mask:
     @property
     def final_gain(self) -> float:
         """The constant that is asked for above `shaped_up_to`."""
-        return 0 if self.antisymmetric or len(self.bands) == 1 else self.bands[-1].gain
+        return 0 if self.antisymmetric or len(self.bands) == 1 or self._ends_tilted else self.bands[-1].gain
 
     @property
     def shaped_up_to(self) -> float:
         """The frequency above which nothing but a constant is asked for."""
-        return self.bands[-1].low
+        return self.bands[-1].high if self._ends_tilted else self.bands[-1].low
+
+    @property
+    def _ends_tilted(self) -> bool:
+        return isinstance(self.bands[-1], Tilted)
 
     def mirrored(self) -> "Mask":
         """The mask with DC and Nyquist exchanged."""
-        return Mask(tuple(replace(b, low=math.pi - b.high, high=math.pi - b.low) for b in reversed(self.bands)))
+        return Mask(tuple(band.mirrored() for band in reversed(self.bands)))
 
     def errors(self, taps: Floats) -> list[float]:
         """The error of a filter in each band, then between the bands. Its delay is to its middle tap."""

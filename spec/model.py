@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
-from linphase.spec.given import SMALLEST_TOLERANCE, Window
+from linphase.spec.given import SMALLEST_TOLERANCE, Bank, Window
 from linphase.spec.hardware import Hardware
 from linphase.spec.kinds import parse_response
 from linphase.spec.names import check_name
@@ -64,6 +64,8 @@ class Spec(Table):
         self.__dict__["hardware"] = self.hardware.derived(self.response, self.data.channels, rate.ratio)
         if self.name in (self.ports.reset_name, *(f"{side}_axis_{name}" for side in "sm" for name in self.sidebands)):
             raise InputError(f'name = "{self.name}" is that of a port. Set name = "{self.name}_filter".')
+        if isinstance(self.response, Bank) and rate.changes:
+            raise InputError(f"A {self.response.kind} core gives a word for each word that it takes. Remove [rate].")
         if rate.ratio < 1 and (edge := self.highest_passed) > (nyquist := self.output_rate / 2) * (1 + 1e-9):
             raise InputError(
                 f"The response passes frequencies up to {self.frequency(edge)}, beyond the output's Nyquist "

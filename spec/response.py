@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from linphase.spec.mask import Band, Mask
+from linphase.spec.mask import Band, Mask, Tilted
 from linphase.spec.table import Frequency, Real, Table, Whole
 from linphase.support.errors import InputError
 from linphase.support.text import show
@@ -173,14 +173,29 @@ class Hilbert(_Passing):
         return Mask((self._passband(low, high),), -1j)
 
 
+Gain = Annotated[Real, Field(ge=-1000, le=1000)]
+_GAIN = "a plain ratio from -1000 to 1000, such as 1 or 0, or one for each edge, such as [0.5, 1]"
+
+
 class GainBand(Table):
     """One `[[response.band]]`."""
 
     title: ClassVar[str] = "response.band"
 
     edges: Edges
-    gain: Real = Field(ge=-1000, le=1000, description="a plain ratio from -1000 to 1000, such as 1 or 0")
+    gain: Gain | tuple[Gain, Gain] = Field(description=_GAIN)
     ripple: Real = Field(ge=SMALLEST_RIPPLE, description=f"the largest deviation, at least {SMALLEST_RIPPLE:g}")
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The gain at each edge."""
+        return self.gain if isinstance(self.gain, tuple) else (self.gain, self.gain)
+
+    @model_validator(mode="after")
+    def _has_room_to_slope(self) -> Self:
+        if self.edges[0] == self.edges[1] and self.ends[0] != self.ends[1]:
+            raise InputError(f"{self.quote('gain')} has no room to slope in {self.quote('edges')}. Give one gain.")
+        return self
 
 
 class Multiband(Response):
@@ -188,15 +203,19 @@ class Multiband(Response):
         min_length=1, max_length=64, description="1 to 64 [[response.band]] tables with edges, gain and ripple"
     )
 
+    @property
+    def format(self) -> int:
+        return 3 if any(isinstance(band.gain, tuple) for band in self.band) else 1
+
     def mask(self) -> Mask:
         bands = sorted(self.band, key=lambda band: band.edges)
-        if all(abs(band.gain) <= band.ripple for band in bands):
+        if all(abs(gain) <= band.ripple for band in bands for gain in band.ends):
             gains = show([band.gain for band in bands])
             raise InputError(f"response.band.gain = {gains}: silence meets every band. Give one a real gain.")
         edges = self._radians(
             *((band.quote("edges"), edge) for band in bands for edge in band.edges),
-            rule="Give each band's lower edge first, and leave a gap between bands of different gains",
-            shared=[2 * index + 1 for index, (low, high) in enumerate(pairwise(bands)) if low.gain == high.gain],
+            rule="Give each band's lower edge first, and leave a gap between bands whose gains do not meet",
+            shared=[2 * index + 1 for index, (low, high) in enumerate(pairwise(bands)) if low.ends[1] == high.ends[0]],
         )
         limits = zip(edges[::2], edges[1::2], bands, strict=True)
-        return Mask(tuple(Band(low, high, band.gain, band.ripple) for low, high, band in limits))
+        return Mask(tuple(Tilted.of(low, high, *band.ends, band.ripple) for low, high, band in limits))

@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from linphase.structure.bank import alternation, seen_by, with_wider_of
 from linphase.structure.blocks import AUTO
 from linphase.structure.horizon import horizon
 from linphase.structure.nodes import Structure
-from linphase.structure.noise import Noise
+from linphase.structure.noise import Noise, total_rms
 from linphase.structure.rates import convolved, flattened, stretched, strides, with_widths_of
 from linphase.structure.round_trip import round_trip
 from linphase.structure.tracer import Tracer
@@ -39,6 +40,8 @@ class Analysis:
     """Which word is too narrow, if any is."""
     heals: bool | None = None
     """Whether a flipped bit is gone from the output within a fixed time, if that was asked."""
+    odd_taps: Floats | None = None
+    """Those that make the odd outputs of a two-band bank. `taps` then make the even ones."""
 
 
 def analyse(structure: Structure, length: int, *, flips: bool = False) -> Analysis:
@@ -48,6 +51,15 @@ def analyse(structure: Structure, length: int, *, flips: bool = False) -> Analys
     """
     if structure.stages:
         return _analyse_chain(structure, length, flips)
+    if alternation(structure) is not None:
+        even, odd = (analyse(seen_by(structure, parity), length) for parity in (0, 1))
+        noise, sized = (
+            max(even.noise, odd.noise, key=total_rms),
+            with_wider_of(structure, even.structure, odd.structure),
+        )
+        # A flipped count of the samples would exchange the bands for good.
+        overrun, overflow = max(even.overrun, odd.overrun), even.overflow or odd.overflow
+        return Analysis(sized, even.taps, noise, overrun, overflow, False if flips else None, odd.taps)
     tracer = Tracer(
         structure, _followed(structure, length), [word_range(structure.input_bits)], noisy=True, flips=flips
     )
@@ -124,7 +136,7 @@ def impulse_response(structure: Structure, length: int) -> Floats:
     """`analyse(...).taps`, sooner."""
     if structure.stages:
         return analyse(structure, length).taps
-    return _full_scale(Tracer(structure, length, [word_range(structure.input_bits)], noisy=False))
+    return _full_scale(Tracer(seen_by(structure, 0), length, [word_range(structure.input_bits)], noisy=False))
 
 
 def inner_responses(structure: Structure, length: int) -> list[Floats]:
@@ -138,7 +150,7 @@ def inner_responses(structure: Structure, length: int) -> list[Floats]:
             whole = _through(taps, stride, whole)
             responses.append(whole[int(np.abs(whole).argmax()) % up :: up])
         return responses
-    return Tracer(structure, length, [word_range(structure.input_bits)], noisy=False).inner()
+    return Tracer(seen_by(structure, 0), length, [word_range(structure.input_bits)], noisy=False).inner()
 
 
 def _full_scale(tracer: Tracer) -> Floats:

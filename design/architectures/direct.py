@@ -16,10 +16,11 @@ from linphase.design.ranking import rank
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
-from linphase.spec.given import Window
+from linphase.spec.given import Bank, Window
 from linphase.spec.mask import Mask
 from linphase.spec.table import Table, Whole, whole
 from linphase.spec.traced import TracedMask
+from linphase.structure.bank import both_bands, even_and_odd
 from linphase.structure.graph import Graph, folded_terms
 from linphase.support.types import Parameters, Progress
 from linphase.support.words import bits_for
@@ -128,12 +129,18 @@ def _of_order(mask: Mask, order: int, progress: Progress) -> Trial:
 def build(spec: Spec, taps: list[int], fraction_bits: int) -> Design:
     """The direct form of `taps / 2**fraction_bits`."""
     graph = Graph(spec.data.word_bits)
-    (total,) = graph.taps(
-        "taps",
-        graph.input,
-        [folded_terms(np.trim_zeros(taps), start=len(taps) - len(np.trim_zeros(taps, "f")))],
-        fraction_bits,
-    )
-    order = len(taps) - 1
+    order, kept, start = len(taps) - 1, np.trim_zeros(taps), len(taps) - len(np.trim_zeros(taps, "f"))
+    if isinstance(bank := spec.response, Bank):
+        even, odd = graph.taps("taps", graph.input, even_and_odd(kept, start), fraction_bits)
+        total = both_bands(graph, [even], [odd], joins=bank.joins, delay=order // 2)
+    else:
+        (total,) = graph.taps("taps", graph.input, [folded_terms(kept, start=start)], fraction_bits)
     parameters: Parameters = {"order": order, "coefficient_bits": bits_for(*taps), "fraction_bits": fraction_bits}
-    return Design.of(spec, "direct", graph.output(total, spec.data), delay=order / 2, heals=True, parameters=parameters)
+    return Design.of(
+        spec,
+        "direct",
+        graph.output(total, spec.data),
+        delay=order / 2,
+        heals=not isinstance(bank, Bank),
+        parameters=parameters,
+    )

@@ -52,7 +52,7 @@ TRAITS = Traits(quick=True, area=110, turn=8)
 def hopeless(spec: Spec) -> str | None:
     narrow = Narrow.of(spec.response.mask())
     if type(narrow.mask) is not Mask or narrow.mask.antisymmetric or len(narrow.mask.bands) < 2:
-        return "it serves flat bands"
+        return "it serves symmetric filters of several bands"
     if estimate_order(narrow.mask) > MAX_ORDER:
         return _TOO_LONG
     if not (options := _options(spec)):
@@ -121,8 +121,7 @@ def _first_guess(narrow: Narrow, strides: Strides) -> tuple[Part, ...]:
         taps = _least_squares([Band(0, 0, 1, 1e-4), *images], order + (order - parity) % 2)
         parts.append(Part.of(taps, stride))
     bands = [
-        replace(b, low=b.low * stretch, high=min(b.high * stretch, np.pi), gain=b.gain - mask.final_gain, decibels=None)
-        for b in mask.bands
+        replace(b.lowered(mask.final_gain), low=b.low * stretch, high=min(b.high * stretch, np.pi)) for b in mask.bands
     ]
     order = math.ceil(estimate_order(mask) / stretch)
     return (*parts, Part.of(equiripple(Mask(tuple(bands)), order + (order - parity) % 2), stretch))

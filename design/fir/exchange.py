@@ -44,7 +44,7 @@ def _guards(mask: Mask) -> list[Band]:
     margin = narrowest / 8
     if mask.bands[0].sloped:  # a differentiator's gain runs on upwards from the edge, in any gap
         narrowest, margin = 0, min(margin, mask.bands[0].high / 10)
-    lowest = -mask.peak if any(band.gain < 0 for band in mask.bands) else 0
+    lowest = -mask.peak if any(min(band.ends) < 0 for band in mask.bands) else 0
     middle = (mask.peak + lowest) / 2
     return [
         Band(low + margin * (low > 0), high - margin * (high < np.pi), middle, 0.97 * mask.ceiling - middle)

@@ -81,7 +81,7 @@ def estimate_order(mask: Mask, parity: int | None = None) -> int:
         return len(mask.taps) - 1
     if parity is None:
         return min(estimate_order(mask, parity) for parity in parities(mask) or [0])
-    needs = [2.0]
+    needs = [2.0, *(0.28 * abs(turn) / ripple for _, turn, ripple in mask.corners)]  # by Bernstein's constant
     for lower, upper in pairwise(mask.bands):
         (gain, ripple), (next_gain, next_ripple) = lower.at(lower.high), upper.at(upper.low)
         # A differentiator's gain must turn before it passes the ceiling, however wide the gap.
@@ -90,9 +90,9 @@ def estimate_order(mask: Mask, parity: int | None = None) -> int:
             needs.append(_kaiser(abs(gain - next_gain) / max(math.sqrt(ripple * next_ripple), 1e-300), width))
     first, last = mask.bands[0], mask.bands[-1]
     for band, edge, end in ((first, first.low, 0.0), (last, last.high, math.pi)):
-        if Symmetry(2 + parity, mask.phase).vanishes_at(end) and band.gain and not band.sloped:
+        if Symmetry(2 + parity, mask.phase).vanishes_at(end) and band.ends[bool(end)] and not band.sloped:
             # The amplitude steps from the band's gain to its negative across the zero.
-            needs.append(_kaiser(2 * abs(band.gain) / band.ripple, 2 * abs(end - edge)))
+            needs.append(_kaiser(2 * abs(band.ends[bool(end)]) / band.ripple, 2 * abs(end - edge)))
     return math.ceil(max(needs))
 
 

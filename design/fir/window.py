@@ -1,11 +1,13 @@
 """The window method: longer than equiripple, but with no iteration that could fail."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.signal import kaiser_beta
 from scipy.signal.windows import kaiser
 
 from linphase.design.fir.symmetry import Symmetry
-from linphase.spec.mask import Mask
+from linphase.spec.mask import Mask, Tilted
 from linphase.spec.traced import TracedMask
 from linphase.support.types import Floats
 
@@ -17,9 +19,17 @@ def windowed(mask: Mask, order: int) -> Floats:
         given, spare = np.array(mask.taps), (order + 1 - len(mask.taps)) // 2
         return np.pad(given, spare) if spare >= 0 else given[-spare:spare]
     t = symmetry.distances
-    steps = [(low + high) / 2 for low, high in mask.gaps if low > 0 and high < np.pi]
+    steps = [(lower.high + upper.low) / 2 for lower, upper in pairwise(mask.bands)]
     half = np.zeros(symmetry.size)
     for band, low, high in zip(mask.bands, [0, *steps], [*steps, np.pi], strict=True):
+        if isinstance(band, Tilted):
+            slope = (band.last - band.first) / (band.high - band.low)
+            for sign, w in ((1, high), (-1, low)):
+                level = band.first + slope * (w - band.low)
+                half += sign * (
+                    level * w * np.sinc(w * t / np.pi) - slope * (w * np.sinc(w * t / (2 * np.pi))) ** 2 / 2
+                )
+            continue
         half += band.gain * (_integral(high, t, band.sloped, mask) - _integral(low, t, band.sloped, mask))
     attenuation = 20 * np.log10(4 * mask.peak / mask.finest)  # the ripples of neighbouring steps add up
     return np.asarray(symmetry.unfold(half / np.pi) * kaiser(order + 1, kaiser_beta(attenuation)))

@@ -27,7 +27,7 @@ class Roots:
 
 def is_selective(mask: Mask) -> bool:
     """Whether a mask is a lowpass, a highpass, a bandpass or a bandstop of unit gain."""
-    gains = [band.gain for band in mask.bands]
+    gains = [band.gain if band.is_flat else None for band in mask.bands]
     return mask.phase == 1 and type(mask) is Mask and gains in ([1, 0], [0, 1], [0, 1, 0], [1, 0, 1])
 
 

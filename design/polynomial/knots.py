@@ -68,7 +68,7 @@ class Fitter:
     def _tabulate(self) -> None:
         """The amplitude of every possible piece, in tolerances: each degree sums the one below."""
         mask, w = self._goal.mask, self._w
-        lowest = min(0, *(band.gain for band in mask.bands))
+        lowest = min(0, *(min(band.ends) for band in mask.bands))
         ideal = np.full(len(w), (mask.peak + lowest) / 2)
         tolerance = 0.99 * mask.ceiling - ideal
         for band in mask.bands:
