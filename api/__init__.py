@@ -4,9 +4,11 @@ from linphase.api.export import export_taps
 from linphase.api.folder import Build, build, load
 from linphase.api.fpga import board, synth
 from linphase.api.verification import verify
+from linphase.design.architectures.factored import from_rational
 from linphase.design.architectures.time_reversed.given import noncausal
 from linphase.design.architectures.truncated_iir import from_truncated, polynomial
 from linphase.design.choice import Exploration, design, explore
+from linphase.design.iir.thinning import fit_piecewise_exponential
 from linphase.design.iir.truncation import Truncated, truncate
 from linphase.design.rational.exponentials import Exponentials, Rational, fit_exponentials, fit_impulse_response
 from linphase.design.rational.reduction import reduce_poles
@@ -53,6 +55,8 @@ __all__ = [
     "export_taps",
     "fit_exponentials",
     "fit_impulse_response",
+    "fit_piecewise_exponential",
+    "from_rational",
     "from_truncated",
     "load",
     "noncausal",

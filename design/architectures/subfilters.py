@@ -24,7 +24,7 @@ _FEW_CLOCKS = 4
 
 @dataclass(frozen=True)
 class Sparse:
-    """A linear-phase subfilter in integers."""
+    """A subfilter in integers."""
 
     taps: list[int]
     fraction_bits: int

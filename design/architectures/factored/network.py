@@ -1,17 +1,22 @@
 """Branches of short symmetric stages: pruned, rounded stage by stage, and built."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
+from linphase.design.architectures.subfilters import Sparse
 from linphase.design.rational.factors import Group, Stage
 from linphase.spec import Data
-from linphase.structure.graph import Graph, folded_terms
+from linphase.structure.bank import both_bands, even_and_odd
+from linphase.structure.graph import Graph, Stream, folded_terms
 from linphase.structure.guard import Fractions
 from linphase.structure.nodes import Structure
 from linphase.support.types import Floats
+
+MOST_DELAY = 1 << 18
 
 Judge = Callable[[Floats], float]
 """The worst error, in tolerances, of an amplitude on the working grid."""
@@ -70,6 +75,10 @@ class Fixed:
         return Fixed((half[0], *np.trim_zeros(half[1:], "b")), bits, stage.stride)
 
     @property
+    def sparse(self) -> Sparse:
+        return Sparse([*self.half[:0:-1], *self.half], self.bits, self.stride)
+
+    @property
     def stage(self) -> Stage:
         return Stage(tuple(tap / 2.0**self.bits for tap in self.half), self.stride)
 
@@ -102,19 +111,45 @@ def delay_of(branches: list[list[Fixed]], flatness: int) -> int:
     return flatness + max(sum(one.stage.delay for one in branch) for branch in branches)
 
 
-def structure(branches: list[list[Fixed]], flatness: int, data: Data, fractions: Fractions) -> Structure:
-    """Short branches wait at the input, where words are narrow. Each `flatness` is an exact double zero at Nyquist."""
-    graph, longest = Graph(data.word_bits), delay_of(branches, 0)
-    waits = [longest - delay_of([branch], 0) for branch in branches]
-    firsts = graph.taps("spread", graph.input, [folded_terms([1], start=wait) for wait in waits])
-    ends = []
-    for i, (x, branch) in enumerate(zip(firsts, branches, strict=True)):
+def in_parallel(
+    graph: Graph, branches: Sequence[Sequence[Sparse]], waits: list[int], fractions: Fractions
+) -> list[Stream]:
+    """The end of each branch. They wait at the input, where words are narrow."""
+    ends = graph.taps("spread", graph.input, [folded_terms([1], start=wait) for wait in waits])
+    for i, branch in enumerate(branches):
         for j, one in enumerate(branch):
-            terms = folded_terms([*one.half[:0:-1], *one.half], stride=one.stride)
-            (x,) = graph.taps(f"b{i}_s{j}", x, [terms], one.bits)
-            x = graph.trim(f"b{i}_r{j}", x, fractions(f"b{i}_r{j}"))
-        ends.append((1, x))
-    y = graph.sum("branches", *ends)
+            (x,) = graph.taps(f"b{i}_s{j}", ends[i], [one.terms(1)], one.fraction_bits)
+            ends[i] = graph.trim(f"b{i}_r{j}", x, fractions(f"b{i}_r{j}"))
+    return ends
+
+
+def _waits(branches: list[list[Fixed]]) -> list[int]:
+    return [delay_of(branches, 0) - delay_of([branch], 0) for branch in branches]
+
+
+def dense_first(stages: list[Stage]) -> list[Stage]:
+    """With all whose taps are next to each other made into one. The rest treat even and odd samples apart."""
+    taps = reduce(np.convolve, (np.r_[one.half[:0:-1], one.half] for one in stages if one.stride == 1))
+    return [Stage(tuple(taps[len(taps) // 2 :].tolist())), *(one for one in stages if one.stride > 1)]
+
+
+def bank(branches: list[list[Fixed]], data: Data, fractions: Fractions, *, joins: bool) -> Structure:
+    """Each branch is `dense_first`. Only that stage differs between the two bands, so it is built last."""
+    graph, sides = Graph(data.word_bits), (list[Stream](), list[Stream]())
+    ends = in_parallel(graph, [[one.sparse for one in branch[1:]] for branch in branches], _waits(branches), fractions)
+    for i, (x, (dense, *_)) in enumerate(zip(ends, branches, strict=True)):
+        sums = [(side, terms) for side, terms in zip(sides, even_and_odd(dense.sparse.taps), strict=True) if terms]
+        for (side, _), y in zip(sums, graph.taps(f"b{i}", x, [terms for _, terms in sums], dense.bits), strict=True):
+            name = f"b{i}_{'even' if side is sides[0] else 'odd'}"
+            side.append(graph.trim(name, y, fractions(name)))
+    return graph.output(both_bands(graph, *sides, joins=joins, delay=delay_of(branches, 0)), data)
+
+
+def structure(branches: list[list[Fixed]], flatness: int, data: Data, fractions: Fractions) -> Structure:
+    """Each `flatness` is an exact double zero at Nyquist."""
+    graph = Graph(data.word_bits)
+    ends = in_parallel(graph, [[one.sparse for one in branch] for branch in branches], _waits(branches), fractions)
+    y = graph.sum("branches", *((1, x) for x in ends))
     for index in range(flatness):
         (y,) = graph.taps(f"flat{index}", y, [folded_terms([1, 2, 1])], 2)
     return graph.output(y, data)

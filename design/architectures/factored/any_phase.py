@@ -1,0 +1,118 @@
+"""Factored cascades for a rational filter with no symmetry. Each side of its response has branches of its own."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from linphase.design.architectures.factored.network import MOST_DELAY, in_parallel
+from linphase.design.architectures.subfilters import Sparse
+from linphase.design.rational.exponentials import Exponentials, Rational
+from linphase.design.rational.factors import conjugate_groups, factor_counts
+from linphase.design.shortfall import Shortfall
+from linphase.record import Design
+from linphase.spec import Data, Spec
+from linphase.spec.traced import TracedMask
+from linphase.structure.graph import Graph
+from linphase.structure.guard import Fractions, with_guard_bits
+from linphase.structure.nodes import Structure
+from linphase.support.types import Complexes, Floats, Parameters
+
+_MOST_BITS = 60
+
+
+@dataclass(frozen=True)
+class _Branch:
+    """`numerator / poles` for a real pole or a conjugate pair, with the division done by `count` factors."""
+
+    numerator: Floats
+    poles: Complexes
+    count: int
+    backwards: bool
+
+    def stages(self, bits: int) -> list[Sparse]:
+        """Each factor starts with a 1, which needs no multiplier."""
+        finer = bits + max(-math.floor(math.log2(np.abs(self.numerator).max())), 0)
+        exact = [
+            (self.numerator, finer, 1),
+            *((np.poly(-(self.poles ** (2**n))).real, bits, 2**n) for n in range(self.count)),
+        ]
+        order = -1 if self.backwards else 1
+        rounded = (
+            (np.trim_zeros([round(tap * 2.0**own) for tap in taps], "b"), own, stride) for taps, own, stride in exact
+        )
+        return [Sparse(taps[::order], own, stride) for taps, own, stride in rounded]
+
+    def lead(self, bits: int) -> int:
+        """Its taps that come before time 0."""
+        return sum(one.span for one in self.stages(bits)) * self.backwards
+
+    def taps(self, bits: int) -> Floats:
+        taps = np.ones(1)
+        for one in self.stages(bits):
+            parts = (
+                np.pad(taps, (i * one.stride, one.span - i * one.stride)) * float(tap) for i, tap in enumerate(one.taps)
+            )
+            taps = np.ldexp(sum(parts), -one.fraction_bits)
+        return taps
+
+
+def reaches(wanted: Rational, accuracy: float) -> tuple[int, int]:
+    """The taps before time 0 and after it, beyond which each side adds under `accuracy`, and no branch goes."""
+
+    def reach(side: Exponentials) -> int:
+        return 2 << int(factor_counts(side, accuracy).max()) if len(side) else 0
+
+    return reach(wanted.past), reach(wanted.future)
+
+
+def from_sides(spec: Spec, wanted: Rational, origin: int) -> Design:
+    """For a spec of taps, whose sample `origin` is time 0. Factors go, and then bits, while the mask allows."""
+    mask = spec.response.mask()
+    assert isinstance(mask, TracedMask)
+    branches = [_Branch(np.array([wanted.constant.real]), np.zeros(0, np.complex128), 0, False)]
+    for side, backwards in ((wanted.future, False), (wanted.past, True)):
+        branches += _branches(side, mask.tolerance / 20, backwards) if len(side) else []
+    branches = [one for one in branches if np.abs(one.numerator).max() > 1e-9 * mask.tolerance]
+    if max((1 << one.count for one in branches), default=0) > MOST_DELAY:
+        raise Shortfall("its poles ring for too long", "allow more tolerance")
+
+    def placed(trial: list[_Branch], bits: int) -> tuple[list[int], Floats]:
+        """How long each branch waits, and the taps of all, which have their middle where the given taps do."""
+        parts = [(one.lead(bits), one.taps(bits)) for one in trial]
+        more = max(max(lead - origin, len(taps) - lead - len(mask.taps) + origin) for lead, taps in parts)
+        waits, whole = [origin + more - lead for lead, _ in parts], np.zeros(len(mask.taps) + 2 * more)
+        for wait, (_, taps) in zip(waits, parts, strict=True):
+            whole[wait : wait + len(taps)] += taps
+        return waits, whole
+
+    if not (error := mask.error(placed(branches, _MOST_BITS)[1]) if branches else math.inf) < 0.95:
+        raise Shortfall(
+            f"the closest has {error:.3g} times the error allowed", "give taps that die away, or more tolerance"
+        )
+    for index in sorted(range(len(branches)), key=lambda index: -branches[index].count):
+        while branches[index].count:
+            trial = [replace(one, count=one.count - (i == index)) for i, one in enumerate(branches)]
+            if mask.error(placed(trial, _MOST_BITS)[1]) > (1 + error) / 2:
+                break
+            branches = trial
+    bits = next(bits for bits in range(2, _MOST_BITS + 1) if mask.error(placed(branches, bits)[1]) < 0.995)
+    (waits, whole), stages = placed(branches, bits), [one.stages(bits) for one in branches]
+    structure = with_guard_bits(partial(_wiring, stages, waits, spec.data), spec.data, len(whole))
+    parameters: Parameters = {"poles": len(wanted), "form": "parallel", "stages": [len(own) for own in stages]}
+    return Design.of(spec, "factored", structure, delay=(len(whole) - 1) / 2, heals=True, parameters=parameters)
+
+
+def _branches(side: Exponentials, accuracy: float, backwards: bool) -> list[_Branch]:
+    counts, branches = factor_counts(side, accuracy), []
+    for poles in conjugate_groups(side.poles):
+        weight = side.weights[index := int(np.abs(side.poles - poles[0]).argmin())]
+        numerator = [2 * weight.real, -2 * (weight * poles[1]).real] if len(poles) == 2 else [weight.real]
+        branches.append(_Branch(np.array(numerator), poles, int(counts[index]), backwards))
+    return branches
+
+
+def _wiring(stages: list[list[Sparse]], waits: list[int], data: Data, fractions: Fractions) -> Structure:
+    graph = Graph(data.word_bits)
+    return graph.output(graph.sum("branches", *((1, x) for x in in_parallel(graph, stages, waits, fractions))), data)
