@@ -2,13 +2,13 @@
 
 The taps of a sharp wideband filter, or of a narrow bandpass, are a smooth envelope times a sinusoid. The paper
 moves the accumulators' poles round the unit circle, where they cannot cancel exactly and so need a reset
-bank. Here the signal is moved instead: mixed down, filtered on two rails by the exact cascade, and mixed up.
+bank. By default the signal is moved instead: mixed down, filtered on two rails by the exact cascade, and mixed up.
 """
 
 import math
 from fractions import Fraction
 from itertools import product
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -23,6 +23,7 @@ from linphase.design.polynomial.cascade import Warp, accumulated
 from linphase.design.polynomial.knots import COLD, Fitter
 from linphase.design.polynomial.pinned import longest_filters, pinned_shape, weigh
 from linphase.design.polynomial.pins import PiecewisePins
+from linphase.design.polynomial.resonators import Resonators
 from linphase.design.polynomial.search import first_guess, least_pieces
 from linphase.design.polynomial.terms import Carrier, Goal, Weighted, centre_products
 from linphase.design.ranking import rank
@@ -30,8 +31,9 @@ from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.table import Frequency
-from linphase.structure.graph import Graph, folded_terms
+from linphase.structure.graph import Graph, Stream, folded_terms
 from linphase.structure.nodes import Heterodyne
+from linphase.structure.noise import total_rms
 from linphase.support.types import Parameters, Progress
 from linphase.support.words import bits_for
 
@@ -48,6 +50,7 @@ class ModulatedPins(PiecewisePins):
     title: ClassVar[str] = "hardware.modulated"
 
     carrier: Frequency | None = Field(None, gt=0, description="a frequency, in the unit of the band edges")
+    form: Literal["mixing", "recursion"] = "mixing"
 
 
 PINS = ModulatedPins
@@ -66,6 +69,8 @@ def hopeless(spec: Spec) -> str | None:
 def _unfit(spec: Spec) -> str | None:
     if not is_selective(mask := spec.response.mask()):
         return "it serves lowpass, highpass, bandpass and bandstop filters"
+    if spec.hardware.pins(ModulatedPins).form == "recursion" and spec.samples_a_transfer > 1:
+        return "its recursions cannot take several samples a clock"
     return too_long(estimate_order(mask), 2)
 
 
@@ -103,7 +108,10 @@ def _designed(spec: Spec, longest: list[Symmetry], progress: Progress) -> Design
         raise Shortfall(f"{pins.quote('carrier')} is not below half the sample rate", "put it in the transition")
     advice = 'use architecture = "auto": modulated suits one sharp edge, or a narrow band'
     assert goal.carrier
-    options = product(weigh(spec, goal, longest, pins, advice, progress), orderings(spec), _GUARDS)
+    found = weigh(spec, goal, longest, pins, advice, progress)
+    if pins.form == "recursion":
+        return _as_recursion(spec, found[0], goal.carrier, progress)
+    options = product(found, orderings(spec), _GUARDS)
     designs = [_build(spec, one, goal.carrier, ordering, guard) for one, ordering, guard in options]
     return min([one for one in designs if not one.fault] or designs[:1], key=rank)
 
@@ -150,13 +158,15 @@ def _best_carrier(spec: Spec, longest: list[Symmetry], progress: Progress) -> Go
     return best_of(best_of(_middle(spec), [0, -0.05, 0.05, -0.1, 0.1, -0.15, 0.15]).centre, [-0.02, 0.02])
 
 
-def _build(spec: Spec, weighted: Weighted, carrier: Carrier, ordering: Ordering, guard: int) -> Design:
-    data, order, bits = spec.data, weighted.symmetry.order, _table_bits(spec)
+def _envelope(weighted: Weighted, carrier: Carrier) -> Weighted:
     smooth = {piece: weight for piece, weight in weighted.weights.items() if piece.degree >= 0 and weight}
-    singles = {piece: weight for piece, weight in weighted.weights.items() if piece.degree < 0}
     if not smooth:
         raise Shortfall("the filter is so short that no envelope is left", 'use architecture = "direct"')
-    envelope = Weighted(carrier.envelope(order), smooth, weighted.fraction_bits)
+    return Weighted(carrier.envelope(weighted.symmetry.order), smooth, weighted.fraction_bits)
+
+
+def _build(spec: Spec, weighted: Weighted, carrier: Carrier, ordering: Ordering, guard: int) -> Design:
+    data, order, bits, envelope = spec.data, weighted.symmetry.order, _table_bits(spec), _envelope(weighted, carrier)
     # The mask may ask for more than the output can show, and coarse rails would then bias the response.
     fraction = bits - 1 - data.input_bits + guard
     before = bits - fraction
@@ -172,23 +182,52 @@ def _build(spec: Spec, weighted: Weighted, carrier: Carrier, ordering: Ordering,
         before=before,
     )
     graph = Graph(data.word_bits)
-    parts = graph.add("rails", block, graph.input, gained=filtered.fraction + bits)
-    centre = Weighted(weighted.symmetry, singles, weighted.fraction_bits, weighted.through).integer_taps
+    (y,) = graph.add("rails", block, graph.input, gained=filtered.fraction + bits)
+    chosen: Parameters = {"carrier_period": carrier.period, "ordering": ordering}
+    chosen["multipliers_as_complex_recursion"] = _as_complex_recursion(weighted, envelope)
+    return _with_centre(spec, graph, y, weighted, carrier, chosen, heals=ordering != "accumulators-last")
+
+
+def _as_recursion(spec: Spec, weighted: Weighted, carrier: Carrier, progress: Progress) -> Design:
+    """Lengthen the taps until what they fail to cancel is small, and the state until its roundings are."""
+    data, order = spec.data, weighted.symmetry.order
+    envelope, bare = accumulated(_envelope(weighted, carrier), Warp()), data.output_bits - data.input_bits
+    # The carrier may move by a tiny part of the transition, as the weights were chosen for where it was.
+    slack = spec.response.mask().finest / order * math.sin(carrier.w)
+    pole_bits, tap_bits, guard = math.ceil(math.log2(200 / slack)), 12, 4
+    for _ in range(6):
+        progress(f"recursions with {tap_bits} more bits in their taps, and {guard} in their state")
+        graph = Graph(data.word_bits)
+        y = Resonators(envelope, order, carrier, pole_bits, tap_bits).add_to(graph, bare + guard, bare + 3)
+        chosen: Parameters = {"form": "recursion", "pole_bits": pole_bits, "guard_bits": guard}
+        result = _with_centre(spec, graph, y, weighted, carrier, chosen, heals=True)
+        if not result.fault:
+            break
+        rounding = total_rms(one for one in result.noise if one.source == "resonators rounding")
+        left = max(total_rms(one for one in result.noise if one.varying) / 0.3, result.overrun / 0.2)
+        guard += max(math.ceil(math.log2(rounding / 0.3 + 1e-9)), 0)
+        tap_bits += max(math.ceil(math.log2(left + 1e-9)), rounding < 0.3)
+    return result
+
+
+def _with_centre(
+    spec: Spec, graph: Graph, y: Stream, weighted: Weighted, carrier: Carrier, chosen: Parameters, *, heals: bool
+) -> Design:
+    """The design of `y` and the single taps."""
+    order, singles = weighted.symmetry.order, {piece: k for piece, k in weighted.weights.items() if piece.degree < 0}
+    centre, parts = Weighted(weighted.symmetry, singles, weighted.fraction_bits, weighted.through).integer_taps, [y]
     if centre.any():
         parts += graph.taps("centre", graph.input, [folded_terms(centre.tolist())], weighted.fraction_bits)
-    structure = graph.output(graph.sum("total", *((1, part) for part in parts)), data)
+    structure = graph.output(graph.sum("total", *((1, part) for part in parts)), spec.data)
     parameters: Parameters = {"order": order, "carrier": carrier.w * spec.response.sample_rate / (2 * math.pi)}
-    parameters |= {"carrier_period": carrier.period, "ordering": ordering, **weighted.parameters}
-    parameters["multipliers_as_complex_recursion"] = _as_complex_recursion(envelope) + len(singles)
-    heals = ordering != "accumulators-last"
+    parameters |= chosen | weighted.parameters
     return Design.of(spec, "modulated", structure, delay=order / 2, heals=heals, parameters=parameters)
 
 
-def _as_complex_recursion(envelope: Weighted) -> int:
-    """The multipliers that the paper's form would take for the same envelope.
+def _as_complex_recursion(weighted: Weighted, envelope: Weighted) -> int:
+    """About how many multipliers `form = "recursion"` would take.
 
-    Each term's weight is complex, and each accumulator turns by a complex product of three multipliers. The
-    reset bank doubles it all.
+    Each term's weight is complex, and each accumulator takes about three more. The reset bank doubles it all.
     """
-    degree = max(piece.degree for piece in envelope.weights)
-    return 2 * (2 * (len(envelope.weights) + centre_products(degree, envelope.symmetry)) + 3 * (degree + 1))
+    degree, singles = max(piece.degree for piece in envelope.weights), sum(p.degree < 0 for p in weighted.weights)
+    return 2 * (2 * (len(envelope.weights) + centre_products(degree, envelope.symmetry)) + 3 * (degree + 1)) + singles
