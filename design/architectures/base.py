@@ -29,10 +29,10 @@ class Architecture(Protocol):
         """The best design found. Raises `Shortfall` if none meets the spec."""
 
 
-def most_order(spec: Spec) -> int:
+def most_order(spec: Spec, limit: int = MAX_ORDER) -> int:
     """The highest order that an FIR filter may have."""
     delay = spec.hardware.max_delay
-    return MAX_ORDER if delay is None else int(min(MAX_ORDER, 2 * delay))
+    return limit if delay is None else int(min(limit, 2 * delay))
 
 
 def cascade_design(spec: Spec, architecture: str, cascade: Accumulated, delay: float, parameters: Parameters) -> Design:

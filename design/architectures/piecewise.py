@@ -22,7 +22,9 @@ from linphase.support.types import Parameters, Progress
 PINS = PiecewisePins
 TRAITS = Traits(area=250, turn=35)
 
-hopeless = too_wide
+
+def hopeless(spec: Spec) -> str | None:
+    return too_wide(spec, stretches=True)
 
 
 def fewest_multipliers(spec: Spec) -> int:
@@ -35,10 +37,10 @@ def design(spec: Spec, progress: Progress) -> Design:
     pins = spec.hardware.pins(PiecewisePins)
     narrow = Narrow.of(spec.response.mask(), stretch=pins.order is None or pins.order % 4 == 2)
     refuse(None if narrow.parities else NO_SYMMETRY, 'use architecture = "direct"')
-    refuse(too_long(estimate_order(narrow.mask), 2), "widen the transition or allow more ripple")
+    refuse(too_long(estimate_order(narrow.mask), 2, narrow.most_order), "widen the transition or allow more ripple")
     stride = narrow.warp.stride
     pins = pins.model_copy(update={"order": pins.order and pins.order // stride})
-    longest = longest_filters(narrow.goal, narrow.parities, pins, most_order(spec) // stride)
+    longest = longest_filters(narrow.goal, narrow.parities, pins, most_order(spec, narrow.most_order) // stride)
     advice = 'use architecture = "auto": piecewise suits bands that are narrow and near DC or Nyquist'
     designs = [build(spec, one, narrow.warp) for one in weigh(spec, narrow.goal, longest, pins, advice, progress)]
     return min(designs, key=lambda one: (rank(one)[0], one.estimate.area * values_logic(spec), rank(one)))

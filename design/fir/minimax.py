@@ -1,19 +1,24 @@
 """The best mix of given filters for a mask, by linear programming."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 from scipy.optimize import linprog
+from scipy.signal import zoom_fft
 
 from linphase.design.fir.grid import Grid
 from linphase.design.fir.symmetry import Symmetry
+from linphase.design.limits import MAX_ORDER
 from linphase.spec.mask import Band, Mask
 from linphase.support.types import Floats, Ints
 
 _ROUNDS = 30
 _CLOSE = 2e-4
+_NEAR = 12
+"""Times the top of the shaped band."""
 
 
 def gap_bands(mask: Mask) -> list[Band]:
@@ -58,6 +63,8 @@ class Minimax:
     @staticmethod
     def of_filters(mask: Mask, symmetry: Symmetry, halves: Floats, base: Floats) -> "Minimax":
         """For the filter `base + weights @ halves`."""
+        if symmetry.order > MAX_ORDER:
+            return Minimax._of_smooth_filters(mask, symmetry, halves, base)
         grid = Grid.over([*mask.bands, *gap_bands(mask)], symmetry, density=128)
         return Minimax(
             mask,
@@ -65,6 +72,27 @@ class Minimax:
             len(halves),
             lambda weights: grid.amplitude(symmetry, base + weights @ halves),
             lambda w: halves @ symmetry.amplitudes(w),
+        )
+
+    @staticmethod
+    def _of_smooth_filters(mask: Mask, symmetry: Symmetry, halves: Floats, base: Floats) -> "Minimax":
+        """They are too long to transform for each solution, and have no peak far above the band that they shape."""
+        top, distances, parts, columns = _NEAR * mask.shaped_up_to, symmetry.distances, [], []
+        rows = np.where(distances == 0, 1, 2) * np.vstack([base, halves])
+        for index, band in enumerate([*mask.bands, *gap_bands(mask)]):
+            ends = [band.low, max(min(band.high, top), band.low) + 1e-15]
+            w = np.linspace(ends[0], ends[1], 18 + math.ceil((ends[1] - ends[0]) * 16 * symmetry.order))
+            spectra = zoom_fft(rows, ends, len(w), fs=2 * np.pi, endpoint=True)
+            columns.append((np.conj(spectra) * np.exp(1j * distances[0] * w) / symmetry.phase).real)
+            parts.append((w, band.ideal(w), band.tolerance(w), np.full(len(w), index)))
+        grid, matrix = Grid(0, *map(np.concatenate, zip(*parts, strict=True))), np.hstack(columns)
+        rising = np.argsort(grid.w)
+        return Minimax(
+            mask,
+            grid,
+            len(halves),
+            lambda weights: matrix[0] + weights @ matrix[1:],
+            lambda w: matrix[1:, rising[np.searchsorted(grid.w, w, sorter=rising)]],
         )
 
     @property

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from linphase.design.fir.symmetry import estimate_order, parities
-from linphase.design.limits import MAX_TERMS, too_long
+from linphase.design.limits import MAX_ORDER, MAX_STRETCHED_ORDER, MAX_TERMS, too_long
 from linphase.design.polynomial.cascade import Warp
 from linphase.design.polynomial.search import least_pieces
 from linphase.design.polynomial.terms import Goal
 from linphase.design.shortfall import NO_SYMMETRY
 from linphase.spec import Spec
-from linphase.spec.given import Window
+from linphase.spec.given import Bank, Window
 from linphase.spec.mask import Mask
 
 
@@ -41,19 +41,26 @@ class Narrow:
         return Goal(self.mask, self.mask.final_gain)
 
     @property
+    def most_order(self) -> int:
+        """Only a smooth response can be stretched, and that of a step in the gain is not."""
+        return MAX_ORDER if self.goal.steps or type(self.mask) is not Mask else MAX_STRETCHED_ORDER
+
+    @property
     def turns(self) -> int:
         """About how often the first half of the impulse response changes sign."""
         return least_pieces(self.goal, estimate_order(self.mask))
 
 
-def too_wide(spec: Spec) -> str | None:
-    """Why an architecture for narrow filters is not worth trying on a spec, if it is not."""
+def too_wide(spec: Spec, *, stretches: bool = False) -> str | None:
+    """Why an architecture for narrow filters is not worth trying on a spec, if it is not. Some can stretch a design."""
     narrow = Narrow.of(spec.response.mask(), stretch=True)
     order = estimate_order(narrow.mask)
     if not narrow.parities:
         return NO_SYMMETRY
     if isinstance(spec.response, Window):
         return "a window has an exact form of its own"
+    if isinstance(spec.response, Bank):
+        return "it makes one filter, and a bank has two"
     if narrow.turns > min(0.7 * MAX_TERMS, order / 4):
         return "it needs a band that is narrow and near DC or Nyquist"
-    return too_long(order * narrow.warp.stride)
+    return too_long(order * narrow.warp.stride, most=narrow.most_order if stretches else MAX_ORDER)

@@ -1,12 +1,14 @@
 """Shapes for a goal, searched for or built from what a spec pins."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from linphase.design.fir.symmetry import Symmetry, estimate_order
-from linphase.design.limits import MAX_DEGREE, MAX_TERMS
+from linphase.design.limits import MAX_DEGREE, MAX_ORDER, MAX_TERMS
 from linphase.design.polynomial.pins import PiecewisePins
+from linphase.design.polynomial.prototype import SHORT, from_prototype
 from linphase.design.polynomial.search import ENOUGH, Found, Search
 from linphase.design.polynomial.terms import Goal, Piece, Shape, Weighted, centre_taps, sliced
 from linphase.design.ranking import values_digits, values_logic
@@ -48,8 +50,11 @@ def weigh(
         # Among rivals, a piece for every few taps cannot win. And the very last product saved is worth little area.
         most = max(order // 4, 24) if spec.hardware.architecture == "auto" else MAX_TERMS
         effort = 0.35 if spec.hardware.minimize == "area" else 1
-        search = Search(goal, longest, exact_order=pins.order is not None, progress=progress, most=most, effort=effort)
-        found = search.run(order, pins.degree)
+        search = partial(Search, exact_order=pins.order is not None, progress=progress, most=most, effort=effort)
+        if longest[0].order > MAX_ORDER:
+            found = from_prototype(goal, longest, pins.order, lambda *short: search(*short).run(SHORT, pins.degree))
+        else:
+            found = search(goal, longest).run(order, pins.degree)
     results, fewest = [], found[0].shape.products
     candidates = [one for one in found if one.shape.products == fewest][: 3 if fewest < 18 else 1]
     if values_logic(spec) and fewest < 18:  # a term or two more may allow a lower degree, or far shorter weights
@@ -62,7 +67,7 @@ def weigh(
     if any(results):
         return [result for result in results if result]
     shape = found[0].shape
-    if any(dict(pins).values()):
+    if any(value for key, value in pins if key != "form"):
         advice = f"loosen or remove [{pins.title}]"
     elif longest[0].order < 1.1 * order:
         advice = "raise max_delay, or widen the transition"

@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from linphase.design.limits import MAX_DEGREE, MAX_ORDER, MAX_TERMS
+from linphase.design.limits import MAX_DEGREE, MAX_STRETCHED_ORDER, MAX_TERMS
 from linphase.spec.table import Table, Whole, whole
 from linphase.support.errors import InputError
 
@@ -13,7 +13,7 @@ from linphase.support.errors import InputError
 class PiecewisePins(Table):
     title: ClassVar[str] = "hardware.piecewise"
 
-    order: Whole | None = whole(1, MAX_ORDER)
+    order: Whole | None = whole(1, MAX_STRETCHED_ORDER)
     degree: Whole | None = whole(0, MAX_DEGREE)
     slices: tuple[Whole, ...] | None = Field(
         None, min_length=1, description="the tap at which each slice starts, such as [0, 23, 50]"
@@ -52,8 +52,8 @@ class PiecewisePins(Table):
         return self
 
     def _check_start(self, key: str, last: int) -> None:
-        if 2 * last > (self.order or MAX_ORDER):
+        if 2 * last > (self.order or MAX_STRETCHED_ORDER):
             raise InputError(
-                f"{self.quote(key)} goes past the centre of a filter of order {self.order or MAX_ORDER}. "
+                f"{self.quote(key)} goes past the centre of a filter of order {self.order or MAX_STRETCHED_ORDER}. "
                 "List starts in the first half only; the second half mirrors it."
             )
