@@ -38,6 +38,7 @@ CASES = [
     Case("very_narrow_folded", {"architecture": "direct"}),
     Case("precise", {"architecture": "factored", "clocks_per_sample": 64}),
     Case("narrow_1gsps", {}, area=20_000),
+    Case("lock_in", {}, area=4000),
 ]
 
 

@@ -1,30 +1,38 @@
-"""One narrow lowpass at 125 MHz on 1 to 16 lanes, beside its direct form. Its area must grow no faster than the lanes.
+"""One narrow lowpass at 125 MHz on 1 to 16 lanes, routed, beside the estimate for its direct form.
 
-The figures are estimates, unless `route` is given, which takes about half an hour.
-usage: python benchmarks/lanes.py [route]
+Each core must reach the clock, in an area that is no more than that of one lane times the lanes.
+usage: python benchmarks/lanes.py [LANES...]
 """
 
 import sys
-from dataclasses import asdict
+from concurrent.futures import ProcessPoolExecutor
 
 from common import heading, measured, row
 from linphase.api import design, parse_spec
+from linphase.design.baseline import direct_form
 
 RESPONSE = {"kind": "lowpass", "passband": 0.025, "stopband": 0.05, "passband_ripple": 0.01, "stopband_ripple": 0.001}
-HARDWARE = {"clock": "125 MHz", "clocks_per_sample": 1}
+MHZ = 125
 
 
-def main(route=False):
-    names, areas = ("piecewise", "ifir", "direct"), {}
-    cores = [design(parse_spec({"response": RESPONSE, "hardware": HARDWARE | {"architecture": one}})) for one in names]
-    heading("Lanes", *(f"{name}: {figure}" for name in names for figure in ("area", "MHz")))
-    for lanes in (1, 2, 4, 8, 16):
-        wide = [core.changed(spec=core.spec.with_hardware(lanes=lanes)) for core in cores]
-        figures = [measured(one) if route and one.architecture != "direct" else asdict(one.estimate) for one in wide]
-        areas[lanes] = min(one["area"] for one in figures[:-1])
-        row(lanes, *(one[figure] for one in figures for figure in ("area", "fmax_mhz")))
-    return any(area > lanes * areas[1] for lanes, area in areas.items())
+def measure(lanes):
+    hardware = {"clock": f"{MHZ} MHz", "clocks_per_sample": 1, "lanes": lanes}
+    result = design(parse_spec({"response": RESPONSE, "hardware": hardware}))
+    return result.architecture, result.estimate, measured(result), direct_form(result).estimate
+
+
+def main(counts):
+    heading("Lanes", "Chosen", "Area (est.)", "For each lane", "MHz", "Direct form: (area)", "(MHz)", "Result")
+    failures, most = 0, None
+    with ProcessPoolExecutor(2) as pool:
+        for lanes, (name, expected, seen, direct) in zip(counts, pool.map(measure, counts), strict=True):
+            each = seen["area"] / lanes
+            met = each <= (most := most or each) and seen["fmax_mhz"] >= MHZ
+            ours = f"{seen['area']} ({expected.area})", round(each), seen["fmax_mhz"]
+            row(lanes, name, *ours, f"({direct.area})", f"({direct.fmax_mhz})", "met" if met else "MISSED TARGET")
+            failures += not met
+    return bool(failures)
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    sys.exit(main([int(lanes) for lanes in sys.argv[1:]] or [1, 2, 4, 8, 16]))
