@@ -106,7 +106,7 @@ def explore(spec: Spec, progress: Progress = silent, *, jobs: int = 1, winner_on
     quick = [name for name in contest.floors if _traits(name).quick]
     if winner_only and "direct" in quick and not is_quick(spec):
         quick.remove("direct")
-    contest.run(quick, jobs=1)
+    contest.run(sorted(quick, key=lambda name: (name != "direct", contest.promise(name))), jobs=1)
     contest.run(sorted((name for name in contest.floors if name not in quick), key=contest.promise), jobs=jobs)
     left_out = {name: contest.left_out[name] for name in ARCHITECTURES if name in contest.left_out}
     if not contest.designs:

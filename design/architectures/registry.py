@@ -25,7 +25,6 @@ from linphase.support.types import Progress, prefixed, silent
 
 ARCHITECTURES: dict[str, Architecture] = {
     "direct": direct,
-    "multirate": multirate,
     "piecewise": piecewise,
     "blockwise": blockwise,
     "modulated": modulated,
@@ -34,6 +33,7 @@ ARCHITECTURES: dict[str, Architecture] = {
     "factored": factored,
     "ifir": ifir,
     "masking": masking,
+    "multirate": multirate,
 }
 
 
