@@ -8,9 +8,7 @@ usage: python benchmarks/random_rates.py [FIRST_SEED [COUNT [icarus]]]
 
 import math
 import sys
-import time
-import traceback
-from collections import Counter
+from functools import partial
 
 import numpy as np
 from scipy.signal import upfirdn
@@ -20,18 +18,21 @@ from linphase.design.rates.planner import candidates
 from linphase.report.rates import chain_title
 from linphase.sim.verify import check_verilog
 from linphase.support.words import random_samples, sample_range
-from random_specs import check_response, in_amaranth
+from random_specs import check_pace, check_response, in_amaranth, sweep
 
-LEAST_MET = 0.8
 WHOLE = [2, 3, 4, 5, 6, 7, 8, 12, 13, 16, 20]
 FRACTIONS = [(3, 2), (2, 3), (4, 3), (5, 6), (2, 9), (8, 3), (7, 5), (3, 16)]
+
+
+def _ratio(random, seed):
+    whole = int(random.choice(WHOLE))
+    return [(1, whole), (whole, 1), (1, whole), FRACTIONS[int(random.integers(len(FRACTIONS)))]][seed % 4]
 
 
 def random_spec(seed):
     """Two in three pin one of the chains that the planner would try, so that the losers are tested too."""
     random = np.random.default_rng(seed)
-    whole = int(random.choice(WHOLE))
-    up, down = [(1, whole), (whole, 1), (1, whole), FRACTIONS[int(random.integers(len(FRACTIONS)))]][seed % 4]
+    up, down = _ratio(random, seed)
     nyquist, edge = min(up / down, 1), random.uniform(0.2, 0.7)
     response = {
         "kind": "differentiator" if random.random() < 0.1 else "lowpass",
@@ -54,6 +55,13 @@ def random_spec(seed):
         "minimize": str(random.choice(["multipliers", "area"])),
         "recovery": bool(random.random() < 0.15),
     }
+    if random.random() < 0.25:
+        hardware |= {"clock": f"{random.choice([12, 50, 100, 150])} MHz"}
+    if seed % 5 == 4 and up <= 4:  # several samples of each channel a clock
+        samples = down if up > 1 < down else int(random.choice([2, 3, 4, 8]))
+        samples = 8 if up == 1 and down in (7, 13) else samples
+        if channels * samples * up <= 32:
+            hardware |= {"lanes": channels * samples, "clocks_per_sample": 1}
     tables = {"response": response, "rate": {"interpolate": up, "decimate": down}, "data": data, "hardware": hardware}
     if seed % 3:
         chains = candidates(parse_spec(tables), thorough=True)
@@ -87,17 +95,11 @@ def check_model(result, seed):
     assert data.input_bits == 1 or not y[-32:].any()
 
 
-def check_pace(result):
-    """A source that cannot wait is never made to, for longer than its own interval."""
-    clocks = result.spec.hardware.clocks_per_sample
-    count = 12 * result.spec.rate.decimate * result.spec.data.channels + 4 * result.pipeline.latency // clocks
-    timing = Model(result).timing(np.arange(count * clocks) % clocks == 0, np.ones(count * clocks), hold=True)
-    assert len(timing.accepted) == count
-
-
 def check_hardware(result, seed, icarus=False):
     data, rate, pipeline = result.spec.data, result.spec.rate, result.pipeline
     count = min(result.span + 40, 300_000 // (len(pipeline.ops) * pipeline.interval * data.channels) + 20)
+    if (samples := result.spec.samples_a_transfer) > 1:
+        count += -count % (samples * rate.decimate * result.spec.output_lanes)
     x = random_samples(np.random.default_rng(seed), data.input_bits, (count, data.channels))
     if icarus:
         faults = check_verilog(result, to_verilog(result).encode(), simulator="icarus", seed=seed).failures
@@ -123,18 +125,10 @@ def check(seed, icarus=False):
 
 
 def main(first=0, count=120, icarus=False):
-    outcomes = Counter()
-    for seed in range(int(first), int(first) + int(count)):
-        start = time.perf_counter()
-        try:
-            outcome = check(seed, icarus)
-        except Exception:
-            outcome = "FAILED"
-            traceback.print_exc(limit=-3, file=sys.stdout)
-        outcomes[outcome if outcome in ("refused", "FAILED") else "met"] += 1
-        print(seed, outcome, f"{time.perf_counter() - start:.0f} s", flush=True)
-    print(dict(outcomes))
-    return "FAILED" in outcomes or outcomes["met"] < LEAST_MET * int(count)
+    seeds = range(int(first), int(first) + int(count))
+    return sweep(
+        partial(check, icarus=icarus), lambda seed: "{}/{}".format(*_ratio(np.random.default_rng(seed), seed)), seeds
+    )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Seeded random specs across kinds, architectures, widths, roundings, channels and folding.
+"""Seeded random specs across kinds, architectures, widths, roundings, channels, folding, lanes and clocks.
 
 Each must give a clear refusal, or a core whose taps SciPy finds inside the spec, whose golden model follows those
 taps, and whose Amaranth component equals its golden model. Four in five must be built.
@@ -8,7 +8,10 @@ usage: python benchmarks/random_specs.py [FIRST_SEED [COUNT]]
 import math
 import sys
 import time
+import traceback
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 from amaranth.sim import Simulator
@@ -20,19 +23,20 @@ from linphase.hw.core import lanes_of
 LEAST_MET = 0.8
 SELECTIVE = ["lowpass", "highpass", "bandpass", "bandstop"]
 KINDS = {
-    "direct": [*SELECTIVE, "multiband", "differentiator", "hilbert", "taps", "window", "qmf"],
+    "direct": [*SELECTIVE, "multiband", "differentiator", "hilbert", "taps", "window", "qmf", "pulse", "bank"],
     "piecewise": [*SELECTIVE, "multiband", "differentiator", "hilbert", "taps"],
     "blockwise": ["lowpass", "highpass", "bandpass", "differentiator"],
     "modulated": SELECTIVE,
-    "time-reversed": SELECTIVE,
+    "time-reversed": [*SELECTIVE, "multiband"],
     "truncated-iir": [*SELECTIVE, "window", "window"],
-    "factored": [*SELECTIVE, "multiband", "qmf"],
+    "factored": [*SELECTIVE, "multiband", "qmf", "bank", "decay"],
     "ifir": [*SELECTIVE, "multiband"],
-    "masking": ["lowpass", "highpass"],
+    "masking": ["lowpass", "highpass", "hilbert"],
+    "multirate": [*SELECTIVE, "multiband"],
 }
 
 
-def random_response(random, kind, narrow):
+def random_response(random, kind, narrow, slopes):
     def ripple(least=-3.5):
         return float(10 ** random.uniform(least, -1.3))
 
@@ -44,7 +48,10 @@ def random_response(random, kind, narrow):
     ripples = passband | {"stopband_ripple": ripple(-4)}
     length = int(random.integers(3, 150))
     hump = np.hanning(length + 2)[1:-1] ** 2 / length + random.normal(0, 0.01, length) * (random.random() < 0.3)
-    bands = [{"edges": e, "gain": g, "ripple": ripple()} for e, g in (([0, a], 1), ([b, c], 0.5), ([d, 1], 0))]
+    middle = [0.6, 0.3] if slopes and random.random() < 0.5 else 0.5
+    bands = [{"edges": e, "gain": g, "ripple": ripple()} for e, g in (([0, a], 1), ([b, c], middle), ([d, 1], 0))]
+    n = np.arange(-int(random.choice([0, 100, 300])), 301)
+    decay = 0.05 * random.uniform(0.8, 0.95) ** np.abs(n) * np.cos(np.pi * a * n)
     return {"kind": kind} | {
         "lowpass": {"passband": a, "stopband": b} | ripples,
         "differentiator": {"passband": a, "stopband": b} | ripples,
@@ -54,6 +61,16 @@ def random_response(random, kind, narrow):
         "multiband": {"band": bands},
         "hilbert": {"passband": [b, float(random.choice([1 - b, 1, 0.9]))]} | passband,
         "taps": {"values": hump.tolist(), "tolerance": ripple()},
+        "decay": {"kind": "taps", "values": decay.tolist(), "tolerance": ripple()},
+        "pulse": {
+            "kind": str(random.choice(["raised-cosine", "root-raised-cosine"])),
+            "rolloff": a,
+            "symbol_rate": 0.4,
+        },
+        "bank": {
+            "kind": str(random.choice(["qmf-analysis", "qmf-synthesis"])),
+            "sharpness": int(random.integers(3, 12)),
+        },
         "window": {
             "shape": str(random.choice(["rectangular", "bartlett", "hann", "hamming", "kay"])),
             "length": length,
@@ -65,7 +82,7 @@ def random_response(random, kind, narrow):
 def random_spec(seed):
     random = np.random.default_rng(seed)
     architecture = list(KINDS)[seed % len(KINDS)]
-    narrow = architecture in ("piecewise", "blockwise", "ifir")
+    narrow = architecture in ("piecewise", "blockwise", "ifir", "multirate")
     data = {
         "input_bits": int(random.choice([2, 8, 12, 16, 16, 24, 32])),
         "output_bits": int(random.choice([2, 8, 13, 16, 16, 24, 33, 48])),
@@ -79,7 +96,16 @@ def random_spec(seed):
         "minimize": str(random.choice(["multipliers", "logic", "memory", "delay"])),
         "recovery": bool(random.random() < 0.3),
     }
-    response = random_response(random, str(random.choice(KINDS[architecture])), narrow)
+    kind = str(random.choice(KINDS[architecture]))
+    response = random_response(random, kind, narrow, slopes=architecture != "time-reversed")
+    if random.random() < 0.3:
+        hardware |= {"clock": f"{random.choice([12, 50, 100, 150])} MHz", "minimize": "area"}
+    if random.random() < 0.25:
+        serial = architecture in ("multirate", "truncated-iir")
+        hardware["lanes"] = data["channels"] * (1 if serial else int(random.choice([1, 2, 3, 4])))
+    if architecture == "multirate":
+        data["output_bits"] = min(data["output_bits"], 24)
+    hardware["recovery"] &= architecture != "multirate" and kind != "bank"
     return parse_spec({"response": response, "data": data, "hardware": hardware})
 
 
@@ -156,6 +182,27 @@ def check_response(result):
             assert np.all(np.abs(seen - band.ideal(w)) <= band.tolerance(w) + 1e-14)
 
 
+def check_pace(result):
+    """A source that cannot wait is never made to, for longer than its own interval."""
+    clocks = result.spec.hardware.clocks_per_sample
+    count = 12 * result.spec.rate.decimate * result.spec.data.channels + 4 * result.pipeline.latency // clocks
+    timing = Model(result).timing(np.arange(count * clocks) % clocks == 0, np.ones(count * clocks), hold=True)
+    assert len(timing.accepted) == count
+
+
+def ideal_output(result, x):
+    """SciPy's convolution with the design's taps. In a bank, every other sample has their mirror image instead."""
+    taps, kind = result.taps[:, None], result.spec.response.kind
+    low = fftconvolve(x * 1.0, taps, axes=0)[: len(x)]
+    if kind not in ("qmf-analysis", "qmf-synthesis"):
+        return low
+    mirror = taps * (-1.0) ** (np.arange(len(taps)) - len(taps) // 2)[:, None]
+    even = (np.arange(len(x)) % 2 == 0)[:, None]
+    if kind == "qmf-analysis":
+        return np.where(even, low, fftconvolve(x * 1.0, mirror, axes=0)[: len(x)])
+    return (fftconvolve(x * even * 1.0, taps, axes=0) + fftconvolve(x * ~even * 1.0, mirror, axes=0))[: len(x)]
+
+
 def check_core(result, seed):
     spec, taps, data = result.spec, result.taps, result.spec.data
     check_response(result)
@@ -164,7 +211,7 @@ def check_core(result, seed):
     noise = np.random.default_rng(seed).integers(-full, full, (2 * length + 2000, data.channels))
     x = np.concatenate([noise, worst, ~worst, 0 * worst - full, 0 * worst, 0 * worst, 0 * noise[:64]])
     y = Model(result)(x)
-    error = y - np.clip(fftconvolve(x * 1.0, taps[:, None], axes=0)[: len(x)] * limit / full, -limit, limit - 1)
+    error = y - np.clip(ideal_output(result, x) * limit / full, -limit, limit - 1)
     blur = limit * 1e-13 * (1 + 100 * (spec.hardware.architecture == "truncated-iir"))  # of the floats themselves
     assert np.abs(error).max() <= result.noise_peak + blur
     assert np.sqrt(np.mean(error[: len(noise)] ** 2)) <= 1 + blur
@@ -173,23 +220,37 @@ def check_core(result, seed):
     pipeline = result.pipeline
     assert pipeline.interval <= spec.hardware.clocks_per_sample
     count = max(min(length + 50, 400_000 // (len(pipeline.ops) * pipeline.interval * data.channels)), 20)
+    count -= count % spec.samples_a_transfer
+    check_pace(result)
     assert np.array_equal(in_amaranth(Core(result), x[:count]), y[:count])
 
 
-def main(first=0, count=180):
-    outcomes = Counter()
-    for seed in range(first, first + count):
-        spec, start = random_spec(seed), time.perf_counter()
-        try:
-            outcome = check(seed)
-        except Exception as error:
-            outcome = "FAILED"
-            print(f"  {type(error).__name__}: {error}")
-        outcomes[outcome] += 1
-        seconds = time.perf_counter() - start
-        print(seed, spec.hardware.architecture, spec.response.kind, outcome, f"{seconds:.0f} s", flush=True)
+def _timed(check, seed):
+    start = time.perf_counter()
+    try:
+        outcome = check(seed)
+    except Exception:
+        outcome = f"WRONG\n{traceback.format_exc(limit=-3)}"
+    return outcome, time.perf_counter() - start
+
+
+def sweep(check, title, seeds):
+    """Check the seeds on two cores, and count them as built, refused or wrong. Returns whether that is a failure."""
+    outcomes = Counter(built=0, refused=0, wrong=0)
+    with ProcessPoolExecutor(2) as pool:
+        for seed, (outcome, seconds) in zip(seeds, pool.map(partial(_timed, check), seeds), strict=True):
+            outcomes["wrong" if outcome.startswith("WRONG") else "refused" if outcome == "refused" else "built"] += 1
+            print(seed, title(seed), f"{seconds:.0f} s", outcome, flush=True)
     print(dict(outcomes))
-    return "FAILED" in outcomes or outcomes["met"] < LEAST_MET * count
+    return bool(outcomes["wrong"]) or outcomes["built"] < LEAST_MET * len(seeds)
+
+
+def main(first=0, count=200):
+    def title(seed):
+        spec = random_spec(seed)
+        return f"{spec.hardware.architecture} {spec.response.kind}"
+
+    return sweep(check, title, range(first, first + count))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.usefixtures("quick")
 def test_random_specs_give_right_cores_and_few_refusals(architecture):
     """The searches vary a little with the processor, so one spec in three may be refused, but no more."""
     first = list(KINDS).index(architecture)
-    check_seeds(range(first, 27, len(KINDS)), least_met=2 / 3)
+    check_seeds(range(first, 3 * len(KINDS), len(KINDS)), least_met=2 / 3)
 
 
 def test_that_check_fails_if_every_spec_is_refused(monkeypatch):
