@@ -13,7 +13,14 @@ from linphase.report.pages import render
 from linphase.support.atomic import write_files
 
 NARROW, MILD, SHARP = (0.025, 0.05), (0.2, 0.6), (0.4, 0.44)
-EDGES = {"piecewise": NARROW, "blockwise": NARROW, "ifir": NARROW, "modulated": SHARP, "masking": SHARP}
+EDGES = {
+    "piecewise": NARROW,
+    "blockwise": NARROW,
+    "ifir": NARROW,
+    "multirate": NARROW,
+    "modulated": SHARP,
+    "masking": SHARP,
+}
 ARCHITECTURES = [*EDGES, "direct", "time-reversed", "truncated-iir", "factored"]
 ALONE = 'xmlns="http://www.w3.org/2000/svg" font-family="sans-serif" width="{}"'
 

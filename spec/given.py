@@ -187,7 +187,9 @@ class Pulse(Response):
     rolloff: Real = Field(ge=0, le=1, description="the excess bandwidth from 0 to 1, such as 0.35")
     symbol_rate: Frequency | None = Field(None, gt=0, description='a frequency above zero, such as "1 MHz"')
     span: Whole = whole(1, 1024, 12)
-    gain: Real = Field(1, gt=0, le=1000, description="the gain at DC, as a plain ratio above 0 and up to 1000")
+    gain: Real = Field(
+        1, gt=0, le=1000, description="the gain in the flat part of the band, as a plain ratio above 0 and up to 1000"
+    )
     tolerance: Real = Field(1e-4, ge=SMALLEST_TOLERANCE, description=_TOLERANCE)
 
     @model_validator(mode="after")
@@ -217,11 +219,11 @@ class Pulse(Response):
         reach = round(self.span / step / 2)
         t = np.arange(-reach, reach + 1) * step
         if self.kind == "raised-cosine":
-            shape = np.sinc(t) * (np.sinc(beta * t + 0.5) + np.sinc(beta * t - 0.5))
+            shape = np.pi / 4 * np.sinc(t) * (np.sinc(beta * t + 0.5) + np.sinc(beta * t - 0.5))
         else:
             skirts = (np.cos(np.pi * (t + turn)) * np.sinc(beta * t + turn) for turn in (0.25, -0.25))
             shape = (1 - beta) * np.sinc((1 - beta) * t) + beta * sum(skirts)
-        return np.asarray(self.gain * shape / shape.sum())
+        return np.asarray(self.gain * step * shape)
 
     def mask(self) -> TracedMask:
         return _mask(self)

@@ -213,7 +213,7 @@ def one_of_each(architecture, recovery=False):
     data, hardware = {"input_bits": 12, "output_bits": 12}, {"products": "dsp", "recovery": recovery}
     if architecture in ("piecewise", "modulated"):
         return design((pinned_narrow if architecture == "piecewise" else pinned_modulated)(data, **hardware))
-    response = {"blockwise": NARROW, "ifir": NARROW, "masking": SHARP}.get(architecture, SMALL)
+    response = {"blockwise": NARROW, "ifir": NARROW, "multirate": NARROW, "masking": SHARP}.get(architecture, SMALL)
     pins = {"blockwise": {"degree": 3, "blocks": 11, "block_length": 20}, "masking": {"stretch": [4]}}
     return design(spec_of(response, data, architecture=architecture, **pins, **hardware))
 

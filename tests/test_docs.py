@@ -51,7 +51,13 @@ def test_example_specs_are_valid(path):
 
 
 @pytest.mark.parametrize(
-    ("name", "words"), [("crossover", "add up to the input"), ("kay_estimator", "kay: 2 multiplier")]
+    ("name", "words"),
+    [
+        ("crossover", "add up to the input"),
+        ("kay_estimator", "kay: 2 multiplier"),
+        pytest.param("thinned", "16 pieces", marks=pytest.mark.slow),
+        pytest.param("two_bands", "gives the audio back", marks=pytest.mark.slow),
+    ],
 )
 def test_worked_examples(name, words, capsys):
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")

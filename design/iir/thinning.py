@@ -29,7 +29,7 @@ def fit_piecewise_exponential(taps: ArrayLike, pieces: int) -> Truncated:
         raise InputError(f"Give up to {MOST_TAPS} finite taps that are not all zero, and from 1 to as many pieces.")
     for sign in (1, -1):
         if pieces > 1 and np.abs(h - sign * h[::-1]).max() <= 1e-9 * np.abs(h).max():
-            side = h[len(h) // 2 :]
+            side = sign * h[len(h) // 2 :]
             half = _fitted(side, pieces // 2)
             centre = {0: -half.taps[0] / 2} if len(h) % 2 and sign > 0 else {}  # both sides give it
             return Truncated(half.sections, half.length, centre).two_sided(

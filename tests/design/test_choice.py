@@ -1,6 +1,7 @@
 import json
 import re
 
+import numpy as np
 import pytest
 
 from linphase.api import UnmetSpecError, build, design, explore, load, read_spec
@@ -17,7 +18,9 @@ from support import (
     assert_verifies,
     bands_of,
     benchmark,
+    rebuilt,
     spec_of,
+    sweep,
 )
 
 
@@ -170,3 +173,23 @@ def test_the_direct_form_is_designed_once(tmp_path, monkeypatch):
     response = {"kind": "window", "shape": "rectangular", "length": 40}
     result = build(spec_of(response, minimize="area"), tmp_path)
     assert (result.design.architecture, result.report["direct_form"] is None, calls) == ("truncated-iir", False, [1])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("band", "stages"), [([0.02, 0.98], 1), ([0.01, 0.8], 2)])
+def test_a_hilbert_transformer_by_masking(band, stages):
+    response = {"kind": "hilbert", "passband": band, "passband_ripple": 0.003}
+    result, plain = (
+        design(spec_of(response, architecture=name, masking={"stages": stages})) for name in ("masking", "direct")
+    )
+    assert np.abs(sweep(result.taps, *band) + 1j).max() <= 0.003
+    assert result.multipliers < 0.75 * plain.multipliers
+    assert_follows_its_taps(result)
+
+
+@pytest.mark.slow
+def test_coefficients_of_few_digits_make_a_smaller_network_of_adders():
+    pins = {"stretch": 12, "stages": 2}
+    sparse, plain = (design(spec_of(NARROW, architecture="ifir", ifir=pins, products=p)) for p in ("shift-add", "dsp"))
+    assert sparse.estimate.logic < rebuilt(plain, products="shift-add").estimate.logic
+    assert_meets(sparse.taps, *bands_of(sparse.spec))

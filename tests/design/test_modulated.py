@@ -38,7 +38,7 @@ def test_the_papers_lowpass_and_how_much_its_carrier_matters(cycles, error):
 )
 def test_searched_designs(edges, most):
     result = design(spec_of(edges | RIPPLES, architecture="modulated"))
-    assert result.structure.multipliers <= min(most, result.parameters["multipliers_as_complex_recursion"] * 0.65)
+    assert result.structure.multipliers <= most
     assert_meets(result.taps, *bands_of(result.spec))
     assert_follows_its_taps(result)
 
@@ -53,3 +53,24 @@ def test_the_mixers_leave_no_spur_of_one_lsb():
 @pytest.mark.parametrize("hardware", [{}, {"products": "shift-add"}, {"clocks_per_sample": 5, "recovery": True}])
 def test_the_verilog(hardware):
     assert_verifies(design(pinned_modulated({"channels": 2, "input_bits": 10, "output_bits": 10}, **hardware)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("response", "pins"),
+    [
+        (SHARP, {"order": 150, "degree": 2, "slices": [0, 30, 50, 63], "centre_taps": 11, "carrier": 0.42}),
+        ({"kind": "bandpass", "passband": [0.3, 0.32], "stopband": [0.26, 0.36], **RIPPLES}, {"degree": 2}),
+    ],
+)
+@pytest.mark.usefixtures("quick")
+def test_the_papers_complex_recursion_takes_over_twice_the_multipliers_of_mixing(response, pins):
+    response, data = response | {"stopband_ripple": 0.01}, {"input_bits": 10, "output_bits": 10}
+    mixing, recursion = (
+        design(spec_of(response, data, architecture="modulated", modulated=pins | {"form": form}))
+        for form in ("mixing", "recursion")
+    )
+    assert_meets(recursion.taps, *bands_of(recursion.spec))
+    assert_follows_its_taps(recursion)
+    assert recursion.multipliers > 2 * mixing.multipliers
+    assert_verifies(recursion)

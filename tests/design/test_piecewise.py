@@ -12,6 +12,7 @@ from support import (
     RIPPLES,
     amplitude,
     assert_meets,
+    bands_of,
     benchmark,
     hard_input,
     random_cascade,
@@ -165,3 +166,37 @@ def test_the_papers_hilbert_transformer(order, moved, error):
     symmetry, starts = Symmetry(order, -1j), [0, *(start + moved for start in (430, 725, 880, 955, 990))]
     shape = Shape(Goal(mask), symmetry, sliced(starts, 4) + centre_taps(30, symmetry))
     assert shape.mix.minimax().solve().error == pytest.approx(error, rel=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("quick")
+def test_a_filter_far_longer_than_any_direct_form_is_stretched_from_a_short_one():
+    result = design(spec_of(NARROW | {"passband": 0.0002, "stopband": 0.0004}, architecture="piecewise"))
+    assert (result.length > 25_000, result.multipliers <= 14) == (True, True)
+    assert_meets(result.taps, *bands_of(result.spec))
+
+
+@pytest.mark.parametrize(("ripple", "error"), [(0.01, 0.430), (0.001, 0.699)])
+def test_the_papers_differentiator(ripple, error):
+    """Publication II, table V, has a ripple of 9.14e-4, and does not say how it weighs the passband.
+
+    These slices do at least as well with the relative ripple that it states, and with that of its other differentiator.
+    """
+    response = NARROW | {"kind": "differentiator", "passband_ripple": ripple}
+    shape = Shape(Goal(spec_of(response).response.mask()), Symmetry(332, 1j), sliced([0, 37, 74, 111, 148], 3))
+    taps = shape.symmetry.unfold(shape.mix.minimax().solve().weights @ shape.mix.halves)
+    assert np.abs(amplitude(taps, 0.05, 1)).max() == pytest.approx(error * 1e-3, rel=0.01)
+    assert (
+        np.abs(amplitude(taps, 0.001, 0.025) / (1j * np.pi * np.linspace(0.001, 0.025, 4000)) - 1).max()
+        <= 0.914 * ripple
+    )
+
+
+def test_the_papers_short_hilbert_transformer():
+    """Publication III prints an order of 240 and an edge of 0.05. Its ripple is that of order 241, as Type 4 needs,
+    and an edge of 0.01."""
+    mask = spec_of({"kind": "hilbert", "passband": [0.01, 1], "passband_ripple": 0.01}).response.mask()
+    symmetry = Symmetry(241, -1j)
+    shape = Shape(Goal(mask), symmetry, sliced([0, 60, 90, 105], 2) + centre_taps(16, symmetry))
+    taps = symmetry.unfold(shape.mix.minimax().solve().weights @ shape.mix.halves)
+    assert np.abs(amplitude(taps, 0.01, 1) + 1j).max() == pytest.approx(0.00969, abs=1e-5)

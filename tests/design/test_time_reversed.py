@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from scipy.signal import butter, ellip, lfilter, sosfilt
 
-from linphase.api import Model, UnmetSpecError, design, noncausal
+from linphase.api import Model, UnmetSpecError, design, noncausal, read_spec
 from linphase.golden.measure import distortion_db, group_delay, measured_taps, with_section_length
 from linphase.structure.blocks import Recursion
 from linphase.structure.nodes import Sectioned
 from support import (
     RIPPLES,
+    ROOT,
     SHARP,
     amplitude,
     assert_follows_its_taps,
@@ -163,3 +164,19 @@ def test_the_roundings_that_outlast_the_input_stay_under_half_an_lsb():
     assert len(lasting) == 4
     assert sum(lasting) < 0.5
     assert 1.5 < sum(noise.peak for noise in result.noise if not noise.varying) < 3
+
+
+@pytest.mark.parametrize("gains", [(1, 0.5, 0), (0.3, 1, 0.6), (1, 0, -0.7), (0, 2, 0)])
+def test_several_levels_of_gain(gains):
+    edges = [0, 0.2], [0.24, 0.55], [0.6, 1]
+    bands = [{"edges": own, "gain": gain, "ripple": 0.003} for own, gain in zip(edges, gains, strict=True)]
+    result = design(spec_of({"kind": "multiband", "band": bands}, architecture="time-reversed"))
+    assert_meets(result.taps, *bands_of(result.spec))
+    assert_follows_its_taps(result)
+
+
+@pytest.mark.slow
+def test_the_staircase_takes_under_70_multipliers():
+    result = design(read_spec(ROOT / "examples/staircase.toml"))
+    assert (result.architecture, result.multipliers <= 70) == ("time-reversed", True)
+    assert_meets(result.taps, *bands_of(result.spec))
