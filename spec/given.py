@@ -165,7 +165,7 @@ class Bank(Qmf):
     The `taps` and the mask are those of the lowpass.
     """
 
-    flatness: Literal[0] = Field(0, description="0, as a bank has no exact zeros")
+    flatness: Whole = Field(0, ge=0, le=0, description="0, as a bank has no exact zeros")
 
     @property
     def format(self) -> int:
