@@ -62,7 +62,7 @@ CASES = [
     Case("narrow", "ifir", 24, 24),
     Case("very_narrow", "ifir", 44, 44),
     Case("sharp_wide", "masking", 107, "94 to 168"),
-    Case("hilbert", "masking", 107, "107 to 213"),
+    Case("hilbert", "masking", 107, 213),
     Case("sharp_wide", most=33),
     Case("precise", most=45),
     Case("sharp_fast"),

@@ -97,6 +97,7 @@ def random_spec(seed):
         "recovery": bool(random.random() < 0.3),
     }
     kind = str(random.choice(KINDS[architecture]))
+    narrow |= (architecture, kind) == ("masking", "hilbert")
     response = random_response(random, kind, narrow, slopes=architecture != "time-reversed")
     if random.random() < 0.3:
         hardware |= {"clock": f"{random.choice([12, 50, 100, 150])} MHz", "minimize": "area"}

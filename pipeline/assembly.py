@@ -140,6 +140,11 @@ class Assembly:
         b, scope = self.b, self.b.scope
         if len(self.lanes) != lanes:
             self.relane(lanes)
+        if b.revision >= 4 and self._entered:  # a memory in LUTs is timed from the last of its inputs
+            depth = 2 * self.interleaved * max(max(s.age, s.mirror or 0, 1) for steps in plan.phases for s in steps)
+            self.lanes = [
+                {key: b.settled(x, b.clocking.reading(depth)) for key, x in lane.items()} for lane in self.lanes
+            ]
         before, start = self._close(self._wires, 1)
         b.scope, b.interval, b.channels = scope, 1, self.interleaved
         arriving = in_flight(before) if before.source or before.kept else math.ceil((before.end + 1) / self.pace)

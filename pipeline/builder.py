@@ -25,9 +25,12 @@ class Builder:
         device: Device = DEVICES["ecp5"],
         period: float | None = None,
         lines: Lines = plain_line,
+        revision: int = 3,
     ) -> None:
         self.ops: list[Op] = []
         self.device, self.clocking, self._lines = device, Clocking(device), lines
+        self.revision = revision
+        """Of the schedule. An earlier one must still come out as it was released."""
         self.period = period
         """The nanoseconds that logic may take between registers. With `None`, every operation gets a register."""
         self.channels, self.interval = channels, interval

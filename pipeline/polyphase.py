@@ -73,7 +73,7 @@ class Polyphase:
                 f"A stage cannot decimate {count} samples a clock by {stage.down}. Let one divide the other."
             )
         maker = Thrifty(b, setting.products, by_area=setting.aim.by_area, most_dsp=setting.aim.most_dsp)
-        unrolled, whole = Unrolled(Lowering(b, maker), setting.revision, setting.is_geared), count % stage.down == 0
+        unrolled, whole = Unrolled(Lowering(b, maker), setting.is_geared), count % stage.down == 0
         prefixes = [self.name + f"channel{index}_" * bool(self.name and rows[1:]) for index in range(len(rows))]
         rows = [
             unrolled.stage(stage, *pair) if whole else [unrolled.body(stage, *pair)]

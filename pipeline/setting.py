@@ -96,4 +96,5 @@ class Setting:
             device=aim.device,
             period=period if timed else None,
             lines=lines,
+            revision=self.revision,
         )

@@ -15,7 +15,6 @@ from linphase.pipeline.corner import side_by_side
 from linphase.pipeline.lower import Lowering
 from linphase.pipeline.ops import Low, Operand, Wire
 from linphase.pipeline.products import Product
-from linphase.pipeline.setting import REVISION
 from linphase.pipeline.wide import lines_of_lanes
 from linphase.structure.blocks import Cascade, Mixer, Requantise, Sum, TapSum, Term
 from linphase.structure.graph import expand
@@ -29,7 +28,6 @@ Row = list[Wire | None]
 @dataclass(frozen=True)
 class Unrolled:
     plain: Lowering
-    revision: int = REVISION
     late: bool = False
     """Whether a decimator keeps the last sample of each round, because zeros were put before the first."""
 
@@ -97,7 +95,7 @@ class Unrolled:
         for place in reversed(places):
             ages[place % len(row)].append(-(place // len(row)))
         stage = max(self._b.registered(x).stage for x in row if x)
-        if self.revision < 4:
+        if self._b.revision < 4:
             lines = {
                 lane: self.plain.line(self._b.at(self._b.registered(x), stage), ages[lane])
                 for lane, x in enumerate(row)
@@ -149,7 +147,7 @@ class Unrolled:
         b = self._b
         if len(steps) == 1:
             ((sign, x),) = steps
-            if not x or self.revision < 4 or (b.carry and bits > b.carry):
+            if not x or self._b.revision < 4 or (b.carry and bits > b.carry):
                 return None, [x and accumulate(b, x, sign, 1, bits)]
             x = b.settled(x, b.device.delays.adder + b.device.delays.carry * max(bits - x.bits, 4))
             loop = Loop(b, "accumulator", bits, x.stage)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from linphase.structure.bank import alternation, seen_by, with_wider_of
-from linphase.structure.blocks import AUTO
+from linphase.structure.blocks import AUTO, Requantise, Sum, TapSum
 from linphase.structure.horizon import horizon
 from linphase.structure.nodes import Structure
 from linphase.structure.noise import Noise, total_rms
@@ -23,6 +23,8 @@ from linphase.support.types import Floats
 from linphase.support.words import word_range
 
 MOST_HORIZON = 1 << 24
+_FLOATS_SHOW = 40
+"""Output bits. Stages in series may cancel each other so much that floats show no more of their taps."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,9 @@ def analyse(structure: Structure, length: int, *, flips: bool = False) -> Analys
         structure, _followed(structure, length), [word_range(structure.input_bits)], noisy=True, flips=flips
     )
     taps, heals = _full_scale(tracer), tracer.heals if flips else None
+    plain = all(isinstance(block, TapSum | Sum | Requantise) for block in structure.blocks())
+    if plain and len(structure.nodes) > 2 and _FLOATS_SHOW < structure.output_bits < AUTO:
+        taps = _full_scale(Tracer(structure, len(taps), [word_range(structure.input_bits)], noisy=False, exact=True))
     overrun = float(np.abs(taps[length:]).sum())
     return Analysis(tracer.structure, taps[:length], tuple(tracer.noise()), overrun, tracer.overflow, heals)
 

@@ -32,7 +32,7 @@ class Tracer:
 
     Unless it is `noisy` it follows the inputs alone, and judges no widths. With `flips` it also follows a flipped
     bit in each accumulator. A structure that is `cleared` lives for `length` samples only, so nothing has to end.
-    An input with a `spacing` has zeros between its samples.
+    An input with a `spacing` has zeros between its samples. With `exact`, it always works in long integers.
     """
 
     def __init__(
@@ -45,6 +45,7 @@ class Tracer:
         flips: bool = False,
         cleared: bool = False,
         spacing: int = 1,
+        exact: bool = False,
     ) -> None:
         self._length, self._noisy, self._flips, self._cleared = length, noisy, flips, cleared
         self.overflow: str | None = None
@@ -54,7 +55,7 @@ class Tracer:
         # Floats cannot follow a cancellation of poles on or outside the unit circle. Long integers can.
         shifts = sum(max(block.shift, 0) for block in blocks if isinstance(block, Requantise | Recursion))
         shifts += sum(level.drop for block in blocks if isinstance(block, Cascade) for level in block.levels)
-        self._unit = 1 << shifts + 192 if any(map(never_fades, blocks)) else 1
+        self._unit = 1 << shifts + 192 if exact or any(map(never_fades, blocks)) else 1
         self._fades = any(isinstance(block, Recursion) and not never_fades(block) for block in blocks)
         self._memory, self._last = memory(structure), structure.nodes[-1]
         self._inputs = [Source("input", *limits, spacing=spacing) for limits in ranges]
