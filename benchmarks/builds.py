@@ -85,7 +85,9 @@ def spec_file(name, case):
 def measure(name, case):
     folder, title = OUT / name, ", ".join(filter(None, [case.spec, case.hardware]))
     choice = ["--architecture", case.architecture] if case.architecture else []
-    status, seconds, megabytes, printed = linphase("build", spec_file(name, case), "-o", folder, "--jobs", 1, *choice)
+    status, seconds, megabytes, printed = linphase(
+        "build", spec_file(name, case), "-o", folder, "--jobs", 1, *choice, cpu=True
+    )
     if status:
         print(printed, file=sys.stderr)
         return [title, case.architecture, *["-"] * 7, "NOT BUILT"]
@@ -114,7 +116,7 @@ def main():
     assert {case.spec for case in CASES} | set(rates.TARGETS) == {path.stem for path in SPECS.glob("*.toml")}
     jobs = {"-".join([case.spec, case.architecture, *re.findall(r"\w+", case.hardware)]): case for case in CASES}
     jobs |= {f"example-{path.stem}": Case(path.stem, None) for path in sorted(ROOT.glob("examples/*.toml"))}
-    titles = "Multipliers", "Target", "In the paper", "Direct form", "Delay", "Build s", "MB", "Result"
+    titles = "Multipliers", "Target", "In the paper", "Direct form", "Delay", "CPU s", "MB", "Result"
     heading("Spec", "Architecture", *titles)
     failures = 0
     with ThreadPoolExecutor(2) as pool:

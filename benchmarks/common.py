@@ -21,19 +21,24 @@ OUT = ROOT / "build/benchmarks"
 # A process inherits its parent's peak memory, so the command gets a small parent of its own.
 _WATCH = """import resource, subprocess, sys
 status = subprocess.call(sys.argv[1:])
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_maxrss, used.ru_utime + used.ru_stime)
 sys.exit(status)
 """
 
 
-def linphase(*arguments):
-    """Run the command. Returns its status, its seconds, the peak megabytes of its largest process, and its output."""
+def linphase(*arguments, cpu=False):
+    """Run the command. Returns its status, its seconds, the peak megabytes of its largest process, and its output.
+
+    With `cpu`, the seconds are the processor's, which other work on the machine does not change.
+    """
     start = time.perf_counter()
     command = [sys.executable, "-c", _WATCH, sys.executable, "-m", "linphase.cli.main", *map(str, arguments)]
     done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False)
-    printed, _, peak = done.stdout.rstrip().rpartition("\n")
+    printed, _, used = done.stdout.rstrip().rpartition("\n")
+    peak, busy = used.split()
     megabytes = int(peak) / (1 << 20 if sys.platform == "darwin" else 1 << 10)
-    return done.returncode, time.perf_counter() - start, megabytes, printed
+    return done.returncode, float(busy) if cpu else time.perf_counter() - start, megabytes, printed
 
 
 def heading(*titles):

@@ -3,7 +3,6 @@
 usage: python benchmarks/rates.py [targets|forms|model|scaling]...
 """
 
-import resource
 import sys
 import timeit
 from concurrent.futures import ProcessPoolExecutor
@@ -47,11 +46,9 @@ FORMS = [
 
 def built(spec, folder):
     """The design, and the processor's seconds and the megabytes that its build took."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    status, _, megabytes, printed = linphase("build", spec, "-o", folder, "--jobs", 1)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    status, seconds, megabytes, printed = linphase("build", spec, "-o", folder, "--jobs", 1, cpu=True)
     assert not status, printed
-    return load(folder), after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, megabytes
+    return load(folder), seconds, megabytes
 
 
 def target_row(name):

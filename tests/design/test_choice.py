@@ -100,7 +100,7 @@ def test_explore_writes_designs_that_build_without_a_search(tmp_path, command):
     spec.write_text("[response]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in SMALL.items()))
     status, printed = command("explore", spec, "-o", tmp_path / "out", "--jobs", 1)
     summary = json.loads((tmp_path / "out/explore.json").read_text())
-    assert (status, len(summary["designs"]) + len(summary["left_out"])) == (0, 9)
+    assert (status, len(summary["designs"]) + len(summary["left_out"])) == (0, len(ARCHITECTURES))
     assert summary["left_out"]
     assert all(f"Left out, {name}: {reason}" in printed for name, reason in summary["left_out"].items())
     keys = ("multipliers", "area", "logic", "memory", "delay")

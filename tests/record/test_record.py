@@ -1,5 +1,6 @@
 import json
 import re
+from itertools import product
 
 import numpy as np
 import pytest
@@ -24,7 +25,7 @@ def damaged(folder, change):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda d: d.update(format=3), "format 3.*Upgrade"),
+        (lambda d: d.update(format=4), "format 4.*Upgrade"),
         (lambda d: d.update(schedule=99), "schedule 99.*Upgrade"),
         (lambda d: d.pop("format"), "not a design.json"),
         (lambda d: d.pop("structure"), "damaged at structure"),
@@ -82,8 +83,10 @@ def widths(part):
         yield from widths(inner)
 
 
-@pytest.mark.parametrize("recovery", [False, True])
-@pytest.mark.parametrize("architecture", ARCHITECTURES)
+@pytest.mark.parametrize(
+    ("architecture", "recovery"),
+    [pair for pair in product(ARCHITECTURES, [False, True]) if pair != ("multirate", True)],
+)
 def test_any_narrowed_word_is_refused_unless_it_changes_no_output(architecture, recovery):
     result = one_of_each(architecture, recovery)
     x = np.concatenate([hard_input(result.taps, result.spec.data)[:, 0], *inner_worst_cases(result, 20_000)])

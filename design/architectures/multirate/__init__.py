@@ -14,6 +14,8 @@ from pydantic import Field
 from linphase.design.architectures.multirate.levels import Pair, filters
 from linphase.design.architectures.multirate.plan import MOST_LEVELS, Level, allowed_alias, plans
 from linphase.design.bounds import Traits
+from linphase.design.fir.symmetry import estimate_order
+from linphase.design.limits import too_long
 from linphase.design.ranking import best
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.design.stages.build import Finish, Word, as_output, rounded_to, stage_of
@@ -28,6 +30,8 @@ from linphase.structure.nodes import Complement, Stage
 from linphase.structure.noise import total_rms
 from linphase.support.types import Parameters, Progress, prefixed
 
+_MOST_ORDER = 1 << 19
+"""Of the direct form. The analysis follows the whole response at the outer rate."""
 _TRIED = 3
 _ROUNDING = 0.3
 """What the roundings between the stages may add, in output LSB rms."""
@@ -59,6 +63,8 @@ def hopeless(spec: Spec) -> str | None:
         return "it does not recover from a flipped bit"
     if allowed_alias(spec) < _FINEST_ALIAS * mask.peak:
         return "its aliases cannot be kept under one LSB of so wide an output"
+    if reason := too_long(estimate_order(mask), most=_MOST_ORDER):
+        return reason
     found = plans(spec, spec.hardware.pins(MultiratePins).factors)
     return None if found else "no factor leaves the band, or its complement, in one zone with room around it"
 

@@ -118,6 +118,8 @@ class _Planner:
 
     def extend(self, plan: Plan, bands: Bands, order: float) -> None:
         """Note the plan with a kernel for `bands`, and then try each further level."""
+        if not any(band.gain for band in bands):  # a passband of no width has gone
+            return
         spec, depth = self._spec, len(plan.levels)
         stride = math.prod(level.factor for level in plan.levels)
         pace, bits = stride * spec.hardware.clocks_per_sample / spec.input_lanes, spec.data.output_bits + 3
@@ -142,7 +144,7 @@ class _Planner:
         for complement in (False, True)[: 1 + (not summed and {band.gain for band in bands} == {0, 1})]:
             wanted = tuple(replace(band, gain=1 - band.gain) for band in bands) if complement else bands
             support = Support.of(wanted)
-            most = math.pi / support.high
+            most = math.pi / max(support.high, 1e-9)
             lengths = (
                 {round(share * most) for share in _SHARES} | {1 << round(most / 2).bit_length() - 1} if most > 2 else ()
             )
