@@ -124,6 +124,8 @@ def _around_a_kernel(spec: Spec, chain: Chain, progress: Progress) -> Iterator[S
     """An architecture knows nothing of the other links, so they are made flat, with part of the ripple."""
     slowest = chain.inwards[-1]
     link, stride = chain.links[slowest], chain.strides[slowest]
+    if link.kind == "multirate":
+        raise Shortfall("it is for cores with one rate outside", 'use architecture = "auto"')
     if min(link.up, link.down) > 1:
         raise Shortfall(f"{link.kind} cannot both interpolate and decimate", 'let a stage of kind "fir" do one of them')
     if len(chain.links) == 1:

@@ -17,6 +17,7 @@ from support import (
     assert_verifies,
     bands_of,
     benchmark,
+    changing,
     one_of_each,
     spec_of,
 )
@@ -119,3 +120,8 @@ def test_a_file_whose_interpolation_does_not_undo_its_decimation_is_refused():
     assert document["format"] == 3
     with pytest.raises(InputError, match="only to undo a decimation"):
         Design.from_json(json.dumps(document))
+
+
+def test_it_is_no_stage_of_a_rate_change():
+    with pytest.raises(UnmetSpecError, match="one rate outside"):
+        design(changing(1, 4, architecture="multirate"))
