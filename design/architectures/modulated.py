@@ -44,6 +44,8 @@ _OFFSET = 0.044
 _LONGER = (1.4, 1.9)
 _LONGEST_PERIOD = 1 << 14
 _MOST_TURNS = 24
+_RECURSION_DEGREE = 2
+"""As in the paper. Errors grow as the next power of the time, so each further degree needs far longer words."""
 
 
 class ModulatedPins(PiecewisePins):
@@ -108,6 +110,8 @@ def _designed(spec: Spec, longest: list[Symmetry], progress: Progress) -> Design
         raise Shortfall(f"{pins.quote('carrier')} is not below half the sample rate", "put it in the transition")
     advice = 'use architecture = "auto": modulated suits one sharp edge, or a narrow band'
     assert goal.carrier
+    if pins.form == "recursion" and pins.degree is None and not pins.terms:
+        pins = pins.model_copy(update={"degree": _RECURSION_DEGREE})
     found = weigh(spec, goal, longest, pins, advice, progress)
     if pins.form == "recursion":
         return _as_recursion(spec, found[0], goal.carrier, progress)

@@ -18,6 +18,8 @@ from linphase.structure.guard import Fractions, with_guard_bits
 from linphase.structure.nodes import Structure
 from linphase.support.types import Parameters
 
+_MOST_SPARSE_TAPS = 56
+"""A search for few digits among more would run out of work before it gained anything."""
 _FEW_CLOCKS = 4
 """With more clocks, products share multipliers, and their digits do not matter."""
 
@@ -57,6 +59,8 @@ def finish(
     """The design from the shortest solution that passes or, if it is smaller, one whose taps have few digits."""
     plain, hardware = _rounded(spec, name, joint, solutions, wiring, parameters), spec.hardware
     if not plain or not values_digits(spec) or hardware.clocks_per_sample > _FEW_CLOCKS:
+        return plain
+    if sum(len(part.half) for part in solutions[0].parts) > _MOST_SPARSE_TAPS:
         return plain
     # A longer solution has more margin to spend.
     sparse = (joint.with_few_digits(one) for one in solutions[:2] if one.error < 1)

@@ -88,7 +88,9 @@ def design(spec: Spec, progress: Progress) -> Design:
 
 def _designed(spec: Spec, levels: tuple[Level, ...], progress: Progress) -> Design:
     """The levels seldom alias most at the same frequency, so each may at first have more than its share."""
-    alias, guard = allowed_alias(spec) / math.sqrt(len(levels)), 1
+    alias = allowed_alias(spec) / math.sqrt(len(levels))
+    # Noise from the lowest rate all lies in a narrow band, where it should not stand far above the output's rounding.
+    guard = max(math.ceil(math.log2(math.prod(level.factor for level in levels)) / 2) - 1, 1)
     for _ in range(4):
         pairs, kernel = filters(levels, spec.response.mask(), alias, progress)
         result = _assembled(spec, pairs, kernel, guard)

@@ -14,6 +14,7 @@ from linphase.support.types import Floats, Progress
 
 _IMAGES = 6
 _POINTS = 513
+_MARGIN = 0.98
 _LOOSE = 0.03
 """The passband ripple of a level whose kernel can undo it."""
 
@@ -90,9 +91,9 @@ def _inside(pair: Pair, mask: Mask, alias: float) -> Mask:
         w = np.linspace(start, end, _POINTS)
         images = np.abs((w + 2 * np.pi * np.array(shifts)[:, None] / level.factor + np.pi) % (2 * np.pi) - np.pi)
         gains = np.maximum(pair.gain(images), 1e-30)
-        tolerances = 0.995 * band.tolerance(w) / gains[0] ** 2
+        tolerances = _MARGIN * band.tolerance(w) / gains[0] ** 2
         if not band.gain:
-            leaking, largest = 0.995 * np.interp(images, stopped, allowed) / gains**2, gains.max(axis=0)
+            leaking, largest = _MARGIN * np.interp(images, stopped, allowed) / gains**2, gains.max(axis=0)
             aliasing = alias / (largest * (gains.sum(axis=0) - largest) + 1e-300)
             tolerances = np.minimum(np.minimum(leaking.min(axis=0), aliasing), max(0.1 * mask.peak, band.ripple))
         bands.append(_curved(level.inside(start), level.inside(end), band.ideal(w) / gains[0] ** 2, tolerances))
