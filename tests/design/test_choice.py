@@ -107,7 +107,7 @@ def test_explore_writes_designs_that_build_without_a_search(tmp_path, command):
     for row in summary["designs"]:
         beaten = any(other is not row and all(other[k] <= row[k] for k in keys) for other in summary["designs"])
         assert row["unbeaten"] == (not beaten)
-        assert load(tmp_path / "out" / row["design"]).check().structure.multipliers == row["multipliers"]
+        assert load(tmp_path / "out" / row["design"]).check().multipliers == row["multipliers"]
     assert command("build", tmp_path / "out" / summary["designs"][-1]["design"], "-o", tmp_path / "built")[0] == 0
 
 
