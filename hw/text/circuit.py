@@ -137,8 +137,9 @@ class Circuit:
                 net.memory.writes = [
                     (self._simple(a), self._simple(b), self._simple(c)) for a, b, c in net.memory.writes
                 ]
-            waiting += (new := set(self.sources(net)) - found)
-            found |= new
+            # The order of this walk decides which of its names a net is known by, so it must not be that of a set.
+            waiting += (new := [one for one in dict.fromkeys(self.sources(net)) if one not in found])
+            found.update(new)
         return sorted(found, key=lambda net: net.signal.duid)
 
     def sources(self, net: Net) -> Iterator[Net]:

@@ -120,3 +120,8 @@ def test_a_clock_gives_constraints_and_a_word_of_vhdl_a_warning(tmp_path):
     assert all("-period 8.138 [get_ports clk]" in (tmp_path / f"Signal.{end}").read_text() for end in ("sdc", "xdc"))
     assert "reserved word of VHDL" in warnings(built.design)[0]
     assert "component \\Signal\\ is" in vhdl_instance(built.design)
+
+
+def test_a_net_with_several_names_gets_the_same_one_every_time():
+    result = one_of_each("modulated")
+    assert len({to_verilog(result) for _ in range(8)}) == 1
