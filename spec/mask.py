@@ -56,6 +56,15 @@ class Band:
         """The `gain` at each edge."""
         return self.gain, self.gain
 
+    @property
+    def slope(self) -> float:
+        """Of the straight line between its `ends`."""
+        return (self.ends[1] - self.ends[0]) / ((self.high - self.low) or 1)
+
+    def line(self, w: float) -> float:
+        """That line, which goes on beyond its edges."""
+        return self.ends[0] + self.slope * (w - self.low)
+
     def _shape(self, w: Floats) -> Floats:
         return w if self.sloped else np.ones_like(w)
 
@@ -122,12 +131,12 @@ class Mask:
 
         The response is even about DC and Nyquist, so a slope there meets its own mirror image.
         """
-        slopes = [(b.last - b.first) / (b.high - b.low) if isinstance(b, Tilted) else 0 for b in self.bands]
         first, last = self.bands[0], self.bands[-1]
-        corners = [(0.0, 2 * slopes[0] * (first.low == 0), first.ripple)]
-        for (lower, before), (upper, after) in pairwise(zip(self.bands, slopes, strict=True)):
-            corners.append((lower.high, (after - before) * (lower.high == upper.low), min(lower.ripple, upper.ripple)))
-        corners.append((math.pi, -2 * slopes[-1] * (last.high == math.pi), last.ripple))
+        corners = [(0.0, 2 * first.slope * (first.low == 0), first.ripple)]
+        for lower, upper in pairwise(self.bands):
+            turn = (upper.slope - lower.slope) * (lower.high == upper.low)
+            corners.append((lower.high, turn, min(lower.ripple, upper.ripple)))
+        corners.append((math.pi, -2 * last.slope * (last.high == math.pi), last.ripple))
         return [corner for corner in corners if corner[1]]
 
     @property

@@ -23,9 +23,8 @@ def windowed(mask: Mask, order: int) -> Floats:
     half = np.zeros(symmetry.size)
     for band, low, high in zip(mask.bands, [0, *steps], [*steps, np.pi], strict=True):
         if isinstance(band, Tilted):
-            slope = (band.last - band.first) / (band.high - band.low)
             for sign, w in ((1, high), (-1, low)):
-                level = band.first + slope * (w - band.low)
+                level, slope = band.line(w), band.slope
                 half += sign * (
                     level * w * np.sinc(w * t / np.pi) - slope * (w * np.sinc(w * t / (2 * np.pi))) ** 2 / 2
                 )

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from linphase.design.rational.exponentials import Exponentials, Rational, fit_exponentials
-from linphase.spec.mask import Band, Mask
+from linphase.spec.mask import Mask
 
 _ORDER = 10
 _SAMPLING = 0.05
@@ -47,16 +47,8 @@ def spline(mask: Mask, share: float) -> Rational:
     future = Exponentials(np.concatenate(poles), np.concatenate(weights))
     # The mean gain. A corner at DC or Nyquist is there already, as the slope that the first band starts with.
     parts = (b.step * (np.pi - b.w) + b.turn * ((np.pi - b.w) ** 2 + b.spread**2) / 2 for b in breaks)
-    mean = _line(mask.bands[0], 0) + sum(parts) / np.pi
+    mean = mask.bands[0].line(0) + sum(parts) / np.pi
     return Rational.symmetric(mean - 2 * future.weights.sum().real, future)
-
-
-def _line(band: Band, w: float) -> float:
-    return band.ends[0] + _slope(band) * (w - band.low)
-
-
-def _slope(band: Band) -> float:
-    return (band.ends[1] - band.ends[0]) / ((band.high - band.low) or 1)
 
 
 def _breaks(mask: Mask, share: float) -> list[_Break]:
@@ -66,10 +58,10 @@ def _breaks(mask: Mask, share: float) -> list[_Break]:
         return _Break(w, 0, turn, min(2.5 * share * ripple / (sides * abs(turn) + 1e-300), 0.1))
 
     first, last = mask.bands[0], mask.bands[-1]
-    breaks = [corner(0, _slope(first), first.ripple, 2), corner(np.pi, -_slope(last), last.ripple, 2)]
+    breaks = [corner(0, first.slope, first.ripple, 2), corner(np.pi, -last.slope, last.ripple, 2)]
     for lower, upper in pairwise(mask.bands):
         w, gap, ripple = (lower.high + upper.low) / 2, upper.low - lower.high, min(lower.ripple, upper.ripple)
-        step, turn = _line(upper, w) - _line(lower, w), _slope(upper) - _slope(lower)
+        step, turn = upper.line(w) - lower.line(w), upper.slope - lower.slope
         deviations = -ndtri(min(share * ripple / (abs(step) + abs(turn) * gap / 8 + 1e-300), 0.15))
         breaks.append(_Break(w, step, turn, gap / 2 / deviations) if gap else corner(w, turn, ripple))
     return [one for one in breaks if one.step or one.turn]
