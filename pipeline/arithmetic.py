@@ -149,6 +149,11 @@ class Loop:
             self._line[words] = b.store(out, b.at(near, self._stage), words - known)
         return self._line[words]
 
+    def add(self, x: Wire, pole: int = 1, stride: int = 1) -> Wire:
+        """Close it as an accumulator: `x` plus `pole` times the value `stride` samples ago."""
+        kept = Operand(self.past(stride), sign=pole)
+        return self.close(add(self._b, Operand(x), kept, self.newest.bits, role="next", registered=False).wire)
+
     def close(self, value: Wire) -> Wire:
         """Feed the present value back, and return it a stage later."""
         b = self._b
@@ -175,7 +180,4 @@ def accumulate(b: Builder, wire: Wire, pole: int, stride: int, bits: int) -> Wir
         )
         high = add(b, Operand(high), Operand(carry), bits - places).wire
         return joined(b, accumulate(b, high, pole, stride, bits - places), low, places)
-    loop = Loop(b, "accumulator", bits, wire.stage)
-    return loop.close(
-        add(b, Operand(wire), Operand(loop.past(stride), sign=pole), bits, role="next", registered=False).wire
-    )
+    return Loop(b, "accumulator", bits, wire.stage).add(wire, pole, stride)

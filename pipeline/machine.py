@@ -65,8 +65,7 @@ def _add(assembly: Assembly, program: Program, setting: Setting, in_logic: bool)
     products = total(b, rows(b, word, factor, digits) if in_logic else maker.by_wire(word, factor, bits), bits)
     x = b.settled(settle(b, products, bits), b.device.delays.adder + b.device.delays.carry * bits)
     x, b.clear = b.together(x, b.registered(last))
-    loop = Loop(b, "accumulator", bits, x.stage)
-    result = loop.close(add(b, Operand(x), Operand(loop.past(1)), bits, role="next", registered=False).wire)
+    result = Loop(b, "accumulator", bits, x.stage).add(x)
     b.clear = None
 
     # Every step writes its sum so far, and the last write is the one that stays.

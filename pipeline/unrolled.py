@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from linphase.pipeline.arithmetic import Loop, accumulate, add, settle, shift, total
+from linphase.pipeline.arithmetic import Loop, accumulate, settle, shift, total
 from linphase.pipeline.builder import Builder
 from linphase.pipeline.corner import side_by_side
 from linphase.pipeline.lower import Lowering
@@ -151,8 +151,7 @@ class Unrolled:
                 return None, [x and accumulate(b, x, sign, 1, bits)]
             x = b.settled(x, b.device.delays.adder + b.device.delays.carry * max(bits - x.bits, 4))
             loop = Loop(b, "accumulator", bits, x.stage)
-            following = add(b, Operand(x), Operand(loop.past(1), sign=sign), bits, role="next", registered=False)
-            return loop.past(1), [loop.close(following.wire)]
+            return loop.past(1), [loop.add(x, sign)]
         pairs = [
             (s * t, self._sum(bits, (t, x), (1, y))) for (s, x), (t, y) in zip(steps[::2], steps[1::2], strict=False)
         ]
