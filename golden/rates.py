@@ -50,8 +50,9 @@ def complemented(stage: Stage, complement: Complement, input_bits: list[int], mo
 
     def step(inputs: list[Ints]) -> list[Ints]:
         x, earlier = inputs
-        at_rest = [np.zeros((len(earlier), complement.delay, earlier.shape[2]), dtype=np.int64)]
-        line = np.concatenate([*(waiting or at_rest), earlier], axis=1)
+        if not waiting:
+            waiting.append(np.zeros((len(earlier), complement.delay, earlier.shape[2]), dtype=np.int64))
+        line = np.concatenate([*waiting, earlier], axis=1)
         waiting[:] = [line[:, x.shape[1] :]]
         return model([weighted_sum(difference, [x, line[:, : x.shape[1]]], input_bits) if x.shape[1] else x])
 
