@@ -44,7 +44,7 @@ class Bypass:
         )
         for lane, x in zip(assembly.lanes, self.words, strict=True):
             in_luts = b.memory_in_luts(1 << places, x.bits, block_ram=block_ram)
-            ready = place.stage + (1 if in_luts else 2)
+            ready = ops.Fetch.ready(place, in_luts)
             late = b.wire("late", (x.low, x.high), ready, ready)
             b.emit(ops.Fetch(late, x, written, place, 1 << places, None, in_luts))
             lane[WORD] = settle(b, add(b, Operand(late, complement.shift), Operand(lane[WORD], sign=-1), bits), bits)

@@ -95,7 +95,7 @@ class Engine:
         place = b.settled(place, b.clocking.reading(depth) if in_luts else b.device.delays.broadcast)
         if blank:
             place, blank = b.together(place, b.settled(blank, b.device.delays.broadcast + b.device.delays.lut))
-        stage = place.stage + (1 if in_luts else 2)
+        stage = ops.Fetch.ready(place, in_luts)
         out = b.wire("word", (x.low, x.high), stage, stage)
         return b.emit(ops.Fetch(out, x, self._tally, place, depth, blank, in_luts))
 

@@ -109,7 +109,7 @@ class _Ring:
         idle = b.emit(ops.Equals(b.net("idle", (-1, 0), reading), reading, 0))
         blank = b.select("blank", idle, idle, b.select("early", wrapped, None, b.bit(since, since.bits - 1)))
         self._place, self._blank = b.together(self._address(turn, offset), b.registered(blank))
-        stage = self._place.stage + (1 if self._in_luts else 2)
+        stage = ops.Fetch.ready(self._place, self._in_luts)
         self.word = b.wire("stored", word_range(bits), stage, stage)
 
     def close(self, value: Wire, to: Wire) -> int:

@@ -346,7 +346,7 @@ class Recall(Op):
 class Fetch(Op):
     """Stores `source` at the address `tally`, and gives the word at `place`, or zero if that is negative or `blank`.
 
-    The two sides are at stages of their own. Reading takes one clock `in_luts`, and two otherwise.
+    The two sides are at stages of their own.
     """
 
     source: Wire
@@ -355,6 +355,11 @@ class Fetch(Op):
     depth: int
     blank: Wire | None
     in_luts: bool
+
+    @staticmethod
+    def ready(place: Wire, in_luts: bool) -> int:
+        """The stage of the word that is read at `place`. Block RAM takes a clock more than LUTs do."""
+        return place.stage + (1 if in_luts else 2)
 
     @property
     def memory_words(self) -> int:
