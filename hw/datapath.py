@@ -1,5 +1,6 @@
 """The arithmetic of a core: a few Amaranth statements for each operation of its pipeline."""
 
+import math
 from collections.abc import Mapping
 from itertools import pairwise
 
@@ -17,8 +18,8 @@ from linphase.hw.stages import Stages
 from linphase.pipeline import Pipeline, ops
 from linphase.pipeline.segments import Segment
 
-_SURELY_IN_LUTS = 2048
-"""Synthesis may put a memory of more bits in block RAM, unless it is told not to."""
+_SURELY_IN_LUTS = 16
+"""RAM cells of 16 words by 4 bits. Yosys may put a memory of more in block RAM, unless it is told not to."""
 
 
 Comments = Mapping[str, list[str]]
@@ -110,9 +111,10 @@ class Datapath(Component):
         return circuit.m
 
 
-def _style(op: ops.Fetch | ops.Reverse) -> str | None:
-    """What synthesis has to be told of a memory."""
-    return "distributed" if op.in_luts and op.memory_words * op.out.bits > _SURELY_IN_LUTS else None
+def _style(op: ops.Fetch | ops.Recall | ops.Reverse) -> str | None:
+    """What synthesis has to be told of a memory. Block RAM is too slow for one that was timed as LUTs."""
+    cells = math.ceil(op.memory_words / 16) * math.ceil(op.out.bits / 4)
+    return "distributed" if op.in_luts and cells > _SURELY_IN_LUTS else None
 
 
 class _Circuit:
@@ -167,7 +169,7 @@ class _Circuit:
                 m.d.comb += following.eq(out[:-1] + 1)
                 m.d.sync += out.eq(Mux(self.valid[op.stage], Cat(following[:-1], following[-1] | out[-1]), out))
             case ops.Recall():
-                history = History(bits=op.out.bits, address_bits=op.tally.bits - 1)
+                history = History(bits=op.out.bits, address_bits=op.tally.bits - 1, style=_style(op))
                 m.submodules[f"{op.out.name}_history"] = history
                 m.d.comb += [
                     history.step.eq(self.valid[op.source.stage]),

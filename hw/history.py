@@ -42,11 +42,12 @@ class History(Component):
     """Keeps the last `2**address_bits` words of `i`, one for each clock with `step` high.
 
     Two clocks after `age`, `o` is the word of that many steps before the newest, or zero if that was before a
-    reset. `tally` must count the steps since then, with a top bit that stays set once it has been.
+    reset. `tally` must count the steps since then, with a top bit that stays set once it has been. `style` is as
+    for a `Store`.
     """
 
-    def __init__(self, *, bits: int, address_bits: int) -> None:
-        self._bits, self._address_bits = bits, address_bits
+    def __init__(self, *, bits: int, address_bits: int, style: str | None = None) -> None:
+        self._bits, self._address_bits, self._style = bits, address_bits, style
         super().__init__(
             {
                 "step": In(1),
@@ -61,7 +62,7 @@ class History(Component):
         m = Module()
         place = Signal(self._address_bits + 1)  # it carries unless the word is from before the tally last wrapped
         m.d.comb += place.eq(self.tally[:-1] + ~self.age)
-        m.submodules.store = store = Store(bits=self._bits, address_bits=self._address_bits)
+        m.submodules.store = store = Store(bits=self._bits, address_bits=self._address_bits, style=self._style)
         m.d.comb += [
             store.step.eq(self.step),
             store.next.eq(self.tally[:-1]),

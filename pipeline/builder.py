@@ -8,7 +8,8 @@ from dataclasses import replace
 
 from linphase.pipeline.devices import DEVICES, Device
 from linphase.pipeline.lines import Lines, plain_line
-from linphase.pipeline.ops import Count, Delay, Equals, Logic, Op, Select, Shift, Wire
+from linphase.pipeline.ops import Count, Delay, Equals, Logic, Op, Recall, Select, Shift, Wire
+from linphase.pipeline.resources import in_blocks
 from linphase.pipeline.timing import Clocking
 from linphase.support.words import bits_for, word_range
 
@@ -161,6 +162,13 @@ class Builder:
             return False
         cells = math.ceil(words / device.lut_ram[0]) * bits * (device.lut_ram[1] + 0.7)
         return not block_ram or cells < device.block_rams(words, bits) * device.weights["block_ram"]
+
+    def recall(self, out: Wire, source: Wire, tally: Wire, age: Wire) -> Wire:
+        """If its memory is timed as one in LUTs, it has to stay there."""
+        op = Recall(out, source, tally, age)
+        return self.emit(
+            replace(op, in_luts=bool(self.period and self.device.lut_ram) and not in_blocks(op, self.device))
+        )
 
     def bit(self, wire: Wire, place: int) -> Wire:
         """One bit of a wire, as a flag."""

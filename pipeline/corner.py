@@ -57,7 +57,7 @@ def _recalled(b: Builder, row: list[Wire], delays: list[list[int]]) -> list[Wire
     stage = wires[0].stage
     tally = b.emit(ops.Tally(b.wire("tally", word_range(places + 1), 0, 0), stage))
     return [
-        b.emit(ops.Recall(b.wire("turned", (x.low, x.high), stage + 2, stage + 2), x, tally, age))
+        b.recall(b.wire("turned", (x.low, x.high), stage + 2, stage + 2), x, tally, age)
         for x, age in zip(wires[: len(row)], wires[len(row) :], strict=True)
     ]
 

@@ -336,6 +336,7 @@ class Recall(Op):
     source: Wire
     tally: Wire
     age: Wire
+    in_luts: bool = False
 
     @property
     def memory_words(self) -> int:

@@ -12,7 +12,7 @@ from functools import partial
 from linphase.pipeline.arithmetic import total
 from linphase.pipeline.builder import Builder
 from linphase.pipeline.folding import Folded, Options, Unit
-from linphase.pipeline.ops import Gather, Operand, Recall, Tally, Wire
+from linphase.pipeline.ops import Gather, Operand, Tally, Wire
 from linphase.pipeline.products import Dedicated, Partial, Product
 from linphase.pipeline.timetable import Timetable
 from linphase.structure.blocks import TapSum, Term
@@ -166,7 +166,7 @@ class Scanning(Folded):
         half = 1 << places - 1
         wrapped = {stage - _READ_CLOCKS: (age + half) % (2 * half) - half for stage, age in ages.items()}
         out, age = b.wire("tap", (source.low, source.high), 0, 0), self._timetable.column("age", wrapped)
-        return b.emit(Recall(out, source, self._tallies[places, source.stage], age))
+        return b.recall(out, source, self._tallies[places, source.stage], age)
 
     def _gathering(self, out: Wire, products: list[Wire]) -> Gather:
         gather = super()._gathering(out, products)
