@@ -73,14 +73,17 @@ def bitstream(design: Design, verilog: bytes, name: str, progress: Progress = si
         m.d.comb += platform.request(*resource).o.eq(verdict)
     platform.add_file("core.v", verilog)
     with TemporaryDirectory(prefix="linphase-") as scratch:
-        folder, options = Path(scratch), ""
+        folder, options = Path(scratch), {"nextpnr_opts": "--seed 1"}
         if name == "icebreaker":
             progress("counting the DSP blocks")
             (folder / "core.v").write_bytes(verilog)
             figures = map_cells(folder, design.name, "ice40", TARGETS["ice40"].synthesis)
-            options = "-dsp" * products_fit_up5k(figures)
+            options |= {
+                "synth_opts": "-dsp" * products_fit_up5k(figures),
+                "script_after_read": TARGETS["ice40"].preparation,
+            }
         progress(f"building the bitstream for the {name}")
-        platform.prepare(m, name=top, synth_opts=options, nextpnr_opts="--seed 1").extract(folder)
+        platform.prepare(m, name=top, **options).extract(folder)
         run(["sh", f"build_{top}.sh"], folder, "Building the bitstream", env, design.name)
         return (folder / f"{top}{board.suffix}").read_bytes()
 

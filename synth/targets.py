@@ -24,6 +24,11 @@ class Target:
     def capacity(self) -> dict[str, int]:
         return self.device.capacity
 
+    @property
+    def preparation(self) -> str:
+        """For Yosys, after it has read a core. One that was built for another family may ask for RAM in LUTs."""
+        return "" if self.device.lut_ram else "setattr -unset ram_style"
+
 
 TARGETS: dict[Family, Target] = {
     "ecp5": Target(

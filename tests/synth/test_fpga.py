@@ -7,6 +7,7 @@ import pytest
 
 from linphase.api import ToolError, build, design, load, synth, to_verilog
 from linphase.hw.verilog import convert
+from linphase.pipeline import ops
 from linphase.sim.verify import check_verilog
 from linphase.synth import flow
 from linphase.synth.boards import self_test
@@ -41,6 +42,18 @@ def test_estimates_for_ecp5(architecture, clocks):
     result = rebuilt(one_of_each(architecture), clocks_per_sample=clocks)
     measured, expected = flow.synthesise(result, to_verilog(result).encode(), "ecp5").figures, estimate(result, "ecp5")
     assert expected == {"dsp": measured["dsp"], "flip_flops": pytest.approx(measured["flip_flops"], rel=0.15)}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("bits", "recovery", "kind"), [(16, False, ops.Fetch), (24, True, ops.Recall)])
+def test_a_memory_that_was_timed_as_luts_stays_there_if_the_family_has_such_ram(bits, recovery, kind):
+    response = SMALL | {"passband": 0.1, "stopband": 0.16}
+    hardware = {"architecture": "direct", "clock": "100 MHz", "clocks_per_sample": 64, "recovery": recovery}
+    result = design(spec_of(response, {"input_bits": bits}, **hardware))
+    assert any(isinstance(op, kind) and 1400 < op.memory_words * bits <= 2048 for op in result.pipeline.ops)
+    verilog = to_verilog(result).encode()
+    assert flow.synthesise(result, verilog, "ecp5").figures["block_ram"] == result.estimate.block_ram == 0
+    assert flow.synthesise(result, verilog, "ice40").figures["block_ram"] > 0
 
 
 @pytest.mark.slow
