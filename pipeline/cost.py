@@ -1,6 +1,6 @@
 """What a pipeline is made of, known without building it. Tests hold these figures to Yosys's."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Self
 
 from linphase.pipeline import ops
@@ -22,7 +22,7 @@ class Cost:
     """One-bit full adders, if the multipliers too were made of them. Only revision 2 of the schedule goes by it."""
 
     def __add__(self, other: Self) -> "Cost":
-        return Cost(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return Cost(**{name: amount + getattr(other, name) for name, amount in vars(self).items()})
 
 
 def cost(pipeline: Pipeline) -> Cost:
