@@ -28,6 +28,8 @@ class Traits:
     """With products that take turns, besides the DSP blocks."""
     storage: float = 1
     """How many times as many words as the direct form it stores, at least."""
+    turns_need_dsp: bool = False
+    """Whether its products can take turns only on DSP blocks. An engine or a machine can use rows of adders."""
 
 
 def least_area(spec: Spec, products: int, traits: Traits) -> float:
@@ -39,6 +41,8 @@ def least_area(spec: Spec, products: int, traits: Traits) -> float:
     width = (data.input_bits + data.output_bits) / 32
     width *= max((hardware.mhz or 0) * device.delays.adder / 350, 1)  # near the limit, every adder has registers
     blocks = math.ceil(products / hardware.clocks_per_sample) * device.weights["dsp"]
+    if traits.turns_need_dsp and (hardware.mhz or 0) * (device.delays.register + device.delays.multiplier) > 1000:
+        blocks = math.inf  # they are too slow
     return _FRAME + storage + min(products * traits.area * width, blocks + products * traits.turn * width)
 
 

@@ -20,7 +20,7 @@ from linphase.spec import Spec
 from linphase.support.types import Parameters, Progress
 
 PINS = PiecewisePins
-TRAITS = Traits(area=250, turn=35)
+TRAITS = Traits(area=250, turn=35, turns_need_dsp=True)
 
 
 def hopeless(spec: Spec) -> str | None:

@@ -6,6 +6,8 @@ import pytest
 
 from linphase.api import UnmetSpecError, build, design, explore, load, read_spec
 from linphase.design.architectures import direct
+from linphase.design.architectures.registry import ARCHITECTURES as MODULES
+from linphase.design.bounds import least_area
 from support import (
     ARCHITECTURES,
     NARROW,
@@ -18,6 +20,7 @@ from support import (
     assert_verifies,
     bands_of,
     benchmark,
+    one_of_each,
     rebuilt,
     spec_of,
     sweep,
@@ -118,6 +121,16 @@ def test_with_many_clocks_the_direct_form_wins_and_the_long_searches_are_spared(
     assert all(
         "need an area of at least" in found.left_out[name] for name in ("piecewise", "time-reversed", "factored")
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("architecture", ["piecewise", "blockwise"])
+def test_at_a_clock_too_fast_for_dsp_blocks_the_least_area_is_higher_and_still_a_bound(architecture):
+    result = rebuilt(one_of_each(architecture), clock="150 MHz", clocks_per_sample=20, products="auto")
+    module, slower = MODULES[architecture], result.spec.with_hardware(clock="100 MHz")
+    low, high = (least_area(spec, module.fewest_multipliers(spec), module.TRAITS) for spec in (slower, result.spec))
+    assert (result.estimate.dsp, result.estimate.fmax_mhz >= 150) == (0, True)
+    assert low < high < result.estimate.area
 
 
 @pytest.mark.slow

@@ -36,7 +36,7 @@ _ENOUGH = 0.985
 
 
 PINS = TruncatedIirPins
-TRAITS = Traits(quick=True, area=500, turn=100)
+TRAITS = Traits(quick=True, area=500, turn=100, turns_need_dsp=True)
 
 
 def hopeless(spec: Spec) -> str | None:
