@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import milp
 
 from linphase.design.architectures.time_reversed.subfilter import AllpassPair, Denominator, pole_radius
 from linphase.design.iir.prototype import Prototype, lowest_gain
@@ -107,11 +107,12 @@ class _Fit:
         for _ in range(4 * free.any()):
             rows = np.r_[0 : len(errors) : 4, _peaks(np.abs(errors)), _POINTS - 1 : len(errors) : _POINTS]
             moves, ones = slopes[free][:, rows].T, -np.ones((len(rows), 1))
-            step = linprog(
-                np.r_[np.zeros(free.sum()), 1],
-                np.block([[moves, ones], [-moves, ones]]),
-                np.r_[-errors[rows], errors[rows]],
-                bounds=[(-0.1, 0.1)] * free.sum() + [(0, None)],
+            reach = np.full(free.sum(), 0.1)
+            step = milp(  # with no integers: for so small a program, it takes half the time of `linprog`
+                np.r_[0 * reach, 1],
+                constraints=(np.block([[moves, ones], [-moves, ones]]), -np.inf, np.r_[-errors[rows], errors[rows]]),
+                bounds=(np.r_[-reach, 0], np.r_[reach, np.inf]),
+                options={"presolve": False},
             )
             if not step.success or step.fun > 1.3:
                 break
