@@ -4,6 +4,7 @@ import warnings
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import takewhile
 
 from linphase.design.architectures.registry import ARCHITECTURES, attempt
 from linphase.design.baseline import is_quick, plain_direct
@@ -95,7 +96,7 @@ def _alternative(spec: Spec, progress: Progress) -> str:
 
 
 def explore(spec: Spec, progress: Progress = silent, *, jobs: int = 1, winner_only: bool = False) -> Exploration:
-    """Try every architecture that fits: the quick ones first, and then the most promising, in `jobs` processes.
+    """Try every architecture that fits, the most promising first. From the first slow one on, use `jobs` processes.
 
     With `winner_only`, one that cannot beat an earlier one is dropped, even if it has already begun, so the result
     is the same for any number of jobs. For a change of rate it tries chains of stages instead.
@@ -103,11 +104,12 @@ def explore(spec: Spec, progress: Progress = silent, *, jobs: int = 1, winner_on
     if spec.rate.changes:
         return _explore_chains(spec, progress, winner_only)
     contest = _Contest(spec, progress, winner_only)
-    quick = [name for name in contest.floors if _traits(name).quick]
-    if winner_only and "direct" in quick and not is_quick(spec):
-        quick.remove("direct")
-    contest.run(sorted(quick, key=lambda name: (name != "direct", contest.promise(name))), jobs=1)
-    contest.run(sorted((name for name in contest.floors if name not in quick), key=contest.promise), jobs=jobs)
+    slow = {name for name in contest.floors if not _traits(name).quick}
+    slow |= {"direct"} if winner_only and not is_quick(spec) else set()
+    names = sorted(contest.floors, key=lambda name: (name != "direct" or name in slow, contest.promise(name)))
+    quick = list(takewhile(lambda name: name not in slow, names))
+    contest.run(quick, jobs=1)
+    contest.run(names[len(quick) :], jobs=jobs)
     left_out = {name: contest.left_out[name] for name in ARCHITECTURES if name in contest.left_out}
     if not contest.designs:
         raise _unmet(spec, left_out)
