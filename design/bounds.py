@@ -21,13 +21,15 @@ class Traits:
     """
 
     quick: bool = False
-    """Whether it designs in a second or two, and so is tried first."""
+    """Whether it designs in a few seconds, and so is not worth a process of its own."""
     area: float = 0
     """With adders of its own for each product."""
     turn: float = 0
     """With products that take turns, besides the DSP blocks."""
     storage: float = 1
     """How many times as many words as the direct form it stores, at least."""
+    memories: int = 1
+    """The fewest that they are spread over."""
     turns_need_dsp: bool = False
     """Whether its products can take turns only on DSP blocks. An engine or a machine can use rows of adders."""
 
@@ -37,7 +39,7 @@ def least_area(spec: Spec, products: int, traits: Traits) -> float:
     bits = 0.9 * traits.storage * estimate_order(spec.response.mask()) * data.channels * data.input_bits
     block = max(words * width for words, width in device.shapes)
     in_luts = bits * (device.lut_ram[1] / device.lut_ram[0] if device.lut_ram else 1)
-    storage = min(in_luts, math.ceil(bits / block) * device.weights["block_ram"])
+    storage = min(in_luts, max(math.ceil(bits / block), traits.memories) * device.weights["block_ram"])
     width = (data.input_bits + data.output_bits) / 32
     width *= max((hardware.mhz or 0) * device.delays.adder / 350, 1)  # near the limit, every adder has registers
     blocks = math.ceil(products / hardware.clocks_per_sample) * device.weights["dsp"]

@@ -36,7 +36,7 @@ from linphase.support.types import Progress
 from linphase.support.words import digit_count
 
 PINS = TimeReversedPins
-TRAITS = Traits(quick=True, area=200, turn=50, storage=2.5, turns_need_dsp=True)
+TRAITS = Traits(quick=True, area=250, turn=50, storage=2.5, memories=2, turns_need_dsp=True)
 
 
 def hopeless(spec: Spec) -> str | None:
