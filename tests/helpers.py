@@ -261,13 +261,18 @@ def with_a_wrong_product(verilog):
 
 
 @cache
-def _recorded():
-    return lzma.decompress((ROOT / "tests/released/designs.jsonl.xz").read_bytes()).decode().splitlines()
+def _recorded(folder=""):
+    return lzma.decompress((ROOT / "tests/released" / folder / "designs.jsonl.xz").read_bytes()).decode().splitlines()
 
 
 def recorded(index, **changes):
     """One of the 260 seeded designs of released schedules. Those from 130 on have schedule 4."""
     return Design.from_json(_recorded()[index]).changed(**changes)
+
+
+def format4(index):
+    """One of the 140 seeded designs of format 4. Those from 50 on have several ratios, and from 94 on reload taps."""
+    return Design.from_json(_recorded("format4")[index])
 
 
 def yosys_counts(result, folder):

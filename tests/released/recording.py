@@ -53,10 +53,10 @@ def ways(result):
     kinds, roles = {type(op).__name__ for op in ops}, {op.out.name.rstrip("0123456789").split("_")[-1] for op in ops}
     shared = any(op.out.name.startswith("multiplier") for op in ops)
     found = {
-        "mac": any(segment.window for segment in result.pipeline.segments),
+        "mac": any(segment.circular for segment in result.pipeline.segments),
         "microcoded": "program" in roles,
-        "semi-parallel": "Timed" in kinds,
-        "time-shared": shared and "Timed" not in kinds,
+        "semi-parallel": "ControlRom" in kinds,
+        "time-shared": shared and "ControlRom" not in kinds,
         "parallel": not shared and any(op.out.name.rstrip("0123456789").endswith("_product") for op in ops),
         "shift-add": "Multiply" not in kinds and "Row" not in kinds,
         "retimed": "partial" in roles,
