@@ -16,12 +16,10 @@ from scipy.signal import upfirdn
 
 from linphase.api import Core, Design, Model, UnmetSpecError, design, parse_spec
 from linphase.design.rates.planner import candidates
-from linphase.golden.sidebands import awaited
-from linphase.golden.timing import handshake
 from linphase.report.rates import chain_title
 from linphase.structure.analysis import analyse
 from linphase.support.words import random_samples, sample_range
-from random_specs import check_pace, check_response, check_verify, in_amaranth, sweep
+from random_specs import check_pace, check_response, check_verify, in_amaranth, strobes, sweep, timing_for
 
 WHOLE = [2, 3, 4, 5, 6, 7, 8, 12, 13, 16, 20]
 FRACTIONS = [(3, 2), (2, 3), (4, 3), (5, 6), (2, 9), (8, 3), (7, 5), (3, 16)]
@@ -122,13 +120,24 @@ def check_every_ratio(result, seed):
         assert view.spec.response.mask().error(view.unit_taps) <= view.error * 1.001 + 1e-6
         check_response(view)
         check_model(view, seed)
-        clocks = view.spec.hardware.clocks_per_sample
-        count = 12 * view.spec.rate.decimate * view.spec.data.channels + 4 * view.timed.latency // clocks
-        after = awaited(view, (), count)
-        timing = handshake(
-            view.timed, np.arange(count * clocks) % clocks == 0, np.ones(count * clocks), hold=True, after=after
-        )
-        assert len(timing.accepted) == count
+        assert 0 < max(stalls_of_changes(view, seed)) <= result.change_clocks
+    check_pace(result, seed)
+
+
+def stalls_of_changes(view, seed, count=3):
+    """The clocks for which some changes away from a ratio stall a converter. Nothing else may refuse a transfer."""
+    random, ratio = np.random.default_rng(seed), view.spec.rate.several.chosen
+    start = view.change_clocks + 8  # by then the first word has brought the ratio into force
+    valid = np.pad(strobes(view, random, start), (0, start))
+    for wait in random.integers(1, (len(valid) - 2 * start) // 3, count).tolist():
+        # The second word is no ratio. The third starts the same ratio anew, so the converter's rate stays right.
+        timing = timing_for(view, valid, random, words=[(0, ratio), (start + wait, 0), (wait, ratio)])
+        taken = np.flatnonzero(timing.control["s_axis_config_tready"])[-1]
+        began = np.flatnonzero(timing.s_ready[:taken])[-1] + 1
+        ended = taken + np.flatnonzero(timing.s_ready[taken:])[0]
+        refused = np.flatnonzero(valid & ~timing.s_ready)
+        assert (len(timing.changes), np.all((began <= refused) & (refused < ended))) == (2, True)
+        yield int(ended - began)
 
 
 def check_several(seed, verify=False):

@@ -207,12 +207,25 @@ def check_response(result):
             assert np.all(np.abs(seen - band.ideal(w)) <= band.tolerance(w) + 1e-14)
 
 
-def check_pace(result):
-    """A source that cannot wait is never made to, for longer than its own interval."""
-    clocks = result.spec.hardware.clocks_per_sample
-    count = 12 * result.spec.rate.decimate * result.spec.data.channels + 4 * result.pipeline.latency // clocks
-    timing = Model(result).timing(np.arange(count * clocks) % clocks == 0, np.ones(count * clocks), hold=True)
-    assert len(timing.accepted) == count
+def strobes(result, random, start=0):
+    """The valid signal of a converter, from the clock `start` on: at the spec's rate, and later with some pauses."""
+    spec, clocks = result.spec, result.spec.hardware.clocks_per_sample
+    count = 8 * spec.rate.decimate * spec.data.channels + 2 * result.timed.latency // clocks + 8
+    pauses = random.integers(2 * clocks + 1, size=count) * (random.random(count) < 0.3)
+    arrivals = start + np.cumsum(np.r_[0, np.full(count, clocks), clocks + pauses])
+    return np.isin(np.arange(arrivals[-1] + 1), arrivals)
+
+
+def timing_for(result, valid, random, words=()):
+    """The handshake if outputs are taken at once, with a few packets for a core that has TLAST."""
+    last = random.random(len(valid)) < 0.03
+    return Model(result).timing(valid, np.ones(len(valid)), last=last, words=words)
+
+
+def check_pace(result, seed=0):
+    """A source that cannot wait loses nothing, from the first clock after a reset."""
+    valid = strobes(result, random := np.random.default_rng(seed))
+    assert np.array_equal(timing_for(result, valid, random).accepted, np.flatnonzero(valid))
 
 
 def ideal_output(result, x):

@@ -23,7 +23,7 @@ class RatioTiming:
     inputs: int | None
     kept: Bools
     last: Bools
-    _start: int = RESTARTING
+    _start: int = 0
     """The first clock of the filter at the present ratio."""
     _closed: list[int] = field(default_factory=list)
     _taken: list[int] = field(default_factory=list)
@@ -33,6 +33,8 @@ class RatioTiming:
         """The handshake, if each word is offered so many clocks after the reset, or after the one before was taken."""
         several, clocks, free, changes = self.design.spec.rate.several, len(self.offers), 0, []
         assert several
+        assert self.design.ratio_plan
+        self._start = self.design.ratio_plan.startup_clocks
         self._ready, self._valid = np.zeros((2, clocks), dtype=bool)
         data, valid, ready, ratio = np.zeros((4, clocks), dtype=np.int64)
         ratio[:] = several.chosen
@@ -46,7 +48,7 @@ class RatioTiming:
                 self.design, self._start, self._closed = self.design.at(word), clock + 1 + RESTARTING, []
                 changes += [(len(self._taken), number)] * (clock < clocks)
                 ratio[clock + 1 :] = word
-            else:
+            elif not self.design.pipeline.keeps_input_open:
                 self._closed.append(clock - self._start)
             ready[clock : clock + 1], valid[clock + 1 :], free = 1, 0, clock + 1
         if self._start < clocks:

@@ -1,6 +1,6 @@
 """The logic that carries TLAST around the filter, which knows nothing of it."""
 
-from amaranth import Const, Module, Mux, Signal, Value, signed
+from amaranth import Const, Module, Mux, ResetSignal, Signal, Value, signed
 from amaranth.lib.wiring import In, Out
 
 from linphase.hw.component import Component
@@ -63,11 +63,12 @@ class Marks(Component):
         """The sign of a counter that finds so many in every so many rows, given those numbers for each ratio."""
         steps, switch = MarkPlan.steps(name, pairs), self._switch
         first, found, other = (switch.step(key) if switch else values[0] for key, values in steps.items())
-        count = Signal(
-            signed(max(pairs)[0].bit_length() + 1), name=name, init=0 if switch else first, reset_less=bool(switch)
-        )
+        at_reset = steps[f"{name}_first"][0]
+        count = Signal(signed(max(pairs)[0].bit_length() + 1), name=name, init=at_reset, reset_less=bool(switch))
         following = Mux(step, count + Mux(count[-1], found, other), count)
-        m.d.sync += count.eq(Mux(switch.restart, first, following) if switch else following)
+        if switch:  # a change of ratio resets all else here, and this count to a value of its own
+            following = Mux(ResetSignal(allow_reset_less=True), at_reset, Mux(switch.restart, first, following))
+        m.d.sync += count.eq(following)
         return count[-1]
 
     def _is_target(self, m: Module) -> Value:

@@ -15,7 +15,7 @@ class RatioSwitch(Component):
 
     `taken` and `given` are high for each transfer in and out. An input may be taken only while `open` is high. While
     `draining` is high, no further input will come at the old ratio. `restart` then resets the filter. A word that is no
-    ratio closes the input for one clock, and changes nothing.
+    ratio is taken beside the inputs, and changes nothing.
     """
 
     def __init__(self, plan: RatioPlan) -> None:
@@ -35,19 +35,21 @@ class RatioSwitch(Component):
         m, spec, config = Module(), self._plan.spec, self.config
         m.submodules.decoder = decoder = self.decoder
         offered = Signal(DECODING)  # a bit for each clock on which the word has been on offer
-        restarting = Signal(RESTARTING, init=(1 << RESTARTING) - 1)
+        restarting = Signal(RESTARTING, init=(1 << self._plan.startup_clocks) - 1)
         owed = Signal(signed(self._plan.owed_bits), init=-1)  # it is negative if no output is owed
         row_taken, row_given, paused = (Signal(name=name) for name in ("row_taken", "row_given", "paused"))
         ends_input, ends_output = row_ends(m, spec, self.taken, self.given)
         between = Signal(init=1)
         if spec.data.channels > spec.input_lanes:
             m.d.sync += between.eq(Mux(self.taken, ends_input, between))
+        closes = paused & decoder.listed if self._plan.pipeline.keeps_input_open else paused
         m.d.comb += [
             decoder.ratio.eq(self.ratio),
+            decoder.changing.eq(self.restart),
             decoder.word.eq(config.payload),
             self.restart.eq(restarting[0]),
             paused.eq(offered[-1] & between),
-            self.open.eq(~paused & ~self.restart),
+            self.open.eq(~closes & ~self.restart),
             config.ready.eq(
                 paused & (~decoder.listed | self.draining & owed[-1]) & ~ResetSignal(allow_reset_less=True)
             ),

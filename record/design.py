@@ -33,9 +33,9 @@ from linphase.support import aliasing
 from linphase.support.errors import InputError, UnmetSpecError
 from linphase.support.types import Family, Floats, Frozen, Parameters
 
-FORMAT = 4
-"""The format of every new file, which stores its pipeline. Format 2 added rate changes, lanes, one-bit input, optional
-ports and relayed recursions. Format 3 added round trips in the rate, two-band banks, sloping gains and pulse shapes."""
+FORMAT = 5
+"""The newest format. A new file has it if its pipeline `keeps_input_open`, which an older linphase would not know, and
+otherwise has format 4. `docs/upgrading.md` lists what each format added."""
 MOST_DELAY_WORDS = 1 << 21
 
 _CURE = "Restore it, or build again from the spec."
@@ -65,7 +65,7 @@ def _at_one_ratio(spec: Spec, chain: SelectableChain) -> dict[str, Any]:
 class Design(Frozen):
     """A specification and a structure that meets it: all that is needed to make every other output."""
 
-    format: Literal[1, 2, 3, 4] = 1
+    format: Literal[1, 2, 3, 4, 5] = 1
     schedule: int = Field(1, ge=1, le=REVISION)
     """From 1 to 4, the released rules by which its pipeline is worked out. With 5, its file stores the pipeline."""
     spec: Spec
@@ -89,7 +89,7 @@ class Design(Frozen):
     def of_chain(spec: Spec, chain: SelectableChain, parameters: Parameters) -> "Design":
         """The design of a core with several ratios."""
         fields = {"architecture": "chain", "parameters": parameters, "heals": False, "chain": chain}
-        return Design.model_validate({"format": 4, "schedule": REVISION} | fields | _at_one_ratio(spec, chain))
+        return Design.model_validate({"format": 5, "schedule": REVISION} | fields | _at_one_ratio(spec, chain))
 
     def at(self, ratio: int | None) -> "Design":
         """The same core as it stands at one of its several ratios, with the `taps`, `delay` and `error` of that."""
@@ -110,6 +110,14 @@ class Design(Frozen):
         """The core at the first of its ratios at which samples pass its stages. Reports give its details there."""
         several = self.spec.rate.several
         return self.at(several.ratios[self.chain.filtering[0]]) if several and self.chain else self
+
+    @property
+    def busiest(self) -> "Design":
+        """The core at the ratio at which it makes the most products for each input."""
+        several, chain = self.spec.rate.several, self.chain
+        if not (several and chain):
+            return self
+        return self.at(several.ratios[max(self.spec.rate.ends, key=lambda index: chain.at(index).products)])
 
     @staticmethod
     def of(
@@ -236,7 +244,7 @@ class Design(Frozen):
 
     @cached_property
     def multipliers(self) -> int:
-        """The products for each input transfer, rounded up.
+        """The products for each input transfer, rounded up. Of several ratios, they are those of the `busiest`.
 
         The stages of a round trip cannot share all of theirs, so it counts those that it has at one clock a transfer.
         """
@@ -244,8 +252,7 @@ class Design(Frozen):
             whole = self.reloading.structure(self.spec, range(3 << 14, (3 << 14) + self.reloading.words))
             return math.ceil(whole.products * self.spec.working_lanes)
         if self.chain:
-            busiest = max(self.chain.at(index).products for index in self.spec.rate.ends)
-            return math.ceil(busiest * self.spec.input_lanes)
+            return math.ceil(self.busiest.structure.products * self.spec.input_lanes)
         if not self.structure.is_round_trip:
             return math.ceil(self.structure.products * self.spec.working_lanes)
         setting = replace(self.setting, products="dsp", clocks=1)
@@ -358,6 +365,11 @@ class Design(Frozen):
     def ratio_plan(self) -> RatioPlan | None:
         """The logic that changes the ratio, if there are several."""
         return RatioPlan(self.spec, self.pipeline) if self.chain else None
+
+    @property
+    def change_clocks(self) -> int:
+        """The most clocks for which a change of ratio stalls a source that keeps to the rate, or 0 with one ratio."""
+        return self.ratio_plan.change_clocks if self.ratio_plan else 0
 
     @cached_property
     def reload_plan(self) -> ReloadPlan | None:
@@ -486,7 +498,7 @@ class Design(Frozen):
 
     def pipelined_for(self, mhz: float) -> "Design":
         """A copy that is scheduled anew as if for another clock, with the same clocks a sample. Its file keeps that."""
-        copy = Design.model_validate(dict(self) | {"format": FORMAT, "schedule": REVISION})
+        copy = Design.model_validate(dict(self) | {"format": max(self.format, 4), "schedule": REVISION})
         copy.__dict__["pipeline"] = select.best(replace(copy.setting, aim=replace(copy.setting.aim, mhz=mhz)))
         return copy
 
@@ -495,7 +507,8 @@ class Design(Frozen):
             return self.first.to_json()
         document = self.model_dump(mode="json", exclude_none=True)
         if self._is_stored:
-            document |= {"format": FORMAT, "pipeline": written(self.pipeline, self._made_for)}
+            version = 5 if self.pipeline.keeps_input_open else 4
+            document |= {"format": version, "pipeline": written(self.pipeline, self._made_for)}
         return as_text(document)
 
     @staticmethod

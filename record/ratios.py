@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from linphase.pipeline import Cost, Estimate, Pipeline
+from linphase.pipeline.ir.segments import Queue
 from linphase.pipeline.target.devices import Device
 from linphase.pipeline.target.resources import memory_cells
 from linphase.record.sidebands import MarkPlan, mark_plans, owed_bits, row_counters
@@ -14,7 +15,7 @@ from linphase.support.words import bits_for
 DECODING = 3
 """The clocks from the offer of a word until the core stops taking inputs for it."""
 RESTARTING = 4
-"""The clocks after a change or a reset for which the filter is held in reset, while the selected values settle."""
+"""The clocks after a change for which the filter is held in reset, while the selected values settle."""
 FEW = 64
 """Up to so many ratios are told apart by comparators, and their table is in LUTs."""
 
@@ -66,8 +67,25 @@ class RatioTable:
         words = [0] * (1 << len(self.address))
         for index, ratio in enumerate(self.ratios):
             place = sum((ratio >> bit & 1) << at for at, bit in enumerate(self.address))
-            words[place] = sum(plane[index] << at for at, plane in enumerate(self.stored))
+            words[place] = self.entry(index)
         return words
+
+    def entry(self, index: int) -> int:
+        """The word that the table holds for the ratio of one index."""
+        return sum(plane[index] << at for at, plane in enumerate(self.stored))
+
+    @property
+    def is_compared(self) -> bool:
+        """Whether the ratios are few and their address is wide, so that comparators are smaller than a table."""
+        return len(self.ratios) <= FEW < 1 << len(self.address)
+
+    def telling(self, ratio: int) -> list[int]:
+        """The places of as few bits of a ratio as tell it from all the others."""
+        places, others, bits = list[int](), set(self.ratios) - {ratio}, range(max(self.ratios).bit_length())
+        while others:
+            places.append(place := max(bits, key=lambda bit: sum((one ^ ratio) >> bit & 1 for one in others)))
+            others = {one for one in others if not (one ^ ratio) >> place & 1}
+        return sorted(places)
 
     @cached_property
     def spare_bits(self) -> int:
@@ -117,6 +135,37 @@ class RatioPlan:
         """The width of the count of what is owed, which is wide enough for every ratio."""
         return max(owed_bits(plan, self.pipeline.at(index)) for index, plan in enumerate(mark_plans(self.spec)))
 
+    @property
+    def startup_clocks(self) -> int:
+        """The clocks after a reset on which the core takes no input."""
+        return 0 if self.pipeline.keeps_input_open else RESTARTING
+
+    @cached_property
+    def change_clocks(self) -> int:
+        """The most clocks for which a change of ratio stalls the input.
+
+        It holds if the inputs before have kept to the spec's rate, and the outputs are taken at once.
+        """
+        draining = max(self._drain_clocks(self.pipeline.at(index), up) for index, (up, _) in enumerate(self.rows))
+        return draining + 2 + RESTARTING  # the last output is counted, and then the word is taken
+
+    def _drain_clocks(self, pipeline: Pipeline, up: int) -> int:
+        """A bound on the clocks from an input to the last output that it calls for, if `up` is the ratio's numerator.
+
+        Every segment keeps up, so a sample waits in each buffer for no more than the other channels of that sample.
+        """
+        channels, clocks = self.spec.data.channels, pipeline.latency
+        for segment in pipeline.segments[1:]:
+            source = segment.source
+            words = channels * source.repeats if isinstance(source, Queue) else -(-channels // len(segment.outputs))
+            clocks += segment.slot(0, (words - 1) * segment.steps)
+        clocks += sum(segment.period - 1 for segment in pipeline.segments)  # a sample may just miss its turn
+        if up > 1:  # the outputs of one sample may be spread over all the time until the next
+            clocks += pipeline.interval * max(channels // self.spec.input_lanes, 1)
+        if self.spec.ports.last:  # a sample that waits for TLAST leaves only now
+            clocks += max(channels // self.spec.output_lanes, 1)
+        return clocks
+
     @cached_property
     def cost(self) -> Cost:
         """What it adds to the counts of a core. Tests hold it to Yosys's."""
@@ -137,7 +186,12 @@ class RatioPlan:
             "block_ram": 0.0,
         }
         used["logic"] += sum(bits_for(*column) for column in table.columns if table.formula(column))
-        for words, bits in ((len(table.words), len(table.stored)), (len(table.listed), 1)):
+        sizes = [(len(table.listed), 1)]
+        if table.is_compared:  # each LUT takes in three more inputs of a comparator or an OR gate
+            used["logic"] += (sum(len(table.telling(one)) for one in table.ratios) + sum(map(sum, table.stored))) / 3
+        else:
+            sizes.append((len(table.words), len(table.stored)))
+        for words, bits in sizes:
             cells = memory_cells(words, bits, device, rom=True, in_luts=len(self.rows) <= FEW) if words * bits else {}
             used["logic"] += cells.get("gate", 0)
             used["block_ram"] += cells.get("block_ram", 0)

@@ -28,7 +28,7 @@ _CLASSES: dict[str, type] = {
     if kind not in (ops.Op, ops.Logic)
 }
 _SCALARS = "interval", "recovers", "holds", "most_owed", "queue_depth", "queue_in_luts"
-_OPTIONAL = "shallow", "parameters", "direct_at"
+_OPTIONAL = "shallow", "parameters", "direct_at", "keeps_input_open"
 """Fields of a pipeline that are written only if they are set."""
 
 _NAME, _RANGE, _STAGE = r"([a-z][a-z0-9_]*)", r"(-?\d+)\.\.(\d+)", r"(-?\d{1,9})(?:-(\d{1,9}))?"

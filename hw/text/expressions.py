@@ -17,6 +17,8 @@ _RING = {"+": "sum", "-": "difference", "*": "product", "&": "masked", "|": "mer
 _COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _REDUCTIONS = {"b": "|", "r|": "|", "r&": "&", "r^": "^"}
 _BOOLEAN = {"&": "&&", "|": "||", "^": "!="}
+_LONGEST_DECIMAL = 256
+"""The bits above which a constant is a table, and is written in hexadecimal. Python limits the length of a decimal."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Printer:
         """Text for exactly the bits of `value`, in whatever expression it is put."""
         value = uncast(value)
         match value:
+            case Const() if len(value) > _LONGEST_DECIMAL:
+                return f"{len(value)}'h{value.value % (1 << len(value)):x}"
             case Const():
                 return f"{max(len(value), 1)}'d{value.value % (1 << len(value))}"
             case Signal():

@@ -218,6 +218,9 @@ class Pipeline:
     direct_at: int = 0
     """The path for the ratio of this index, at which samples pass no filter. It ends in the same output queue, and so
     has a `queue_depth` of 0. The last parameter is a flag for that ratio."""
+    keeps_input_open: bool = False
+    """With several ratios, whether only a change of ratio stalls the input. In a file of format 4, a reset and a word
+    that is no ratio stall it too."""
 
     def at(self, index: int) -> "Pipeline":
         """The segments as they work at the ratio of one index. It serves for timing, and not for building."""

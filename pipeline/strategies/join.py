@@ -52,7 +52,8 @@ def joined_once(setting: Setting, choices: Choices, *, alone: bool = False) -> t
         pipeline = replace(pipeline, queue_depth=max(pipeline.queue_depth, 1 << row.bit_length()))
     owed = (math.ceil(assembly.slack / setting.clocks) + pipeline.queue_depth + 4) * setting.structure.is_round_trip
     holds = pipeline.segments[0].period > 1
-    return replace(pipeline, recovers=setting.aim.recovers, holds=holds, most_owed=owed), settled
+    pipeline = replace(pipeline, recovers=setting.aim.recovers, holds=holds, most_owed=owed)
+    return replace(pipeline, keeps_input_open=bool(setting.chain)), settled
 
 
 def _regroup(assembly: Assembly, task: Task) -> None:

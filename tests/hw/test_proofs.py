@@ -55,20 +55,22 @@ module proof(input clk, rst, s_valid, m_ready, c_valid, input [1:0] word);
           .s_axis_config_tdata({6'd0, word}), .s_axis_config_tvalid(c_valid), .s_axis_config_tready(c_ready));
   reg [1:0] ratio = 2, phase = 0;
   reg [5:0] owed = 0;
-  reg started = 0, offered = 0;
+  reg started = 0, offered = 0, calm = 0;
   reg [1:0] held = 0;
   wire takes = s_valid && s_ready, changes = c_valid && c_ready && (word == 1 || word == 2);
   always @(posedge clk) begin
     ratio <= rst ? 2 : changes ? word : ratio;
     phase <= rst || changes ? 0 : !takes ? phase : phase + 1 == ratio ? 0 : phase + 1;
     owed <= rst ? 0 : owed + (takes && !phase) - (m_valid && m_ready);
+    calm <= rst || calm && m_ready && !(c_valid && (word == 1 || word == 2));
     {started, offered, held} <= {1'b1, c_valid && !c_ready && !rst, word};
   end
   always @* if (!started) assume(rst); else if (!rst) begin
     if (offered) assume(c_valid && word == held);
     if (m_valid) assert(owed != 0);          // no output is added
     if (changes) assert(owed == 0);          // none is lost
-    assert(!(takes && c_valid && c_ready));
+    assert(!(takes && changes));
+    if (calm) assert(s_ready);               // only a blocked output or a change stalls the input
   end
 endmodule
 """
