@@ -12,7 +12,7 @@ from linphase.api.folder import Place, open_build, rebuild_command
 from linphase.record import Design
 from linphase.sim.soak import noise_blocks, soak
 from linphase.sim.tools import Simulator, environment
-from linphase.sim.verify import Outcome, Verdict, check_verilog, high_in_reset, is_ready_in_reset
+from linphase.sim.verify import Outcome, Verdict, check_verilog, high_in_reset, is_ready_in_reset, needs_zeroed_ram
 from linphase.support.atomic import write_files
 from linphase.support.errors import InputError, VerificationError
 from linphase.support.types import Ints, Progress, silent
@@ -46,6 +46,11 @@ def verify(
         warn(
             f"{design.name}.v is from an earlier linphase, so m_axis_tvalid may be high in a reset. "
             f"To mend that, with the same values and timing, run: {rebuild_command(folder)}"
+        )
+    if needs_zeroed_ram(verilog):
+        warn(
+            f"{design.name}.v is from an earlier linphase, so a RAM whose first taps are all zero has no initial "
+            f"values. To mend that, with the same values and timing, run: {rebuild_command(folder)}"
         )
     streams: dict[str, Iterator[Ints]] = {}
     if data is not None:

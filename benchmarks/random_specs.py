@@ -20,9 +20,11 @@ from scipy.signal import fftconvolve, freqz
 
 from linphase.api import Core, Model, UnmetSpecError, design, parse_spec, to_verilog
 from linphase.hw.core import lanes_of
-from linphase.sim.verify import check_verilog
+from linphase.sim.stimulus import Stimulus, steady
+from linphase.sim.verify import check_verilog, replay
 
 LEAST_MET = 0.8
+ICARUS_CLOCKS = 30_000
 SELECTIVE = ["lowpass", "highpass", "bandpass", "bandstop"]
 KINDS = {
     "direct": [*SELECTIVE, "multiband", "differentiator", "hilbert", "taps", "window", "qmf", "pulse", "bank"],
@@ -138,8 +140,23 @@ def in_amaranth(core, x, ratio=1):
     return np.array(y).reshape(shape)
 
 
+def check_power_up(result, seed):
+    """On Icarus, no valid output is unknown while the memories fill. Of several ratios, one is drawn."""
+    random, several = np.random.default_rng([seed, 3]), result.spec.rate.several
+    view = result.at(int(random.choice(sorted(several.ratios)[:32]))) if several else result
+    stimulus, spec = Stimulus(view, random), view.spec
+    x = stimulus.noise(view.span + 40 * spec.rate.decimate * spec.samples_a_transfer)
+    clocks = min(3 * x.size // spec.input_lanes * view.timed.interval + 3 * view.timed.latency, ICARUS_CLOCKS)
+    trace = stimulus.trace(x, steady if seed % 2 else stimulus.stalls, clocks)
+    faults = replay(result, to_verilog(result).encode(), [("power_up", trace)], "icarus").failures
+    assert not faults, faults
+
+
 def check_verify(result, seed):
-    """Every scenario of `verify`, with seeded optional ports. Icarus is the quicker for a small core."""
+    """Every scenario of `verify`, with seeded optional ports: on Icarus, or for a large core on Verilator.
+
+    Only Icarus shows unknown values, so every core also runs there from power-up.
+    """
     random = np.random.default_rng([seed, 1])
     ports = {
         "reset": str(random.choice(["high", "low"])),
@@ -156,6 +173,9 @@ def check_verify(result, seed):
     simulator = "icarus" if work < 400_000 else "verilator"
     faults = check_verilog(result, to_verilog(result).encode(), simulator=simulator, seed=seed).failures
     assert not faults, faults
+    check_pace(result, seed)
+    if simulator != "icarus" or result.chain:
+        check_power_up(result, seed)
 
 
 def check(seed, verify=False):

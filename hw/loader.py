@@ -77,6 +77,9 @@ class TapLoader(Component):
 class TapMemory(Component):
     """Two copies of one multiplier's coefficients. It reads the half `bank`, while a packet goes to the other."""
 
+    initialised = True
+    """Its RAM holds the first taps, which the Verilog must give even if they are all zero."""
+
     def __init__(self, op: ops.TapRam, loader: TapLoader, style: str | None) -> None:
         self._op, self._loader, self._attrs = op, loader, {"ram_style": style} if style else {}
         super().__init__({"bank": In(1), "address": In(signed(op.address.bits)), "o": Out(signed(op.out.bits))})

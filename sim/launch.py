@@ -1,7 +1,7 @@
 """Compiles `core.v` in the working directory and runs a cocotb module on it.
 
 cocotb's runner reads and changes the process's environment, so it gets a process of its own.
-usage: python -m linphase.sim.launch SIMULATOR TOP MODULE [waves] [long]
+usage: python -m linphase.sim.launch SIMULATOR TOP MODULE [waves] [long] [zeroed]
 """
 
 import os
@@ -13,13 +13,15 @@ from cocotb_tools.runner import get_runner
 WAVEFORMS = {"verilator": "dump.vcd", "icarus": "dump.fst"}
 
 
-def launch(simulator: str, top: str, module: str, waves: bool, long: bool = False) -> None:
+def launch(simulator: str, top: str, module: str, waves: bool, long: bool = False, zeroed: bool = False) -> None:
     os.environ.pop("PYTEST_CURRENT_TEST", None)  # under pytest the runner would rename the results
-    sources = [Path("core.v")]
+    os.environ["COCOTB_REWRITE_ASSERTION_FILES"] = ""  # or cocotb parses NumPy again, which takes seconds
+    sources, plusargs = [Path("core.v")], []
     if simulator == "verilator":
         # Time spent optimising the C++ comes back only in a long run.
         os.environ["MAKEFLAGS"] += f" OPT_FAST=-O{long:d} OPT_GLOBAL=-O{long:d}"
-        arguments = ["-Wno-fatal"]
+        arguments = ["-Wno-fatal", "--x-assign", "unique"]
+        plusargs = [] if zeroed else ["+verilator+rand+reset+2", "+verilator+seed+1"]
     else:
         arguments = ["-g2005"]
         if waves:  # cocotb's own dump module is SystemVerilog
@@ -37,8 +39,10 @@ def launch(simulator: str, top: str, module: str, waves: bool, long: bool = Fals
         waves=waves and simulator == "verilator",
     )
     Path("compiled.ok").touch()
-    runner.test(test_module=module, hdl_toplevel=top, test_dir=".", waves=waves)
+    runner.test(test_module=module, hdl_toplevel=top, test_dir=".", waves=waves, plusargs=plusargs)
 
 
 if __name__ == "__main__":
-    launch(sys.argv[1], sys.argv[2], sys.argv[3], waves="waves" in sys.argv[4:], long="long" in sys.argv[4:])
+    launch(
+        sys.argv[1], sys.argv[2], sys.argv[3], **{name: name in sys.argv[4:] for name in ("waves", "long", "zeroed")}
+    )

@@ -18,18 +18,14 @@ def run_cocotb(
     seconds: float,
     waves: bool = False,
     long: bool = False,
+    zeroed: bool = False,
 ) -> dict[str, str | None]:
-    """Simulate `folder/core.v`. Returns, for each test that ran, why it failed, or `None` if it passed."""
-    command = [
-        sys.executable,
-        "-m",
-        "linphase.sim.launch",
-        simulator,
-        top,
-        module,
-        *["waves"] * waves,
-        *["long"] * long,
-    ]
+    """Simulate `folder/core.v`. Returns, for each test that ran, why it failed, or `None` if it passed.
+
+    Whatever has no initial value starts unknown on Icarus. On Verilator it starts at random, unless it is `zeroed`.
+    """
+    options = [name for name, is_set in (("waves", waves), ("long", long), ("zeroed", zeroed)) if is_set]
+    command = [sys.executable, "-m", "linphase.sim.launch", simulator, top, module, *options]
     _, log = run_tool(command, folder, environment(simulator), seconds)
     if not (folder / "compiled.ok").exists():
         raise VerificationError(f"{simulator} cannot compile the Verilog:\n{errors_in(log, top)}")

@@ -57,6 +57,11 @@ def high_in_reset(verilog: bytes) -> list[str]:
     return ["m_valid"] * bool(re.search(rb"(?m)^// rst\w* is synchronous .*, s_axis_tready is low\.\r?$", verilog))
 
 
+def needs_zeroed_ram(verilog: bytes) -> bool:
+    """Whether its header shows Verilog to be an earlier version's, which left a RAM of zero taps to start as zeros."""
+    return bool(re.search(rb"(?m)^// s_axis_reload takes \d+ words: ", verilog))
+
+
 def check_verilog(
     design: Design,
     verilog: bytes,
@@ -89,9 +94,8 @@ def replay(
             trace.save(folder / f"{index:02}_{name}.npy")
         clocks = sum(len(trace) for _, trace in traces)
         seconds = 600 + len(verilog) / 2000 + clocks * (1e-3 + 2e-5 * len(design.pipeline.ops))
-        results = run_cocotb(
-            folder, design.name, "linphase.sim.bench", simulator, seconds=seconds, waves=waves, long=clocks > _LONG_RUN
-        )
+        options = {"waves": waves, "long": clocks > _LONG_RUN, "zeroed": needs_zeroed_ram(verilog)}
+        results = run_cocotb(folder, design.name, "linphase.sim.bench", simulator, seconds=seconds, **options)
         dump = folder / WAVEFORMS[simulator]
         waveform = (dump.suffix, dump.read_bytes()) if dump.exists() else None
     faults = {test.rpartition("=")[2]: fault for test, fault in results.items()}

@@ -41,6 +41,11 @@ class Memory:
     writes: list[tuple[Value, Value, Value]] = field(default_factory=list)
     """The enable, the address and the word of each write port."""
 
+    @property
+    def initialised(self) -> bool:
+        """Whether its words at power-up matter. Any other RAM must be written before it is read."""
+        return any(self.cell._data.init) or getattr(self.unit.origin, "initialised", False)
+
 
 @dataclass(eq=False)
 class Net:

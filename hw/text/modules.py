@@ -232,7 +232,7 @@ class _Module:
             self._declarations.append(
                 f"(* {', '.join(attributes)} *) reg {_range(part.bits)}{part.name} [0:{part.depth - 1}];"
             )
-            if any(memory.cell._data.init):
+            if memory.initialised:
                 self._lines += [
                     "initial begin  // the words at power-up",
                     *_packed(memories.first_words(memory, part)),

@@ -1,13 +1,29 @@
 """Cores whose taps are reloaded, against integer convolution."""
 
+import re
+
 import numpy as np
 import pytest
 from amaranth.sim import Simulator
 from scipy.signal import freqz
 
-from helpers import ROUNDERS, SMALL, assert_verifies, rounded_convolution, spec_of, yosys_counts
-from linphase.api import Core, Design, InputError, Model, UnmetSpecError, count, design, parse_spec, reload_packet
+from helpers import ROUNDERS, SMALL, assert_verifies, need, rounded_convolution, spec_of, yosys_counts
+from linphase.api import (
+    Core,
+    Design,
+    InputError,
+    Model,
+    UnmetSpecError,
+    count,
+    design,
+    parse_spec,
+    reload_packet,
+    to_verilog,
+)
 from linphase.hw.core import lanes_of
+from linphase.sim.stimulus import Stimulus
+from linphase.sim.verify import replay
+from random_specs import check_power_up
 
 SIGNS = {"even": 1, "odd": -1}
 
@@ -122,6 +138,31 @@ def test_verify_covers_stalls_wrong_lengths_and_resets(seed):
     result = random_core(seed)
     ports = {"last": seed % 2 == 1, "channel": seed == 3}
     assert_verifies(result.changed(spec=parse_spec(result.spec.model_dump() | {"ports": ports})))
+
+
+def with_zero_taps(clocks=4, **hardware):
+    """All the first taps but one are zero, so most of the multipliers have none that is not."""
+    response = {"kind": "taps", "values": [0] * 7 + [100] + [0] * 7, "fraction_bits": 7, "tolerance": 0}
+    tables = {"response": response, "hardware": {"clocks_per_sample": clocks, **hardware}}
+    return design(parse_spec({"name": "dut", **tables, "reload": {"tap_bits": 8, "symmetry": "none"}}))
+
+
+@pytest.mark.parametrize(("clocks", "target"), [(4, "ecp5"), (3, "xilinx"), (1, "ecp5")])
+def test_first_taps_of_zero_give_no_unknown_output(clocks, target):
+    need("icarus")
+    check_power_up(with_zero_taps(clocks, target=target), 0)
+
+
+@pytest.mark.slow
+def test_verilator_sees_a_ram_that_lacks_its_first_taps():
+    need("verilator")
+    result = with_zero_taps()
+    bare, count = re.subn(
+        r"(?ms)^  initial begin  // the words at power-up(\s+taps\[\d\] = 8'd0;)+\s+end$", "", to_verilog(result)
+    )
+    stimulus = Stimulus(result, np.random.default_rng(0))
+    verdict = replay(result, bare.encode(), [("noise", stimulus.play(stimulus.noise(40)))], "verilator")
+    assert (count, len(verdict.failures)) == (3, 1)
 
 
 def reloadable(reload, **hardware):
