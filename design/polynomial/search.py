@@ -7,6 +7,7 @@ Each highest degree is a lane of its own, and the lanes that come closest get th
 
 import math
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
@@ -23,6 +24,10 @@ ENOUGH = 0.997
 _WORK = 12e6  # in the units of `Fitter.work`
 _ROUNDS = ((8, np.inf), (40, 2.5), (160, 1.5), (400, 1.15))  # hops, for lanes whose score is under the bar
 _DEGREES = (3, 2, 4, 1, 5, 0)
+_REACHES = (0.55, 0.65, 0.6, 0.7, 0.5, 0.58)
+"""How far from the centre the pieces of each first guess reach, as a share of the direct form's order."""
+_NEAR_MISS = 3
+"""The error under which growth that has failed starts again from the next first guess."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +85,7 @@ class Search:
         self._goal, self._longest = goal, longest
         self._exact_order, self._progress = exact_order, progress
         self._allowance = effort * _WORK * (2 if goal.steps else 1)  # a step takes three times the pieces
+        self._refunded = 0.0
         self._random = np.random.default_rng(0)
         self._fitters: list[Fitter] = []
         self._tried: set[tuple[int, tuple[Piece, ...]]] = set()
@@ -93,7 +99,7 @@ class Search:
         """
         degrees = _DEGREES if degree is None else (degree,)
         self._fitters = [Fitter(self._goal, one, max(degrees)) for one in self._longest]
-        first = self._grow(self._fitters[0], degrees[0], order)
+        first = self._first_to_pass(degrees[0], order)
         lanes = [first] + [
             _Lane(fitter, top, Knots(np.zeros(0), np.zeros(0, np.int64)))
             for top in degrees
@@ -118,14 +124,23 @@ class Search:
         return min(found.shape.products for found in self._passing)
 
     def _spent(self) -> float:
-        return sum(fitter.work for fitter in self._fitters) / self._allowance
+        return (sum(fitter.work for fitter in self._fitters) - self._refunded) / self._allowance
 
-    def _grow(self, fitter: Fitter, degree: int, order: int) -> _Lane:
+    def _first_to_pass(self, degree: int, order: int) -> _Lane:
+        """Grow a design. A near miss is most often a local optimum, so it earns another start and the work for it."""
+        for reach, fitter in zip(_REACHES, cycle(self._fitters)):
+            lane = self._grow(fitter, degree, order, reach)
+            if self._winner or min(found.error for found in self._found) > _NEAR_MISS:
+                break
+            self._refunded += self._spent() * self._allowance
+        return lane
+
+    def _grow(self, fitter: Fitter, degree: int, order: int, reach: float) -> _Lane:
         """Add pieces to an even spread until they pass, or until it is plain that they will not."""
         most = min(self._most, fitter.symmetry.size)
         needed = least_pieces(self._goal, order)
         count = min(needed + 2, most) if needed < most else min(most, 32)
-        knots = first_guess(self._goal, min(round(order * 0.55), fitter.symmetry.size - 1), degree, count)
+        knots = first_guess(self._goal, min(round(order * reach), fitter.symmetry.size - 1), degree, count)
         lane = _Lane(fitter, degree, fitter.fit(knots, COLD))
         scores = []
         while not (lane.knots.score < 1 and self._realise(lane, lane.knots)):

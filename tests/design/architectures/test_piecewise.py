@@ -18,7 +18,9 @@ from helpers import (
 from linphase.api import Model, UnmetSpecError, design
 from linphase.design.architectures import piecewise
 from linphase.design.fir.symmetry import Symmetry
+from linphase.design.polynomial import search
 from linphase.design.polynomial.cascade import Warp
+from linphase.design.polynomial.knots import Fitter
 from linphase.design.polynomial.terms import Goal, Piece, Shape, Weighted, centre_taps, sliced
 
 CASE_2 = NARROW | {"passband": 0.00625, "stopband": 0.0125}
@@ -94,6 +96,20 @@ def test_random_specs_are_met_exactly(seed):
     taps = [int(tap) for tap in result.taps * 2.0**bits]
     x = hard_input(taps, result.spec.data, seed)
     assert np.array_equal(Model(result)(x), rounded_convolution(x, taps, bits, result.spec.data))
+
+
+@pytest.mark.usefixtures("quick")
+def test_a_search_that_misses_narrowly_starts_again(monkeypatch):
+    """The first start is too short to pass, and is held there, as it would be in a local optimum."""
+    grow, starts = search.Search._grow, []
+
+    def held(self, fitter, degree, order, reach):
+        starts.append(reach)
+        return grow(self, fitter if starts[1:] else Fitter(self._goal, Symmetry(204), degree), degree, order, reach)
+
+    monkeypatch.setattr(search.Search, "_grow", held)
+    assert_meets(searched(NARROW).taps, (0, 0.025, 1, 0.01), (0.05, 1, 0, 0.001))
+    assert len(set(starts)) > 1
 
 
 @pytest.mark.usefixtures("quick")
