@@ -60,7 +60,8 @@ def build(
     SPEC is a TOML specification, or a design.json to regenerate without searching.
     """
     from linphase.api.folder import build
-    from linphase.report.figures import comparison, estimates, notes, warnings
+    from linphase.report.figures import notes, warnings
+    from linphase.report.summary import headline, tables
 
     with console.progress() as progress:
         result = build(
@@ -74,11 +75,9 @@ def build(
             progress=progress,
         )
     design = result.design
-    console.say(
-        f"{design.name}: {design.architecture}, meets its spec ({result.report['error']:.2%} of the tolerance used)."
-    )
-    console.table(("", "this core", "direct form"), comparison(result.report))
-    console.table((f"Expected on {result.report['target']}", "this core", "direct form"), estimates(result.report))
+    console.say(headline(design, result.report))
+    for headings, *rows in tables(result.report):
+        console.table(headings, rows)
     for note in (*notes(design, result.report), *result.notes):
         console.say(note)
     console.say(f"Wrote {', '.join(result.files)} in {folder}")

@@ -10,7 +10,7 @@ import numpy as np
 from linphase.design.baseline import direct_form
 from linphase.design.choice import SOONER, runner_up
 from linphase.design.fir.symmetry import estimate_order
-from linphase.design.ranking import drawback
+from linphase.design.ranking import drawback, misfit
 from linphase.golden.measure import (
     distortion_db,
     group_delay,
@@ -68,11 +68,13 @@ def make_report(design: Design, progress: Progress = silent, known: Iterable[Des
         "output_lanes": design.spec.output_lanes,
         "clocks_per_sample": design.timed.interval,
         "delay_seconds": _short(design.delay / response.sample_rate) if response.in_hertz else None,
-        "direct_form_multipliers": baseline.multipliers if baseline else _likely_multipliers(design),
+        "change_clocks": design.change_clocks,
+        "direct_form_multipliers": baseline.multipliers if baseline else _likely_multipliers(design.busiest),
         "direct_form": asdict(count(baseline)) | {"estimate": asdict(baseline.estimate)} if baseline else None,
         "target": design.spec.hardware.target,
         "clock_mhz": design.spec.hardware.mhz,
         "estimate": asdict(design.estimate),
+        "fits": not misfit(design),
         "error": _short(max([design.error, *(row["error"] for row in ratios)])),
         "bands": [
             {
@@ -89,7 +91,9 @@ def make_report(design: Design, progress: Progress = silent, known: Iterable[Des
         "recovery_samples": design.recovery_samples,
         "parameters": design.parameters,
         **_particulars(design),
-        **({"ratios": ratios} if ratios else {}),
+        **(
+            {"ratios": ratios, "busiest_ratio": several.chosen} if (several := design.busiest.spec.rate.several) else {}
+        ),
         **(
             {"reload": taps.model_dump(exclude={"packet"}) | {"words": taps.words}}
             if (taps := design.reloading)
@@ -138,12 +142,18 @@ def _short(value: float, digits: int = 5) -> float:
 
 def comparison(report: Report) -> list[tuple[str, str, str]]:
     """A row for each count: its title, the core's and the direct form's."""
-    baseline = report["direct_form"]
-    estimated = {} if "ratios" in report else {"multipliers": f"about {report['direct_form_multipliers']:,}"}
+    baseline, estimated = report["direct_form"], {"multipliers": f"about {report['direct_form_multipliers']:,}"}
     return [
         (title, figure(report[key]), figure(baseline[key]) if baseline else estimated.get(key, "-"))
-        for key, title in ROWS.items()
+        for key, title in (ROWS | {"multipliers": _title_of_products(report)}).items()
     ]
+
+
+def _title_of_products(report: Report) -> str:
+    """The products of one input are so many multipliers only if they all have to be made in one clock."""
+    if "busiest_ratio" in report:
+        return f"Products an input at ratio {report['busiest_ratio']}"
+    return "Products an input" if report["clocks_per_sample"] > 1 else ROWS["multipliers"]
 
 
 def estimates(report: Report) -> list[tuple[str, str, str]]:
@@ -165,6 +175,11 @@ def warnings(design: Design) -> list[str]:
         lines.append(
             "This design.json is from an earlier linphase, and keeps its clocks and so its old rule for TLAST: a "
             "packet's mark lands on the first output of the next. For a DMA engine, build again from the spec."
+        )
+    if design.chain and not design.pipeline.keeps_input_open:
+        lines.append(
+            "This design.json is from an earlier linphase, and keeps its clocks: it takes no input just after a reset, "
+            "or beside a word that is no ratio. For a source that cannot wait, build again from the spec."
         )
     if design.estimate.fmax_mhz < (design.spec.hardware.mhz or 0) <= design.most_mhz:
         lines.append(

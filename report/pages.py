@@ -9,8 +9,9 @@ from linphase.pipeline.target.devices import DEVICES
 from linphase.record import Design
 from linphase.report import several
 from linphase.report.diagram import diagrams
-from linphase.report.figures import Report, comparison, estimates, notes, warnings
+from linphase.report.figures import Report, notes, warnings
 from linphase.report.instances import verilog_instance, vhdl_instance
+from linphase.report.summary import tables
 from linphase.spec.rate import stage_title
 
 
@@ -33,8 +34,8 @@ def report_html(design: Design, report: Report, synthesis: Sequence[tuple[Report
         report=report,
         data=data,
         synthesis=synthesis,
-        rows=comparison(report),
-        estimates=estimates(report),
+        counts=(summary := tables(report))[0],
+        estimates=summary[1],
         device=DEVICES[design.spec.hardware.target],
         notes=[*warnings(design), *notes(design, report)],
         unit=plots.frequency_unit(design),

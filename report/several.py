@@ -8,6 +8,7 @@ import numpy as np
 
 from linphase.record import Design
 from linphase.spec import Spec
+from linphase.spec.mask import Band
 from linphase.structure.formulas import AtRatio
 from linphase.structure.noise import total_rms
 from linphase.support.types import Floats
@@ -18,6 +19,13 @@ Row = dict[str, Any]
 
 def _decibels(gain: float) -> float:
     return 20 * math.log10(max(gain, 1e-20))
+
+
+def _gain_db(own: AtRatio, passband: Band) -> float:
+    """The gain beside the ideal: at DC if a passband starts there, or else in its middle."""
+    w = (passband.low + passband.high) / 2 if passband.low else 0
+    _, response = next(own.curves(w, w))
+    return _decibels(abs(response[0] / passband.at(w)[0]))
 
 
 def ratio_rows(design: Design) -> list[Row]:
@@ -33,7 +41,8 @@ def ratio_rows(design: Design) -> list[Row]:
             {
                 "ratio": spec.rate.several.chosen,
                 "delay_samples": design.chain.delay(spec.rate.index),
-                "gain_db": round((max(passed) + min(passed)) / 2, 4),
+                "gain_db": round(_gain_db(own, next(band for band in mask.bands if band.gain)), 4),
+                "deviation_db": round(max(map(abs, passed)), 4),
                 "ripple_db": round(max(passed) - min(passed), 4),
                 "stopband_db": round(max(stopped), 2) if stopped else None,
                 "noise_lsb_rms": round(total_rms(own.noise()), 3),
@@ -49,7 +58,7 @@ def shown(rows: list[Row]) -> list[Row]:
     if len(rows) <= _MOST_SHOWN:
         return rows
     rising = sorted(rows, key=lambda row: row["ratio"])
-    keys = "gain_db", "ripple_db", "stopband_db", "noise_lsb_rms"
+    keys = "gain_db", "deviation_db", "ripple_db", "stopband_db", "noise_lsb_rms"
     worst = [max(rows, key=lambda row: -math.inf if row[key] is None else row[key]) for key in keys]
     spread = [rising[round(len(rows) ** share) - 1] for share in (0, 0.1, 0.25, 0.5, 0.75, 1)]
     chosen = {row["ratio"] for row in (*worst, *spread, min(rows, key=lambda row: row["gain_db"]))}
@@ -78,8 +87,15 @@ def ratio_notes(design: Design, rows: list[Row]) -> Iterator[str]:
     assert several
     yield f"s_axis_config sets {several.key} to {several}: {', '.join(one.title for one in design.chain.stages)}."
     yield (
-        f"At every ratio the ripple is within {max(row['ripple_db'] for row in rows):.3g} dB"
-        + f", the stopband is under {max(worst, default=0):.1f} dB," * bool(worst)
-        + f" and the gain is within {max(abs(row['gain_db']) for row in rows):.2g} dB of the ideal. "
-        f"The ratio after a reset is {several.ratios[0]}, and the other figures here are for {several.chosen}."
+        f"At every ratio the ripple is within {_rounded_up(max(row['ripple_db'] for row in rows))} dB"
+        + f", the stopband is under {math.ceil(10 * max(worst, default=0)) / 10:.1f} dB," * bool(worst)
+        + f" and the gain is within {_rounded_up(max(row['deviation_db'] for row in rows))} dB of the ideal "
+        "across the passband."
     )
+    yield f"The ratio after a reset is {several.ratios[0]}, and figures that name no ratio are for {several.chosen}."
+    yield f"A change of ratio stalls the input for at most {design.change_clocks:,} clocks (change_clocks)."
+
+
+def _rounded_up(bound: float) -> str:
+    """A bound in dB to three places, which is still a bound."""
+    return f"{math.ceil(bound * 1000) / 1000:g}"

@@ -18,7 +18,8 @@ FIGURES = {
 def synthesis_table(result: dict[str, Any]) -> list[list[str]]:
     """Headings, then a row for each figure."""
     columns = {"measured": result, "estimate": result["estimate"]}
-    columns |= {"direct form": result["direct_form"]} if "direct_form" in result else {}
+    if (direct := result.get("direct_form")) and any(direct.get(key) != result.get(key) for key in FIGURES):
+        columns["direct form"] = direct
     rows = [
         [title, *(f"{one[key]:,}" if key in one else "-" for one in columns.values())]
         for key, title in FIGURES.items()
