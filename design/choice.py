@@ -11,7 +11,9 @@ from threadpoolctl import threadpool_limits
 from linphase.design.architectures.registry import ARCHITECTURES, attempt, hopeless
 from linphase.design.baseline import is_quick, plain_direct
 from linphase.design.bounds import Traits, cannot_beat, least_area
-from linphase.design.ranking import drawback, figures, rank
+from linphase.design.fir.symmetry import estimate_order
+from linphase.design.limits import SURELY
+from linphase.design.ranking import check_limits, drawback, figures, rank
 from linphase.design.rates import planner
 from linphase.design.reloadable import reloadable
 from linphase.design.several import planner as several
@@ -83,10 +85,23 @@ def choose(spec: Spec, progress: Progress = silent, *, jobs: int = 1) -> Explora
     chosen = spec.hardware.architecture
     if chosen == "auto" or spec.rate.changes or spec.reload:
         return explore(spec, progress, jobs=jobs, winner_only=True)
+    _refuse_the_vast(spec)
     try:
         return Exploration([attempt(chosen, spec, progress)], {})
     except Shortfall as shortfall:
         raise _unmet(spec, {chosen: f"{shortfall}{_alternative(spec, progress)}"}) from shortfall.__cause__
+
+
+def _refuse_the_vast(spec: Spec) -> None:
+    """Refuse, before any search, a spec that is sure to pass the limit on memory."""
+    several = spec.rate.several
+    views = [spec.at(several.ratios[index]) for index in spec.rate.ends] if several else [spec]
+    # At best, all of the delay is made at the lowest rate. That is not known for a core with one rate at its ports.
+    delays = (estimate_order(one.response.mask()) / 2 / max(one.rate.interpolate, one.rate.decimate) for one in views)
+    try:
+        check_limits(spec, delay=SURELY * max(delays))
+    except Shortfall as shortfall:
+        raise _unmet(spec, {"any architecture": str(shortfall)}) from None
 
 
 def _alternative(spec: Spec, progress: Progress) -> str:
@@ -108,6 +123,7 @@ def explore(spec: Spec, progress: Progress = silent, *, jobs: int = 1, winner_on
     With `winner_only`, one that cannot beat an earlier one is dropped, even if it has already begun, so the result
     is the same for any number of jobs. For a change of rate it tries chains of stages instead.
     """
+    _refuse_the_vast(spec)
     if spec.rate.several or spec.reload:
         try:
             found = [reloadable(spec, progress)] if spec.reload else several.designs(spec, progress)

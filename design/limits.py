@@ -1,4 +1,6 @@
-"""The largest filters that the searches take on."""
+"""The largest filters that the searches take on. The same limits hold for every kind of core."""
+
+from linphase.record.design import MOST_DELAY_WORDS
 
 MAX_ORDER = 16384
 MAX_STRETCHED_ORDER = 1 << 18
@@ -9,6 +11,8 @@ MAX_SECTION = 1 << 16
 MAX_POLES = 64
 MAX_PRODUCTS = 16384
 """The most products for each transfer, on all its lanes together."""
+SURELY = 0.8
+"""The share of its estimated order that a filter is taken to need for sure, before any search."""
 
 
 def too_long(order: int, slack: float = 1, most: int = MAX_ORDER) -> str | None:
@@ -21,3 +25,10 @@ def too_wide(products: float, lanes: int) -> str | None:
     count = round(products * lanes)
     excess = f"it would need about {count:,} products on its {lanes} lanes, and {MAX_PRODUCTS:,} is the limit"
     return excess if lanes > 1 and count > MAX_PRODUCTS else None
+
+
+def too_deep(delay: float, channels: int) -> str | None:
+    """Why a core that delays each channel by so many stored samples needs too much memory, if it does."""
+    words = round(delay * channels)
+    excess = f"its delay times its channels would be at least {words:,} words, and {MOST_DELAY_WORDS:,} is the limit"
+    return excess if words > MOST_DELAY_WORDS else None

@@ -3,13 +3,16 @@
 from collections.abc import Iterable
 from dataclasses import asdict
 
-from linphase.design.limits import too_wide
+from linphase.design.limits import too_deep, too_wide
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.pipeline import cost
 from linphase.pipeline.target.devices import DEVICES, NAMES
 from linphase.record import Design
 from linphase.record.design import constraints_of
 from linphase.spec import Spec
+from linphase.spec.traced import TracedMask
+from linphase.structure.blocks import Fir
+from linphase.structure.nodes import Structure
 from linphase.support.text import hertz
 
 _FEW_CLOCKS = 4
@@ -40,12 +43,31 @@ def counts_blocks(spec: Spec) -> bool:
     return hardware.minimize == "multipliers" and hardware.clocks_per_sample > 1
 
 
+def check_limits(spec: Spec, *, products: float = 0, delay: float = 0) -> None:
+    """Refuse a core with too many `products` for each word, or too long a `delay` in stored samples."""
+    if spec.reload and spec.reload.length:
+        shorter = "a shorter reload.length"
+    else:
+        shorter = "fewer taps" if isinstance(spec.response.mask(), TracedMask) else "a wider transition"
+    refuse(too_wide(products, spec.working_lanes), f"use fewer lanes, or {shorter}")
+    refuse(too_deep(delay, 1), f"use {shorter}")
+    refuse(too_deep(delay, spec.data.channels), f"use fewer channels, or {shorter}")
+
+
 def check_size(design: Design) -> Design:
-    """The design, unless it has too many products on its lanes to be scheduled."""
-    refuse(
-        too_wide(float(design.structure.products), design.spec.working_lanes), "use fewer lanes, or a wider transition"
-    )
+    """The design, unless it is too large to be scheduled."""
+    spec, structures = design.spec, [design.structure]
+    if design.chain:
+        structures = [design.chain.at(index) for index in spec.rate.ends]
+    delay = max(map(_stored_delay, structures)) if spec.rate.changes else 0  # with one rate, it is a `fault`
+    check_limits(spec, products=float(max(one.products for one in structures)), delay=delay)
     return design
+
+
+def _stored_delay(structure: Structure) -> float:
+    """The delays of the FIR blocks of a change of rate, each in the samples that it stores."""
+    firs = [(block, stage.up) for stage in structure.stages for block in stage.body.blocks() if isinstance(block, Fir)]
+    return sum(max(fir.delays) / up for fir, up in firs) / 2
 
 
 def rank(design: Design) -> tuple[float, ...]:
@@ -58,17 +80,24 @@ def rank(design: Design) -> tuple[float, ...]:
     return (sum(constraints_of(spec).misses(design.estimate)), first, values["area"], *values.values())
 
 
+def misfit(design: Design) -> str | None:
+    """Of what the core's device is expected to have too little, or `None` if the core fits."""
+    device, expected = DEVICES[design.spec.hardware.target], asdict(design.estimate)
+    needs = " and ".join(
+        f"about {expected[figure]:,} {NAMES[figure]} of {device.capacity[figure]:,}"
+        for figure in device.lacks(expected)
+    )
+    return f"does not fit the {device.title}: it needs {needs}" if needs else None
+
+
 def drawback(design: Design) -> str | None:
     """Why the core would be of no use on its target, or `None`. It is judged only if the sample rate is in Hz."""
     spec, expected = design.spec, design.estimate
     if not spec.response.in_hertz:
         return None
     device = DEVICES[spec.hardware.target]
-    if lacks := device.lacks(asdict(expected)):
-        needs = " and ".join(
-            f"about {getattr(expected, figure):,} {NAMES[figure]} of {device.capacity[figure]:,}" for figure in lacks
-        )
-        return f"does not fit the {device.title}: it needs {needs}"
+    if reason := misfit(design):
+        return reason
     needed = spec.response.sample_rate * spec.data.channels * design.timed.interval / spec.input_lanes
     if not spec.hardware.mhz and needed > 1e6 * expected.fmax_mhz:
         reached = f"about {expected.fmax_mhz:.0f} MHz on the {device.title}"

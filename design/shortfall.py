@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from linphase.support.errors import LinphaseError, UnmetSpecError
 
+EASIER = "widen the transition, or allow more ripple"
 NO_SYMMETRY = "it needs a response that is symmetric or antisymmetric, with no zero forced into a passband"
 
 
@@ -30,6 +31,17 @@ class Crash(Shortfall):
 
     def __init__(self, closest: str, advice: str = "use another architecture, and please report this spec") -> None:
         super().__init__(closest, advice)
+
+
+@contextmanager
+def advising(advice: str | None) -> Iterator[None]:
+    """Give any shortfall other advice, where its own is about a choice that linphase made and the user did not."""
+    try:
+        yield
+    except Shortfall as shortfall:
+        if advice is None or isinstance(shortfall, Crash):
+            raise
+        raise Shortfall(shortfall.closest, advice) from None
 
 
 @contextmanager

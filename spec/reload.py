@@ -7,6 +7,7 @@ from pydantic import Field
 from linphase.spec.table import Table, Whole, whole
 
 Symmetry = Literal["even", "odd", "none"]
+MOST_TAPS = 1 << 14
 
 
 class Reload(Table):
@@ -14,5 +15,5 @@ class Reload(Table):
 
     tap_bits: Whole = whole(2, 48, 18)
     symmetry: Symmetry | None = Field(None, description='"even", "odd" or "none"')
-    length: Whole | None = whole(2, 1 << 14)
+    length: Whole | None = whole(2, MOST_TAPS)
     fraction_bits: Whole | None = whole(-64, 128)

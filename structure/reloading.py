@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pydantic import Field
 
 from linphase.spec import Spec
-from linphase.spec.reload import Symmetry
+from linphase.spec.reload import MOST_TAPS, Symmetry
 from linphase.structure.blocks import Fir, Term, TermSum
 from linphase.structure.graph import Graph, folded_terms
 from linphase.structure.nodes import Stage, Structure
@@ -18,7 +18,7 @@ _NOTHING = Term(coefficient=1, taps=((0, 1), (0, -1)))
 class Reloading(Frozen):
     """Taps are whole numbers of `tap_bits`, over `2**fraction_bits`. `packet` is those at power-up."""
 
-    length: int = Field(ge=1, le=1 << 14)
+    length: int = Field(ge=1, le=MOST_TAPS)
     symmetry: Symmetry
     tap_bits: int = Field(ge=2, le=48)
     fraction_bits: int = Field(ge=-64, le=128)

@@ -60,7 +60,8 @@ def fewest_multipliers(spec: Spec) -> int:
 def design(spec: Spec, progress: Progress) -> Design:
     """The equiripple filter of least order, or of the other parity if that has fewer multipliers."""
     mask, most, pinned = spec.response.mask(), most_order(spec), spec.hardware.pins(DirectPins).order
-    refuse(hopeless(spec), "widen the transition or allow more ripple")
+    is_given = isinstance(mask, TracedMask)
+    refuse(hopeless(spec), "use fewer taps" if is_given else "widen the transition or allow more ripple")
     if exact := exact_taps(spec.response):
         refuse(
             f"the very taps have order {len(exact[0]) - 1}" if pinned not in (None, len(exact[0]) - 1) else None,

@@ -11,14 +11,14 @@ from threadpoolctl import threadpool_limits
 from linphase.design.architectures.registry import ARCHITECTURES, within_limits
 from linphase.design.fir.shortest import round_taps
 from linphase.design.fir.symmetry import estimate_order
-from linphase.design.limits import MAX_ORDER
+from linphase.design.limits import MAX_ORDER, too_long
 from linphase.design.polynomial.narrow import Narrow
-from linphase.design.ranking import has_own_adders, rank, values_logic
+from linphase.design.ranking import check_limits, has_own_adders, rank, values_logic
 from linphase.design.rates import zones
 from linphase.design.rates.assemble import assembled
 from linphase.design.rates.kernel import Kernel
 from linphase.design.rates.search import promising
-from linphase.design.shortfall import Shortfall, contained, refuse
+from linphase.design.shortfall import EASIER, Shortfall, advising, contained, refuse
 from linphase.design.stages.fit import fitted, flat_front
 from linphase.design.stages.links import Chain, Filter, FirFilter, Link
 from linphase.record import Design
@@ -96,11 +96,12 @@ def designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
     with threadpool_limits(1), contained():
         mask, chain = spec.response.mask(), _with_sparse_stages(spec, chain)
         for _ in range(_DEEPENINGS):
-            for filters in _attempts(spec, mask, chain, progress):
-                progress("checking the whole chain")
-                design = assembled(spec, name, filters)
-                if not design.fault or design.error < 1:
-                    break
+            with advising(_advice_if_unpinned(spec, chain)):
+                for filters in _attempts(spec, mask, chain, progress):
+                    progress("checking the whole chain")
+                    design = assembled(spec, name, filters)
+                    if not design.fault or design.error < 1:
+                        break
             if type(mask) is not Mask or not design.alias_excess_db or not set(kinds) <= set(STAGE_KINDS):
                 break
             mask = _deeper(mask, design.alias_excess_db + 0.5)
@@ -113,6 +114,14 @@ def designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
             opened = assembled(spec, name, filters, nonrecursive=_NONRECURSIVE_CIC)
             return design if opened.fault else min(design, opened, key=rank)
         return design
+
+
+def _advice_if_unpinned(spec: Spec, chain: Chain) -> str | None:
+    """What a user can do about a stage that fails, if the stages and their orders are linphase's own choice."""
+    is_plain = all(link.kind in STAGE_KINDS for link in chain.links)
+    if spec.rate.stages or not is_plain or isinstance(spec.response.mask(), TracedMask):
+        return None
+    return EASIER if spec.hardware.architecture == "auto" else f'use architecture = "auto", or {EASIER}'
 
 
 def _with_sparse_stages(spec: Spec, chain: Chain) -> Chain:
@@ -157,6 +166,9 @@ def _attempts(spec: Spec, mask: Mask, chain: Chain, progress: Progress) -> Itera
         raise Shortfall(f"{misplaced[0].kind} can only be the stage at the lowest rate", "move it there")
     if isinstance(mask, TracedMask) and (faster or link.kind in (CIC, "half-band")):
         raise Shortfall("taps that are given are built as one stage", "remove the stages, or give a mask")
+    if isinstance(mask, TracedMask) and link.kind == "fir":
+        refuse(too_long(len(mask.taps) - 1, 1.25), "use fewer taps, or give a mask")
+        check_limits(spec, delay=(len(mask.taps) - 1) / link.up / 2)
     if exact := exact_taps(spec.response):
         refuse(None if link.kind == "fir" else "only an FIR stage has the very taps", "use that, or give a tolerance")
         yield [FirFilter(link, tuple(exact[0]), exact[1])]

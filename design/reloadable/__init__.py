@@ -9,13 +9,16 @@ from numpy.typing import ArrayLike
 from linphase.design.architectures.direct import DirectPins
 from linphase.design.architectures.registry import search, within_limits
 from linphase.design.fir.shortest import round_taps
+from linphase.design.fir.symmetry import estimate_order
+from linphase.design.limits import SURELY
+from linphase.design.ranking import check_limits
 from linphase.design.rates import planner
-from linphase.design.shortfall import Shortfall, contained, refuse
+from linphase.design.shortfall import EASIER, Crash, Shortfall, advising, contained, refuse
 from linphase.design.stages.links import Chain, Link
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import exact_taps
-from linphase.spec.reload import Symmetry
+from linphase.spec.reload import MOST_TAPS, Reload, Symmetry
 from linphase.spec.traced import TracedMask
 from linphase.structure.blocks import Fir, Requantise
 from linphase.structure.reloading import Reloading
@@ -48,6 +51,31 @@ def _whole_taps(spec: Spec, length: int | None, progress: Progress) -> tuple[lis
     ], output.shift + spec.data.output_bits - spec.data.input_bits
 
 
+def _first_taps(spec: Spec, asked: Reload, progress: Progress) -> tuple[list[int], int]:
+    """The taps at power-up, as from `_whole_taps`. If `reload.length` is too short, the refusal names one that does."""
+    mask = spec.response.mask()
+    is_given = isinstance(mask, TracedMask)
+    _check_length(spec, asked.length or round(estimate_order(mask) * (1 if is_given else SURELY)) + 1, "even")
+    try:
+        with advising(None if is_given else EASIER):
+            return _whole_taps(spec, asked.length, progress)
+    except Shortfall as shortfall:
+        if not asked.length or is_given or isinstance(shortfall, Crash):
+            raise
+    enough = len(_first_taps(spec, asked.model_copy(update={"length": None}), progress)[0])
+    raise Shortfall(f"no filter of {asked.length:,} taps was found that meets it", f"set reload.length = {enough}")
+
+
+def _check_length(spec: Spec, length: int, symmetry: Symmetry) -> None:
+    """Refuse a length that is past a limit, whatever the taps are. Any of them may come to need a product."""
+    if length > MOST_TAPS:
+        cure = "use fewer taps" if isinstance(spec.response.mask(), TracedMask) else EASIER
+        raise Shortfall(f"it would need {length:,} taps, and at most {MOST_TAPS:,} can be reloaded", cure)
+    up, down = spec.rate.interpolate, spec.rate.decimate
+    words = length if symmetry == "none" or up > 1 else (length + 1) // 2
+    check_limits(spec, products=words / down, delay=(length - 1) / up / 2)
+
+
 def _symmetry_of(taps: Sequence[int]) -> Symmetry:
     return "even" if taps[::-1] == taps else "odd" if [-tap for tap in taps[::-1]] == taps else "none"
 
@@ -75,13 +103,14 @@ def reloadable(spec: Spec, progress: Progress) -> Design:
     )
     refuse("a flipped bit in a tap would stay wrong" * hardware.recovery, "remove recovery or [reload]")
     with contained():
-        given, needed = _whole_taps(spec, asked.length, progress)
+        given, needed = _first_taps(spec, asked, progress)
         # Unless the taps must be as they are, any of up to 1 will fit, with as many bits as that leaves.
         whole_bits = max(bits_for(*given, *(-tap for tap in given)) - 1 - needed, 0)
         usual = needed if exact_taps(spec.response) else max(needed, asked.tap_bits - 1 - whole_bits)
         bits = usual if asked.fraction_bits is None else asked.fraction_bits
         refuse(f"its taps need {needed} fraction bits" * (bits < needed), "raise reload.fraction_bits, or remove it")
         symmetry, length = asked.symmetry or _symmetry_of(given), asked.length or len(given)
+        _check_length(spec, length, symmetry)
         taps = _padded([tap << bits - needed for tap in given], length, symmetry)
         if (wide := bits_for(*taps[: length if symmetry == "none" else (length + 1) // 2])) > asked.tap_bits:
             raise Shortfall(f"its own taps have {wide} bits", f"set reload.tap_bits = {wide}")
@@ -98,7 +127,9 @@ def reloadable(spec: Spec, progress: Progress) -> Design:
             heals=False,
             parameters=parameters,
         )
-        return within_limits(fixed.changed(spec=spec, reloading=layout).check())
+        if fault := (design := fixed.changed(spec=spec, reloading=layout)).fault:
+            raise Shortfall(f"the closest design fails, as {fault}", "relax that")
+        return within_limits(design.check())
 
 
 def reload_packet(design: Design, taps: ArrayLike | Spec) -> Ints:

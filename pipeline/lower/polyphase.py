@@ -19,6 +19,8 @@ from linphase.support.words import fewest_lanes
 
 _SPARSE = 4
 """If under one phase in so many is needed, each is caught as it passes, and the rest are not stored."""
+_MOST_PHASES = 1 << 21
+"""The most phases of all its channels that an interpolator makes at once. With more, it takes a MAC FIR."""
 
 
 @dataclass
@@ -118,6 +120,8 @@ class Polyphase:
         If it takes no more adders, the phases are rounded first, which narrows their queue. Returns that rounding.
         """
         assembly, nodes, phases, up = self.assembly, stage.spread, stage.phases, stage.up
+        if assembly.b.refines and (words := up * assembly.channels) > _MOST_PHASES:
+            raise UnmetSpecError(f"A polyphase interpolator would choose among {words:,} words. Use fewer channels.")
         block, (last, *others) = Fir(outputs=tuple(phases.values())), stage.body.nodes[:0:-1] or nodes
         is_plain = assembly.b.refines and isinstance(last.block, Requantise) and not (others or nodes[0].outputs[1:])
         early = [last] * (is_plain and stage.down == 1 and up * self._lanes_for(1) <= self._lanes_for(up))

@@ -18,10 +18,13 @@ from linphase.pipeline.ir.segments import CircularBuffer
 from linphase.pipeline.lower.assembly import Assembly, in_flight
 from linphase.pipeline.mac.parts import Step, accumulate_and_dump
 from linphase.pipeline.mac.plans import MacPlan
+from linphase.support.errors import UnmetSpecError
 from linphase.support.words import bits_for, odd_part, signed_digits
 
 ADDRESS_CLOCKS = 8
 """The most clocks from a step to its read."""
+_DEEPEST = 1 << 23
+"""The most words of a buffer, which is enough for the longest delay line. A large decimation would pass it."""
 _MIRRORING = 55
 """About the area that folds the address of a symmetric table."""
 
@@ -52,6 +55,8 @@ class MacFir:
         late = math.ceil(ADDRESS_CLOCKS / (plan.steps * together)) * advance  # their last read may be yet to come
         needed = advance + together * (1 + (up > 1)) + arriving - 1
         depth = 1 << (history + late + needed - 1).bit_length()
+        if depth > _DEEPEST and b.refines:
+            raise UnmetSpecError(f"A MAC FIR would need a buffer of {depth:,} words. Use fewer channels.")
         base, tap, turn = (
             b.wire(role, (0, top - 1), start, start)
             for role, top in (("base", 2 * depth), ("tap", plan.taps), ("turn", len(plan.turns)))

@@ -1,14 +1,19 @@
 """No valid spec may end in a traceback, however far it is from anything that can be built."""
 
+import cProfile
+import pstats
+import re
 from contextlib import suppress
 from itertools import product
 
 import pytest
 
+import limits
 from helpers import SMALL, spec_of
-from linphase.api import InputError, UnmetSpecError, design
+from linphase.api import InputError, UnmetSpecError, design, parse_spec, to_verilog
 from linphase.design.architectures import modulated, piecewise
 from linphase.design.architectures.registry import ARCHITECTURES
+from linphase.pipeline import select
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -85,3 +90,30 @@ def test_a_core_that_would_be_vast_is_refused(response, data, hardware, words):
     response = response if "kind" in response else SMALL | response
     with pytest.raises(UnmetSpecError, match=words):
         design(spec_of(response, data, **hardware))
+
+
+@pytest.mark.parametrize(
+    "name", [name for name, _ in limits.specs() if re.search(r"30001|lanes|(fixed|reload)_channels(_down_2)?$", name)]
+)
+def test_every_kind_of_core_is_refused_past_a_limit_before_it_is_scheduled(monkeypatch, name):
+    monkeypatch.setattr(select, "best", lambda setting: pytest.fail("it reached the scheduler"))
+    with pytest.raises(UnmetSpecError, match=r"is the limit|at most 16,384 can be reloaded"):
+        design(parse_spec(dict(limits.specs())[name]))
+
+
+def test_no_buffer_grows_with_the_decimation_times_the_channels():
+    result = design(parse_spec(dict(limits.specs())["reload_channels_down_65536"]))
+    assert max(op.memory_words for op in result.pipeline.ops) <= 9 * 1024
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tables", [{}, {"rate": {"decimate": 2}}, {"hardware": {"target": "xilinx"}}], ids=str)
+def test_the_work_of_a_reloadable_core_grows_as_its_taps_do(tables):
+    """Work is counted in calls of functions, which does not depend on the machine."""
+
+    def calls(length):
+        with cProfile.Profile() as profile:
+            to_verilog(design(parse_spec(limits.given(length, reload={}, **tables))))
+        return pstats.Stats(profile).total_calls
+
+    assert calls(801) < 4.4 * calls(201)
