@@ -1,5 +1,6 @@
 """The builder that collects a pipeline's operations, names their wires, and adds registers to keep operands in step."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -41,6 +42,8 @@ class Builder:
         """The stage at which the present samples can first be counted."""
         self._names: Counter[str] = Counter()
         self._waiting: dict[tuple[str, int], Wire] = {}
+        self._lines: dict[tuple[str, int], list[Wire]] = {}
+        """The chain of waiting registers after each wire, so that a late stage of a long cascade need not walk it."""
         self._positions: dict[tuple[int, int], Wire] = {}
         self._ends: dict[int, Wire] = {}
 
@@ -69,6 +72,7 @@ class Builder:
         self.ops[start:] = [op for op in self.ops[start:] if op.out.name in needed]
         gone = drivers.keys() - needed
         self._waiting = {key: wire for key, wire in self._waiting.items() if wire.name not in gone}
+        self._lines.clear()
         self.begin(self.origin)
 
     def number(self, stem: str) -> int:
@@ -139,8 +143,11 @@ class Builder:
 
     def at(self, wire: Wire, stage: int) -> Wire:
         """`wire` as seen at a later `stage`, through registers if it does not last that long."""
-        while wire.until < stage:
-            wire = self.later(replace(wire, stage=wire.until))
+        if wire.until < stage:
+            line = self._lines.setdefault((wire.name, wire.until), [wire])
+            while line[-1].until < stage:
+                line.append(self.later(replace(line[-1], stage=line[-1].until)))
+            wire = line[bisect_left(line, stage, key=lambda one: one.until)]
         return replace(wire, stage=max(stage, wire.stage))
 
     def together(self, *wires: Wire) -> list[Wire]:

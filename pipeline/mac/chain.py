@@ -7,8 +7,9 @@ every RAM, so the words that one RAM reads at the old end of its stretch are sim
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 from linphase.pipeline.arith.adders import halves, settle, shift, total
 from linphase.pipeline.arith.cascade import Chain, Tile, by_rows, piece_of, tiles
@@ -30,7 +31,7 @@ class _Stretch:
     place: Wire
     blank: Wire | None
 
-    @property
+    @cached_property
     def read(self) -> set[int]:
         return {age for own in self.ages for age in own if age is not None}
 
@@ -51,7 +52,11 @@ class SystolicFir(MacFir):
         self._in_luts = self._b.storage.in_luts(1 << depth.bit_length(), max(x.bits for x in self.words))
         self._sides = [self._stretches(side) for side in range(1 + bool(plan.sign))]
         stretches = [one for side in self._sides for one in side]
-        self._sources = {one: self._source(one, stretches) for one in stretches if one.read}
+        readers = defaultdict[int, list[_Stretch]](list)
+        for one in stretches:
+            for age in one.read:
+                readers[age].append(one)
+        self._sources = {one: self._source(one, readers) for one in stretches if one.read}
         self._factors: dict[int, Wire] = {}
 
     def result(self, x: Wire, multiplier: Dedicated, bits: int) -> Wire:
@@ -136,10 +141,10 @@ class SystolicFir(MacFir):
                 place = b.at(b.registered(following), place.stage + 1)
         return found
 
-    def _source(self, target: _Stretch, stretches: list[_Stretch]) -> tuple[_Stretch, range] | None:
+    def _source(self, target: _Stretch, readers: Mapping[int, list[_Stretch]]) -> tuple[_Stretch, range] | None:
         """The RAM that fills another, and the ages at which it does so: the oldest whose words arrive in time.
 
-        It is `None` for a RAM that the filter's input has to fill.
+        It is `None` for a RAM that the filter's input has to fill. `readers` are the RAMs that read each age.
         """
         plan, buffer, channels = self._plan, self._buffer, self._b.channels
         width, latency = plan.advance * plan.stride, 1 if self._in_luts else 2
@@ -155,7 +160,7 @@ class SystolicFir(MacFir):
 
         for end in range(min(target.read), width - 1, -plan.stride):
             ages = range(end - width, end, plan.stride)
-            for source in (one for one in stretches if one.read.issuperset(ages)):
+            for source in (one for one in readers.get(ages[0], ()) if one.read.issuperset(ages)):
                 if all(in_time(source, age) for age in ages):
                     return source, ages
         if target.place.stage - buffer.base.stage > ADDRESS_CLOCKS:

@@ -110,12 +110,17 @@ def plans(
                 yield plan
 
 
-def _layouts(taps: Mapping[int, int], up: int) -> Iterator[tuple[tuple[tuple[Step, ...], ...], int]]:
-    """The steps of each phase and the pre-adder's sign: one step a tap, and if each phase is symmetric, one a pair."""
+def phases_of(taps: Mapping[int, int], up: int) -> list[dict[int, int]]:
+    """The polyphase components of an interpolator's taps, each by the age of its input."""
     phases: list[dict[int, int]] = [{} for _ in range(up)]
     for delay, tap in taps.items():
         phases[delay % up][delay // up] = tap
-    first, last = min(taps) // up, max(taps) // up
+    return phases
+
+
+def _layouts(taps: Mapping[int, int], up: int) -> Iterator[tuple[tuple[tuple[Step, ...], ...], int]]:
+    """The steps of each phase and the pre-adder's sign: one step a tap, and if each phase is symmetric, one a pair."""
+    phases, first, last = phases_of(taps, up), min(taps) // up, max(taps) // up
     ages = range(first, last + 1, math.gcd(*(delay // up - first for delay in taps)) or 1)
     # Evenly spaced ages need no table, which is worth a few products by zero.
     even = max(map(len, phases)) > 0.75 * len(ages)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from linphase.pipeline.arith.radix4 import digits_for
 from linphase.pipeline.mac.parts import Step
-from linphase.pipeline.mac.plans import MacPlan
+from linphase.pipeline.mac.plans import MacPlan, phases_of
 from linphase.support.words import odd_part
 
 FEWEST_STEPS = 2
@@ -49,12 +49,12 @@ def chain_plans(taps: Mapping[int, int], clocks: int, up: int, down: int) -> Ite
     others = {delay: tap for delay, tap in taps.items() if delay != middle}
     if up == 1 and len(taps) > len(others) > 1 and _stride(others) > _stride(taps):
         taps, centre = others, Step(int(middle), None, taps[int(middle)])
-    phases = [{delay // up: tap for delay, tap in taps.items() if delay % up == phase} for phase in range(up)]
+    phases = phases_of(taps, up)
     stride = _stride(taps) if up == 1 else 1
     advance = -(-down // up) if up > 1 else down // math.gcd(stride, down)
     mirrored = (sign for sign in (1, -1) if all(_is_mirrored(own, sign) for own in phases))
     sign = next(mirrored, 0) if min(up, down) == 1 and len(taps) > up else 0
-    spans = [(min(own), max(own)) if sign else (min(taps) // up, max(taps) // up) for own in phases]
+    spans = [(min(own), max(own)) for own in phases] if sign else [(min(taps) // up, max(taps) // up)] * up
     counts = [(last - first) // stride // (2 if sign else 1) + 1 for first, last in spans]
     if max(advance, FEWEST_STEPS) > clocks:
         return
@@ -69,7 +69,8 @@ def chain_plans(taps: Mapping[int, int], clocks: int, up: int, down: int) -> Ite
 
 
 def _stride(taps: Mapping[int, int]) -> int:
-    return math.gcd(*(delay - min(taps) for delay in taps)) or 1
+    first = min(taps)
+    return math.gcd(*(delay - first for delay in taps)) or 1
 
 
 def _is_mirrored(taps: Mapping[int, int], sign: int) -> bool:
