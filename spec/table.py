@@ -131,15 +131,22 @@ class Table(Frozen):
 
     @classmethod
     def _hint(cls, key: str) -> str:
-        outer = [table for table in _tables(Table) if not table.title.startswith("hardware.")]
+        """Where an unknown key would work, or else what it may have been meant for."""
+        known, here = [table for table in _tables(Table) if key in table.keys_allowed()], cls.keys_allowed()
+        listed = f"The keys here are: {', '.join(here)}."
+        for table in known:
+            parent, _, entry = table.title.rpartition(".")
+            if parent and parent == cls.title and entry in here and entry not in cls.subtables():
+                return f"It belongs under [[{table.title}]]."
+        if cls.title and any(table.title == cls.title for table in known):
+            return f"It is for another kind of {cls.title}. {listed}"
+        outer = [table for table in _tables(Table) if table.title.isidentifier() or "response" in table.model_fields]
         tables = [*outer, *(inner for table in outer for inner in table.subtables().values())]
-        homes = [table for table in tables if table.title != cls.title and key in table.keys_allowed()]
-        if homes:
-            home = homes[0].title
-            return f"It belongs under [{home}]." if home else "It belongs above the first table."
-        if nearest := difflib.get_close_matches(key, cls.keys_allowed(), n=1):
+        if home := next((table for table in tables if table in known and table.title != cls.title), None):
+            return f"It belongs under [{home.title}]." if home.title else "It belongs above the first table."
+        if nearest := difflib.get_close_matches(key, here, n=1):
             return f"Did you mean {nearest[0]}?"
-        return f"The keys here are: {', '.join(cls.keys_allowed())}."
+        return listed
 
 
 def _tables(base: type[Table]) -> Iterator[type[Table]]:

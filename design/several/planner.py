@@ -13,7 +13,7 @@ from linphase.design.fir.symmetry import estimate_order
 from linphase.design.several.assembly import Assembler
 from linphase.design.several.factoring import Job, Split, factorings
 from linphase.design.several.fitting import MOST_BANKS, Fit
-from linphase.design.shortfall import Shortfall, contained
+from linphase.design.shortfall import EASIER, Shortfall, advising, contained
 from linphase.design.stages.links import Link
 from linphase.design.stages.rough import BUFFER, Areas
 from linphase.record import Design
@@ -71,7 +71,9 @@ class _Planner:
                 _FLATNESSES if len({split.stride // split.cic for split in splits}) > 1 else _FLATNESSES[:1]
             ):
                 try:
-                    found.append(within_limits(self._designed(splits, flatness)))
+                    with advising(EASIER):
+                        design = self._designed(splits, flatness)
+                    found.append(within_limits(design))
                     served.add(splits)
                 except UnmetSpecError as refusal:
                     failure = failure or refusal
@@ -146,7 +148,7 @@ class _Planner:
                 design = Design.of_chain(self._spec, chain, _described(chain))
                 design.__dict__["fault"] = None
                 return design
-        raise Shortfall(f"the closest design fails, as {fault}", "widen the transition, or allow more ripple")
+        raise Shortfall(f"the closest design fails, as {fault}", EASIER)
 
     def _quiet_chains(self, fit: Fit, jobs: list[int]) -> Iterator[SelectableChain]:
         """The chains whose roundings are small enough, with ever more bits between the stages."""
@@ -173,21 +175,20 @@ class _Planner:
                     f"with {samples} samples in a transfer, it cannot serve the ratios {listed(odd or ratios)}",
                     f"list whole multiples of {2 * samples}, or use a faster clock",
                 )
+        taps = self._orders[0] / self._jobs[0].factor  # for each unit of the last FIR's factor
+        if 2 * taps >= _LONGEST_BANK:
+            excess = f"its last FIR would need about {round(2 * taps):,} taps, and {_LONGEST_BANK:,} is the limit"
+            return Shortfall(excess, "widen the transition")
         sizes = [
             min(s[index].last for s in options if s[index].last > 1 or job.factor == 1)
             for index, job in enumerate(self._jobs)
         ]
-        most = max(
-            (size for size in sorted(set(sizes))[:16] if size * self._orders[0] / self._jobs[0].factor < _LONGEST_BANK),
-            default=1,
-        )
-        hard = [job.ratio for job, size in zip(self._jobs, sizes, strict=True) if size > most]
-        return Shortfall(
-            f"the ratios {listed(hard)} have no small factor for the last FIR, whose banks would be too long"
-            if hard
-            else "every way to share the ratios out needs too long a filter, or too high an order of CIC",
-            "list ratios that share a small factor, such as even ones, or widen the transition",
-        )
+        most = max((size for size in sorted(set(sizes))[:16] if size * taps < _LONGEST_BANK), default=2)
+        if hard := [job.ratio for job, size in zip(self._jobs, sizes, strict=True) if size > most]:
+            reason = f"the ratios {listed(hard)} have no small factor for the last FIR, whose banks would be too long"
+            return Shortfall(reason, "list ratios that have a small factor, such as even ones")
+        reason = "every way to share the ratios out needs too long a filter, or too high an order of CIC"
+        return Shortfall(reason, f"list fewer ratios, or {EASIER}")
 
 
 def _described(chain: SelectableChain) -> Parameters:

@@ -17,6 +17,8 @@ _DECLARED = re.compile(
 )
 _WIDTHS = {"char": 8, "short": 16, "q7_t": 8, "q15_t": 16, "q31_t": 32}
 _UNDECIDED = "#if"
+_IN_STRUCT = re.compile(r"=\s*\{[^;]{0,2000}?\{\s*[-+.\d]")
+_STRUCT = "Its numbers are members of a struct. Give the taps an array of their own, as in int h[] = {1, 2, 1}."
 
 
 def from_c(text: str, request: Request) -> Arrays:
@@ -30,6 +32,8 @@ def from_c(text: str, request: Request) -> Arrays:
             values = _in_type(name, head, body, request.bits)
             size = (declared[2] or "").strip().removeprefix("[").removesuffix("]").strip()
             add(arrays, name, _sized(values, macros.get(size, size)))
+    if not arrays and _IN_STRUCT.search(code):
+        raise Fault(_STRUCT)
     return arrays
 
 
@@ -117,7 +121,7 @@ def _values(body: str, bits: int | None) -> Floats | Fault:
         return Fault("An #if or #include inside its array depends on another file. Keep the taps that you want.")
     read, rows = partial(_literal, bits=bits), re.findall(r"\{([^{}]*)\}", body)
     if rows and re.sub(r"\{[^{}]*\}|[\s,{}]", "", body):
-        return Fault("Its array mixes rows with other things. Keep one filter's taps.")
+        return Fault(_STRUCT)
     return stacked([array(row.strip().removesuffix(",").split(","), read) for row in rows or [body]])
 
 

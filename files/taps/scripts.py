@@ -124,6 +124,11 @@ def from_brackets(text: str, request: Request) -> Arrays:
     """Statements such as `h = [1, 2, 1];`, or one list with no name. Scalars may stand between them."""
     code, place = re.sub(r"[%#][^\n]*", "", text), 0
     statement = re.compile(r"[\s;]*(?:(\w+)[ \t]*=[ \t]*)?(?:\[+([^\[\]]*)\]+\.?'?|([-+.\w]+))[ \t]*(?:[;\n]|\Z)")
+    if function := re.search(r"(?m)^[ \t]*function\b.*", code):
+        raise Fault(
+            f"It is the MATLAB {show(function[0].strip()[:60])}, and linphase runs no code. Keep only the line that "
+            'lists the taps, or call the function and save them with writematrix(h, "taps.txt").'
+        )
     arrays: Arrays = {}
     code = code.rstrip("; \t\n")
     while place < len(code):

@@ -268,3 +268,18 @@ def test_a_variable_in_a_mat_file_may_have_any_name(tmp_path, version):
     variables = {"allow_pickle": [1.0, 2], "names": [3.0, 4], "file": np.array(TAPS, dtype=float)}
     savemat(path := tmp_path / "t.mat", variables, format=version, do_compression=True)
     assert read_tap_file(path, select="file", most=100).taps == TAPS
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause", "cured"),
+    [
+        ("t.m", f"function h = taps()\n%TAPS\nh = [{VECTOR}];\nend\n", "function h = taps()", f"h = [{VECTOR}];"),
+        ("t.m", "function Hd = lp\nb = firpm(N, F, A);\n", "runs no code", None),
+        ("t.h", f"const fir_t lp = {{5, {{{VECTOR}}}}};", "struct", f"int h[] = {{{VECTOR}}};"),
+        ("t.c", f"struct fir lp = {{.n = 5, .taps = {{{VECTOR}}}}};", "struct", None),
+        ("t.h", f"const fir_t all[] = {{{{5, {{{VECTOR}}}}}, {{3, {{1, 2, 1}}}}}};", "struct", None),
+    ],
+)
+def test_taps_inside_a_function_or_a_struct_are_refused_for_that(check, name, text, cause, cured):
+    check(name, text, cause)
+    check(*((name, cured) if cured else ("taps.txt", VECTOR)), TAPS)  # the latter is what writematrix writes
