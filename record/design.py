@@ -23,6 +23,7 @@ from linphase.spec.given import Bank
 from linphase.spec.mask import LIMIT
 from linphase.structure.analysis import Analysis, analyse
 from linphase.structure.bank import low_on
+from linphase.structure.blocks import Requantise
 from linphase.structure.formulas import AtRatio, fault_at
 from linphase.structure.nodes import Structure
 from linphase.structure.noise import MOST_RMS, Noise, total_peak, total_rms
@@ -184,6 +185,7 @@ class Design(Frozen):
         return self
 
     def _reloads_as_asked(self, reloading: Reloading) -> bool:
+        self._check_rounding()
         asked = self.spec.reload.model_dump(exclude_none=True) if self.spec.reload else {}
         agrees = all(getattr(reloading, key) == value for key, value in asked.items()) and reloading.fits(
             reloading.packet
@@ -436,6 +438,8 @@ class Design(Frozen):
     @cached_property
     def fault(self) -> str | None:
         """Which promise the design breaks, if any."""
+        if self.chain and self.spec.hardware.recovery:
+            return "it does not recover from a flipped bit, as recovery = true asks"
         if self.chain:
             return next(filter(None, (fault_at(self.chain, one) for one in self.spec.each_ratio())), None)
         most = self.spec.hardware.max_delay
@@ -471,9 +475,18 @@ class Design(Frozen):
             raise UnmetSpecError(
                 f"The {self.architecture} design misses its spec: {self.fault}. Build it from the spec."
             )
+        self._check_rounding()
         if (stored := self.__dict__.get("_stored_for")) and stored["structure"] != self._made_for["structure"]:
             raise InputError(f"Its schedule was made for another structure. {_CURE}")
         return self if self._derived_noise == self.noise else self.model_copy(update={"noise": self._derived_noise})
+
+    def _check_rounding(self) -> None:
+        """Refuse a spec whose rounding is not that of the output, unless the output loses no bits."""
+        chain, asked = self.chain, self.spec.data.rounding
+        for structure in map(chain.at, self.spec.rate.ends) if chain else [self.structure]:
+            *_, last = structure.blocks()
+            if isinstance(last, Requantise) and last.shift > 0 and last.rounding != asked:
+                raise InputError(f'Its data.rounding is "{asked}", and it was built with "{last.rounding}". {_CURE}')
 
     @property
     def _derived_noise(self) -> tuple[Noise, ...]:
