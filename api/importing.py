@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from os import PathLike
+from os.path import lexists
 from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
@@ -41,6 +42,7 @@ def import_xci(
 ) -> Imported:
     """Write a spec for the job of a FIR Compiler or a CIC Compiler. Taps also get a second spec, with their mask.
 
+    The second is not written over a file that is there already, since the caller did not name it.
     `taps` is a file to take in place of the core's own source. `clock` is in Hz, or text such as "250 MHz".
     """
     xci, path, hertz = read_xci(Path(source)), Path(target), _hertz(clock)
@@ -57,13 +59,25 @@ def import_xci(
         raise InputError(f"{xci.path} has a job that linphase cannot build: {error}") from None
     files, notes = {path.name: draft.text()}, [*draft.notes, _packing(spec)]
     if isinstance(spec.response, Taps) and (mask := mask_draft(spec)):
-        files[f"{path.stem}-mask.toml"], measured = mask.text(), mask.tables["response"]
+        second, measured = path.with_name(f"{path.stem}-mask.toml"), mask.tables["response"]
+        if _would_lose(second, mask.text()):
+            outcome = f"{second.name} exists, and was left as it is. To get a spec for that mask, remove it first."
+        else:
+            files[second.name], outcome = mask.text(), f"{second.name} asks for just that."
         notes.append(
             f"The taps have {measured['passband_ripple_db']:g} dB of ripple and a stopband of "
-            f"{measured['stopband_attenuation_db']:g} dB. {path.stem}-mask.toml asks for just that."
+            f"{measured['stopband_attenuation_db']:g} dB. {outcome}"
         )
     write_files(path.parent, files)
     return Imported(spec, tuple(path.parent / name for name in files), tuple(notes))
+
+
+def _would_lose(path: Path, text: str) -> bool:
+    """Whether something other than this very text is at `path`."""
+    try:
+        return lexists(path) and path.read_bytes() != text.encode()
+    except OSError:
+        return True
 
 
 def _hertz(clock: float | str | None) -> float | None:

@@ -12,6 +12,7 @@ from linphase.support.errors import InputError
 from linphase.support.text import read_text, show
 
 MOST_BYTES = 1 << 23
+_LEAST = 1e-9
 _GROUPS = {
     "component_parameters": "PARAM_VALUE",
     "model_parameters": "MODELPARAM_VALUE",
@@ -43,6 +44,12 @@ class Xci:
         except ValueError:
             pass
         raise self.fault(key, "is not a number. Save the core again from Vivado")
+
+    def positive(self, key: str, default: str | None = None) -> float:
+        """A frequency in MHz or a period in clocks."""
+        if (value := self.number(key, default)) < _LEAST:
+            raise self.fault(key, f"is under {_LEAST:g}. Save the core again from Vivado")
+        return value
 
     def whole(self, key: str, default: str | None = None, *, least: int = 1, most: int = 1 << 16) -> int:
         if (value := self.number(key, default)) % 1 or not least <= value <= most:

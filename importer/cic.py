@@ -41,9 +41,7 @@ def cic_draft(xci: Xci, clock: float | None) -> Draft:
         draft.set("data", key, value)
     by_frequency = xci.word("RateSpecification", "frequency_specification") == "frequency_specification"
     key = "Input_Sample_Frequency" if by_frequency else "SamplePeriod"
-    clock = clock or (1e6 * xci.number("Clock_Frequency") if by_frequency else None)
-    if (pace := xci.number(key)) <= 0 or (by_frequency and (clock or 0) <= 0):
-        raise xci.fault(key, "or the clock is not above zero. Save the core again from Vivado")
+    pace, clock = xci.positive(key), clock or (1e6 * xci.positive("Clock_Frequency") if by_frequency else None)
     period = Fraction((clock or 0) / 1e6 / pace / channels if by_frequency else pace).limit_denominator(1 << 20)
     set_pace(draft, max(period, Fraction(1, 64)), channels, 1, clock, 1e6 * pace if by_frequency else None)
     set_family_and_reset(draft, xci)

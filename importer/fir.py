@@ -152,11 +152,9 @@ def _growth(xci: Xci, draft: Draft, taps: list[int], up: int) -> int:
 def _set_rates(xci: Xci, draft: Draft, ratio: Fraction, clock: float | None) -> None:
     kind, channels = xci.word("RateSpecification", "frequency_specification"), xci.whole("Number_Channels", "1")
     key, rate = _PACES.get(kind, "SamplePeriod"), None
-    if (given := xci.number(key)) <= 0 or xci.number("Clock_Frequency", "1") <= 0:
-        raise xci.fault(key, "or the clock is not above zero. Save the core again from Vivado")
-    period = Fraction(given).limit_denominator(1000)
+    period = Fraction(given := xci.positive(key)).limit_denominator(1000)
     if key == "Sample_Frequency":
-        clock, rate = clock or 1e6 * xci.number("Clock_Frequency"), 1e6 * given
+        clock, rate = clock or 1e6 * xci.positive("Clock_Frequency"), 1e6 * given
         period = Fraction(clock / rate / channels).limit_denominator(1 << 20)
     elif kind == "output_sample_period" or (key != "SamplePeriod" and ratio > 1):
         period *= ratio

@@ -197,3 +197,27 @@ def test_a_cic_compiler_gives_its_rates_and_a_mask(xci):
     spec = imported(xci(as_json, "cic_compiler", Sample_Rate_Changes="Programmable")).spec
     assert (spec.rate.several.ratios[0], sorted(spec.rate.several.ratios)) == (16, list(range(8, 33)))
     assert (spec.data.input_bits, spec.data.output_bits, spec.hardware.clocks_per_sample) == (14, 18, 2)
+
+
+@pytest.mark.parametrize("value", ["1e-320", "1e-30", "1e-8", "0", "-1", "9.9e8", "1e308"])
+@pytest.mark.parametrize(("core", "settings"), [("fir_compiler", FIR), ("cic_compiler", CIC)])
+def test_no_number_ends_in_a_traceback(xci, core, settings, value):
+    refused = 0
+    for key in [key for key, usual in settings.items() if not isinstance(usual, str)] + ["SamplePeriod"]:
+        for pace in ("Frequency_Specification", "Input_Sample_Period"):
+            try:
+                imported(xci(core=core, **{"SamplePeriod": 2, "RateSpecification": pace, key: value}))
+            except InputError:
+                refused += 1
+    assert refused
+
+
+def test_a_second_spec_that_exists_is_left_alone(xci, tmp_path):
+    taps = np.round(firwin(41, 0.3, window=("kaiser", 5)) * 2**15).astype(int)
+    path, second = xci(CoefficientVector=",".join(map(str, taps)), Coefficient_Width=16), tmp_path / "job-mask.toml"
+    assert second in imported(path).files
+    assert second in imported(path).files  # nothing is lost by writing the same again
+    second.write_text(edited := second.read_text() + "# mine\n")
+    result = imported(path)
+    assert (second.read_text(), second in result.files) == (edited, False)
+    assert "job-mask.toml exists, and was left as it is" in result.notes[-1]
