@@ -23,6 +23,8 @@ class Unit:
     origin: Any
     parent: "Unit | None"
     children: list["Unit"] = field(default_factory=list)
+    place: int = 0
+    """Its index among the children of its parent."""
 
     @property
     def sealed(self) -> bool:
@@ -45,6 +47,11 @@ class Memory:
     def initialised(self) -> bool:
         """Whether its words at power-up matter. Any other RAM must be written before it is read."""
         return any(self.cell._data.init) or getattr(self.unit.origin, "initialised", False)
+
+    @property
+    def is_rom_in_luts(self) -> bool:
+        """Whether it is a ROM that synthesis must be told to keep out of block RAM."""
+        return bool(self.cell._attrs.get("rom_style") == "logic")
 
 
 @dataclass(eq=False)
@@ -87,9 +94,8 @@ class Circuit:
     def _read(self, fragment: Fragment, instance: str, parent: Unit | None) -> Unit:
         if type(fragment) is not Fragment or fragment.domains:
             raise NotImplementedError(f"no Verilog for {instance}, which is a foreign cell or has a clock of its own")
-        unit = Unit(
-            instance, origin := next(x for x in fragment.origins if not isinstance(x, TransformedElaboratable)), parent
-        )
+        origin = next(x for x in fragment.origins if not isinstance(x, TransformedElaboratable))
+        unit = Unit(instance, origin, parent, place=len(parent.children) if parent else 0)
         for path, _, value in origin.signature.flatten(origin) if isinstance(origin, wiring.Component) else ():
             self.owners[id(Value.cast(value))] = unit, "_".join(map(str, path)), True
             if unit.sealed and origin.signature.members[path[0]].flow == wiring.In:

@@ -4,7 +4,7 @@ import inspect
 import re
 import textwrap
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from amaranth import Const, Signal, Value
@@ -20,6 +20,8 @@ _DIRECTIVE = re.compile(r"(?mi)^// +(?=verilator|synopsys|synthesis|pragma|caden
 """The start of a comment that some tool would take for an order."""
 _SEAL = "`ifdef YOSYS\n(* keep_hierarchy *)\n`endif\n"
 """Yosys alone gets this attribute. It would keep Vivado from using the cascade between two DSP blocks."""
+_ROM_IN_LOGIC = '`ifdef YOSYS\n(* rom_style = "logic" *)\n`endif\n'
+"""Yosys reads the style of a ROM from its `case`, and has a word of its own for it."""
 _STREAMS = {
     "i": "word_in",
     "o": "word_out",
@@ -59,6 +61,7 @@ class Source:
             around = {unit for user in self._users[net] for unit in _ancestry(user)}
             for unit in (unit for unit in around if not all(map(unit.holds, self._users[net]))):
                 self.crossing[unit].append(net)
+        self._names: dict[Net, dict[Unit | None, tuple[int, str, bool]]] = {}
         self._modules: dict[tuple[str, str, str], str] = {}
 
     def text(self) -> str:
@@ -79,15 +82,25 @@ class Source:
 
     def label(self, unit: Unit, net: Net) -> str:
         """The best name for a net in a unit: its own there, or else that of the nearest unit that has one."""
-        owners = [self.circuit.owners.get(id(one), (None, one.name, False)) for one in (net.signal, *net.aliases)]
-        for owner, name, is_port in owners:
-            if owner is unit or owner is None:
-                return _STREAMS.get(name, name) if is_port else name
-        for child in unit.children:
-            if child.holds(net.unit) or (net.unit is unit and any(child.holds(owner) for owner, _, _ in owners)):
-                is_port = next((is_port for owner, _, is_port in owners if owner is child), False)
-                return f"{child.instance}_" * is_port + self.label(child, net)
-        return self.label(unit.parent, net) if unit.parent and not unit.holds(net.unit) else owners[0][1]
+        names = self._names_of(net)
+        if own := [names[owner] for owner in (unit, None) if owner in names]:
+            _, name, is_port = min(own)
+            return _STREAMS.get(name, name) if is_port else name
+        inside = names if net.unit is unit else [net.unit]
+        if children := [one for owner in inside for one in _ancestry(owner) if one.parent is unit]:
+            child = min(children, key=lambda one: one.place)
+            is_port = child in names and names[child][2]
+            return f"{child.instance}_" * is_port + self.label(child, net)
+        return self.label(unit.parent, net) if unit.parent and not unit.holds(net.unit) else min(names.values())[1]
+
+    def _names_of(self, net: Net) -> dict[Unit | None, tuple[int, str, bool]]:
+        """The first name that a net has in each unit: its place among the aliases, its text, and if it is a port."""
+        if net not in self._names:
+            self._names[net] = names = dict[Unit | None, tuple[int, str, bool]]()
+            for place, signal in enumerate((net.signal, *net.aliases)):
+                owner, name, is_port = self.circuit.owners.get(id(signal), (None, signal.name, False))
+                names.setdefault(owner, (place, name, is_port))
+        return self._names[net]
 
 
 def _ancestry(unit: Unit | None) -> Iterator[Unit]:
@@ -116,7 +129,7 @@ class _Module:
 
     def body(self) -> str:
         source, unit = self.source, self.unit
-        own, ports = source.driven[unit], source.crossing[unit]
+        own, ports = source.driven[unit], dict.fromkeys(source.crossing[unit])
         self._taken = {
             "clk",
             *(child.instance for child in unit.children),
@@ -127,7 +140,7 @@ class _Module:
         for net in dict.fromkeys([*ports, *own, *between]):
             self.names[net] = self._unique(source.label(unit, net), exact=not unit.parent and net in ports)
             if net not in ports:
-                self._declarations.append(f"{self._declared(net)};")
+                self._declarations.append(f"{self._attributes(net, is_port=False)}{self._declared(net)};")
         rams = dict.fromkeys(net.memory for net in own if net.memory and net.memory.writes)
         for memory in rams:
             self._ram(memory)
@@ -147,15 +160,15 @@ class _Module:
             + "\nendmodule\n"
         )
 
-    def _head(self, ports: list[Net]) -> list[str]:
+    def _head(self, ports: Iterable[Net]) -> list[str]:
         head = {
             self.names[net]: f"{'output' if self.unit.holds(net.unit) else 'input '} {self._declared(net)}"
             for net in ports
         }
         if self.unit.parent:
-            return ["input  wire clk"] * self.clocked + [
-                head[name] for name in sorted(head, key=lambda name: (head[name][0], name != "rst", name))
-            ]
+            before = {self.names[net]: self._attributes(net, is_port=True) for net in ports}
+            names = sorted(head, key=lambda name: (head[name][0], name != "rst", name))
+            return ["input  wire clk"] * self.clocked + [before[name] + head[name] for name in names]
         wanted = self.source.options.ports
         if "rst_n" in wanted:
             self._declarations.insert(0, "wire rst = !rst_n;")
@@ -173,11 +186,16 @@ class _Module:
 
     def _declared(self, net: Net) -> str:
         signal, here = net.signal, net.unit is self.unit
-        kept = "(* keep = 1 *) " * bool(
-            here and signal.attrs.get("keep") and net not in self.source.crossing[self.unit]
-        )
         signed = "signed " * (signal.shape().signed and len(signal) > 1)
-        return f"{kept}{'reg ' if here and net.clocked else 'wire'} {signed}{_range(len(signal))}{self.names[net]}"
+        return f"{'reg ' if here and net.clocked else 'wire'} {signed}{_range(len(signal))}{self.names[net]}"
+
+    def _attributes(self, net: Net, *, is_port: bool) -> str:
+        """What stands before the declaration of a net. UG901 puts the style of a ROM on the register that it sets."""
+        if net.unit is not self.unit:
+            return ""
+        if net.memory and net.memory.is_rom_in_luts:
+            return '(* rom_style = "distributed" *) '
+        return "(* keep = 1 *) " if net.signal.attrs.get("keep") and not is_port else ""
 
     def _printer(self, target: str) -> Printer:
         def wire(role: str, width: int, text: str) -> str:
@@ -204,7 +222,7 @@ class _Module:
         lines = _always(lines) if net.clocked else lines
         if net.clocked and signal.attrs.get("keep"):  # Yosys keeps a register only if its process says so
             lines[0] = f"(* keep = 1 *) {lines[0]}"
-        self._lines += map(_wrapped, lines)
+        self._lines += (_wrapped(part.rstrip()) for line in lines for part in line.split("\n") if part.strip())
 
     def _starts(self, registers: list[Net]) -> None:
         lines = [f"{self.names[net]} = {_literal(net.signal)};" for net in registers]
@@ -218,8 +236,8 @@ class _Module:
         assert net.clocked
         assert net.value is not None
         rows = memories.rom_rows(memory, self.names[net], max(len(net.value), 1))
-        style = "".join(f'(* {key} = "{value}" *) ' for key, value in memory.cell._attrs.items())
         address = _address(printer, net.value, []) if len(net.value) else "1'b0"
+        style = f"\n{_ROM_IN_LOGIC}" if memory.is_rom_in_luts else ""
         return [*_guarded(printer, net.enable, f"{style}case ({address})"), *_packed(rows), "endcase"]
 
     def _ram(self, memory: Memory) -> None:

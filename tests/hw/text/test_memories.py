@@ -68,6 +68,27 @@ def test_an_amd_core_has_vivados_attribute():
     assert 'ram_style = "distributed"' in to_verilog(result)
 
 
+def with_a_large_rom_in_luts(target):
+    taps = np.random.default_rng(0).integers(-30000, 30000, 700).tolist()
+    response = {"kind": "taps", "values": taps, "tolerance": 0, "fraction_bits": 18}
+    hardware = {"target": target, "max_block_ram": 0, "clocks_per_sample": 1000}
+    return design(spec_of(response, {"input_bits": 2, "output_bits": 8}, **hardware))
+
+
+def test_the_style_of_a_rom_stands_where_ug901_puts_it():
+    text = to_verilog(with_a_large_rom_in_luts("xilinx"))
+    (register,) = re.findall(r'\(\* rom_style = "distributed" \*\) (?:output )?reg .*?(\w+)[;,]?\n', text)
+    assert re.search(rf"case \(.*\)\n +\d+'d0: {register} <=", text)
+    assert re.sub(r"(?s)`ifdef YOSYS.*?`endif", "", text).count("rom_style") == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("target", "script"), [("ice40", "synth_ice40"), ("xilinx", "synth_xilinx -flatten")])
+def test_yosys_keeps_such_a_rom_out_of_block_ram(tmp_path, target, script):
+    (tmp_path / "core.v").write_text(to_verilog(with_a_large_rom_in_luts(target)))
+    assert flow.map_cells(tmp_path, "dut", target, script)["block_ram"] == 0
+
+
 @pytest.mark.parametrize("name", ["verilator_demo", "synopsys_translate_off", "Synthesis"])
 def test_no_comment_starts_like_a_directive(name):
     text = to_verilog(design(spec_of(SMALL, name=name, architecture="direct"))) + comment(f"{name} at the start")
