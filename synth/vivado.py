@@ -23,10 +23,20 @@ route_design
 report_utilization -file {stem}-utilisation.txt
 report_timing_summary -file {stem}-timing.txt
 
-set slack [get_property SLACK [get_timing_paths -setup]]
-set reached [expr {{1000 / ({period:.4f} - $slack)}}]
-puts [format "{name}: the slack at {mhz:.7g} MHz is %.3f ns, so it reaches %.1f MHz" $slack $reached]
-exit [expr {{$slack < 0}}]
+set setup [get_property SLACK [get_timing_paths -setup]]
+set hold [get_property SLACK [get_timing_paths -hold]]
+set reached [expr {{1000 / ({period:.4f} - $setup)}}]
+puts [format "{name}: the setup slack at {mhz:.7g} MHz is %.3f ns, which allows %.1f MHz" $setup $reached]
+puts [format "{name}: the hold slack is %.3f ns" $hold]
+
+# Only the summary knows of pulse widths, which hold the least period of a DSP block or a block RAM.
+set met [string match "*All user specified timing constraints are met*" [report_timing_summary -return_string]]
+if {{$setup < 0 || $hold < 0 || !$met}} {{
+    puts "{name}: timing is not met. See {stem}-timing.txt for setup, hold and pulse width."
+    exit 1
+}}
+puts "{name}: setup, hold and pulse width are all met"
+exit 0
 """
 
 
