@@ -93,10 +93,12 @@ def choose(spec: Spec, progress: Progress = silent, *, jobs: int = 1) -> Explora
 
 
 def _refuse_the_vast(spec: Spec) -> None:
-    """Refuse, before any search, a spec that is sure to pass the limit on memory."""
+    """Refuse, before any search, a spec whose channels are sure to take it past the limit on memory."""
+    if spec.data.channels == 1:  # it would pass each architecture's own limit on the order first
+        return
     several = spec.rate.several
     views = [spec.at(several.ratios[index]) for index in spec.rate.ends] if several else [spec]
-    # At best, all of the delay is made at the lowest rate. That is not known for a core with one rate at its ports.
+    # At best, all of the delay is made at the lowest rate.
     delays = (estimate_order(one.response.mask()) / 2 / max(one.rate.interpolate, one.rate.decimate) for one in views)
     try:
         check_limits(spec, delay=SURELY * max(delays))
