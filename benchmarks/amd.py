@@ -72,9 +72,10 @@ def measure(name):
     spec, seen, expected = result.spec, measured(result, "xilinx", route=False), result.estimate
     device, (up, down), mhz = DEVICES[spec.hardware.target], result.structure.ratio, spec.hardware.mhz
     slow = seen["levels"] > device.most_levels or seen["slow_dsp"] or seen["slow_ram"]
+    area = device.area(seen)  # the cells are the 7-series', and the weights are the target's
     faults = {
         "TOO DEEP": (mhz or 0) >= DEEP_MHZ and slow,
-        "TOO LARGE": seen["area"] > MOST_AREA.get(name, math.inf),
+        "TOO LARGE": area > MOST_AREA.get(name, math.inf),
         "TOO MANY CELLS": name == "amd_128" and (seen["dsp"] > 64 or seen["logic"] > 400),
         "POOR ESTIMATE": abs(expected.logic / seen["logic"] - 1) > 0.15,
     }
@@ -88,7 +89,7 @@ def measure(name):
         f"{seen['logic']} ({expected.logic})",
         seen["flip_flops"],
         seen["block_ram"],
-        seen["area"],
+        area,
         f"{seen['levels']:g}",
         ", ".join(fault for fault, found in faults.items() if found) or "met",
     ]

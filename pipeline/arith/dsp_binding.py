@@ -10,6 +10,7 @@ from linphase.pipeline.arith.cse import share_pairs
 from linphase.pipeline.arith.mcm import by_constants
 from linphase.pipeline.arith.products import Dedicated, Product, fills_one_block, multiply
 from linphase.pipeline.ir.ops import Multiply, MultiplyAdd, Operand, Wire
+from linphase.pipeline.target.devices import Device
 from linphase.pipeline.target.resources import dsp_blocks
 from linphase.support.types import Products
 from linphase.support.words import bits_for, digit_count, odd_part
@@ -18,6 +19,11 @@ _ADDERS_A_BIT = 1.7
 """Long multiplication takes an adder for each bit of the factor, and a row of AND gates of about 0.7 of its area."""
 _EXTRA_BITS = 3
 """An adder of a product is about so much wider than the word, for its shift, its carry and its ends."""
+
+
+def adders_are_smaller(device: Device, adders: float, word_bits: int, blocks: int = 1) -> bool:
+    """Whether so many adders take less area than so many DSP blocks, for one product by itself."""
+    return adders * (word_bits + _EXTRA_BITS) * device.adder_area < blocks * device.weights["dsp"]
 
 
 class DspBinding(Dedicated):
@@ -59,7 +65,7 @@ class DspBinding(Dedicated):
         blocks = math.prod(math.ceil((bits - 1) / (self._block_bits - 1)) for bits in (x.bits, width))
         blocks = 1 if fills_one_block(b.device, x.bits, width) else blocks
         adders = _ADDERS_A_BIT * width if isinstance(factor, Wire) else digit_count(factor) - 1
-        smaller = adders * (x.bits + _EXTRA_BITS) * b.device.adder_area < blocks * b.device.weights["dsp"]
+        smaller = adders_are_smaller(b.device, adders, x.bits, blocks)
         return "shift-add" if blocks > self._spare_dsp or (self._by_area and smaller) else "auto"
 
     def _multiply(self, x: Wire, factor: int | Wire, bits: int) -> Operand:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import ClassVar, Self
 
 from linphase.pipeline.arith.builder import Builder
-from linphase.pipeline.arith.dsp_binding import DspBinding
+from linphase.pipeline.arith.dsp_binding import DspBinding, adders_are_smaller
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.lower.assembly import Assembly
 from linphase.pipeline.lower.polyphase import Polyphase
@@ -20,7 +20,7 @@ from linphase.pipeline.strategies.base import Strategy, Task
 from linphase.structure.blocks import Fir, Recursion
 from linphase.structure.nodes import Block
 from linphase.support.errors import UnmetSpecError
-from linphase.support.words import fewest_lanes, needs_multiplier
+from linphase.support.words import digit_count, fewest_lanes, needs_multiplier
 
 _FAR_FROM = 32
 """So many DSP blocks lie too far apart for one register on each side."""
@@ -40,6 +40,13 @@ def _clocks_to_share(task: Task) -> int:
     """The most clocks over which any products of a stage can share a multiplier, or 0 if they cannot."""
     shares = task.setting.products != "shift-add" and task.stage.multipliers > 1 and not task.unrolled
     return math.floor(max(task.pace, task.output_pace) * task.lanes) * shares
+
+
+def _may_take_blocks(task: Task) -> bool:
+    """Whether, for least area, some product by itself would be better in a DSP block than in adders."""
+    aim, digits = task.setting.aim, max(map(digit_count, task.stage.coefficients), default=0)
+    is_free = task.setting.products == "auto" and aim.by_area
+    return is_free and not adders_are_smaller(aim.device, digits - 1, task.stage.body.input_bits + 1)
 
 
 def _least_bits(task: Task) -> int:
@@ -62,12 +69,15 @@ class Parallel(Strategy):
     """The fully parallel form, in which each product has a DSP block or adders of its own. Loops may be `retimed`."""
 
     retimed: bool = False
+    all_in_logic: bool = False
+    """Whether no product takes a DSP block. Products share adders, which a choice for each by itself cannot see."""
     unroller: ClassVar[type[Unrolled]] = Unrolled
 
     @classmethod
     def candidates(cls, task: Task) -> Iterator[Self]:
         if (task.setting.in_logic or _clocks_to_share(task) < 2) and not cls._gives_way(task):
             yield cls()
+            yield from [cls(all_in_logic=True)] * (cls is Parallel and _may_take_blocks(task))
             # Retiming takes apart the sums that share a product, which costs adders and would cost `*` operators.
             terms = [term for block in task.stage.body.blocks() if isinstance(block, Recursion) for term in block.loop]
             shared = task.setting.products == "dsp" and any(term.taps or term.feedback[1:] for term in terms)
@@ -106,7 +116,8 @@ class Parallel(Strategy):
         assembly.relane(lanes)
         many = setting.is_plain and task.stage.multipliers >= _FAR_FROM
         far = many and (setting.products == "dsp" or not aim.by_area)
-        return DspBinding(assembly.b, setting.products, by_area=aim.by_area, most_dsp=aim.most_dsp, far=far)
+        most_dsp = 0 if self.all_in_logic else aim.most_dsp
+        return DspBinding(assembly.b, setting.products, by_area=aim.by_area, most_dsp=most_dsp, far=far)
 
 
 @dataclass(frozen=True)
