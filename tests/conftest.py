@@ -1,3 +1,5 @@
+import gc
+import os
 import shutil
 from dataclasses import replace
 
@@ -12,6 +14,11 @@ from linphase.pipeline import Setting
 from linphase.pipeline.ir.check import faults
 from linphase.pipeline.legacy.model import ReleasedSetting
 from linphase.pipeline.target.devices import DEVICES
+
+if shutil.which("ccache"):  # Verilator's own library is most of each compilation, and is always the same
+    os.environ.setdefault("OBJCACHE", "ccache")
+
+gc.set_threshold(100_000)  # circuits are many small objects that live long, and collecting them often is slow
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
