@@ -97,7 +97,7 @@ def measure(name):
 
 def main():
     ours = "DSP", "LUTs (est.)", "Flip-flops", "Block RAM", "Area", "Levels"
-    heading("Job", "Filter", "Target, MHz", "Products", "FIR Compiler", *ours, "Result")
+    heading("Job", "Filter", "Device, MHz", "Products", "FIR Compiler", *ours, "Result")
     failures = 0
     with ProcessPoolExecutor(2) as pool:
         for cells in pool.map(measure, chosen(NAMES)):

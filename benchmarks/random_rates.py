@@ -1,6 +1,6 @@
 """Seeded random changes of rate: whole ratios, primes and fractions, with channels, lanes, widths and clocks.
 
-A third as many again have a list or a range of ratios.
+A third as many again have a list or a range of ratios, and as many reload their taps.
 Each must give a clear refusal, or a core whose taps SciPy finds inside the spec, whose golden model follows
 `scipy.signal.upfirdn`, which keeps up with its input,
 and whose Verilog, with optional ports drawn too, passes every scenario of `verify`.
@@ -17,6 +17,7 @@ from scipy.signal import upfirdn
 from linphase.api import Core, Design, Model, UnmetSpecError, design, parse_spec
 from linphase.design.rates.planner import candidates
 from linphase.report.rates import chain_title
+from linphase.spec.given import exact_taps
 from linphase.structure.analysis import analyse
 from linphase.support.words import random_samples, sample_range
 from random_specs import check_pace, check_response, check_verify, in_amaranth, strobes, sweep, timing_for
@@ -155,6 +156,22 @@ def check_several(seed, verify=False):
     return "refused"
 
 
+def reload_spec(seed):
+    """The same kinds of job with `[reload]`, half of them at one rate. Some start with taps that are mostly zero."""
+    random, tables = np.random.default_rng([seed, 4]), random_spec(3 * seed).model_dump(exclude_none=True)
+    reload = {"tap_bits": int(random.choice([18, 24])), "symmetry": random.choice([None, "none"])}
+    tables["hardware"] |= {"recovery": False, "target": str(random.choice(["ecp5", "xilinx", "ultrascale+", "gowin"]))}
+    if random.random() < 0.5:
+        tables["rate"], tables["response"] = {}, tables["response"] | {"passband": 0.2, "stopband": 0.5}
+    if random.random() < 0.6:
+        taps = random.integers(-2000, 2000, int(random.integers(2, 20))) * (random.random() < 0.5)
+        taps[random.integers(len(taps))] = 1500
+        values = [*taps.tolist(), *taps[::-1].tolist()]
+        tables["response"] = {"kind": "taps", "values": values, "fraction_bits": 14, "tolerance": 0}
+        reload["length"] = len(values) + 2 * int(random.choice([0, 0, 9]))
+    return parse_spec(tables | {"reload": {key: value for key, value in reload.items() if value}})
+
+
 def ideal(result, x):
     """SciPy's output for the design's taps, in LSB and saturated."""
     data, rate = result.spec.data, result.spec.rate
@@ -189,18 +206,19 @@ def check_hardware(result, seed):
     assert np.array_equal(in_amaranth(Core(result), x, rate.ratio), Model(result)(x))
 
 
-def check(seed, verify=False):
+def check(seed, verify=False, draw=random_spec):
     """Returns the chain, or "refused"; anything else is an exception."""
     try:
-        result = design(random_spec(seed))
+        result = design(draw(seed))
     except UnmetSpecError as refusal:
         message = str(refusal)
     else:
-        check_response(result)
+        if not exact_taps(result.spec.response):
+            check_response(result)
         check_model(result, seed)
         check_pace(result)
         (check_verify if verify else check_hardware)(result, seed)
-        return chain_title(result)
+        return chain_title(result) if result.spec.rate.changes else result.architecture
     assert "crashed" not in message, message
     return "refused"
 
@@ -210,10 +228,10 @@ def main(first=0, count=120):
     fixed = sweep(
         partial(check, verify=True), lambda seed: "{}/{}".format(*_ratio(np.random.default_rng(seed), seed)), seeds
     )
-    return (
-        sweep(partial(check_several, verify=True), lambda seed: LISTS[seed % len(LISTS)], seeds[: len(seeds) // 3])
-        or fixed
-    )
+    fewer = seeds[: len(seeds) // 3]
+    several = sweep(partial(check_several, verify=True), lambda seed: LISTS[seed % len(LISTS)], fewer)
+    reloading = sweep(partial(check, verify=True, draw=reload_spec), lambda seed: "reload", fewer)
+    return fixed or several or reloading
 
 
 if __name__ == "__main__":
