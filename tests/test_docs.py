@@ -7,7 +7,9 @@ import shlex
 import pytest
 
 from helpers import ROOT, need
-from linphase.api import read_spec
+from linphase.api import design, read_spec
+from linphase.pipeline.target.devices import DEVICES
+from linphase.report.figures import make_report
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -53,6 +55,36 @@ def test_example_specs_are_valid(path):
 def test_the_demo_builds_the_readmes_own_example():
     (spec,) = re.findall(r"linphase build (\S+)", (ROOT / "Makefile").read_text())
     assert ("toml", (ROOT / spec).read_text()) in blocks(ROOT / "README.md")
+
+
+@pytest.mark.slow
+def test_the_demo_shows_one_of_the_papers_structures_with_a_fifth_of_the_multipliers():
+    spec = read_spec(ROOT / "examples/lowpass.toml")
+    report = make_report(design(spec))
+    assert (spec.hardware.architecture, report["architecture"]) == ("auto", "piecewise")
+    assert 5 * report["multipliers"] <= report["direct_form"]["multipliers"]
+
+
+def test_the_readme_weighs_a_dsp_block_by_its_own_family_and_shows_a_loss():
+    rows = re.findall(r"\| (UltraScale\+|7-series) \| (\d+) \| (\d+) \| [\d,]+ \| ([\d,]+) \|", PAGES[0].read_text())
+    weights = {"UltraScale+": DEVICES["ultrascale+"].weights["dsp"], "7-series": DEVICES["xilinx"].weights["dsp"]}
+    assert [f"{int(theirs) * weights[family]:,}" for family, _, theirs, _ in rows] == [row[-1] for row in rows]
+    assert any(int(ours) > int(theirs) for _, ours, theirs, _ in rows)
+    assert weights["UltraScale+"] < weights["7-series"] / 2
+
+
+def test_the_benchmarks_give_no_targets_of_our_own():
+    assert (
+        re.findall(r"over target|\| Target|/ target|targets? (?:is|of|for)", (ROOT / "docs/benchmarks.md").read_text())
+        == []
+    )
+
+
+def test_the_manual_lists_every_file_that_knows_of_a_block():
+    section = (ROOT / "docs/extending.md").read_text().partition("## A new kind of block")[2]
+    sources = [path for typed in ROOT.glob("*/py.typed") for path in typed.parent.rglob("*.py")]
+    knowing = [str(path.relative_to(ROOT)) for path in sources if re.search(r"\bMixer\b", path.read_text())]
+    assert (len(knowing) > 5, [name for name in knowing if f"`{name}`" not in section]) == (True, [])
 
 
 @pytest.mark.parametrize(

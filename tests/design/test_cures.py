@@ -40,6 +40,13 @@ CASES = {
         {"response": MASK, "rate": {"decimate": [4, 1009]}, "hardware": FAST},
         {"list ratios that have a small factor, such as even ones": {"rate": {"decimate": [4, 1008]}}},
     ),
+    "a ratio that equals the samples in a transfer": (
+        {"response": MASK | {"sample_rate": "400 MHz"}, "rate": {"decimate": [4, 8]}, "hardware": FAST},
+        {
+            "list whole multiples of 8": {"rate": {"decimate": [8, 16]}},
+            "use a faster clock": {"hardware": {"clock": "400 MHz", "target": "xilinx"}},
+        },
+    ),
     "reloading, too many channels": (
         {"response": NINE, "data": {"channels": 64}, "reload": {"length": 41}},
         {"use fewer channels": {"data": {"channels": 8}}, "a shorter reload.length": {"reload": {"length": 11}}},
