@@ -3,7 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGES := $(patsubst %/py.typed,%,$(wildcard */py.typed))
 
-.PHONY: demo test test-slow lint
+# Each simulation is a new Python process, which would compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test test-slow test-benchmarks lint
 
 demo: $(VENV)/installed
 	$(BIN)/linphase build examples/lowpass.toml -o build/lowpass
@@ -13,7 +16,10 @@ test: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
 
 test-slow: $(VENV)/installed-dev
-	$(BIN)/pytest -n auto --dist worksteal -m slow
+	$(BIN)/pytest -n auto --dist worksteal -m "slow and not benchmark"
+
+test-benchmarks: $(VENV)/installed-dev
+	$(BIN)/pytest -n auto --dist worksteal -m benchmark
 
 # mypy finds a package by its path, so it reads the folders through links that mirror the installed layout.
 lint: $(VENV)/installed-dev

@@ -1,6 +1,8 @@
 import gc
+import math
 import os
 import shutil
+from collections import Counter
 from dataclasses import replace
 
 import pytest
@@ -22,6 +24,21 @@ gc.set_threshold(100_000)  # circuits are many small objects that live long, and
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Share the cases of each test that is marked `cases` among the quick tests, the slow ones and the benchmarks."""
+    seen = Counter()
+    for item in items:
+        if mark := item.get_closest_marker("cases"):
+            seen[item.function] += 1
+            if seen[item.function] > mark.kwargs.get("quick", 0):
+                item.add_marker("slow")
+            if seen[item.function] > mark.kwargs.get("in_ci", math.inf):
+                item.add_marker("benchmark")
+        if item.get_closest_marker("benchmark"):
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -90,10 +90,10 @@ def test_the_manual_lists_every_file_that_knows_of_a_block():
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("crossover", "add up to the input"),
+        pytest.param("crossover", "add up to the input", marks=pytest.mark.slow),
         ("kay_estimator", "kay: 2 multiplier"),
         pytest.param("thinned", "16 pieces", marks=pytest.mark.slow),
-        pytest.param("two_bands", "gives the audio back", marks=pytest.mark.slow),
+        pytest.param("two_bands", "gives the audio back", marks=pytest.mark.benchmark),
     ],
 )
 def test_worked_examples(name, words, capsys):

@@ -47,7 +47,7 @@ def lowest(requirement):
     return f"{name}=={version}"
 
 
-@pytest.mark.slow
+@pytest.mark.benchmark
 def test_the_lowest_versions_that_are_allowed_work(tmp_path):
     need("icarus")
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "venv"], check=True)

@@ -46,6 +46,7 @@ def test_a_wav_file_comes_out_at_the_new_rate_as_the_exported_taps_say(tmp_path,
     assert "<h2>Aliases</h2>" in (tmp_path / "core/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_explore_gives_each_chain_a_folder(tmp_path, command):
     (spec := tmp_path / "down.toml").write_text(RESAMPLER.replace('output_rate = "32 kHz"', "interpolate = 4"))
     assert command("explore", spec, "-o", tmp_path)[0] == 0
@@ -54,6 +55,7 @@ def test_explore_gives_each_chain_a_folder(tmp_path, command):
     assert all((tmp_path / row["design"]).exists() for row in rows)
 
 
+@pytest.mark.slow
 def test_pulses_are_plus_and_minus_one(tmp_path, command):
     folder = build(changing(1, 16, data={"input_bits": 1}), tmp_path / "core").folder
     np.save(tmp_path / "ones.npy", np.tile([1, 1, 1, -1], 200))
@@ -71,7 +73,7 @@ def test_the_scenarios_reset_on_every_phase_and_stall_the_input():
     assert any(tick.s_valid and not (tick.s_ready or tick.rst) for tick, _ in traces["stalls"].runs())
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=2)
 @pytest.mark.parametrize("seed", [3, 9, 10, 20, 59])
 def test_stalls_and_resets_on_icarus(seed):
     need("icarus")

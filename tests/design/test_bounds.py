@@ -18,13 +18,14 @@ def assert_bounded(result):
     return True
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=2)
 @pytest.mark.parametrize("first", range(4))
 def test_no_seeded_core_gets_under_the_bounds_of_its_architecture(first):
     designs = (recorded(index, schedule=5) for index in range(first, 260, 4))
     assert sum(assert_bounded(one) for one in designs if not one.spec.rate.changes) >= 30
 
 
+@pytest.mark.cases(quick=2)
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_no_core_gets_under_its_bounds_when_area_is_minimised(architecture):
     result = one_of_each(architecture)

@@ -27,7 +27,7 @@ from linphase.design.architectures.registry import ARCHITECTURES as MODULES
 from linphase.design.bounds import least_area
 
 
-@pytest.mark.slow
+@pytest.mark.benchmark
 @pytest.mark.parametrize(
     ("name", "architecture", "most"),
     [("narrow", "ifir", 24), ("very_narrow", "ifir", 44), ("sharp_wide", "masking", 107)],
@@ -85,7 +85,8 @@ def test_minimize_and_max_delay_are_honoured():
 
 @pytest.mark.slow
 def test_the_winner_is_the_same_in_any_number_of_processes():
-    assert design(spec_of(SMALL), jobs=3) == design(spec_of(SMALL))
+    spec = spec_of(NARROW, minimize="area")
+    assert design(spec, jobs=3) == design(spec)
 
 
 @pytest.mark.usefixtures("quick")
@@ -114,6 +115,7 @@ def test_explore_writes_designs_that_build_without_a_search(tmp_path, command):
     assert command("build", tmp_path / "out" / summary["designs"][-1]["design"], "-o", tmp_path / "built")[0] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["telephone", "stereo_audio"])
 def test_with_many_clocks_little_beats_the_direct_form_and_the_long_searches_are_spared(name):
     found = explore(read_spec(ROOT / f"benchmarks/specs/{name}.toml"), winner_only=True)
@@ -135,7 +137,7 @@ def test_at_a_clock_too_fast_for_dsp_blocks_the_least_area_is_higher_and_still_a
     assert low < high < result.estimate.area
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=1)
 @pytest.mark.usefixtures("quick")
 @pytest.mark.parametrize(
     ("response", "hardware"),
@@ -160,6 +162,7 @@ def in_hertz(rate, passband, stopband, data="", hardware=""):
     return f'[response]\nkind = "lowpass"\n{edges}{ripples}[data]\n{data}\n[hardware]\n{hardware}\n'
 
 
+@pytest.mark.cases(quick=1)
 @pytest.mark.parametrize(
     ("text", "words"),
     [

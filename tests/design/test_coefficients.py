@@ -36,6 +36,7 @@ def truncated_core(architecture, data=None, **hardware):
     return Design.from_json(result.to_json()).check()
 
 
+@pytest.mark.cases(quick=1)
 @pytest.mark.parametrize(
     ("architecture", "rounding"), [("direct", "half-even"), ("direct", "floor"), ("ifir", "half-up")]
 )

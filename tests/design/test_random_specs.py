@@ -7,7 +7,7 @@ from random_specs import KINDS, check_seeds
 pytestmark = pytest.mark.usefixtures("quick")
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=2)
 @pytest.mark.parametrize("architecture", KINDS)
 def test_random_specs_give_right_cores_and_few_refusals(architecture):
     """The searches vary a little with the processor, so one spec in three may be refused, but no more."""

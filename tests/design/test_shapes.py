@@ -43,7 +43,7 @@ def test_a_gain_that_slopes(architecture, bands):
     assert api.Design.from_json(result.to_json()).error == pytest.approx(result.error)
 
 
-@pytest.mark.slow
+@pytest.mark.benchmark
 def test_the_equaliser_takes_under_160_multipliers():
     result = benchmark("tilt", "factored")
     assert result.multipliers <= 160
@@ -104,7 +104,7 @@ def test_a_causal_rational_filter_becomes_a_core_with_no_added_delay():
     assert_follows_its_taps(result)
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=1)
 @pytest.mark.parametrize("before", [0.97, 0.9])
 def test_taps_that_die_away_are_factored_with_or_without_symmetry(before):
     n = np.arange(-500, 501)

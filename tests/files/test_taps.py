@@ -73,7 +73,7 @@ def test_what_is_not_one_fir_filter_is_named(tmp_path, name, write, words):
         taps_spec(tmp_path / name)
 
 
-@pytest.mark.slow
+@pytest.mark.benchmark
 def test_equiripple_taps_shrink_to_a_third(tmp_path):
     taps = remez(217, [0, 0.025, 0.05, 1], [1, 0], weight=[1, 10], fs=2)
     (tmp_path / "t.coe").write_text("radix=10;\ncoefdata=" + ",\n".join(map(str, taps)) + ";")

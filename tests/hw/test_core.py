@@ -10,6 +10,7 @@ from linphase.hw.verilog import WAIVERS
 from random_specs import in_amaranth
 
 
+@pytest.mark.cases(quick=7)
 @pytest.mark.parametrize("seed", range(30))
 def test_the_component_is_the_rounded_convolution(seed):
     result, taps, fraction_bits = random_cascade(seed)

@@ -156,11 +156,12 @@ def test_a_change_of_ratio_neither_loses_nor_adds_an_output(tmp_path, spoil):
     assert proved_by_abc(tmp_path, verilog, harness) != spoil
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=3)
 @pytest.mark.parametrize("words", [1, 2, 3, 4])
 def test_the_lifo_reverses(tmp_path, words):
     assert proved(tmp_path, convert(Lifo(bits=2, words=words), "lifo", []), LIFO.format(words=words))
 
 
+@pytest.mark.slow
 def test_a_lifo_of_the_wrong_length_is_refuted(tmp_path):
     assert not proved(tmp_path, convert(Lifo(bits=2, words=2), "lifo", []), LIFO.format(words=3))

@@ -76,7 +76,7 @@ def stalls_at_the_swap(words, offset, side):
     return pattern
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=9)
 @pytest.mark.parametrize("length", LENGTHS)
 @pytest.mark.parametrize(
     ("block", "channels"),

@@ -119,6 +119,6 @@ def test_such_a_core_verifies():
     assert_verifies(result, simulator="verilator")
 
 
-@pytest.mark.slow
+@pytest.mark.benchmark
 def test_a_long_range_with_tlast_verifies():
     assert_verifies(scheduled_today(78), simulator="verilator")

@@ -52,12 +52,13 @@ def check_random_strategies(index, seed=0):
     check_hardware(result, seed)
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=9)
 @pytest.mark.parametrize("index", range(131, 260, 8))
 def test_random_strategies_on_the_stages_of_seeded_designs(index):
     check_random_strategies(index)
 
 
+@pytest.mark.cases(quick=2)
 @pytest.mark.parametrize(
     ("kind", "stage", "up", "down", "clocks", "channels"),
     [
@@ -65,8 +66,8 @@ def test_random_strategies_on_the_stages_of_seeded_designs(index):
         (SemiParallelFir, "fir", 1, 3, 4, 2),
         (SemiParallelFir, "fir", 3, 1, 12, 2),
         (SemiParallelFir, "fir", 2, 3, 9, 1),
-        pytest.param(Microcoded, "masking", 1, 2, 40, 2, marks=pytest.mark.slow),
-        pytest.param(Microcoded, "masking", 2, 1, 80, 1, marks=pytest.mark.slow),
+        (Microcoded, "masking", 1, 2, 40, 2),
+        (Microcoded, "masking", 2, 1, 80, 1),
     ],
 )
 def test_a_stage_that_changes_the_rate_can_be_semi_parallel_or_microcoded(kind, stage, up, down, clocks, channels):
@@ -80,6 +81,7 @@ def test_a_stage_that_changes_the_rate_can_be_semi_parallel_or_microcoded(kind, 
     check_pace(result)
 
 
+@pytest.mark.cases(quick=1)
 @pytest.mark.parametrize(
     ("strategy", "clocks", "channels"),
     [
@@ -102,7 +104,7 @@ def test_a_serial_cic_gives_the_words_of_the_parallel_one(strategy, clocks, chan
     check_pace(result)
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=2)
 @pytest.mark.parametrize(("kind", "architecture"), [(Mac, "direct"), (SemiParallelFir, "direct"), (Microcoded, "ifir")])
 def test_lanes_with_clocks_to_spare_can_have_any_strategy(kind, architecture):
     narrow = one_of_each(architecture)

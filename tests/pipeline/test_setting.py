@@ -30,7 +30,8 @@ from linphase.synth.flow import synthesise
 from random_specs import in_amaranth
 
 
-@pytest.mark.parametrize("seed", [*range(12), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(12, 20))])
+@pytest.mark.cases(quick=2, in_ci=12)
+@pytest.mark.parametrize("seed", range(20))
 def test_the_values_do_not_depend_on_the_clock_or_the_target(seed):
     result, taps, fraction_bits = random_cascade(seed)
     random = np.random.default_rng(seed)
@@ -63,7 +64,7 @@ def test_a_slower_clock_takes_fewer_registers():
     assert registers[0] < registers[1] < 0.7 * registers[2]
 
 
-@pytest.mark.slow
+@pytest.mark.benchmark
 def test_a_core_routes_at_its_clock_and_one_for_a_slower_clock_does_not():
     cores = [
         design(pinned_narrow({"input_bits": 8, "output_bits": 8}, clock=mhz * 1e6, clocks_per_sample=1))
@@ -112,6 +113,7 @@ def test_a_line_keeps_its_length_however_it_is_cut(bits):
             assert sum(piece.words for piece in least_line(device, words, bits, block_ram=words % 2 == 0)) == words
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("response", "hardware", "words"),
     [

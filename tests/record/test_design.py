@@ -83,6 +83,7 @@ def widths(part):
         yield from widths(inner)
 
 
+@pytest.mark.cases(quick=4)
 @pytest.mark.parametrize(
     ("architecture", "recovery"),
     [pair for pair in product(ARCHITECTURES, [False, True]) if pair != ("multirate", True)],

@@ -12,10 +12,9 @@ from linphase.pipeline import cost, select
 from linphase.record.schedule import digest
 from recording import digest as behaviour
 
-SLOW = pytest.mark.slow
 
-
-@pytest.mark.parametrize("index", [*range(130, 260, 10), *(pytest.param(n, marks=SLOW) for n in range(131, 260, 4))])
+@pytest.mark.cases(quick=6)
+@pytest.mark.parametrize("index", [*range(130, 260, 10), *range(131, 260, 4)])
 def test_a_stored_design_depends_on_neither_the_selector_nor_the_device_table(index, slow_devices, monkeypatch):
     fresh = recorded(index, schedule=5)
     text, verilog, expected = fresh.to_json(), to_verilog(fresh), (behaviour(fresh), cost(fresh.pipeline))
@@ -27,6 +26,7 @@ def test_a_stored_design_depends_on_neither_the_selector_nor_the_device_table(in
     assert (behaviour(stored), cost(stored.pipeline)) == expected
 
 
+@pytest.mark.slow
 def test_a_sound_schedule_is_built_with_a_warning_if_the_model_has_changed_its_mind(tmp_path, slow_devices, command):
     build(spec_of(SMALL, architecture="direct", clock="120 MHz", clocks_per_sample=4), tmp_path / "first")
     slow_devices()

@@ -64,6 +64,7 @@ def test_a_released_design_keeps_its_output_its_latency_and_its_rate(architectur
     assert (crc(y), timing) == RECORDED[architecture]
 
 
+@pytest.mark.slow
 def test_a_released_design_keeps_its_schedule_when_it_is_written_again(tmp_path):
     (tmp_path / "design.json").write_text(rebuilt(released("direct"), clocks_per_sample=16).to_json())
     assert load(tmp_path).pipeline.latency == 22
@@ -93,7 +94,7 @@ def test_a_design_of_schedule_3_keeps_its_output_its_handshake_its_latency_and_i
     assert (crc(y), handshake, result.pipeline.latency, result.pipeline.interval) == SCHEDULE_3[name]
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=2)
 @pytest.mark.parametrize("name", ["direct", "piecewise-recovery", "time-reversed"])
 def test_a_released_build_folder_still_verifies(tmp_path, name):
     need(simulator := "verilator" if name == "time-reversed" else "icarus")

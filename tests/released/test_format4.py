@@ -39,7 +39,7 @@ def test_todays_verilog_has_the_recorded_clocks(index):
     assert_verifies(format4(index))
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=1)
 @pytest.mark.parametrize("path", sorted(HERE.glob("*.v.gz")), ids=lambda path: path.name)
 def test_a_released_build_folder_still_verifies(tmp_path, path):
     need("verilator")

@@ -15,6 +15,7 @@ HERE = Path(__file__).parent
 TAGS, DIGESTS = zip(*(line.split(" ", 1) for line in (HERE / "digests.txt").read_text().splitlines()), strict=True)
 
 
+@pytest.mark.cases(quick=60)
 @pytest.mark.parametrize("index", range(len(TAGS)), ids=lambda index: f"{index}-{TAGS[index]}")
 def test_a_recorded_design_keeps_its_values_and_its_clocks_whatever_the_device_table_says(index, slow_devices):
     slow_devices()

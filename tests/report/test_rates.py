@@ -55,6 +55,7 @@ def test_the_worst_alias_is_scipys_right_up_to_the_edge_of_the_passband(down):
     )
 
 
+@pytest.mark.slow
 def test_a_page_has_no_raw_floats(tmp_path):
     response = CD | {"sample_rate": "250 MHz", "passband": "1 MHz", "stopband": "5 MHz"}
     built = build(parse_spec({"response": response, "rate": {"interpolate": 3, "decimate": 125}}), tmp_path)

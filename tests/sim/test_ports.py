@@ -45,6 +45,7 @@ def test_an_output_is_held_only_until_a_mark_or_the_last_input_that_could_bring_
     assert len(model.timing(always, always, inputs=57, last=np.arange(57) == 56).delivered) == 8
 
 
+@pytest.mark.cases(quick=1)
 @pytest.mark.parametrize("first", range(4))
 def test_the_queue_of_marks_has_room_for_all_that_a_blocked_core_takes(first):
     for result in (recorded(index, schedule=5) for index in range(130 + first, 260, 8)):
@@ -79,7 +80,7 @@ def test_verify_drives_and_checks_them(make):
     assert_verifies(with_ports(make()))
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=1)
 @pytest.mark.parametrize(("down", "channels", "lanes", "words"), [(2, 3, 1, 7500), (3, 1, 8, 1665)])
 def test_the_long_run_and_the_plain_testbench_know_them(tmp_path, down, channels, lanes, words):
     need("verilator")
@@ -92,16 +93,17 @@ def test_the_long_run_and_the_plain_testbench_know_them(tmp_path, down, channels
     assert b"PASS" in run.stdout
 
 
+@pytest.mark.cases(quick=1)
 @pytest.mark.parametrize(
     ("up", "down", "channels", "lanes", "lengths"),
     [
         (1, 8, 1, 1, [64]),
         (1, 4, 2, 1, [32, 32, 1, 2, 5]),
-        pytest.param(1, 4, 2, 2, [32, 30, 2, 8], marks=pytest.mark.slow),
-        pytest.param(2, 3, 3, 1, [9, 10, 1, 1, 1, 14], marks=pytest.mark.slow),
-        pytest.param(3, 2, 2, 1, [8, 1, 5], marks=pytest.mark.slow),
-        pytest.param(1, 3, 1, 8, [72, 144, 72], marks=pytest.mark.slow),
-        pytest.param(1, 8, 2, 4, [16, 2, 2, 28], marks=pytest.mark.slow),
+        (1, 4, 2, 2, [32, 30, 2, 8]),
+        (2, 3, 3, 1, [9, 10, 1, 1, 1, 14]),
+        (3, 2, 2, 1, [8, 1, 5]),
+        (1, 3, 1, 8, [72, 144, 72]),
+        (1, 8, 2, 4, [16, 2, 2, 28]),
     ],
 )
 def test_a_dma_engine_gets_each_packets_own_outputs(tmp_path, up, down, channels, lanes, lengths):

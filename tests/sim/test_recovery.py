@@ -79,7 +79,7 @@ def counters(result):
     return found
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=5)
 @pytest.mark.parametrize(
     ("architecture", "channels", "clocks", "kinds"),
     [

@@ -17,6 +17,7 @@ def alter(folder, pattern, replacement):
     path.write_text(text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("simulator", "waveform"), [("verilator", "waves.vcd"), ("icarus", "waves.fst")])
 def test_a_build_passes_and_leaves_a_waveform(folder, command, simulator, waveform):
     need(simulator)
@@ -35,7 +36,7 @@ def test_a_build_passes_and_leaves_a_waveform(folder, command, simulator, wavefo
     assert (folder / waveform).stat().st_size > 10_000
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=3)
 @pytest.mark.parametrize("seed", range(6))
 def test_random_structures_pass(seed):
     need("icarus")
@@ -54,6 +55,7 @@ def test_a_wrong_product_gives_the_sample_the_values_the_seed_and_the_next_step(
     assert f"linphase verify '{folder}' --simulator {simulator} --seed 7 --waves" in printed
 
 
+@pytest.mark.cases(quick=2)
 @pytest.mark.parametrize(
     ("pattern", "replacement", "words"),
     [

@@ -23,7 +23,7 @@ def given(length, down, clocks, phase=1, **hardware):
     return parse_spec({"name": "dut", "response": response, "rate": {"decimate": down}, "hardware": hardware})
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=1)
 @pytest.mark.parametrize(("down", "clocks", "phase", "blocks"), [(1, 1, 1, 20), (2, 2, -1, 5)])
 def test_a_systolic_core_fills_its_blocks_and_its_netlist_equals_the_golden_model(
     tmp_path, down, clocks, phase, blocks
@@ -45,6 +45,7 @@ def test_a_systolic_core_fills_its_blocks_and_its_netlist_equals_the_golden_mode
     assert replay(result, cells + netlist, traces.items(), "icarus").failures == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("down", "clocks"), [(1, 1), (3, 2)])
 def test_the_counts_are_the_cells_that_yosys_reads(tmp_path, down, clocks):
     result = design(given(24, down, clocks))
@@ -69,6 +70,7 @@ def test_levels_count_luts_and_quarters_of_carry_chains():
     assert speed_figures(cells) == {"levels": 3.25, "slow_dsp": 1, "slow_ram": 1}
 
 
+@pytest.mark.slow
 def test_an_unmeasured_clock_is_refused_only_past_the_data_sheets_limit(tmp_path, command):
     spec = spec_of(SMALL, architecture="direct", target="xilinx", clock="700 MHz", clocks_per_sample=1)
     (tmp_path / "design.json").write_text(design(spec).to_json())

@@ -21,7 +21,7 @@ DESIGNS = {
 }
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=18)
 @pytest.mark.parametrize("products", ["dsp", "auto", "shift-add"])
 @pytest.mark.parametrize("name", DESIGNS)
 def test_counts_are_the_cells_that_yosys_reads(tmp_path, name, products):
@@ -33,6 +33,7 @@ def test_counts_are_the_cells_that_yosys_reads(tmp_path, name, products):
         assert cells["physical_multipliers"] == (-(-counts.multipliers // clocks) if products == "dsp" else 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_counts_of_random_structures(tmp_path, seed):
     result = random_cascade(seed)[0]
@@ -40,6 +41,7 @@ def test_counts_of_random_structures(tmp_path, seed):
     assert {key: getattr(count(result), key) for key in cells} == cells
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("up", "down", "channels", "lanes"),
     [(1, 1, 1, 1), (1, 1, 3, 1), (1, 4, 1, 1), (1, 2, 6, 2), (3, 1, 2, 1), (1, 4, 2, 4)],

@@ -23,7 +23,7 @@ def small(tmp_path):
     ).folder
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=3)
 @pytest.mark.parametrize("target", ["ecp5", "ice40", "xilinx", "ultrascale+", "gowin"])
 def test_synth_writes_its_figures_beside_the_estimate(small, command, target):
     assert command("synth", small, "--target", target)[0] == 0
@@ -34,7 +34,7 @@ def test_synth_writes_its_figures_beside_the_estimate(small, command, target):
     assert result["device"] in (small / "report.html").read_text()
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=1)
 @pytest.mark.parametrize(
     ("architecture", "clocks"), [("time-reversed", 1), ("truncated-iir", 1), ("blockwise", 1), ("masking", 100)]
 )
@@ -61,7 +61,7 @@ def test_routing_gives_a_clock_rate_on_the_ice40(small):
     assert 20 < synth(small, "ice40", route=True)["fmax_mhz"] < 100
 
 
-@pytest.mark.slow
+@pytest.mark.benchmark
 def test_the_direct_form_is_routed_as_a_core_of_its_own(tmp_path):
     window, data = {"kind": "window", "shape": "rectangular", "length": 16}, {"input_bits": 8, "output_bits": 8}
     folders = [
@@ -119,7 +119,7 @@ def test_a_new_build_names_the_results_of_the_old_one(small, command):
     assert (small / "dut-icebreaker.bin").read_bytes() == b"old"
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=1)
 @pytest.mark.parametrize(("architecture", "clocks"), [("truncated-iir", 1), ("direct", 32)])
 def test_a_synthesised_netlist_equals_the_golden_model(tmp_path, architecture, clocks):
     need("icarus")
@@ -137,6 +137,7 @@ def test_a_synthesised_netlist_equals_the_golden_model(tmp_path, architecture, c
     assert check_verilog(result, verilog, simulator="verilator").failures == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "lights"),
     [("", "", "1 0"), (" * ", " + ", "0 1"), ("assign has_credit = !", "assign has_credit = 0 & !", "0 1")],
@@ -154,7 +155,7 @@ def test_the_boards_top_level_passes_a_good_core_and_fails_a_bad_one(folder, old
     assert subprocess.run(["vvp", "tb"], cwd=folder, capture_output=True, text=True).stdout.splitlines()[0] == lights
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=2)
 @pytest.mark.parametrize(
     ("board", "name", "mark"),
     [
@@ -168,7 +169,7 @@ def test_a_bitstream(small, command, board, name, mark):
     assert mark in (small / name).read_bytes()[:400]
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=1)
 @pytest.mark.parametrize("hardware", [{"clocks_per_sample": 1}, {"clocks_per_sample": 40}])
 def test_a_core_routes_at_its_clock_in_about_the_area_expected(tmp_path, command, hardware):
     report = build(

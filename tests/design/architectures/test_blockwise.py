@@ -90,7 +90,7 @@ def test_the_papers_designs(response, blocks, length, error):
     assert layout.mix.minimax().solve().error == pytest.approx(error, rel=0.01)
 
 
-@pytest.mark.slow
+@pytest.mark.benchmark
 @pytest.mark.parametrize("name", ["narrow", "differentiator"])
 def test_benchmark_targets(name):
     result = benchmark(name, "blockwise")
@@ -98,6 +98,7 @@ def test_benchmark_targets(name):
     check_response(result)
 
 
+@pytest.mark.cases(quick=4)
 @pytest.mark.parametrize("structure", ["A", "B"])
 @pytest.mark.parametrize(("degree", "highpass"), [(0, False), (1, True), (2, False), (3, True), (4, False), (5, True)])
 def test_both_structures_at_every_degree_are_exact(structure, degree, highpass):

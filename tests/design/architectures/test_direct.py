@@ -47,6 +47,7 @@ def test_zero_taps_of_a_half_band_cost_nothing():
     assert result.structure.multipliers <= result.length // 4 + 1
 
 
+@pytest.mark.slow
 def test_thousands_of_taps():
     result = benchmark("sharp_wide", "direct")
     assert 2550 <= result.length <= 2560

@@ -113,7 +113,7 @@ def test_the_stages_of_both_forms_multiply_out_to_the_rational_filter():
     assert serial == pytest.approx(whole.response(W).real, abs=1e-7)
 
 
-@pytest.mark.slow
+@pytest.mark.benchmark
 def test_the_benchmark_target():
     result = benchmark("precise", "factored")
     assert result.structure.multipliers <= 161
@@ -121,6 +121,7 @@ def test_the_benchmark_target():
     assert_follows_its_taps(result)
 
 
+@pytest.mark.cases(quick=2)
 @pytest.mark.parametrize("form", ["parallel", "serial"])
 @pytest.mark.parametrize(
     "response",

@@ -41,7 +41,7 @@ def test_tables_that_are_too_coarse_are_found_out_by_the_analysis():
         Design.from_json(coarse).check()
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=1)
 @pytest.mark.parametrize(
     ("channels", "hardware"), [(1, {"products": "dsp"}), (2, {"clocks_per_sample": 5}), (1, {"recovery": True})]
 )

@@ -49,14 +49,14 @@ def test_the_mixers_leave_no_spur_of_one_lsb():
     assert max(distortion_db(result, w) for w in np.linspace(0.05, 0.4 * np.pi, 20)) < one_lsb
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=2)
 @pytest.mark.parametrize("hardware", [{}, {"products": "shift-add"}, {"clocks_per_sample": 5, "recovery": True}])
 def test_the_verilog(hardware):
     result = design(pinned_modulated({"channels": 2, "input_bits": 10, "output_bits": 10}, **hardware))
     assert_verifies(result, simulator="verilator" if "recovery" in hardware else "icarus")
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=1)
 @pytest.mark.parametrize(
     ("response", "pins"),
     [

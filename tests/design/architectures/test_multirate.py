@@ -77,7 +77,7 @@ def test_each_input_gives_one_output_and_none_comes_early():
     assert np.array_equal(in_amaranth(Core(result), x[:101]), Model(result)(x[:101]))
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=2)
 @pytest.mark.parametrize(
     ("channels", "hardware"), [(1, {}), (2, {"lanes": 2}), (3, {"clocks_per_sample": 4, "minimize": "area"})]
 )

@@ -56,7 +56,7 @@ def test_known_integer_terms_take_eleven_multipliers():
     assert result.error == pytest.approx(0.98, abs=0.01)
 
 
-@pytest.mark.slow
+@pytest.mark.benchmark
 @pytest.mark.parametrize(
     ("name", "edge", "most"), [("narrow", 0.025, 12), ("very_narrow", 0.00625, 14), ("narrow_sliced", 0.025, 22)]
 )
@@ -66,6 +66,7 @@ def test_benchmark_targets(name, edge, most):
     assert_meets(result.taps, (0, edge, 1, 0.01), (2 * edge, 0.2, 0, 0.001), (0.2, 1, 0, 0.001))
 
 
+@pytest.mark.cases(quick=40)
 @pytest.mark.parametrize("seed", range(120))
 def test_any_cascade_is_the_rounded_convolution_with_its_taps(seed):
     result, taps, fraction_bits = random_cascade(seed)
@@ -73,6 +74,7 @@ def test_any_cascade_is_the_rounded_convolution_with_its_taps(seed):
     assert np.array_equal(Model(result)(x), rounded_convolution(x, taps, fraction_bits, result.spec.data))
 
 
+@pytest.mark.cases(quick=4)
 @pytest.mark.usefixtures("quick")
 @pytest.mark.parametrize("seed", range(8))
 def test_random_specs_are_met_exactly(seed):
@@ -119,6 +121,7 @@ def test_a_bandpass_near_dc():
     assert result.structure.multipliers <= 20
 
 
+@pytest.mark.cases(quick=2)
 @pytest.mark.usefixtures("quick")
 @pytest.mark.parametrize("degree", range(6))
 def test_a_pinned_degree_and_order_are_kept(degree):
@@ -159,6 +162,7 @@ def test_a_refusal_gives_the_closest_result_and_advice(response, hardware, words
         searched(response, **hardware)
 
 
+@pytest.mark.benchmark
 def test_the_differentiator_target():
     result = benchmark("differentiator", "piecewise")
     w = np.linspace(0.0001, 0.025, 4000) * np.pi
@@ -167,7 +171,7 @@ def test_the_differentiator_target():
     assert np.abs(amplitude(result.taps, 0.05, 1, 20_000)).max() <= 0.001
 
 
-@pytest.mark.slow
+@pytest.mark.benchmark
 def test_the_hilbert_target_is_a_stretched_type_4():
     result = benchmark("hilbert", "piecewise")
     assert result.structure.multipliers <= 40

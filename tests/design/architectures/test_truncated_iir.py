@@ -34,6 +34,7 @@ def test_any_rational_filter_is_cut_and_reversed(b, a, floor):
     assert cut.reversed().taps == pytest.approx(taps[::-1], abs=1e-7 * np.abs(taps).max())
 
 
+@pytest.mark.benchmark
 def test_the_benchmark_target():
     result = benchmark("elliptic_squared", "truncated-iir")
     assert result.structure.multipliers <= 48
@@ -63,6 +64,7 @@ def test_the_reversed_filter_diverges_without_the_refresh_and_keeps_its_bound_wi
     assert error[5000:].mean() > 3000
 
 
+@pytest.mark.cases(quick=2)
 @pytest.mark.parametrize("stabiliser", ["refresh", "switching"])
 @pytest.mark.parametrize(
     "edges",
@@ -88,7 +90,7 @@ def test_the_default_stabiliser_is_the_cheaper():
     assert auto == refresh < switching
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=1)
 @pytest.mark.parametrize("antisymmetric", [False, True])
 def test_the_additive_design_has_linear_phase(antisymmetric):
     b, a = butter(3, 0.1)

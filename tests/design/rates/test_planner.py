@@ -18,6 +18,7 @@ from random_specs import check_response
 QUICK_SEEDS = [0, 2, 3, 4, 6, 7, 8, 9, 10, 11, 14, 20, 21, 24, 31, 35, 39, 41, 47, 55, 59]
 
 
+@pytest.mark.cases(quick=3, in_ci=12)
 @pytest.mark.parametrize("seed", QUICK_SEEDS)
 def test_a_random_chain_follows_upfirdn_in_the_model_and_in_amaranth(seed):
     assert random_rates.check(seed) != "refused"
@@ -35,6 +36,7 @@ def test_given_taps_round_once_and_so_are_exact(up, down):
     assert np.array_equal(y, np.rint(exact).clip(-32768, 32767))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "most"), [("down_8", 2.75), ("down_48", 0.3)])
 def test_the_published_masks_take_few_products(name, most):
     result = design(read_spec(ROOT / "benchmarks/specs" / f"{name}.toml"))
@@ -59,6 +61,7 @@ def test_stages_and_channels_share_one_dsp_block():
     random_rates.check_pace(result)
 
 
+@pytest.mark.slow
 def test_the_chosen_chain_can_be_pinned_from_the_report():
     first = design(changing(1, 24))
     assert np.array_equal(design(changing(1, 24, stages=first.parameters["stages"])).taps, first.taps)
@@ -102,7 +105,7 @@ def test_an_architecture_after_faster_stages():
     random_rates.check_model(result, 0)
 
 
-@pytest.mark.slow
+@pytest.mark.benchmark
 @pytest.mark.parametrize(("up", "down"), [(1, 65536), (65536, 1)])
 def test_the_largest_ratios(up, down):
     result = design(changing(up, down, (0.3, 1.4)))
@@ -173,6 +176,7 @@ def test_a_pruned_cic_adds_no_bias(kind):
     assert abs(error.mean()) < 0.005
 
 
+@pytest.mark.cases(quick=1)
 @pytest.mark.parametrize(
     ("rate", "up", "down", "clock", "channels", "lanes"),
     [(25, 8, 1, 100, 1, (1, 2)), (25, 8, 1, 75, 1, (1, 4)), (25, 4, 1, 60, 2, (2, 4)), (60, 3, 2, 70, 1, (2, 3))],

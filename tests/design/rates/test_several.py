@@ -63,6 +63,7 @@ def test_the_model_starts_anew_at_each_ratio_and_ignores_other_words():
         assert np.std(y - 4 * upfirdn(decimator().at(ratio).taps, x, down=ratio)[: len(y)]) < 1
 
 
+@pytest.mark.slow
 def test_the_counts_are_the_cells_that_yosys_reads(tmp_path):
     cells = yosys_counts(decimator(), tmp_path)
     assert {key: getattr(count(decimator()), key) for key in cells} == cells
@@ -85,7 +86,7 @@ def test_verify_covers_changes_with_the_optional_ports():
     assert_verifies(design(spec_with({"interpolate": [2, 1, 4]}, data=data, ports=ports)))
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=1)
 @pytest.mark.parametrize("key", ["decimate", "interpolate"])
 def test_a_half_band_at_the_fast_end_leaves_one_lane_for_the_others(key):
     response, rate = {"passband": "35%", "stopband": "65%"}, {key: [4, 2, 1, 16, 8]}

@@ -25,6 +25,7 @@ def assert_right(result):
     check_hardware(result, 0)
 
 
+@pytest.mark.cases(quick=1)
 @pytest.mark.parametrize(
     ("rate", "response"),
     [
@@ -52,6 +53,7 @@ def test_a_band_across_two_zones_is_refused():
         zoned({"decimate": 9})
 
 
+@pytest.mark.cases(quick=1)
 @pytest.mark.parametrize("kind", ["bandpass", "bandstop"])
 def test_an_interpolated_fir_serves_a_band_in_a_higher_zone(kind):
     edges = [[0.43, 0.47], [0.4, 0.5]][:: 1 if kind == "bandpass" else -1]
@@ -81,7 +83,7 @@ def test_a_cic_works_at_the_faster_rate_of_a_fraction(up, down, stages):
     assert_right(design(changing(up, down, stages=stages, data=BYTES | {"channels": 2})))
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=1)
 @pytest.mark.parametrize(("up", "down", "end"), [(3, 250, 0), (250, 3, -1)])
 def test_the_planner_puts_a_cic_there_by_itself(up, down, end):
     result = design(changing(up, down, data=BYTES, minimize="area"))

@@ -35,7 +35,7 @@ def test_no_loop_has_more_rounds_than_quartus_takes():
     assert max(end - start for start, end in loops) <= 5000 < max(end for _, end in loops)
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=1)
 @pytest.mark.parametrize(("channels", "piece"), [(2, "_from4"), (4, "_upper")])
 def test_lut_ram_needs_no_attribute_that_the_ice40_refuses(tmp_path, channels, piece):
     result = design(
@@ -82,7 +82,7 @@ def test_the_style_of_a_rom_stands_where_ug901_puts_it():
     assert re.sub(r"(?s)`ifdef YOSYS.*?`endif", "", text).count("rom_style") == 1
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=1)
 @pytest.mark.parametrize(("target", "script"), [("ice40", "synth_ice40"), ("xilinx", "synth_xilinx -flatten")])
 def test_yosys_keeps_such_a_rom_out_of_block_ram(tmp_path, target, script):
     (tmp_path / "core.v").write_text(to_verilog(with_a_large_rom_in_luts(target)))

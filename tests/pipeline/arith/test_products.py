@@ -13,6 +13,7 @@ from linphase.support.words import signed_digits
 from random_specs import in_amaranth
 
 
+@pytest.mark.cases(quick=3)
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_channels_share_all_arithmetic_and_nothing_else(architecture):
     single = one_of_each(architecture)
@@ -22,7 +23,7 @@ def test_channels_share_all_arithmetic_and_nothing_else(architecture):
     assert np.array_equal(in_amaranth(Core(triple), x), np.stack([Model(single)(column) for column in x.T], axis=1))
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=20)
 @pytest.mark.parametrize("clocks", [2, 5, 9, 1000])
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_products_share_about_as_few_multipliers_as_the_clocks_allow(architecture, clocks):
@@ -34,7 +35,7 @@ def test_products_share_about_as_few_multipliers_as_the_clocks_allow(architectur
     assert np.array_equal(in_amaranth(Core(folded), x), Model(folded)(x))
 
 
-@pytest.mark.slow
+@pytest.mark.benchmark
 def test_benchmark_targets():
     assert count(rebuilt(benchmark("narrow", "piecewise"), {"channels": 8})).multipliers <= 12
     assert count(rebuilt(benchmark("very_narrow", "piecewise"), clocks_per_sample=16)).physical_multipliers <= 2

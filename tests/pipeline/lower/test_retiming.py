@@ -53,7 +53,7 @@ def test_channels_give_a_loop_more_clocks():
 RADIO = SMALL | {"sample_rate": "125 MHz", "passband": "11 MHz", "stopband": "14 MHz"}
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=1)
 @pytest.mark.parametrize("pins", [{}, {"order": 7}])
 def test_time_reversal_at_a_radios_clock_meets_its_spec_under_stalls(pins):
     hardware = {"architecture": "time-reversed", "clock": "125 MHz", "time-reversed": pins}

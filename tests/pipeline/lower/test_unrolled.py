@@ -38,6 +38,7 @@ def assert_equals_one_lane(result, transfers=24):
     assert np.array_equal(in_amaranth(Core(result), x, result.spec.rate.ratio), Model(result)(x))
 
 
+@pytest.mark.cases(quick=3)
 @pytest.mark.parametrize("seed", [seed for seed in range(20) if seed % 4 != 3])
 def test_accumulator_cascades_on_any_number_of_lanes_are_the_rounded_convolution(seed):
     narrow, taps, fraction_bits = random_cascade(seed)
@@ -57,6 +58,7 @@ def test_an_architecture_has_its_multipliers_on_each_lane(architecture, samples)
     assert_equals_one_lane(result, 60)
 
 
+@pytest.mark.cases(quick=2)
 @pytest.mark.parametrize(
     ("up", "down", "channels", "lanes", "outputs"),
     [(1, 4, 1, 8, 2), (1, 6, 2, 6, 1), (1, 16, 1, 4, 1), (2, 1, 1, 3, 6), (4, 1, 2, 2, 8), (2, 3, 1, 6, 4)],
@@ -68,6 +70,7 @@ def test_the_lanes_narrow_and_widen_with_the_rate(up, down, channels, lanes, out
     assert_equals_one_lane(result, 40)
 
 
+@pytest.mark.cases(quick=2)
 @pytest.mark.parametrize(
     ("down", "channels", "lanes", "outputs"), [(3, 1, 8, 3), (7, 1, 4, 1), (20, 1, 8, 1), (6, 2, 8, 2), (2, 1, 3, 2)]
 )

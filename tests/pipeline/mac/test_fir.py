@@ -25,6 +25,7 @@ def random_taps(random):
     return np.r_[[0] * int(random.integers(3)), np.kron(taps, [1, 0][: int(random.choice([1, 1, 2]))])].astype(np.int64)
 
 
+@pytest.mark.cases(quick=12)
 @pytest.mark.parametrize("seed", range(24))
 def test_any_plan_is_a_convolution(seed):
     random = np.random.default_rng(seed)
@@ -55,7 +56,7 @@ def test_wide_words_share_one_dsp_block_when_there_are_clocks_for_it():
     assert max(product.source.bits, product.factor_bits) <= 18 < result.parameters["coefficient_bits"]
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=1)
 @pytest.mark.parametrize(("channels", "hardware"), [(1, {}), (3, {"minimize": "area"}), (20, {"products": "dsp"})])
 def test_stalls_and_resets_with_memories_that_start_unknown(channels, hardware):
     data = {"input_bits": 10, "output_bits": 10, "channels": channels}

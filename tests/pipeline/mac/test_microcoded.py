@@ -35,6 +35,7 @@ def random_series(random, bits):
     return analyse(graph.output(x, Data(input_bits=bits, output_bits=bits)), 1).structure, filtered
 
 
+@pytest.mark.cases(quick=4)
 @pytest.mark.parametrize("seed", range(12))
 def test_macs_in_series_are_the_rounded_convolutions(seed):
     random = np.random.default_rng(seed)
@@ -49,6 +50,7 @@ def test_macs_in_series_are_the_rounded_convolutions(seed):
     assert np.array_equal(in_amaranth(PipelineCore(pipeline, bits=bits), x), np.transpose([filtered(c) for c in x.T]))
 
 
+@pytest.mark.cases(quick=2)
 @pytest.mark.parametrize("architecture", ["masking", "factored"])
 @pytest.mark.parametrize("clocks", [44, 500])
 def test_branches_part_and_meet_within_a_mac_or_between_them(architecture, clocks):
@@ -80,7 +82,7 @@ def test_stalls_and_resets_with_a_ring_that_starts_unknown():
     assert_verifies(result)
 
 
-@pytest.mark.slow
+@pytest.mark.benchmark
 def test_a_long_factored_cascade_is_folded_with_little_logic():
     spec = read_spec(ROOT / "benchmarks/specs/precise.toml").with_hardware(
         architecture="factored", clocks_per_sample=64

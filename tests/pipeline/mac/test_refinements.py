@@ -48,6 +48,7 @@ def test_half_of_a_symmetric_table_is_stored(length, up, down, clocks):
     assert sum(words_of(result, ops.Rom)) in {parts * -(-length // 2) for parts in (1, 2, 3)}
 
 
+@pytest.mark.cases(quick=1)
 @pytest.mark.parametrize("clocks", [14, 42])
 def test_a_long_table_and_a_wide_accumulator_reach_the_clock_on_the_ice40(clocks):
     hardware = {"target": "ice40", "clock": 48e6}
@@ -55,7 +56,7 @@ def test_a_long_table_and_a_wide_accumulator_reach_the_clock_on_the_ice40(clocks
     assert result.estimate.fmax_mhz >= 48
 
 
-@pytest.mark.slow
+@pytest.mark.benchmark
 def test_a_lifo_in_block_ram_gets_a_register_at_a_fast_clock(tmp_path):
     hardware = {"architecture": "time-reversed", "clock": 1.1e8, "clocks_per_sample": 1}
     result = design(spec_of(SHARP, {"channels": 2, "output_bits": 14}, **hardware))

@@ -104,6 +104,7 @@ def simulated(result, x, packets, random):
     return np.array(y).reshape(-1, x.shape[1]), ends
 
 
+@pytest.mark.cases(quick=4, in_ci=14)
 @pytest.mark.parametrize("seed", range(28))
 def test_random_taps_in_a_random_core_are_an_integer_convolution(seed):
     result, random = random_core(seed), np.random.default_rng(seed)
@@ -132,7 +133,7 @@ def test_random_taps_in_a_random_core_are_an_integer_convolution(seed):
     assert np.array_equal(np.concatenate([*modelled, model(x[done:])]), expected)
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=2)
 @pytest.mark.parametrize("seed", [0, 3, 4, 13])
 def test_verify_covers_stalls_wrong_lengths_and_resets(seed):
     result = random_core(seed)
@@ -169,6 +170,7 @@ def reloadable(reload, **hardware):
     return design(parse_spec(spec_of(SMALL, **hardware).model_dump() | {"reload": reload}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clocks", [1, 6])
 def test_the_counts_are_the_cells_that_yosys_reads(tmp_path, clocks):
     result = reloadable({}, clocks_per_sample=clocks)

@@ -45,7 +45,7 @@ def reads_ram(schedule):
     return any(isinstance(op, ops.VariableDelay) for op in schedule.ops)
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=9)
 @pytest.mark.parametrize("seed", range(18))
 def test_a_semi_parallel_fir_is_a_convolution(seed, monkeypatch):
     semi_parallel_only(monkeypatch, every_term=seed % 5 > 0)
@@ -57,7 +57,7 @@ def test_a_semi_parallel_fir_is_a_convolution(seed, monkeypatch):
     assert np.array_equal(in_amaranth(Core(result), x), expected)
 
 
-@pytest.mark.slow
+@pytest.mark.cases(in_ci=2)
 @pytest.mark.parametrize(
     ("architecture", "clocks", "channels"),
     [("direct", 8, 2), ("direct", 99, 1), ("piecewise", 9, 1), ("masking", 12, 1)],

@@ -84,11 +84,13 @@ def assert_is_a_convolution(result, taps, fraction_bits):
     assert np.array_equal(y, rounded_convolution(stuffed, taps, fraction_bits, data)[::down])
 
 
+@pytest.mark.cases(quick=6)
 @pytest.mark.parametrize("seed", range(27))
 def test_a_semi_parallel_chain_is_a_convolution(seed):
     assert_is_a_convolution(*semi_parallel(seed))
 
 
+@pytest.mark.cases(quick=8)
 @pytest.mark.parametrize("seed", range(16))
 def test_a_parallel_chain_is_a_convolution(seed):
     assert_is_a_convolution(*parallel(seed))
@@ -111,6 +113,7 @@ def test_a_symmetric_filter_takes_a_block_for_each_pair_of_taps_and_clock(clocks
     assert result.estimate.fmax_mhz >= 400
 
 
+@pytest.mark.cases(quick=1)
 @pytest.mark.parametrize("seed", [0, 2, 4, 5, 7, 12])
 def test_a_semi_parallel_chain_of_multipliers_in_luts_is_a_convolution(seed):
     result, taps, fraction_bits = semi_parallel(seed, in_logic=True)
