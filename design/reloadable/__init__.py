@@ -62,7 +62,10 @@ def _first_taps(spec: Spec, asked: Reload, progress: Progress) -> tuple[list[int
     except Shortfall as shortfall:
         if not asked.length or is_given or isinstance(shortfall, Crash):
             raise
-    enough = len(_first_taps(spec, asked.model_copy(update={"length": None}), progress)[0])
+    taps, bits = _first_taps(spec, asked.model_copy(update={"length": None}), progress)
+    if (spare := asked.length - len(taps)) >= 0 and spare % 2 == 0:  # far too long a filter is hard to design
+        return taps, bits
+    enough = len(taps) if spare < 0 else asked.length - 1
     raise Shortfall(f"no filter of {asked.length:,} taps was found that meets it", f"set reload.length = {enough}")
 
 
@@ -72,7 +75,7 @@ def _check_length(spec: Spec, length: int, symmetry: Symmetry) -> None:
         cure = "use fewer taps" if isinstance(spec.response.mask(), TracedMask) else EASIER
         raise Shortfall(f"it would need {length:,} taps, and at most {MOST_TAPS:,} can be reloaded", cure)
     up, down = spec.rate.interpolate, spec.rate.decimate
-    words = length if symmetry == "none" or up > 1 else (length + 1) // 2
+    words = length if symmetry == "none" or up > 2 else (length + 1) // 2
     check_limits(spec, products=words / down, delay=(length - 1) / up / 2)
 
 

@@ -91,6 +91,12 @@ def test_a_reload_length_that_is_too_short_is_given_one_that_works(rate):
     assert design(parse_spec(merged(document, change))).reloading.length == change["reload"]["length"] > 4
 
 
+def test_a_highpass_of_even_length_is_given_an_odd_one():
+    document = {"response": SMALL | {"kind": "highpass", "passband": 0.4, "stopband": 0.2}, "reload": {"length": 60}}
+    assert cures(document) == ["set reload.length = 59"]
+    assert design(parse_spec(document | {"reload": {"length": 59}})).length == 59
+
+
 def test_nobody_is_told_to_change_stages_that_they_did_not_pin():
     for hardware in ({}, {"architecture": "direct"}):
         named = cures({"response": HAIR, "rate": {"decimate": 2}, "hardware": hardware})
