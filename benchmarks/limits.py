@@ -57,7 +57,7 @@ def measure(name: str, document: dict[str, Any]) -> None:
             build(parse_spec(document), Path(folder))
             outcome = "built"
         except (InputError, UnmetSpecError) as refusal:
-            outcome = f"refused: {str(refusal).splitlines()[-1].strip()}"
+            outcome = f"refused: {str(refusal).splitlines()[:2][-1].strip()}"
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(f"| `{name}` | {time.process_time():.1f} | {megabytes:,.0f} | {outcome} |", flush=True)
 
