@@ -48,6 +48,7 @@ def test_design_json_regenerates_the_same_bytes(folder, tmp_path, command):
     assert contents(tmp_path / "again") == contents(folder)
 
 
+@pytest.mark.slow
 def test_design_json_can_change_its_products_but_not_its_architecture(folder, command):
     assert command("build", folder / "design.json", "-o", folder, "--products", "shift-add")[0] == 0
     assert " * " not in (folder / "dut.v").read_text()

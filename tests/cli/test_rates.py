@@ -66,6 +66,7 @@ def test_pulses_are_plus_and_minus_one(tmp_path, command):
     assert (status, "write each 0 as -1" in printed) == (2, True)
 
 
+@pytest.mark.slow
 def test_the_scenarios_reset_on_every_phase_and_stall_the_input():
     traces = dict(Stimulus(design(changing(1, 12)), np.random.default_rng(0)).scenarios())
     resets = np.flatnonzero(traces["phases"].rows[:, 0])

@@ -71,6 +71,7 @@ CASES = {
 }
 
 
+@pytest.mark.cases(quick=1)
 @pytest.mark.parametrize("name", CASES)
 def test_every_cure_that_is_named_gives_a_core(monkeypatch, name):
     if name.endswith(("channels", "lanes")):  # with limits so low that a cured spec is quick to build

@@ -46,6 +46,7 @@ def test_a_spec_can_bound_them():
         parse_spec({"response": CD | {"stopband": 20000}, "rate": {"max_total_alias_db": -55}})
 
 
+@pytest.mark.cases(quick=1)
 @pytest.mark.parametrize("down", [3, 40])
 def test_the_worst_alias_is_scipys_right_up_to_the_edge_of_the_passband(down):
     result = design(changing(1, down, (0.6, 1.4)))

@@ -49,6 +49,7 @@ def test_through_cocotbext_axi(folder):
     assert run_cocotb(folder, "dut", "axis_bench", "icarus", seconds=600) == {"through_axi": None}
 
 
+@pytest.mark.cases(quick=1)
 @pytest.mark.parametrize(
     ("spoil", "verdict"), [(None, "PASS"), ("dut.v", "FAIL at clock"), ("dut_tb.hex", "FAIL: line")]
 )

@@ -39,6 +39,7 @@ def test_which_output_a_mark_lands_on(up, down, channels, marked, expected):
     assert np.flatnonzero(model.marks(np.isin(np.arange(12), marked))).tolist() == expected
 
 
+@pytest.mark.slow
 def test_an_output_is_held_only_until_a_mark_or_the_last_input_that_could_bring_one():
     model, always = Model(with_ports(changing(1, 8))), np.ones(400)
     assert [len(model.timing(always, always, inputs=count).delivered) for count in (57, 63, 64)] == [7, 7, 8]

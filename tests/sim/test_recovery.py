@@ -104,6 +104,7 @@ def test_the_output_heals_after_a_flip_in_any_kind_of_counter(tmp_path, architec
     assert errors[:, healed:].max() <= (0 if exact else 2)
 
 
+@pytest.mark.slow
 def test_without_recovery_a_plain_cascade_never_heals(tmp_path):
     result = one_of_each("piecewise")
     flips = [flip for flip in state_bits(result, most=99) if "accumulator" in flip[0][0]]

@@ -41,6 +41,7 @@ def double(tmp_path, monkeypatch):
     del sys.modules["doubling"]
 
 
+@pytest.mark.slow
 def test_the_models_run_where_no_cache_can_be_written():
     done = subprocess.run([sys.executable, "-c", WITH_NOWHERE_TO_WRITE], capture_output=True, text=True)
     assert (done.stderr, done.stdout) == ("", "0 1 3 7\n")

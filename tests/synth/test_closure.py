@@ -29,6 +29,7 @@ def test_other_seeds_come_first(monkeypatch, core, tmp_path):
     assert load(tmp_path) == core
 
 
+@pytest.mark.slow
 def test_a_wide_miss_gets_a_deeper_pipeline_which_the_file_keeps(monkeypatch, core, tmp_path):
     routes, kept = routed(monkeypatch, core, tmp_path, [100, 125]).report["routes"], load(tmp_path)
     assert ([one["seed"] for one in routes], routes[1]["pipelined_for_mhz"] > 120) == ([1, 1], True)

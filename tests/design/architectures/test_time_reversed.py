@@ -32,6 +32,7 @@ def reversed_design(response, data=None, pins=None, **hardware):
     return design(spec_of(response, data, architecture="time-reversed", time_reversed=pins or {}, **hardware))
 
 
+@pytest.mark.cases(quick=3)
 @pytest.mark.parametrize(("number", "most"), list(enumerate([15, 21, 21, 33, 33, 21, 15, 39, 21], 1)))
 def test_the_papers_nine_examples(number, most):
     result = benchmark(f"reversed_{number}", "time-reversed")
@@ -102,6 +103,7 @@ def test_a_long_flat_input_measures_the_same_response():
     assert np.abs(group_delay(result, taps)[1]).max() < 0.01
 
 
+@pytest.mark.cases(quick=6)
 @pytest.mark.parametrize("family", ["elliptic", "chebyshev", "inverse-chebyshev", "butterworth"])
 @pytest.mark.parametrize(
     "edges",

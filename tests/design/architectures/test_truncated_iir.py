@@ -81,6 +81,7 @@ def test_every_kind_with_both_stabilisers(edges, stabiliser):
     assert_follows_its_taps(result)
 
 
+@pytest.mark.slow
 def test_the_default_stabiliser_is_the_cheaper():
     specs = [
         spec_of(SMALL, architecture="truncated-iir", truncated_iir={"stabiliser": s})
@@ -107,6 +108,7 @@ def kay(length):
     return 6 * size / (size**2 - 1) * (n / size - (n / size) ** 2)
 
 
+@pytest.mark.cases(quick=10)
 @pytest.mark.parametrize("length", [3, 4, 101, 1000, 20_000])
 @pytest.mark.parametrize(
     ("shape", "most"), [("rectangular", 1), ("bartlett", 1), ("kay", 2), ("hann", 7), ("hamming", 7)]

@@ -121,6 +121,7 @@ def test_aliases_in_the_passband_get_a_warning_with_their_gain():
     assert worst_alias_db(leaky) == pytest.approx(20 * np.log10(abs(amplitude(leaky.taps, 0.35, 0.35, 1)[0])), abs=0.2)
 
 
+@pytest.mark.slow
 def test_the_report_adds_up():
     report = make_report(design(changing(3, 16)))
     stages = report["stages"]

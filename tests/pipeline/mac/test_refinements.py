@@ -40,6 +40,7 @@ def test_the_even_and_the_odd_samples_of_a_decimator_are_stored_once(tmp_path, d
     assert {key: getattr(count(result), key) for key in cells} == cells
 
 
+@pytest.mark.cases(quick=1)
 @pytest.mark.parametrize(
     ("length", "up", "down", "clocks"), [(65, 1, 5, 14), (66, 1, 5, 14), (66, 1, 9, 22), (72, 3, 4, 20)]
 )
