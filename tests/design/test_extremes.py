@@ -106,8 +106,8 @@ def test_no_buffer_grows_with_the_decimation_times_the_channels():
     assert max(op.memory_words for op in result.pipeline.ops) <= 9 * 1024
 
 
-@pytest.mark.cases(in_ci=1)
-@pytest.mark.parametrize("tables", [{}, {"rate": {"decimate": 2}}, {"hardware": {"target": "xilinx"}}], ids=str)
+@pytest.mark.cases(in_ci=2)
+@pytest.mark.parametrize("tables", [{"hardware": {"target": "xilinx"}}, {"rate": {"decimate": 2}}, {}], ids=str)
 def test_the_work_of_a_reloadable_core_grows_as_its_taps_do(tables):
     """Work is counted in calls of functions, which does not depend on the machine."""
 
