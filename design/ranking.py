@@ -45,13 +45,16 @@ def counts_blocks(spec: Spec) -> bool:
 
 def check_limits(spec: Spec, *, products: float = 0, delay: float = 0) -> None:
     """Refuse a core with too many `products` for each word, or too long a `delay` in stored samples."""
+    wide, deep = too_wide(products, spec.working_lanes), too_deep(delay, spec.data.channels)
+    if not (wide or deep):
+        return
     if spec.reload and spec.reload.length:
         shorter = "a shorter reload.length"
     else:
         shorter = "fewer taps" if isinstance(spec.response.mask(), TracedMask) else "a wider transition"
-    refuse(too_wide(products, spec.working_lanes), f"use fewer lanes, or {shorter}")
+    refuse(wide, f"use fewer lanes, or {shorter}")
     refuse(too_deep(delay, 1), f"use {shorter}")
-    refuse(too_deep(delay, spec.data.channels), f"use fewer channels, or {shorter}")
+    refuse(deep, f"use fewer channels, or {shorter}")
 
 
 def check_size(design: Design) -> Design:

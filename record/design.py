@@ -176,6 +176,8 @@ class Design(Frozen):
             raise ValueError("the chain does not have the ratios of the spec")
         if self.chain and self.chain.at(self.spec.rate.index) != structure:
             raise ValueError("the structure is not that of the chain")
+        if self.spec.reload and self.reloading:  # the next check would refuse another rounding too, but not by name
+            self._check_rounding()
         if bool(self.spec.reload) != bool(reloading := self.reloading) or (
             reloading and not self._reloads_as_asked(reloading)
         ):
@@ -185,7 +187,6 @@ class Design(Frozen):
         return self
 
     def _reloads_as_asked(self, reloading: Reloading) -> bool:
-        self._check_rounding()
         asked = self.spec.reload.model_dump(exclude_none=True) if self.spec.reload else {}
         agrees = all(getattr(reloading, key) == value for key, value in asked.items()) and reloading.fits(
             reloading.packet

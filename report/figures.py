@@ -52,7 +52,7 @@ def make_report(design: Design, progress: Progress = silent, known: Iterable[Des
     mask, response, rate = design.spec.response.mask(), design.spec.response, design.spec.rate
     baseline = direct_form(design, progress, known)
     *errors, between = mask.errors(design.unit_taps)
-    ratios = ratio_rows(design)
+    ratios, busiest = ratio_rows(design), design.busiest
     scale = response.filter_rate / (2 * math.pi)
     return {
         "name": design.name,
@@ -69,7 +69,7 @@ def make_report(design: Design, progress: Progress = silent, known: Iterable[Des
         "clocks_per_sample": design.timed.interval,
         "delay_seconds": _short(design.delay / response.sample_rate) if response.in_hertz else None,
         "change_clocks": design.change_clocks,
-        "direct_form_multipliers": baseline.multipliers if baseline else _likely_multipliers(design.busiest),
+        "direct_form_multipliers": baseline.multipliers if baseline else _likely_multipliers(busiest),
         "direct_form": asdict(count(baseline)) | {"estimate": asdict(baseline.estimate)} if baseline else None,
         "target": design.spec.hardware.target,
         "clock_mhz": design.spec.hardware.mhz,
@@ -91,9 +91,7 @@ def make_report(design: Design, progress: Progress = silent, known: Iterable[Des
         "recovery_samples": design.recovery_samples,
         "parameters": design.parameters,
         **_particulars(design),
-        **(
-            {"ratios": ratios, "busiest_ratio": several.chosen} if (several := design.busiest.spec.rate.several) else {}
-        ),
+        **({"ratios": ratios, "busiest_ratio": several.chosen} if (several := busiest.spec.rate.several) else {}),
         **(
             {"reload": taps.model_dump(exclude={"packet"}) | {"words": taps.words}}
             if (taps := design.reloading)

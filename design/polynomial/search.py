@@ -123,8 +123,12 @@ class Search:
     def _fewest(self) -> int:
         return min(found.shape.products for found in self._passing)
 
+    @property
+    def _work(self) -> float:
+        return sum(fitter.work for fitter in self._fitters)
+
     def _spent(self) -> float:
-        return (sum(fitter.work for fitter in self._fitters) - self._refunded) / self._allowance
+        return (self._work - self._refunded) / self._allowance
 
     def _first_to_pass(self, degree: int, order: int) -> _Lane:
         """Grow a design. A near miss is most often a local optimum, so it earns another start and the work for it."""
@@ -132,7 +136,7 @@ class Search:
             lane = self._grow(fitter, degree, order, reach)
             if self._winner or min(found.error for found in self._found) > _NEAR_MISS:
                 break
-            self._refunded += self._spent() * self._allowance
+            self._refunded = self._work
         return lane
 
     def _grow(self, fitter: Fitter, degree: int, order: int, reach: float) -> _Lane:

@@ -95,8 +95,9 @@ def designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
     name = "chain" if len(kinds) > 1 or kinds[0] in (CIC, "half-band") else "direct" if kinds == ["fir"] else kinds[0]
     with threadpool_limits(1), contained():
         mask, chain = spec.response.mask(), _with_sparse_stages(spec, chain)
+        advice_if_unpinned = _advice_if_unpinned(spec, chain, mask)
         for _ in range(_DEEPENINGS):
-            with advising(_advice_if_unpinned(spec, chain)):
+            with advising(advice_if_unpinned):
                 for filters in _attempts(spec, mask, chain, progress):
                     progress("checking the whole chain")
                     design = assembled(spec, name, filters)
@@ -116,10 +117,10 @@ def designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
         return design
 
 
-def _advice_if_unpinned(spec: Spec, chain: Chain) -> str | None:
+def _advice_if_unpinned(spec: Spec, chain: Chain, mask: Mask) -> str | None:
     """What a user can do about a stage that fails, if the stages and their orders are linphase's own choice."""
     is_plain = all(link.kind in STAGE_KINDS for link in chain.links)
-    if spec.rate.stages or not is_plain or isinstance(spec.response.mask(), TracedMask):
+    if spec.rate.stages or not is_plain or isinstance(mask, TracedMask):
         return None
     return EASIER if spec.hardware.architecture == "auto" else f'use architecture = "auto", or {EASIER}'
 

@@ -51,9 +51,8 @@ def joined_once(setting: Setting, choices: Choices, *, alone: bool = False) -> t
         row = max(setting.channels // setting.lanes[1], 1)  # an early sample waits in the output queue
         pipeline = replace(pipeline, queue_depth=max(pipeline.queue_depth, 1 << row.bit_length()))
     owed = (math.ceil(assembly.slack / setting.clocks) + pipeline.queue_depth + 4) * setting.structure.is_round_trip
-    holds = pipeline.segments[0].period > 1
-    pipeline = replace(pipeline, recovers=setting.aim.recovers, holds=holds, most_owed=owed)
-    return replace(pipeline, keeps_input_open=bool(setting.chain)), settled
+    holds, recovers, several = pipeline.segments[0].period > 1, setting.aim.recovers, bool(setting.chain)
+    return replace(pipeline, recovers=recovers, holds=holds, most_owed=owed, keeps_input_open=several), settled
 
 
 def _regroup(assembly: Assembly, task: Task) -> None:

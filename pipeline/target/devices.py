@@ -195,7 +195,7 @@ DEVICES: dict[Family, Device] = {
     "xilinx": _7_SERIES,
     # UG579 gives the DSP48E2's widths, and DS923 its 891 MHz in the fastest grade. Yosys has no delays for the family,
     # so they are three quarters of the 7-series', about the ratio of the two families' DSP clocks in the slowest grade.
-    # The weights are those of the ZU9EG in DS891: 274,080 LUTs, 2,520 DSP blocks and 1,824 block RAMs of 18 kbit.
+    # The weights are those of the ZU9EG, with 274,080 LUTs, 2,520 DSP blocks and 1,824 block RAMs of 18 kbit.
     "ultrascale+": replace(
         _7_SERIES,
         title="AMD UltraScale+",
