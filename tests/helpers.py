@@ -275,6 +275,11 @@ def format4(index):
     return Design.from_json(_recorded("format4")[index])
 
 
+def format5(index):
+    """One of the 22 seeded designs of format 5, which all have a programmable rate."""
+    return Design.from_json(_recorded("format5")[index])
+
+
 def yosys_counts(result, folder):
     """What Yosys finds when it reads the Verilog, with nothing optimised but unused cells."""
     (folder / "core.v").write_text(to_verilog(result))
