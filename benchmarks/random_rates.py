@@ -15,7 +15,7 @@ import numpy as np
 from scipy.signal import upfirdn
 
 from linphase.api import Core, Design, Model, UnmetSpecError, design, parse_spec
-from linphase.design.rates.planner import candidates
+from linphase.design.chains.fixed import candidates
 from linphase.report.rates import chain_title
 from linphase.spec.given import exact_taps
 from linphase.structure.analysis import analyse

@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 
 from common import OUT, SPECS, chosen, heading, linphase, measured, row
 from linphase.api import Model, UnmetSpecError, design, load, parse_spec, read_spec
-from linphase.design.rates.planner import designed, single
-from linphase.design.rates.search import promising
+from linphase.design.chains.fixed import designed, single
+from linphase.design.chains.fixed.search import promising
 from linphase.report.rates import chain_title
 from linphase.support.types import silent
 

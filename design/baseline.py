@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 from linphase.design.architectures.direct import DirectPins
 from linphase.design.architectures.registry import search
+from linphase.design.chains import fixed
 from linphase.design.fir.exchange import DEEP
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.ranking import check_size
-from linphase.design.rates import planner
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.spec import Spec
@@ -18,7 +18,7 @@ from linphase.support.types import Progress, silent
 def is_quick(spec: Spec) -> bool:
     """Whether the direct form takes no longer to design than other cores do."""
     mask = spec.response.mask()
-    most = 2000 if mask.finest < DEEP else planner.QUICK_ORDER if spec.rate.changes else 9000
+    most = 2000 if mask.finest < DEEP else fixed.QUICK_ORDER if spec.rate.changes else 9000
     return isinstance(mask, TracedMask) or estimate_order(mask) <= most
 
 
@@ -49,7 +49,7 @@ def direct_form(design: Design, progress: Progress = silent, known: Iterable[Des
     unbounded = spec.model_copy(update={"hardware": spec.hardware.model_copy(update={"max_delay": None})})
     try:
         if spec.rate.changes:
-            return check_size(planner.designed(unbounded, planner.single(spec), progress))
+            return check_size(fixed.designed(unbounded, fixed.single(spec), progress))
         return check_size(search("direct", unbounded, progress))
     except Shortfall:
         return None

@@ -11,12 +11,11 @@ from threadpoolctl import threadpool_limits
 from linphase.design.architectures.registry import ARCHITECTURES, attempt, hopeless
 from linphase.design.baseline import is_quick, plain_direct
 from linphase.design.bounds import Traits, cannot_beat, least_area
+from linphase.design.chains import fixed, programmable
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.limits import SURELY
 from linphase.design.ranking import check_limits, drawback, figures, rank
-from linphase.design.rates import planner
 from linphase.design.reloadable import reloadable
-from linphase.design.several import planner as several
 from linphase.design.shortfall import Crash, Shortfall, contained
 from linphase.design.stages.links import Chain
 from linphase.record import Design
@@ -96,8 +95,8 @@ def _refuse_the_vast(spec: Spec) -> None:
     """Refuse, before any search, a spec whose channels are sure to take it past the limit on memory."""
     if spec.data.channels == 1:  # it would pass each architecture's own limit on the order first
         return
-    several = spec.rate.several
-    views = [spec.at(several.ratios[index]) for index in spec.rate.ends] if several else [spec]
+    rate = spec.rate.several
+    views = [spec.at(rate.ratios[index]) for index in spec.rate.ends] if rate else [spec]
     # At best, all of the delay is made at the lowest rate.
     delays = (estimate_order(one.response.mask()) / 2 / max(one.rate.interpolate, one.rate.decimate) for one in views)
     try:
@@ -128,7 +127,7 @@ def explore(spec: Spec, progress: Progress = silent, *, jobs: int = 1, winner_on
     _refuse_the_vast(spec)
     if spec.rate.several or spec.reload:
         try:
-            found = [reloadable(spec, progress)] if spec.reload else several.designs(spec, progress)
+            found = [reloadable(spec, progress)] if spec.reload else programmable.designs(spec, progress)
             return Exploration(found[:_CHAINS_SHOWN], {})
         except UnmetSpecError as failure:
             raise _unmet(spec, {"[reload]" if spec.reload else "several ratios": str(failure)}) from failure.__cause__
@@ -149,18 +148,18 @@ def explore(spec: Spec, progress: Progress = silent, *, jobs: int = 1, winner_on
 
 def _explore_chains(spec: Spec, progress: Progress, winner_only: bool) -> Exploration:
     found, left_out, crashed = dict[Chain, Design](), dict[str, str](), list[str]()
-    for chain in planner.candidates(
+    for chain in fixed.candidates(
         spec if winner_only else spec.with_hardware(architecture="auto"), thorough=not winner_only
     ):
         try:
-            found[chain] = planner.attempted(spec, chain, progress)
+            found[chain] = fixed.attempted(spec, chain, progress)
         except UnmetSpecError as failure:
             left_out[str(chain)] = str(failure)
             crashed += [str(chain)] * isinstance(failure, Crash)
     if not found:
         raise _unmet(spec, left_out)
     leader = min(found, key=lambda chain: _standing(found[chain]))
-    found[leader] = planner.roomier(spec, leader, found[leader], progress)
+    found[leader] = fixed.roomier(spec, leader, found[leader], progress)
     designs = _smaller_first(sorted(found.values(), key=_standing))
     surplus = [one for one in designs if one.architecture == "chain"][_CHAINS_SHOWN:]
     return Exploration([one for one in designs if not any(one is other for other in surplus)], left_out, tuple(crashed))

@@ -7,7 +7,7 @@ import numpy as np
 from linphase.golden.model import Model
 from linphase.record import Design
 from linphase.structure.nodes import Sectioned
-from linphase.structure.relayed import Relayed
+from linphase.structure.overlapped import Relayed
 from linphase.support.spectrum import Spectrum
 from linphase.support.types import Floats
 from linphase.support.words import word_range

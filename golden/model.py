@@ -6,11 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linphase.golden import sidebands
 from linphase.golden.blocks import StructureModel
-from linphase.golden.ratios import RatioTiming
-from linphase.golden.reloads import Word, with_reloads
-from linphase.golden.timing import Timing, handshake, patterns
+from linphase.golden.timing import Timing, handshake, patterns, sidebands
+from linphase.golden.timing.ratios import RatioTiming
+from linphase.golden.timing.reloads import Word, with_reloads
 from linphase.record import Design
 from linphase.support.errors import InputError
 from linphase.support.types import Bools, Ints

@@ -1,9 +1,9 @@
 """The hardware back end, which turns a structure into Amaranth and then Verilog."""
 
 from linphase.hw.axis import AxisCore
-from linphase.hw.bank import BankCore
 from linphase.hw.core import Core
-from linphase.hw.lifo import Lifo
+from linphase.hw.datapath.lifo import Lifo
+from linphase.hw.datapath.reset_bank import BankCore
 from linphase.hw.verilog import to_verilog
 from linphase.support import moved
 

@@ -5,9 +5,9 @@ from amaranth.lib.wiring import In, Member, Out, Signature
 
 from linphase.hw.component import Component
 from linphase.hw.core import Core, lanes_of
-from linphase.hw.counting import following_channel
-from linphase.hw.early_marks import EarlyMarks
-from linphase.hw.marks import Marks
+from linphase.hw.legacy.tlast import EarlyMarks
+from linphase.hw.stream.counting import following_channel
+from linphase.hw.stream.tlast import Marks
 from linphase.record import Design
 from linphase.support.words import bus_bits
 

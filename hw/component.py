@@ -16,14 +16,3 @@ class Block(Elaboratable):  # type: ignore[misc]
 
     def elaborate(self, platform: object) -> Module:
         return self.m
-
-
-def shallow_part(m: Module, name: str, shallow: bool) -> Module:
-    """Where to put wide gates: in `m` or, if they must be `shallow`, in a submodule that Yosys maps by itself.
-
-    Yosys makes gates as deep as the slowest carry chain beside them leaves time for.
-    """
-    if not shallow:
-        return m
-    m.submodules[name] = part = Block("gates", ["Gates that are to be mapped for the least depth."], sealed=True)
-    return part.m

@@ -7,16 +7,16 @@ from amaranth import Cat, Const, Module, Mux, ResetInserter, ResetSignal, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from linphase.hw.comments import block_comments, chain_comments
 from linphase.hw.component import Block, Component
-from linphase.hw.counting import stepped
+from linphase.hw.controls.ratio import RatioSwitch
+from linphase.hw.controls.reload import TapLoader
 from linphase.hw.datapath import Comments, Datapath, ram_style
-from linphase.hw.intake import Holder, Intake
-from linphase.hw.loader import TapLoader
-from linphase.hw.queue import OutputQueue
-from linphase.hw.release import Release
-from linphase.hw.sequencer import Sequencer
-from linphase.hw.switch import RatioSwitch
+from linphase.hw.stream.counting import stepped
+from linphase.hw.stream.intake import Holder, Intake
+from linphase.hw.stream.outstanding import Release
+from linphase.hw.stream.queue import OutputQueue
+from linphase.hw.stream.sequencer import Sequencer
+from linphase.hw.text.comments import block_comments, chain_comments
 from linphase.pipeline import Pipeline
 from linphase.pipeline.ir.ops import Wire
 from linphase.pipeline.ir.segments import CircularBuffer, Queue, Segment, width

@@ -10,8 +10,8 @@ from amaranth.back import rtlil
 from amaranth.lib import wiring
 
 from linphase.hw.axis import AxisCore, axis_signature
-from linphase.hw.comments import header
 from linphase.hw.text.circuit import Circuit
+from linphase.hw.text.comments import header
 from linphase.hw.text.modules import Options, Source, comment
 from linphase.record import Design
 from linphase.support.errors import MissingToolError

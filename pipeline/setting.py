@@ -11,7 +11,7 @@ from linphase.pipeline.target.devices import DEEP_MHZ, DEVICES, Device
 from linphase.pipeline.target.model import Estimate, estimate, handshake_time
 from linphase.pipeline.target.storage import Storage
 from linphase.structure.nodes import Structure
-from linphase.structure.selectable import SelectableChain
+from linphase.structure.stages.programmable import SelectableChain
 from linphase.support.types import Products
 from linphase.support.words import row_width
 

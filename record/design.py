@@ -13,23 +13,23 @@ from pydantic import Field, ModelWrapValidatorHandler, ValidationError, model_va
 from linphase.pipeline import Constraints, Estimate, Pipeline, Setting, cost, estimate, legacy, select
 from linphase.pipeline.legacy import REVISION
 from linphase.pipeline.target.devices import DEVICES
+from linphase.record.controls.ratio import RatioPlan
+from linphase.record.controls.reload import ReloadPlan
 from linphase.record.layout import as_text
-from linphase.record.ratios import RatioPlan
-from linphase.record.reloads import ReloadPlan
 from linphase.record.schedule import DamagedScheduleError, digest, read, written
 from linphase.record.sidebands import MarkPlan, owed_bits, with_sidebands
 from linphase.spec import Spec
 from linphase.spec.given import Bank
 from linphase.spec.mask import LIMIT
 from linphase.structure.analysis import Analysis, analyse
-from linphase.structure.bank import low_on
+from linphase.structure.analysis.formulas import AtRatio, fault_at
+from linphase.structure.analysis.noise import MOST_RMS, Noise, total_peak, total_rms
+from linphase.structure.analysis.recovery import healing_time
 from linphase.structure.blocks import Requantise
-from linphase.structure.formulas import AtRatio, fault_at
 from linphase.structure.nodes import Structure
-from linphase.structure.noise import MOST_RMS, Noise, total_peak, total_rms
-from linphase.structure.recovery import healing_time
-from linphase.structure.reloading import Reloading
-from linphase.structure.selectable import SelectableChain
+from linphase.structure.stages.programmable import SelectableChain
+from linphase.structure.stages.reloading import Reloading
+from linphase.structure.two_band import low_on
 from linphase.support import aliasing
 from linphase.support.errors import InputError, UnmetSpecError
 from linphase.support.types import Family, Floats, Frozen, Parameters

@@ -8,7 +8,7 @@ from linphase.spec.rate import stage_title
 from linphase.structure.blocks import Fir, IntegratorCascade, Lifo, Mixer, Recursion, Requantise, Sum
 from linphase.structure.graph import expand
 from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
-from linphase.structure.relayed import Relayed
+from linphase.structure.overlapped import Relayed
 from linphase.support.words import needs_multiplier
 
 _PITCH, _HEIGHT, _WIDTH, _LANE = 54, 38, 290, 8

@@ -21,7 +21,7 @@ from linphase.golden.measure import (
 from linphase.pipeline.target.devices import DEVICES
 from linphase.record import Design
 from linphase.report.rates import alias_notes, alias_warnings, chain_title, stage_rows, worst_alias_db
-from linphase.report.several import ratio_notes, ratio_rows
+from linphase.report.ratios import ratio_notes, ratio_rows
 from linphase.report.synthesis import FIGURES
 from linphase.report.taps import stopband_rows, tap_notes, tap_warnings
 from linphase.spec.given import Bank, Qmf, Taps

@@ -7,10 +7,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from linphase.golden.measure import measured_taps
 from linphase.pipeline.target.devices import DEVICES
 from linphase.record import Design
-from linphase.report import several
 from linphase.report.diagram import diagrams
 from linphase.report.figures import Report, notes, warnings
 from linphase.report.instances import verilog_instance, vhdl_instance
+from linphase.report.ratios import shown_rows
 from linphase.report.summary import tables
 from linphase.spec.rate import stage_title
 
@@ -47,7 +47,7 @@ def report_html(design: Design, report: Report, synthesis: Sequence[tuple[Report
         measured_plot=measured and plots.response(design, measured_taps(design)),
         measured_delay_plot=measured and plots.group_delay(design, measured_taps(design)),
         distortion_plot=measured and plots.distortion(measured["distortion"], measured["section_length"]),
-        ratios=(shown := several.shown(report.get("ratios", []))),
+        ratios=(shown := shown_rows(report.get("ratios", []))),
         ratios_plot=shown and plots.ratios(design, shown),
         stages_plot=len(design.structure.stages) > 1 and not design.chain and plots.stages(design),
         alias_plot=design.spec.rate.ratio != 1 and plots.aliases(design),

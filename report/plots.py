@@ -14,10 +14,11 @@ from matplotlib.ticker import EngFormatter
 
 from linphase.golden import measure
 from linphase.record import Design
-from linphase.report import rates, several
+from linphase.report import rates
+from linphase.report.ratios import Row, in_percent, responses
 from linphase.spec.mask import Band, Tilted
 from linphase.spec.traced import TracedMask
-from linphase.structure.rates import strides
+from linphase.structure.stages.rates import strides
 from linphase.support import text
 from linphase.support.spectrum import Spectrum
 from linphase.support.types import Floats
@@ -93,21 +94,21 @@ def _limits(band: Band, level: Floats) -> tuple[float, float]:
     return float(_db(max(1 - ratio, 0.01))), float(_db(1 + ratio))
 
 
-def ratios(design: Design, rows: list[several.Row]) -> str:
+def ratios(design: Design, rows: list[Row]) -> str:
     """The gain at some of several ratios, over the mask of each, up to one and a half times the lower rate."""
     figure, (whole, close) = canvas(2)
     bottom, span = float(_db(design.spec.response.mask().finest)) - 30, 0.0
-    for index, (spec, x, gain) in enumerate(several.responses(design, rows)):
+    for index, (spec, x, gain) in enumerate(responses(design, rows)):
         mask, inside = spec.response.mask(), x <= 150
         whole.plot(*_thinned(x[inside], _db(gain[inside])), lw=0.8, label=str(rows[index]["ratio"]), alpha=0.8)
         for band in mask.bands:
-            low, high = several.in_percent(spec, np.array([band.low, band.high]))
+            low, high = in_percent(spec, np.array([band.low, band.high]))
             if band.gain:
                 own, span = (
                     (x >= low) & (x <= high),
                     max(span, band.decibels or float(_db(1 + 2 * band.ripple / abs(band.gain)))),
                 )
-                w = x[own] / several.in_percent(spec, np.ones(1))
+                w = x[own] / in_percent(spec, np.ones(1))
                 close.plot(
                     *_thinned(x[own], _db(gain[own] / np.abs(band.ideal(w)))), lw=0.8, color=f"C{index}", alpha=0.8
                 )

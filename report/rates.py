@@ -12,7 +12,7 @@ from scipy.fft import next_fast_len, rfft
 from linphase.record import Design
 from linphase.spec.rate import stage_title
 from linphase.structure.analysis import stage_responses
-from linphase.structure.rates import strides
+from linphase.structure.stages.rates import strides
 from linphase.support import aliasing
 from linphase.support.types import Floats
 

@@ -10,7 +10,7 @@ from linphase.record import Design
 from linphase.structure.analysis import inner_responses
 from linphase.structure.blocks import Mixer, Recursion, Requantise
 from linphase.structure.nodes import Nesting, Stage
-from linphase.structure.relayed import Relayed
+from linphase.structure.overlapped import Relayed
 from linphase.support.types import Floats, Ints
 from linphase.support.words import sample_range, word_range
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from linphase.golden.reloads import Word
+from linphase.golden.timing.reloads import Word
 from linphase.record import Design
 from linphase.sim.stimulus import Pattern, Stimulus, steady
 from linphase.sim.trace import Trace

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from linphase.record import Design
-from linphase.record.ratios import DECODING, RESTARTING
+from linphase.record.controls.ratio import DECODING, RESTARTING
 from linphase.sim.corners import both_ways, matched
 from linphase.sim.reloads import reload_scenarios
 from linphase.sim.stimulus import Pattern, Stimulus, steady

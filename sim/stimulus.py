@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from linphase.golden import Model, Timing
-from linphase.golden.reloads import Word
 from linphase.golden.timing import capacity
+from linphase.golden.timing.reloads import Word
 from linphase.record import Design
-from linphase.record.ratios import DECODING, RESTARTING
+from linphase.record.controls.ratio import DECODING, RESTARTING
 from linphase.sim.corners import both_ways, inner_worst_cases, matched, ties
 from linphase.sim.trace import Trace, lane_columns
 from linphase.structure.nodes import ResetBank, Sectioned
-from linphase.structure.relayed import Relayed
+from linphase.structure.overlapped import Relayed
 from linphase.support.types import Bools, Ints
 from linphase.support.words import bus_bits, bus_words, random_samples, sample_range
 

@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, ConfigDict, Field, ValidatorFunctionWrapHandler, WrapValidator
 
-from linphase.spec.pins import architectures, key_of, pin_tables
+from linphase.spec.overrides import architectures, key_of, pin_tables
 from linphase.spec.response import Response
 from linphase.spec.table import Frequency, Real, Table, Whole, pick, whole
 from linphase.support.errors import InputError

@@ -7,9 +7,9 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, model_validator
 
-from linphase.spec.pins import architectures
-from linphase.spec.several import MOST_RATIO as MOST_RATIO
-from linphase.spec.several import Key, Several
+from linphase.spec.overrides import architectures
+from linphase.spec.programmable import MOST_RATIO as MOST_RATIO
+from linphase.spec.programmable import Key, Several
 from linphase.spec.table import Frequency, Real, Table, Whole, as_table, pick, whole
 from linphase.support.errors import InputError
 from linphase.support.text import hertz

@@ -28,7 +28,7 @@ from linphase.structure.blocks import (
     Term,
     TermSum,
 )
-from linphase.structure.relayed import Relayed
+from linphase.structure.overlapped import Relayed
 from linphase.support.types import Frozen
 from linphase.support.words import needs_multiplier
 

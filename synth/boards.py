@@ -10,7 +10,7 @@ from typing import Any
 from amaranth import Module
 
 from linphase.golden import Model
-from linphase.hw.selftest import SelfTest, lane_words, signature
+from linphase.hw.board.selftest import SelfTest, lane_words, signature
 from linphase.record import Design
 from linphase.support.errors import InputError, MissingToolError
 from linphase.support.types import Progress, silent

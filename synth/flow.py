@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from linphase.hw.pins import PinWrapper
+from linphase.hw.board.pins import PinWrapper
 from linphase.hw.verilog import convert
 from linphase.record import Design
 from linphase.support.errors import InputError, MissingToolError, ToolError

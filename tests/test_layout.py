@@ -22,6 +22,8 @@ LAYERS = [
     ["files.xci"],
     ["spec"],
     ["structure"],
+    ["structure.stages"],
+    ["structure.analysis"],
     ["pipeline.ir"],
     ["pipeline.cost"],
     ["pipeline.target"],
@@ -33,10 +35,21 @@ LAYERS = [
     ["pipeline.select"],
     ["pipeline"],
     ["pipeline.legacy"],
+    ["record.sidebands"],
+    ["record.controls"],
     ["record"],
+    ["golden.blocks", "golden.timing"],
     ["design", "golden"],
-    ["hw.text"],
+    ["hw.component", "hw.text"],
+    ["hw.gates"],
+    ["hw.stream"],
+    ["hw.controls"],
+    ["hw.stream.tlast"],
+    ["hw.datapath", "hw.legacy"],
+    ["hw.core"],
+    ["hw.datapath.reset_bank"],
     ["hw"],
+    ["hw.board"],
     ["design.fir", "design.iir", "design.rational"],
     ["design.polynomial", "design.bounds", "design.stages"],
     ["design.architectures"],
@@ -45,8 +58,9 @@ LAYERS = [
         for name in ("blockwise", "factored", "multirate", "time_reversed", "truncated_iir")
     ],
     ["design.architectures.registry"],
-    ["design.rates", "design.several"],
-    ["design.baseline", "design.reloadable"],
+    ["design.chains.fixed", "design.chains.programmable"],
+    ["design.reloadable"],
+    ["design.baseline", "design.chains"],
     ["design.choice"],
     ["sim", "synth"],
     ["report"],
@@ -112,7 +126,9 @@ def test_back_ends_know_blocks_and_not_how_they_were_found():
     assert [module for module in modules if any(name.startswith("design") for name in own_imports(module))] == []
 
 
-@pytest.mark.parametrize(("package", "most"), [("design", 8), ("pipeline", 6)])
+@pytest.mark.parametrize(
+    ("package", "most"), [("design", 8), ("pipeline", 6), ("hw", 10), ("structure", 10), ("golden", 10)]
+)
 def test_a_large_package_has_few_loose_files(package, most):
     assert len([path for path in (ROOT / package).iterdir() if path.is_file()]) <= most
 

@@ -19,8 +19,8 @@ from linphase.design.polynomial.narrow import Narrow
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
+from linphase.structure.analysis.guard import Fractions
 from linphase.structure.graph import Graph
-from linphase.structure.guard import Fractions
 from linphase.structure.nodes import Structure
 from linphase.support.types import Floats, Parameters, Progress, prefixed
 

@@ -21,8 +21,8 @@ from linphase.spec.given import Bank, Window, exact_taps
 from linphase.spec.mask import Mask
 from linphase.spec.table import Table, Whole, whole
 from linphase.spec.traced import TracedMask
-from linphase.structure.bank import both_bands, even_and_odd
 from linphase.structure.graph import Graph, folded_terms
+from linphase.structure.two_band import both_bands, even_and_odd
 from linphase.support.types import Parameters, Progress
 from linphase.support.words import bits_for
 

@@ -26,8 +26,8 @@ from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Band, Mask
 from linphase.spec.table import Table, Whole, whole
+from linphase.structure.analysis.guard import Fractions
 from linphase.structure.graph import Graph, folded_terms
-from linphase.structure.guard import Fractions
 from linphase.structure.nodes import Structure
 from linphase.support.types import Floats, Progress, prefixed
 

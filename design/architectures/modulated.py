@@ -22,10 +22,10 @@ from linphase.design.limits import too_long
 from linphase.design.polynomial.accumulators import Ordering, orderings
 from linphase.design.polynomial.cascade import Warp, accumulated
 from linphase.design.polynomial.knots import COLD, Fitter
-from linphase.design.polynomial.pinned import longest_filters, pinned_shape, weigh
-from linphase.design.polynomial.pins import PiecewisePins
+from linphase.design.polynomial.overrides import PiecewisePins
 from linphase.design.polynomial.resonators import Resonators
 from linphase.design.polynomial.search import first_guess, least_pieces
+from linphase.design.polynomial.shapes import longest_filters, pinned_shape, weigh
 from linphase.design.polynomial.sketch import sketched_area
 from linphase.design.polynomial.terms import Carrier, Goal, Weighted, centre_products
 from linphase.design.ranking import rank
@@ -33,9 +33,9 @@ from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.table import Frequency
+from linphase.structure.analysis.noise import total_rms
 from linphase.structure.graph import Graph, Stream, folded_terms
 from linphase.structure.nodes import Heterodyne
-from linphase.structure.noise import total_rms
 from linphase.support.types import Parameters, Progress
 from linphase.support.words import bits_for
 

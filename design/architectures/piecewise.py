@@ -12,8 +12,8 @@ from linphase.design.fir.symmetry import Symmetry, estimate_order
 from linphase.design.limits import MAX_ORDER, too_long
 from linphase.design.polynomial.cascade import Warp, accumulated
 from linphase.design.polynomial.narrow import Narrow, too_wide
-from linphase.design.polynomial.pinned import longest_filters, weigh
-from linphase.design.polynomial.pins import PiecewisePins
+from linphase.design.polynomial.overrides import PiecewisePins
+from linphase.design.polynomial.shapes import longest_filters, weigh
 from linphase.design.polynomial.sketch import sketched_area
 from linphase.design.polynomial.terms import Weighted
 from linphase.design.ranking import rank, values_logic

@@ -14,9 +14,9 @@ from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Band, Mask
+from linphase.structure.analysis.guard import Fractions, with_guard_bits
 from linphase.structure.blocks import Sign, Term
 from linphase.structure.graph import folded_terms
-from linphase.structure.guard import Fractions, with_guard_bits
 from linphase.structure.nodes import Structure
 from linphase.support.types import Parameters
 

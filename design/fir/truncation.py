@@ -9,9 +9,9 @@ import math
 
 from linphase.record import Design
 from linphase.structure.analysis import analyse
+from linphase.structure.analysis.noise import total_rms
 from linphase.structure.blocks import AUTO, Fir, Requantise, Sum, TermSum
 from linphase.structure.nodes import Node, Structure, stream_names
-from linphase.structure.noise import total_rms
 
 _FEWEST_TERMS, _MOST_TERMS = 4, 400
 _MOST_RMS = 0.9

@@ -8,7 +8,7 @@ from scipy import signal
 from scipy.optimize import brentq
 from scipy.special import ellipk, ellipkm1
 
-from linphase.design.iir.pins import Family
+from linphase.design.iir.overrides import Family
 from linphase.design.limits import MAX_POLES
 from linphase.spec.mask import Band, Mask
 from linphase.support.types import Complexes

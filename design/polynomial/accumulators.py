@@ -10,9 +10,9 @@ from typing import Literal
 import numpy as np
 
 from linphase.spec import Spec
+from linphase.structure.analysis.linear import accumulate
 from linphase.structure.blocks import Fir, IntegratorCascade, Level, Sign, Term, TermSum
 from linphase.structure.graph import Graph, Stream, terms_of
-from linphase.structure.linear import accumulate
 from linphase.structure.nodes import Sectioned
 from linphase.support.types import Words
 from linphase.support.words import filtered_bits

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from linphase.design.architectures.direct import DirectPins
 from linphase.design.architectures.registry import search, within_limits
+from linphase.design.chains import fixed
 from linphase.design.fir.shortest import round_taps
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.limits import SURELY
 from linphase.design.ranking import check_limits
-from linphase.design.rates import planner
 from linphase.design.shortfall import EASIER, Crash, Shortfall, advising, contained, refuse
 from linphase.design.stages.links import Chain, Link
 from linphase.record import Design
@@ -21,7 +21,7 @@ from linphase.spec.given import exact_taps
 from linphase.spec.reload import MOST_TAPS, Reload, Symmetry
 from linphase.spec.traced import TracedMask
 from linphase.structure.blocks import Fir, Requantise
-from linphase.structure.reloading import Reloading
+from linphase.structure.stages.reloading import Reloading
 from linphase.support.errors import InputError, UnmetSpecError
 from linphase.support.types import Ints, Parameters, Progress, silent
 from linphase.support.words import bits_for
@@ -36,7 +36,7 @@ def _whole_taps(spec: Spec, length: int | None, progress: Progress) -> tuple[lis
         return round_taps(TracedMask.around(given := np.array(mask.taps) * up, mask.tolerance * up), given)
     order, plain = length and length - 1, spec.model_copy(update={"reload": None}).with_one_channel()
     if spec.rate.changes:
-        found = planner.designed(plain, Chain((Link("fir", up, spec.rate.decimate, order),)), progress)
+        found = fixed.designed(plain, Chain((Link("fir", up, spec.rate.decimate, order),)), progress)
     else:
         pins = {"direct": DirectPins(order=order)} if order else {}
         found = search("direct", plain.with_hardware(minimize="multipliers", **pins), progress)
@@ -122,7 +122,7 @@ def reloadable(spec: Spec, progress: Progress) -> Design:
         parameters: Parameters = {"order": length - 1, "coefficient_bits": asked.tap_bits, "fraction_bits": bits}
         delay = ((len(given) if symmetry == "none" else length) - 1) / (2 * spec.rate.interpolate)
         structure = layout.structure(spec, layout.packet)
-        fixed = Design.of(
+        plain = Design.of(
             spec.model_copy(update={"reload": None}),
             "direct",
             structure,
@@ -130,7 +130,7 @@ def reloadable(spec: Spec, progress: Progress) -> Design:
             heals=False,
             parameters=parameters,
         )
-        if fault := (design := fixed.changed(spec=spec, reloading=layout)).fault:
+        if fault := (design := plain.changed(spec=spec, reloading=layout)).fault:
             raise Shortfall(f"the closest design fails, as {fault}", "relax that")
         return within_limits(design.check())
 

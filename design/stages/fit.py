@@ -23,7 +23,7 @@ from linphase.design.shortfall import Shortfall
 from linphase.design.stages.links import Chain, CicFilter, Edges, Filter, FirFilter, Link
 from linphase.spec.mask import Band, Mask
 from linphase.spec.rate import CIC, MOST_CIC_ORDER
-from linphase.structure.formulas import droop
+from linphase.structure.analysis.formulas import droop
 from linphase.support.types import Floats, Progress
 
 Gain = Callable[[Floats], Floats]

@@ -8,8 +8,8 @@ import numpy as np
 
 from linphase.spec.mask import Mask
 from linphase.spec.rate import stage_title
-from linphase.structure.formulas import droop
-from linphase.structure.rates import strides
+from linphase.structure.analysis.formulas import droop
+from linphase.structure.stages.rates import strides
 from linphase.support.spectrum import Spectrum
 from linphase.support.types import Floats
 

@@ -11,12 +11,12 @@ from linphase.pipeline.arith.adders import Loop, accumulate, plus_half, rounded,
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.arith.products import Dedicated, Product
 from linphase.pipeline.ir.ops import Count, Equals, Operand, Reverse, Rom, Wire
-from linphase.pipeline.lower.relay import relayed
+from linphase.pipeline.lower.overlapped import relayed
 from linphase.pipeline.lower.retiming import retimed
 from linphase.structure.blocks import Fir, IntegratorCascade, Lifo, Mixer, Recursion, Requantise, Sum, Term
 from linphase.structure.graph import expand
 from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
-from linphase.structure.relayed import Relayed
+from linphase.structure.overlapped import Relayed
 from linphase.support.words import needs_multiplier
 
 

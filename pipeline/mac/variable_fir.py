@@ -19,7 +19,7 @@ from linphase.pipeline.ir.segments import CircularBuffer
 from linphase.pipeline.lower.assembly import Assembly, in_flight
 from linphase.pipeline.mac.fir import ADDRESS_CLOCKS
 from linphase.pipeline.mac.parts import accumulate_and_dump
-from linphase.structure.selectable import Bank, BankedFir
+from linphase.structure.stages.programmable import Bank, BankedFir
 from linphase.support.words import signed_digits
 
 

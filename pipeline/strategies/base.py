@@ -14,7 +14,7 @@ from linphase.pipeline.lower.assembly import Assembly
 from linphase.pipeline.setting import Setting
 from linphase.structure.blocks import Fir, Requantise
 from linphase.structure.nodes import Node, Stage, Structure
-from linphase.structure.selectable import BankedFir, Selectable, SelectableChain, VariableCic
+from linphase.structure.stages.programmable import BankedFir, Selectable, SelectableChain, VariableCic
 from linphase.support.words import fewest_lanes
 
 

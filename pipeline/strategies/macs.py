@@ -19,7 +19,7 @@ from linphase.pipeline.strategies.base import Strategy, Task
 from linphase.pipeline.strategies.polyphase import Parallel, polyphase
 from linphase.structure.blocks import Fir, Requantise
 from linphase.structure.flattened import can_be_a_program
-from linphase.structure.selectable import BankedFir
+from linphase.structure.stages.programmable import BankedFir
 from linphase.support.errors import UnmetSpecError
 from linphase.support.words import fewest_lanes
 

@@ -5,7 +5,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from linphase.golden import limbs
+from linphase.golden.blocks import limbs
 
 widths = st.sampled_from([2, 23, 24, 25, 48, 62, 63, 64, 65, 72, 73, 96, 130])
 

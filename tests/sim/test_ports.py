@@ -10,8 +10,8 @@ import pytest
 
 from helpers import SMALL, assert_verifies, changing, need, pinned_narrow, recorded, spec_of
 from linphase.api import Model, build, design, parse_spec, to_verilog, verify
-from linphase.golden.sidebands import targets
 from linphase.golden.timing import capacity
+from linphase.golden.timing.sidebands import targets
 from linphase.record.sidebands import MarkPlan
 from linphase.sim.runner import run_cocotb
 

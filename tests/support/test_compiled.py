@@ -22,7 +22,8 @@ def refuse(locator):
 
 caching._CacheLocator.ensure_cache_path = refuse
 
-from linphase.golden import pruned, recursion
+from linphase.golden.blocks import pruned
+from linphase.golden.blocks import recursion
 
 y = np.zeros((4, 1), dtype=np.int64)
 recursion._loop(np.ones((3, 1), dtype=np.int64), y, np.array([2]), 0, 8)

@@ -14,8 +14,8 @@ from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.spec import Data, Spec
 from linphase.spec.traced import TracedMask
+from linphase.structure.analysis.guard import Fractions, with_guard_bits
 from linphase.structure.graph import Graph
-from linphase.structure.guard import Fractions, with_guard_bits
 from linphase.structure.nodes import Structure
 from linphase.support.types import Complexes, Floats, Parameters
 

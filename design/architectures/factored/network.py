@@ -10,10 +10,10 @@ import numpy as np
 from linphase.design.architectures.subfilters import Sparse
 from linphase.design.rational.factors import Group, Stage
 from linphase.spec import Data
-from linphase.structure.bank import both_bands, even_and_odd
+from linphase.structure.analysis.guard import Fractions
 from linphase.structure.graph import Graph, Stream, folded_terms
-from linphase.structure.guard import Fractions
 from linphase.structure.nodes import Structure
+from linphase.structure.two_band import both_bands, even_and_odd
 from linphase.support.types import Floats
 
 MOST_DELAY = 1 << 18

@@ -22,7 +22,7 @@ from linphase.design.architectures.factored.network import (
     rounded,
     structure,
 )
-from linphase.design.architectures.factored.pins import FactoredPins
+from linphase.design.architectures.factored.overrides import FactoredPins
 from linphase.design.fir.grid import Grid
 from linphase.design.fir.minimax import Minimax, gap_bands
 from linphase.design.iir.prototype import is_selective
@@ -38,7 +38,7 @@ from linphase.spec import Spec
 from linphase.spec.given import Bank, Qmf, Taps, qmf_response
 from linphase.spec.mask import Mask
 from linphase.spec.traced import TracedMask
-from linphase.structure.guard import with_guard_bits
+from linphase.structure.analysis.guard import with_guard_bits
 from linphase.support.errors import InputError
 from linphase.support.types import Complexes, Floats, Parameters, Progress
 

@@ -26,10 +26,10 @@ from linphase.record.design import MOST_DELAY_WORDS
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
 from linphase.spec.table import Table, Whole
+from linphase.structure.analysis.noise import total_rms
 from linphase.structure.blocks import AUTO, Sum
 from linphase.structure.graph import Graph, Stream
 from linphase.structure.nodes import Complement, Stage
-from linphase.structure.noise import total_rms
 from linphase.support.types import Parameters, Progress, prefixed
 
 _MOST_ORDER = 1 << 19

@@ -16,7 +16,7 @@ from linphase.design.stages.zones import Bands, Level, Support
 from linphase.spec import Spec
 from linphase.spec.mask import Band
 from linphase.spec.rate import CIC
-from linphase.structure.noise import TONE_RMS
+from linphase.structure.analysis.noise import TONE_RMS
 
 MOST_LEVELS = 5
 _SHORT = 24

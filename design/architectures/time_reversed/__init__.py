@@ -16,7 +16,7 @@ from linphase.design.architectures.time_reversed.fast import FastPair, Loops, ad
 from linphase.design.architectures.time_reversed.handover import Handover, slowest
 from linphase.design.architectures.time_reversed.levels import MOST_EDGES, Levels, edges_of, has_levels
 from linphase.design.architectures.time_reversed.options import SPARE_BITS, Option, prototypes
-from linphase.design.architectures.time_reversed.pins import TimeReversedPins
+from linphase.design.architectures.time_reversed.overrides import TimeReversedPins
 from linphase.design.architectures.time_reversed.quantise import checked_pass, quantised, sparser
 from linphase.design.architectures.time_reversed.subfilter import (
     AllpassPair,

@@ -9,17 +9,17 @@ from itertools import count
 
 import numpy as np
 
-from linphase.design.architectures.time_reversed.pins import TimeReversedPins
+from linphase.design.architectures.time_reversed.overrides import TimeReversedPins
 from linphase.design.architectures.time_reversed.subfilter import Subfilter, pole_radius
 from linphase.design.limits import MAX_SECTION
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.spec import Data, Spec
 from linphase.structure.analysis import analyse
+from linphase.structure.analysis.noise import MOST_RMS, TONE_RMS, cut_variation, total_peak, total_rms
 from linphase.structure.blocks import AUTO
 from linphase.structure.graph import Graph, Stream
 from linphase.structure.nodes import Sectioned
-from linphase.structure.noise import MOST_RMS, TONE_RMS, cut_variation, total_peak, total_rms
 from linphase.support.types import Floats, Parameters, Progress
 
 _BETWEEN = 2

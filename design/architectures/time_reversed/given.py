@@ -9,7 +9,7 @@ from scipy.signal import fftconvolve, sosfilt
 
 from linphase.design.architectures.base import taps_spec
 from linphase.design.architectures.time_reversed.assemble import Assembly
-from linphase.design.architectures.time_reversed.pins import TimeReversedPins
+from linphase.design.architectures.time_reversed.overrides import TimeReversedPins
 from linphase.design.architectures.time_reversed.quantise import MOST_BITS, checked_pass
 from linphase.design.architectures.time_reversed.subfilter import (
     Biquads,

@@ -16,9 +16,9 @@ from linphase.design.architectures.time_reversed.assemble import Assembly, TooLa
 from linphase.design.architectures.time_reversed.subfilter import AllpassPair, Denominator
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
+from linphase.structure.analysis.noise import TONE_RMS, cut_variation
 from linphase.structure.graph import Graph, Stream, terms_of
-from linphase.structure.noise import TONE_RMS, cut_variation
-from linphase.structure.relayed import Relayed
+from linphase.structure.overlapped import Relayed
 from linphase.support.spectrum import peak_gain
 from linphase.support.types import Floats, Parameters, Progress
 

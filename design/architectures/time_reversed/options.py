@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from linphase.design.architectures.time_reversed.assemble import Assembly
 from linphase.design.architectures.time_reversed.digits import Cost, few_digits
-from linphase.design.architectures.time_reversed.pins import TimeReversedPins
+from linphase.design.architectures.time_reversed.overrides import TimeReversedPins
 from linphase.design.architectures.time_reversed.quantise import checked_pass, squared_error
 from linphase.design.architectures.time_reversed.subfilter import (
     AllpassPair,

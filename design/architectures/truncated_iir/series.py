@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from linphase.design.architectures.truncated_iir.pins import TruncatedIirPins
+from linphase.design.architectures.truncated_iir.overrides import TruncatedIirPins
 from linphase.design.architectures.truncated_iir.realise import Budget, Realiser, Stabiliser
 from linphase.design.iir.truncation import Truncated
 from linphase.design.ranking import rank

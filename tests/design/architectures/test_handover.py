@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from helpers import ROOT, SHARP, assert_verifies, spec_of
 from linphase.api import Design, UnmetSpecError, design, read_spec
 from linphase.golden.blocks import model_of
-from linphase.structure.relayed import Relayed
+from linphase.structure.overlapped import Relayed
 from random_specs import check_core
 
 

@@ -1,0 +1,11 @@
+"""The `[hardware.truncated-iir]` table."""
+
+from typing import ClassVar, Literal
+
+from linphase.design.iir.overrides import RecursivePins
+
+
+class TruncatedIirPins(RecursivePins):
+    title: ClassVar[str] = "hardware.truncated-iir"
+
+    stabiliser: Literal["auto", "refresh", "switching"] = "auto"

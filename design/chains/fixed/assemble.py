@@ -1,0 +1,80 @@
+"""Turns the filters of a chain into stages, and gives each word between them the precision that it needs.
+
+Each stage gives exact silence for silence by itself, so the words between stages are sized by their noise alone.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from linphase.design.chains.fixed.kernel import Kernel
+from linphase.design.stages.build import Word, as_output, rounded_to, stage_of
+from linphase.design.stages.links import CicFilter, Filter, FirFilter
+from linphase.record import Design
+from linphase.spec import Spec
+from linphase.structure.blocks import AUTO
+from linphase.structure.graph import Graph
+from linphase.structure.nodes import Stage, Structure
+from linphase.structure.stages.rates import convolved, stretched, strides
+from linphase.support.types import Parameters
+
+_BETWEEN = 0.5
+"""What all the roundings between stages may add to a constant, in output LSB."""
+
+
+def assembled(spec: Spec, architecture: str, filters: Sequence[Filter | Kernel], *, nonrecursive: int = 0) -> Design:
+    """The design of a chain. A CIC that decimates by up to `nonrecursive` is built without feedback."""
+    data, steps = spec.data, strides([(one.link.up, one.link.down) for one in filters])
+    graph, word = Graph(data.word_bits), Word(0, 2.0 ** (data.word_bits - 1))
+    x, fractions = graph.input, _fractions(spec, filters, steps)
+    for index, (one, fraction) in enumerate(zip(filters, fractions, strict=True)):
+        finish = (
+            partial(rounded_to, fraction)
+            if index < len(filters) - 1
+            else partial(as_output, data, isinstance(one, Kernel))
+        )
+        if isinstance(one, Kernel):
+            body = Graph(AUTO, fraction=word.fraction)
+            ended = finish(body, one.add_to(body, fraction))
+            stage = Stage(role=one.link.kind, before=_gain(one), up=one.link.up, body=ended, down=one.link.down)
+        else:
+            stage = stage_of(one, word, fraction, finish, nonrecursive)
+        (x,), word = graph.add(f"stage{index + 1}", stage, x), word.after(one.response, one.link.up, fraction)
+    length = sum((len(one.response) - 1) * step for one, step in zip(filters, steps, strict=True))
+    parameters: Parameters = {"stages": [_described(one) for one in filters]}
+    heals = all(
+        one.heals if isinstance(one, Kernel) else isinstance(one, FirFilter) or one.link.up == 1 for one in filters
+    )
+    delay = length / (2 * spec.rate.interpolate)
+    return Design.of(spec, architecture, graph.finish(), delay=delay, heals=heals, parameters=parameters)
+
+
+def _described(one: Filter | Kernel) -> Parameters:
+    """The parameters of a stage, as a spec would pin them."""
+    link, order = one.link, one.order if isinstance(one, CicFilter) else len(one.response) - 1
+    factors = {key: factor for key, factor in (("interpolate", link.up), ("decimate", link.down)) if factor > 1}
+    return {"kind": link.kind, **factors, **(one.parameters if isinstance(one, Kernel) else {"order": order})}
+
+
+def _fractions(spec: Spec, filters: Sequence[Filter | Kernel], steps: list[int]) -> list[int]:
+    """The fraction bits of each stage's output.
+
+    They follow from how much the later stages amplify an error there, whether it is steady or white.
+    """
+    bare = spec.data.output_bits - spec.data.input_bits
+    fractions, onward, spacing = [bare], np.ones(1), 1
+    for one, step in reversed(list(zip(filters, steps, strict=True))[1:]):
+        onward, spacing = convolved(stretched(one.response, step), onward), spacing * one.link.up
+        gain = max(0.5 * abs(onward.sum()) / spacing, 0.58 * float(np.linalg.norm(onward)) / math.sqrt(spacing))
+        fractions.insert(0, bare + math.ceil(math.log2(gain * (len(filters) - 1) / _BETWEEN) - 1e-3))
+    return fractions
+
+
+def _gain(one: Kernel) -> Structure | None:
+    if not one.gain_first:
+        return None
+    before = Graph(AUTO)
+    before.sum("gain", (one.link.up, before.input))
+    return before.finish()

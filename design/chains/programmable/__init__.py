@@ -1,0 +1,203 @@
+"""Chooses the chain for several ratios: it orders the splits by a rough cost, designs the best, and ranks those."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from fractions import Fraction
+
+from threadpoolctl import threadpool_limits
+
+from linphase.design.architectures.registry import within_limits
+from linphase.design.chains.programmable.assembly import Assembler
+from linphase.design.chains.programmable.factoring import Job, Split, factorings
+from linphase.design.chains.programmable.fitting import MOST_BANKS, Fit
+from linphase.design.fir.symmetry import estimate_order
+from linphase.design.shortfall import EASIER, Shortfall, advising, contained
+from linphase.design.stages.links import Link
+from linphase.design.stages.rough import BUFFER, Areas
+from linphase.record import Design
+from linphase.spec import Spec
+from linphase.spec.programmable import listed
+from linphase.structure.analysis.formulas import AtRatio, fault_at
+from linphase.structure.analysis.noise import total_rms
+from linphase.structure.stages.programmable import BankedFir, SelectableChain, VariableCic
+from linphase.support.errors import UnmetSpecError
+from linphase.support.types import Parameters, Progress, prefixed
+
+_TRIED = 5
+_FLATNESSES = 0.25, 0.45, 0.7, 0.08
+_LONGEST_BANK = 2500
+_MOST_TAPS = 24_000
+"""The most taps that are designed in all, in the banks of all the chains that are tried."""
+_QUIET = 0.8
+"""The words between the stages grow until their rounding is under this, in LSB rms of the output."""
+
+
+def designs(spec: Spec, progress: Progress) -> list[Design]:
+    """Cores for a spec with several ratios, best first. Raises `Shortfall` if there are none."""
+    if spec.hardware.architecture != "auto" or spec.hardware.recovery:
+        raise Shortfall("several ratios take a chain of their own", 'use architecture = "auto", and no recovery')
+    with threadpool_limits(1), contained():
+        planner = _Planner(spec, progress)
+        return planner.best()
+
+
+class _Planner:
+    def __init__(self, spec: Spec, progress: Progress) -> None:
+        assert spec.rate.several
+        self._spec, self._progress, self._rising = spec, progress, spec.rate.several.key == "interpolate"
+        self._views = list(spec.each_ratio())
+        jobs = [Job.of(view) for view in self._views]
+        even = spec.input_lanes == spec.output_lanes
+        self._direct = next((index for index, job in enumerate(jobs) if job.asks_nothing and even), None)
+        self._jobs = [job for index, job in enumerate(jobs) if index != self._direct]
+        self._orders = [estimate_order(job.mask) for job in self._jobs]
+        self._areas = Areas(spec.at(self._jobs[0].ratio))
+
+    def best(self) -> list[Design]:
+        costs, failure = dict[tuple[Split, ...], float](), None
+        options = list(factorings(self._spec, self._jobs)) if self._has_lanes_that_suit else []
+        for splits in options:
+            with suppress(Shortfall):
+                costs[splits] = self._rough(splits)
+        found, work = list[Design](), 0
+        served = set[tuple[Split, ...]]()
+        for splits in sorted(costs, key=lambda splits: costs[splits]):
+            if len(served) >= _TRIED or (found and (work > _MOST_TAPS or costs[splits] > 1.4 * min(costs.values()))):
+                break
+            work += sum(self._lengths(splits).values()) + len(splits)
+            for flatness in (
+                _FLATNESSES if len({split.stride // split.cic for split in splits}) > 1 else _FLATNESSES[:1]
+            ):
+                try:
+                    with advising(EASIER):
+                        design = self._designed(splits, flatness)
+                    found.append(within_limits(design))
+                    served.add(splits)
+                except UnmetSpecError as refusal:
+                    failure = failure or refusal
+            if work > 2 * _MOST_TAPS:
+                break
+        aim = found[0].setting.aim if found else None
+        if aim and (sound := sorted(found, key=lambda one: aim.key(one.estimate))):
+            return sound
+        raise failure or self._refusal(options)
+
+    @property
+    def _has_lanes_that_suit(self) -> bool:
+        """Whether the slower side has at most one sample of each channel in a transfer."""
+        return (self._spec.input_lanes if self._rising else self._spec.output_lanes) <= self._spec.data.channels
+
+    def _lengths(self, splits: tuple[Split, ...]) -> dict[tuple[int, int], int]:
+        """About the longest bank for each change of rate that the slowest FIR makes."""
+        lengths = defaultdict[tuple[int, int], int](int)
+        for job, split, order in zip(self._jobs, splits, self._orders, strict=True):
+            lengths[split.last, job.opposite] = max(lengths[split.last, job.opposite], order // split.stride + 2)
+        return lengths
+
+    def _rough(self, splits: tuple[Split, ...]) -> float:
+        """A guess at the area, by which the splits are put in order."""
+        lengths, fit, data = self._lengths(splits), Fit(self._jobs, splits, self._rising), self._spec.data
+        if len(lengths) > MOST_BANKS or max(lengths.values()) > _LONGEST_BANK or sum(lengths.values()) > _MOST_TAPS:
+            raise Shortfall("its banks would be too long", "list fewer ratios")
+        areas, bits, side = self._areas, data.output_bits + 2, 1 if self._rising else -1
+        fastest = dict[tuple[int, int, int], tuple[Job, Split]]()  # the ratio of each kind that has the smallest CIC
+        for job, split in sorted(zip(self._jobs, splits, strict=True), key=lambda pair: -pair[1].cic):
+            fastest[split.halves, split.last, job.opposite] = job, split
+        pace = float(min(job.pace * (Fraction(job.opposite, job.factor) if self._rising else 1) for job in self._jobs))
+        area, slowest = 0.0, []
+        if fit.order:
+            link = Link("sums", *(max(split.cic for split in splits), 1)[::side])
+            area += BUFFER + areas.of_cic(link, fit.order, pace * link.up, bits if self._rising else data.word_bits)
+        if splits[0].front:  # the slowest FIR is like the fastest
+            each_length = [estimate_order(mask) + 3 for mask in fit.half_band_masks()]
+            own = (areas.of_fir(Link("half-band"), n, n / 4, 1, bits) for n in (*each_length, each_length[-1]))
+            return BUFFER + math.ceil(1 / (2 * pace)) * sum(own)
+        for place, mask in enumerate(fit.half_band_masks()):
+            taps, least = (
+                estimate_order(mask) + 3,
+                min(split.stride >> place + 1 for split in splits if split.halves > place),
+            )
+            if all(split.halves > place for split in splits):
+                area += BUFFER + areas.of_fir(Link("half-band", 1, 2), taps, taps / 4, pace * least, bits)
+            else:
+                lanes = math.ceil(1 / (pace * min(split.cic for split in splits)))
+                area += lanes * areas.of_fir(Link("half-band"), taps, taps / 4, 1, bits)
+        for job, split in fastest.values():
+            link, taps = Link("fir", *(split.last, job.opposite)[::side]), lengths[split.last, job.opposite]
+            each, clocks = (
+                taps / link.up / (2 if link.up <= 2 else 1),
+                pace * split.stride * (link.up / link.down if self._rising else 1),
+            )
+            is_fixed = len(fastest) == 1 or (len(lengths) == 1 and not fit.order)
+            slowest.append((areas.of_fir if is_fixed else areas.of_banks)(link, taps, each, clocks, bits))
+        return area + max(slowest) * (1.2 if len(lengths) > 1 else 1) + sum(lengths.values()) / 3
+
+    def _designed(self, splits: tuple[Split, ...], flatness: float) -> Design:
+        jobs = list(range(len(self._jobs)))
+        jobs[self._direct or 0 : self._direct or 0] = [0] * (self._direct is not None)
+        for strictness in range(5):
+            fit = Fit(
+                self._jobs, splits, self._rising, strictness, prefixed("several ratios", self._progress), flatness
+            )
+            chain = next(self._quiet_chains(fit, jobs))
+            self._progress(f"checking {', '.join(one.title for one in chain.stages)} at every ratio")
+            views = [*(self._views[index] for index in self._spec.rate.ends), *self._views]  # those fail first
+            if not (fault := next(filter(None, (fault_at(chain, view) for view in views)), None)):
+                design = Design.of_chain(self._spec, chain, _described(chain))
+                design.__dict__["fault"] = None
+                return design
+        raise Shortfall(f"the closest design fails, as {fault}", EASIER)
+
+    def _quiet_chains(self, fit: Fit, jobs: list[int]) -> Iterator[SelectableChain]:
+        """The chains whose roundings are small enough, with ever more bits between the stages."""
+        roundings = bool(fit.order) + len(fit.half_bands) + bool(fit.gain_bits)
+        for extra in range(max(roundings - 1, 0).bit_length() + bool(fit.order), 24):
+            chain = Assembler(fit, jobs, self._spec.data, extra).chain(self._direct)
+            some = {*self._spec.rate.ends, *range(0, chain.size, 1 + chain.size // 64)}
+            if extra == 23 or all(total_rms(AtRatio(chain, index).noise()) <= _QUIET for index in some):
+                yield chain
+
+    def _refusal(self, options: list[tuple[Split, ...]]) -> Shortfall:
+        """Which ratios no chain can serve, and what would work."""
+        spec = self._spec
+        samples = max(spec.input_lanes, spec.output_lanes) // spec.data.channels
+        if samples > 1:
+            ratios = [view.rate.several.chosen for view in self._views if view.rate.several]
+            odd = [
+                one
+                for one, job in zip(ratios, map(Job.of, self._views), strict=True)
+                if job.factor % (2 * samples) or job.opposite > 1
+            ]
+            if odd or not options:
+                return Shortfall(
+                    f"with {samples} samples in a transfer, it cannot serve the ratios {listed(odd or ratios)}",
+                    f"list whole multiples of {2 * samples}, or use a faster clock",
+                )
+        taps = self._orders[0] / self._jobs[0].factor  # for each unit of the last FIR's factor
+        if 2 * taps >= _LONGEST_BANK:
+            excess = f"its last FIR would need about {round(2 * taps):,} taps, and {_LONGEST_BANK:,} is the limit"
+            return Shortfall(excess, "widen the transition")
+        sizes = [
+            min(s[index].last for s in options if s[index].last > 1 or job.factor == 1)
+            for index, job in enumerate(self._jobs)
+        ]
+        most = max((size for size in sorted(set(sizes))[:16] if size * taps < _LONGEST_BANK), default=2)
+        if hard := [job.ratio for job, size in zip(self._jobs, sizes, strict=True) if size > most]:
+            reason = f"the ratios {listed(hard)} have no small factor for the last FIR, whose banks would be too long"
+            return Shortfall(reason, "list ratios that have a small factor, such as even ones")
+        reason = "every way to share the ratios out needs too long a filter, or too high an order of CIC"
+        return Shortfall(reason, f"list fewer ratios, or {EASIER}")
+
+
+def _described(chain: SelectableChain) -> Parameters:
+    stages: list[Parameters] = []
+    for one in chain.stages:
+        stages.append({"stage": one.title})
+        if isinstance(one, VariableCic):
+            stages[-1]["order"] = one.order
+        elif isinstance(one, BankedFir):
+            banks = [bank for bank in one.banks if not bank.bypasses]
+            stages[-1] |= {"order": max(len(bank.taps) for bank in banks or one.banks) - 1, "banks": len(banks)}
+    return {"stages": [*stages]}

@@ -1,0 +1,128 @@
+"""Turns the filters for several ratios into one chain, with words that are wide enough for every ratio."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from linphase.design.chains.programmable.fitting import Fit, cic_shift
+from linphase.design.stages.build import rounding_for
+from linphase.design.stages.links import FirFilter
+from linphase.spec import Data
+from linphase.structure.analysis.formulas import integrator_gains, pruning_gains
+from linphase.structure.blocks import Requantise
+from linphase.structure.stages.programmable import Bank, BankedFir, SelectableChain, VariableCic, VariableGain
+from linphase.support.words import bits_for
+
+_GUARD = 3
+"""The bits below the output's LSB that an interpolating CIC keeps through its shift."""
+_PRUNING = 0.48
+"""The most that a decimating CIC's dropped bits may add, in LSB of its output. Under a half, silence stays silent."""
+
+Stage = VariableCic | BankedFir | VariableGain
+
+
+@dataclass
+class _Stream:
+    """The word between two stages: its width, its fraction bits, and its greatest size in its own LSB at each ratio."""
+
+    bits: int
+    fraction: int
+    sizes: list[float]
+
+
+class Assembler:
+    """Builds the chain of a `Fit`. `jobs` has the index of a job for each ratio, and any will do for a direct one."""
+
+    def __init__(self, fit: Fit, jobs: Sequence[int], data: Data, extra: int) -> None:
+        self._fit, self._jobs, self._data, self._splits = fit, jobs, data, [fit.splits[job] for job in jobs]
+        self._x = _Stream(data.word_bits, 0, [2.0 ** (data.word_bits - 1)] * len(jobs))
+        self._bare = data.output_bits - data.input_bits
+        self._fraction, self._is_last = self._bare + extra, False
+
+    def chain(self, direct: int | None) -> SelectableChain:
+        fit, data = self._fit, self._data
+        makers: list[Callable[[], Stage]] = [self._cic] * bool(fit.order)
+        makers += [partial(self._half_band, place) for place in reversed(range(len(fit.half_bands)))]
+        makers += [self._slowest, *[self._gain] * bool(fit.gain_bits)]
+        stages = []
+        for count, make in enumerate(makers[:: -1 if fit.rising else 1], 1):
+            self._is_last = count == len(makers)
+            stages.append(make())
+        passing = Requantise(bits=data.output_bits, shift=-self._bare, rounding=data.rounding, saturate=True)
+        passing_at = {"direct": direct, "passing": passing} if direct is not None else {}
+        return SelectableChain.model_validate({"stages": stages, "is_bipolar": data.input_bits == 1} | passing_at)
+
+    def _ending(self, fraction: int, sizes: list[float]) -> tuple[int, Requantise]:
+        """The width of a sum with so many fraction bits, and the rounding that ends its stage."""
+        data, shift = self._data, fraction - (self._bare if self._is_last else self._fraction)
+        rounded = [size / 2.0**shift + 0.5 for size in sizes]
+        bits = data.output_bits if self._is_last else _bits(max(rounded))
+        rounding = data.rounding if self._is_last else rounding_for(shift)
+        self._x = _Stream(bits, fraction - shift, rounded)
+        return _bits(max(sizes)), Requantise(bits=bits, shift=shift, rounding=rounding, saturate=self._is_last)
+
+    def _cic(self) -> VariableCic:
+        x, order, rising, by = self._x, self._fit.order, self._fit.rising, tuple(split.cic for split in self._splits)
+        needed = [cic_shift(order, factor, rising=rising) for factor in by]
+        gains = [factor ** (order - rising) / (1 << shift) for factor, shift in zip(by, needed, strict=True)]
+        sizes, most = [size * gain for size, gain in zip(x.sizes, gains, strict=True)], max(needed)
+        own = {"input_bits": x.bits, "interpolates": rising, "order": order, "by": by}
+        if rising:
+            fraction = self._bare + _GUARD
+            levels = [_bits(max(x.sizes) * gain) for gain in integrator_gains(order, max(by))]
+            _, output = self._ending(fraction, [size * 2.0 ** (fraction - x.fraction) + 1 for size in sizes])
+            shifts = [shift + x.fraction - fraction for shift in needed]
+            return VariableCic.model_validate(own | {"bits": levels, "shifts": shifts, "output": output})
+        spare, reaches = x.fraction + most - self._fraction, pruning_gains(order, max(by))[1:]
+        allowed = [max(math.floor(spare + math.log2(_PRUNING / len(reaches)) - math.log2(one)), 0) for one in reaches]
+        dropped = [0, *np.minimum.accumulate(allowed[::-1])[::-1].tolist()]
+        errors = _PRUNING * 2.0 ** (spare - dropped[-1])
+        bits, output = self._ending(
+            x.fraction + most - dropped[-1], [n * 2.0 ** (most - dropped[-1]) + errors for n in sizes]
+        )
+        shifts = [most - shift for shift in needed]
+        return VariableCic.model_validate(
+            own | {"bits": [bits + dropped[-1]], "dropped": dropped, "shifts": shifts, "output": output}
+        )
+
+    def _fir(
+        self, role: Literal["fir", "half-band"], filters: Sequence[FirFilter | None], chosen: list[int]
+    ) -> BankedFir:
+        """A stage with a bank for each filter, where `None` is a bypass. Banks of one rate are padded to one length."""
+        x, real = self._x, [one for one in filters if one]
+        places, same = max(max(one.fraction_bits for one in real), 0), len({one.link for one in real}) == 1
+        banks = [Bank(taps=(1 << places,))] * len(filters)
+        for index, one in ((index, one) for index, one in enumerate(filters) if one):
+            padding = [0] * ((max(len(other.taps) for other in real) - len(one.taps)) // 2 * same)
+            taps = (*padding, *(tap << places - one.fraction_bits for tap in one.taps), *padding)
+            banks[index] = Bank(up=one.link.up, down=one.link.down, taps=taps)
+        reaches = [max(sum(map(abs, bank.taps[phase :: bank.up])) for phase in range(bank.up)) for bank in banks]
+        bits, output = self._ending(x.fraction + places, [n * reaches[i] for n, i in zip(x.sizes, chosen, strict=True)])
+        return BankedFir(
+            input_bits=x.bits, output=output, role=role, bits=bits, banks=tuple(banks), chosen=tuple(chosen)
+        )
+
+    def _half_band(self, place: int) -> BankedFir:
+        is_front = self._splits[0].front and place == len(self._fit.half_bands) - 1
+        chosen = [int(split.halves <= place and not is_front) for split in self._splits]
+        return self._fir("half-band", [self._fit.half_bands[place], None][: max(chosen) + 1], chosen)
+
+    def _slowest(self) -> BankedFir:
+        banks = {job: bank for bank, group in enumerate(self._fit.groups) for job in group}
+        role: Literal["fir", "half-band"] = "half-band" if self._fit.banks[0].link.kind == "half-band" else "fir"
+        filters = [*self._fit.banks, *[None] * self._splits[0].front]
+        return self._fir(role, filters, [banks.get(job, len(filters) - 1) for job in self._jobs])
+
+    def _gain(self) -> VariableGain:
+        x, weights = self._x, tuple(self._fit.weight(split) for split in self._splits)
+        sizes = [size * weight for size, weight in zip(x.sizes, weights, strict=True)]
+        bits, output = self._ending(x.fraction + self._fit.gain_bits, sizes)
+        return VariableGain(input_bits=x.bits, output=output, bits=bits, weights=weights)
+
+
+def _bits(size: float) -> int:
+    return bits_for(math.floor(size * (1 + 1e-9)))

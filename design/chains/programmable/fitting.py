@@ -1,0 +1,257 @@
+"""Designs the filters that several ratios share, so that each of them meets its own mask.
+
+The CIC and the half-bands are designed for the hardest ratio. Ratios at which those stages droop alike then share one
+bank of the slowest FIR, which is fitted to all of their masks at once.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from linphase.design.chains.programmable.factoring import Job, Split
+from linphase.design.fir.discrete import quantised
+from linphase.design.fir.shortest import shortest
+from linphase.design.fir.symmetry import parities
+from linphase.design.limits import MAX_ORDER
+from linphase.design.shortfall import Shortfall
+from linphase.design.stages.fit import Curved, cic_order, half_band_for, seen_by
+from linphase.design.stages.links import Edges, FirFilter, Link
+from linphase.spec.mask import Band, Mask
+from linphase.structure.analysis.formulas import droop
+from linphase.support.types import Floats, Progress, silent
+
+MOST_BANKS = 64
+_BANKS_FOR_GAIN = 8
+"""If the CIC's gains alone call for more banks than this, a multiplier makes up for them instead."""
+_POINTS = 257
+
+
+def cic_shift(order: int, factor: int, *, rising: bool) -> int:
+    """The bits by which a CIC's sum must be shifted down for a gain above a half and up to 1."""
+    return int(factor ** (order - rising) - 1).bit_length()
+
+
+@dataclass
+class Fit:
+    """The filters for some ratios and their splits. With more `strictness`, the shared stages leave more margin."""
+
+    jobs: list[Job]
+    splits: tuple[Split, ...]
+    rising: bool
+    strictness: int = 0
+    progress: Progress = silent
+    flatness: float = 0.25
+    """The share of the passband's ripple that each half-band may take, if some ratios bypass it."""
+
+    @property
+    def _caution(self) -> int:
+        """The `strictness`, less its first step, which only raises the CIC's order."""
+        return max(self.strictness - 1, 0)
+
+    @cached_property
+    def _ripple(self) -> float:
+        """The tightest tolerance of a passband, as a share of its gain."""
+        return min(band.ripple / abs(band.gain) for band in self.jobs[0].mask.bands if band.gain)
+
+    def _hardest(self, pairs: list[tuple[Job, Split]]) -> list[tuple[Edges, Split, Job]]:
+        """The smallest and the largest CIC for each split of the rest, with the edges that the faster stages need."""
+        groups = defaultdict[object, list[tuple[Job, Split]]](list)
+        for job, split in pairs:
+            groups[split.halves, split.last, job.opposite].append((job, split))
+        found = []
+        for job, split in (pick(own, key=lambda pair: pair[1].cic) for own in groups.values() for pick in (min, max)):
+            edges = Edges.of(job.mask)
+            if not edges or edges.stopped * split.stride >= math.pi * min(1, 2 / job.opposite):
+                raise Shortfall(
+                    f"at the ratio {job.ratio}, the slowest stage does not see the stopband", "let it do more"
+                )
+            found.append((edges, split, job))
+        return found
+
+    @cached_property
+    def order(self) -> int:
+        """The order of the CIC, or 0 if there is none."""
+        pairs = [(job, split) for job, split in zip(self.jobs, self.splits, strict=True) if split.cic > 1]
+        orders = (
+            cic_order(edges, job.opposite, 2 * math.pi / split.cic / job.opposite, strictness=self._caution // 2)
+            for edges, split, job in self._hardest(pairs)
+        )
+        # That rule is cautious about the transition band, so one less is tried first.
+        return max((max(order - (not self.strictness), 1) for order in orders), default=0)
+
+    def half_band_masks(self) -> list[Mask]:
+        """The mask for each half-band, from the slowest on. It is flat where it matters, and stops what would fold."""
+        pairs, masks = list(zip(self.jobs, self.splits, strict=True)), []
+        for place in range(max(split.halves for split in self.splits)):
+            users = self._hardest([pair for pair in pairs if pair[1].halves > place])
+            masks.append(self._half_band_mask([(edges, split.stride >> place + 1) for edges, split, _ in users]))
+        if alone := next((job for job, split in pairs if split.is_front_alone), None):
+            gain, users = 1 + self.rising, self._hardest([pair for pair in pairs if not pair[1].is_front_alone])
+            if not (whole := _as_half_band(seen_by(alone.mask, 1, gain, np.ones_like), gain)):
+                raise Shortfall("a half-band filter cannot meet its mask at a ratio of 2", "use other stages")
+            masks.append(self._half_band_mask([(edges, 1) for edges, _, _ in users], whole.bands[0]))
+        return masks
+
+    def _half_band_mask(self, scaled: list[tuple[Edges, int]], also: Band | None = None) -> Mask:
+        """The mask of a half-band for ratios with these edges and strides. It may have a passband to meet `also`."""
+        reach = max(edges.stopped * stride for edges, stride in scaled)
+        w, gain = np.linspace(0, max(reach, also.high if also else 0), _POINTS), 1 + self.rising
+        if w[-1] >= 0.49 * math.pi:
+            raise Shortfall("a half-band filter has no room for its transition", "use fewer stages")
+        is_shared = len({split.stride // split.cic for split in self.splits}) > 1  # one bank should then do for all
+        flat = self._ripple * self.flatness * 0.6**self._caution if is_shared else 0.02
+        tolerances = [
+            np.minimum(
+                0.9 * edges.depth / np.maximum(edges.skirt(w / stride), 0.03),
+                np.where(w <= edges.passed * stride + w[1], flat, 0.1),
+            )
+            for edges, stride in scaled
+        ]
+        return _mirrored(w[-1], np.min([*tolerances, *([also.tolerance(w) / gain] if also else [])], axis=0), gain)
+
+    @cached_property
+    def half_bands(self) -> list[FirFilter]:
+        link = Link("half-band", *((2, 1) if self.rising else (1, 2)), sparse=True)
+        found = [half_band_for(link, mask, self.progress) for mask in self.half_band_masks()]
+        if not all(found):
+            raise Shortfall("no half-band filter is good enough", "use fewer stages")
+        return list(filter(None, found))
+
+    @cached_property
+    def gain_bits(self) -> int:
+        """The fraction bits of the product that makes up for the CIC's gain, or 0 if the banks do that."""
+        gains = {round(math.log(self._cic_gain(split.cic)) / self._ripple * 2) for split in self.splits}
+        return math.ceil(math.log2(2.5 / self._ripple)) + self._caution if len(gains) > _BANKS_FOR_GAIN else 0
+
+    def _cic_gain(self, factor: int) -> float:
+        order = self.order or 1
+        return float(factor ** (order - self.rising) / (1 << cic_shift(order, factor, rising=self.rising)))
+
+    def weight(self, split: Split) -> int:
+        return round((1 << self.gain_bits) / self._cic_gain(split.cic))
+
+    def _others(self, job: Job, split: Split, v: Floats) -> Floats:
+        """The gain of all the other stages, at frequencies `v` of the slowest FIR's own."""
+        u = np.abs((v * job.opposite + np.pi) % (2 * np.pi) - np.pi) if job.opposite > 1 else v
+        gain = droop(u / split.stride, split.cic) ** self.order * (1 if self.gain_bits else self._cic_gain(split.cic))
+        for place, one in enumerate(self.half_bands[: split.halves]):
+            gain = gain * one.gain(v / (2 << place))
+        return np.asarray(gain * self.half_bands[-1].gain(v / split.stride) if split.front else gain)
+
+    @cached_property
+    def groups(self) -> list[list[int]]:
+        """The ratios that share each bank."""
+        alike = defaultdict[object, list[int]](list)
+        for index, (job, split) in enumerate(zip(self.jobs, self.splits, strict=True)):
+            edges = tuple(round(min(end * split.stride, math.pi), 9) for x in job.mask.bands for end in (x.low, x.high))
+            if not split.is_front_alone:
+                alike[split.last, job.opposite, edges].append(index)
+        if len(alike) > MOST_BANKS:
+            raise Shortfall(f"it would need {len(alike):,} banks of coefficients", "give the edges in percent")
+        return [group for indices in alike.values() for group in self._clustered(indices)]
+
+    def _clustered(self, indices: list[int]) -> list[list[int]]:
+        job, split = self.jobs[indices[0]], self.splits[indices[0]]
+        v = np.linspace(0, max(band.high for band in job.mask.bands if band.gain) * split.stride, 7)
+        sloped = any(band.sloped for band in job.mask.bands)  # a differentiator's gain falls with the rate
+        levels = {
+            one: np.log(self._others(job, one, v) * one.stride**sloped)
+            for one in {self.splits[index] for index in indices}
+        }
+        shapes = {index: levels[self.splits[index]] for index in indices}
+        # One bank may be built of adders, so it is worth a longer filter. Further banks are only rows of a ROM.
+        spread = self._ripple / (1 + self._caution)
+        spread *= 1.1 if np.ptp([*levels.values()], axis=0).max() <= 1.1 * spread else 0.5
+        groups: list[tuple[list[int], Floats, Floats]] = []
+        for index, shape in sorted(shapes.items(), key=lambda pair: -pair[1][-1] + pair[1][0]):
+            for members, low, high in groups:
+                if (np.maximum(high, shape) - np.minimum(low, shape)).max() <= spread:
+                    members.append(index)
+                    low[:], high[:] = np.minimum(low, shape), np.maximum(high, shape)
+                    break
+            else:
+                groups.append(([index], shape.copy(), shape.copy()))
+        return [members for members, _, _ in groups]
+
+    def link(self, index: int) -> Link:
+        factors = self.splits[index].last, self.jobs[index].opposite
+        return Link("fir", *factors[:: 1 if self.rising else -1])
+
+    def _mask(self, group: list[int]) -> Mask:
+        """The mask that a bank must meet for all the ratios of a group. Their extremes stand for the rest."""
+        kinds = defaultdict[object, list[int]](list)
+        for index in group:
+            split = self.splits[index]
+            kinds[split.halves, split.cic > 1].append(index)
+        keys = (lambda i: self.splits[i].cic), (lambda i: self._cic_gain(self.splits[i].cic) * (not self.gain_bits))
+        chosen = {pick(own, key=key) for own in kinds.values() for key in keys for pick in (min, max)}
+        slack, masks = 2.0 ** -(self.gain_bits + 1) if self.gain_bits else 0, []
+        for job, split in ((self.jobs[index], self.splits[index]) for index in sorted(chosen)):
+            for scale in {1 - slack, 1 + slack}:
+
+                def others(w: Floats, job: Job = job, split: Split = split, scale: float = scale) -> Floats:
+                    return scale * self._others(job, split, w * split.stride)
+
+                masks.append(seen_by(job.mask, split.stride, self.link(group[0]).up, others))
+        return Mask(tuple(map(_common, zip(*(mask.bands for mask in masks), strict=True))), masks[0].phase)
+
+    @cached_property
+    def banks(self) -> list[FirFilter]:
+        """The slowest FIR for each group. Those of one rate have one length, and otherwise a decimator's are even."""
+        if len(self.groups) > MOST_BANKS:
+            raise Shortfall(f"it would need {len(self.groups):,} banks of coefficients", "list fewer ratios")
+        links, masks = [self.link(group[0]) for group in self.groups], [self._mask(group) for group in self.groups]
+        allowed = [parity for parity in (0, 1) if all(parity in parities(mask) for mask in masks)]
+        if len(set(links)) > 1 or links[0].up == 2:  # an even order has symmetry in both phases of such an interpolator
+            allowed = allowed[-1:] if len(set(links)) > 1 else allowed[:1]
+        options = [
+            [_shortest(link, mask, parity, self.progress) for link, mask in zip(links, masks, strict=True)]
+            for parity in allowed
+        ]
+        if not masks[1:] and links[0].up * links[0].down == 2 and (mask := _as_half_band(masks[0], links[0].up)):
+            options.append([half_band_for(replace(links[0], kind="half-band", sparse=True), mask, self.progress)])
+        whole = [[one for one in option if one] for option in options if all(option)]
+        if self.splits[0].front:  # only a half-band can be bypassed
+            whole = [option for option in whole if option[0].link.kind == "half-band"]
+        if not whole:
+            raise Shortfall("no filter meets the masks of all the ratios that share it", "widen the transition")
+        return min(whole, key=lambda option: sum((np.count_nonzero(one.taps) + 1) // 2 for one in option))
+
+
+def _shortest(link: Link, mask: Mask, parity: int, progress: Progress) -> FirFilter | None:
+    if not (trial := shortest(mask, parity, MAX_ORDER, progress)).passes:
+        return None
+    best = quantised(mask, trial.taps)[0]
+    return FirFilter(link, tuple(best.taps), best.fraction_bits)
+
+
+def _common(bands: tuple[Curved, ...]) -> Curved:
+    """The band that lies inside all of several."""
+    ideals, tolerances = np.array([one.ideals for one in bands]), np.array([one.tolerances for one in bands])
+    low, high = (ideals - tolerances).max(axis=0), (ideals + tolerances).min(axis=0)
+    if (high <= low).any():
+        raise Shortfall("its ratios droop too differently to share a filter", "allow more ripple")
+    ideal, tolerance = ((high + low) / 2).tolist(), ((high - low) / 2).tolist()
+    return replace(bands[0], gain=ideal[-1], ripple=min(tolerance), ideals=tuple(ideal), tolerances=tuple(tolerance))
+
+
+def _mirrored(edge: float, tolerances: Floats, gain: int) -> Mask:
+    """A half-band's mask, whose stopband has the tolerances of its passband in reverse."""
+    own, ripple, flat = tuple((gain * tolerances).tolist()), gain * float(tolerances.min()), (1.0,) * len(tolerances)
+    passband = Curved(0, edge, gain, ripple, ideals=tuple(gain * one for one in flat), tolerances=own)
+    return Mask((passband, Curved(math.pi - edge, math.pi, 0, ripple, ideals=(0.0,) * len(own), tolerances=own[::-1])))
+
+
+def _as_half_band(mask: Mask, gain: int) -> Mask | None:
+    """The half-band's mask that lies inside a lowpass mask, if there is one."""
+    first, last = mask.bands[0], mask.bands[-1]
+    edge = max(first.high, math.pi - last.low)
+    if len(mask.bands) != 2 or first.low or last.gain or mask.antisymmetric or edge >= 0.49 * math.pi:
+        return None
+    w = np.linspace(0, edge, _POINTS)
+    passing = np.where(w <= first.high + w[1], first.tolerance(w) - np.abs(first.ideal(w) - gain), np.inf)
+    tolerances = np.minimum(passing, np.where(math.pi - w >= last.low - w[1], last.tolerance(math.pi - w), np.inf))
+    return _mirrored(edge, 0.995 * tolerances / gain, gain) if tolerances.min() > 0.1 * mask.finest else None

@@ -1,1 +1,0 @@
-"""The planner for a core whose ratio is chosen at run time."""

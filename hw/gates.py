@@ -1,0 +1,40 @@
+"""Small pieces of combinational logic that are written to suit the mapping to LUTs."""
+
+from collections.abc import Sequence
+
+from amaranth import Cat, Const, Module, Value
+
+from linphase.hw.component import Block
+
+
+def shallow_part(m: Module, name: str, shallow: bool) -> Module:
+    """Where to put wide gates: in `m` or, if they must be `shallow`, in a submodule that Yosys maps by itself.
+
+    Yosys makes gates as deep as the slowest carry chain beside them leaves time for.
+    """
+    if not shallow:
+        return m
+    m.submodules[name] = part = Block("gates", ["Gates that are to be mapped for the least depth."], sealed=True)
+    return part.m
+
+
+def truth_tables(values: list[int], index: Value, bits: int) -> Value:
+    """`values[index]`, with a small truth table for each bit. The top bit of `index` is its sign, and is not used."""
+    tables = (sum((one >> bit & 1) << row for row, one in enumerate(values)) for bit in range(bits))
+    return Cat(Const(table, len(values)).bit_select(index[:-1], 1) for table in tables).as_signed()
+
+
+def flag_at(flags: Sequence[bool], index: Value) -> Value:
+    """`flags[index]`, as one truth table."""
+    table = Const(sum(flag << place for place, flag in enumerate(flags)), len(flags))
+    return Const(1) if all(flags) else table.bit_select(index, 1)
+
+
+def in_gates(count: Value, step: int) -> Value:
+    """`count + step`, cut to the width of `count`, with no carry chain. Each bit is one LUT of the bits below it."""
+    bits, carry = [], Const(0)
+    for place, bit in enumerate(count):
+        adds = step >> place & 1
+        bits.append((~bit if adds else bit) ^ carry)
+        carry = carry | bit if adds else carry & bit
+    return Cat(bits)

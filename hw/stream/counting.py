@@ -1,0 +1,72 @@
+"""Counters that say where a sample is in a pattern that repeats."""
+
+from typing import TypeAlias
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value
+
+from linphase.hw.gates import in_gates
+from linphase.pipeline.ir.segments import Pattern
+from linphase.spec import Spec
+
+
+def count_round(m: Module, count: Signal, length: int, step: Value) -> Value:
+    """Count steps from 0 to `length - 1`, over and over. Returns a flag that is high while the count is the last."""
+    if length == 1:
+        return Value.cast(1)
+    last = Signal(name=f"last_{count.name}")
+    with m.If(step):
+        m.d.sync += [count.eq(Mux(last, 0, count + 1)), last.eq(count == length - 2)]
+    return last
+
+
+def row_ends(m: Module, spec: Spec, taken: Value, given: Value) -> tuple[Value, Value]:
+    """Flags for the input and for the output, which are high while the next transfer is the last of a sample."""
+    inputs, outputs = (max(spec.data.channels // lanes, 1) for lanes in (spec.input_lanes, spec.output_lanes))
+    ends_input = count_round(m, Signal(range(inputs), name="input_turn"), inputs, taken)
+    return ends_input, count_round(m, Signal(range(outputs), name="output_turn"), outputs, given)
+
+
+def mark_stretch(m: Module, name: str, stretch: Pattern, step: Value) -> Signal:
+    """A flag that is high while the next step is inside the stretch."""
+    place = Signal(range(stretch.length), name=f"{name}_place")
+    inside = Signal(name=name, init=stretch.holds(0))
+    count_round(m, place, stretch.length, step)
+    if stretch.is_sparse:
+        following = Cat(place == (one - 1) % stretch.length for one in sorted(stretch.places)).any()
+    elif stretch.places:
+        table = Const(sum(stretch.holds(index + 1) << index for index in range(stretch.length)), stretch.length)
+        following = table.bit_select(place, 1)
+    else:
+        before, last = ((stretch.first + ahead - 1) % stretch.length for ahead in (0, stretch.count))
+        following = (place == before) | inside & (place != last)
+    with m.If(step):
+        m.d.sync += inside.eq(following)
+    return inside
+
+
+def mark_every(m: Module, name: str, stretch: Pattern, gap: Value, step: Value) -> Value:
+    """The same for a stretch that comes once in every `gap + 2`, which may change while the counter is in reset."""
+    left = Signal(gap.shape(), name=f"{name}_left", init=-1)
+    with m.If(step & count_round(m, Signal(range(stretch.count), name=f"{name}_place"), stretch.count, step)):
+        m.d.sync += left.eq(Mux(left[-1], gap, left - 1))
+    return left[-1]
+
+
+def following_channel(channel: Value, lanes: int, channels: int) -> Value:
+    """The channel on the lowest lane of the next transfer."""
+    return Mux(channel == channels - lanes, 0, channel + lanes) if lanes < channels else Value.cast(0)
+
+
+Steps: TypeAlias = int | Value | tuple[Value, "Steps", "Steps"]
+"""What to add to a counter: a number, or a flag and the steps with and without it."""
+
+
+def stepped(count: Value, steps: Steps, *, shallow: bool) -> Value:
+    """The next value of a counter. One adder takes the chosen step or, if `shallow`, the choice is between sums."""
+
+    def chosen(steps: Steps) -> Value | int:
+        if not isinstance(steps, tuple):
+            return (in_gates(count, steps) if steps else count) if shallow else steps
+        return Mux(steps[0], chosen(steps[1]), chosen(steps[2]))
+
+    return chosen(steps) if shallow else count + chosen(steps)

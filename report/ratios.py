@@ -1,0 +1,101 @@
+"""What the report says of a core with several ratios: a row of figures for each, and their responses over one mask."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from linphase.record import Design
+from linphase.spec import Spec
+from linphase.spec.mask import Band
+from linphase.structure.analysis.formulas import AtRatio
+from linphase.structure.analysis.noise import total_rms
+from linphase.support.types import Floats
+
+_MOST_SHOWN = 12
+Row = dict[str, Any]
+
+
+def _decibels(gain: float) -> float:
+    return 20 * math.log10(max(gain, 1e-20))
+
+
+def _gain_db(own: AtRatio, passband: Band) -> float:
+    """The gain beside the ideal: at DC if a passband starts there, or else in its middle."""
+    w = (passband.low + passband.high) / 2 if passband.low else 0
+    _, response = next(own.curves(w, w))
+    return _decibels(abs(response[0] / passband.at(w)[0]))
+
+
+def ratio_rows(design: Design) -> list[Row]:
+    """The `ratios` of `report.json`. A stopband holds every alias or image."""
+    rows = []
+    for spec in design.spec.each_ratio():
+        assert design.chain
+        assert spec.rate.several
+        own, mask = AtRatio(design.chain, spec.rate.index), spec.response.mask()
+        passed = [_decibels(level) for band in mask.bands if band.gain for level in own.levels(band)]
+        stopped = [_decibels(own.levels(band)[1]) for band in mask.bands if not band.gain]
+        rows.append(
+            {
+                "ratio": spec.rate.several.chosen,
+                "delay_samples": design.chain.delay(spec.rate.index),
+                "gain_db": round(_gain_db(own, next(band for band in mask.bands if band.gain)), 4),
+                "deviation_db": round(max(map(abs, passed)), 4),
+                "ripple_db": round(max(passed) - min(passed), 4),
+                "stopband_db": round(max(stopped), 2) if stopped else None,
+                "noise_lsb_rms": round(total_rms(own.noise()), 3),
+                "error": round(own.error(mask), 5),
+                "clocks_per_sample": design.pipeline.at(spec.rate.index).interval,
+            }
+        )
+    return rows
+
+
+def shown_rows(rows: list[Row]) -> list[Row]:
+    """All the rows or, of a long list, the ends and those at which a figure is at its worst."""
+    if len(rows) <= _MOST_SHOWN:
+        return rows
+    rising = sorted(rows, key=lambda row: row["ratio"])
+    keys = "gain_db", "deviation_db", "ripple_db", "stopband_db", "noise_lsb_rms"
+    worst = [max(rows, key=lambda row: -math.inf if row[key] is None else row[key]) for key in keys]
+    spread = [rising[round(len(rows) ** share) - 1] for share in (0, 0.1, 0.25, 0.5, 0.75, 1)]
+    chosen = {row["ratio"] for row in (*worst, *spread, min(rows, key=lambda row: row["gain_db"]))}
+    return [row for row in rising if row["ratio"] in chosen]
+
+
+def in_percent(spec: Spec, w: Floats) -> Floats:
+    """Frequencies of the whole filter as shares of the lower of the two rates."""
+    return w * (100 * max(spec.rate.interpolate, spec.rate.decimate) / (2 * math.pi))
+
+
+def responses(design: Design, rows: list[Row]) -> Iterator[tuple[Spec, Floats, Floats]]:
+    """The spec at each ratio of some rows, with frequencies in percent and the gain there."""
+    assert design.chain
+    for spec in (design.spec.at(row["ratio"]) for row in rows):
+        w, response = map(np.concatenate, zip(*AtRatio(design.chain, spec.rate.index).curves(0, math.pi), strict=True))
+        yield spec, in_percent(spec, w), np.abs(response)
+
+
+def ratio_notes(design: Design, rows: list[Row]) -> Iterator[str]:
+    several, worst = (
+        design.filtering.spec.rate.several,
+        [row["stopband_db"] for row in rows if row["stopband_db"] is not None],
+    )
+    assert design.chain
+    assert several
+    yield f"s_axis_config sets {several.key} to {several}: {', '.join(one.title for one in design.chain.stages)}."
+    yield (
+        f"At every ratio the ripple is within {_rounded_up(max(row['ripple_db'] for row in rows))} dB"
+        + f", the stopband is under {math.ceil(10 * max(worst, default=0)) / 10:.1f} dB," * bool(worst)
+        + f" and the gain is within {_rounded_up(max(row['deviation_db'] for row in rows))} dB of the ideal "
+        "across the passband."
+    )
+    yield f"The ratio after a reset is {several.ratios[0]}, and figures that name no ratio are for {several.chosen}."
+    yield f"A change of ratio stalls the input for at most {design.change_clocks:,} clocks (change_clocks)."
+
+
+def _rounded_up(bound: float) -> str:
+    """A bound in dB to three places, which is still a bound."""
+    return f"{math.ceil(bound * 1000) / 1000:g}"

@@ -1,0 +1,171 @@
+"""Reads from a structure its response, the noise that it adds, and the widths that it needs.
+
+This follows the blocks, not the architecture that made them, so it describes what will really be built.
+Each stream is known by its response to the input and to every rounding before it. A stream's range is
+the sum of their worst cases, so no input can overflow a width that is derived here.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from linphase.structure.analysis.horizon import horizon
+from linphase.structure.analysis.noise import Noise, total_rms
+from linphase.structure.analysis.round_trip import round_trip
+from linphase.structure.analysis.tracer import Tracer
+from linphase.structure.blocks import AUTO, Fir, Requantise, Sum
+from linphase.structure.nodes import Structure
+from linphase.structure.stages.rates import convolved, flattened, stretched, strides, with_widths_of
+from linphase.structure.two_band import alternation, seen_by, with_wider_of
+from linphase.support.errors import UnmetSpecError
+from linphase.support.types import Floats
+from linphase.support.words import word_range
+
+MOST_HORIZON = 1 << 24
+_FLOATS_SHOW = 40
+"""The output width above which the taps are traced in exact integers.
+
+Stages in series may cancel each other so much that floats show no more bits of their taps.
+"""
+
+
+@dataclass(frozen=True)
+class Analysis:
+    structure: Structure
+    """The structure, with every `AUTO` width filled in."""
+    taps: Floats
+    """The impulse response, in fractions of full scale in and out. If it varies with time, this is its mean.
+
+    With a change of rate the taps are at P times the input's rate, and have P times the gain."""
+    noise: tuple[Noise, ...]
+    overrun: float = 0
+    """The sum of the magnitudes of all the taps after those in `taps`."""
+    overflow: str | None = None
+    """Which word is too narrow, if any is."""
+    heals: bool | None = None
+    """Whether a flipped bit is gone from the output within a fixed time, if that was asked."""
+    odd_taps: Floats | None = None
+    """The taps that make the odd outputs of a two-band bank. `taps` then make the even ones."""
+
+
+def analyse(structure: Structure, length: int, *, flips: bool = False) -> Analysis:
+    """Analyse a core whose first `length` taps are wanted. With `flips`, also check its upset recovery.
+
+    Every response is followed until it has ended or faded, however long after that it is.
+    """
+    if structure.stages:
+        return _analyse_chain(structure, length, flips)
+    if alternation(structure) is not None:
+        even, odd = (analyse(seen_by(structure, parity), length) for parity in (0, 1))
+        noise, sized = (
+            max(even.noise, odd.noise, key=total_rms),
+            with_wider_of(structure, even.structure, odd.structure),
+        )
+        # A flipped count of the samples would exchange the bands for good.
+        overrun, overflow = max(even.overrun, odd.overrun), even.overflow or odd.overflow
+        return Analysis(sized, even.taps, noise, overrun, overflow, False if flips else None, odd.taps)
+    tracer = Tracer(
+        structure, _followed(structure, length), [word_range(structure.input_bits)], noisy=True, flips=flips
+    )
+    taps, heals = _full_scale(tracer), tracer.heals if flips else None
+    plain = all(isinstance(block, Fir | Sum | Requantise) for block in structure.blocks())
+    if plain and len(structure.nodes) > 2 and _FLOATS_SHOW < structure.output_bits < AUTO:
+        taps = _full_scale(Tracer(structure, len(taps), [word_range(structure.input_bits)], noisy=False, exact=True))
+    overrun = float(np.abs(taps[length:]).sum())
+    return Analysis(tracer.structure, taps[:length], tuple(tracer.noise()), overrun, tracer.overflow, heals)
+
+
+def _followed(structure: Structure, length: int = 0) -> int:
+    if (end := max(length, horizon(structure))) > MOST_HORIZON:
+        raise UnmetSpecError(
+            f"The response rings for {end:,} samples, and {MOST_HORIZON:,} is the limit. Move the poles further "
+            "from the unit circle."
+        )
+    return end
+
+
+def _traced_stages(structure: Structure, *, noisy: bool, flips: bool = False) -> Iterator[tuple[Tracer, int]]:
+    """The tracer of each stage by itself, with the stage's stride in the whole filter.
+
+    Each is traced for the range that the stage before can give it.
+    """
+    stages, streams = structure.stages, {"input": (word_range(structure.input_bits), structure.input_bits)}
+    steps = strides([(one.up, one.down) for one in stages])
+    for node, stage, stride in zip(structure.nodes, stages, steps, strict=True):
+        limits, bits = streams[node.inputs[0]]
+        if joining := stage.complement:
+            (low, high), earlier = streams[node.inputs[1]]
+            limits = (low << joining.shift) - limits[1], (high << joining.shift) - limits[0]
+            bits = joining.bits(bits, earlier)
+        flat = flattened(stage)
+        flat = flat.model_copy(update={"inputs": (bits,)}) if flat.input_bits == AUTO else flat
+        tracer = Tracer(flat, _followed(flat), [limits], noisy=noisy, flips=flips, spacing=stage.up)
+        tracer.overflow = tracer.overflow or (None if flat.input_bits == bits else "the input has the wrong width")
+        streams[node.name] = tracer.output_range(), tracer.structure.output_bits
+        yield tracer, stride
+
+
+def _analyse_chain(structure: Structure, length: int, flips: bool) -> Analysis:
+    traced = list(_traced_stages(structure, noisy=True, flips=flips))
+    pairs = list(zip(structure.nodes, (tracer for tracer, _ in traced), strict=True))
+    nodes = (
+        node.model_copy(update={"block": with_widths_of(stage, tracer.structure)})
+        for (node, tracer), stage in zip(pairs, structure.stages, strict=True)
+    )
+    sized = Structure(inputs=structure.inputs, nodes=tuple(nodes))
+    whole, noise = (round_trip if structure.is_round_trip else _one_way)(structure, traced)
+    taps = np.ldexp(np.pad(whole, (0, max(length - len(whole), 0))), sized.input_bits - sized.output_bits)
+    fault = next((f"in {node.name}, {tracer.overflow}" for node, tracer in pairs if tracer.overflow), None)
+    # In a round trip, a flipped count would put the two ends out of step for good.
+    heals = all(tracer.heals for tracer, _ in traced) and not structure.is_round_trip if flips else None
+    return Analysis(sized, taps[:length], tuple(noise), float(np.abs(taps[length:]).sum()), fault, heals)
+
+
+def _one_way(structure: Structure, traced: list[tuple[Tracer, int]]) -> tuple[Floats, list[Noise]]:
+    """The response and the noise of a chain that is not a round trip.
+
+    It goes from the last stage back, so that `onward` is the response of all that follows.
+    """
+    onward, spacing, noise = np.ones(1), 1, list[Noise]()
+    for node, stage, (tracer, stride) in reversed(list(zip(structure.nodes, structure.stages, traced, strict=True))):
+        noise[:0] = [
+            replace(source, name=f"{node.name} {source.name}", spacing=spacing).noise(_through(taps, stride, onward))
+            for source, taps in tracer.errors()
+        ]
+        onward, spacing = _through(tracer.response(0), stride, onward), spacing * stage.up
+    return onward, noise
+
+
+def _through(taps: Floats, stride: int, onward: Floats) -> Floats:
+    return convolved(stretched(np.trim_zeros(taps, "b") if taps.any() else taps[:1], stride), onward)
+
+
+def stage_responses(structure: Structure) -> list[Floats]:
+    """The taps of each stage of a chain, at the rate of its body and in LSB."""
+    return [np.trim_zeros(tracer.response(0), "b") for tracer, _ in _traced_stages(structure, noisy=False)]
+
+
+def impulse_response(structure: Structure, length: int) -> Floats:
+    """The taps that `analyse` gives, computed more quickly."""
+    if structure.stages:
+        return analyse(structure, length).taps
+    return _full_scale(Tracer(seen_by(structure, 0), length, [word_range(structure.input_bits)], noisy=False))
+
+
+def inner_responses(structure: Structure, length: int) -> list[Floats]:
+    """The impulse response of every stream that depends on the input.
+
+    For a chain it is that of each stage's output, in the input samples that meet its largest tap.
+    """
+    if stages := structure.stages:
+        whole, up, responses = np.ones(1), structure.ratio[0], []
+        for taps, stride in zip(stage_responses(structure), strides([(s.up, s.down) for s in stages]), strict=True):
+            whole = _through(taps, stride, whole)
+            responses.append(whole[int(np.abs(whole).argmax()) % up :: up])
+        return responses
+    return Tracer(seen_by(structure, 0), length, [word_range(structure.input_bits)], noisy=False).inner()
+
+
+def _full_scale(tracer: Tracer) -> Floats:
+    return np.ldexp(tracer.response(0), tracer.structure.input_bits - tracer.structure.output_bits)

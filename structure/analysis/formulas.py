@@ -1,0 +1,221 @@
+"""The response, the noise and the widths of a selectable chain at one ratio, by formula.
+
+The general analysis follows an impulse through every block, which takes seconds at a large ratio. These formulas take a
+millisecond, so every ratio of a long range is checked. Each is exact or a bound.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from linphase.spec import Spec
+from linphase.spec.mask import LIMIT, Band, Mask
+from linphase.structure.analysis.noise import MOST_RMS, Noise, total_rms
+from linphase.structure.blocks import Requantise
+from linphase.structure.stages.programmable import (
+    Bank,
+    BankedFir,
+    Selectable,
+    SelectableChain,
+    VariableCic,
+    VariableGain,
+)
+from linphase.structure.stages.rates import convolved, stretched, strides
+from linphase.support.aliasing import in_all, zones_of
+from linphase.support.spectrum import Spectrum, highest
+from linphase.support.types import Complexes, Floats
+
+_ZONES = 3
+"""The Nyquist zones of a CIC's lower rate that are worked out. Its gain in each further one is lower."""
+
+Inner = tuple[tuple[tuple[int, ...], int], ...]
+"""The taps of each FIR stage, with its stride at the CIC's lower rate."""
+
+
+def droop(w: Floats, length: int) -> Floats:
+    """The gain of the mean of `length` samples."""
+    folded = np.abs((w + np.pi) % (2 * np.pi) - np.pi)
+    return np.asarray(np.abs(np.sinc(folded * length / (2 * np.pi)) / np.sinc(folded / (2 * np.pi))))
+
+
+@lru_cache(maxsize=16)
+def _spectrum(inner: Inner) -> Spectrum:
+    whole = np.ones(1)
+    for taps, stride in inner:
+        whole = convolved(whole, stretched(np.array(taps, dtype=np.float64), stride))
+    return Spectrum(whole, density=32)
+
+
+@lru_cache(maxsize=256)
+def _between(inner: Inner, low: float, high: float) -> tuple[Floats, Complexes]:
+    return _spectrum(inner).between(low, high)
+
+
+@lru_cache(maxsize=256)
+def _gains(bank: Bank) -> tuple[float, float]:
+    """The most by which a bank multiplies the greatest size of its input, and the rms of any input."""
+    taps = np.array(bank.taps, dtype=np.float64)
+    reach = np.abs(np.pad(taps, (0, -len(taps) % bank.up))).reshape(-1, bank.up).sum(axis=0).max()
+    return float(reach), 1.02 * float(in_all(zones_of(taps, max(bank.up, bank.down))[1]).max()) / bank.up
+
+
+def pruning_gains(order: int, factor: int) -> list[int]:
+    """The most by which a CIC decimator multiplies an error that enters at each integrator and at each comb."""
+    return [2**level * factor ** (order - level) for level in range(order)] + [2**n for n in range(order, 0, -1)]
+
+
+def integrator_gains(order: int, factor: int) -> list[int]:
+    """The most by which a CIC interpolator has multiplied its input at each integrator."""
+    return [2 ** (order - 1 - level) * factor**level for level in range(order)]
+
+
+@dataclass(frozen=True)
+class AtRatio:
+    """A chain at the ratio of one `index`."""
+
+    chain: SelectableChain
+    index: int
+
+    @property
+    def _stages(self) -> tuple[Selectable, ...]:
+        return self.chain.stages * (self.index != self.chain.direct)
+
+    @cached_property
+    def _parts(self) -> tuple[Inner, float, int, int, int]:
+        """The FIR stages, the gain that scales them, and the CIC's order, factor and stride."""
+        stages, index, first, last = self._stages, self.index, self.chain.stages[0], self.chain.stages[-1]
+        steps = strides([one.factors(index) for one in stages]) if stages else []
+        shift = self.chain.passing.shift if self.chain.passing and not stages else 0
+        scale = 2.0 ** (first.input_bits - self.chain.is_bipolar - last.output.bits - shift)
+        inner, cic = [], (0, 1, 1)
+        for one, stride in zip(stages, steps, strict=True):
+            if isinstance(one, VariableCic):
+                scale, cic = scale * one.gain(index), (one.order, one.by[index], stride)
+            elif isinstance(one, BankedFir):
+                scale /= one.bank(index).up * 2.0**one.output.shift
+                inner.append((one.bank(index).taps, stride))
+            elif isinstance(one, VariableGain):
+                scale *= one.weights[index] / 2.0**one.output.shift
+        return tuple((taps, stride // cic[1]) for taps, stride in inner), scale, *cic
+
+    def curves(self, low: float, high: float) -> Iterator[tuple[Floats, Complexes]]:
+        """Frequencies of the whole filter and its response there, for each of the first `_ZONES` that a band meets."""
+        inner, scale, order, factor, stride = self._parts
+        for zone in range(min(_ZONES, factor)):
+            ends = [min(max(round(edge * factor / math.pi - zone, 11), 0), 1) * math.pi for edge in (low, high)]
+            if ends[0] < ends[1] or (low == high and zone == min(int(low * factor / math.pi), factor - 1)):
+                v, response = _between(inner, *sorted(math.pi - end if zone % 2 else end for end in ends))
+                v, response = (math.pi - v[::-1], response[::-1]) if zone % 2 else (v, response)
+                w = (zone * math.pi + v) / factor
+                yield w, response * (scale * droop(w * stride, factor) ** order)
+
+    def _beyond(self) -> float:
+        """With a fraction beside the CIC, a bound on the gain where an image of one stage meets one of the other."""
+        inner, scale, order, factor, stride = self._parts
+        if min(factor, stride) == 1:
+            return 0
+        v, response = _between(inner, 0, math.pi)
+        u = np.abs((v * stride + np.pi) % (2 * np.pi) - np.pi)
+        main, image = (np.abs(response) * scale * droop(w / factor, factor) ** order for w in (u, 2 * np.pi - u))
+        return max(highest(image), 1.001 * float(main[v * stride > np.pi].max()))
+
+    def error(self, mask: Mask) -> float:
+        """The worst departure from a mask, as `Mask.error` gives it."""
+        factor, top = self._parts[3], mask.bands[-1]
+        shaped = max(band.high for band in mask.bands if band.gain) * factor
+        if factor > 1 and (
+            top.gain or top.high < math.pi or top.low * factor > 2 * math.pi or shaped > math.pi * (1 + 1e-9)
+        ):
+            return math.inf  # the zones that are worked out would not stand for the rest
+        errors = [
+            band.error(w, response / mask.phase)
+            for band in mask.bands
+            for w, response in self.curves(band.low, band.high)
+        ]
+        between = max((highest(np.abs(h)) for gap in mask.gaps for _, h in self.curves(*gap)), default=0) / mask.ceiling
+        return max(*errors, self._beyond() / top.ripple, between if between > LIMIT else 0)
+
+    def levels(self, band: Band) -> tuple[float, float]:
+        """The least and the greatest gain in a band. For a passband they are shares of the ideal."""
+        parts = [np.abs(h / (band.ideal(w) if band.gain else 1)) for w, h in self.curves(band.low, band.high)]
+        beyond = 0 if band.gain or band.high < math.pi else self._beyond()
+        return min(float(part.min()) for part in parts), max(beyond, *map(highest, parts))
+
+    def _walk(self) -> Iterator[tuple[Selectable, float, float, float]]:
+        """Each stage, with its gain for the greatest size and for noise, and the most that it adds before rounding."""
+        index, coloured = self.index, False
+        for one in self._stages:
+            (up, down), scale, added = one.factors(index), 2.0**-one.output.shift, 0.0
+            if isinstance(one, VariableCic):
+                reach = noise = one.gain(index)
+                gains = pruning_gains(one.order, down)
+                steps = zip(gains[1:], one.dropped, one.dropped[1:], strict=False)
+                added = sum(gain * (2.0**after - 2.0**before) for gain, before, after in steps)
+                added = scale * (one.shifts[index] > 0 if one.interpolates else added / 2.0 ** one.dropped[-1])
+            elif isinstance(one, BankedFir):
+                reach, noise = (gain * scale for gain in _gains(one.bank(index)))
+            else:
+                reach = noise = scale * one.lists[0][index]
+            coloured |= up > 1  # a decimator spreads white noise over its zones, but may keep all of any other
+            yield one, reach, noise / (1 if coloured else math.sqrt(down)), added
+
+    def noise(self) -> list[Noise]:
+        """The error of each stage at the output, in its LSB."""
+        found = [_rounding("rounding", self.chain.passing)] if self.chain.passing and not self._stages else []
+        steady = list[Noise]()
+        for number, (one, reach, noise, added) in enumerate(self._walk(), 1):
+            spread = noise * math.sqrt(one.factors(self.index)[1])
+            found = [x.model_copy(update={"rms": x.rms * noise, "peak": x.peak * reach}) for x in found]
+            steady = [x.model_copy(update={"rms": x.rms * spread, "peak": x.peak * reach}) for x in steady]
+            found.append(_rounding(f"stage{number} rounding", one.output))
+            steady += [Noise(source=f"stage{number} dropped bits", rms=added, peak=added)] * bool(added)
+        return [x for x in (*steady, *found) if x.peak]
+
+    def overflow(self) -> str | None:
+        """Which word is too narrow, if any is."""
+        size = 2.0 ** (self.chain.stages[0].input_bits - 1)
+        for number, (one, reach, _, added) in enumerate(self._walk(), 1):
+            entering, size = size, size * reach + added
+            if isinstance(one, VariableCic) and one.interpolates:
+                sizes = [entering * gain for gain in integrator_gains(one.order, one.by[self.index])]
+                words = [
+                    *zip(sizes, one.bits, strict=True),
+                    (size * 2.0**one.output.shift, one.aligning(self.index).bits),
+                ]
+            elif isinstance(one, VariableCic):
+                words = [(size * 2.0**one.output.shift, one.bits[0] - one.dropped[-1])]
+            else:
+                words = [(size * 2.0**one.output.shift, getattr(one, "bits", 0))]
+            size += 1 if one.output.rounding == "floor" else 0.5
+            words += [] if one.output.saturate else [(size, one.output.bits)]
+            if any(needed >= 2.0 ** (bits - 1) for needed, bits in words):
+                return f"a word of stage{number} is too narrow"
+            if not one.output.saturate and added >= 0.5 and not one.factors(self.index)[0] > 1:
+                return f"stage{number} drops so many bits that silence would not stay silent"
+        return None
+
+
+def _rounding(name: str, block: Requantise) -> Noise:
+    peak = (1 if block.rounding == "floor" else 0.5) * (block.shift > 0)
+    return Noise(source=name, rms=peak / math.sqrt(3), peak=peak)
+
+
+def fault_at(chain: SelectableChain, spec: Spec) -> str | None:
+    """Which promise a chain breaks at the ratio that a spec describes, if any."""
+    assert spec.rate.several
+    own, index, fault = AtRatio(chain, spec.rate.index), spec.rate.index, None
+    factors = (Fraction(*one.factors(index)) for one in chain.stages * (index != chain.direct))
+    widths = chain.stages[0].input_bits - chain.is_bipolar, chain.stages[-1].output.bits
+    if math.prod(factors) != spec.rate.ratio or widths != (spec.data.input_bits, spec.data.output_bits):
+        fault = "its stages do not have that ratio, or the widths of the spec"
+    elif overflow := own.overflow():
+        fault = f"it can overflow: {overflow}"
+    elif not (rms := total_rms(own.noise())) <= MOST_RMS:
+        fault = f"its noise and distortion are {rms:.3g} LSB rms"
+    elif not (error := own.error(spec.response.mask())) <= LIMIT:
+        fault = f"its error is {error:.3g} times the tolerance"
+    return fault and f"at the ratio {spec.rate.several.chosen} {fault}"

@@ -1,0 +1,258 @@
+"""A chain of stages whose ratio is chosen at run time. At each ratio it is an ordinary structure.
+
+Every stage has the same word lengths at all the ratios. A ratio selects only a CIC's factor and shift, a bank of
+coefficients, or a gain. Each list here has an entry for every ratio, and an `index` is a ratio's place in them.
+"""
+
+import math
+from abc import abstractmethod
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from linphase.structure.blocks import AUTO, Bits, Fir, IntegratorCascade, Level, Requantise, Sum, TermSum
+from linphase.structure.graph import Graph, folded_terms
+from linphase.structure.nodes import Stage, Structure
+from linphase.structure.stages.cic import combs, pruned_combs, pruned_integrators
+from linphase.support.types import Frozen
+
+Factor = Annotated[int, Field(ge=1, le=1 << 16)]
+Shift = Annotated[int, Field(ge=-AUTO, le=AUTO)]
+
+
+class Selectable(Frozen):
+    """One stage of the chain. `output` is the rounding that ends it."""
+
+    input_bits: Bits
+    output: Requantise
+
+    @abstractmethod
+    def factors(self, index: int) -> tuple[int, int]:
+        """By how much it interpolates and decimates."""
+
+    @abstractmethod
+    def length(self, index: int) -> int:
+        """The number of its taps."""
+
+    @abstractmethod
+    def stage(self, index: int) -> Stage:
+        """The stage as it is at one ratio."""
+
+    @property
+    def title(self) -> str:
+        """The stage in words, such as "CIC ÷8 to 2048"."""
+        kind = "CIC" if isinstance(self, VariableCic) else getattr(self, "role", "gain").replace("fir", "FIR")
+        sides = (sorted(set(own)) for own in zip(*map(self.factors, range(len(self.lists[0]))), strict=True))
+        words = (
+            f" {sign}{own[0]}" + f" {'or' if len(own) == 2 else 'to'} {own[-1]}" * bool(own[1:])
+            for sign, own in zip("×÷", sides, strict=True)
+            if own != [1]
+        )
+        return kind + "".join(words)
+
+    @property
+    @abstractmethod
+    def lists(self) -> list[tuple[int, ...]]:
+        """All that a ratio selects."""
+
+
+class VariableCic(Selectable):
+    """A CIC filter with a variable factor. A shift brings its gain to between a half and 1, so one pruning serves all.
+
+    A decimator shifts its input up by `shifts`, and drops the low bits in `dropped` up to each integrator and each
+    comb. `bits` is then the place of its top bit. An interpolator is exact, with the `bits` of each integrator, and
+    shifts its output down by `shifts`.
+    """
+
+    kind: Literal["cic"] = "cic"
+    interpolates: bool
+    order: int = Field(ge=1, le=16)
+    bits: tuple[Bits, ...] = Field(min_length=1)
+    dropped: tuple[Annotated[int, Field(ge=0, lt=AUTO)], ...] = ()
+    by: tuple[Factor, ...]
+    shifts: tuple[Shift, ...]
+
+    @model_validator(mode="after")
+    def _has_every_level(self) -> Self:
+        if (len(self.bits), len(self.dropped)) != ((self.order, 0) if self.interpolates else (1, 2 * self.order)):
+            raise ValueError("the widths are not those of a CIC of this order")
+        if not self.interpolates and (
+            self.dropped[0] or sorted(self.dropped) != [*self.dropped] or min(self.shifts) < 0
+        ):
+            raise ValueError("the pruning does not rise from 0, or a shift drops bits")
+        return self
+
+    @property
+    def lists(self) -> list[tuple[int, ...]]:
+        return [self.by, self.shifts]
+
+    def factors(self, index: int) -> tuple[int, int]:
+        return (self.by[index], 1) if self.interpolates else (1, self.by[index])
+
+    def length(self, index: int) -> int:
+        return self.order * (self.by[index] - 1) + 1
+
+    def gain(self, index: int) -> float:
+        """Its gain at DC, from the input's LSB to the output's."""
+        shift = -self.shifts[index] if self.interpolates else self.shifts[index] - self.dropped[-1]
+        return math.ldexp(self.by[index] ** (self.order - self.interpolates), shift - self.output.shift)
+
+    def aligning(self, index: int) -> Requantise:
+        """The shift that the ratio selects."""
+        if self.interpolates:
+            return Requantise(
+                bits=self.output.bits + self.output.shift + 2,
+                shift=self.shifts[index],
+                rounding="floor",
+                saturate=False,
+            )
+        return Requantise(bits=self.bits[0], shift=-self.shifts[index], rounding="floor", saturate=False)
+
+    def stage(self, index: int, *, shifted: bool = True, factor: int = 0) -> Stage:
+        """The stage at one ratio, or with another `factor`. Unless `shifted`, it lacks the shift and all beyond it."""
+        if self.interpolates:
+            before, body = Graph(self.input_bits), Graph(self.input_bits + self.order)
+            combs(before, [self.input_bits + 1 + level for level in range(self.order)])
+            levels = tuple(Level(bits=bits, fed=not level) for level, bits in enumerate(self.bits))
+            (x,) = body.add("integrators", IntegratorCascade(levels=levels), body.input)
+            if shifted:
+                body.add("output", self.output, *body.add("aligned", self.aligning(index), x))
+            return Stage(role="sums", before=before.finish(), up=factor or self.by[index], body=body.finish())
+        body = Graph(self.input_bits if shifted else self.bits[0])
+        (x,) = body.add("aligned", self.aligning(index), body.input) if shifted else (body.input,)
+        after = Graph(pruned_integrators(body, x, self.bits[0], self.dropped).bits)
+        after.add("output", self.output, pruned_combs(after, self.bits[0], self.dropped))
+        return Stage(role="sums", body=body.finish(), down=factor or self.by[index], after=after.finish())
+
+
+class Bank(Frozen):
+    """One set of coefficients, and the change of rate that goes with it. A single tap is a bypass."""
+
+    up: Factor = 1
+    down: Factor = 1
+    taps: tuple[int, ...] = Field(min_length=1)
+
+    @property
+    def bypasses(self) -> bool:
+        return self.up == self.down == len(self.taps) == 1 and self.taps[0] > 0 and self.taps[0].bit_count() == 1
+
+
+class BankedFir(Selectable):
+    """An FIR filter with banks of coefficients, of which each ratio has `chosen` one. Its sum has `bits`."""
+
+    kind: Literal["fir"] = "fir"
+    role: Literal["fir", "half-band"]
+    bits: Bits
+    banks: tuple[Bank, ...] = Field(min_length=1)
+    chosen: tuple[Annotated[int, Field(ge=0)], ...]
+
+    @model_validator(mode="after")
+    def _has_its_banks(self) -> Self:
+        if set(self.chosen) != set(range(len(self.banks))) or not all(any(bank.taps) for bank in self.banks):
+            raise ValueError("the banks that are chosen are not those that it has")
+        return self
+
+    @property
+    def lists(self) -> list[tuple[int, ...]]:
+        return [self.chosen]
+
+    def bank(self, index: int) -> Bank:
+        return self.banks[self.chosen[index]]
+
+    def factors(self, index: int) -> tuple[int, int]:
+        return self.bank(index).up, self.bank(index).down
+
+    def length(self, index: int) -> int:
+        return len(self.bank(index).taps)
+
+    def stage(self, index: int) -> Stage:
+        body, bank = Graph(self.input_bits), self.bank(index)
+        (y,) = body.add("taps", Fir(outputs=(TermSum(bits=self.bits, terms=folded_terms(bank.taps)),)), body.input)
+        body.add("output", self.output, y)
+        return Stage(role="bypass" if bank.bypasses else self.role, up=bank.up, body=body.finish(), down=bank.down)
+
+
+class VariableGain(Selectable):
+    """One product, which makes up for what the shift leaves of a CIC's gain. It has `bits`."""
+
+    kind: Literal["gain"] = "gain"
+    bits: Bits
+    weights: tuple[Annotated[int, Field(ge=1)], ...]
+
+    @property
+    def lists(self) -> list[tuple[int, ...]]:
+        return [self.weights]
+
+    def factors(self, index: int) -> tuple[int, int]:
+        return 1, 1
+
+    def length(self, index: int) -> int:
+        return 1
+
+    def stage(self, index: int) -> Stage:
+        body = Graph(self.input_bits)
+        body.add(
+            "output", self.output, *body.add("gain", Sum(bits=self.bits, weights=(self.weights[index],)), body.input)
+        )
+        return Stage(role="gain", body=body.finish())
+
+
+class SelectableChain(Frozen):
+    """The stages in the order in which samples pass them. A CIC, if there is one, is at the fast end.
+
+    At the index `direct` the rate does not change, and samples pass no stage but the rounding `passing`.
+    """
+
+    stages: tuple[Annotated[VariableCic | BankedFir | VariableGain, Field(discriminator="kind")], ...] = Field(
+        min_length=1
+    )
+    is_bipolar: bool = False
+    """Whether the input is one bit, which stands for +1 or -1 in a word of two."""
+    direct: int | None = Field(None, ge=0)
+    passing: Requantise | None = None
+
+    @model_validator(mode="after")
+    def _is_wired(self) -> Self:
+        widths = [(one.output.bits, after.input_bits) for one, after in zip(self.stages, self.stages[1:], strict=False)]
+        if len({len(own) for one in self.stages for own in one.lists}) > 1 or any(x != y for x, y in widths):
+            raise ValueError("the stages differ in their numbers of ratios, or in the widths between them")
+        ends = {index: one.interpolates for index, one in enumerate(self.stages) if isinstance(one, VariableCic)}
+        if ends not in ({}, {0: False}, {len(self.stages) - 1: True}) or (self.direct is None) != (not self.passing):
+            raise ValueError("a CIC is not at the fast end, or the direct path is not whole")
+        return self
+
+    @property
+    def size(self) -> int:
+        """The number of ratios."""
+        return len(self.stages[0].lists[0])
+
+    @property
+    def filtering(self) -> list[int]:
+        """The index of each ratio at which samples pass the stages."""
+        return [index for index in range(self.size) if index != self.direct]
+
+    def at(self, index: int) -> Structure:
+        """The structure at one ratio."""
+        graph, stages = Graph(self.stages[0].input_bits), [one.stage(index) for one in self.stages]
+        if self.passing and index == self.direct:
+            (body := Graph(graph.input.bits)).add("output", self.passing, body.input)
+            stages = [Stage(role="bypass", body=body.finish())]
+        x = graph.input
+        for number, stage in enumerate(stages, 1):
+            (x,) = graph.add(f"stage{number}", stage, x)
+        return graph.finish()
+
+    @property
+    def runs_ahead(self) -> bool:
+        """Whether a stage that may decimate comes before one that may interpolate, as in `Structure.runs_ahead`."""
+        ups, downs = zip(*(np.max([*map(one.factors, range(self.size))], axis=0) for one in self.stages), strict=True)
+        return any(down > 1 and max(ups[place + 1 :], default=1) > 1 for place, down in enumerate(downs))
+
+    def delay(self, index: int) -> float:
+        """The delay at one ratio, in input samples."""
+        delay, period = 0.0, 1.0
+        for one in self.stages * (index != self.direct):
+            up, down = one.factors(index)
+            delay, period = delay + (one.length(index) - 1) / 2 * period / up, period * down / up
+        return delay
