@@ -87,7 +87,7 @@ LISTS = [
 ]
 
 
-def several_spec(seed):
+def programmable_spec(seed):
     """The same kinds of job, with a list or a range of ratios, and edges in percent."""
     random, tables = np.random.default_rng([seed, 2]), random_spec(4 * seed + 3).model_dump()
     key, ratios = ["decimate", "interpolate"][seed % 3 == 2], LISTS[seed % len(LISTS)]
@@ -113,7 +113,7 @@ def several_spec(seed):
 
 def check_every_ratio(result, seed):
     """The formulas and the general analysis agree at some ratios, where the core is also held to SciPy."""
-    ratios = result.spec.rate.several.ratios
+    ratios = result.spec.rate.programmable.ratios
     for ratio in {min(ratios), *np.random.default_rng(seed).choice(ratios, 3).tolist()}:
         view = result.at(ratio)
         found = analyse(view.structure, view.length)
@@ -127,7 +127,7 @@ def check_every_ratio(result, seed):
 
 def stalls_of_changes(view, seed, count=3):
     """The clocks for which some changes away from a ratio stall a converter. Nothing else may refuse a transfer."""
-    random, ratio = np.random.default_rng(seed), view.spec.rate.several.chosen
+    random, ratio = np.random.default_rng(seed), view.spec.rate.programmable.chosen
     start = view.change_clocks + 8  # by then the first word has brought the ratio into force
     valid = np.pad(strobes(view, random, start), (0, start))
     for wait in random.integers(1, (len(valid) - 2 * start) // 3, count).tolist():
@@ -141,17 +141,17 @@ def stalls_of_changes(view, seed, count=3):
         yield int(ended - began)
 
 
-def check_several(seed, verify=False):
+def check_programmable(seed, verify=False):
     """As `check`, for several ratios."""
     try:
-        result = design(several_spec(seed))
+        result = design(programmable_spec(seed))
     except UnmetSpecError as refusal:
         message = str(refusal)
     else:
         check_every_ratio(Design.from_json(result.to_json()).check(), seed)
         if verify:
             check_verify(result, seed)
-        return ", ".join(one.title for one in result.chain.stages)
+        return ", ".join(one.title for one in result.programmable.stages)
     assert "crashed" not in message, message
     return "refused"
 
@@ -229,7 +229,7 @@ def main(first=0, count=120):
         partial(check, verify=True), lambda seed: "{}/{}".format(*_ratio(np.random.default_rng(seed), seed)), seeds
     )
     fewer = seeds[: len(seeds) // 3]
-    several = sweep(partial(check_several, verify=True), lambda seed: LISTS[seed % len(LISTS)], fewer)
+    several = sweep(partial(check_programmable, verify=True), lambda seed: LISTS[seed % len(LISTS)], fewer)
     reloading = sweep(partial(check, verify=True, draw=reload_spec), lambda seed: "reload", fewer)
     return fixed or several or reloading
 

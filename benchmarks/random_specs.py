@@ -142,7 +142,7 @@ def in_amaranth(core, x, ratio=1):
 
 def check_power_up(result, seed):
     """On Icarus, no valid output is unknown while the memories fill. Of several ratios, one is drawn."""
-    random, several = np.random.default_rng([seed, 3]), result.spec.rate.several
+    random, several = np.random.default_rng([seed, 3]), result.spec.rate.programmable
     view = result.at(int(random.choice(sorted(several.ratios)[:32]))) if several else result
     stimulus, spec = Stimulus(view, random), view.spec
     x = stimulus.noise(view.span + 40 * spec.rate.decimate * spec.samples_a_transfer)
@@ -166,7 +166,7 @@ def check_verify(result, seed):
     result = result.changed(spec=parse_spec(result.spec.model_dump() | {"ports": ports}))
     work = (
         len(result.pipeline.ops)
-        * (result.span + 1000 + 20_000 * bool(result.chain))
+        * (result.span + 1000 + 20_000 * bool(result.programmable))
         * result.timed.interval
         * result.spec.data.channels
     )
@@ -174,7 +174,7 @@ def check_verify(result, seed):
     faults = check_verilog(result, to_verilog(result).encode(), simulator=simulator, seed=seed).failures
     assert not faults, faults
     check_pace(result, seed)
-    if simulator != "icarus" or result.chain:
+    if simulator != "icarus" or result.programmable:
         check_power_up(result, seed)
 
 

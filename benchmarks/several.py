@@ -16,7 +16,7 @@ MOST_AREA |= {"select_microphones": 4700}
 
 
 def fixed_cores(spec):
-    several, tables = spec.rate.several, spec.model_dump(exclude_none=True)
+    several, tables = spec.rate.programmable, spec.model_dump(exclude_none=True)
     for ratio in sorted(several.ratios)[:: -(-len(several.ratios) // 8)]:
         if ratio != several.other:
             fixed = tables | {"rate": tables["rate"] | {several.key: ratio}}
@@ -39,8 +39,8 @@ def measure(name):
     }
     return (
         name,
-        result.spec.rate.several,
-        ", ".join(one.title for one in result.chain.stages),
+        result.spec.rate.programmable,
+        ", ".join(one.title for one in result.programmable.stages),
         f"{seen['area']} / {MOST_AREA[name]}",
         f"{measured(largest)['area']} at {ratio}",
         f"{seen['fmax_mhz']} / {clock:g}",

@@ -1,5 +1,5 @@
 """The command line: arguments in, text out."""
 
-from linphase.support import moved
+from linphase.support.legacy import moved
 
 moved.install()

@@ -1,5 +1,5 @@
 """How a structure is found: the design methods, the architectures that use them, and the choice between those."""
 
-from linphase.support import moved
+from linphase.support.legacy import moved
 
 moved.install()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from linphase.design.architectures.direct import DirectPins
+from linphase.design.architectures.direct import DirectOverrides
 from linphase.design.architectures.registry import search
 from linphase.design.chains import fixed
 from linphase.design.fir.exchange import DEEP
@@ -24,7 +24,7 @@ def is_quick(spec: Spec) -> bool:
 
 def plain_direct(spec: Spec) -> Spec:
     """A copy of the spec that asks for a direct form with nothing pinned."""
-    return spec.with_hardware(architecture="direct", direct=DirectPins())
+    return spec.with_hardware(architecture="direct", direct=DirectOverrides())
 
 
 def direct_form(design: Design, progress: Progress = silent, known: Iterable[Design] = ()) -> Design | None:
@@ -39,10 +39,10 @@ def direct_form(design: Design, progress: Progress = silent, known: Iterable[Des
     """
     if design.architecture == "direct":
         return design
-    if design.chain or not is_quick(design.spec):
+    if design.programmable or not is_quick(design.spec):
         return None
     hardware = design.spec.hardware
-    if hardware.pins(DirectPins).order is None and hardware.max_delay is None:
+    if hardware.overrides(DirectOverrides).order is None and hardware.max_delay is None:
         for one in (one for one in known if one.architecture == "direct"):
             return one
     spec = plain_direct(design.spec)

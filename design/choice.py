@@ -45,7 +45,7 @@ class Exploration:
     def notes(self) -> list[str]:
         """What a user who is given only the best design should still be told."""
         best, *others = self.designs
-        lines, others = self.crashes, others * (not best.chain)
+        lines, others = self.crashes, others * (not best.programmable)
         for other in (one for one in others if rank(one) < rank(best) and drawback(one)):
             lines.append(f"The {other.architecture} design ranks higher, but {drawback(other)}.")
         sooner = next((one for one in others if SOONER * one.delay <= best.delay), None)
@@ -95,7 +95,7 @@ def _refuse_the_vast(spec: Spec) -> None:
     """Refuse, before any search, a spec whose channels are sure to take it past the limit on memory."""
     if spec.data.channels == 1:  # it would pass each architecture's own limit on the order first
         return
-    rate = spec.rate.several
+    rate = spec.rate.programmable
     views = [spec.at(rate.ratios[index]) for index in spec.rate.ends] if rate else [spec]
     # At best, all of the delay is made at the lowest rate.
     delays = (estimate_order(one.response.mask()) / 2 / max(one.rate.interpolate, one.rate.decimate) for one in views)
@@ -125,7 +125,7 @@ def explore(spec: Spec, progress: Progress = silent, *, jobs: int = 1, winner_on
     is the same for any number of jobs. For a change of rate it tries chains of stages instead.
     """
     _refuse_the_vast(spec)
-    if spec.rate.several or spec.reload:
+    if spec.rate.programmable or spec.reload:
         try:
             found = [reloadable(spec, progress)] if spec.reload else programmable.designs(spec, progress)
             return Exploration(found[:_CHAINS_SHOWN], {})
@@ -238,7 +238,7 @@ class _Contest:
         """Whether there is a design to beat. While the best is too slow, a larger core may be faster."""
         if not (self.winner_only and self.designs) or drawback(best := self.designs[0]):
             return False
-        return not any(best.setting.aim.misses(best.estimate))
+        return not any(best.setting.constraints.misses(best.estimate))
 
     def _may_win(self, name: str) -> bool:
         if not self._has_a_leader:

@@ -28,7 +28,7 @@ def figures(design: Design) -> dict[str, float]:
     )
     return {
         "multipliers": round(float(products), 4)
-        if design.spec.rate.changes and not design.chain
+        if design.spec.rate.changes and not design.programmable
         else design.multipliers,
         "area": expected.area,
         "logic": expected.logic,
@@ -60,8 +60,8 @@ def check_limits(spec: Spec, *, products: float = 0, delay: float = 0) -> None:
 def check_size(design: Design) -> Design:
     """The design, unless it is too large to be scheduled."""
     spec, structures = design.spec, [design.structure]
-    if design.chain:
-        structures = [design.chain.at(index) for index in spec.rate.ends]
+    if design.programmable:
+        structures = [design.programmable.at(index) for index in spec.rate.ends]
     delay = max(map(_stored_delay, structures)) if spec.rate.changes else 0  # with one rate, it is a `fault`
     check_limits(spec, products=float(max(one.products for one in structures)), delay=delay)
     return design

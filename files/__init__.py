@@ -1,5 +1,5 @@
 """Reads and writes the files that users bring: numbers, taps and samples."""
 
-from linphase.support import moved
+from linphase.support.legacy import moved
 
 moved.install()

@@ -3,7 +3,7 @@
 from linphase.golden.blocks import run_block
 from linphase.golden.model import Model
 from linphase.golden.timing import Timing
-from linphase.support import moved
+from linphase.support.legacy import moved
 
 __all__ = ["Model", "Timing", "run_block"]
 

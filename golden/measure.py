@@ -7,7 +7,7 @@ import numpy as np
 from linphase.golden.model import Model
 from linphase.record import Design
 from linphase.structure.nodes import Sectioned
-from linphase.structure.overlapped import Relayed
+from linphase.structure.overlapped import OverlappedSections
 from linphase.support.spectrum import Spectrum
 from linphase.support.types import Floats
 from linphase.support.words import word_range
@@ -67,8 +67,8 @@ def distortion_db(design: Design, w: float | None = None) -> float:
 def reversed_section_length(design: Design) -> int | None:
     """The section length, if the design reverses time in sections of one length, at one rate, a word a clock."""
     blocks = (block for block in design.structure.blocks() if isinstance(block, Sectioned) and block.backwards)
-    relayed = any(isinstance(block, Relayed) for block in design.structure.blocks())
-    if relayed or design.spec.samples_a_transfer > 1 or design.spec.rate.changes or design.spec.data.input_bits == 1:
+    overlapped = any(isinstance(block, OverlappedSections) for block in design.structure.blocks())
+    if overlapped or design.spec.samples_a_transfer > 1 or design.spec.rate.changes or design.spec.data.input_bits == 1:
         return None
     return next((block.length for block in blocks), None)
 

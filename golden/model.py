@@ -37,9 +37,9 @@ class Model:
 
     def select(self, word: int) -> None:
         """Act on a word of `s_axis_config`: start anew at that ratio, or do nothing if it is none of the core's."""
-        if not (several := self.design.spec.rate.several):
+        if not (programmable := self.design.spec.rate.programmable):
             raise InputError("The core has no choice of ratios. Build one from a list, such as decimate = [2, 4].")
-        if word in several.places:
+        if word in programmable.places:
             self._start(self.design.at(word))
 
     def reload(self, packet: ArrayLike) -> None:
@@ -104,7 +104,7 @@ class Model:
         `s_axis_config`: each is the clocks to wait after the reset or after the word before was taken, and a ratio.
         `taps` are for `s_axis_reload`: each is such a wait, a tap, and its `tlast`.
         """
-        if self.design.chain:
+        if self.design.programmable:
             flags = self.kept(ids), np.asarray(last, dtype=bool)
             return RatioTiming(self.design.first, *patterns(valid, ready), hold, inputs, *flags).with_words(words)
         dropped = np.flatnonzero(~self.kept(ids)).tolist()
@@ -119,7 +119,7 @@ class Model:
 
     def marks(self, last: ArrayLike) -> Bools:
         """`m_axis_tlast` for each output transfer, given `s_axis_tlast` for each input transfer that is kept."""
-        return (sidebands.early_marks if self.design.marks_early else sidebands.marks)(self.design.spec, last)
+        return (sidebands.early_marks if self.design.has_early_tlast else sidebands.marks)(self.design.spec, last)
 
     def _checked(self, x: np.ndarray) -> Ints:
         data = self.design.spec.data

@@ -5,9 +5,9 @@ from amaranth.lib.wiring import In, Member, Out, Signature
 
 from linphase.hw.component import Component
 from linphase.hw.core import Core, lanes_of
-from linphase.hw.legacy.tlast import EarlyMarks
+from linphase.hw.legacy.tlast import EarlyTlast
 from linphase.hw.stream.counting import following_channel
-from linphase.hw.stream.tlast import Marks
+from linphase.hw.stream.tlast import Tlast
 from linphase.record import Design
 from linphase.support.words import bus_bits
 
@@ -64,7 +64,7 @@ class AxisCore(Component):
             ]
         valid, ready = core.o.valid, self.m_axis_tready
         if self._design.spec.ports.last:
-            marks = EarlyMarks(self._design) if self._design.marks_early else Marks(self._design, core.switch)
+            marks = EarlyTlast(self._design) if self._design.has_early_tlast else Tlast(self._design, core.switch)
             m.submodules.marks = ResetInserter(core.switch.restart)(marks) if core.switch else marks
             m.d.comb += [
                 marks.taken.eq(core.i.valid & core.i.ready),
@@ -72,7 +72,7 @@ class AxisCore(Component):
                 marks.given.eq(core.o.valid & core.o.ready),
                 self.m_axis_tlast.eq(marks.o),
             ]
-            if isinstance(marks, Marks) and marks.holds:
+            if isinstance(marks, Tlast) and marks.holds:
                 valid, ready = valid & marks.known, ready & marks.known
         m.d.comb += [self.m_axis_tvalid.eq(valid), core.o.ready.eq(ready)]
         return m

@@ -21,7 +21,7 @@ from linphase.pipeline import Pipeline
 from linphase.pipeline.ir.ops import Wire
 from linphase.pipeline.ir.segments import CircularBuffer, Queue, Segment, width
 from linphase.record import Design
-from linphase.record.sidebands import MarkPlan
+from linphase.record.sidebands import TlastPlan
 
 Buffer = OutputQueue | Sequencer
 
@@ -95,7 +95,7 @@ class PipelineCore(Component):
         queue = _queue(datapath, segments[-1], pipeline.queue_depth, pipeline.queue_in_luts)
         m.submodules.queue, results = queue, _split(queue.o.payload, segments[-1].outputs)
         running, shown, taken = ~ResetSignal(allow_reset_less=True), queue.o.valid, self.o.ready
-        if pipeline.most_owed:
+        if pipeline.most_outstanding:
             shown, taken = shown & (owed := self._owes(m)), taken & owed
         if release := self._release:
             m.submodules.release, shown, taken = release, shown & release.owes, taken & release.owes
@@ -129,7 +129,7 @@ class PipelineCore(Component):
 
     def _owes(self, m: Module) -> Value:
         """A flag that is high while more transfers have been taken than given."""
-        owed = Signal(signed(self._pipeline.most_owed.bit_length() + 1), init=-1)  # less one
+        owed = Signal(signed(self._pipeline.most_outstanding.bit_length() + 1), init=-1)  # less one
         taken, given = self.i.valid & self.i.ready, self.o.valid & self.o.ready
         m.d.sync += owed.eq(stepped(owed, (taken == given, 0, (taken, 1, -1)), shallow=self._pipeline.shallow))
         return ~owed[-1]
@@ -143,14 +143,14 @@ class Core(PipelineCore):
     def __init__(self, design: Design) -> None:
         words, blocks = design.spec.data, block_comments(design.structure)
         switch, bipolar = RatioSwitch(design.ratio_plan) if design.ratio_plan else None, words.input_bits == 1
-        plan = MarkPlan.of(design.spec)
+        plan = TlastPlan.of(design.spec)
         steps = (
             [*map(switch.step, ("taken", "given", "both"))] if switch else [plan.up, -plan.down, plan.up - plan.down]
         )
-        release = Release(design.spec, design.release_bits, steps) if design.release_bits else None
+        release = Release(design.spec, design.hold_back_bits, steps) if design.hold_back_bits else None
         loader = TapLoader(design.reload_plan) if design.reload_plan else None
-        if design.chain:
-            blocks = chain_comments(design.chain)
+        if design.programmable:
+            blocks = chain_comments(design.programmable)
         super().__init__(
             design.pipeline,
             bits=words.output_bits,

@@ -9,7 +9,7 @@ from linphase.pipeline.ir.segments import Pipeline
 from linphase.pipeline.select import best
 from linphase.pipeline.setting import Constraints, Setting
 from linphase.pipeline.target.model import Estimate, estimate
-from linphase.support import moved
+from linphase.support.legacy import moved
 
 __all__ = ["Constraints", "Cost", "Estimate", "Pipeline", "Setting", "best", "cost", "estimate"]
 

@@ -38,7 +38,11 @@ def cost(pipeline: Pipeline) -> Cost:
         Cost(memory_bits=sum(op.memory_words * op.out.bits for op in pipeline.ops)),
         Cost(register_bits=valid_bits + sum(filling) + pipeline.holds * (1 + width(pipeline.segments[0].words))),
     ]
-    owed = Cost(adders=1, register_bits=pipeline.most_owed.bit_length() + 1) if pipeline.most_owed else Cost()
+    owed = (
+        Cost(adders=1, register_bits=pipeline.most_outstanding.bit_length() + 1)
+        if pipeline.most_outstanding
+        else Cost()
+    )
     gaps = [one.gap for segment in pipeline.segments for one in segment.patterns if one.gap is not None]
     parts += [Cost(adders=1, register_bits=bits_for(-1, *pipeline.parameters[gap]) - 1) for gap in gaps]
     parts += [cost(pipeline.direct)] if pipeline.direct else []

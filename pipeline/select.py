@@ -41,14 +41,14 @@ Attempt = Candidate | UnmetSpecError
 
 def best(setting: Setting) -> Pipeline:
     """The best pipeline for a setting or, if none meets its constraints, the closest."""
-    aim, delays = setting.aim, setting.aim.device.delays
-    slow = not aim.device.cascade_bits and (aim.mhz or 0) * (delays.register + delays.block_ram) > 1000
-    useless = slow or aim.most_block_ram == 0
+    constraints, delays = setting.constraints, setting.device.delays
+    slow = not constraints.device.cascade_bits and (constraints.mhz or 0) * (delays.register + delays.block_ram) > 1000
+    useless = slow or constraints.most_block_ram == 0
     setting = replace(setting, block_ram=setting.block_ram and not useless)
     found = relaxing(setting, lambda one: _with_time_to_spare(_least(_cores(one))))
-    if not setting.chain or (index := setting.chain.direct) is None:
+    if not setting.programmable or (index := setting.programmable.direct) is None:
         return found
-    return with_direct_path(found, replace(setting, structure=setting.chain.at(index).stages[0].body), index)
+    return with_direct_path(found, replace(setting, structure=setting.programmable.at(index).stages[0].body), index)
 
 
 def stage_estimates(setting: Setting) -> list[Estimate]:
@@ -60,10 +60,10 @@ def relaxing(setting: Setting, search: Callable[[Setting], Candidate]) -> Pipeli
     """The result of a search, which is repeated without block RAM or DSP blocks if they are too slow or too many."""
     found = search(setting)
     for _ in range(2):
-        if any(setting.aim.misses(found.figures)) and found.figures.block_ram and setting.block_ram:
+        if any(setting.constraints.misses(found.figures)) and found.figures.block_ram and setting.block_ram:
             found = min(found, search(relaxed := replace(setting, block_ram=False)))
             setting = setting if found.figures.block_ram else relaxed
-        if not (any(setting.aim.misses(found.figures)) and found.figures.dsp and setting.products == "auto"):
+        if not (any(setting.constraints.misses(found.figures)) and found.figures.dsp and setting.products == "auto"):
             break
         found = min(found, search(setting := replace(setting, products="shift-add")))
     return found.pipeline
@@ -71,9 +71,16 @@ def relaxing(setting: Setting, search: Callable[[Setting], Candidate]) -> Pipeli
 
 def with_margin(setting: Setting, build: Callable[[Setting], Pipeline], choices: Choices = ()) -> Candidate:
     """A candidate, built again with more slack if its size, which makes its wires longer, has made it too slow."""
-    aim, figures = setting.aim, setting.estimate(pipeline := build(setting))
-    found, margin = Candidate(aim.key(figures), pipeline, figures, choices), crowding(1.3 * figures.area, aim.device)
-    if aim.mhz and not setting.margin and 1000 / figures.fmax_mhz - margin <= 1000 / aim.mhz < 1000 / figures.fmax_mhz:
+    constraints, figures = setting.constraints, setting.estimate(pipeline := build(setting))
+    found, margin = (
+        Candidate(constraints.key(figures), pipeline, figures, choices),
+        crowding(1.3 * figures.area, constraints.device),
+    )
+    if (
+        constraints.mhz
+        and not setting.margin
+        and 1000 / figures.fmax_mhz - margin <= 1000 / constraints.mhz < 1000 / figures.fmax_mhz
+    ):
         return min(found, with_margin(replace(setting, margin=margin), build, choices))
     return found
 
@@ -81,11 +88,11 @@ def with_margin(setting: Setting, build: Callable[[Setting], Pipeline], choices:
 def _with_time_to_spare(found: Candidate) -> Candidate:
     """A core that only just reaches its clock, pipelined a little deeper if it is so large that routes scatter."""
     setting, figures = found.choices[0][0].setting, found.figures
-    aim, period = setting.aim, 1000 / (setting.aim.mhz or math.inf)
-    spare = period * _SCATTER * math.log2(max(figures.area / _STEADY, 1)) * aim.device.clock_is_measured
-    if not period - spare < 1000 / figures.fmax_mhz <= period or aim.device.lacks(vars(figures)):
+    constraints, period = setting.constraints, 1000 / (setting.constraints.mhz or math.inf)
+    spare = period * _SCATTER * math.log2(max(figures.area / _STEADY, 1)) * constraints.device.clock_is_measured
+    if not period - spare < 1000 / figures.fmax_mhz <= period or constraints.device.lacks(vars(figures)):
         return found
-    deeper = replace(setting, margin=spare + crowding(1.3 * figures.area, aim.device))
+    deeper = replace(setting, margin=spare + crowding(1.3 * figures.area, constraints.device))
     tried = _built(tuple((replace(task, setting=deeper), strategy) for task, strategy in found.choices))
     if isinstance(tried, Candidate) and tried.key[:-1] <= found.key[:-1] and tried.figures.area < 1.2 * figures.area:
         return tried if tried.figures.fmax_mhz > figures.fmax_mhz else found
@@ -115,7 +122,7 @@ def _cores(setting: Setting) -> Iterator[Attempt]:
     if in_stages := as_stages(setting):
         yield from _chains(tasks_of(in_stages))
     for serial in (False, True)[
-        : 1 + (not setting.chain and setting.lanes[0] > setting.channels and fastest * setting.channels >= 1)
+        : 1 + (not setting.programmable and setting.lanes[0] > setting.channels and fastest * setting.channels >= 1)
     ]:
         tasks = tasks_of(setting, serial=serial)
         if tasks[0].unrolled and setting.structure.is_round_trip:
@@ -129,11 +136,11 @@ def _attempts(task: Task, *, alone: bool) -> list[Attempt]:
 
     For a whole core the lowest bound goes first. A stage `alone` keeps the list's order, which leaves it runners-up.
     """
-    aim, tried = task.setting.aim, dict[int, Attempt]()
+    constraints, tried = task.setting.constraints, dict[int, Attempt]()
     strategies, bounds = [one for kind in STRATEGIES if kind.serves(task) for one in kind.candidates(task)], []
     for blocks, area in (strategy.least(task) for strategy in strategies):
-        area = math.floor(area + blocks * aim.device.weights["dsp"])
-        bounds.append(aim.key(Estimate(blocks, 0, 0, 0, area, math.inf)))
+        area = math.floor(area + blocks * constraints.device.weights["dsp"])
+        bounds.append(constraints.key(Estimate(blocks, 0, 0, 0, area, math.inf)))
     for index in sorted(range(len(bounds)), key=lambda index: () if alone else bounds[index]):
         found = [one for one in tried.values() if isinstance(one, Candidate)]
         if strategies[index].relieves_congestion:

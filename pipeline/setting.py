@@ -11,7 +11,7 @@ from linphase.pipeline.target.devices import DEEP_MHZ, DEVICES, Device
 from linphase.pipeline.target.model import Estimate, estimate, handshake_time
 from linphase.pipeline.target.storage import Storage
 from linphase.structure.nodes import Structure
-from linphase.structure.stages.programmable import SelectableChain
+from linphase.structure.stages.programmable import ProgrammableChain
 from linphase.support.types import Products
 from linphase.support.words import row_width
 
@@ -61,17 +61,21 @@ class Setting:
     channels: int = 1
     products: Products = "auto"
     clocks: int = 1
-    aim: Constraints = field(default_factory=Constraints)
+    constraints: Constraints = field(default_factory=Constraints)
     block_ram: bool = True
     lanes: tuple[int, int] = (1, 1)
     """The lanes of the input and of the output."""
     margin: float = 0
     """The nanoseconds of each clock that are left for long wires."""
-    chain: SelectableChain | None = None
+    programmable: ProgrammableChain | None = None
     clocks_at: tuple[int, ...] = ()
     """If the ratio is chosen at run time: the stages, and `clocks` at each ratio. `structure` is that at any one."""
     tap_bits: int = 0
     """The width of taps that can be reloaded. Each coefficient of `structure` then only names a word of a packet."""
+
+    @property
+    def device(self) -> Device:
+        return self.constraints.device
 
     @property
     def row_lanes(self) -> int:
@@ -92,23 +96,27 @@ class Setting:
     @property
     def in_logic(self) -> bool:
         """Whether products may be made of adders, however many digits they have."""
-        return self.products == "shift-add" or (self.products == "auto" and self.aim.by_area)
+        return self.products == "shift-add" or (self.products == "auto" and self.constraints.by_area)
 
     @property
     def storage(self) -> Storage:
-        return Storage(self.aim.device, self.block_ram, bool(self.aim.by_area or self.aim.mhz or not self.block_ram))
+        return Storage(
+            self.device,
+            self.block_ram,
+            bool(self.constraints.by_area or self.constraints.mhz or not self.block_ram),
+        )
 
     def estimate(self, pipeline: Pipeline) -> Estimate:
-        return estimate(pipeline, self.aim.device)
+        return estimate(pipeline, self.device)
 
     def builder(self, interval: int = 1, *, shared: bool = False) -> Builder:
         """A builder that pipelines to the clock or, without one, to the speed of any `shared` multipliers."""
-        delays, carry = self.aim.device.delays, None if self.structure.is_recursive else LONGEST_CARRY
+        delays, carry = self.device.delays, None if self.structure.is_recursive else LONGEST_CARRY
         period = delays.register + delays.multiplier if shared else None
-        if mhz := self.aim.timed_mhz:
-            period = max(1000 / mhz, handshake_time(self.aim.device)) - self.margin
+        if mhz := self.constraints.timed_mhz:
+            period = max(1000 / mhz, handshake_time(self.device)) - self.margin
         if period:
-            shortest = _SHORTEST_CARRY // (2 if self.aim.device.most_levels else 1)
+            shortest = _SHORTEST_CARRY // (2 if self.device.most_levels else 1)
             carry = max(int((period - delays.register - delays.adder) / delays.carry), shortest)
         return self.builder_class(
             channels=self.channels, interval=interval, carry=carry, storage=self.storage, period=period

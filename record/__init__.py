@@ -1,7 +1,7 @@
 """A finished design: its promises, and its form on disk."""
 
 from linphase.record.design import Design
-from linphase.support import moved
+from linphase.support.legacy import moved
 
 __all__ = ["Design"]
 

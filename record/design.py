@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, ModelWrapValidatorHandler, ValidationError, model_validator
+from pydantic import ConfigDict, Field, ModelWrapValidatorHandler, ValidationError, model_validator
 
 from linphase.pipeline import Constraints, Estimate, Pipeline, Setting, cost, estimate, legacy, select
 from linphase.pipeline.legacy import REVISION
@@ -17,17 +17,17 @@ from linphase.record.controls.ratio import RatioPlan
 from linphase.record.controls.reload import ReloadPlan
 from linphase.record.layout import as_text
 from linphase.record.schedule import DamagedScheduleError, digest, read, written
-from linphase.record.sidebands import MarkPlan, owed_bits, with_sidebands
+from linphase.record.sidebands import TlastPlan, outstanding_bits, with_sidebands
 from linphase.spec import Spec
 from linphase.spec.given import Bank
 from linphase.spec.mask import LIMIT
 from linphase.structure.analysis import Analysis, analyse
 from linphase.structure.analysis.formulas import AtRatio, fault_at
 from linphase.structure.analysis.noise import MOST_RMS, Noise, total_peak, total_rms
-from linphase.structure.analysis.recovery import healing_time
+from linphase.structure.analysis.recovery import recovery_time
 from linphase.structure.blocks import Requantise
 from linphase.structure.nodes import Structure
-from linphase.structure.stages.programmable import SelectableChain
+from linphase.structure.stages.programmable import ProgrammableChain
 from linphase.structure.stages.reloading import Reloading
 from linphase.structure.two_band import low_on
 from linphase.support import aliasing
@@ -56,7 +56,7 @@ def constraints_of(spec: Spec) -> Constraints:
     )
 
 
-def _at_one_ratio(spec: Spec, chain: SelectableChain) -> dict[str, Any]:
+def _at_one_ratio(spec: Spec, chain: ProgrammableChain) -> dict[str, Any]:
     """The fields of a design that depend on which of its ratios the spec describes."""
     index = spec.rate.index
     noise = tuple(AtRatio(chain, index).noise())
@@ -65,6 +65,8 @@ def _at_one_ratio(spec: Spec, chain: SelectableChain) -> dict[str, Any]:
 
 class Design(Frozen):
     """A specification and a structure that meets it: all that is needed to make every other output."""
+
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 
     format: Literal[1, 2, 3, 4, 5] = 1
     schedule: int = Field(1, ge=1, le=REVISION)
@@ -77,48 +79,50 @@ class Design(Frozen):
     """Input samples from an input to the centre of its response."""
     noise: tuple[Noise, ...]
     """All that the output holds besides the input filtered by `taps`, in output LSB."""
-    heals: bool
+    recovers: bool = Field(alias="heals")
     """Whether it recovers by itself from an upset, which is a flipped bit of state."""
     structure: Structure
-    chain: SelectableChain | None = None
+    programmable: ProgrammableChain | None = Field(None, alias="chain")
     """If the ratio is chosen at run time, the stages that serve all. The other fields then describe one ratio, which is
     the first except in a copy from `at`."""
     reloading: Reloading | None = None
     """If its taps can be replaced, their layout. The other fields describe the taps at power-up."""
 
     @staticmethod
-    def of_chain(spec: Spec, chain: SelectableChain, parameters: Parameters) -> "Design":
+    def of_chain(spec: Spec, chain: ProgrammableChain, parameters: Parameters) -> "Design":
         """The design of a core with several ratios."""
-        fields = {"architecture": "chain", "parameters": parameters, "heals": False, "chain": chain}
+        fields = {"architecture": "chain", "parameters": parameters, "recovers": False, "programmable": chain}
         return Design.model_validate({"format": 5, "schedule": REVISION} | fields | _at_one_ratio(spec, chain))
 
     def at(self, ratio: int | None) -> "Design":
         """The same core as it stands at one of its several ratios, with the `taps`, `delay` and `error` of that."""
-        if (spec := self.spec.at(ratio)) is self.spec or not self.chain:
+        if (spec := self.spec.at(ratio)) is self.spec or not self.programmable:
             return self
-        copy = Design.model_construct(**dict(self) | _at_one_ratio(spec, self.chain))
+        copy = Design.model_construct(**dict(self) | _at_one_ratio(spec, self.programmable))
         copy.__dict__.update(pipeline=self.pipeline, ratio_plan=self.ratio_plan)
         return copy
 
     @property
     def first(self) -> "Design":
         """The core at the ratio that it has after a reset."""
-        several = self.spec.rate.several
-        return self.at(several.ratios[0]) if several and self.spec.rate.index else self
+        programmable = self.spec.rate.programmable
+        return self.at(programmable.ratios[0]) if programmable and self.spec.rate.index else self
 
     @property
     def filtering(self) -> "Design":
         """The core at the first of its ratios at which samples pass its stages. Reports give its details there."""
-        several = self.spec.rate.several
-        return self.at(several.ratios[self.chain.filtering[0]]) if several and self.chain else self
+        programmable = self.spec.rate.programmable
+        return (
+            self.at(programmable.ratios[self.programmable.filtering[0]]) if programmable and self.programmable else self
+        )
 
     @property
     def busiest(self) -> "Design":
         """The core at the ratio at which it makes the most products for each input."""
-        several, chain = self.spec.rate.several, self.chain
-        if not (several and chain):
+        programmable, chain = self.spec.rate.programmable, self.programmable
+        if not (programmable and chain):
             return self
-        return self.at(several.ratios[max(self.spec.rate.ends, key=lambda index: chain.at(index).products)])
+        return self.at(programmable.ratios[max(self.spec.rate.ends, key=lambda index: chain.at(index).products)])
 
     @staticmethod
     def of(
@@ -127,12 +131,17 @@ class Design(Frozen):
         structure: Structure,
         *,
         delay: float,
-        heals: bool,
         parameters: Parameters,
+        recovers: bool = False,
         noise: Iterable[Noise] = (),
+        heals: bool = False,
     ) -> "Design":
-        """A design with its widths and its noise derived from `structure`. `noise` is what that cannot show."""
-        analysis = analyse(structure, round(2 * delay * spec.rate.interpolate) + 1, flips=heals)
+        """A design with its widths and its noise derived from `structure`. `noise` is what that cannot show.
+
+        `heals` is the earlier name of `recovers`.
+        """
+        recovers = recovers or heals
+        analysis = analyse(structure, round(2 * delay * spec.rate.interpolate) + 1, flips=recovers)
         design = Design(
             format=4,
             schedule=REVISION,
@@ -141,7 +150,7 @@ class Design(Frozen):
             parameters=parameters,
             delay=delay,
             noise=(*analysis.noise, *noise),
-            heals=heals,
+            recovers=recovers,
             structure=analysis.structure,
         )
         design.__dict__["_analysis"] = analysis
@@ -171,10 +180,12 @@ class Design(Frozen):
             raise ValueError("the structure's widths are not those of the spec")
         if structure.ratio != self.spec.rate.ratio.as_integer_ratio():
             raise ValueError("the structure does not change the rate as the spec does")
-        several = self.spec.rate.several
-        if (len(several.ratios) if several else None) != (self.chain.size if self.chain else None):
+        programmable = self.spec.rate.programmable
+        if (len(programmable.ratios) if programmable else None) != (
+            self.programmable.size if self.programmable else None
+        ):
             raise ValueError("the chain does not have the ratios of the spec")
-        if self.chain and self.chain.at(self.spec.rate.index) != structure:
+        if self.programmable and self.programmable.at(self.spec.rate.index) != structure:
             raise ValueError("the structure is not that of the chain")
         if self.spec.reload and self.reloading:  # the next check would refuse another rounding too, but not by name
             self._check_rounding()
@@ -205,6 +216,16 @@ class Design(Frozen):
         return hash(self.structure)
 
     @property
+    def chain(self) -> ProgrammableChain | None:
+        """The earlier name of `programmable`."""
+        return self.programmable
+
+    @property
+    def heals(self) -> bool:
+        """The earlier name of `recovers`."""
+        return self.recovers
+
+    @property
     def name(self) -> str:
         return self.spec.name
 
@@ -215,7 +236,7 @@ class Design(Frozen):
 
     @cached_property
     def _analysis(self) -> Analysis:
-        return analyse(self.structure, self.length, flips=self.heals)
+        return analyse(self.structure, self.length, flips=self.recovers)
 
     @property
     def taps(self) -> Floats:
@@ -254,7 +275,7 @@ class Design(Frozen):
         if self.reloading:  # any tap may come to need one
             whole = self.reloading.structure(self.spec, range(3 << 14, (3 << 14) + self.reloading.words))
             return math.ceil(whole.products * self.spec.working_lanes)
-        if self.chain:
+        if self.programmable:
             return math.ceil(self.busiest.structure.products * self.spec.input_lanes)
         if not self.structure.is_round_trip:
             return math.ceil(self.structure.products * self.spec.working_lanes)
@@ -265,7 +286,11 @@ class Design(Frozen):
     def error(self) -> float:
         """The worst departure from the ideal response; 1 is exactly the tolerance."""
         mask = self.spec.response.mask()
-        return AtRatio(self.chain, self.spec.rate.index).error(mask) if self.chain else mask.error(self.unit_taps)
+        return (
+            AtRatio(self.programmable, self.spec.rate.index).error(mask)
+            if self.programmable
+            else mask.error(self.unit_taps)
+        )
 
     @cached_property
     def total_alias_db(self) -> float | None:
@@ -305,7 +330,7 @@ class Design(Frozen):
     @property
     def recovery_samples(self) -> int | None:
         """Samples from a flipped bit to a right output, or `None` if it may take a reset."""
-        return healing_time(self.structure) if self.heals else None
+        return recovery_time(self.structure) if self.recovers else None
 
     @property
     def _is_stored(self) -> bool:
@@ -327,9 +352,9 @@ class Design(Frozen):
         )
         if self.reloading:
             return replace(setting, structure=self.reloading.outline(spec), tap_bits=self.reloading.tap_bits)
-        if chain := self.chain:
+        if chain := self.programmable:
             clocks = tuple(one.hardware.clocks_per_sample for one in spec.each_ratio())
-            return replace(setting, structure=chain.at(chain.filtering[0]), chain=chain, clocks_at=clocks)
+            return replace(setting, structure=chain.at(chain.filtering[0]), programmable=chain, clocks_at=clocks)
         return setting if self._is_stored else legacy.released(setting, self.schedule)
 
     def _scheduled(self, setting: Setting) -> Pipeline:
@@ -340,11 +365,15 @@ class Design(Frozen):
         """Digests of all that a pipeline is scheduled from. Stored files hold them, so their recipe must not change."""
         spec, hardware = self.spec, self.spec.hardware
         stream = [spec.data.channels, spec.input_lanes, spec.output_lanes, hardware.clocks_per_sample]
-        stream += (spec.at(several.ratios[-1]).hardware.clocks_per_sample,) if (several := spec.rate.several) else ()
+        stream += (
+            (spec.at(programmable.ratios[-1]).hardware.clocks_per_sample,)
+            if (programmable := spec.rate.programmable)
+            else ()
+        )
         wishes = hardware.products, hardware.minimize == "area", hardware.recovery, hardware.target, hardware.mhz
         return {
             "structure": digest(
-                (self.chain or self.reloading or self.structure).model_dump(mode="json", exclude_defaults=True)
+                (self.programmable or self.reloading or self.structure).model_dump(mode="json", exclude_defaults=True)
             ),
             "hardware": digest([*stream, *wishes, hardware.max_dsp, hardware.max_block_ram]),
         }
@@ -362,12 +391,12 @@ class Design(Frozen):
     @cached_property
     def timed(self) -> Pipeline:
         """The pipeline as it works at the design's ratio. That is all of it, unless there are several."""
-        return self.pipeline.at(self.spec.rate.index) if self.chain else self.pipeline
+        return self.pipeline.at(self.spec.rate.index) if self.programmable else self.pipeline
 
     @cached_property
     def ratio_plan(self) -> RatioPlan | None:
         """The logic that changes the ratio, if there are several."""
-        return RatioPlan(self.spec, self.pipeline) if self.chain else None
+        return RatioPlan(self.spec, self.pipeline) if self.programmable else None
 
     @property
     def change_clocks(self) -> int:
@@ -389,18 +418,18 @@ class Design(Frozen):
         figures, device = estimate(self.pipeline, DEVICES[family]), DEVICES[family]
         figures = self.ratio_plan.added_to(figures, device) if self.ratio_plan else figures
         figures = self.reload_plan.added_to(figures, device) if self.reload_plan else figures
-        return with_sidebands(figures, self.spec, self.pipeline, device, self.release_bits)
+        return with_sidebands(figures, self.spec, self.pipeline, device, self.hold_back_bits)
 
     @cached_property
-    def release_bits(self) -> int:
+    def hold_back_bits(self) -> int:
         """The width of the count that holds a change of rate's early outputs back, or 0 if it has none."""
-        if self.ratio_plan and self.chain:
-            return self.ratio_plan.owed_bits * self.chain.runs_ahead
+        if self.ratio_plan and self.programmable:
+            return self.ratio_plan.outstanding_bits * self.programmable.runs_ahead
         is_early = self.structure.runs_ahead and not self.structure.is_round_trip
-        return owed_bits(MarkPlan.of(self.spec), self.pipeline) if is_early else 0
+        return outstanding_bits(TlastPlan.of(self.spec), self.pipeline) if is_early else 0
 
     @property
-    def marks_early(self) -> bool:
+    def has_early_tlast(self) -> bool:
         """Whether it has the old rule for TLAST, which an old file keeps wherever the new would change a transfer."""
         spec = self.spec
         differs = spec.rate.ratio < 1 or (spec.rate.changes and spec.input_lanes != spec.output_lanes)
@@ -409,7 +438,7 @@ class Design(Frozen):
     @property
     def holds_outputs(self) -> bool:
         """Whether an output waits until the inputs after it have shown whether it ends a packet."""
-        return self.spec.ports.last and not self.marks_early and MarkPlan.of(self.spec).holds
+        return self.spec.ports.last and not self.has_early_tlast and TlastPlan.of(self.spec).holds
 
     @property
     def stage_estimates(self) -> list[Estimate]:
@@ -439,10 +468,10 @@ class Design(Frozen):
     @cached_property
     def fault(self) -> str | None:
         """Which promise the design breaks, if any."""
-        if self.chain and self.spec.hardware.recovery:
+        if self.programmable and self.spec.hardware.recovery:
             return "it does not recover from a flipped bit, as recovery = true asks"
-        if self.chain:
-            return next(filter(None, (fault_at(self.chain, one) for one in self.spec.each_ratio())), None)
+        if self.programmable:
+            return next(filter(None, (fault_at(self.programmable, one) for one in self.spec.each_ratio())), None)
         most = self.spec.hardware.max_delay
         if not self.structure.stages and self.delay * self.spec.data.channels > MOST_DELAY_WORDS:
             return f"its delay times its channels is over the limit of {MOST_DELAY_WORDS:,} words"
@@ -460,7 +489,7 @@ class Design(Frozen):
             return "its odd outputs do not come from the filter that they should"
         if not self.overrun <= max(0.25, 2.0 ** (self.spec.data.output_bits - 31)):  # floats see no further
             return "its impulse response does not end"
-        if (self.spec.hardware.recovery or self.heals) and not (self.heals and self._analysis.heals):
+        if (self.spec.hardware.recovery or self.recovers) and not (self.recovers and self._analysis.recovers):
             return "it does not recover from a flipped bit"
         if most is not None and self.delay > most:
             return f"its delay of {self.delay:g} samples is over max_delay = {most:g}"
@@ -483,7 +512,7 @@ class Design(Frozen):
 
     def _check_rounding(self) -> None:
         """Refuse a spec whose rounding is not that of the output, unless the output loses no bits."""
-        chain, asked = self.chain, self.spec.data.rounding
+        chain, asked = self.programmable, self.spec.data.rounding
         for structure in map(chain.at, self.spec.rate.ends) if chain else [self.structure]:
             *_, last = structure.blocks()
             if isinstance(last, Requantise) and last.shift > 0 and last.rounding != asked:
@@ -492,8 +521,8 @@ class Design(Frozen):
     @property
     def _derived_noise(self) -> tuple[Noise, ...]:
         """The stated budget, with each source that the analysis finds missing or understated put right."""
-        if self.chain:
-            return tuple(AtRatio(self.chain, self.spec.rate.index).noise())
+        if self.programmable:
+            return tuple(AtRatio(self.programmable, self.spec.rate.index).noise())
         stated, missed = list(self.noise), []
         for found in self._analysis.noise:
             same = next((one for one in stated if (one.source, one.varying) == (found.source, found.varying)), None)
@@ -513,11 +542,13 @@ class Design(Frozen):
     def pipelined_for(self, mhz: float) -> "Design":
         """A copy that is scheduled anew as if for another clock, with the same clocks a sample. Its file keeps that."""
         copy = Design.model_validate(dict(self) | {"format": max(self.format, 4), "schedule": REVISION})
-        copy.__dict__["pipeline"] = select.best(replace(copy.setting, aim=replace(copy.setting.aim, mhz=mhz)))
+        copy.__dict__["pipeline"] = select.best(
+            replace(copy.setting, constraints=replace(copy.setting.constraints, mhz=mhz))
+        )
         return copy
 
     def to_json(self) -> str:
-        if self.chain and self.spec.rate.index:
+        if self.programmable and self.spec.rate.index:
             return self.first.to_json()
         document = self.model_dump(mode="json", exclude_none=True)
         if self._is_stored:

@@ -27,7 +27,9 @@ _CLASSES: dict[str, type] = {
     for kind in (*_OPERATIONS, Segment, Queue, CircularBuffer, Pattern)
     if kind not in (ops.Op, ops.Logic)
 }
-_SCALARS = "interval", "recovers", "holds", "most_owed", "queue_depth", "queue_in_luts"
+_SCALARS = {key: key for key in ("interval", "recovers", "holds", "most_owed", "queue_depth", "queue_in_luts")}
+_SCALARS["most_owed"] = "most_outstanding"
+"""The field of a pipeline that each key of a file holds."""
 _OPTIONAL = "shallow", "parameters", "direct_at", "keeps_input_open"
 """Fields of a pipeline that are written only if they are set."""
 
@@ -51,7 +53,7 @@ def written(pipeline: Pipeline, made_for: dict[str, str]) -> dict[str, JsonValue
     writer = _Writer({wire.name: wire for wire in (*inputs, *(op.out for op in pipeline.ops))})
     document: dict[str, JsonValue] = {
         "made_for": dict(made_for),
-        **{key: getattr(pipeline, key) for key in _SCALARS},
+        **{key: getattr(pipeline, name) for key, name in _SCALARS.items()},
         **{key: writer.value(getattr(pipeline, key)) for key in _OPTIONAL if getattr(pipeline, key)},
         **({"direct": written(pipeline.direct, {})} if pipeline.direct else {}),
         "segments": [writer.value(segment) for segment in pipeline.segments],
@@ -68,7 +70,9 @@ def read(document: Any) -> tuple[Pipeline, dict[str, str]]:
         ends = {"input": segments[0].words[0], "output": segments[-1].outputs[0], "parts": segments, "ops": operations}
         ends |= {key: document[key] for key in _OPTIONAL if key in document}
         ends |= {"direct": read(document["direct"])[0]} if "direct" in document else {}
-        pipeline: Pipeline = _adapter(Pipeline).validate_python(ends | {key: document[key] for key in _SCALARS})
+        pipeline: Pipeline = _adapter(Pipeline).validate_python(
+            ends | {name: document[key] for key, name in _SCALARS.items()}
+        )
         fault, checksum = next(faults(pipeline), None), document["checksum"]
     except DamagedScheduleError:
         raise

@@ -17,7 +17,7 @@ _SURELY_SLOW_ENOUGH = 100
 
 
 @dataclass(frozen=True)
-class MarkPlan:
+class TlastPlan:
     """Which transfers of a core can carry TLAST, by their place in a *row*.
 
     A row is the transfers that carry one sample of every channel, or the one transfer that has several. Each input
@@ -33,13 +33,13 @@ class MarkPlan:
     """The transfers in an output row."""
 
     @staticmethod
-    def of(spec: Spec, fraction: Fraction | None = None) -> "MarkPlan":
+    def of(spec: Spec, fraction: Fraction | None = None) -> "TlastPlan":
         """The plan for a spec's own change of rate, or for another `fraction`."""
         channels = spec.data.channels
         inputs, outputs = min(spec.input_lanes, channels), min(spec.output_lanes, channels)
         ratio = (fraction or spec.rate.ratio) * (spec.input_lanes // inputs) / (spec.output_lanes // outputs)
         targets = tuple(word // outputs for word in range(inputs - 1, channels, inputs))
-        return MarkPlan(*ratio.as_integer_ratio(), targets, channels // outputs)
+        return TlastPlan(*ratio.as_integer_ratio(), targets, channels // outputs)
 
     @property
     def holds(self) -> bool:
@@ -77,7 +77,7 @@ def transfers_inside(pipeline: Pipeline) -> Fraction:
     return inputs + (pipeline.queue_depth + 1) / rate
 
 
-def owed_bits(plan: MarkPlan, pipeline: Pipeline) -> int:
+def outstanding_bits(plan: TlastPlan, pipeline: Pipeline) -> int:
     """The width of a count of what is owed. A row of input adds `up` to it, and one of output takes `down`."""
     return bits_for(math.ceil(transfers_inside(pipeline) + 3) * plan.up + plan.down)
 
@@ -88,34 +88,38 @@ def row_counters(spec: Spec) -> Cost:
     return Cost(adders=len(turns), register_bits=sum((n - 1).bit_length() + 1 for n in turns))
 
 
-def mark_plans(spec: Spec) -> list[MarkPlan]:
+def tlast_plans(spec: Spec) -> list[TlastPlan]:
     """The plan at each ratio of a core, which may have only one."""
-    several = spec.rate.several
-    return [MarkPlan.of(spec, several.fraction(ratio)) for ratio in several.ratios] if several else [MarkPlan.of(spec)]
+    programmable = spec.rate.programmable
+    return (
+        [TlastPlan.of(spec, programmable.fraction(ratio)) for ratio in programmable.ratios]
+        if programmable
+        else [TlastPlan.of(spec)]
+    )
 
 
-def mark_depth(spec: Spec, pipeline: Pipeline) -> int:
+def tlast_depth(spec: Spec, pipeline: Pipeline) -> int:
     """The words of the queue of marks, which is deep enough for every ratio."""
-    return max(plan.depth(pipeline.at(index)) for index, plan in enumerate(mark_plans(spec)))
+    return max(plan.depth(pipeline.at(index)) for index, plan in enumerate(tlast_plans(spec)))
 
 
-def marks_in_luts(spec: Spec) -> bool:
+def tlast_in_luts(spec: Spec) -> bool:
     """Whether the queue of marks is kept out of block RAM, where it would count against a cap or be too slow."""
     hardware = spec.hardware
     return hardware.max_block_ram is not None or (hardware.mhz or 0) > _SURELY_SLOW_ENOUGH
 
 
-def sideband_cost(spec: Spec, pipeline: Pipeline, release_bits: int = 0) -> Cost:
+def sideband_cost(spec: Spec, pipeline: Pipeline, hold_back_bits: int = 0) -> Cost:
     """What TLAST, TID and the release of early outputs add to a core's counts. Tests hold it to Yosys's."""
     total, channels = Cost(), spec.data.channels
-    total += Cost(adders=3, register_bits=release_bits) + row_counters(spec) if release_bits else Cost()
+    total += Cost(adders=3, register_bits=hold_back_bits) + row_counters(spec) if hold_back_bits else Cost()
     for lanes in (spec.input_lanes, spec.output_lanes) if spec.ports.channel else ():
         total += Cost(adders=int(lanes < channels), register_bits=spec.sidebands["tid"])
     if not spec.ports.last:
         return total
-    plans = mark_plans(spec)
+    plans = tlast_plans(spec)
     plan, holds, spreads = plans[0], any(one.holds for one in plans), any(one.up > one.down for one in plans)
-    depth, repeated = mark_depth(spec, pipeline), len(set(plan.targets)) < len(plan.targets)
+    depth, repeated = tlast_depth(spec, pipeline), len(set(plan.targets)) < len(plan.targets)
     # Two pointers, a flag, the output's two registers and their choice, and where a target waits, its valid bit.
     total += word_count(depth, pipeline.shallow)
     total += Cost(adders=2, register_bits=2 * (depth - 1).bit_length() + 5, memory_bits=depth)
@@ -130,21 +134,21 @@ def sideband_cost(spec: Spec, pipeline: Pipeline, release_bits: int = 0) -> Cost
 
 
 def with_sidebands(
-    figures: Estimate, spec: Spec, pipeline: Pipeline, device: Device, release_bits: int = 0
+    figures: Estimate, spec: Spec, pipeline: Pipeline, device: Device, hold_back_bits: int = 0
 ) -> Estimate:
     """An estimate with the optional ports added. Their counters take about two logic cells for each register."""
-    cells = sideband_cost(spec, pipeline, release_bits)
+    cells = sideband_cost(spec, pipeline, hold_back_bits)
     used = {
-        "logic": 2.0 * cells.register_bits + 3 * release_bits,
+        "logic": 2.0 * cells.register_bits + 3 * hold_back_bits,
         "flip_flops": cells.register_bits,
         "block_ram": 0,
         "dsp": 0,
     }
     if words := cells.memory_bits:
-        if marks_in_luts(spec) and not device.lut_ram:
+        if tlast_in_luts(spec) and not device.lut_ram:
             memory = {"gate": words * device.lut_ram_area, "absorbed": -words}
         else:
-            memory = memory_cells(words, 1, device, in_luts=marks_in_luts(spec))
+            memory = memory_cells(words, 1, device, in_luts=tlast_in_luts(spec))
         registers = -min(memory.get("absorbed", 0), 0)
         used["logic"] += memory.get("lut_ram", 0) + memory.get("gate", 0) + registers * device.flip_flops_take_cells
         used["flip_flops"] += registers

@@ -8,7 +8,7 @@ from linphase.spec.rate import stage_title
 from linphase.structure.blocks import Fir, IntegratorCascade, Lifo, Mixer, Recursion, Requantise, Sum
 from linphase.structure.graph import expand
 from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
-from linphase.structure.overlapped import Relayed
+from linphase.structure.overlapped import OverlappedSections
 from linphase.support.words import needs_multiplier
 
 _PITCH, _HEIGHT, _WIDTH, _LANE = 54, 38, 290, 8
@@ -110,7 +110,7 @@ def _summary(block: Block) -> str:
             return action + ", saturates" * block.saturate
         case Recursion():
             return f"recursion of order {len(block.feedback)}"
-        case Relayed():
+        case OverlappedSections():
             return f"reversed, {block.sections} sections of {block.length:,}"
         case Lifo():
             return f"LIFO of {block.length:,}"

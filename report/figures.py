@@ -91,7 +91,11 @@ def make_report(design: Design, progress: Progress = silent, known: Iterable[Des
         "recovery_samples": design.recovery_samples,
         "parameters": design.parameters,
         **_particulars(design),
-        **({"ratios": ratios, "busiest_ratio": several.chosen} if (several := busiest.spec.rate.several) else {}),
+        **(
+            {"ratios": ratios, "busiest_ratio": programmable.chosen}
+            if (programmable := busiest.spec.rate.programmable)
+            else {}
+        ),
         **(
             {"reload": taps.model_dump(exclude={"packet"}) | {"words": taps.words}}
             if (taps := design.reloading)
@@ -169,12 +173,12 @@ def warnings(design: Design) -> list[str]:
     lines = [*alias_warnings(design), *tap_warnings(design)]
     if is_reserved_in_vhdl(design.name):
         lines.append(f'"{design.name}" is a reserved word of VHDL. To use the core from VHDL, give it another name.')
-    if design.marks_early and design.spec.rate.ratio < 1:
+    if design.has_early_tlast and design.spec.rate.ratio < 1:
         lines.append(
             "This design.json is from an earlier linphase, and keeps its clocks and so its old rule for TLAST: a "
             "packet's mark lands on the first output of the next. For a DMA engine, build again from the spec."
         )
-    if design.chain and not design.pipeline.keeps_input_open:
+    if design.programmable and not design.pipeline.keeps_input_open:
         lines.append(
             "This design.json is from an earlier linphase, and keeps its clocks: it takes no input just after a reset, "
             "or beside a word that is no ratio. For a source that cannot wait, build again from the spec."
@@ -232,14 +236,14 @@ def notes(design: Design, report: Report) -> list[str]:
         lines.append(f"Its {side} is a sample of the low band and one of the high band in turn, each at half the rate.")
     if "reconstruction_error" in report:
         lines.append(f"With its mirror image, the filter reconstructs to within {report['reconstruction_error']:.3g}.")
-    if report["direct_form"] is None and not design.chain:
+    if report["direct_form"] is None and not design.programmable:
         lines.append("The direct form is too long to design quickly, so its multipliers are an estimate.")
     return lines
 
 
 def _about_the_rates(design: Design, report: Report) -> Iterator[str]:
     spec = design.spec
-    if design.chain:
+    if design.programmable:
         yield from ratio_notes(design, report["ratios"])
     elif spec.rate.changes:
         rates = spec.frequency(spec.response.sample_rate), spec.frequency(spec.output_rate)

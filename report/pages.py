@@ -49,7 +49,7 @@ def report_html(design: Design, report: Report, synthesis: Sequence[tuple[Report
         distortion_plot=measured and plots.distortion(measured["distortion"], measured["section_length"]),
         ratios=(shown := shown_rows(report.get("ratios", []))),
         ratios_plot=shown and plots.ratios(design, shown),
-        stages_plot=len(design.structure.stages) > 1 and not design.chain and plots.stages(design),
+        stages_plot=len(design.structure.stages) > 1 and not design.programmable and plots.stages(design),
         alias_plot=design.spec.rate.ratio != 1 and plots.aliases(design),
         verilog_instance=verilog_instance(design),
         vhdl_instance=vhdl_instance(design),

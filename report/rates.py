@@ -31,7 +31,7 @@ def stage_rows(design: Design) -> list[dict[str, Any]]:
         return []
     rate, rows = Fraction(1), []
     # With several ratios, what a stage takes does not follow from what it does at one.
-    estimates = [None] * len(stages) if design.chain else design.stage_estimates
+    estimates = [None] * len(stages) if design.programmable else design.stage_estimates
     parts = zip(stages, stage_responses(design.structure), estimates, strict=True)
     for stage, taps, estimate in parts:
         products, rate = rate * stage.products, rate * stage.up / stage.down

@@ -32,15 +32,15 @@ def ratio_rows(design: Design) -> list[Row]:
     """The `ratios` of `report.json`. A stopband holds every alias or image."""
     rows = []
     for spec in design.spec.each_ratio():
-        assert design.chain
-        assert spec.rate.several
-        own, mask = AtRatio(design.chain, spec.rate.index), spec.response.mask()
+        assert design.programmable
+        assert spec.rate.programmable
+        own, mask = AtRatio(design.programmable, spec.rate.index), spec.response.mask()
         passed = [_decibels(level) for band in mask.bands if band.gain for level in own.levels(band)]
         stopped = [_decibels(own.levels(band)[1]) for band in mask.bands if not band.gain]
         rows.append(
             {
-                "ratio": spec.rate.several.chosen,
-                "delay_samples": design.chain.delay(spec.rate.index),
+                "ratio": spec.rate.programmable.chosen,
+                "delay_samples": design.programmable.delay(spec.rate.index),
                 "gain_db": round(_gain_db(own, next(band for band in mask.bands if band.gain)), 4),
                 "deviation_db": round(max(map(abs, passed)), 4),
                 "ripple_db": round(max(passed) - min(passed), 4),
@@ -72,27 +72,29 @@ def in_percent(spec: Spec, w: Floats) -> Floats:
 
 def responses(design: Design, rows: list[Row]) -> Iterator[tuple[Spec, Floats, Floats]]:
     """The spec at each ratio of some rows, with frequencies in percent and the gain there."""
-    assert design.chain
+    assert design.programmable
     for spec in (design.spec.at(row["ratio"]) for row in rows):
-        w, response = map(np.concatenate, zip(*AtRatio(design.chain, spec.rate.index).curves(0, math.pi), strict=True))
+        w, response = map(
+            np.concatenate, zip(*AtRatio(design.programmable, spec.rate.index).curves(0, math.pi), strict=True)
+        )
         yield spec, in_percent(spec, w), np.abs(response)
 
 
 def ratio_notes(design: Design, rows: list[Row]) -> Iterator[str]:
-    several, worst = (
-        design.filtering.spec.rate.several,
+    rate, worst = (
+        design.filtering.spec.rate.programmable,
         [row["stopband_db"] for row in rows if row["stopband_db"] is not None],
     )
-    assert design.chain
-    assert several
-    yield f"s_axis_config sets {several.key} to {several}: {', '.join(one.title for one in design.chain.stages)}."
+    assert design.programmable
+    assert rate
+    yield f"s_axis_config sets {rate.key} to {rate}: {', '.join(one.title for one in design.programmable.stages)}."
     yield (
         f"At every ratio the ripple is within {_rounded_up(max(row['ripple_db'] for row in rows))} dB"
         + f", the stopband is under {math.ceil(10 * max(worst, default=0)) / 10:.1f} dB," * bool(worst)
         + f" and the gain is within {_rounded_up(max(row['deviation_db'] for row in rows))} dB of the ideal "
         "across the passband."
     )
-    yield f"The ratio after a reset is {several.ratios[0]}, and figures that name no ratio are for {several.chosen}."
+    yield f"The ratio after a reset is {rate.ratios[0]}, and figures that name no ratio are for {rate.chosen}."
     yield f"A change of ratio stalls the input for at most {design.change_clocks:,} clocks (change_clocks)."
 
 

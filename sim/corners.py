@@ -10,7 +10,7 @@ from linphase.record import Design
 from linphase.structure.analysis import inner_responses
 from linphase.structure.blocks import Mixer, Recursion, Requantise
 from linphase.structure.nodes import Nesting, Stage
-from linphase.structure.overlapped import Relayed
+from linphase.structure.overlapped import OverlappedSections
 from linphase.support.types import Floats, Ints
 from linphase.support.words import sample_range, word_range
 
@@ -57,7 +57,7 @@ def ties(design: Design, random: np.random.Generator) -> Iterator[Ints]:
     if len(design.noise) == 1:
         yield from (_aligned(x, design) for x in _solved_ties(design, last.shift))
     elif last.shift <= 22 and not any(
-        isinstance(block, Nesting | Recursion | Mixer | Relayed | Stage) for block in inner
+        isinstance(block, Nesting | Recursion | Mixer | OverlappedSections | Stage) for block in inner
     ):
         yield from _found_ties(design, last.shift, random)
 

@@ -21,7 +21,7 @@ _CLOCKS = 40_000
 def scenarios(design: Design, random: np.random.Generator) -> Iterator[tuple[str, Trace]]:
     """Each scenario with its name."""
     yield from Stimulus(design.filtering, random).scenarios()
-    if design.chain:
+    if design.programmable:
         yield from _Changes(design, random).scenarios()
     if design.reloading:
         yield from reload_scenarios(design, random)
@@ -29,8 +29,8 @@ def scenarios(design: Design, random: np.random.Generator) -> Iterator[tuple[str
 
 class _Changes:
     def __init__(self, design: Design, random: np.random.Generator) -> None:
-        assert design.spec.rate.several
-        self._design, self._random, ratios = design, random, sorted(design.spec.rate.several.ratios)
+        assert design.spec.rate.programmable
+        self._design, self._random, ratios = design, random, sorted(design.spec.rate.programmable.ratios)
         self._all = set(ratios)
         if len(ratios) > _MOST_RATIOS:  # small ones are the most varied, and the quickest
             some = (len(ratios) ** random.random(_MOST_RATIOS - 3)).astype(int)

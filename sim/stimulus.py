@@ -17,7 +17,7 @@ from linphase.record.controls.ratio import DECODING, RESTARTING
 from linphase.sim.corners import both_ways, inner_worst_cases, matched, ties
 from linphase.sim.trace import Trace, lane_columns
 from linphase.structure.nodes import ResetBank, Sectioned
-from linphase.structure.overlapped import Relayed
+from linphase.structure.overlapped import OverlappedSections
 from linphase.support.types import Bools, Ints
 from linphase.support.words import bus_bits, bus_words, random_samples, sample_range
 
@@ -53,7 +53,9 @@ class Stimulus:
         yield "step", self.play(self.columns(high * ones))
         yield "noise", self.play(self.noise(length + self._samples(2000)))
         if sections := [
-            block.length for block in design.structure.blocks() if isinstance(block, Sectioned | ResetBank | Relayed)
+            block.length
+            for block in design.structure.blocks()
+            if isinstance(block, Sectioned | ResetBank | OverlappedSections)
         ]:
             yield "sections", self.play(self._sections(max(sections)))
         yield "most_negative", self.play(self.columns(low * ones, np.resize([high, low], min(length, _LONG))))
@@ -170,8 +172,10 @@ class Stimulus:
         x = np.pad(x, [(0, -len(x) % spec.samples_a_transfer)] + [(0, 0)] * (x.ndim - 1), mode="edge")
         sidebands = self._sidebands(x.size // spec.input_lanes)
         order, last = sidebands.pop("word"), sidebands.pop("kept_last", np.zeros(0, dtype=np.int64))
-        if spec.rate.several and spec.rate.index:  # a design at another ratio than its first is set to that at once
-            words = [(0, spec.rate.several.chosen)]
+        if (
+            spec.rate.programmable and spec.rate.index
+        ):  # a design at another ratio than its first is set to that at once
+            words = [(0, spec.rate.programmable.chosen)]
 
         def timed(clocks: int) -> Timing:
             valid, ready = pattern(clocks)

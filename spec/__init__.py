@@ -10,8 +10,8 @@ from linphase.spec.hardware import Hardware
 from linphase.spec.model import Data, Spec
 from linphase.spec.rate import Rate
 from linphase.spec.table import as_table
-from linphase.support import moved
 from linphase.support.errors import InputError
+from linphase.support.legacy import moved
 from linphase.support.text import read_text, show
 
 __all__ = ["Data", "Hardware", "Rate", "Spec", "parse_spec", "read_spec"]

@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, ConfigDict, Field, ValidatorFunctionWrapHandler, WrapValidator
 
-from linphase.spec.overrides import architectures, key_of, pin_tables
+from linphase.spec.overrides import architectures, key_of, override_tables
 from linphase.spec.response import Response
 from linphase.spec.table import Frequency, Real, Table, Whole, pick, whole
 from linphase.support.errors import InputError
@@ -40,7 +40,7 @@ def _time_or_samples(value: object, samples: ValidatorFunctionWrapHandler) -> ob
 
 Delay = Annotated[Real, Field(ge=0), WrapValidator(_time_or_samples)]
 
-_Pins = TypeVar("_Pins", bound=Table)
+_Overrides = TypeVar("_Overrides", bound=Table)
 
 
 Architecture = Annotated[
@@ -69,12 +69,12 @@ class Hardware(Table):
 
     @classmethod
     def subtables(cls) -> dict[str, type[Table]]:
-        return pin_tables()
+        return override_tables()
 
-    def pins(self, table: type[_Pins]) -> _Pins:
+    def overrides(self, table: type[_Overrides]) -> _Overrides:
         """What is pinned in one architecture's table."""
-        pins: _Pins = getattr(self, key_of(table))
-        return pins
+        overrides: _Overrides = getattr(self, key_of(table))
+        return overrides
 
     def changed(self, **changes: object) -> Self:
         """A copy with other values. Keys that were left to their defaults, or derived, still are."""

@@ -38,7 +38,7 @@ def parse_response(value: object, info: ValidationInfo) -> response.Response:
         raise InputError(f"response.kind is missing. Give one of: {', '.join(KINDS)}.")
     kind = pick("response.kind", table["kind"], KINDS)
     rate = info.data.get("rate") if info.data else None
-    if rate and rate.several:
+    if rate and rate.programmable:
         table |= _at_the_first_ratio(rate, table, kind)
     up, down = _factors(rate, table.get("sample_rate", 2))
     table |= {"kind": kind, "upsampled_by": up, "downsampled_by": down}
@@ -53,7 +53,9 @@ def _at_the_first_ratio(rate: Rate, table: dict[str, object], kind: str) -> dict
         raise InputError(
             "With several ratios, only one of response.sample_rate and rate.output_rate stays fixed. Remove the other."
         )
-    return {"has_several_rates": True} | ({"sample_rate": rate.output_rate / rate.ratio} if rate.output_rate else {})
+    return {"has_programmable_rate": True} | (
+        {"sample_rate": rate.output_rate / rate.ratio} if rate.output_rate else {}
+    )
 
 
 def _factors(rate: Rate | None, sample_rate: object) -> tuple[int, int]:

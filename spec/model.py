@@ -76,31 +76,34 @@ class Spec(Table):
             *self.control_ports,
         ):
             raise InputError(f'name = "{self.name}" is that of a port. Set name = "{self.name}_filter".')
-        if self.reload and (rate.several or rate.stages or isinstance(self.response, Bank)):
+        if self.reload and (rate.programmable or rate.stages or isinstance(self.response, Bank)):
             raise InputError(
                 "[reload] is for one FIR at one ratio, with no stages and no bank. Remove one or the other."
             )
         if isinstance(self.response, Bank) and rate.changes:
             raise InputError(f"A {self.response.kind} core gives a word for each word that it takes. Remove [rate].")
-        for one in self.each_ratio() if rate.several else [self]:
+        for one in self.each_ratio() if rate.programmable else [self]:
             with one._naming_its_ratio():
                 one._check_passband()
         return self
 
     def _pace(self) -> None:
         """Fill in the lanes and the clocks. Several ratios share the most lanes that any of them needs."""
-        if not (several := self.rate.several):
+        if not (programmable := self.rate.programmable):
             self.__dict__["hardware"] = self.hardware.derived(self.response, self.data.channels, self.rate.ratio)
             return
         if self.hardware.max_delay is not None:
             raise InputError("hardware.max_delay is for a core with one ratio. Remove it, or give one ratio.")
-        ends = [self._at(ratio, None) for ratio in {min(several.ratios), max(several.ratios)}]
+        ends = [self._at(ratio, None) for ratio in {min(programmable.ratios), max(programmable.ratios)}]
         lanes = max(one.input_lanes for one in ends)
-        some = [*sorted(several.ratios)[:64], max(several.ratios)]  # the clocks are rounded down most for the smallest
+        some = [
+            *sorted(programmable.ratios)[:64],
+            max(programmable.ratios),
+        ]  # the clocks are rounded down most for the smallest
         outputs = max(self._at(ratio, lanes)._fewest_output_lanes for ratio in some)
-        several = several.model_copy(update={"lanes": (lanes, outputs)})
-        self.__dict__["rate"] = self.rate.model_copy(update={"several": several})
-        self.__dict__["hardware"] = self._at(several.chosen, lanes).hardware
+        programmable = programmable.model_copy(update={"lanes": (lanes, outputs)})
+        self.__dict__["rate"] = self.rate.model_copy(update={"programmable": programmable})
+        self.__dict__["hardware"] = self._at(programmable.chosen, lanes).hardware
 
     def _check_passband(self) -> None:
         edge, nyquist = self.highest_passed, self.output_rate / 2
@@ -116,24 +119,24 @@ class Spec(Table):
         try:
             yield
         except InputError as error:
-            if not self.rate.several:
+            if not self.rate.programmable:
                 raise
-            raise InputError(f"At the ratio {self.rate.several.chosen}: {error}") from None
+            raise InputError(f"At the ratio {self.rate.programmable.chosen}: {error}") from None
 
     def at(self, ratio: int | None) -> Self:
         """The same spec as it stands at one of its several ratios. `None` is the ratio that it describes already."""
-        several = self.rate.several
+        programmable = self.rate.programmable
         if ratio is None:
             return self
-        if not several:
+        if not programmable:
             raise InputError(f"The core has no choice of ratios, so it cannot be set to {ratio}. Leave the ratio out.")
-        if ratio not in several.places:
-            raise InputError(f"{ratio} is not a ratio of this core. Give one of {several}.")
-        return self._at(ratio, several.lanes[0])
+        if ratio not in programmable.places:
+            raise InputError(f"{ratio} is not a ratio of this core. Give one of {programmable}.")
+        return self._at(ratio, programmable.lanes[0])
 
     def each_ratio(self) -> Iterator[Self]:
         """The spec `at` each of its several ratios, in their order."""
-        return map(self.at, self.rate.several.ratios if self.rate.several else ())
+        return map(self.at, self.rate.programmable.ratios if self.rate.programmable else ())
 
     def _at(self, ratio: int, lanes: int | None) -> Self:
         rate, hardware = self.rate.at(ratio), self.hardware
@@ -149,7 +152,7 @@ class Spec(Table):
 
     def _as_given(self, table: dict[str, Any]) -> dict[str, Any]:
         """With several ratios, what differs from one to the next is left out."""
-        if self.rate.several:
+        if self.rate.programmable:
             for key in {"lanes", "clocks_per_sample"} - self.hardware.model_fields_set:
                 table["hardware"].pop(key, None)
             if self.rate.output_rate:
@@ -170,7 +173,7 @@ class Spec(Table):
     @property
     def zone(self) -> int:
         """The Nyquist zone of the lower rate in which the passbands start, from 0. Several ratios have only that."""
-        if self.rate.several or not self.highest_passed:
+        if self.rate.programmable or not self.highest_passed:
             return 0
         zones = max(self.rate.interpolate, self.rate.decimate)
         return min(math.floor(self.passbands[0][0] * zones / math.pi + 1e-9), zones - 1)
@@ -205,7 +208,7 @@ class Spec(Table):
     @property
     def output_lanes(self) -> int:
         """The fewest output lanes that keep up with the input, at every ratio."""
-        return self.rate.several.lanes[1] if self.rate.several else self._fewest_output_lanes
+        return self.rate.programmable.lanes[1] if self.rate.programmable else self._fewest_output_lanes
 
     @property
     def _fewest_output_lanes(self) -> int:
@@ -232,9 +235,9 @@ class Spec(Table):
         if self.reload:
             widths = {"data": bus_bits(self.reload.tap_bits), "valid": 1, "ready": 1, "last": 1}
             return {f"s_axis_reload_t{name}": (name != "ready", bits) for name, bits in widths.items()}
-        if not self.rate.several:
+        if not self.rate.programmable:
             return {}
-        bits, stream = max(self.rate.several.ratios).bit_length(), "s_axis_config_t"
+        bits, stream = max(self.rate.programmable.ratios).bit_length(), "s_axis_config_t"
         ports = {f"{stream}data": (True, bus_bits(bits)), f"{stream}valid": (True, 1), f"{stream}ready": (False, 1)}
         return ports | {"ratio": (False, bus_bits(bits))}
 

@@ -26,7 +26,7 @@ def key_of(table: type[Table]) -> str:
     return table.title.removeprefix("hardware.").replace("-", "_")
 
 
-def pin_tables() -> dict[str, type[Table]]:
-    """The `PINS` of each architecture that has any, by key."""
-    tables = (getattr(module, "PINS", None) for module in architectures().values())
+def override_tables() -> dict[str, type[Table]]:
+    """The `OVERRIDES` of each architecture that has any, by key. Their earlier name was `PINS`."""
+    tables = (getattr(module, "OVERRIDES", getattr(module, "PINS", None)) for module in architectures().values())
     return {key_of(table): table for table in tables if table}

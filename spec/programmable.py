@@ -16,7 +16,7 @@ MOST_CHOICES = 8192
 Key = Literal["interpolate", "decimate"]
 
 
-class Several(Frozen):
+class ProgrammableRate(Frozen):
     """The values of the `key` of `[rate]` that is chosen at run time, beside the `other` key's one value."""
 
     key: Key
@@ -29,7 +29,7 @@ class Several(Frozen):
     """The lanes of the input and of the output, which are the same at every ratio."""
 
     @staticmethod
-    def of(key: Key, given: object, other: int) -> "Several":
+    def of(key: Key, given: object, other: int) -> "ProgrammableRate":
         ratios = _spanned(key, given) if isinstance(given, Mapping) else given
         assert isinstance(ratios, list | tuple)
         quoted = f"rate.{key} = {show(given)}"
@@ -41,11 +41,11 @@ class Several(Frozen):
             raise InputError(f"{quoted} lists a ratio twice. Give each once.")
         if set(ratios) == {other}:
             raise InputError(f"{quoted} never changes the rate. List another ratio too, or remove [rate].")
-        several = Several(
+        programmable = ProgrammableRate(
             key=key, ratios=tuple(ratios), other=other, chosen=ratios[0], is_range=isinstance(given, Mapping)
         )
-        assert several.places  # worked out now, so that every copy shares it
-        return several
+        assert programmable.places  # worked out now, so that every copy shares it
+        return programmable
 
     def fraction(self, ratio: int) -> Fraction:
         """The outputs for each input at one of the ratios."""

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, model_va
 
 from linphase.spec.overrides import architectures
 from linphase.spec.programmable import MOST_RATIO as MOST_RATIO
-from linphase.spec.programmable import Key, Several
+from linphase.spec.programmable import Key, ProgrammableRate
 from linphase.spec.table import Frequency, Real, Table, Whole, as_table, pick, whole
 from linphase.support.errors import InputError
 from linphase.support.text import hertz
@@ -37,7 +37,7 @@ def stage_title(kind: str, up: int = 1, down: int = 1) -> str:
     return _TITLES.get(kind, kind) + f" ×{up}" * (up > 1) + f" ÷{down}" * (down > 1)
 
 
-class StagePins(Table):
+class StageOverrides(Table):
     """One of the `stages`."""
 
     title: ClassVar[str] = "rate.stages"
@@ -51,7 +51,7 @@ class StagePins(Table):
 class Rate(Table):
     """The `[rate]` table. Once it is part of a spec, `interpolate` and `decimate` are P and Q in their lowest terms.
 
-    If one of them is given as a list or a range, `several` holds that, and they are those of the ratio that is chosen.
+    If one of them is a list or a range, `programmable` holds that, and they are those of the ratio that is chosen.
     """
 
     title: ClassVar[str] = "rate"
@@ -60,10 +60,12 @@ class Rate(Table):
     decimate: Whole = Field(1, ge=1, description=_FACTOR)
     output_rate: Frequency | None = Field(None, gt=0, description='a frequency above zero, such as "48 kHz"')
     max_total_alias_db: Real | None = Field(None, ge=-180, lt=0, description="a gain in dB below zero, such as -70")
-    stages: tuple[StagePins, ...] | None = Field(
+    stages: tuple[StageOverrides, ...] | None = Field(
         None, min_length=1, max_length=12, description='1 to 12 tables, such as { kind = "cic", decimate = 16 }'
     )
-    several: Several | None = Field(None, exclude=True, repr=False, description="nothing; list the ratios instead")
+    programmable: ProgrammableRate | None = Field(
+        None, exclude=True, repr=False, description="nothing; list the ratios instead"
+    )
 
     @model_validator(mode="wrap")
     @classmethod
@@ -76,26 +78,37 @@ class Rate(Table):
         plain = validate({key: value for key, value in table.items() if key not in (keys[0], "output_rate")})
         for key in (key for key in ("stages", "max_total_alias_db") if getattr(plain, key)):
             raise InputError(f"rate.{key} is for a core with one ratio. Remove it, or give one ratio.")
-        several = Several.of(keys[0], table[keys[0]], plain.interpolate * plain.decimate)
+        programmable = ProgrammableRate.of(keys[0], table[keys[0]], plain.interpolate * plain.decimate)
         output_rate = validate({"output_rate": table.get("output_rate")}).output_rate
-        return plain.model_copy(update={"output_rate": output_rate, "several": several}).at(several.chosen)
+        return plain.model_copy(update={"output_rate": output_rate, "programmable": programmable}).at(
+            programmable.chosen
+        )
 
     def at(self, ratio: int) -> Self:
         """A copy that describes another of its several ratios."""
-        assert self.several
-        up, down = self.several.fraction(ratio).as_integer_ratio()
-        several = self.several.model_copy(update={"chosen": ratio})
-        return self.model_copy(update={"interpolate": up, "decimate": down, "several": several})
+        assert self.programmable
+        up, down = self.programmable.fraction(ratio).as_integer_ratio()
+        programmable = self.programmable.model_copy(update={"chosen": ratio})
+        return self.model_copy(update={"interpolate": up, "decimate": down, "programmable": programmable})
 
     def _as_given(self, table: dict[str, Any]) -> dict[str, Any]:
-        several = self.several
-        return table | dict.fromkeys(_KEYS, several.other) | {several.key: several.as_given} if several else table
+        programmable = self.programmable
+        return (
+            table | dict.fromkeys(_KEYS, programmable.other) | {programmable.key: programmable.as_given}
+            if programmable
+            else table
+        )
 
     @model_validator(mode="after")
     def _says_it_once(self) -> Self:
-        if self.output_rate and not self.several and {"interpolate", "decimate"} & self.model_fields_set:
+        if self.output_rate and not self.programmable and {"interpolate", "decimate"} & self.model_fields_set:
             raise InputError(f"{self.quote('output_rate')} takes the place of interpolate and decimate. Remove one.")
         return self
+
+    @property
+    def several(self) -> ProgrammableRate | None:
+        """The earlier name of `programmable`."""
+        return self.programmable
 
     @property
     def ratio(self) -> Fraction:
@@ -104,21 +117,25 @@ class Rate(Table):
     @property
     def index(self) -> int:
         """The place of the ratio that it describes, among its several."""
-        return self.several.places[self.several.chosen] if self.several else 0
+        return self.programmable.places[self.programmable.chosen] if self.programmable else 0
 
     @property
     def ends(self) -> list[int]:
         """The places of the few smallest of its ratios, which differ most from each other, and of the largest."""
-        ratios = sorted(self.several.ratios) if self.several else []
-        return [self.several.places[one] for one in dict.fromkeys([*ratios[:5], ratios[-1]])] if self.several else [0]
+        ratios = sorted(self.programmable.ratios) if self.programmable else []
+        return (
+            [self.programmable.places[one] for one in dict.fromkeys([*ratios[:5], ratios[-1]])]
+            if self.programmable
+            else [0]
+        )
 
     @property
     def changes(self) -> bool:
-        return self.ratio != 1 or self.several is not None
+        return self.ratio != 1 or self.programmable is not None
 
     def reduced(self, sample_rate: float) -> "Rate":
         """This change of rate in lowest terms."""
-        if self.several:
+        if self.programmable:
             return self
         ratio = self.ratio
         if self.output_rate:
@@ -142,7 +159,7 @@ class Rate(Table):
         return Rate.model_validate({"interpolate": ratio.numerator, "decimate": ratio.denominator} | kept)
 
 
-def _check_stages(stages: tuple[StagePins, ...], ratio: Fraction) -> None:
+def _check_stages(stages: tuple[StageOverrides, ...], ratio: Fraction) -> None:
     up, down = math.prod(one.interpolate for one in stages), math.prod(one.decimate for one in stages)
     if ratio == 1 or (up, down) != ratio.as_integer_ratio():
         raise InputError(

@@ -39,7 +39,7 @@ class Response(Table):
     upsampled_by: Whole = Field(1, ge=1, exclude=True, repr=False)
     """P of the spec's `[rate]`. The response is that of one filter at so many times the sample rate."""
     downsampled_by: Whole = Field(1, ge=1, exclude=True, repr=False)
-    has_several_rates: bool = Field(False, exclude=True, repr=False)
+    has_programmable_rate: bool = Field(False, exclude=True, repr=False)
 
     @property
     def filter_rate(self) -> float:
@@ -67,7 +67,7 @@ class Response(Table):
         """A mask of some bands, in which a stopband ends at Nyquist. One that lies beyond that asks nothing."""
         if any(band.gain and band.high > math.pi * (1 + 1e-12) for band in bands):
             raise InputError(f"A passband reaches beyond half the rate of {self.filter_rate:.7g}. Lower its edge.")
-        inside = (band for band in bands if band.low <= math.pi * (1 - 1e-12 * self.has_several_rates))
+        inside = (band for band in bands if band.low <= math.pi * (1 - 1e-12 * self.has_programmable_rate))
         return Mask(tuple(replace(band, high=math.pi) if band.high > math.pi else band for band in inside), phase)
 
     def _radians(self, *given: tuple[str, float | str], rule: str, shared: Collection[int] = ()) -> list[float]:
@@ -79,7 +79,7 @@ class Response(Table):
         nyquist, times = self.filter_rate / 2, f" times {self.upsampled_by}" * (self.upsampled_by > 1)
         edges = [(quoted, self._frequency(edge)) for quoted, edge in given]
         for quoted, edge in given:
-            if not isinstance(edge, str) and edge > nyquist and not self.has_several_rates:
+            if not isinstance(edge, str) and edge > nyquist and not self.has_programmable_rate:
                 raise InputError(
                     f"{quoted} is above half the sample rate{times} ({nyquist:g}). "
                     "Lower it, or set response.sample_rate in the same unit as the edges."

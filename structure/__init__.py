@@ -1,5 +1,5 @@
 """What is computed: a graph of blocks in exact integers, and the analysis of its response, noise and widths."""
 
-from linphase.support import moved
+from linphase.support.legacy import moved
 
 moved.install()

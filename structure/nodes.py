@@ -28,7 +28,7 @@ from linphase.structure.blocks import (
     Term,
     TermSum,
 )
-from linphase.structure.overlapped import Relayed
+from linphase.structure.overlapped import OverlappedSections
 from linphase.support.types import Frozen
 from linphase.support.words import needs_multiplier
 
@@ -55,7 +55,7 @@ class _Cleared(Nesting):
 
     @model_validator(mode="after")
     def _can_be_cleared(self) -> Self:
-        if any(isinstance(block, Nesting | Lifo | Mixer | Relayed | Stage) for block in self.body.blocks()):
+        if any(isinstance(block, Nesting | Lifo | Mixer | OverlappedSections | Stage) for block in self.body.blocks()):
             raise ValueError("a block that counts samples cannot be inside a reset bank")
         return self
 
@@ -276,7 +276,7 @@ Block = Annotated[
     | ResetBank
     | Sectioned
     | Heterodyne
-    | Relayed
+    | OverlappedSections
     | Stage,
     Field(discriminator="kind"),
 ]

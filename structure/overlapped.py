@@ -13,7 +13,7 @@ _EXACT = 128
 _MOST_SAMPLES = 1 << 18
 
 
-class Relayed(OneOutput):
+class OverlappedSections(OneOutput):
     """`y[n] = 2**guard * x[n] + (feedback[0] * y[n + 1] + feedback[1] * y[n + 2]) / 2**shift`, a `delay` later.
 
     Each section of `length` samples is reversed, filtered from rest and turned back. All that the future adds to it

@@ -23,7 +23,7 @@ class Counts:
 
 
 def count(design: Design) -> Counts:
-    cells = cost(design.pipeline) + sideband_cost(design.spec, design.pipeline, design.release_bits)
+    cells = cost(design.pipeline) + sideband_cost(design.spec, design.pipeline, design.hold_back_bits)
     cells += plan.cost if (plan := design.ratio_plan or design.reload_plan) else Cost()
     return Counts(
         multipliers=design.multipliers,

@@ -15,7 +15,7 @@ from helpers import ROOT, copy_of_the_source, need
 # From the bottom up. A module may import from its own package and from lower rows, and from nowhere else. It counts
 # under the longest entry that its path starts with.
 LAYERS = [
-    ["support"],
+    ["support", "support.legacy"],
     ["files"],
     ["files.samples"],
     ["files.taps"],

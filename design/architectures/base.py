@@ -15,7 +15,7 @@ from linphase.support.types import Floats, Parameters, Progress
 class Architecture(Protocol):
     """A module that turns a spec into a structure.
 
-    If a spec can pin any of its search, it also has `PINS`: a `Table` with the title `hardware.NAME`. It may have
+    If a spec can pin any of its search, it also has `OVERRIDES`: a `Table` with the title `hardware.NAME`. It may have
     `TRAITS`, which tell `auto` when to try it and when it cannot win. A slow search may also have
     `likely_area(spec)`, which quickly gives an area that its core is not expected to get under.
     """
@@ -45,8 +45,8 @@ def cascade_design(spec: Spec, architecture: str, cascade: Accumulated, delay: f
     for ordering in orderings(spec):
         graph = Graph(spec.data.word_bits)
         structure = graph.output(cascade.add_to(graph, graph.input, ordering), spec.data)
-        heals, chosen = ordering != "accumulators-last", parameters | {"ordering": ordering}
-        designs.append(Design.of(spec, architecture, structure, delay=delay, heals=heals, parameters=chosen))
+        recovers, chosen = ordering != "accumulators-last", parameters | {"ordering": ordering}
+        designs.append(Design.of(spec, architecture, structure, delay=delay, recovers=recovers, parameters=chosen))
     return min(designs, key=rank)
 
 

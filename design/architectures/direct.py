@@ -32,13 +32,13 @@ _SHORT = 64
 """Up to this order luck plays a large part in the area, and designs are quick, so more of them are compared."""
 
 
-class DirectPins(Table):
+class DirectOverrides(Table):
     title: ClassVar[str] = "hardware.direct"
 
     order: Whole | None = whole(0, MAX_ORDER)
 
 
-PINS = DirectPins
+OVERRIDES = DirectOverrides
 TRAITS = Traits(quick=True, area=140, turn=0.3)
 
 
@@ -59,7 +59,7 @@ def fewest_multipliers(spec: Spec) -> int:
 
 def design(spec: Spec, progress: Progress) -> Design:
     """The equiripple filter of least order, or of the other parity if that has fewer multipliers."""
-    mask, most, pinned = spec.response.mask(), most_order(spec), spec.hardware.pins(DirectPins).order
+    mask, most, pinned = spec.response.mask(), most_order(spec), spec.hardware.overrides(DirectOverrides).order
     is_given = isinstance(mask, TracedMask)
     refuse(hopeless(spec), "use fewer taps" if is_given else "widen the transition or allow more ripple")
     if exact := exact_taps(spec.response):
@@ -173,6 +173,6 @@ def build(spec: Spec, taps: list[int], fraction_bits: int) -> Design:
         "direct",
         graph.output(total, spec.data),
         delay=order / 2,
-        heals=not isinstance(bank, Bank),
+        recovers=not isinstance(bank, Bank),
         parameters=parameters,
     )

@@ -41,14 +41,14 @@ _LOOSER = 0.85
 _TOO_LONG = "its subfilters would be too long to optimise"
 
 
-class IfirPins(Table):
+class IfirOverrides(Table):
     title: ClassVar[str] = "hardware.ifir"
 
     stretch: Whole | None = whole(2, 4096)
     stages: Whole | None = whole(1, 4)
 
 
-PINS = IfirPins
+OVERRIDES = IfirOverrides
 TRAITS = Traits(quick=True, area=110, turn=8)
 
 
@@ -83,19 +83,19 @@ def design(spec: Spec, progress: Progress) -> Design:
 
 def _options(spec: Spec) -> list[tuple[float, Strides]]:
     """The ways to factor each stretch, by about how many multipliers they need."""
-    mask, pins = Narrow.of(spec.response.mask()).mask, spec.hardware.pins(IfirPins)
+    mask, overrides = Narrow.of(spec.response.mask()).mask, spec.hardware.overrides(IfirOverrides)
     stretches = range(2, min(int(0.95 * np.pi / max(mask.shaped_up_to, 1e-4)), 4096) + 1)
     order = estimate_order(mask)
     options = [
         (order / strides[-1] / 2 + sum(_interpolator_order(mask, *pair) / 2 for pair in pairwise(strides)), strides)
         for stretch in stretches
-        if pins.stretch in (None, stretch)
-        for stages in ([pins.stages] if pins.stages else (1, 2, 3))
+        if overrides.stretch in (None, stretch)
+        for stages in ([overrides.stages] if overrides.stages else (1, 2, 3))
         for strides in _chains(stretch, stages)
     ]
-    if (support := _support(mask)) and pins.stages in (None, 1):
+    if (support := _support(mask)) and overrides.stages in (None, 1):
         for stretch in range(2, min(int(np.pi / (support.high - support.low)), _MOST_ZONES) + 1):
-            if (level := support.level(stretch)) and level.zone and pins.stretch in (None, stretch):
+            if (level := support.level(stretch)) and level.zone and overrides.stretch in (None, stretch):
                 options.append((order / stretch / 2 + _LOOSER * estimate_order(_loose(mask, level)) / 2, (1, stretch)))
     return sorted(options)
 

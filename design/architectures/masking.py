@@ -66,7 +66,7 @@ class Step:
         return Step(stretch, "B", (theta, phi), masks)
 
 
-class MaskingPins(Table):
+class MaskingOverrides(Table):
     title: ClassVar[str] = "hardware.masking"
 
     stages: Whole | None = whole(1, 3)
@@ -75,7 +75,7 @@ class MaskingPins(Table):
     )
 
 
-PINS = MaskingPins
+OVERRIDES = MaskingOverrides
 TRAITS = Traits(area=110, turn=8)
 
 
@@ -116,8 +116,8 @@ def design(spec: Spec, progress: Progress) -> Design:
 
 
 def _corrections(spec: Spec) -> list[tuple[int, correction.Stretches]]:
-    pins = spec.hardware.pins(MaskingPins)
-    return correction.options(spec, pins.stages, pins.stretch)
+    overrides = spec.hardware.overrides(MaskingOverrides)
+    return correction.options(spec, overrides.stages, overrides.stretch)
 
 
 def _lowpass(spec: Spec) -> tuple[Mask, Sign]:
@@ -127,10 +127,10 @@ def _lowpass(spec: Spec) -> tuple[Mask, Sign]:
 
 def _options(spec: Spec) -> list[tuple[int, tuple[Step, ...]]]:
     """The stretch factors that work, by about how many multipliers they need."""
-    mask, pins = _lowpass(spec)[0], spec.hardware.pins(MaskingPins)
-    choices = [range(stretch, stretch + 1) for stretch in pins.stretch] if pins.stretch else None
+    mask, overrides = _lowpass(spec)[0], spec.hardware.overrides(MaskingOverrides)
+    choices = [range(stretch, stretch + 1) for stretch in overrides.stretch] if overrides.stretch else None
     options = []
-    for stages in [len(choices)] if choices else [pins.stages] if pins.stages else (1, 2, 3):
+    for stages in [len(choices)] if choices else [overrides.stages] if overrides.stages else (1, 2, 3):
         for stretches in product(*(choices or [range(2, (65, 17, 9)[stages - 1])] * stages)):
             steps, edges = list[Step](), mask.gaps[0]
             while len(steps) < stages and (step := Step.of(edges, stretches[len(steps)])):

@@ -22,7 +22,7 @@ from linphase.design.limits import too_long
 from linphase.design.polynomial.accumulators import Ordering, orderings
 from linphase.design.polynomial.cascade import Warp, accumulated
 from linphase.design.polynomial.knots import COLD, Fitter
-from linphase.design.polynomial.overrides import PiecewisePins
+from linphase.design.polynomial.overrides import PiecewiseOverrides
 from linphase.design.polynomial.resonators import Resonators
 from linphase.design.polynomial.search import first_guess, least_pieces
 from linphase.design.polynomial.shapes import longest_filters, pinned_shape, weigh
@@ -53,7 +53,7 @@ Errors grow as the next power of the time, so each further degree needs far long
 """
 
 
-class ModulatedPins(PiecewisePins):
+class ModulatedOverrides(PiecewiseOverrides):
     title: ClassVar[str] = "hardware.modulated"
 
     carrier: Frequency | None = Field(None, gt=0, description="a frequency, in the unit of the band edges")
@@ -61,7 +61,7 @@ class ModulatedPins(PiecewisePins):
 
 
 _RAILS = 2.2
-PINS = ModulatedPins
+OVERRIDES = ModulatedOverrides
 TRAITS = Traits(area=420, turn=40, storage=2, turns_need_dsp=True)
 
 
@@ -77,7 +77,7 @@ def hopeless(spec: Spec) -> str | None:
 def _unfit(spec: Spec) -> str | None:
     if not is_selective(mask := spec.response.mask()):
         return "it serves lowpass, highpass, bandpass and bandstop filters"
-    if spec.hardware.pins(ModulatedPins).form == "recursion" and spec.samples_a_transfer > 1:
+    if spec.hardware.overrides(ModulatedOverrides).form == "recursion" and spec.samples_a_transfer > 1:
         return "its recursions cannot take several samples a clock"
     return too_long(estimate_order(mask), 2)
 
@@ -98,12 +98,12 @@ def likely_area(spec: Spec) -> float:
 
 def design(spec: Spec, progress: Progress) -> Design:
     refuse(_unfit(spec))
-    pins, shortfalls = spec.hardware.pins(ModulatedPins), []
+    overrides, shortfalls = spec.hardware.overrides(ModulatedOverrides), []
     # Both bands get about the ripple of the tighter one, which may take a much longer filter than the direct form.
-    for longer in _LONGER[: 1 if pins.order or spec.hardware.architecture == "auto" else 2]:
+    for longer in _LONGER[: 1 if overrides.order or spec.hardware.architecture == "auto" else 2]:
         try:
             return _designed(
-                spec, longest_filters(_goal(spec, _middle(spec)), [0], pins, most_order(spec), longer), progress
+                spec, longest_filters(_goal(spec, _middle(spec)), [0], overrides, most_order(spec), longer), progress
             )
         except Shortfall as shortfall:
             shortfalls.append(shortfall)
@@ -111,22 +111,22 @@ def design(spec: Spec, progress: Progress) -> Design:
 
 
 def _designed(spec: Spec, longest: list[Symmetry], progress: Progress) -> Design:
-    pins, bands = spec.hardware.pins(ModulatedPins), spec.response.mask().bands
-    if pins.carrier is None and len(bands) == 2 and not (pins.slices or pins.terms):
+    overrides, bands = spec.hardware.overrides(ModulatedOverrides), spec.response.mask().bands
+    if overrides.carrier is None and len(bands) == 2 and not (overrides.slices or overrides.terms):
         offset = float(np.clip(_OFFSET * math.log10(bands[1].ripple / bands[0].ripple), -0.12, 0.12))
         goal = _goal(spec, _middle(spec) + offset * (bands[1].low - bands[0].high), slack=0.008)
-    elif pins.carrier is None:
+    elif overrides.carrier is None:
         goal = _best_carrier(spec, longest, progress)
-    elif pins.carrier < spec.response.sample_rate / 2:
-        goal = _goal(spec, 2 * math.pi * pins.carrier / spec.response.sample_rate, slack=1e-4)
+    elif overrides.carrier < spec.response.sample_rate / 2:
+        goal = _goal(spec, 2 * math.pi * overrides.carrier / spec.response.sample_rate, slack=1e-4)
     else:
-        raise Shortfall(f"{pins.quote('carrier')} is not below half the sample rate", "put it in the transition")
+        raise Shortfall(f"{overrides.quote('carrier')} is not below half the sample rate", "put it in the transition")
     advice = 'use architecture = "auto": modulated suits one sharp edge, or a narrow band'
     assert goal.carrier
-    if pins.form == "recursion" and pins.degree is None and not pins.terms:
-        pins = pins.model_copy(update={"degree": _RECURSION_DEGREE})
-    found = weigh(spec, goal, longest, pins, advice, progress)
-    if pins.form == "recursion":
+    if overrides.form == "recursion" and overrides.degree is None and not overrides.terms:
+        overrides = overrides.model_copy(update={"degree": _RECURSION_DEGREE})
+    found = weigh(spec, goal, longest, overrides, advice, progress)
+    if overrides.form == "recursion":
         return _as_recursion(spec, found[0], goal.carrier, progress)
     options = product(found, orderings(spec), _GUARDS)
     designs = [_build(spec, one, goal.carrier, ordering, guard) for one, ordering, guard in options]
@@ -160,15 +160,18 @@ def _best_carrier(spec: Spec, longest: list[Symmetry], progress: Progress) -> Go
 
     The envelope treats both sides of the carrier alike, so unequal ripples move the best carrier off the middle.
     """
-    pins, gap = spec.hardware.pins(ModulatedPins), min(high - low for low, high in spec.response.mask().gaps)
+    overrides, gap = (
+        spec.hardware.overrides(ModulatedOverrides),
+        min(high - low for low, high in spec.response.mask().gaps),
+    )
     scores: dict[Goal, float] = {}
 
     def best_of(centre: float, offsets: list[float]) -> Goal:
         for goal in (_goal(spec, centre + offset * gap, slack=0.008) for offset in offsets):
             if goal not in scores:
                 progress(f"trying the carrier {goal.centre / math.pi:.6g} of Nyquist")
-                if pins.slices or pins.terms:
-                    scores[goal] = pinned_shape(goal, longest, pins, progress).error
+                if overrides.slices or overrides.terms:
+                    scores[goal] = pinned_shape(goal, longest, overrides, progress).error
                 else:
                     order, fitter = estimate_order(goal.mask), Fitter(goal, longest[0], 2)
                     last, count = min(round(0.6 * order), longest[0].size - 1), min(least_pieces(goal, order) + 3, 40)
@@ -205,7 +208,7 @@ def _build(spec: Spec, weighted: Weighted, carrier: Carrier, ordering: Ordering,
     (y,) = graph.add("rails", block, graph.input, gained=filtered.fraction + bits)
     chosen: Parameters = {"carrier_period": carrier.period, "ordering": ordering}
     chosen["multipliers_as_complex_recursion"] = _as_complex_recursion(weighted, envelope)
-    return _with_centre(spec, graph, y, weighted, carrier, chosen, heals=ordering != "accumulators-last")
+    return _with_centre(spec, graph, y, weighted, carrier, chosen, recovers=ordering != "accumulators-last")
 
 
 def _as_recursion(spec: Spec, weighted: Weighted, carrier: Carrier, progress: Progress) -> Design:
@@ -223,7 +226,7 @@ def _as_recursion(spec: Spec, weighted: Weighted, carrier: Carrier, progress: Pr
         graph = Graph(data.word_bits)
         y = Resonators(envelope, order, carrier, pole_bits, tap_bits).add_to(graph, bare + guard, bare + 3)
         chosen: Parameters = {"form": "recursion", "pole_bits": pole_bits, "guard_bits": guard}
-        result = _with_centre(spec, graph, y, weighted, carrier, chosen, heals=True)
+        result = _with_centre(spec, graph, y, weighted, carrier, chosen, recovers=True)
         if not result.fault:
             break
         rounding = total_rms(one for one in result.noise if one.source == "resonators rounding")
@@ -234,7 +237,7 @@ def _as_recursion(spec: Spec, weighted: Weighted, carrier: Carrier, progress: Pr
 
 
 def _with_centre(
-    spec: Spec, graph: Graph, y: Stream, weighted: Weighted, carrier: Carrier, chosen: Parameters, *, heals: bool
+    spec: Spec, graph: Graph, y: Stream, weighted: Weighted, carrier: Carrier, chosen: Parameters, *, recovers: bool
 ) -> Design:
     """The design whose output is `y` plus the single taps, which the carrier does not modulate."""
     order, singles = weighted.symmetry.order, {piece: k for piece, k in weighted.weights.items() if piece.degree < 0}
@@ -244,7 +247,7 @@ def _with_centre(
     structure = graph.output(graph.sum("total", *((1, part) for part in parts)), spec.data)
     parameters: Parameters = {"order": order, "carrier": carrier.w * spec.response.sample_rate / (2 * math.pi)}
     parameters |= chosen | weighted.parameters
-    return Design.of(spec, "modulated", structure, delay=order / 2, heals=heals, parameters=parameters)
+    return Design.of(spec, "modulated", structure, delay=order / 2, recovers=recovers, parameters=parameters)
 
 
 def _as_complex_recursion(weighted: Weighted, envelope: Weighted) -> int:

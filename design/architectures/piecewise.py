@@ -12,7 +12,7 @@ from linphase.design.fir.symmetry import Symmetry, estimate_order
 from linphase.design.limits import MAX_ORDER, too_long
 from linphase.design.polynomial.cascade import Warp, accumulated
 from linphase.design.polynomial.narrow import Narrow, too_wide
-from linphase.design.polynomial.overrides import PiecewisePins
+from linphase.design.polynomial.overrides import PiecewiseOverrides
 from linphase.design.polynomial.shapes import longest_filters, weigh
 from linphase.design.polynomial.sketch import sketched_area
 from linphase.design.polynomial.terms import Weighted
@@ -22,7 +22,7 @@ from linphase.record import Design
 from linphase.spec import Spec
 from linphase.support.types import Parameters, Progress
 
-PINS = PiecewisePins
+OVERRIDES = PiecewiseOverrides
 TRAITS = Traits(area=250, turn=35, turns_need_dsp=True)
 
 
@@ -45,15 +45,15 @@ def likely_area(spec: Spec) -> float:
 
 def design(spec: Spec, progress: Progress) -> Design:
     """The piecewise filter with the fewest multipliers found, then the least logic."""
-    pins = spec.hardware.pins(PiecewisePins)
-    narrow = Narrow.of(spec.response.mask(), stretch=pins.order is None or pins.order % 4 == 2)
+    overrides = spec.hardware.overrides(PiecewiseOverrides)
+    narrow = Narrow.of(spec.response.mask(), stretch=overrides.order is None or overrides.order % 4 == 2)
     refuse(None if narrow.parities else NO_SYMMETRY, 'use architecture = "direct"')
     refuse(too_long(estimate_order(narrow.mask), 2, narrow.most_order), "widen the transition or allow more ripple")
     stride = narrow.warp.stride
-    pins = pins.model_copy(update={"order": pins.order and pins.order // stride})
-    longest = longest_filters(narrow.goal, narrow.parities, pins, most_order(spec, narrow.most_order) // stride)
+    overrides = overrides.model_copy(update={"order": overrides.order and overrides.order // stride})
+    longest = longest_filters(narrow.goal, narrow.parities, overrides, most_order(spec, narrow.most_order) // stride)
     advice = 'use architecture = "auto": piecewise suits bands that are narrow and near DC or Nyquist'
-    designs = [build(spec, one, narrow.warp) for one in weigh(spec, narrow.goal, longest, pins, advice, progress)]
+    designs = [build(spec, one, narrow.warp) for one in weigh(spec, narrow.goal, longest, overrides, advice, progress)]
     return min(designs, key=lambda one: (rank(one)[0], one.estimate.area * values_logic(spec), rank(one)))
 
 

@@ -104,7 +104,7 @@ class Network:
             "orders": [part.order for part in solution.parts],
             "fraction_bits": [part.fraction_bits for part in parts],
         }
-        design = Design.of(self.spec, self.name, structure, delay=delay, heals=True, parameters=chosen)
+        design = Design.of(self.spec, self.name, structure, delay=delay, recovers=True, parameters=chosen)
         return design if design.error < 0.9999 else None
 
 

@@ -35,7 +35,7 @@ def truncated(design: Design) -> Design | None:
     if not (drops := _shared_out(weights, gains, room)):
         return None
     spec, name, narrower = design.spec, design.architecture, _with_drops(structure, drops)
-    return Design.of(spec, name, narrower, delay=design.delay, heals=design.heals, parameters=design.parameters)
+    return Design.of(spec, name, narrower, delay=design.delay, recovers=design.recovers, parameters=design.parameters)
 
 
 def _shared_out(weights: dict[str, list[int]], gains: dict[str, float], room: float) -> Drops:

@@ -8,6 +8,6 @@ from linphase.spec.table import Table, Whole, whole
 Family = Literal["elliptic", "butterworth", "chebyshev", "inverse-chebyshev"]
 
 
-class RecursivePins(Table):
+class RecursiveOverrides(Table):
     family: Family = "elliptic"
     order: Whole | None = whole(1, MAX_POLES)

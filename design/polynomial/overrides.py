@@ -10,7 +10,7 @@ from linphase.spec.table import Table, Whole, whole
 from linphase.support.errors import InputError
 
 
-class PiecewisePins(Table):
+class PiecewiseOverrides(Table):
     title: ClassVar[str] = "hardware.piecewise"
 
     order: Whole | None = whole(1, MAX_STRETCHED_ORDER)

@@ -7,7 +7,7 @@ import numpy as np
 
 from linphase.design.fir.symmetry import Symmetry, estimate_order
 from linphase.design.limits import MAX_DEGREE, MAX_ORDER, MAX_TERMS
-from linphase.design.polynomial.overrides import PiecewisePins
+from linphase.design.polynomial.overrides import PiecewiseOverrides
 from linphase.design.polynomial.prototype import SHORT, from_prototype
 from linphase.design.polynomial.search import ENOUGH, Found, Search
 from linphase.design.polynomial.terms import Goal, Piece, Shape, Weighted, centre_taps, sliced
@@ -21,40 +21,43 @@ _LONGER = 1.4
 
 
 def longest_filters(
-    goal: Goal, parities: list[int], pins: PiecewisePins, most: int, longer: float = _LONGER
+    goal: Goal, parities: list[int], overrides: PiecewiseOverrides, most: int, longer: float = _LONGER
 ) -> list[Symmetry]:
     """The longest filter of each type that may be used."""
-    if pins.order is None:
-        last_start = max(pins.slices or [start for start, _ in pins.terms or [(0, 0)]])
+    if overrides.order is None:
+        last_start = max(overrides.slices or [start for start, _ in overrides.terms or [(0, 0)]])
         order = min(max(math.ceil(longer * estimate_order(goal.mask)) + 8, 2 * last_start + 2), most)
         orders = [order - (order - parity) % 2 for parity in parities]
-    elif pins.order % 2 not in parities:
+    elif overrides.order % 2 not in parities:
         raise Shortfall(
-            f"this filter cannot have an {'odd' if pins.order % 2 else 'even'} order", f"set order = {pins.order + 1}"
+            f"this filter cannot have an {'odd' if overrides.order % 2 else 'even'} order",
+            f"set order = {overrides.order + 1}",
         )
     else:
-        orders = [pins.order] if pins.order <= most else []
+        orders = [overrides.order] if overrides.order <= most else []
     if longest := [Symmetry(order, goal.mask.phase) for order in orders if order >= 1]:
         return longest
     raise Shortfall(f"max_delay allows an order of {most} at most", "raise max_delay, or pin a lower order")
 
 
 def weigh(
-    spec: Spec, goal: Goal, longest: list[Symmetry], pins: PiecewisePins, advice: str, progress: Progress
+    spec: Spec, goal: Goal, longest: list[Symmetry], overrides: PiecewiseOverrides, advice: str, progress: Progress
 ) -> list[Weighted]:
     """The best few sums of pieces that meet the goal, with integer weights."""
     order = estimate_order(goal.mask)
-    if pins.slices or pins.terms:
-        found = [pinned_shape(goal, longest, pins, progress)]
+    if overrides.slices or overrides.terms:
+        found = [pinned_shape(goal, longest, overrides, progress)]
     else:
         # Among rivals, a piece for every few taps cannot win. And the very last product saved is worth little area.
         most = max(order // 4, 24) if spec.hardware.architecture == "auto" else MAX_TERMS
         effort = 0.35 if spec.hardware.minimize == "area" else 1
-        search = partial(Search, exact_order=pins.order is not None, progress=progress, most=most, effort=effort)
+        search = partial(Search, exact_order=overrides.order is not None, progress=progress, most=most, effort=effort)
         if longest[0].order > MAX_ORDER:
-            found = from_prototype(goal, longest, pins.order, lambda *short: search(*short).run(SHORT, pins.degree))
+            found = from_prototype(
+                goal, longest, overrides.order, lambda *short: search(*short).run(SHORT, overrides.degree)
+            )
         else:
-            found = search(goal, longest).run(order, pins.degree)
+            found = search(goal, longest).run(order, overrides.degree)
     results, fewest = [], found[0].shape.products
     candidates = [one for one in found if one.shape.products == fewest][: 3 if fewest < 18 else 1]
     if values_logic(spec) and fewest < 18:  # a term or two more may allow a lower degree, or far shorter weights
@@ -67,8 +70,8 @@ def weigh(
     if any(results):
         return [result for result in results if result]
     shape = found[0].shape
-    if any(value for key, value in pins if key != "form"):
-        advice = f"loosen or remove [{pins.title}]"
+    if any(value for key, value in overrides if key != "form"):
+        advice = f"loosen or remove [{overrides.title}]"
     elif longest[0].order < 1.1 * order:
         advice = "raise max_delay, or widen the transition"
     raise Shortfall(
@@ -78,15 +81,15 @@ def weigh(
     )
 
 
-def pinned_shape(goal: Goal, longest: list[Symmetry], pins: PiecewisePins, progress: Progress) -> Found:
+def pinned_shape(goal: Goal, longest: list[Symmetry], overrides: PiecewiseOverrides, progress: Progress) -> Found:
     """The pinned pieces at the lowest degree, and then the lowest order, at which they pass."""
-    if pins.slices:
-        degrees = range(MAX_DEGREE + 1) if pins.degree is None else [pins.degree]
-        layouts = [sliced(pins.slices, degree) for degree in degrees]
+    if overrides.slices:
+        degrees = range(MAX_DEGREE + 1) if overrides.degree is None else [overrides.degree]
+        layouts = [sliced(overrides.slices, degree) for degree in degrees]
     else:
-        layouts = [tuple(Piece(*term) for term in pins.terms or ())]
+        layouts = [tuple(Piece(*term) for term in overrides.terms or ())]
     options = longest
-    if pins.order is None:
+    if overrides.order is None:
         least = min(0.95 * estimate_order(goal.mask), longest[0].order)
         orders = np.unique(np.linspace(least, longest[0].order, 24).astype(np.int64)).tolist()
         options = [Symmetry(order - (order - one.order) % 2, one.phase) for order in orders for one in longest]
@@ -94,8 +97,10 @@ def pinned_shape(goal: Goal, longest: list[Symmetry], pins: PiecewisePins, progr
     for pieces in (layout for layout in layouts if len(layout) <= MAX_TERMS):
         for symmetry in (one for one in options if max(pieces).start < one.size):
             progress(f"{len(pieces)} pinned terms at order {symmetry.order}")
-            shape = Shape(goal, symmetry, tuple(dict.fromkeys(pieces + centre_taps(pins.centre_taps or 0, symmetry))))
-            found.append(Found(shape, shape.mix.minimax().solve(enough=np.inf if pins.order else 1).error))
+            shape = Shape(
+                goal, symmetry, tuple(dict.fromkeys(pieces + centre_taps(overrides.centre_taps or 0, symmetry)))
+            )
+            found.append(Found(shape, shape.mix.minimax().solve(enough=np.inf if overrides.order else 1).error))
             if found[-1].error <= ENOUGH:
                 return found[-1]
     if not found:

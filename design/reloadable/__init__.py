@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linphase.design.architectures.direct import DirectPins
+from linphase.design.architectures.direct import DirectOverrides
 from linphase.design.architectures.registry import search, within_limits
 from linphase.design.chains import fixed
 from linphase.design.fir.shortest import round_taps
@@ -38,8 +38,8 @@ def _whole_taps(spec: Spec, length: int | None, progress: Progress) -> tuple[lis
     if spec.rate.changes:
         found = fixed.designed(plain, Chain((Link("fir", up, spec.rate.decimate, order),)), progress)
     else:
-        pins = {"direct": DirectPins(order=order)} if order else {}
-        found = search("direct", plain.with_hardware(minimize="multipliers", **pins), progress)
+        overrides = {"direct": DirectOverrides(order=order)} if order else {}
+        found = search("direct", plain.with_hardware(minimize="multipliers", **overrides), progress)
     (fir,), (output,) = (
         [one for one in found.structure.blocks() if isinstance(one, kind)] for kind in (Fir, Requantise)
     )
@@ -127,7 +127,7 @@ def reloadable(spec: Spec, progress: Progress) -> Design:
             "direct",
             structure,
             delay=delay,
-            heals=False,
+            recovers=False,
             parameters=parameters,
         )
         if fault := (design := plain.changed(spec=spec, reloading=layout)).fault:
@@ -165,7 +165,7 @@ def _rounded(taps: np.ndarray, fraction_bits: int) -> list[int]:
 
 def _designed_for(design: Design, layout: Reloading, spec: Spec) -> list[int]:
     """Whole taps that meet a spec's response at the core's own fraction bits."""
-    if spec.rate.ratio != design.spec.rate.ratio or spec.rate.several:
+    if spec.rate.ratio != design.spec.rate.ratio or spec.rate.programmable:
         raise InputError("The spec changes the rate otherwise than the core does. Give it the core's [rate] table.")
     try:
         taps, bits = _whole_taps(spec, layout.length, silent)

@@ -13,7 +13,7 @@ from linphase.golden.blocks.sums import FirModel, IntegratorCascadeModel, MixerM
 from linphase.structure.blocks import Fir, IntegratorCascade, Lifo, Mixer, Recursion, Requantise, Sum
 from linphase.structure.graph import expand
 from linphase.structure.nodes import Block, Complement, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
-from linphase.structure.overlapped import Relayed
+from linphase.structure.overlapped import OverlappedSections
 from linphase.support.types import Ints
 
 
@@ -62,10 +62,10 @@ def model_of(block: Block, input_bits: list[int]) -> Step:
             from linphase.golden.blocks.recursion import RecursionModel  # Numba is slow to load
 
             return RecursionModel(block, input_bits[0])
-        case Relayed():
-            from linphase.golden.blocks.overlapped import RelayedModel  # Numba is slow to load
+        case OverlappedSections():
+            from linphase.golden.blocks.overlapped import OverlappedSectionsModel  # Numba is slow to load
 
-            return RelayedModel(block, input_bits[0])
+            return OverlappedSectionsModel(block, input_bits[0])
         case Mixer():
             return MixerModel(block, input_bits[0])
         case Lifo():

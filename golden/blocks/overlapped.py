@@ -5,17 +5,17 @@ import numpy as np
 from linphase.golden.blocks import limbs
 from linphase.golden.blocks.recursion import RecursionModel
 from linphase.golden.blocks.sections import Sections
-from linphase.structure.overlapped import Relayed
+from linphase.structure.overlapped import OverlappedSections
 from linphase.support.types import Ints, Words
 
 
-class RelayedModel:
-    """The model of a `Relayed` block.
+class OverlappedSectionsModel:
+    """The model of a `OverlappedSections` block.
 
     Every section starts from rest, so they all run side by side, as channels of one fresh recursion.
     """
 
-    def __init__(self, block: Relayed, input_bits: int) -> None:
+    def __init__(self, block: OverlappedSections, input_bits: int) -> None:
         self._block, self._feed_bits = block, block.feed_bits(input_bits)
         self._sections = Sections(block.length, block.sections + 3)
         self._type = np.int64 if max(block.widths(input_bits)) < 64 else object

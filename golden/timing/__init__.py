@@ -67,7 +67,7 @@ def handshake(
     period = 1 if pipeline.holds else first.period
     port = _Port(offers, period, hold, clocks if inputs is None else inputs, frozenset(dropped), closed)
     output = _Output(
-        pipeline.queue_depth, _Pattern(takes), port.kept, range(clocks) if pipeline.most_owed else after, flush
+        pipeline.queue_depth, _Pattern(takes), port.kept, range(clocks) if pipeline.most_outstanding else after, flush
     )
     inner = [
         _Circular(one.source) if isinstance(one.source, CircularBuffer) else _Inner(one.source)

@@ -30,19 +30,19 @@ class RatioTiming:
 
     def with_words(self, words: Sequence[tuple[int, int]]) -> Timing:
         """The handshake, if each word is offered so many clocks after the reset, or after the one before was taken."""
-        several, clocks, free, changes = self.design.spec.rate.several, len(self.offers), 0, []
-        assert several
+        programmable, clocks, free, changes = self.design.spec.rate.programmable, len(self.offers), 0, []
+        assert programmable
         assert self.design.ratio_plan
         self._start = self.design.ratio_plan.startup_clocks
         self._ready, self._valid = np.zeros((2, clocks), dtype=bool)
         data, valid, ready, ratio = np.zeros((4, clocks), dtype=np.int64)
-        ratio[:] = several.chosen
+        ratio[:] = programmable.chosen
         for number, (wait, word) in enumerate(words):
             data[free + wait :], valid[free + wait :] = word, 1
             if not (found := self._pause(max(free + wait, self._start) + DECODING)):
                 break
             clock, count = found
-            if word in several.places:
+            if word in programmable.places:
                 clock = self._drain(clock, count)
                 self.design, self._start, self._closed = self.design.at(word), clock + 1 + RESTARTING, []
                 changes += [(len(self._taken), number)] * (clock < clocks)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linphase.record import Design
-from linphase.record.sidebands import MarkPlan
+from linphase.record.sidebands import TlastPlan
 from linphase.spec import Spec
 from linphase.support.types import Bools, Ints
 
@@ -64,8 +64,8 @@ def deciders(spec: Spec, last: ArrayLike, inputs: int) -> Ints:
 def awaited(design: Design, last: ArrayLike, inputs: int) -> list[int] | None:
     """For each output transfer, the input after which it may leave, if the core holds any back."""
     spec, after = design.spec, deciders(design.spec, last, inputs) if design.holds_outputs else None
-    if design.release_bits:  # it waits for the whole of the input sample that calls for it
-        plan, turns = MarkPlan.of(spec), max(spec.data.channels // spec.input_lanes, 1)
+    if design.hold_back_bits:  # it waits for the whole of the input sample that calls for it
+        plan, turns = TlastPlan.of(spec), max(spec.data.channels // spec.input_lanes, 1)
         count = len(after) if after is not None else (inputs // turns + 1) * -(-plan.up // plan.down) * plan.outputs
         due = (np.arange(count) // plan.outputs * plan.down // plan.up + 1) * turns - 1
         after = due if after is None else np.maximum(after, due)
@@ -74,7 +74,7 @@ def awaited(design: Design, last: ArrayLike, inputs: int) -> list[int] | None:
 
 def early_marks(spec: Spec, last: ArrayLike) -> Bools:
     """`marks` by the old rule: on the last output that a marked input releases or, if it releases none, on the next."""
-    given, plan = np.asarray(last, dtype=bool), MarkPlan.of(spec)
+    given, plan = np.asarray(last, dtype=bool), TlastPlan.of(spec)
     count = len(given) + spec.data.channels  # so that the last output of an input is known as such
     ahead = releasers(spec, count)
     if spec.samples_a_transfer > 1:  # the core went by the first sample of each output transfer

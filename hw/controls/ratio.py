@@ -36,7 +36,7 @@ class RatioSwitch(Component):
         m.submodules.decoder = decoder = self.decoder
         offered = Signal(DECODING)  # a bit for each clock on which the word has been on offer
         restarting = Signal(RESTARTING, init=(1 << self._plan.startup_clocks) - 1)
-        owed = Signal(signed(self._plan.owed_bits), init=-1)  # it is negative if no output is owed
+        owed = Signal(signed(self._plan.outstanding_bits), init=-1)  # it is negative if no output is owed
         row_taken, row_given, paused = (Signal(name=name) for name in ("row_taken", "row_given", "paused"))
         ends_input, ends_output = row_ends(m, spec, self.taken, self.given)
         between = Signal(init=1)

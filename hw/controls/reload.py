@@ -66,7 +66,7 @@ class TapLoader(Component):
             m.d.sync += between.eq(Mux(self.taken, ends_input, between))
         m.d.sync += [row_taken.eq(self.taken & between), row_done.eq(self.step & ends_row)]
         # Each is negative if no row is owed: to any sample, or to those before the packet's end.
-        owed, older = (Signal(signed(plan.owed_bits), name=name, init=-1) for name in ("owed", "older"))
+        owed, older = (Signal(signed(plan.outstanding_bits), name=name, init=-1) for name in ("owed", "older"))
         change = row_taken, (row_done, up - down, up), (row_done, -down, 0)
         lessening = is_whole, change, (row_done & ~older[-1], -down, 0)
         m.d.sync += owed.eq(stepped(owed, change, shallow=False))

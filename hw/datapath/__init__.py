@@ -15,7 +15,7 @@ from linphase.hw.datapath.dsp import Mac
 from linphase.hw.datapath.history import History, Store
 from linphase.hw.datapath.lifo import Lifo
 from linphase.hw.datapath.logic import value_of
-from linphase.hw.datapath.valid_bits import Stages
+from linphase.hw.datapath.valid_bits import ValidBits
 from linphase.hw.gates import shallow_part
 from linphase.hw.text.memories import widest_in_luts
 from linphase.pipeline import Pipeline
@@ -164,7 +164,7 @@ class _Circuit:
             self._signals[op.out.name] = Signal(
                 signed(op.out.bits), name=op.out.name, reset_less=not lasting, attrs=attrs
             )
-        self.stages = Stages(self.m, pipeline, entering, self.signal)
+        self.stages = ValidBits(self.m, pipeline, entering, self.signal)
         self.valid = self.stages.valid
 
     def signal(self, wire: ops.Wire) -> Signal:

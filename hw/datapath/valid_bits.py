@@ -9,7 +9,7 @@ from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.segments import Segment
 
 
-class Stages:
+class ValidBits:
     """Adds to `m` the valid bit of each stage that has one, and the count of clocks by which multipliers take turns.
 
     `entering` has the valid bit at the start of each segment.

@@ -16,7 +16,7 @@ from linphase.hw.stream.counting import count_round
 from linphase.record import Design
 
 
-class MarkQueue(Component):
+class BitQueue(Component):
     """A queue of single bits, which is deep enough never to fill. `o` is the oldest."""
 
     def __init__(self, depth: int) -> None:
@@ -41,7 +41,7 @@ class MarkQueue(Component):
         return m
 
 
-class EarlyMarks(Component):
+class EarlyTlast(Component):
     """Makes TLAST for the last output that a marked input releases or, if it releases none, for the next.
 
     `taken` is high for each input transfer, and `given` for each output transfer.
@@ -74,11 +74,11 @@ class EarlyMarks(Component):
             with m.If(sample_out):
                 m.d.sync += since.eq(since + Mux(since >= up - down, down - up, down))
             first, last = first & (since < down), last & (since >= up - down)
-        m.submodules.own = own = MarkQueue(depth := self._most_waiting())
+        m.submodules.own = own = BitQueue(depth := self._most_waiting())
         m.d.comb += [own.push.eq(self.taken & releases), own.i.eq(self.i), own.pop.eq(self.given & last)]
         marked = last & own.o
         if up < down or not all(completing):
-            m.submodules.passed_on = passed_on = MarkQueue(depth)
+            m.submodules.passed_on = passed_on = BitQueue(depth)
             pending = Signal()
             with m.If(self.taken):
                 m.d.sync += pending.eq(~releases & (pending | self.i))

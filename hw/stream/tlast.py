@@ -9,10 +9,10 @@ from linphase.hw.gates import flag_at
 from linphase.hw.stream.counting import count_round
 from linphase.hw.stream.queue import OutputQueue
 from linphase.record import Design
-from linphase.record.sidebands import MarkPlan, mark_depth, mark_plans, marks_in_luts
+from linphase.record.sidebands import TlastPlan, tlast_depth, tlast_in_luts, tlast_plans
 
 
-class Marks(Component):
+class Tlast(Component):
     """Makes TLAST for the output transfer that holds the last output that the inputs up to a marked one call for.
 
     That transfer is the input's *target*. Inputs that share a target put one bit into a queue: a 1 as soon as one of
@@ -22,14 +22,14 @@ class Marks(Component):
     """
 
     def __init__(self, design: Design, switch: RatioSwitch | None = None) -> None:
-        self._design, self._switch, self._plans = design, switch, mark_plans(design.spec)
+        self._design, self._switch, self._plans = design, switch, tlast_plans(design.spec)
         self._plan, self.holds = self._plans[0], any(plan.holds for plan in self._plans)
         super().__init__({"taken": In(1), "i": In(1), "given": In(1), "o": Out(1), "known": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
         m, plan, hardware = Module(), self._plan, self._design.spec.hardware
-        style = ("logic" if hardware.target == "ice40" else "distributed") if marks_in_luts(self._design.spec) else None
-        depth, shallow = mark_depth(self._design.spec, self._design.pipeline), self._design.pipeline.shallow
+        style = ("logic" if hardware.target == "ice40" else "distributed") if tlast_in_luts(self._design.spec) else None
+        depth, shallow = tlast_depth(self._design.spec, self._design.pipeline), self._design.pipeline.shallow
         m.submodules.queue = queue = OutputQueue(bits=1, depth=depth, style=style, fall_through=True, shallow=shallow)
         is_target, push = self._is_target(m), self.taken
         if self.holds or len(set(plan.targets)) < len(plan.targets):
@@ -62,7 +62,7 @@ class Marks(Component):
 
     def _finds(self, m: Module, name: str, pairs: list[tuple[int, int]], step: Value) -> Value:
         """The sign of a counter that finds so many in every so many rows, given those numbers for each ratio."""
-        steps, switch = MarkPlan.steps(name, pairs), self._switch
+        steps, switch = TlastPlan.steps(name, pairs), self._switch
         first, found, other = (switch.step(key) if switch else values[0] for key, values in steps.items())
         at_reset = steps[f"{name}_first"][0]
         count = Signal(signed(max(pairs)[0].bit_length() + 1), name=name, init=at_reset, reset_less=bool(switch))

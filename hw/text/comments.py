@@ -10,8 +10,8 @@ from linphase.record import Design
 from linphase.spec.rate import stage_title
 from linphase.structure.blocks import Fir, IntegratorCascade, Lifo, Mixer, Recursion, Requantise, Sum, Term
 from linphase.structure.nodes import Block, Heterodyne, ResetBank, Sectioned, Stage, Structure
-from linphase.structure.overlapped import Relayed
-from linphase.structure.stages.programmable import BankedFir, SelectableChain
+from linphase.structure.overlapped import OverlappedSections
+from linphase.structure.stages.programmable import BankedFir, ProgrammableChain
 
 
 def header(design: Design) -> list[str]:
@@ -23,14 +23,18 @@ def header(design: Design) -> list[str]:
     given = spec.response.model_dump(mode="json", exclude_none=True, exclude={"kind", "values", "file", "select"})
     rates = f"{spec.frequency(spec.response.sample_rate)} in, {spec.frequency(spec.output_rate)} out"
     clock = f" It is pipelined for {spec.hardware.mhz:.7g} MHz." if spec.hardware.mhz else ""
-    several, taps = spec.rate.several, design.reloading
+    programmable, taps = spec.rate.programmable, design.reloading
     return [
         f"Module {design.name}: a {spec.response.kind} filter, {design.architecture} architecture.",
         "Response: " + ", ".join(f"{key} = {json.dumps(value)}" for key, value in given.items()) + ".",
         f"{data.input_bits} bits in, {data.output_bits} bits out, {data.channels} channel(s), on AXI4-Stream.",
         f"Sample rate: {rates}. Initiation interval: {design.timed.interval} clock(s).{clock}",
         *[f"Lanes: {spec.input_lanes} in, {spec.output_lanes} out, the earliest word lowest."] * (spec.input_lanes > 1),
-        *([f"s_axis_config sets {several.key} to {several}. The figures here are for the first."] if several else []),
+        *(
+            [f"s_axis_config sets {programmable.key} to {programmable}. The figures here are for the first."]
+            if programmable
+            else []
+        ),
         *([f"s_axis_reload takes {taps.words} taps, as whole numbers over 2**{taps.fraction_bits}."] if taps else []),
         f"Delay: {design.delay:.10g} samples. Latency: {design.timed.latency} clocks.",
         f"{ports.reset_name} is synchronous and active {ports.reset}. It holds s_axis_tready and m_axis_tvalid low.",
@@ -47,7 +51,7 @@ def block_comments(structure: Structure) -> dict[str, list[str]]:
     }
 
 
-def chain_comments(chain: SelectableChain) -> dict[str, list[str]]:
+def chain_comments(chain: ProgrammableChain) -> dict[str, list[str]]:
     """The comment lines for each stage of a chain whose ratio is chosen at run time."""
     comments = {}
     for number, one in enumerate(chain.stages, 1):
@@ -86,7 +90,7 @@ def _lines(block: Block) -> Iterator[str]:
         case Recursion():
             fed_back = [(weight, f"y[n-{age}]") for age, weight in enumerate(block.feedback, 1) if weight]
             yield f"y[n] = ({_sum([*map(_term, block.feedforward.outputs[0].terms), *fed_back])}) / 2^{block.shift}"
-        case Relayed():
+        case OverlappedSections():
             future = _sum((weight, f"y[n+{age}]") for age, weight in enumerate(block.feedback, 1))
             yield f"y[n] = 2^{block.guard} x[n] + ({future}) / 2^{block.shift}, given {block.delay} samples later."
             yield f"It runs backwards in sections of {block.length}, and looks {block.sections} of them ahead."

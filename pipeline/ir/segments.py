@@ -204,7 +204,7 @@ class Pipeline:
     """The segments. If there are none, it is one plain segment of one lane."""
     holds: bool = False
     """Whether a register takes each input on any clock, and holds it until the first segment's turn comes."""
-    most_owed: int = 0
+    most_outstanding: int = 0
     """If outputs can be ready before their inputs have come, a count of the outputs that are owed holds them back.
     This is more than it can reach."""
     queue_depth: int = 2

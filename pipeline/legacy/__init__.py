@@ -39,7 +39,7 @@ def schedule(
     products: Products = "auto",
     clocks: int = 1,
     revision: int = REVISION,
-    aim: Constraints | None = None,
+    constraints: Constraints | None = None,
 ) -> Pipeline:
     """`scheduled`, from the fields of a setting."""
-    return scheduled(Setting(structure, channels, products, clocks, aim or Constraints()), revision)
+    return scheduled(Setting(structure, channels, products, clocks, constraints or Constraints()), revision)

@@ -101,7 +101,7 @@ def _best_way(task: Task) -> Way:
     if not ways or not (fraction or count > _MOST_UNFOLDED):
         folds = setting.products != "shift-add" and max(task.pace, task.output_pace) * task.lanes >= 2 and count > 1
         ways += [Parallel()] * (setting.in_logic or not folds) + ([_time_shared(task)] if folds else [])
-    return min(ways, key=lambda way: setting.aim.key(_alone(task, way))) if ways[1:] else ways[0]
+    return min(ways, key=lambda way: setting.constraints.key(_alone(task, way))) if ways[1:] else ways[0]
 
 
 def _time_shared(task: Task) -> Way:

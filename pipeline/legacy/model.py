@@ -150,11 +150,11 @@ class ReleasedSetting(Setting):
         return ReleasedStorage(**vars(super().storage))
 
     def estimate(self, pipeline: Pipeline) -> Estimate:
-        return estimate(pipeline, self.aim.device, _Timing)
+        return estimate(pipeline, self.constraints.device, _Timing)
 
 
 def released(setting: Setting, revision: int | None = None) -> ReleasedSetting:
     """A setting as a revision saw it, with that time's figures for its device. By default it keeps its own, or 4."""
-    device = next((one for one in DEVICES.values() if one.title == setting.aim.device.title), setting.aim.device)
+    device = next((one for one in DEVICES.values() if one.title == setting.device.title), setting.device)
     kept = ReleasedSetting(**vars(setting))
-    return replace(kept, aim=replace(setting.aim, device=device), revision=revision or kept.revision)
+    return replace(kept, constraints=replace(setting.constraints, device=device), revision=revision or kept.revision)

@@ -31,7 +31,7 @@ def best(setting: ReleasedSetting) -> Pipeline:
     pipeline = schedule(
         given, channels=setting.channels, products=setting.products, clocks=setting.clocks, revision=setting.revision
     )
-    return replace(pipeline, recovers=setting.aim.recovers)
+    return replace(pipeline, recovers=setting.constraints.recovers)
 
 
 def schedule(structure: Structure, *, channels: int, products: Products, clocks: int, revision: int) -> Pipeline:

@@ -53,35 +53,38 @@ def _least(setting: Setting) -> Candidate:
 
 def _finished(way: Way, setting: Setting) -> Pipeline:
     pipeline = way(setting)
-    return replace(pipeline, recovers=setting.aim.recovers, holds=pipeline.segments[0].period > 1)
+    return replace(pipeline, recovers=setting.constraints.recovers, holds=pipeline.segments[0].period > 1)
 
 
 def _microcoded(setting: Setting) -> Iterator[Candidate]:
-    if released(setting).revision < 4 or setting.aim.recovers or setting.lanes != (1, 1):
+    if released(setting).revision < 4 or setting.constraints.recovers or setting.lanes != (1, 1):
         return
     if setting.clocks >= FEWEST_MACHINE_CLOCKS and can_be_a_program(setting.structure):
         for in_logic in [False] * (setting.products != "shift-add") + [True] * setting.in_logic:
-            for margin in (0, crowding(_CONGESTED, setting.aim.device)):
+            for margin in (0, crowding(_CONGESTED, setting.device)):
                 if pipeline := machines(replace(setting, margin=margin), in_logic=in_logic):
                     figures = setting.estimate(pipeline)
-                    yield Candidate(setting.aim.key(figures), pipeline, figures)
-                if not pipeline or not setting.aim.misses(figures)[1]:
+                    yield Candidate(setting.constraints.key(figures), pipeline, figures)
+                if not pipeline or not setting.constraints.misses(figures)[1]:
                     break
 
 
 def _ways(setting: Setting) -> Iterator[tuple[float, Way]]:
     """Each way to build a core, after the area from which it was taken to be worth building."""
-    structure, aim, count = setting.structure, setting.aim, setting.structure.multipliers
+    structure, constraints, count = setting.structure, setting.constraints, setting.structure.multipliers
     if not setting.is_plain:
         for share in (False, True)[: 1 + (len(structure.stages) > 1)]:
             yield 0, partial(chains.assembled, share=share)
         return
     shared = setting.products != "shift-add" and -(-count // setting.clocks) < count
-    for plan in () if aim.recovers else chains.engine_plans(setting):
+    for plan in () if constraints.recovers else chains.engine_plans(setting):
         if shared or plan.in_logic:
-            yield plan.units * aim.device.weights["dsp"] * (not plan.in_logic), partial(chains.with_engine, plan)
+            yield (
+                plan.units * constraints.device.weights["dsp"] * (not plan.in_logic),
+                partial(chains.with_engine, plan),
+            )
     for kind, steps in foldings(structure, setting.clocks)[::-1] if shared else ():
-        least = -(-steps // setting.clocks) * aim.device.weights["dsp"] + (8 * count if kind is Folded else 0)
+        least = -(-steps // setting.clocks) * constraints.device.weights["dsp"] + (8 * count if kind is Folded else 0)
         yield least, partial(_folded, kind, steps)
     if setting.in_logic or not shared:
         yield count * _LEAST_AREA_A_PRODUCT * structure.input_bits / 16, _unfolded
@@ -95,14 +98,14 @@ def _shares_products(structure: Structure) -> bool:
 
 
 def _unfolded(setting: Setting, *, retimed: bool = False) -> Pipeline:
-    b, aim = setting.builder(1), setting.aim
+    b, constraints = setting.builder(1), setting.constraints
     if retimed:
-        delays = aim.device.delays
+        delays = constraints.device.delays
         b.loop_period = (
             b.period or delays.register + delays.multiplier + 2 * delays.adder + LONGEST_CARRY * delays.carry
         )
-    far = setting.structure.multipliers >= _FAR_FROM and (setting.products == "dsp" or not aim.by_area)
-    maker = DspBinding(b, setting.products, by_area=aim.by_area, most_dsp=aim.most_dsp, far=far)
+    far = setting.structure.multipliers >= _FAR_FROM and (setting.products == "dsp" or not constraints.by_area)
+    maker = DspBinding(b, setting.products, by_area=constraints.by_area, most_dsp=constraints.most_dsp, far=far)
     return lowered(setting.structure, b, maker)
 
 

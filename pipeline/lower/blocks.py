@@ -11,12 +11,12 @@ from linphase.pipeline.arith.adders import Loop, accumulate, plus_half, rounded,
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.arith.products import Dedicated, Product
 from linphase.pipeline.ir.ops import Count, Equals, Operand, Reverse, Rom, Wire
-from linphase.pipeline.lower.overlapped import relayed
+from linphase.pipeline.lower.overlapped import overlapped
 from linphase.pipeline.lower.retiming import retimed
 from linphase.structure.blocks import Fir, IntegratorCascade, Lifo, Mixer, Recursion, Requantise, Sum, Term
 from linphase.structure.graph import expand
 from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
-from linphase.structure.overlapped import Relayed
+from linphase.structure.overlapped import OverlappedSections
 from linphase.support.words import needs_multiplier
 
 
@@ -60,8 +60,8 @@ class Lowering:
                 return [self._recursion(block, x)]
             case Mixer():
                 return [self.weighed(x, block.table, block.bits)]
-            case Relayed():
-                return [relayed(b, block, x, self.block, self.weighed)]
+            case OverlappedSections():
+                return [overlapped(b, block, x, self.block, self.weighed)]
             case Lifo():
                 words = block.length * b.channels
                 x, last = b.together(b.registered(shift(b, x, 0, block.bits)), b.end_of(words))

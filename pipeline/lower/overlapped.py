@@ -7,14 +7,14 @@ from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.ops import Operand, Wire
 from linphase.structure.blocks import Lifo, Recursion
-from linphase.structure.overlapped import Relayed
+from linphase.structure.overlapped import OverlappedSections
 
 Lower = Callable[[Lifo | Recursion, list[Wire]], list[Wire]]
 Weigh = Callable[[Wire, list[int], int], Wire]
 """Multiplies a word by the entry of a table for its place in the period, modulo so many bits."""
 
 
-def relayed(b: Builder, block: Relayed, x: Wire, lower: Lower, weigh: Weigh) -> Wire:
+def overlapped(b: Builder, block: OverlappedSections, x: Wire, lower: Lower, weigh: Weigh) -> Wire:
     length, x = block.length, b.registered(x)
     (gathered_bits, carried_bits), feed_bits = block.widths(x.bits), block.feed_bits(x.bits)
     position, last = b.position(length, b.channels), b.end_of(length * b.channels)

@@ -184,7 +184,7 @@ class Polyphase:
         """What `x` was at each phase before a sample that is kept."""
         b, phases = self.assembly.b, _phases_of(delays, down)
         x = b.registered(x) if phases[-1] else x
-        if phases[-1] < _SPARSE * len(phases) or self.setting.aim.recovers:  # a flipped count would stay wrong
+        if phases[-1] < _SPARSE * len(phases) or self.setting.constraints.recovers:  # a flipped count would stay wrong
             line = Lowering(b, Dedicated(b, "dsp")).line(x, phases)
             return {(name, phase): line[phase] for phase in phases}
         position, caught = b.position(down, b.channels), dict[Hashable, Wire]()

@@ -14,7 +14,7 @@ from linphase.pipeline.lower.assembly import Assembly
 from linphase.pipeline.setting import Setting
 from linphase.structure.blocks import Fir, Requantise
 from linphase.structure.nodes import Node, Stage, Structure
-from linphase.structure.stages.programmable import BankedFir, Selectable, SelectableChain, VariableCic
+from linphase.structure.stages.programmable import BankedFir, ProgrammableChain, ProgrammableStage, VariableCic
 from linphase.support.words import fewest_lanes
 
 
@@ -29,7 +29,7 @@ class Task:
     pace: Fraction
     unrolled: bool
     """Whether it must work on several samples of one channel at once."""
-    selected: tuple[Selectable, ...] = ()
+    selected: tuple[ProgrammableStage, ...] = ()
     """The stages that it stands for, if the ratio selects anything in them. `stage` is the first, at some ratio."""
     output_paces: tuple[Fraction | float, ...] = ()
     """For such stages, the clocks for each output word at each ratio. `pace` is the least for an input word."""
@@ -49,8 +49,8 @@ def tasks_of(setting: Setting, *, serial: bool = False) -> list[Task]:
 
     If `serial`, a transfer of several samples of each channel is taken apart, so that no stage is unrolled.
     """
-    if setting.chain:
-        return list(_selectable_tasks(setting, setting.chain))
+    if setting.programmable:
+        return list(_programmable_tasks(setting, setting.programmable))
     structure, channels, tasks = setting.structure, setting.channels, list[Task]()
     named = [(f"{node.name}_", node.block) for node in structure.nodes if isinstance(node.block, Stage)]
     pace = Fraction(setting.clocks, setting.lanes[0])
@@ -63,7 +63,7 @@ def tasks_of(setting: Setting, *, serial: bool = False) -> list[Task]:
     return tasks
 
 
-def _selectable_tasks(setting: Setting, chain: SelectableChain) -> Iterator[Task]:
+def _programmable_tasks(setting: Setting, chain: ProgrammableChain) -> Iterator[Task]:
     """A task for each stage, with the fewest clocks that any ratio gives it. Half-bands with a bypass make one task."""
     paces: list[Fraction | float] = [Fraction(clocks, setting.lanes[0]) for clocks in setting.clocks_at]
     paces = [math.inf if index == chain.direct else pace for index, pace in enumerate(paces)]
@@ -80,7 +80,7 @@ def _selectable_tasks(setting: Setting, chain: SelectableChain) -> Iterator[Task
         lanes = min(fewest_lanes(1 / min(paces), setting.channels), setting.channels)
 
 
-def has_bypass(stage: Selectable) -> bool:
+def has_bypass(stage: ProgrammableStage) -> bool:
     """Whether a stage is one half-band filter and a bypass of the same gain."""
     if not isinstance(stage, BankedFir) or [one.bypasses for one in stage.banks] != [False, True]:
         return False
@@ -98,7 +98,7 @@ def as_stages(setting: Setting) -> Setting | None:
             return None
         groups += [[]] * starts
         groups[-1].append(node.model_copy(update={"inputs": ("input",)}) if starts else node)
-    if not groups[1:] or setting.clocks < 2 or setting.lanes[0] > setting.channels or setting.aim.recovers:
+    if not groups[1:] or setting.clocks < 2 or setting.lanes[0] > setting.channels or setting.constraints.recovers:
         return None
     nodes, bits = list[Node](), structure.input_bits
     for group in groups:

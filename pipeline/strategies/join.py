@@ -41,18 +41,24 @@ def joined_once(setting: Setting, choices: Choices, *, alone: bool = False) -> t
     if lanes != first.lanes:
         _regroup(assembly, first)
     settled = _stages(assembly, setting, choices)
-    if setting.chain and setting.chain.passing:  # the direct path's words must fit the same queue
+    if setting.programmable and setting.programmable.passing:  # the direct path's words must fit the same queue
         for lane in assembly.lanes:
             lane[WORD] = builder.emit(
-                Shift(builder.net("word", word_range(setting.chain.passing.bits), lane[WORD]), lane[WORD])
+                Shift(builder.net("word", word_range(setting.programmable.passing.bits), lane[WORD]), lane[WORD])
             )
     pipeline = assembly.finish(setting.lanes[1])
-    if (setting.chain or setting.structure).runs_ahead and not setting.structure.is_round_trip:
+    if (setting.programmable or setting.structure).runs_ahead and not setting.structure.is_round_trip:
         row = max(setting.channels // setting.lanes[1], 1)  # an early sample waits in the output queue
         pipeline = replace(pipeline, queue_depth=max(pipeline.queue_depth, 1 << row.bit_length()))
     owed = (math.ceil(assembly.slack / setting.clocks) + pipeline.queue_depth + 4) * setting.structure.is_round_trip
-    holds, recovers, several = pipeline.segments[0].period > 1, setting.aim.recovers, bool(setting.chain)
-    return replace(pipeline, recovers=recovers, holds=holds, most_owed=owed, keeps_input_open=several), settled
+    holds, recovers, programmable = (
+        pipeline.segments[0].period > 1,
+        setting.constraints.recovers,
+        bool(setting.programmable),
+    )
+    return replace(
+        pipeline, recovers=recovers, holds=holds, most_outstanding=owed, keeps_input_open=programmable
+    ), settled
 
 
 def _regroup(assembly: Assembly, task: Task) -> None:
@@ -76,7 +82,7 @@ def _stages(assembly: Assembly, setting: Setting, choices: Sequence[tuple[Task, 
             bypasses[node.inputs[1]].join(assembly, complement, task.stage.parts[0].input_bits)
         if node.inputs[0] in forks:
             bypasses[node.inputs[0]] = Bypass.leave(assembly, task.lanes)
-        if setting.chain:  # the slowest ratio for one stage need not be that for the next
+        if setting.programmable:  # the slowest ratio for one stage need not be that for the next
             assembly.pace = task.pace * len(assembly.lanes)
         settled.append(strategy.build(assembly, task))
     return settled

@@ -65,7 +65,7 @@ def mac_plans(task: Task, *, anyhow: bool = False) -> Iterator[MacPlan]:
     """The plans for a stage that is one FIR and its rounding: those worth trying, or `anyhow` all that work."""
     taps, clocks, stage = _lone_taps(task), math.floor(task.output_pace * mac_lanes(task)), task.stage
     for in_logic in task.multipliers_in_logic if taps else ():
-        bits, block_bits = stage.body.input_bits, min(task.setting.aim.device.multiplier)
+        bits, block_bits = stage.body.input_bits, min(task.setting.device.multiplier)
         others = [tap for bank in fir.banks for tap in bank.taps] if (fir := _banked(task)) else []
         found = plans(taps, bits, clocks, block_bits, in_logic=in_logic, up=stage.up, anyhow=anyhow, others=others)
         yield from (_for_every_bank(task, plan) for plan in found)
@@ -85,7 +85,7 @@ class Mac(Strategy):
     @classmethod
     def candidates(cls, task: Task) -> Iterator[Self]:
         """MAC FIR candidates. With recovery at one rate there are none, because a corrupted address stays wrong."""
-        if task.setting.structure.stages or not task.setting.aim.recovers:
+        if task.setting.structure.stages or not task.setting.constraints.recovers:
             fraction = min(task.stage.up, task.stage.down) > 1  # no other strategy skips both zeros and outputs
             fraction |= bool(task.selected)
             found = list(mac_plans(task))
@@ -94,7 +94,7 @@ class Mac(Strategy):
 
     def least(self, task: Task) -> tuple[int, float]:
         """Each unit takes a DSP block unless its word is narrow, or else an adder and gates for each radix-4 row."""
-        bits, device = task.stage.body.input_bits, task.setting.aim.device
+        bits, device = task.stage.body.input_bits, task.setting.device
         plan, row = self.plan, device.cells["adder"] + device.cells["gate"] * (not device.bare_carries)
         if plan.in_logic:
             return 0, plan.rows * bits * row
@@ -129,8 +129,8 @@ class SemiParallelSystolic(Mac):
     @classmethod
     def candidates(cls, task: Task) -> Iterator[Self]:
         """Systolic candidates. If blocks have cascades of their own, one block is a chain, and LUTs are not tried."""
-        setting, has_cascades = task.setting, bool(task.setting.aim.device.cascade_bits)
-        for one in cls.plans(task) if setting.structure.stages or not setting.aim.recovers else ():
+        setting, has_cascades = task.setting, bool(task.setting.device.cascade_bits)
+        for one in cls.plans(task) if setting.structure.stages or not setting.constraints.recovers else ():
             for in_logic in task.multipliers_in_logic:
                 if (not in_logic) if has_cascades else one.plan.units > 1:
                     yield cls(replace(one.plan, in_logic=in_logic))
@@ -144,7 +144,7 @@ class SemiParallelSystolic(Mac):
             yield from (cls(_for_every_bank(task, plan)) for plan in found if not (plan.centre and task.selected))
 
     def _fir(self, assembly: Assembly, task: Task, scope: str) -> MacFir:
-        whole = task.setting.products == "dsp" and not task.setting.aim.device.cascade_bits
+        whole = task.setting.products == "dsp" and not task.setting.device.cascade_bits
         return SystolicFir(assembly, self.plan, task.stage.down, scope, Tile() if whole else None)
 
 
@@ -160,7 +160,7 @@ class Microcoded(Strategy):
     def candidates(cls, task: Task) -> Iterator[Self]:
         """Microcoded MAC candidates. With recovery there are none, because a corrupted address stays wrong."""
         suits = task.pace / task.stage.up >= FEWEST_MICROCODE_CLOCKS and can_be_a_program(task.stage.body)
-        if suits and not (task.unrolled or task.setting.aim.recovers):
+        if suits and not (task.unrolled or task.setting.constraints.recovers):
             yield from map(cls, task.multipliers_in_logic)
 
     def build(self, assembly: Assembly, task: Task) -> Self:

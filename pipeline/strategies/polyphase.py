@@ -44,9 +44,9 @@ def _clocks_to_share(task: Task) -> int:
 
 def _may_take_blocks(task: Task) -> bool:
     """Whether, for least area, some product by itself would be better in a DSP block than in adders."""
-    aim, digits = task.setting.aim, max(map(digit_count, task.stage.coefficients), default=0)
-    is_free = task.setting.products == "auto" and aim.by_area
-    return is_free and not adders_are_smaller(aim.device, digits - 1, task.stage.body.input_bits + 1)
+    constraints, digits = task.setting.constraints, max(map(digit_count, task.stage.coefficients), default=0)
+    is_free = task.setting.products == "auto" and constraints.by_area
+    return is_free and not adders_are_smaller(constraints.device, digits - 1, task.stage.body.input_bits + 1)
 
 
 def _least_bits(task: Task) -> int:
@@ -55,7 +55,7 @@ def _least_bits(task: Task) -> int:
 
 def _least_lines(task: Task) -> float:
     """A lower bound on the area of delay lines with a word at every tap, each in flip-flops or in its own LUT RAM."""
-    device, stage = task.setting.aim.device, task.stage
+    device, stage = task.setting.device, task.stage
     if task.unrolled or device.shift_register or not device.lut_ram:
         return 0
     firs = [node.block for node in stage.body.nodes if isinstance(node.block, Fir)]
@@ -88,12 +88,12 @@ class Parallel(Strategy):
         """Whether it is a long FIR in DSP blocks. Its adder tree would span the device, so a chain is much faster."""
         setting, blocks = task.setting, task.stage.body.blocks()
         is_long = any(isinstance(block, Fir) and len(block.coefficients) >= _FAR_FROM for block in blocks)
-        is_free = setting.aim.most_dsp == math.inf and not (setting.in_logic or setting.aim.mhz)
+        is_free = setting.constraints.most_dsp == math.inf and not (setting.in_logic or setting.constraints.mhz)
         return is_long and is_free and _clocks_to_share(task) < 2 and cls is not ParallelSystolic
 
     def least(self, task: Task) -> tuple[int, float]:
         """Each product takes at least one adder as wide as its word."""
-        adders = task.stage.multipliers * _least_bits(task) * task.setting.aim.device.cells["adder"]
+        adders = task.stage.multipliers * _least_bits(task) * task.setting.device.cells["adder"]
         return 0, adders + _least_lines(task)
 
     def builder(self, setting: Setting) -> Builder:
@@ -112,12 +112,12 @@ class Parallel(Strategy):
         return self
 
     def multipliers(self, assembly: Assembly, task: Task, blocks: Sequence[Block], lanes: int) -> Dedicated:
-        setting, aim = task.setting, task.setting.aim
+        setting, constraints = task.setting, task.setting.constraints
         assembly.relane(lanes)
         many = setting.is_plain and task.stage.multipliers >= _FAR_FROM
-        far = many and (setting.products == "dsp" or not aim.by_area)
-        most_dsp = 0 if self.all_in_logic else aim.most_dsp
-        return DspBinding(assembly.b, setting.products, by_area=aim.by_area, most_dsp=most_dsp, far=far)
+        far = many and (setting.products == "dsp" or not constraints.by_area)
+        most_dsp = 0 if self.all_in_logic else constraints.most_dsp
+        return DspBinding(assembly.b, setting.products, by_area=constraints.by_area, most_dsp=most_dsp, far=far)
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ class ParallelSystolic(Parallel):
     def candidates(cls, task: Task) -> Iterator[Self]:
         """Systolic candidates. Where adders may stand in for blocks, a chain is smaller only inside the blocks."""
         setting = task.setting
-        in_blocks = setting.products != "shift-add" and (setting.aim.device.cascade_bits or not setting.in_logic)
+        in_blocks = setting.products != "shift-add" and (setting.device.cascade_bits or not setting.in_logic)
         if in_blocks and _clocks_to_share(task) < 2 <= task.stage.multipliers:
             yield from super().candidates(task)
 
@@ -136,9 +136,9 @@ class ParallelSystolic(Parallel):
         return 0, 0
 
     def multipliers(self, assembly: Assembly, task: Task, blocks: Sequence[Block], lanes: int) -> Dedicated:
-        setting, aim = task.setting, task.setting.aim
+        setting, constraints = task.setting, task.setting.constraints
         assembly.relane(lanes)
-        return Systolic(assembly.b, setting.products, by_area=aim.by_area, most_dsp=aim.most_dsp)
+        return Systolic(assembly.b, setting.products, by_area=constraints.by_area, most_dsp=constraints.most_dsp)
 
 
 @dataclass(frozen=True)
@@ -158,7 +158,7 @@ class TimeShared(Strategy):
 
         A product is in a DSP block for sure only if it has two clocks, and if synthesis does not find it too narrow.
         """
-        device, stage, pace = task.setting.aim.device, task.stage, min(task.pace, task.output_pace)
+        device, stage, pace = task.setting.device, task.stage, min(task.pace, task.output_pace)
         sure = pace * fewest_lanes(1 / pace, task.setting.channels) >= 2 and _least_bits(task) >= device.least_product
         # A fraction's lone FIR is built here in all its phases, of which most are then dropped.
         products = stage.products * (stage.down if stage.spread and not stage.body.nodes[2:] else 1)

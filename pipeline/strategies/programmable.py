@@ -18,14 +18,14 @@ from linphase.pipeline.mac.variable_fir import VariableFir, VariablePlan
 from linphase.pipeline.strategies.base import Strategy, Task, has_bypass
 from linphase.pipeline.strategies.macs import mac_lanes
 from linphase.pipeline.strategies.polyphase import Parallel
-from linphase.structure.stages.programmable import BankedFir, Selectable, VariableCic, VariableGain
+from linphase.structure.stages.programmable import BankedFir, ProgrammableStage, VariableCic, VariableGain
 from linphase.support.words import fewest_lanes
 
 
-class _Selecting(Strategy):
+class _Programmable(Strategy):
     """A strategy for one `kind` of selectable stage."""
 
-    kind: ClassVar[type[Selectable]]
+    kind: ClassVar[type[ProgrammableStage]]
 
     @classmethod
     def serves(cls, task: Task) -> bool:
@@ -41,7 +41,7 @@ def _scopes(assembly: Assembly, name: str) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Cic(_Selecting):
+class Cic(_Programmable):
     """The variable CIC, with a barrel shifter on its fast side. With several samples in a transfer it is unrolled."""
 
     kind = VariableCic
@@ -75,7 +75,7 @@ class Cic(_Selecting):
 
 
 @dataclass(frozen=True)
-class HalfBands(_Selecting):
+class HalfBands(_Programmable):
     """Fully parallel half-band filters in series, each with a bypass. All work at the rate of the fastest."""
 
     @classmethod
@@ -105,7 +105,7 @@ class HalfBands(_Selecting):
 
 
 @dataclass(frozen=True)
-class Gain(_Selecting):
+class Gain(_Programmable):
     """The product by a gain that the ratio selects: in DSP blocks, or `in_logic` as radix-4 rows."""
 
     in_logic: bool = False
@@ -130,7 +130,7 @@ class Gain(_Selecting):
 
 
 @dataclass(frozen=True)
-class VariableMac(_Selecting):
+class VariableMac(_Programmable):
     """The MAC FIR whose length and change of rate the ratio selects, with DSP blocks or multipliers `in_logic`."""
 
     in_logic: bool = False

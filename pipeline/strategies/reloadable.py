@@ -33,7 +33,7 @@ class ReloadableMac(SemiParallelSystolic):
 
     def _fir(self, assembly: Assembly, task: Task, scope: str) -> MacFir:
         setting = task.setting
-        whole = setting.products == "shift-add" or (setting.products == "dsp" and not setting.aim.device.cascade_bits)
+        whole = setting.products == "shift-add" or (setting.products == "dsp" and not setting.device.cascade_bits)
         tile = Tile(in_logic=setting.products == "shift-add") if whole else None
         return ReloadedFir(assembly, self.plan, task.stage.down, scope, tile, setting.tap_bits)
 
@@ -57,7 +57,7 @@ class ReloadableParallel(Parallel):
 
     def least(self, task: Task) -> tuple[int, float]:
         """Each product takes a DSP block, if there may be any and synthesis does not find it too narrow."""
-        narrow = min(task.stage.body.input_bits, task.setting.tap_bits) < task.setting.aim.device.least_product
+        narrow = min(task.stage.body.input_bits, task.setting.tap_bits) < task.setting.device.least_product
         return task.stage.multipliers * (task.setting.products != "shift-add" and not narrow), 0
 
     def multipliers(self, assembly: Assembly, task: Task, blocks: Sequence[Block], lanes: int) -> Dedicated:

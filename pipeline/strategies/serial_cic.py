@@ -65,8 +65,8 @@ class SerialCic(Strategy):
 
     @classmethod
     def candidates(cls, task: Task) -> Iterator[Self]:
-        stage, aim = task.stage, task.setting.aim
-        if task.unrolled or aim.recovers or stage.up > 1 or not (aim.device.lut_ram and stage.after):
+        stage, constraints = task.stage, task.setting.constraints
+        if task.unrolled or constraints.recovers or stage.up > 1 or not (constraints.device.lut_ram and stage.after):
             return
         if (sections := _integrators(stage)) and (order := len(sections.pruned)) >= _LEAST_ORDER:
             fast, slow = task.pace >= order, task.output_pace >= order and bool(_combs(stage.after))

@@ -59,7 +59,7 @@ def _parts(pipeline: Pipeline, device: Device) -> Iterator[Cells]:
         yield _counter(words, device) | {"control": words.bit_length() / 2 + 3}
     leaps = sum(end - start > 1 for start, end in pipeline.valid_steps)
     yield {"control": leaps * (2 + max(pipeline.periods, default=0).bit_length() / 3)}
-    yield from (_counter(n, device) for n in (*pipeline.periods, 2 * pipeline.most_owed) if n)
+    yield from (_counter(n, device) for n in (*pipeline.periods, 2 * pipeline.most_outstanding) if n)
     for segment in pipeline.segments:
         yield from (_counter(length, device) for length in segment.counters)
         yield {"control": sum(len(x.places) * x.length.bit_length() / 3 for x in segment.patterns if x.is_sparse)}

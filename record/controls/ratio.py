@@ -8,7 +8,7 @@ from linphase.pipeline import Cost, Estimate, Pipeline
 from linphase.pipeline.ir.segments import Queue
 from linphase.pipeline.target.devices import Device
 from linphase.pipeline.target.resources import memory_cells
-from linphase.record.sidebands import MarkPlan, mark_plans, owed_bits, row_counters
+from linphase.record.sidebands import TlastPlan, outstanding_bits, row_counters, tlast_plans
 from linphase.spec import Spec
 from linphase.support.words import bits_for
 
@@ -111,7 +111,7 @@ class RatioPlan:
     @cached_property
     def rows(self) -> list[tuple[int, int]]:
         """At each ratio, there are so many rows of output for so many of input. A row has a sample of every channel."""
-        return [(plan.up, plan.down) for plan in mark_plans(self.spec)]
+        return [(plan.up, plan.down) for plan in tlast_plans(self.spec)]
 
     @cached_property
     def steps(self) -> dict[str, Column]:
@@ -119,21 +119,21 @@ class RatioPlan:
         ups, downs = zip(*self.rows, strict=True)
         steps = {"taken": ups, "given": tuple(-n for n in downs), "both": tuple(up - down for up, down in self.rows)}
         if self.spec.ports.last and any(up < down for up, down in self.rows):
-            steps |= MarkPlan.steps("ahead", [(down, min(up, down)) for up, down in self.rows])
+            steps |= TlastPlan.steps("ahead", [(down, min(up, down)) for up, down in self.rows])
         if self.spec.ports.last and any(up > down for up, down in self.rows):
-            steps |= MarkPlan.steps("behind", [(up, min(up, down)) for up, down in self.rows])
+            steps |= TlastPlan.steps("behind", [(up, min(up, down)) for up, down in self.rows])
         return steps
 
     @cached_property
     def table(self) -> RatioTable:
-        assert self.spec.rate.several
+        assert self.spec.rate.programmable
         columns = dict.fromkeys([*self.pipeline.parameters, *self.steps.values()])
-        return RatioTable(self.spec.rate.several.ratios, tuple(one for one in columns if len(set(one)) > 1))
+        return RatioTable(self.spec.rate.programmable.ratios, tuple(one for one in columns if len(set(one)) > 1))
 
     @cached_property
-    def owed_bits(self) -> int:
+    def outstanding_bits(self) -> int:
         """The width of the count of what is owed, which is wide enough for every ratio."""
-        return max(owed_bits(plan, self.pipeline.at(index)) for index, plan in enumerate(mark_plans(self.spec)))
+        return max(outstanding_bits(plan, self.pipeline.at(index)) for index, plan in enumerate(tlast_plans(self.spec)))
 
     @property
     def startup_clocks(self) -> int:
@@ -171,7 +171,9 @@ class RatioPlan:
         """What it adds to the counts of a core. Tests hold it to Yosys's."""
         table, spec, is_long = self.table, self.spec, len(self.rows) > FEW
         wired = [column for column in table.columns if table.formula(column)]
-        registers = max(table.ratios).bit_length() + DECODING + RESTARTING + self.owed_bits + 4 + bool(table.listed)
+        registers = (
+            max(table.ratios).bit_length() + DECODING + RESTARTING + self.outstanding_bits + 4 + bool(table.listed)
+        )
         registers += len(table.stored) * (1 + is_long) + sum(bits_for(*column) for column in wired)
         registers += spec.data.channels > spec.input_lanes
         memory = len(table.words) * len(table.stored) * is_long + len(table.listed)
@@ -181,7 +183,7 @@ class RatioPlan:
         """An estimate with this logic added."""
         table, ratio_bits = self.table, max(self.table.ratios).bit_length()
         used = {
-            "logic": 20.0 + 2 * self.owed_bits + 3 * ratio_bits,
+            "logic": 20.0 + 2 * self.outstanding_bits + 3 * ratio_bits,
             "flip_flops": self.cost.register_bits,
             "block_ram": 0.0,
         }

@@ -70,14 +70,14 @@ class ReloadPlan:
         return (self._per_transfer * self.turns / self.jobs).as_integer_ratio()
 
     @property
-    def owed_bits(self) -> int:
+    def outstanding_bits(self) -> int:
         return bits_for(math.ceil(transfers_inside(self.pipeline) + 3) * self.rows[0] + self.rows[1])
 
     @property
     def cost(self) -> Cost:
         """What it adds to the counts of a core. Tests hold it to Yosys's."""
         layout, lengths = self.layout, [n for n in (self.turns, self.jobs * self.segment.steps) if n > 1]
-        registers = 2 * self.owed_bits + (self.settling + 1).bit_length() + 1
+        registers = 2 * self.outstanding_bits + (self.settling + 1).bit_length() + 1
         registers += sum((n - 1).bit_length() + 1 for n in lengths) + (self.turns > 1) + layout.words.bit_length() + 7
         registers += layout.tap_bits * (1 + layout.words * self.has_shadow)
         return Cost(adders=4 + len(lengths), register_bits=registers)

@@ -43,7 +43,7 @@ class Analysis:
     """The sum of the magnitudes of all the taps after those in `taps`."""
     overflow: str | None = None
     """Which word is too narrow, if any is."""
-    heals: bool | None = None
+    recovers: bool | None = None
     """Whether a flipped bit is gone from the output within a fixed time, if that was asked."""
     odd_taps: Floats | None = None
     """The taps that make the odd outputs of a two-band bank. `taps` then make the even ones."""
@@ -68,12 +68,12 @@ def analyse(structure: Structure, length: int, *, flips: bool = False) -> Analys
     tracer = Tracer(
         structure, _followed(structure, length), [word_range(structure.input_bits)], noisy=True, flips=flips
     )
-    taps, heals = _full_scale(tracer), tracer.heals if flips else None
+    taps, recovers = _full_scale(tracer), tracer.recovers if flips else None
     plain = all(isinstance(block, Fir | Sum | Requantise) for block in structure.blocks())
     if plain and len(structure.nodes) > 2 and _FLOATS_SHOW < structure.output_bits < AUTO:
         taps = _full_scale(Tracer(structure, len(taps), [word_range(structure.input_bits)], noisy=False, exact=True))
     overrun = float(np.abs(taps[length:]).sum())
-    return Analysis(tracer.structure, taps[:length], tuple(tracer.noise()), overrun, tracer.overflow, heals)
+    return Analysis(tracer.structure, taps[:length], tuple(tracer.noise()), overrun, tracer.overflow, recovers)
 
 
 def _followed(structure: Structure, length: int = 0) -> int:
@@ -118,8 +118,8 @@ def _analyse_chain(structure: Structure, length: int, flips: bool) -> Analysis:
     taps = np.ldexp(np.pad(whole, (0, max(length - len(whole), 0))), sized.input_bits - sized.output_bits)
     fault = next((f"in {node.name}, {tracer.overflow}" for node, tracer in pairs if tracer.overflow), None)
     # In a round trip, a flipped count would put the two ends out of step for good.
-    heals = all(tracer.heals for tracer, _ in traced) and not structure.is_round_trip if flips else None
-    return Analysis(sized, taps[:length], tuple(noise), float(np.abs(taps[length:]).sum()), fault, heals)
+    recovers = all(tracer.recovers for tracer, _ in traced) and not structure.is_round_trip if flips else None
+    return Analysis(sized, taps[:length], tuple(noise), float(np.abs(taps[length:]).sum()), fault, recovers)
 
 
 def _one_way(structure: Structure, traced: list[tuple[Tracer, int]]) -> tuple[Floats, list[Noise]]:

@@ -19,8 +19,8 @@ from linphase.structure.blocks import Requantise
 from linphase.structure.stages.programmable import (
     Bank,
     BankedFir,
-    Selectable,
-    SelectableChain,
+    ProgrammableChain,
+    ProgrammableStage,
     VariableCic,
     VariableGain,
 )
@@ -77,11 +77,11 @@ def integrator_gains(order: int, factor: int) -> list[int]:
 class AtRatio:
     """A chain at the ratio of one `index`."""
 
-    chain: SelectableChain
+    chain: ProgrammableChain
     index: int
 
     @property
-    def _stages(self) -> tuple[Selectable, ...]:
+    def _stages(self) -> tuple[ProgrammableStage, ...]:
         return self.chain.stages * (self.index != self.chain.direct)
 
     @cached_property
@@ -145,7 +145,7 @@ class AtRatio:
         beyond = 0 if band.gain or band.high < math.pi else self._beyond()
         return min(float(part.min()) for part in parts), max(beyond, *map(highest, parts))
 
-    def _walk(self) -> Iterator[tuple[Selectable, float, float, float]]:
+    def _walk(self) -> Iterator[tuple[ProgrammableStage, float, float, float]]:
         """Each stage, with its gain for the greatest size and for noise, and the most that it adds before rounding."""
         index, coloured = self.index, False
         for one in self._stages:
@@ -204,9 +204,9 @@ def _rounding(name: str, block: Requantise) -> Noise:
     return Noise(source=name, rms=peak / math.sqrt(3), peak=peak)
 
 
-def fault_at(chain: SelectableChain, spec: Spec) -> str | None:
+def fault_at(chain: ProgrammableChain, spec: Spec) -> str | None:
     """Which promise a chain breaks at the ratio that a spec describes, if any."""
-    assert spec.rate.several
+    assert spec.rate.programmable
     own, index, fault = AtRatio(chain, spec.rate.index), spec.rate.index, None
     factors = (Fraction(*one.factors(index)) for one in chain.stages * (index != chain.direct))
     widths = chain.stages[0].input_bits - chain.is_bipolar, chain.stages[-1].output.bits
@@ -218,4 +218,4 @@ def fault_at(chain: SelectableChain, spec: Spec) -> str | None:
         fault = f"its noise and distortion are {rms:.3g} LSB rms"
     elif not (error := own.error(spec.response.mask())) <= LIMIT:
         fault = f"its error is {error:.3g} times the tolerance"
-    return fault and f"at the ratio {spec.rate.several.chosen} {fault}"
+    return fault and f"at the ratio {spec.rate.programmable.chosen} {fault}"

@@ -6,7 +6,7 @@ import numpy as np
 
 from linphase.structure.blocks import Fir, IntegratorCascade, Recursion
 from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Structure
-from linphase.structure.overlapped import Relayed
+from linphase.structure.overlapped import OverlappedSections
 
 _UNSTABLE = 1 - 1e-9
 _FADED = 30
@@ -60,7 +60,7 @@ def _span(structure: Structure) -> int:
         elif isinstance(block, ResetBank | Sectioned):
             span = block.length * (4 if isinstance(block, Sectioned) and block.backwards else 2)
             span += block.wait if isinstance(block, Sectioned) else 0
-        elif isinstance(block, Relayed):
+        elif isinstance(block, OverlappedSections):
             span = block.delay
         elif isinstance(block, Heterodyne):
             span = _span(block.body)

@@ -2,11 +2,11 @@
 
 from linphase.structure.blocks import Fir, Mixer
 from linphase.structure.nodes import Heterodyne, Node, ResetBank, Sectioned, Structure
-from linphase.structure.overlapped import Relayed
+from linphase.structure.overlapped import OverlappedSections
 from linphase.structure.stages.rates import flattened, strides
 
 
-def healing_time(structure: Structure) -> int:
+def recovery_time(structure: Structure) -> int:
     """A bound, in samples, on the time from a flip anywhere to the last wrong output.
 
     Wrong data pass through each block in that block's own span. A flip in a counter is worse: it may have to
@@ -15,7 +15,7 @@ def healing_time(structure: Structure) -> int:
     if stages := structure.stages:
         steps = strides([(stage.up, stage.down) for stage in stages])
         total = sum(
-            stride * (healing_time(flattened(one)) + one.down) for one, stride in zip(stages, steps, strict=True)
+            stride * (recovery_time(flattened(one)) + one.down) for one, stride in zip(stages, steps, strict=True)
         )
         return -(-total // structure.ratio[0])
 
@@ -28,10 +28,10 @@ def healing_time(structure: Structure) -> int:
             span = block.length * (6 if isinstance(block, Sectioned) and block.backwards else 2)
             span += 2 * block.wait if isinstance(block, Sectioned) else 0
             counter = 3 * block.length
-        elif isinstance(block, Relayed):
+        elif isinstance(block, OverlappedSections):
             span, counter = block.delay + 2 * block.length, 3 * block.delay
         elif isinstance(block, Heterodyne):
-            span, counter = healing_time(block.body), 3 * block.period
+            span, counter = recovery_time(block.body), 3 * block.period
         elif isinstance(block, Mixer):
             counter = 3 * block.period
         return [max(*inputs, counter) + span] * len(block.output_bits)

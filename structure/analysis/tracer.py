@@ -14,7 +14,7 @@ from linphase.structure.analysis.refresh import as_sectioned, with_taps
 from linphase.structure.analysis.signals import Responses, Signal, Source, Wrap
 from linphase.structure.blocks import AUTO, Fir, IntegratorCascade, Level, Lifo, Mixer, Recursion, Requantise, Sum
 from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
-from linphase.structure.overlapped import Relayed
+from linphase.structure.overlapped import OverlappedSections
 from linphase.support.errors import InputError
 from linphase.support.spectrum import peak_gain
 from linphase.support.types import Floats, Words
@@ -50,7 +50,7 @@ class Tracer:
         self._length, self._noisy, self._flips, self._cleared = length, noisy, flips, cleared
         self.overflow: str | None = None
         """The first word that is too narrow where that matters."""
-        self.heals = True
+        self.recovers = True
         blocks = [node.block for node in structure.nodes]
         # Floats cannot follow a cancellation of poles on or outside the unit circle. Long integers can.
         shifts = sum(max(block.shift, 0) for block in blocks if isinstance(block, Requantise | Recursion))
@@ -122,7 +122,7 @@ class Tracer:
         """`signal`, checked for a place where wrap-around is not undone. A flipped bit has to be gone by then too."""
         self._complain(signal.wrap and signal.wrap.reason)
         flips = [source for source in signal.responses if source.flip]
-        self.heals &= all(self._ends(signal.responses[source]) for source in flips)
+        self.recovers &= all(self._ends(signal.responses[source]) for source in flips)
         return Signal({key: value for key, value in signal.responses.items() if not key.flip}, taps=signal.taps)
 
     def _complain(self, overflow: str | None, inside: str = "") -> None:
@@ -145,8 +145,8 @@ class Tracer:
                 outputs = [self._rounding(name, block, inputs[0])]
             case Requantise() | Recursion():
                 outputs = [self._rounding(name, block, self._whole(inputs[0]))]
-            case Relayed():
-                outputs = [self._relayed(name, block, self._whole(inputs[0]))]
+            case OverlappedSections():
+                outputs = [self._overlapped(name, block, self._whole(inputs[0]))]
             case Heterodyne():
                 block, outputs = self._heterodyne(name, block, self._whole(inputs[0]))
             case _:
@@ -154,9 +154,12 @@ class Tracer:
         if not (node is self._last and isinstance(block, Requantise) and block.saturate and block.bits < AUTO):
             held = [self._held(*each) for each in zip(node.outputs, outputs, block.output_bits, strict=True)]
             block, outputs = _with_widths(block, [bits for _, bits in held]), [signal for signal, _ in held]
-        if isinstance(block, Recursion | Relayed):  # it rounds its own output, so that must not wrap
+        if isinstance(block, Recursion | OverlappedSections):  # it rounds its own output, so that must not wrap
             outputs = [self._whole(outputs[0])]
-        if isinstance(block, Relayed) and max(block.bits, block.feed_bits(bits_for(*self._range(inputs[0])))) > 63:
+        if (
+            isinstance(block, OverlappedSections)
+            and max(block.bits, block.feed_bits(bits_for(*self._range(inputs[0])))) > 63
+        ):
             self._complain(f"{name} needs words of over 63 bits")
         self._nodes.append(Node(name=name, inputs=node.inputs, block=block))
         if not self._noisy:
@@ -193,7 +196,7 @@ class Tracer:
         (y,) = self._linear(block, [x])
         y = replace(y, wrap=y.wrap and y.wrap._replace(bits=y.wrap.bits - block.shift))
         if isinstance(block, Recursion):
-            self.heals &= self._cleared  # an error fades at best, and in no stated time
+            self.recovers &= self._cleared  # an error fades at best, and in no stated time
         if self._noisy and block.shift > 0:
             if isinstance(block, Recursion):
                 y.responses[Source(name, -0.5, 0.5, _WHITE)] = circulate(block, self._impulse())
@@ -273,7 +276,7 @@ class Tracer:
             return self._filtered([(x, mean[::-1])], errors, 2 * block.length + 1 + block.wait)
         return self._filtered([(x, mean)], errors, block.wait)
 
-    def _relayed(self, name: str, block: Relayed, x: Signal) -> Signal:
+    def _overlapped(self, name: str, block: OverlappedSections, x: Signal) -> Signal:
         h, length, scale = block.response, block.length, 2.0**block.guard
         mean = scale * h * np.minimum((len(h) - np.arange(len(h))) / length, 1)
         reach, near, tail, misses = max(map(abs, self._range(x))), h[:length], h[-length:], block.table_errors
@@ -310,7 +313,7 @@ class Tracer:
         if (needed := bits_for(mixed + (1 << block.before >> 1) >> block.before)) > rail:
             self._complain(f"the rails of {name} have {rail} bits, and need {needed}")
         self._complain(body.overflow, name)
-        self.heals &= body.heals
+        self.recovers &= body.recovers
         noise, envelope = body.noise(), body.response(0)
         cosine = np.cos(block.carrier * np.arange(self._length) + np.pi * block.phase / (2 * block.period))
         # The two rails meet at right angles: their errors add up to one rail's in rms, and root 2 of it at worst.

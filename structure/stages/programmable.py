@@ -21,7 +21,7 @@ Factor = Annotated[int, Field(ge=1, le=1 << 16)]
 Shift = Annotated[int, Field(ge=-AUTO, le=AUTO)]
 
 
-class Selectable(Frozen):
+class ProgrammableStage(Frozen):
     """One stage of the chain. `output` is the rounding that ends it."""
 
     input_bits: Bits
@@ -57,7 +57,7 @@ class Selectable(Frozen):
         """All that a ratio selects."""
 
 
-class VariableCic(Selectable):
+class VariableCic(ProgrammableStage):
     """A CIC filter with a variable factor. A shift brings its gain to between a half and 1, so one pruning serves all.
 
     A decimator shifts its input up by `shifts`, and drops the low bits in `dropped` up to each integrator and each
@@ -138,7 +138,7 @@ class Bank(Frozen):
         return self.up == self.down == len(self.taps) == 1 and self.taps[0] > 0 and self.taps[0].bit_count() == 1
 
 
-class BankedFir(Selectable):
+class BankedFir(ProgrammableStage):
     """An FIR filter with banks of coefficients, of which each ratio has `chosen` one. Its sum has `bits`."""
 
     kind: Literal["fir"] = "fir"
@@ -173,7 +173,7 @@ class BankedFir(Selectable):
         return Stage(role="bypass" if bank.bypasses else self.role, up=bank.up, body=body.finish(), down=bank.down)
 
 
-class VariableGain(Selectable):
+class VariableGain(ProgrammableStage):
     """One product, which makes up for what the shift leaves of a CIC's gain. It has `bits`."""
 
     kind: Literal["gain"] = "gain"
@@ -198,7 +198,7 @@ class VariableGain(Selectable):
         return Stage(role="gain", body=body.finish())
 
 
-class SelectableChain(Frozen):
+class ProgrammableChain(Frozen):
     """The stages in the order in which samples pass them. A CIC, if there is one, is at the fast end.
 
     At the index `direct` the rate does not change, and samples pass no stage but the rounding `passing`.

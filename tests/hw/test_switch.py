@@ -36,7 +36,7 @@ def converted(result, x, words):
 
     async def bench(context):
         context.set(core.o.ready, 1)
-        context.set(core.config.payload, result.spec.rate.several.ratios[-1])
+        context.set(core.config.payload, result.spec.rate.programmable.ratios[-1])
         context.set(core.config.valid, 1)
         await context.tick().until(core.config.ready)
         context.set(core.config.valid, 0)
@@ -87,7 +87,7 @@ def test_a_released_design_still_refuses_them_and_says_so():
 @pytest.mark.parametrize("index", [51, 55, 62, 65, 68, 73, 76, 83, 84, 87])
 def test_change_clocks_is_a_close_bound_on_the_stall_of_a_change(index):
     result = scheduled_today(index)
-    ratios = sorted(result.spec.rate.several.ratios)
+    ratios = sorted(result.spec.rate.programmable.ratios)
     stalls = [stall for ratio in {*ratios[:3], ratios[-1]} for stall in stalls_of_changes(result.at(ratio), index)]
     assert result.change_clocks / 4 <= max(stalls) <= result.change_clocks
     check_pace(result)

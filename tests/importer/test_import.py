@@ -195,7 +195,7 @@ def test_the_summary_sets_the_core_beside_fir_compilers(xci, tmp_path, command):
 def test_a_cic_compiler_gives_its_rates_and_a_mask(xci):
     assert imported(xci(core="cic_compiler")).spec.rate.decimate == 16
     spec = imported(xci(as_json, "cic_compiler", Sample_Rate_Changes="Programmable")).spec
-    assert (spec.rate.several.ratios[0], sorted(spec.rate.several.ratios)) == (16, list(range(8, 33)))
+    assert (spec.rate.programmable.ratios[0], sorted(spec.rate.programmable.ratios)) == (16, list(range(8, 33)))
     assert (spec.data.input_bits, spec.data.output_bits, spec.hardware.clocks_per_sample) == (14, 18, 2)
 
 

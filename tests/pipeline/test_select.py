@@ -136,6 +136,6 @@ def test_no_candidate_gets_under_its_bounds(first):
             except UnmetSpecError:
                 continue
             assert blocks <= figures.dsp
-            assert math.floor(area + blocks * setting.aim.device.weights["dsp"]) <= figures.area
+            assert math.floor(area + blocks * setting.constraints.device.weights["dsp"]) <= figures.area
             seen[type(strategy)] += bool(blocks or area)
     assert len(+seen) >= 4

@@ -121,4 +121,4 @@ def test_understated_noise_is_put_right_and_too_much_is_refused():
 @pytest.mark.parametrize("architecture", ["piecewise", "modulated", "time-reversed", "truncated-iir"])
 def test_a_false_claim_to_heal_is_refused(architecture):
     with pytest.raises(UnmetSpecError, match="does not recover"):
-        one_of_each(architecture).changed(heals=True).check()
+        one_of_each(architecture).changed(recovers=True).check()

@@ -28,7 +28,7 @@ PORTS = [{}, {}, {"last": True}, {"channel": True}, {"last": True, "channel": Tr
 
 def values(result, random):
     """The output for noise. Between its parts the ratio changes or the taps are reloaded, and once there is a reset."""
-    model, data, several, parts = Model(result), result.spec.data, result.spec.rate.several, []
+    model, data, several, parts = Model(result), result.spec.data, result.spec.rate.programmable, []
     for part in range(4 if several or result.spec.reload else 1):
         parts.append(model(random_samples(random, data.input_bits, (model.design.span + 201, data.channels))))
         if several:
@@ -48,7 +48,7 @@ def packet(result, random, extra=0):
 def controls(result, random, clocks):
     """Arguments of `Model.timing`: words that change the ratio or reload taps, some of them wrong, and sidebands."""
     spec, given = result.spec, {}
-    if several := spec.rate.several:
+    if several := spec.rate.programmable:
         words = [*random.choice(several.ratios, 4).tolist(), 0, several.ratios[0], max(several.ratios)]
         waits = [0, *random.integers(clocks // 8, size=len(words) - 2).tolist(), 0]
         given["words"] = list(zip(waits, words, strict=True))
@@ -88,8 +88,8 @@ def digest(result):
 def tags(result):
     spec = result.spec
     found = {
-        "ratios": spec.rate.several,
-        "range": spec.rate.several and len(spec.rate.several.ratios) > 64,
+        "ratios": spec.rate.programmable,
+        "range": spec.rate.programmable and len(spec.rate.programmable.ratios) > 64,
         "ratio-1": result.pipeline.direct,
         "reload": spec.reload,
         "systolic": any(type(op).__name__ == "MultiplyAdd" for op in result.pipeline.ops),
@@ -156,7 +156,7 @@ def usable(designs, most):
 
 def write(folder):
     designs = recording.varied(usable(rescheduled(), 2 * COUNTS["fixed"]), COUNTS["fixed"])
-    designs += usable(designed(random_rates.several_spec), COUNTS["ratios"])
+    designs += usable(designed(random_rates.programmable_spec), COUNTS["ratios"])
     designs += usable(designed(reload_spec), COUNTS["reload"])
     lines = "".join(json.dumps(json.loads(one.to_json()), separators=(",", ":")) + "\n" for one in designs)
     (folder / "designs.jsonl.xz").write_bytes(lzma.compress(lines.encode(), preset=9))

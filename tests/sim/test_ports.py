@@ -12,7 +12,7 @@ from helpers import SMALL, assert_verifies, changing, need, pinned_narrow, recor
 from linphase.api import Model, build, design, parse_spec, to_verilog, verify
 from linphase.golden.timing import capacity
 from linphase.golden.timing.sidebands import targets
-from linphase.record.sidebands import MarkPlan
+from linphase.record.sidebands import TlastPlan
 from linphase.sim.runner import run_cocotb
 
 ALL = {"reset": "low", "last": True, "channel": True}
@@ -53,7 +53,7 @@ def test_the_queue_of_marks_has_room_for_all_that_a_blocked_core_takes(first):
         waiting = len(np.unique(targets(result.spec, capacity(result.pipeline))))
         assert (
             waiting
-            <= MarkPlan.of(result.spec).depth(result.pipeline) + 1
+            <= TlastPlan.of(result.spec).depth(result.pipeline) + 1
             <= 4 * waiting + 8 * result.spec.data.channels
         )
 
@@ -61,7 +61,7 @@ def test_the_queue_of_marks_has_room_for_all_that_a_blocked_core_takes(first):
 def test_the_queue_of_marks_is_sized_without_running_the_core():
     stages = [{"kind": "cic", "decimate": 4096}, {"kind": "fir", "decimate": 2}]
     result = with_ports(changing(1, 8192, (0.2, 1.5), stages=stages, data={"channels": 64}), {"last": True})
-    assert 64 <= MarkPlan.of(result.spec).depth(result.pipeline) <= 2048
+    assert 64 <= TlastPlan.of(result.spec).depth(result.pipeline) <= 2048
 
 
 @pytest.mark.slow

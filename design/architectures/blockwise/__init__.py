@@ -88,7 +88,7 @@ class Layout:
         return len(self.sparse) + sum(map(needs_multiplier, constants))
 
 
-class BlockwisePins(Table):
+class BlockwiseOverrides(Table):
     title: ClassVar[str] = "hardware.blockwise"
 
     structure: Literal["auto", "A", "B"] = "auto"
@@ -97,7 +97,7 @@ class BlockwisePins(Table):
     block_length: Whole | None = whole(2, MAX_ORDER)
 
 
-PINS = BlockwisePins
+OVERRIDES = BlockwiseOverrides
 TRAITS = Traits(area=230, turn=35, turns_need_dsp=True)
 
 
@@ -127,19 +127,19 @@ def likely_area(spec: Spec) -> float:
 def design(spec: Spec, progress: Progress) -> Design:
     """The cheapest blockwise design in integers, among those with the fewest blocks that pass at each degree."""
     refuse(_unfit(spec))
-    narrow, pins = Narrow.of(spec.response.mask()), spec.hardware.pins(BlockwisePins)
-    cases: list[Case] = ["A", "B"] if pins.structure == "auto" else [pins.structure]
+    narrow, overrides = Narrow.of(spec.response.mask()), spec.hardware.overrides(BlockwiseOverrides)
+    cases: list[Case] = ["A", "B"] if overrides.structure == "auto" else [overrides.structure]
     errors: dict[Layout, float] = {}
     order = estimate_order(narrow.mask)
-    for degree in (3, 2, 1, 4, 0, MAX_DEGREE) if pins.degree is None else [pins.degree]:
+    for degree in (3, 2, 1, 4, 0, MAX_DEGREE) if overrides.degree is None else [overrides.degree]:
         fewest = min([_WEIGHTS, *(layout.products for layout, error in errors.items() if error <= ENOUGH)])
-        blocks = pins.blocks or max(math.ceil(2 * min(narrow.turns, 16) / (degree + 1)), 1)
-        while pins.blocks or blocks <= min(2 * fewest // (degree + 1), (1.4 * order + 16) // (degree + 2)):
+        blocks = overrides.blocks or max(math.ceil(2 * min(narrow.turns, 16) / (degree + 1)), 1)
+        while overrides.blocks or blocks <= min(2 * fewest // (degree + 1), (1.4 * order + 16) // (degree + 2)):
             progress(f"degree {degree} in {blocks} blocks")
             layouts = [Layout(narrow.mask, cases[0], degree, blocks, n) for n in _lengths(spec, narrow, degree, blocks)]
             errors |= {layout: layout.mix.minimax().solve(enough=1.5).error for layout in layouts}
             least = min((errors[layout] for layout in layouts), default=1.5)
-            if least <= ENOUGH or pins.blocks or (layouts and too_wide(spec)):
+            if least <= ENOUGH or overrides.blocks or (layouts and too_wide(spec)):
                 break
             # With enough blocks the error falls as their length to the power of the degree plus one.
             blocks += max(int(blocks * (min(least, 2**degree * 4) ** (0.25 / (degree + 1)) - 1)), 1)
@@ -167,7 +167,7 @@ def design(spec: Spec, progress: Progress) -> Design:
 
 
 def _lengths(spec: Spec, narrow: Narrow, degree: int, blocks: int) -> list[int]:
-    order, pinned = estimate_order(narrow.mask), spec.hardware.pins(BlockwisePins).block_length
+    order, pinned = estimate_order(narrow.mask), spec.hardware.overrides(BlockwiseOverrides).block_length
     longest = min(math.ceil(1.3 * order / blocks) + 2, (most_order(spec) + 1) // blocks)
     usable = [
         length
@@ -208,4 +208,4 @@ def _build(spec: Spec, layout: Layout, weights: tuple[int, ...], fraction_bits: 
     structure = graph.output(graph.sum("total", *carried, (-(pole**length), ended), bits=bits), spec.data)
     parameters: Parameters = {"structure": layout.case, "degree": layout.degree, "blocks": layout.blocks}
     parameters |= {"block_length": length, "order": order, "fraction_bits": fraction_bits}
-    return Design.of(spec, "blockwise", structure, delay=order / 2, heals=True, parameters=parameters)
+    return Design.of(spec, "blockwise", structure, delay=order / 2, recovers=True, parameters=parameters)

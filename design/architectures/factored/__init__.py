@@ -13,7 +13,7 @@ from scipy.linalg import svdvals
 from linphase.design.architectures.base import taps_spec
 from linphase.design.architectures.factored.any_phase import from_sides, reaches
 from linphase.design.architectures.factored.network import MOST_DELAY
-from linphase.design.architectures.factored.overrides import FactoredPins
+from linphase.design.architectures.factored.overrides import FactoredOverrides
 from linphase.design.architectures.factored.symmetric import from_start
 from linphase.design.bounds import Traits
 from linphase.design.fir.symmetry import estimate_order
@@ -33,7 +33,7 @@ _START_SHARE = 1 / 3
 _MOST_START_ORDER = 20_000
 
 
-PINS = FactoredPins
+OVERRIDES = FactoredOverrides
 TRAITS = Traits(area=380, turn=80, storage=2.5)
 
 

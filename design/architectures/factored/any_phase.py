@@ -110,7 +110,7 @@ def from_sides(spec: Spec, wanted: Rational, origin: int) -> Design:
     (waits, whole), stages = placed(branches, bits), [one.stages(bits) for one in branches]
     structure = with_guard_bits(partial(_wiring, stages, waits, spec.data), spec.data, len(whole))
     parameters: Parameters = {"poles": len(wanted), "form": "parallel", "stages": [len(own) for own in stages]}
-    return Design.of(spec, "factored", structure, delay=(len(whole) - 1) / 2, heals=True, parameters=parameters)
+    return Design.of(spec, "factored", structure, delay=(len(whole) - 1) / 2, recovers=True, parameters=parameters)
 
 
 def _branches(side: Exponentials, accuracy: float, backwards: bool) -> list[_Branch]:

@@ -6,7 +6,7 @@ from linphase.design.limits import MAX_POLES
 from linphase.spec.table import Table, Whole, whole
 
 
-class FactoredPins(Table):
+class FactoredOverrides(Table):
     title: ClassVar[str] = "hardware.factored"
 
     form: Literal["auto", "parallel", "serial"] = "auto"

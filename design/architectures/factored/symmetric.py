@@ -22,7 +22,7 @@ from linphase.design.architectures.factored.network import (
     rounded,
     structure,
 )
-from linphase.design.architectures.factored.overrides import FactoredPins
+from linphase.design.architectures.factored.overrides import FactoredOverrides
 from linphase.design.fir.grid import Grid
 from linphase.design.fir.minimax import Minimax, gap_bands
 from linphase.design.iir.prototype import is_selective
@@ -114,13 +114,13 @@ class _Problem:
 
 def from_start(spec: Spec, start: Rational, progress: Progress) -> Design:
     """The cheapest form, from the fewest poles that can pass or one or two more."""
-    problem, pins = _Problem.of(spec), spec.hardware.pins(FactoredPins)
+    problem, overrides = _Problem.of(spec), spec.hardware.overrides(FactoredOverrides)
     progress(f"reducing {len(start):,} poles")
     reduction = Reduction(start.future)
     loosest = max(band.ripple for band in problem.mask.bands)
     first = max(int(np.sum(reduction.values > 8 * loosest)), 1)
     designs, closest, passes = [], (math.inf, 0), 0
-    for count in [pins.poles // 2] if pins.poles else range(first, min(len(start.future), MAX_POLES) + 1):
+    for count in [overrides.poles // 2] if overrides.poles else range(first, min(len(start.future), MAX_POLES) + 1):
         progress(f"fitting {2 * count} poles")
         try:
             whole, error = problem.refit(reduction.to(count).poles)
@@ -151,7 +151,7 @@ def from_start(spec: Spec, start: Rational, progress: Progress) -> Design:
 def _forms(
     spec: Spec, problem: _Problem, whole: Rational, error: float, start_poles: int
 ) -> Iterator[tuple[list[list[Group]], float, Parameters]]:
-    accuracy, pinned = (1 - error) * problem.mask.finest / 40, spec.hardware.pins(FactoredPins).form
+    accuracy, pinned = (1 - error) * problem.mask.finest / 40, spec.hardware.overrides(FactoredOverrides).form
     poles: Parameters = {"start_poles": start_poles, "poles": len(whole)}
     pinned = "parallel" if isinstance(spec.response, Bank) else pinned
     if pinned != "serial":
@@ -192,4 +192,4 @@ def _build(spec: Spec, branches: list[list[Fixed]], flatness: int, parameters: P
         wiring = partial(bank, branches, spec.data, joins=pair.joins)
     built = with_guard_bits(wiring, spec.data, 2 * delay + 1)
     parameters = parameters | {"stages": [len(branch) for branch in branches]}
-    return Design.of(spec, "factored", built, delay=delay, heals=not isinstance(pair, Bank), parameters=parameters)
+    return Design.of(spec, "factored", built, delay=delay, recovers=not isinstance(pair, Bank), parameters=parameters)

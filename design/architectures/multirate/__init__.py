@@ -43,7 +43,7 @@ _ROUNDING = 0.3
 _FINEST_ALIAS = 2e-9
 
 
-class MultiratePins(Table):
+class MultirateOverrides(Table):
     title: ClassVar[str] = "hardware.multirate"
 
     factors: tuple[Annotated[Whole, Field(ge=2, le=4096)], ...] | None = Field(
@@ -56,7 +56,7 @@ class MultiratePins(Table):
 
 _TOO_MANY_WORDS = f"its delay times its channels would be over the limit of {MOST_DELAY_WORDS:,} words"
 
-PINS = MultiratePins
+OVERRIDES = MultirateOverrides
 TRAITS = Traits(quick=True, area=400, turn=100, storage=0)
 
 
@@ -74,18 +74,20 @@ def hopeless(spec: Spec) -> str | None:
         return reason
     if estimate_order(mask) // 2 * spec.data.channels > MOST_DELAY_WORDS:
         return _TOO_MANY_WORDS
-    found = plans(spec, spec.hardware.pins(MultiratePins).factors)
+    found = plans(spec, spec.hardware.overrides(MultirateOverrides).factors)
     return None if found else "no factor leaves the band, or its complement, in one zone with room around it"
 
 
 def fewest_multipliers(spec: Spec) -> int:
-    return math.ceil(0.7 * min(plan.products for plan in plans(spec, spec.hardware.pins(MultiratePins).factors)))
+    return math.ceil(
+        0.7 * min(plan.products for plan in plans(spec, spec.hardware.overrides(MultirateOverrides).factors))
+    )
 
 
 def design(spec: Spec, progress: Progress) -> Design:
     refuse(hopeless(spec))
     designs, shortfalls = list[Design](), list[Shortfall]()
-    for plan in plans(spec, spec.hardware.pins(MultiratePins).factors)[: 3 * _TRIED]:
+    for plan in plans(spec, spec.hardware.overrides(MultirateOverrides).factors)[: 3 * _TRIED]:
         try:
             designs.append(_designed(spec, plan.levels, prefixed(", ".join(map(str, plan.levels)), progress)))
         except Shortfall as shortfall:
@@ -156,4 +158,4 @@ def _assembled(spec: Spec, pairs: list[Pair], kernel: FirFilter, guard: int) -> 
         "kernel_order": len(kernel.taps) - 1,
         "guard_bits": guard,
     }
-    return Design.of(spec, "multirate", graph.finish(), delay=delay, heals=False, parameters=parameters)
+    return Design.of(spec, "multirate", graph.finish(), delay=delay, recovers=False, parameters=parameters)

@@ -16,7 +16,7 @@ from linphase.design.architectures.time_reversed.fast import FastPair, Loops, ad
 from linphase.design.architectures.time_reversed.handover import Handover, slowest
 from linphase.design.architectures.time_reversed.levels import MOST_EDGES, Levels, edges_of, has_levels
 from linphase.design.architectures.time_reversed.options import SPARE_BITS, Option, prototypes
-from linphase.design.architectures.time_reversed.overrides import TimeReversedPins
+from linphase.design.architectures.time_reversed.overrides import TimeReversedOverrides
 from linphase.design.architectures.time_reversed.quantise import checked_pass, quantised, sparser
 from linphase.design.architectures.time_reversed.subfilter import (
     AllpassPair,
@@ -36,7 +36,7 @@ from linphase.support.types import Progress, silent
 from linphase.support.words import digit_count
 
 _WITH_FEW_DIGITS = 0.8
-PINS = TimeReversedPins
+OVERRIDES = TimeReversedOverrides
 TRAITS = Traits(quick=True, area=250, turn=50, storage=2.5, memories=2, turns_need_dsp=True)
 
 
@@ -44,7 +44,7 @@ def hopeless(spec: Spec) -> str | None:
     mask = spec.response.mask()
     if has_levels(mask) and estimate_order(mask) > 8 * MAX_SECTION:
         return "the transitions are too sharp"
-    if spec.hardware.pins(TimeReversedPins).sos:
+    if spec.hardware.overrides(TimeReversedOverrides).sos:
         return "it cannot turn the phase by a right angle" if mask.antisymmetric else None
     return None if has_levels(mask) else f"it serves flat bands, with up to {MOST_EDGES} steps between them"
 
@@ -54,12 +54,12 @@ def fewest_multipliers(spec: Spec) -> int:
 
     Each pole has three copies, of which a third may turn out to be powers of two.
     """
-    pins = spec.hardware.pins(TimeReversedPins)
+    overrides = spec.hardware.overrides(TimeReversedOverrides)
     mask = spec.response.mask()
-    if pins.sos:
+    if overrides.sos:
         return 0
     masks = [mask] if is_selective(mask) else [edge for _, edge in edges_of(mask)[1]]
-    return sum(2 * Prototype(one, pins.family).least_poles for one in masks)
+    return sum(2 * Prototype(one, overrides.family).least_poles for one in masks)
 
 
 def likely_area(spec: Spec) -> float:
@@ -94,15 +94,15 @@ def _ways(assembly: Assembly) -> Iterator[Callable[[Progress], Design]]:
     pair, hardware = assembly.backward.subfilter, assembly.spec.hardware
     hurried = (hardware.max_delay is not None or hardware.minimize == "delay") and assembly.spec.samples_a_transfer == 1
     hurried &= not isinstance(assembly, Levels)
-    if hurried and isinstance(pair, AllpassPair) and hardware.pins(TimeReversedPins).section_length is None:
+    if hurried and isinstance(pair, AllpassPair) and hardware.overrides(TimeReversedOverrides).section_length is None:
         yield from (Handover(assembly, pair, count + 1).shortest for count in range(len(slowest(pair))))
 
 
 def _assemblies(spec: Spec, designs: list[Design], progress: Progress) -> Iterator[Assembly]:
     """The subfilters that are worth building. What they gave so far is in `designs`."""
-    mask, pins = spec.response.mask(), spec.hardware.pins(TimeReversedPins)
-    if pins.sos:
-        sos = np.array(pins.sos)
+    mask, overrides = spec.response.mask(), spec.hardware.overrides(TimeReversedOverrides)
+    if overrides.sos:
+        sos = np.array(overrides.sos)
         subfilter = quantised(lambda bits: Biquads.of(sos, bits), mask, "give sections whose squared gain meets it")
         one = checked_pass(subfilter, spec)
         yield Assembly(spec, one, one, None, {"family": "given", "order": int(2 * len(sos) - np.sum(sos[:, 5] == 0))})
@@ -130,7 +130,7 @@ def _of_edges(spec: Spec, assemblies: Callable[[Spec, Mask], Iterator[Assembly]]
 
 
 def _plain(spec: Spec, mask: Mask) -> Iterator[Assembly]:
-    options = prototypes(mask, spec.hardware.pins(TimeReversedPins))
+    options = prototypes(mask, spec.hardware.overrides(TimeReversedOverrides))
     for option in options:
         try:
             pair = _rounded(spec, option)
@@ -145,17 +145,17 @@ def _plain(spec: Spec, mask: Mask) -> Iterator[Assembly]:
 
 def _fast(spec: Spec, mask: Mask) -> Iterator[Assembly]:
     """Assemblies whose feedback loops are short enough for the clock."""
-    pins, loops = spec.hardware.pins(TimeReversedPins), Loops.of(spec)
+    overrides, loops = spec.hardware.overrides(TimeReversedOverrides), Loops.of(spec)
     assert loops
-    plain, lowered = prototypes(mask, pins)[-1], prototypes(mask, pins, lowering=True)[0]
-    for option in dict.fromkeys([plain, lowered, *[plain.higher] * (pins.order is None)]):
+    plain, lowered = prototypes(mask, overrides)[-1], prototypes(mask, overrides, lowering=True)[0]
+    for option in dict.fromkeys([plain, lowered, *[plain.higher] * (overrides.order is None)]):
         bits = _rounded(spec, option).bits
         if sparse := option.sparse(bits, partial(_fast_adders, loops, bits + SPARE_BITS)):
             yield option.assembly(spec, FastPair(sparse.branches, sparse.sign, sparse.bits, loops))
 
 
 def _rounded(spec: Spec, option: Option) -> AllpassPair:
-    pinned = spec.hardware.pins(TimeReversedPins).order
+    pinned = spec.hardware.overrides(TimeReversedOverrides).order
     advice = "raise the pinned order" if pinned else "widen the transition or allow more ripple"
     return quantised(partial(AllpassPair.of, option.prototype, option.order), option.prototype, advice)
 

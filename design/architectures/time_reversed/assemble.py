@@ -9,7 +9,7 @@ from itertools import count
 
 import numpy as np
 
-from linphase.design.architectures.time_reversed.overrides import TimeReversedPins
+from linphase.design.architectures.time_reversed.overrides import TimeReversedOverrides
 from linphase.design.architectures.time_reversed.subfilter import Subfilter, pole_radius
 from linphase.design.limits import MAX_SECTION
 from linphase.design.shortfall import Shortfall
@@ -90,7 +90,7 @@ class Assembly:
 
     def shortest(self, progress: Progress) -> Design:
         """The design with the shortest sections that keep the time variation and the response in bounds."""
-        pinned = self.spec.hardware.pins(TimeReversedPins).section_length
+        pinned = self.spec.hardware.overrides(TimeReversedOverrides).section_length
         # Rounding is much the same at any length, so a first design shows what is left for time variation.
         length = self.length_for(0.8)
         rounding = total_rms(noise for noise in self.with_length(length).noise if not noise.varying)
@@ -146,7 +146,7 @@ class Assembly:
         """Add a filter in a reset bank. It runs backwards unless its name ends in "forward"."""
         body, data = Graph(AUTO, fraction=x.fraction), self.backward.data
         y = body.trim("out", inside(body, body.input), data.output_bits - data.input_bits + _BETWEEN)
-        overlap = self.spec.hardware.pins(TimeReversedPins).overlap
+        overlap = self.spec.hardware.overrides(TimeReversedOverrides).overlap
         block = Sectioned(body=body.finish(), length=length, overlap=overlap, backwards=not name.endswith("forward"))
         if (lanes := self.spec.samples_a_transfer) > 1:
             block = block.model_copy(update={"overlap": "add"})
@@ -177,13 +177,13 @@ class Assembly:
         spec, recovery = self.spec, self._is_cleared
         parameters = self.parameters | {
             "figure": "5(b)" if recovery else "5(a)",
-            "overlap": spec.hardware.pins(TimeReversedPins).overlap,
+            "overlap": spec.hardware.overrides(TimeReversedOverrides).overlap,
             **chosen,
             "coefficient_fraction_bits": self.backward.subfilter.bits,
             "guard_bits": self.forward.guard_bits,
         }
         structure = graph.output(y, spec.data, restless=not recovery)
-        return Design.of(spec, "time-reversed", structure, delay=delay, heals=recovery, parameters=parameters)
+        return Design.of(spec, "time-reversed", structure, delay=delay, recovers=recovery, parameters=parameters)
 
 
 def section_length(taps: Floats, data: Data, rms: float) -> int:

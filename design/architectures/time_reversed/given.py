@@ -9,7 +9,7 @@ from scipy.signal import fftconvolve, sosfilt
 
 from linphase.design.architectures.base import taps_spec
 from linphase.design.architectures.time_reversed.assemble import Assembly
-from linphase.design.architectures.time_reversed.overrides import TimeReversedPins
+from linphase.design.architectures.time_reversed.overrides import TimeReversedOverrides
 from linphase.design.architectures.time_reversed.quantise import MOST_BITS, checked_pass
 from linphase.design.architectures.time_reversed.subfilter import (
     Biquads,
@@ -50,7 +50,7 @@ def noncausal(
     If `parallel`, it is for `B(1/z) + F(z)`, which has linear phase if the two are the same. The response, with `delay`
     taken out, is within `tolerance` of that product or sum at every frequency.
     """
-    filters = [np.array(TimeReversedPins(sos=np.atleast_2d(sos).tolist()).sos) for sos in (backward, forward)]
+    filters = [np.array(TimeReversedOverrides(sos=np.atleast_2d(sos).tolist()).sos) for sos in (backward, forward)]
     radius = max(0.5, *(pole_radius(Biquads.of(sos, MOST_BITS)) for sos in filters))
     length = math.ceil(math.log(tolerance * (1 - radius) * 1e-6) / math.log(radius)) + 64 if tolerance > 0 else 0
     if not 0 < length <= 4 * MAX_SECTION:

@@ -1,6 +1,6 @@
 """Time reversal with less delay: the slowest poles run in short sections, which hand their state on.
 
-A section must be as long as its filter rings, and costs four times that in delay. A `Relayed` recursion waits for
+A section must be as long as its filter rings, and costs four times that in delay. Overlapped sections wait for
 that long only once, for three products more. The other poles of each branch ring briefly, and keep whole sections.
 """
 
@@ -18,7 +18,7 @@ from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.structure.analysis.noise import TONE_RMS, cut_variation
 from linphase.structure.graph import Graph, Stream, terms_of
-from linphase.structure.overlapped import Relayed
+from linphase.structure.overlapped import OverlappedSections
 from linphase.support.spectrum import peak_gain
 from linphase.support.types import Floats, Parameters, Progress
 
@@ -52,9 +52,11 @@ class Handover:
         raise Shortfall(f"with short sections {design.fault}", "raise max_delay")
 
     def _within(self, rms: float) -> Design:
-        assembly, data, relayed = self.assembly, self.assembly.spec.data, slowest(self.pair)[: self.count]
-        rests = [[one for one in branch if one not in relayed] for branch in self.pair.branches]
-        blocks = [[(one, self._block(one, rms)) for one in branch if one in relayed] for branch in self.pair.branches]
+        assembly, data, overlapped = self.assembly, self.assembly.spec.data, slowest(self.pair)[: self.count]
+        rests = [[one for one in branch if one not in overlapped] for branch in self.pair.branches]
+        blocks = [
+            [(one, self._block(one, rms)) for one in branch if one in overlapped] for branch in self.pair.branches
+        ]
         waits = [sum(block.delay + 2 for _, block in own) for own in blocks]
         lengths = [section_length(self._taps(rest), data, rms / 4) if rest else 0 for rest in rests]
         delay = max(wait + 4 * length for wait, length in zip(waits, lengths, strict=True))
@@ -63,7 +65,7 @@ class Handover:
         for side, own, rest, wait in zip("ab", blocks, rests, waits, strict=True):
             y, length = x, (delay - wait) // 4 if rest else 0  # a branch with time to spare has longer sections
             for index, (denominator, block) in enumerate(own):
-                y = self._all_pass(graph, f"relayed_{side}{index}", y, denominator, block)
+                y = self._all_pass(graph, f"overlapped_{side}{index}", y, denominator, block)
             if rest:
                 y = assembly.sectioned(graph, f"backward_{side}", y, partial(self._in_series, rest), length)
             ends.append(graph.delay(f"even_{side}", y, delay - wait - 4 * length))
@@ -89,7 +91,7 @@ class Handover:
             x = self.pair.section(graph, f"s{index}", x, denominator)
         return x
 
-    def _block(self, denominator: Denominator, rms: float) -> Relayed:
+    def _block(self, denominator: Denominator, rms: float) -> OverlappedSections:
         """The shortest relayed block that varies by at most `rms`, and whose cut tail takes little of the tolerance.
 
         It has no guard bits yet.
@@ -108,18 +110,22 @@ class Handover:
         fields = {"feedback": (-denominator[0], -denominator[1]), "shift": bits, "length": length, "sections": sections}
         gain = 2 * tone * (1 - denominator[1] / 2**bits)
         for table_bits in range(spec.data.output_bits - 4, 61):
-            block = Relayed.model_validate(fields | {"guard": 0, "table_bits": max(table_bits, 8)})
+            block = OverlappedSections.model_validate(fields | {"guard": 0, "table_bits": max(table_bits, 8)})
             if gain * np.abs(block.response).max() * sum(map(peak_gain, block.table_errors)) <= 0.1:
                 break
         return block
 
-    def _all_pass(self, graph: Graph, name: str, x: Stream, denominator: Denominator, block: Relayed) -> Stream:
+    def _all_pass(
+        self, graph: Graph, name: str, x: Stream, denominator: Denominator, block: OverlappedSections
+    ) -> Stream:
         """Add a backward all-pass section: the input, plus `(a2 - 1) (1 - z**2) / (1 + a1 z + a2 z**2)` of it."""
         bits = self.pair.bits
         gain = denominator[1] - (1 << bits)
         noise = -gain / 2**bits * float(np.linalg.norm(block.response))
         guard = max(self._between + math.ceil(math.log2(2 * noise)) - x.fraction, 0)
-        block = Relayed.model_validate(dict(block) | {"guard": guard, "table_bits": max(block.table_bits, guard + 1)})
+        block = OverlappedSections.model_validate(
+            dict(block) | {"guard": guard, "table_bits": max(block.table_bits, guard + 1)}
+        )
         (difference,) = graph.taps(f"{name}_in", x, [terms_of({0: -1, 2: 1})])
         (state,) = graph.add(name, block, difference, gained=guard)
         late = graph.delay(f"{name}_late", x, block.delay + 2)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from linphase.design.architectures.time_reversed.assemble import Assembly
 from linphase.design.architectures.time_reversed.digits import Cost, few_digits
-from linphase.design.architectures.time_reversed.overrides import TimeReversedPins
+from linphase.design.architectures.time_reversed.overrides import TimeReversedOverrides
 from linphase.design.architectures.time_reversed.quantise import checked_pass, squared_error
 from linphase.design.architectures.time_reversed.subfilter import (
     AllpassPair,
@@ -45,7 +45,7 @@ class Option:
         return Assembly(spec, one, one, self.boost_bits, parameters, self.offset_bits)
 
 
-def prototypes(mask: Mask, pins: TimeReversedPins, *, lowering: bool = False) -> list[Option]:
+def prototypes(mask: Mask, overrides: TimeReversedOverrides, *, lowering: bool = False) -> list[Option]:
     """The option of least order, and before it one with an offset, if that makes the order lower or `lowering` asks.
 
     The gain of two all-pass branches never passes 1, which wastes the upper half of a ripple given as a ratio. A boost
@@ -57,7 +57,7 @@ def prototypes(mask: Mask, pins: TimeReversedPins, *, lowering: bool = False) ->
 
     def option(boost_bits: int | None, offset_bits: int | None) -> Option:
         boost, offset = (2.0**-bits if bits else 0 for bits in (boost_bits, offset_bits))
-        prototype = Prototype(mask, pins.family, 1 + boost + offset, offset)
+        prototype = Prototype(mask, overrides.family, 1 + boost + offset, offset)
         return Option(prototype, 2 * math.ceil((prototype.exact_order + 0.005 - 1) / 2) + 1, boost_bits, offset_bits)
 
     boosts = [None] if any(band.decibels for band in mask.bands if band.gain) else [None, bits_under(True)]
@@ -66,18 +66,18 @@ def prototypes(mask: Mask, pins: TimeReversedPins, *, lowering: bool = False) ->
         for offset in (None, bits_under(False))
     )
     prototype, order = plain.prototype, plain.order
-    if pins.order is not None:
-        if pins.order % (2 * prototype.doubling) != prototype.doubling:
+    if overrides.order is not None:
+        if overrides.order % (2 * prototype.doubling) != prototype.doubling:
             rule = "odd" if prototype.doubling == 1 else "twice an odd number"
             raise Shortfall(
                 f"two all-pass branches need an order that is {rule}", f"set order = {order * prototype.doubling}"
             )
-        order = pins.order // prototype.doubling
+        order = overrides.order // prototype.doubling
     if order * prototype.doubling > MAX_POLES:
         raise Shortfall(
             f"it needs order {order * prototype.doubling}, and {MAX_POLES} is the limit",
             'use family = "elliptic", or widen the transition',
         )
-    if pins.order is not None:
+    if overrides.order is not None:
         return [replace(lowered if lowering or lowered.order <= order < plain.order else plain, order=order)]
     return [lowered, plain] if lowering or lowered.order < plain.order else [plain]

@@ -4,14 +4,14 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from linphase.design.iir.overrides import RecursivePins
+from linphase.design.iir.overrides import RecursiveOverrides
 from linphase.design.limits import MAX_POLES, MAX_SECTION
 from linphase.spec.table import Real, Whole, whole
 from linphase.support.errors import InputError
 from linphase.support.text import show
 
 
-class TimeReversedPins(RecursivePins):
+class TimeReversedOverrides(RecursiveOverrides):
     title: ClassVar[str] = "hardware.time-reversed"
 
     sos: tuple[tuple[Real, Real, Real, Real, Real, Real], ...] | None = Field(

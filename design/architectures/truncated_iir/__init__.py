@@ -15,7 +15,7 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from linphase.design.architectures.base import taps_spec
-from linphase.design.architectures.truncated_iir.overrides import TruncatedIirPins
+from linphase.design.architectures.truncated_iir.overrides import TruncatedIirOverrides
 from linphase.design.architectures.truncated_iir.series import in_series
 from linphase.design.architectures.truncated_iir.windows import design_window, exact_cascade
 from linphase.design.bounds import Traits
@@ -35,7 +35,7 @@ from linphase.support.types import Floats, Parameters, Progress
 _ENOUGH = 0.985
 
 
-PINS = TruncatedIirPins
+OVERRIDES = TruncatedIirOverrides
 TRAITS = Traits(quick=True, area=500, turn=100, turns_need_dsp=True)
 
 
@@ -54,7 +54,7 @@ def fewest_multipliers(spec: Spec) -> int:
     """A lower bound on the multipliers. Each pole takes about seven, in the two directions together."""
     if isinstance(spec.response, Window):
         return 0
-    return 3 * Prototype(spec.response.mask(), spec.hardware.pins(TruncatedIirPins).family).least_poles
+    return 3 * Prototype(spec.response.mask(), spec.hardware.overrides(TruncatedIirOverrides).family).least_poles
 
 
 def design(spec: Spec, progress: Progress) -> Design:
@@ -62,12 +62,16 @@ def design(spec: Spec, progress: Progress) -> Design:
     refuse(hopeless(spec))
     if isinstance(spec.response, Window):
         return design_window(spec, spec.response)
-    mask, pins, most = spec.response.mask(), spec.hardware.pins(TruncatedIirPins), spec.hardware.max_delay
+    mask, overrides, most = (
+        spec.response.mask(),
+        spec.hardware.overrides(TruncatedIirOverrides),
+        spec.hardware.max_delay,
+    )
     passbands = [band for band in mask.bands if band.gain]
     boost = 1 if passbands[0].decibels else 1 + 0.7 * min(band.ripple for band in passbands)
-    prototype = Prototype(mask, pins.family, boost)
+    prototype = Prototype(mask, overrides.family, boost)
     least = max(math.ceil(prototype.exact_order + 0.01), 1)
-    orders = [math.ceil(pins.order / prototype.doubling)] if pins.order else range(least, least + 3)
+    orders = [math.ceil(overrides.order / prototype.doubling)] if overrides.order else range(least, least + 3)
     closest = f"it needs order {least * prototype.doubling}, and {MAX_POLES} is the limit"
     for order in (order for order in orders if order * prototype.doubling <= MAX_POLES):
         progress(f"cutting the modes of order {order * prototype.doubling}")
@@ -76,7 +80,7 @@ def design(spec: Spec, progress: Progress) -> Design:
         closest = f"the closest, of order {len(roots.poles)}, has {error:.3g} times the error allowed"
         if error <= _ENOUGH:
             if most is None or forward.length - 1 <= most:
-                return _cheapest(spec, forward, {"family": pins.family, "order": len(roots.poles)})
+                return _cheapest(spec, forward, {"family": overrides.family, "order": len(roots.poles)})
             closest = f"its delay is {forward.length - 1} samples"
     raise Shortfall(closest, "raise max_delay or the pinned order, or widen the transition")
 

@@ -2,10 +2,10 @@
 
 from typing import ClassVar, Literal
 
-from linphase.design.iir.overrides import RecursivePins
+from linphase.design.iir.overrides import RecursiveOverrides
 
 
-class TruncatedIirPins(RecursivePins):
+class TruncatedIirOverrides(RecursiveOverrides):
     title: ClassVar[str] = "hardware.truncated-iir"
 
     stabiliser: Literal["auto", "refresh", "switching"] = "auto"

@@ -116,7 +116,7 @@ class Realiser:
     stabiliser: Stabiliser
     recovery: bool
     sections: list[Parameters] = field(default_factory=list)
-    heals: bool = True
+    recovers: bool = True
 
     def add(self, name: str, wanted: Truncated, source: Stream, budget: Budget, scale: float = 1) -> Stream:
         """Add a filter. `scale` is accepted for older callers, and has no effect."""
@@ -135,7 +135,7 @@ class Realiser:
         for index, (one, feed) in enumerate(zip(fixed, feeds, strict=True)):
             inputs = [next(streams) if terms else None for terms in feed]
             parts.append(self._section(f"{name}{index}", one, inputs, keep))
-            self.heals &= one.banked
+            self.recovers &= one.banked
             self.sections.append({"length": one.section.length, "state_bits": one.bits, "banked": one.banked})
         if direct:
             parts.append(self.graph.trim(f"{name}_direct", next(streams).finer(direct_bits), keep))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from linphase.design.architectures.truncated_iir.overrides import TruncatedIirPins
+from linphase.design.architectures.truncated_iir.overrides import TruncatedIirOverrides
 from linphase.design.architectures.truncated_iir.realise import Budget, Realiser, Stabiliser
 from linphase.design.iir.truncation import Truncated
 from linphase.design.ranking import rank
@@ -15,7 +15,7 @@ from linphase.support.types import Parameters
 
 
 def stabilisers(spec: Spec) -> list[Stabiliser]:
-    pinned = spec.hardware.pins(TruncatedIirPins).stabiliser
+    pinned = spec.hardware.overrides(TruncatedIirOverrides).stabiliser
     return ["refresh", "switching"] if pinned == "auto" else [pinned]
 
 
@@ -46,9 +46,9 @@ def in_series(spec: Spec, filters: Sequence[Truncated], tolerance: float, parame
             Design.of(
                 spec,
                 "truncated-iir",
-                graph.output(x, data, restless=not realiser.heals),
+                graph.output(x, data, restless=not realiser.recovers),
                 delay=sum(one.length - 1 for one in filters) / 2,
-                heals=realiser.heals,
+                recovers=realiser.recovers,
                 parameters=parameters | {"stabiliser": stabiliser, "sections": list(realiser.sections)},
             )
         )

@@ -51,8 +51,10 @@ def exact_cascade(spec: Spec, weights: Words, degree: int, gain: int, fraction_b
             total = cascade_of(weights * inside, degree, fraction_bits).add_to(graph, graph.input, ordering)
             structure = graph.output(graph.sum("gain", (outside, total)) if outside != 1 else total, spec.data)
             parameters: Parameters = {"degree": degree, "fraction_bits": fraction_bits, "ordering": ordering}
-            delay, heals = (len(weights) - 1) / 2, ordering != "accumulators-last"
-            designs.append(Design.of(spec, "truncated-iir", structure, delay=delay, heals=heals, parameters=parameters))
+            delay, recovers = (len(weights) - 1) / 2, ordering != "accumulators-last"
+            designs.append(
+                Design.of(spec, "truncated-iir", structure, delay=delay, recovers=recovers, parameters=parameters)
+            )
     return min(designs, key=rank)
 
 
@@ -82,7 +84,7 @@ def _cosine(spec: Spec, window: Window) -> Design:
                     "truncated-iir",
                     graph.output(graph.sum("window", (1, flat), (1, wave)), data),
                     delay=(length - 1) / 2,
-                    heals=ordering != "accumulators-last",
+                    recovers=ordering != "accumulators-last",
                     parameters={"ordering": ordering, "stabiliser": stabiliser, "sections": list(realiser.sections)},
                 )
             )

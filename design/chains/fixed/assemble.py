@@ -44,11 +44,11 @@ def assembled(spec: Spec, architecture: str, filters: Sequence[Filter | Kernel],
         (x,), word = graph.add(f"stage{index + 1}", stage, x), word.after(one.response, one.link.up, fraction)
     length = sum((len(one.response) - 1) * step for one, step in zip(filters, steps, strict=True))
     parameters: Parameters = {"stages": [_described(one) for one in filters]}
-    heals = all(
-        one.heals if isinstance(one, Kernel) else isinstance(one, FirFilter) or one.link.up == 1 for one in filters
+    recovers = all(
+        one.recovers if isinstance(one, Kernel) else isinstance(one, FirFilter) or one.link.up == 1 for one in filters
     )
     delay = length / (2 * spec.rate.interpolate)
-    return Design.of(spec, architecture, graph.finish(), delay=delay, heals=heals, parameters=parameters)
+    return Design.of(spec, architecture, graph.finish(), delay=delay, recovers=recovers, parameters=parameters)
 
 
 def _described(one: Filter | Kernel) -> Parameters:

@@ -76,8 +76,8 @@ class Kernel:
         return self.design.taps * self.link.up
 
     @property
-    def heals(self) -> bool:
-        return self.design.heals or self._feeds is not None
+    def recovers(self) -> bool:
+        return self.design.recovers or self._feeds is not None
 
     @property
     def parameters(self) -> Parameters:

@@ -21,7 +21,7 @@ from linphase.spec import Spec
 from linphase.spec.programmable import listed
 from linphase.structure.analysis.formulas import AtRatio, fault_at
 from linphase.structure.analysis.noise import total_rms
-from linphase.structure.stages.programmable import BankedFir, SelectableChain, VariableCic
+from linphase.structure.stages.programmable import BankedFir, ProgrammableChain, VariableCic
 from linphase.support.errors import UnmetSpecError
 from linphase.support.types import Parameters, Progress, prefixed
 
@@ -45,8 +45,8 @@ def designs(spec: Spec, progress: Progress) -> list[Design]:
 
 class _Planner:
     def __init__(self, spec: Spec, progress: Progress) -> None:
-        assert spec.rate.several
-        self._spec, self._progress, self._rising = spec, progress, spec.rate.several.key == "interpolate"
+        assert spec.rate.programmable
+        self._spec, self._progress, self._rising = spec, progress, spec.rate.programmable.key == "interpolate"
         self._views = list(spec.each_ratio())
         jobs = [Job.of(view) for view in self._views]
         even = spec.input_lanes == spec.output_lanes
@@ -79,8 +79,8 @@ class _Planner:
                     failure = failure or refusal
             if work > 2 * _MOST_TAPS:
                 break
-        aim = found[0].setting.aim if found else None
-        if aim and (sound := sorted(found, key=lambda one: aim.key(one.estimate))):
+        constraints = found[0].setting.constraints if found else None
+        if constraints and (sound := sorted(found, key=lambda one: constraints.key(one.estimate))):
             return sound
         raise failure or self._refusal(options)
 
@@ -150,7 +150,7 @@ class _Planner:
                 return design
         raise Shortfall(f"the closest design fails, as {fault}", EASIER)
 
-    def _quiet_chains(self, fit: Fit, jobs: list[int]) -> Iterator[SelectableChain]:
+    def _quiet_chains(self, fit: Fit, jobs: list[int]) -> Iterator[ProgrammableChain]:
         """The chains whose roundings are small enough, with ever more bits between the stages."""
         roundings = bool(fit.order) + len(fit.half_bands) + bool(fit.gain_bits)
         for extra in range(max(roundings - 1, 0).bit_length() + bool(fit.order), 24):
@@ -164,7 +164,7 @@ class _Planner:
         spec = self._spec
         samples = max(spec.input_lanes, spec.output_lanes) // spec.data.channels
         if samples > 1:
-            ratios = [view.rate.several.chosen for view in self._views if view.rate.several]
+            ratios = [view.rate.programmable.chosen for view in self._views if view.rate.programmable]
             odd = [
                 one
                 for one, job in zip(ratios, map(Job.of, self._views), strict=True)
@@ -191,7 +191,7 @@ class _Planner:
         return Shortfall(reason, f"list fewer ratios, or {EASIER}")
 
 
-def _described(chain: SelectableChain) -> Parameters:
+def _described(chain: ProgrammableChain) -> Parameters:
     stages: list[Parameters] = []
     for one in chain.stages:
         stages.append({"stage": one.title})

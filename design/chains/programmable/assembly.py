@@ -14,7 +14,7 @@ from linphase.design.stages.links import FirFilter
 from linphase.spec import Data
 from linphase.structure.analysis.formulas import integrator_gains, pruning_gains
 from linphase.structure.blocks import Requantise
-from linphase.structure.stages.programmable import Bank, BankedFir, SelectableChain, VariableCic, VariableGain
+from linphase.structure.stages.programmable import Bank, BankedFir, ProgrammableChain, VariableCic, VariableGain
 from linphase.support.words import bits_for
 
 _GUARD = 3
@@ -43,7 +43,7 @@ class Assembler:
         self._bare = data.output_bits - data.input_bits
         self._fraction, self._is_last = self._bare + extra, False
 
-    def chain(self, direct: int | None) -> SelectableChain:
+    def chain(self, direct: int | None) -> ProgrammableChain:
         fit, data = self._fit, self._data
         makers: list[Callable[[], Stage]] = [self._cic] * bool(fit.order)
         makers += [partial(self._half_band, place) for place in reversed(range(len(fit.half_bands)))]
@@ -54,7 +54,7 @@ class Assembler:
             stages.append(make())
         passing = Requantise(bits=data.output_bits, shift=-self._bare, rounding=data.rounding, saturate=True)
         passing_at = {"direct": direct, "passing": passing} if direct is not None else {}
-        return SelectableChain.model_validate({"stages": stages, "is_bipolar": data.input_bits == 1} | passing_at)
+        return ProgrammableChain.model_validate({"stages": stages, "is_bipolar": data.input_bits == 1} | passing_at)
 
     def _ending(self, fraction: int, sizes: list[float]) -> tuple[int, Requantise]:
         """The width of a sum with so many fraction bits, and the rounding that ends its stage."""

@@ -27,11 +27,11 @@ class Job:
 
     @staticmethod
     def of(spec: Spec) -> "Job":
-        several, rate = spec.rate.several, spec.rate
-        assert several
-        factors = (rate.interpolate, rate.decimate)[:: 1 if several.key == "interpolate" else -1]
+        programmable, rate = spec.rate.programmable, spec.rate
+        assert programmable
+        factors = (rate.interpolate, rate.decimate)[:: 1 if programmable.key == "interpolate" else -1]
         pace = Fraction(spec.hardware.clocks_per_sample, spec.input_lanes)
-        return Job(several.chosen, factors[0], factors[1], spec.response.mask(), pace)
+        return Job(programmable.chosen, factors[0], factors[1], spec.response.mask(), pace)
 
     @property
     def asks_nothing(self) -> bool:

@@ -9,13 +9,13 @@ from scipy.signal import lfilter
 from helpers import ROOT, SHARP, assert_verifies, spec_of
 from linphase.api import Design, UnmetSpecError, design, read_spec
 from linphase.golden.blocks import model_of
-from linphase.structure.overlapped import Relayed
+from linphase.structure.overlapped import OverlappedSections
 from random_specs import check_core
 
 
 @pytest.mark.parametrize(("sections", "length", "table_bits"), [(1, 200, 20), (9, 23, 24), (12, 25, 50)])
 def test_the_block_is_scipys_filter_run_backwards(sections, length, table_bits):
-    block = Relayed(
+    block = OverlappedSections(
         bits=40, feedback=(900, -800), shift=10, guard=6, table_bits=table_bits, length=length, sections=sections
     )
     random, model = np.random.default_rng(0), model_of(block, [12])

@@ -10,25 +10,25 @@ from linphase.spec.table import Table, Whole, whole
 from linphase.structure.graph import Graph, terms_of
 
 
-class SumsPins(Table):
+class SumsOverrides(Table):
     title: ClassVar[str] = "hardware.running-sums"
 
     stages: Whole = whole(1, 6, 1)
 
 
 def running_sums(spec, progress):
-    graph, stages = Graph(spec.data.input_bits), spec.hardware.pins(SumsPins).stages
+    graph, stages = Graph(spec.data.input_bits), spec.hardware.overrides(SumsOverrides).stages
     x = graph.input
     for index in range(stages):
         (x,) = graph.taps(f"sum{index}", x, [terms_of(dict.fromkeys(range(4), 1))], fraction_bits=2)
-    return Design.of(spec, "running-sums", graph.output(x, spec.data), delay=1.5 * stages, heals=True, parameters={})
+    return Design.of(spec, "running-sums", graph.output(x, spec.data), delay=1.5 * stages, recovers=True, parameters={})
 
 
 def test_a_line_in_the_registry_brings_an_architectures_name_and_its_pins(monkeypatch):
     response = SMALL | {"passband": 0.01, "stopband": 0.45, "stopband_ripple": 0.01}
     with pytest.raises(InputError, match=r"running-sums.* is not known"):
         spec_of(response, architecture="running-sums")
-    monkeypatch.setitem(ARCHITECTURES, "running-sums", SimpleNamespace(PINS=SumsPins, design=running_sums))
+    monkeypatch.setitem(ARCHITECTURES, "running-sums", SimpleNamespace(OVERRIDES=SumsOverrides, design=running_sums))
     result = design(spec_of(response, architecture="Running Sums", running_sums={"stages": 4}))
     assert (result.delay, Design.from_json(result.to_json())) == (6, result)
     with pytest.raises(InputError, match=r"hardware.running-sums.stages = 9 .* 1 to 6"):

@@ -10,7 +10,7 @@ from scipy.signal import upfirdn
 
 from helpers import RIPPLES, assert_meets, assert_verifies, need, yosys_counts
 from linphase.api import Design, InputError, Model, UnmetSpecError, build, count, design, parse_spec
-from random_rates import check_several
+from random_rates import check_programmable
 
 RESPONSE = {"kind": "lowpass", "passband": "25%", "stopband": "75%", **RIPPLES}
 
@@ -77,7 +77,7 @@ def test_a_refusal_names_the_ratios_that_cannot_be_served():
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 2, 4, 8, 9])
 def test_random_lists_and_ranges_give_right_cores(seed):
-    assert check_several(seed) != "refused"
+    assert check_programmable(seed) != "refused"
 
 
 @pytest.mark.slow
@@ -93,7 +93,7 @@ def test_a_half_band_at_the_fast_end_leaves_one_lane_for_the_others(key):
     (response if key == "decimate" else rate)["sample_rate" if key == "decimate" else "output_rate"] = 40e6
     data = {"channels": 2, "input_bits": 10, "output_bits": 10}
     result = design(spec_with(rate, response, data=data, hardware={"clock": 40e6}))
-    fastest, *others = result.chain.stages[:: 1 if key == "decimate" else -1]
+    fastest, *others = result.programmable.stages[:: 1 if key == "decimate" else -1]
     assert [len(one.banks) for one in (fastest, *others)] == [1, 2, 2, 2]
     for ratio in (2, 4, 8, 16):
         taps = result.at(ratio).taps / (ratio if key == "interpolate" else 1)

@@ -34,8 +34,10 @@ def test_a_retimed_loop_computes_the_recursion(seed):
     forward = {int(delay): int(random.integers(1, 1 << shift)) for delay in random.choice(4, 2, replace=False)}
     block = Recursion(bits=bits, shift=shift, forward=terms_of(forward), loop=loop_terms(feedback))
     structure = Structure(inputs=[10], nodes=[Node(name="loop", inputs=["input"], block=block)])
-    aim = Constraints(mhz=[None, 60, 150][seed % 3], by_area=seed % 2 == 0)
-    pipeline = built_by(Setting(structure, channels, ["auto", "dsp"][seed % 5 == 0], 1, aim), Parallel(retimed=True))
+    constraints = Constraints(mhz=[None, 60, 150][seed % 3], by_area=seed % 2 == 0)
+    pipeline = built_by(
+        Setting(structure, channels, ["auto", "dsp"][seed % 5 == 0], 1, constraints), Parallel(retimed=True)
+    )
     x = random.integers(-512, 512, (30, channels))
     expected = [in_integers(column.tolist(), forward, feedback, shift, bits) for column in x.T]
     assert in_amaranth(PipelineCore(pipeline, bits=bits), x).T.tolist() == expected
@@ -43,9 +45,10 @@ def test_a_retimed_loop_computes_the_recursion(seed):
 
 def test_channels_give_a_loop_more_clocks():
     result = design(spec_of(SMALL, architecture="time-reversed"))
-    aim = Constraints(mhz=150, by_area=True)
+    constraints = Constraints(mhz=150, by_area=True)
     rates = [
-        estimate(best(replace(result.setting, channels=channels, aim=aim)), aim.device).fmax_mhz for channels in (1, 4)
+        estimate(best(replace(result.setting, channels=channels, constraints=constraints)), constraints.device).fmax_mhz
+        for channels in (1, 4)
     ]
     assert rates[0] < 150 <= rates[1]
 

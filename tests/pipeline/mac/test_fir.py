@@ -36,9 +36,14 @@ def test_any_plan_is_a_convolution(seed):
     sized = node.block.outputs[0].model_copy(update={"bits": filtered_bits(taps.tolist(), bits)})
     node = node.model_copy(update={"block": node.block.model_copy(update={"outputs": (sized,)})})
     structure = graph.finish().model_copy(update={"nodes": (node,)})
-    aim = Constraints(mhz=float(random.choice([10, 100, 200])), by_area=True)
+    constraints = Constraints(mhz=float(random.choice([10, 100, 200])), by_area=True)
     setting = Setting(
-        structure, channels, ["auto", "dsp"][seed % 2], int(random.choice([9, 30, 70])), aim, block_ram=seed % 3 > 0
+        structure,
+        channels,
+        ["auto", "dsp"][seed % 2],
+        int(random.choice([9, 30, 70])),
+        constraints,
+        block_ram=seed % 3 > 0,
     )
     plans = list(Mac.candidates(*tasks_of(setting)))
     pipeline = built_by(setting, plans[int(random.integers(len(plans)))])

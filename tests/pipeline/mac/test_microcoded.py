@@ -41,9 +41,9 @@ def test_macs_in_series_are_the_rounded_convolutions(seed):
     random = np.random.default_rng(seed)
     bits, channels, clocks = (int(random.choice(options)) for options in ([8, 20], [1, 1, 3], [32, 60]))
     structure, filtered = random_series(random, bits)
-    aim = Constraints(mhz=float(random.choice([10, 100])), by_area=True)
+    constraints = Constraints(mhz=float(random.choice([10, 100])), by_area=True)
     pipeline = built_by(
-        Setting(structure, channels, "auto", clocks, aim, block_ram=seed % 3 > 0), Microcoded(seed % 2 == 1)
+        Setting(structure, channels, "auto", clocks, constraints, block_ram=seed % 3 > 0), Microcoded(seed % 2 == 1)
     )
     x = random.integers(-(1 << bits - 3), 1 << bits - 3, (70 // channels, channels))
     assert pipeline.interval <= clocks

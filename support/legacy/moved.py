@@ -11,7 +11,7 @@ from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 
-from linphase.support.moved_names import MOVED
+from linphase.support.legacy.moved_names import MOVED
 
 _ROOT = "linphase."
 
@@ -35,7 +35,7 @@ def _new_path(path: str) -> str | None:
 
 def _lost_names(path: str) -> dict[str, str]:
     prefix = f"{path.removeprefix(_ROOT)}:"
-    return {old.removeprefix(prefix): _ROOT + new for old, new in MOVED.items() if old.startswith(prefix)}
+    return {old.removeprefix(prefix): new for old, new in MOVED.items() if old.startswith(prefix)}
 
 
 def _forward_names(path: str, module: ModuleType) -> None:
@@ -46,7 +46,7 @@ def _forward_names(path: str, module: ModuleType) -> None:
     def lookup(name: str) -> object:
         if name in homes:
             home, _, renamed = homes[name].partition(":")
-            return getattr(import_module(home), renamed or name)
+            return getattr(import_module(_ROOT + home) if home else module, renamed or name)
         if f"{module.__name__}.{name}".removeprefix(_ROOT) in MOVED:
             return import_module(f"{module.__name__}.{name}")
         raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")

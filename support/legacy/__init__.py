@@ -1,0 +1,1 @@
+"""What keeps the module paths and names of earlier versions importing."""
