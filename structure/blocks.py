@@ -7,6 +7,7 @@ samples of one channel. Blocks say what is computed and nothing about clocks: th
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
@@ -68,6 +69,12 @@ class Term(Frozen):
 
     coefficient: Constant
     taps: tuple[tuple[Samples, Sign], ...] = Field(min_length=1)
+    place: int | None = None
+    """If the coefficient is reloaded at run time, its place in the packet. `coefficient` then only bounds its size."""
+
+    def on(self, taps: Iterable[tuple[int, Sign]]) -> "Term":
+        """The same coefficient on other taps."""
+        return Term(coefficient=self.coefficient, taps=tuple(taps), place=self.place)
 
 
 class TermSum(Frozen):

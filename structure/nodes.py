@@ -231,8 +231,7 @@ class Stage(BlockBase):
                 terms = defaultdict[int, list[Term]](list)
                 for term in output.terms:
                     for phase in sorted({delay % self.up for delay, _ in term.taps}):
-                        taps = tuple((delay // self.up, sign) for delay, sign in term.taps if delay % self.up == phase)
-                        terms[phase].append(Term(coefficient=term.coefficient, taps=taps))
+                        terms[phase].append(term.on((d // self.up, s) for d, s in term.taps if d % self.up == phase))
                 phases |= {(name, phase): TermSum(bits=output.bits, terms=tuple(own)) for phase, own in terms.items()}
         return phases
 

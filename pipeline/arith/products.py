@@ -25,6 +25,8 @@ class Product:
 
     addends: tuple[Operand, ...]
     factor: int | Wire
+    place: int | None = None
+    """If the factor is reloaded at run time, its place in the packet."""
 
 
 @dataclass(frozen=True)

@@ -182,4 +182,4 @@ class Lowering:
 
 
 def _products(terms: Iterable[Term], line: dict[int, Wire]) -> list[Product]:
-    return [Product(tuple(Operand(line[d], sign=sign) for d, sign in term.taps), term.coefficient) for term in terms]
+    return [Product(tuple(Operand(line[d], sign=sign) for d, sign in x.taps), x.coefficient, x.place) for x in terms]

@@ -101,7 +101,7 @@ class Unrolled:
         def met(output: TermSum, lane: int) -> list[Term]:
             """The terms of one sample of the row, without the taps that meet an interpolator's zeros."""
             taps = (tuple(tap for tap in term.taps if row[(lane - tap[0]) % len(row)]) for term in output.terms)
-            return [Term(coefficient=x.coefficient, taps=own) for x, own in zip(output.terms, taps, strict=True) if own]
+            return [x.on(own) for x, own in zip(output.terms, taps, strict=True) if own]
 
         sums = [[(met(output, lane), output.bits) for lane in range(len(row))] for output in block.outputs]
         if self.plain.products.builds_lines and (rows := self._by_the_maker(sums, row)):
@@ -119,7 +119,7 @@ class Unrolled:
         last = len(row) - 1
 
         def moved(term: Term, by: int) -> Term:
-            return Term(coefficient=term.coefficient, taps=tuple((delay + by, sign) for delay, sign in term.taps))
+            return term.on((delay + by, sign) for delay, sign in term.taps)
 
         outputs = [
             TermSum(bits=bits, terms=tuple(moved(term, last - lane) for term in terms))

@@ -102,7 +102,9 @@ def _traced_stages(structure: Structure, *, noisy: bool, flips: bool = False) ->
         flat = flat.model_copy(update={"inputs": (bits,)}) if flat.input_bits == AUTO else flat
         tracer = Tracer(flat, _followed(flat), [limits], noisy=noisy, flips=flips, spacing=stage.up)
         tracer.overflow = tracer.overflow or (None if flat.input_bits == bits else "the input has the wrong width")
-        streams[node.name] = tracer.output_range(), tracer.structure.output_bits
+        last, bits = flat.nodes[-1].block, tracer.structure.output_bits
+        saturates = isinstance(last, Requantise) and last.saturate  # reloaded taps can drive it to either limit
+        streams[node.name] = word_range(bits) if saturates else tracer.output_range(), bits
         yield tracer, stride
 
 

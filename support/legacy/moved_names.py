@@ -138,6 +138,7 @@ MOVED = {
     "hw.addresses": "hw.datapath.addresses",
     "hw.bank": "hw.datapath.reset_bank",
     "hw.comments": "hw.text.comments",
+    "hw.comments:header": "hw.verilog",
     "hw.component:shallow_part": "hw.gates",
     "hw.counting": "hw.stream.counting",
     "hw.counting:in_gates": "hw.gates",
