@@ -42,8 +42,8 @@ Attempt = Candidate | UnmetSpecError
 def best(setting: Setting) -> Pipeline:
     """The best pipeline for a setting or, if none meets its constraints, the closest."""
     constraints, delays = setting.constraints, setting.device.delays
-    slow = not constraints.device.cascade_bits and (constraints.mhz or 0) * (delays.register + delays.block_ram) > 1000
-    useless = slow or constraints.most_block_ram == 0
+    slow = (constraints.mhz or 0) * (delays.register + delays.block_ram) > 1000
+    useless = (slow and not setting.device.has_block_ram_register) or constraints.most_block_ram == 0
     setting = replace(setting, block_ram=setting.block_ram and not useless)
     found = relaxing(setting, lambda one: _with_time_to_spare(_least(_cores(one))))
     if not setting.programmable or (index := setting.programmable.direct) is None:

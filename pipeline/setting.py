@@ -17,8 +17,6 @@ from linphase.support.words import row_width
 
 LONGEST_CARRY = 64
 """With no clock to go by, wider adders and accumulators are split, unless a recursion is slower anyway."""
-_SHORTEST_CARRY = 24
-"""Cutting adders shorter than this gains less time than the extra wires lose. AMD's wires allow half as many bits."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ class Constraints:
     def timed_mhz(self) -> float | None:
         """The clock rate that the estimate must reach: `mhz`, or more to keep to the family's `most_levels`."""
         levels, delays = self.device.most_levels, self.device.delays
-        if not (levels and self.mhz and self.mhz >= DEEP_MHZ):
+        if not (self.device.bounds_logic_depth and self.mhz and self.mhz >= DEEP_MHZ):
             return self.mhz
         return max(self.mhz, math.floor(1000 / (delays.register + levels * delays.lut)))
 
@@ -116,8 +114,7 @@ class Setting:
         if mhz := self.constraints.timed_mhz:
             period = max(1000 / mhz, handshake_time(self.device)) - self.margin
         if period:
-            shortest = _SHORTEST_CARRY // (2 if self.device.most_levels else 1)
-            carry = max(int((period - delays.register - delays.adder) / delays.carry), shortest)
+            carry = max(int((period - delays.register - delays.adder) / delays.carry), self.device.shortest_carry)
         return self.builder_class(
             channels=self.channels, interval=interval, carry=carry, storage=self.storage, period=period
         )

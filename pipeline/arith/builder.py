@@ -1,5 +1,6 @@
 """The builder that collects a pipeline's operations, names their wires, and adds registers to keep operands in step."""
 
+import math
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -51,7 +52,7 @@ class Builder:
     def shallow(self) -> bool:
         """Whether the period leaves so few levels of logic that the handshake has no time for carry chains."""
         delays = self.device.delays
-        return bool(self.device.most_levels and self.period and self.period < delays.register + 5 * delays.lut)
+        return self.device.bounds_logic_depth and (self.period or math.inf) < delays.register + 5 * delays.lut
 
     def misses(self, nanoseconds: float) -> bool:
         """Whether logic that takes so long between two registers would miss the period."""

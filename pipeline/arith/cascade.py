@@ -105,7 +105,7 @@ def in_block(
     source = b.at(x.wire, stage - 4)
     mirror = replace(other[0], wire=b.at(other[0].wire, stage - 4)) if other else None
     factor = b.at(factor, stage - 4) if isinstance(factor, Wire) else factor
-    out = b.wire("block", word_range(b.device.cascade_bits), stage, stage)
+    out = b.wire("block", word_range(b.device.cascade_bits or wide + narrow), stage, stage)
     return b.emit(MultiplyAdd(out, source, mirror, factor, addend and b.at(addend, stage - 1), ports, lasting))
 
 
@@ -120,7 +120,7 @@ class Chain:
     def __init__(self, b: Builder, bits: int) -> None:
         self._b, self._bits, self._limits = b, bits, (0, 0)
         self._last: Wire | None = None
-        self.latency = 4 if b.device.cascade_bits else 3
+        self.latency = 4 if b.device.has_dsp_cascade else 3
         """The clocks from the words of a link to its sum."""
 
     def link(self, addends: Sequence[Operand], factor: int | Wire, *, lasting: bool = False) -> None:
@@ -134,9 +134,10 @@ class Chain:
         low, high = product_range(sum_of(addends), factor)
         self._limits = self._limits[0] + low, self._limits[1] + high
         addends = [replace(x, wire=b.at(x.wire, stage - self.latency)) for x in addends]
-        if addends[1:] and not (b.device.cascade_bits and bits_of(factor) <= b.device.multiplier[1]):
+        pre_adds = b.device.has_dsp_cascade and b.device.has_pre_adder and bits_of(factor) <= b.device.multiplier[1]
+        if addends[1:] and not pre_adds:
             addends = [Operand(b.later(total(b, addends, 1024, role="pair", registered=False).wire))]
-        if b.device.cascade_bits:
+        if b.device.has_dsp_cascade:
             result = in_block(b, addends, factor, self._last, stage, lasting=lasting)
         else:
             result = self._in_logic(b.at(addends[0].wire, stage - 2), factor, lasting)
@@ -154,9 +155,9 @@ class Chain:
     def has_room(self, addends: Sequence[Operand], factor: int | Wire) -> bool:
         """Whether the sum would still fit the cascade with one more product."""
         limits = map(sum, zip(self._limits, product_range(sum_of(addends), factor), strict=True))
-        return min(bits_for(*limits), self._bits) <= (self._b.device.cascade_bits or self._bits)
+        return self._b.device.fits_cascade(min(bits_for(*limits), self._bits))
 
     def result(self) -> Wire:
         """The sum, after a last link that is not lasting."""
         assert self._last
-        return narrowed(self._b, self._last, self._limits, self._bits) if self._b.device.cascade_bits else self._last
+        return narrowed(self._b, self._last, self._limits, self._bits) if self._b.device.has_dsp_cascade else self._last

@@ -70,7 +70,7 @@ class DspBinding(Dedicated):
 
     def _multiply(self, x: Wire, factor: int | Wire, bits: int) -> Operand:
         b = self._b
-        if not self._far or b.device.cascade_bits:
+        if not self._far or b.device.has_dsp_registers:
             return multiply(b, x, factor, bits)
         product = multiply(b, b.later(b.registered(x)), factor, bits)
         return replace(product, wire=b.later(product.wire))

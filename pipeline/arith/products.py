@@ -49,7 +49,7 @@ class Dedicated:
     def __init__(self, builder: Builder, style: Products) -> None:
         self._b, self._style = builder, style
         self._block_bits = min(builder.device.multiplier)
-        self._word_bits = max(builder.device.multiplier) if builder.device.cascade_bits else self._block_bits
+        self._word_bits = max(builder.device.multiplier) if builder.device.uses_wide_port else self._block_bits
 
     def loop_stages(self, count: int, earliest: int) -> tuple[int, int]:
         """When a recursion with `count` products can start to read its state, and when it must write it."""
@@ -181,9 +181,9 @@ def _value(digits: list[tuple[int, int]]) -> int:
 
 
 def fills_one_block(device: Device, *widths: int) -> bool:
-    """Whether a product fits one block of a family with cascades, and is wide enough to be put there."""
+    """Whether a product fits one block that takes in its registers, and is wide enough to be put there."""
     fits = all(bits <= most for bits, most in zip(sorted(widths), sorted(device.multiplier), strict=True))
-    return bool(device.cascade_bits) and fits and min(widths) > 1 and sum(widths) >= device.least_product
+    return device.has_dsp_registers and fits and min(widths) > 1 and sum(widths) >= device.least_product
 
 
 def multiply(b: Builder, x: Wire, factor: int | Wire, bits: int, *, registered: bool = True) -> Operand:

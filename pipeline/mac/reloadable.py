@@ -53,13 +53,13 @@ class ReloadedProducts(Dedicated):
                 sign = first if product.factor > 0 else -first
                 alike[sign, tile.shift, tile.in_logic].append((pair, product.factor, tile))
         for (sign, shift, in_logic), links in alike.items():
-            length = SKEWED if b.device.cascade_bits and not in_logic else 1
+            length = SKEWED if b.device.has_dsp_cascade and not in_logic else 1
             for first in range(0, len(links), length):
                 operands += [x.times(sign, shift) for x in self._chained(links[first : first + length], bits - shift)]
         return operands
 
     def _tiles(self, word_bits: int) -> Sequence[Tile]:
-        if self._style == "auto" or (self._style == "dsp" and self._b.device.cascade_bits):
+        if self._style == "auto" or (self._style == "dsp" and self._b.device.has_dsp_cascade):
             return tiles(self._b.device, word_bits, self._tap_bits)
         return [Tile(in_logic=self._style == "shift-add")]
 

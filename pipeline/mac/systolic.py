@@ -97,12 +97,12 @@ class Systolic(DspBinding):
 
     def _arranged(self, links: list[_Link], word_bits: int, bits: int) -> Iterator[list[_Link]]:
         """Chains that hold all the links, each from its start. No link may read a word that has yet to come."""
-        chains, most = defaultdict[int, list[list[_Link]]](list), self._b.device.cascade_bits
+        chains = defaultdict[int, list[list[_Link]]](list)
         for link in sorted(links, key=lambda link: link.youngest):
 
             def fits(chain: list[_Link], link: _Link = link) -> bool:
                 reach = sum(len(x.taps) * abs(digits_of(x.factor, x.tile.factor)) for x in (*chain, link))
-                roomy = not most or min(bits_for(reach << word_bits - 1), bits) <= most
+                roomy = self._b.device.fits_cascade(min(bits_for(reach << word_bits - 1), bits))
                 return roomy and chain[-1].early + (len(chain) % _FAN_OUT > 0) <= link.youngest
 
             if chain := next(filter(fits, chains[link.tile.shift]), None):
@@ -133,7 +133,7 @@ class Systolic(DspBinding):
         for product in products:
             first, word_bits = product.addends[0].sign, sum_of(product.addends).bits
             factor = first * product.factor if isinstance(product.factor, int) else 0
-            fits = b.device.cascade_bits and not in_loop and len(tiles(b.device, word_bits, bits_for(factor))) == 1
+            fits = b.device.has_dsp_cascade and not in_loop and len(tiles(b.device, word_bits, bits_for(factor))) == 1
             if fits and self.takes(word_bits, len(product.addends), factor):
                 links.append((paired(b, [x.times(first) for x in product.addends]), factor))
             else:

@@ -129,7 +129,7 @@ class SemiParallelSystolic(Mac):
     @classmethod
     def candidates(cls, task: Task) -> Iterator[Self]:
         """Systolic candidates. If blocks have cascades of their own, one block is a chain, and LUTs are not tried."""
-        setting, has_cascades = task.setting, bool(task.setting.device.cascade_bits)
+        setting, has_cascades = task.setting, task.setting.device.has_dsp_cascade
         for one in cls.plans(task) if setting.structure.stages or not setting.constraints.recovers else ():
             for in_logic in task.multipliers_in_logic:
                 if (not in_logic) if has_cascades else one.plan.units > 1:
@@ -144,7 +144,7 @@ class SemiParallelSystolic(Mac):
             yield from (cls(_for_every_bank(task, plan)) for plan in found if not (plan.centre and task.selected))
 
     def _fir(self, assembly: Assembly, task: Task, scope: str) -> MacFir:
-        whole = task.setting.products == "dsp" and not task.setting.device.cascade_bits
+        whole = task.setting.products == "dsp" and not task.setting.device.has_dsp_cascade
         return SystolicFir(assembly, self.plan, task.stage.down, scope, Tile() if whole else None)
 
 

@@ -128,7 +128,7 @@ class ParallelSystolic(Parallel):
     def candidates(cls, task: Task) -> Iterator[Self]:
         """Systolic candidates. Where adders may stand in for blocks, a chain is smaller only inside the blocks."""
         setting = task.setting
-        in_blocks = setting.products != "shift-add" and (setting.device.cascade_bits or not setting.in_logic)
+        in_blocks = setting.products != "shift-add" and (setting.device.has_dsp_cascade or not setting.in_logic)
         if in_blocks and _clocks_to_share(task) < 2 <= task.stage.multipliers:
             yield from super().candidates(task)
 

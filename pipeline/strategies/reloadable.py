@@ -33,7 +33,7 @@ class ReloadableMac(SemiParallelSystolic):
 
     def _fir(self, assembly: Assembly, task: Task, scope: str) -> MacFir:
         setting = task.setting
-        whole = setting.products == "shift-add" or (setting.products == "dsp" and not setting.device.cascade_bits)
+        whole = setting.products == "shift-add" or (setting.products == "dsp" and not setting.device.has_dsp_cascade)
         tile = Tile(in_logic=setting.products == "shift-add") if whole else None
         return ReloadedFir(assembly, self.plan, task.stage.down, scope, tile, setting.tap_bits)
 

@@ -60,22 +60,41 @@ class Device:
     """Logic cells for each bit of an `adder`, each `chain` of carries, each `gate`, and each `control` gate."""
     delays: Delays
     clock_is_measured: bool
+    """Whether a router times the family, so that its delays, and their growth in a large core, come from routes."""
     flip_flops_take_cells: bool = False
     """Whether `logic` also counts a flip-flop that no LUT drives."""
     capacity: dict[str, int] = field(default_factory=dict)
     """For each figure, how much the device has. It is empty where the target is a whole family."""
     lut_ram_scores: tuple[tuple[int, int, float, float], ...] = ()
     """Each form of LUT RAM in Yosys's library: its words and bits, its score, and a further score for each bit used."""
+    uses_wide_port: bool = False
+    """Whether a word may fill the wider port of a DSP block. Otherwise both operands keep to the narrower."""
+    has_dsp_registers: bool = False
+    """Whether synthesis moves the registers before and after a multiplier into its DSP block."""
+    has_dsp_cascade: bool = False
+    """Whether synthesis uses a DSP block's post-adder, so that a sum passes from block to block without any logic."""
+    has_pre_adder: bool = False
+    """Whether synthesis uses the pre-adder of a DSP block in a cascade."""
     cascade_bits: int = 0
-    """The width of the sum that DSP blocks pass on, if synthesis fills their pre-adders, adders and registers."""
+    """The width of the sum that a DSP block passes on, if it has a cascade."""
+    has_block_ram_register: bool = False
+    """Whether synthesis moves the register after a block RAM into it, which hides the RAM's slow output."""
+    maps_roms_as_gates: bool = False
+    """Whether a ROM in LUTs costs only its distinct columns of bits, as gates do."""
     shift_register: int = 0
     """The most words of a shift register that fits one LUT for each bit, if the family has such LUTs."""
     bare_carries: bool = False
     """Whether a bit of an adder needs no LUT where one operand is zero."""
     carry_group: int = 1
     """The bits of a carry chain that are timed as one cell."""
-    most_levels: int | None = None
-    """From `DEEP_MHZ` on, no more LUTs than this lie between two registers, since no router checks the clock rate."""
+    shortest_carry: int = 24
+    """Cutting an adder into fewer bits than this gains less time than the extra wires lose."""
+    fast_lut_inputs: int | None = None
+    """The inputs of each LUT that a tree of LUTs uses, if the others are too slow."""
+    bounds_logic_depth: bool = False
+    """Whether a fast core keeps to a few levels of logic, in its handshake too, since no router checks its clock."""
+    most_levels: int = 0
+    """The most LUTs between two registers from `DEEP_MHZ` on, if the logic depth is bounded."""
     most_mhz: float = math.inf
     """The data sheet's limit, up to which an unmeasured clock rate is no reason to refuse a core."""
 
@@ -85,6 +104,10 @@ class Device:
     def lacks(self, needed: Mapping[str, float]) -> list[str]:
         """The figures of which the device has too little."""
         return [figure for figure, most in self.capacity.items() if needed.get(figure, 0) > most]
+
+    def fits_cascade(self, bits: int) -> bool:
+        """Whether a chain of multipliers can pass on a sum so wide. A chain whose adders are in logic has no limit."""
+        return not self.has_dsp_cascade or bits <= self.cascade_bits
 
     def block_rams(self, words: int, bits: int) -> int:
         """The blocks that a memory takes if it is put in blocks."""
@@ -151,10 +174,19 @@ _7_SERIES = Device(
     cells={"adder": 0.95, "chain": 0, "gate": 0.9, "control": 1},
     delays=Delays(register=0.68, lut=0.6, adder=0.6, carry=0.0375, multiplier=3.6, block_ram=1.78, broadcast=0),
     clock_is_measured=False,
+    uses_wide_port=True,
+    has_dsp_registers=True,
+    has_dsp_cascade=True,
+    has_pre_adder=True,
     cascade_bits=48,
+    has_block_ram_register=True,
+    maps_roms_as_gates=True,
     shift_register=32,
     bare_carries=True,
     carry_group=4,
+    shortest_carry=12,
+    fast_lut_inputs=4,
+    bounds_logic_depth=True,
     most_levels=3,
     most_mhz=741,
 )

@@ -51,4 +51,4 @@ def handshake_time(device: Device) -> float:
 
 def crowding(area: float, device: Device) -> float:
     """The nanoseconds that a core's longest wire gains from being spread over much of the device, as routes show."""
-    return 0.36 * device.delays.lut * math.log2(max(area / _ROOMY, 1)) * (not device.most_levels)
+    return 0.36 * device.delays.lut * math.log2(max(area / _ROOMY, 1)) if device.clock_is_measured else 0

@@ -84,7 +84,7 @@ def in_blocks(op: Op, device: Device) -> bool:
 def _of_memory(op: Op, device: Device) -> Cells:
     rom, in_luts = isinstance(op, ops.Rom | ops.ControlRom), getattr(op, "in_luts", False)
     cells = memory_cells(op.memory_words, op.out.bits, device, rom=rom, in_luts=in_luts)
-    if isinstance(op, ops.Rom | ops.ControlRom) and device.cascade_bits and "block_ram" not in cells:
+    if isinstance(op, ops.Rom | ops.ControlRom) and device.maps_roms_as_gates and "block_ram" not in cells:
         # Yosys maps it as gates. A bit that never changes, or that repeats another, takes none.
         columns = {tuple(word >> bit & 1 for word in op.table) for bit in range(op.out.bits)}
         each = max(len(op.table) / _WORDS_A_LUT, 1.1) if len(op.table) > 4 else 0.5

@@ -111,8 +111,7 @@ class StaticTiming:
             reading = d.register + d.block_ram + d.lut * (isinstance(op, ops.Reverse) and not op.deep)
             if isinstance(op, ops.Ram) and op.depth.bit_count() > 1:  # it is made of many blocks in depth
                 reading += d.broadcast * math.log2(max(op.depth / 8192, 1)) + self._gates(op.depth // 1024)
-            # AMD's block RAM takes in the register that follows it.
-            absorbed = self._device.cascade_bits and reading == d.register + d.block_ram
+            absorbed = self._device.has_block_ram_register and reading == d.register + d.block_ram
             return max(last + d.broadcast, d.register if absorbed else reading)
         return max(last + d.lut, self.addressed(op) + self.reading(op.memory_words))
 
@@ -146,6 +145,8 @@ class StaticTiming:
         return self._delays.broadcast + self._delays.lut + self._gates(math.ceil(words / page))
 
     def _gates(self, inputs: int) -> float:
-        """The time through a tree of LUTs with so many inputs. On AMD's devices it uses each LUT's four fast inputs."""
-        each = 4 if self._device.most_levels and inputs > self._device.lut_inputs else self._device.lut_inputs
+        """The time through a tree of LUTs with so many inputs."""
+        each = self._device.lut_inputs
+        if inputs > each:
+            each = self._device.fast_lut_inputs or each
         return self._delays.lut * math.ceil(math.log(max(inputs, 1), each) - 1e-9)
