@@ -1,15 +1,14 @@
 """An elaborated component, as a tree of units and one expression for each signal."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from amaranth import Cat, Const, Fragment, Mux, ResetSignal, Signal, Value
-from amaranth.hdl import _ast as ast
-from amaranth.hdl import _mem as mem
-from amaranth.hdl._xfrm import TransformedElaboratable
 from amaranth.lib import wiring
 
+from linphase.hw.text import internals
+from linphase.hw.text.internals import Assign, Concat, MemoryInstance, Operator, Part, Slice, Switch, SwitchValue
 from linphase.spec.names import is_keyword
 
 _LOGIC = {"&": int.__and__, "|": int.__or__, "^": int.__xor__}
@@ -39,19 +38,22 @@ class Unit:
 class Memory:
     name: str
     unit: Unit
-    cell: Any
+    bits: int
+    words: Sequence[int]
+    """Its contents at power-up, with an entry for every address."""
+    attrs: Mapping[str, str]
     writes: list[tuple[Value, Value, Value]] = field(default_factory=list)
     """The enable, the address and the word of each write port."""
 
     @property
     def initialised(self) -> bool:
         """Whether its words at power-up matter. Any other RAM must be written before it is read."""
-        return any(self.cell._data.init) or getattr(self.unit.origin, "initialised", False)
+        return any(self.words) or getattr(self.unit.origin, "initialised", False)
 
     @property
     def is_rom_in_luts(self) -> bool:
         """Whether it is a ROM that synthesis must be told to keep out of block RAM."""
-        return bool(self.cell._attrs.get("rom_style") == "logic")
+        return self.attrs.get("rom_style") == "logic"
 
 
 @dataclass(eq=False)
@@ -94,15 +96,15 @@ class Circuit:
     def _read(self, fragment: Fragment, instance: str, parent: Unit | None) -> Unit:
         if type(fragment) is not Fragment or fragment.domains:
             raise NotImplementedError(f"no Verilog for {instance}, which is a foreign cell or has a clock of its own")
-        origin = next(x for x in fragment.origins if not isinstance(x, TransformedElaboratable))
+        origin = internals.origin_of(fragment)
         unit = Unit(instance, origin, parent, place=len(parent.children) if parent else 0)
         for path, _, value in origin.signature.flatten(origin) if isinstance(origin, wiring.Component) else ():
             self.owners[id(Value.cast(value))] = unit, "_".join(map(str, path)), True
             if unit.sealed and origin.signature.members[path[0]].flow == wiring.In:
                 self._known[id(value)] = value
         for child, name, _ in fragment.subfragments:
-            if isinstance(child, mem.MemoryInstance):
-                self._memory(Memory(name, unit, child))
+            if isinstance(child, MemoryInstance):
+                self._memory(Memory(name, unit, *internals.contents_of(child)), *internals.ports_of(child))
             else:
                 unit.children.append(self._read(child, name + "_block" * is_keyword(name), unit))
         for domain, statements in fragment.statements.items():
@@ -113,19 +115,16 @@ class Circuit:
                 self.owners.setdefault(id(signal), (unit, signal.name, False))
         return unit
 
-    def _memory(self, memory: Memory) -> None:
-        for kind, ports in (("write", memory.cell._write_ports), ("read", memory.cell._read_ports)):
+    def _memory(self, memory: Memory, writes: list[internals.Port], reads: list[internals.Port]) -> None:
+        for kind, ports in (("write", writes), ("read", reads)):
             for port in ports:
-                if len(port._en) > 1 or (kind == "read" and port._transparent_for):
+                if len(port.enable) > 1 or port.transparent:
                     raise NotImplementedError(f"no Verilog for {memory.name}, which has lanes or is transparent")
-                if _is_clocked(port._domain) and kind == "write":
-                    memory.writes.append((port._en, port._addr, port._data))
-                for role, signal in (("enable", port._en), ("address", port._addr), ("data", port._data)):
+                for role, signal in (("enable", port.enable), ("address", port.address), ("data", port.data)):
                     self.owners[id(signal)] = memory.unit, f"{memory.name}_{kind}_{role}", False
-        for port in memory.cell._read_ports:
-            self._nets[id(port._data)] = Net(
-                port._data, memory.unit, port._addr, _is_clocked(port._domain), memory, port._en
-            )
+        memory.writes = [(port.enable, port.address, port.data) for port in writes if _is_clocked(port.domain)]
+        for domain, enable, address, data, _ in reads:
+            self._nets[id(data)] = Net(data, memory.unit, address, _is_clocked(domain), memory, enable)
 
     def _folded(
         self, statements: Iterable[Any], before: dict[int, tuple[Signal, Value]], *, clocked: bool
@@ -133,12 +132,12 @@ class Circuit:
         """Each signal that is assigned, with its value after the statements. Conditions become multiplexers."""
         values = dict(before)
         for statement in statements:
-            if isinstance(statement, ast.Assign):
+            if isinstance(statement, Assign):
                 signal, start = _target(statement.lhs)
                 _, old = values.get(id(signal), (signal, _unassigned(signal, clocked=clocked)))
                 values[id(signal)] = signal, _spliced(signal, old, start, len(statement.lhs), statement.rhs)
                 continue
-            if not isinstance(statement, ast.Switch):
+            if not isinstance(statement, Switch):
                 raise NotImplementedError(f"no Verilog for {statement!r}")
             earlier = dict(values)
             for patterns, body, _ in reversed(statement.cases):
@@ -167,7 +166,7 @@ class Circuit:
 
     def sources(self, net: Net) -> Iterator[Net]:
         values = [net.value, net.enable, *(one for write in (net.memory.writes if net.memory else ()) for one in write)]
-        yield from (self.net(signal) for value in values if value is not None for signal in value._rhs_signals())
+        yield from (self.net(x) for value in values if value is not None for x in internals.signals_in(value))
         if net.clocked and not (net.memory or net.signal.reset_less):
             yield self.net(self.reset)
 
@@ -198,20 +197,20 @@ class Circuit:
                 return self._resolved(value)
             case ResetSignal(domain="sync"):
                 return self.reset
-            case ast.Slice():
+            case Slice():
                 inner = self._simple(value.value)
                 if isinstance(inner, Const):
                     return Const(inner.value >> value.start, value.shape())
                 return inner[value.start : value.stop]
-            case ast.Concat():
+            case Concat():
                 parts = [self._simple(part) for part in value.parts if len(part)]
                 return Const.cast(Cat(parts)) if all(isinstance(part, Const) for part in parts) else Cat(parts)
-            case ast.Part():
-                return ast.Part(self._simple(value.value), self._simple(value.offset), value.width, value.stride)
-            case ast.SwitchValue():
+            case Part():
+                return Part(self._simple(value.value), self._simple(value.offset), value.width, value.stride)
+            case SwitchValue():
                 test, high, low = map(self._simple, branches(value))
                 return _shaped(high if test.value else low, value) if isinstance(test, Const) else Mux(test, high, low)
-            case ast.Operator():
+            case Operator():
                 return _operated(value, [self._simple(operand) for operand in value.operands])
         raise NotImplementedError(f"no Verilog for {value!r}")
 
@@ -232,8 +231,8 @@ def _condition(test: Value, patterns: tuple[str, ...] | None) -> Value | None:
     if patterns is None:
         return None
     if len(test) == 1 and patterns == ("1",):  # a further reset
-        return test.parts[0] if isinstance(test, ast.Concat) else test
-    is_bits = isinstance(test, ast.Concat) and all(len(part) == 1 for part in test.parts)
+        return test.parts[0] if isinstance(test, Concat) else test
+    is_bits = isinstance(test, Concat) and all(len(part) == 1 for part in test.parts)
     if not is_bits or [pattern.replace("-", "") for pattern in patterns] != ["1"]:
         raise NotImplementedError(f"no Verilog for a switch on {test!r}")
     return test.parts[patterns[0][::-1].index("1")]
@@ -244,7 +243,7 @@ def _target(target: Value) -> tuple[Signal, int]:
     match target := uncast(target):
         case Signal():
             return target, 0
-        case ast.Slice():
+        case Slice():
             signal, start = _target(target.value)
             return signal, start + target.start
     raise NotImplementedError(f"no Verilog for an assignment to {target!r}")
@@ -265,7 +264,7 @@ def _resized(value: Value, width: int) -> Value:
 
 def _pieces(value: Value, start: int, stop: int) -> Iterator[Value]:
     """The bits of a value from `start` up to `stop`, in the parts that it was joined from."""
-    for part in value.parts if isinstance(value, ast.Concat) else [value]:
+    for part in value.parts if isinstance(value, Concat) else [value]:
         low, high = max(start, 0), min(stop, len(part))
         if low < high:
             yield part if high - low == len(part) else part[low:high]
@@ -285,7 +284,7 @@ def _operated(value: Value, operands: list[Value]) -> Value:
     if constants and len(value) == 1 and value.operator in ("&", "|"):
         (other,) = (one for one in operands if not isinstance(one, Const))
         return _shaped(other if bool(constants[0]) == (value.operator == "&") else Const(constants[0]), value)
-    return ast.Operator(value.operator, operands)
+    return Operator(value.operator, operands)
 
 
 def _shaped(value: Value, like: Value) -> Value:
@@ -299,11 +298,11 @@ def _shaped(value: Value, like: Value) -> Value:
 
 def uncast(value: Value) -> Value:
     """`value` without the casts that leave its bits unchanged."""
-    if isinstance(value, ast.Operator) and value.operator in ("s", "u"):
+    if isinstance(value, Operator) and value.operator in ("s", "u"):
         return uncast(value.operands[0])
-    if isinstance(value, ast.Concat) and len(value.parts) == 1:
+    if isinstance(value, Concat) and len(value.parts) == 1:
         return uncast(value.parts[0])
-    return uncast(value.value) if isinstance(value, ast.Slice) and len(value) == len(value.value) else value
+    return uncast(value.value) if isinstance(value, Slice) and len(value) == len(value.value) else value
 
 
 def branches(mux: Value) -> tuple[Value, Value, Value]:

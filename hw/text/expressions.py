@@ -9,9 +9,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from amaranth import Const, Signal, Value
-from amaranth.hdl import _ast as ast
 
 from linphase.hw.text.circuit import branches, uncast
+from linphase.hw.text.internals import Concat, Operator, Part, Slice, SwitchValue
 
 _RING = {"+": "sum", "-": "difference", "*": "product", "&": "masked", "|": "merged", "^": "toggled"}
 _COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
@@ -60,26 +60,26 @@ class Printer:
                 return f"{max(len(value), 1)}'d{value.value % (1 << len(value))}"
             case Signal():
                 return self.name(value)
-            case ast.Slice() if isinstance(inner := uncast(value.value), ast.Slice):
+            case Slice() if isinstance(inner := uncast(value.value), Slice):
                 return self.word(inner.value[inner.start + value.start : inner.start + value.stop])
-            case ast.Slice():
+            case Slice():
                 whole = (
                     self.name(inner)
                     if isinstance(inner := uncast(value.value), Signal)
                     else self._held(inner, max(value.stop, 2))
                 )
                 return f"{whole}[{value.stop - 1}{f':{value.start}' * (len(value) > 1)}]"
-            case ast.Concat():
+            case Concat():
                 words = [self.word(part) for part in reversed(value.parts) if len(part)]
                 return (
                     f"{{{len(words)}{{{words[0]}}}}}"
                     if words[2:] and len(set(words)) == 1
                     else f"{{{', '.join(words)}}}"
                 )
-            case ast.Part():
+            case Part():
                 offset = value.offset if value.stride == 1 else value.offset * value.stride
                 return self.wire("entry", len(value), self._shifted_right(value.value, offset))
-            case ast.Operator(operator=">>"):
+            case Operator(operator=">>"):
                 return self.wire("shifted", len(value), self._shifted_right(*value.operands))
         return self._bit(value) if len(value) == 1 else self._held(value, len(value))
 
@@ -93,9 +93,9 @@ class Printer:
     def _held(self, value: Value, width: int) -> str:
         role = (
             _RING.get(value.operator, "bits")
-            if isinstance(value, ast.Operator)
+            if isinstance(value, Operator)
             else "chosen"
-            if isinstance(value, ast.SwitchValue)
+            if isinstance(value, SwitchValue)
             else "bits"
         )
         return self.wire(role, width, self.expression(value, width))
@@ -108,21 +108,21 @@ class Printer:
         match value := uncast(value):
             case Const():
                 return f"1'b{value.value & 1}"
-            case ast.SwitchValue():
+            case SwitchValue():
                 test, high, low = branches(value)
                 return f"({self._truth(test)} ? {self._bit(high)} : {self._bit(low)})"
-            case ast.Operator(operator="~"):
+            case Operator(operator="~"):
                 inner = self._bit(value.operands[0])
                 return inner[1:] if inner.startswith("!") else f"!{inner}"
-            case ast.Operator(operator=sign) if sign in _BOOLEAN:
+            case Operator(operator=sign) if sign in _BOOLEAN:
                 return f"({self._bit(value.operands[0])} {_BOOLEAN[sign]} {self._bit(value.operands[1])})"
-            case ast.Operator(operator=sign) if sign in _REDUCTIONS:
+            case Operator(operator=sign) if sign in _REDUCTIONS:
                 (operand,) = value.operands
                 return self._bit(operand) if len(operand) == 1 else f"({_REDUCTIONS[sign]}{self.word(operand)})"
-            case ast.Operator(operator=sign) if sign in _COMPARISONS:
+            case Operator(operator=sign) if sign in _COMPARISONS:
                 signed, terms = any(one.shape().signed for one in value.operands), map(self._operand, value.operands)
                 return "(" + f" {sign} ".join(self._text(term, 1 << 30, signed) for term in terms) + ")"
-            case ast.Operator(operator=sign) if sign != ">>":
+            case Operator(operator=sign) if sign != ">>":
                 return f"{self._held(value, 2)}[0]"
         return self.word(value if len(value) == 1 else value[0])
 
@@ -131,19 +131,19 @@ class Printer:
 
     def _term(self, value: Value, width: int) -> _Term:
         ample, inner = len(value) >= width, uncast(value)
-        if ample and isinstance(inner, ast.Slice) and inner.start == 0:
+        if ample and isinstance(inner, Slice) and inner.start == 0:
             return self._term(inner.value, width)
-        if isinstance(inner, ast.Concat) and len(inner.parts) == 2:
+        if isinstance(inner, Concat) and len(inner.parts) == 2:
             zeros, word = inner.parts
             if isinstance(zeros, Const) and not zeros.value and (ample or word.shape().signed == value.shape().signed):
                 return _Term(f"({{}} <<< {len(zeros)})", (self._term(word, width),))
         if inner is not value and (ample or inner.shape() == value.shape()):
             return self._term(inner, width)
-        if isinstance(value, ast.SwitchValue):
+        if isinstance(value, SwitchValue):
             test, *options = branches(value)
             chooser = _escaped(self._truth(test))
             return _Term(f"({chooser} ? {{}} : {{}})", tuple(self._term(one, width) for one in options))
-        if isinstance(value, ast.Operator) and not _is_operand(value):
+        if isinstance(value, Operator) and not _is_operand(value):
             sign, operands = value.operator, value.operands
             if sign == "<<":
                 places = operands[1].value if isinstance(operands[1], Const) else _escaped(self.word(operands[1]))

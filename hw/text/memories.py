@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from amaranth import Signal
-
 from linphase.hw.text.circuit import Memory
 
 _PAGE, _CELL_BITS, _SURELY_IN_LUTS = 16, 4, 16
@@ -29,18 +27,14 @@ def widest_in_luts(words: int) -> int:
     return _SURELY_IN_LUTS // -(-words // _PAGE) * _CELL_BITS
 
 
-def width_of(memory: Memory) -> int:
-    return len(Signal(memory.cell._data.shape))
-
-
 def arrays(memory: Memory, *, by_shape: bool) -> list[Array]:
     """The arrays of a RAM. If it is to be in LUTs `by_shape`, it is cut so that it needs no attribute to get there.
 
     The attribute would stop synthesis for a family that has no LUT RAM. Narrow columns are each too small for a block.
     A deep memory is two halves, whose multiplexer keeps the read asynchronous, which block RAM cannot do.
     """
-    name, depth, bits = memory.name, memory.cell._data.depth, width_of(memory)
-    if not (by_shape and memory.cell._attrs.get("ram_style") == "distributed"):
+    name, depth, bits = memory.name, len(memory.words), memory.bits
+    if not (by_shape and memory.attrs.get("ram_style") == "distributed"):
         return [Array(name, 0, depth, 0, bits)]
     if not (step := widest_in_luts(depth)):
         half = 1 << (depth - 1).bit_length() - 1
@@ -78,7 +72,7 @@ def zeroing(part: Array, index: str) -> Iterator[str]:
 
 def rom_rows(memory: Memory, target: str, address_bits: int) -> list[str]:
     """The items of the `case` that gives `target` a ROM's word. Synplify would ignore a table in an `initial` block."""
-    bits, words = width_of(memory), list(memory.cell._data.init)
+    bits, words = memory.bits, memory.words
     rows = [
         f"{address_bits}'d{place}: {target} <= {'-' * (word < 0)}{bits + 1}'sd{abs(word)};"
         for place, word in enumerate(words)
@@ -88,5 +82,5 @@ def rom_rows(memory: Memory, target: str, address_bits: int) -> list[str]:
 
 def first_words(memory: Memory, part: Array) -> list[str]:
     """The statements that give an array of a RAM its contents at power-up."""
-    words = list(memory.cell._data.init)[part.first : part.first + part.depth]
+    words = memory.words[part.first : part.first + part.depth]
     return [f"{part.name}[{n}] = {part.bits}'d{(word >> part.low) % (1 << part.bits)};" for n, word in enumerate(words)]

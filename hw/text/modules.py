@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from amaranth import Const, Signal, Value
-from amaranth.hdl import _ast as ast
 
 from linphase.hw.text import memories
 from linphase.hw.text.circuit import Circuit, Memory, Net, Unit, branches, uncast
 from linphase.hw.text.expressions import Printer
+from linphase.hw.text.internals import SwitchValue
 from linphase.spec.names import is_keyword
 
 WIDTH = 120
@@ -241,10 +241,10 @@ class _Module:
         return [*_guarded(printer, net.enable, f"{style}case ({address})"), *_packed(rows), "endcase"]
 
     def _ram(self, memory: Memory) -> None:
-        parts, printer, bits = self._arrays(memory), self._printer(memory.name), memories.width_of(memory)
+        parts, printer, bits = self._arrays(memory), self._printer(memory.name), memory.bits
         # No core uses a word that it reads as it is written. Unless synthesis is told, it adds logic for that case.
         attributes = ["no_rw_check", 'ramstyle = "no_rw_check"']
-        for key, value in memory.cell._attrs.items():
+        for key, value in memory.attrs.items():
             attributes += [f'{key} = "{value}"'] * (value != "distributed" or not self.source.options.lut_ram_by_shape)
         for part in parts:
             self._declarations.append(
@@ -318,7 +318,7 @@ def _next(printer: Printer, name: str, signal: Signal, value: Value) -> list[str
 
 def _may_hold(signal: Signal, value: Value) -> bool:
     return value is signal or (
-        isinstance(value, ast.SwitchValue) and any(_may_hold(signal, one) for one in branches(value)[1:])
+        isinstance(value, SwitchValue) and any(_may_hold(signal, one) for one in branches(value)[1:])
     )
 
 
