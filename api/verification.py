@@ -10,9 +10,10 @@ import numpy as np
 from linphase.api.filtering import open_samples
 from linphase.api.folder import Place, open_build, rebuild_command
 from linphase.record import Design
+from linphase.sim.legacy import known_faults
 from linphase.sim.soak import noise_blocks, soak
 from linphase.sim.tools import Simulator, environment
-from linphase.sim.verify import Outcome, Verdict, check_verilog, high_in_reset, is_ready_in_reset, needs_zeroed_ram
+from linphase.sim.verify import Outcome, Verdict, check_verilog
 from linphase.support.atomic import write_files
 from linphase.support.errors import InputError, VerificationError
 from linphase.support.types import Ints, Progress, silent
@@ -37,21 +38,8 @@ def verify(
     """
     folder, design, verilog = open_build(folder)
     environment(simulator)
-    if is_ready_in_reset(verilog):
-        warn(
-            f"{design.name}.v is from linphase 0.1.0, so it acknowledges and drops words while rst is high. "
-            f"To mend that, with the same values and timing, run: {rebuild_command(folder)}"
-        )
-    elif high_in_reset(verilog):
-        warn(
-            f"{design.name}.v is from an earlier linphase, so m_axis_tvalid may be high in a reset. "
-            f"To mend that, with the same values and timing, run: {rebuild_command(folder)}"
-        )
-    if needs_zeroed_ram(verilog):
-        warn(
-            f"{design.name}.v is from an earlier linphase, so a RAM whose first taps are all zero has no initial "
-            f"values. To mend that, with the same values and timing, run: {rebuild_command(folder)}"
-        )
+    for fault in known_faults(verilog):
+        warn(f"{design.name}.v {fault}. To mend that, with the same values and timing, run: {rebuild_command(folder)}")
     streams: dict[str, Iterator[Ints]] = {}
     if data is not None:
         if not sum(map(len, _blocks(Path(data), design, warn))):  # read it through, to refuse a bad file at once
@@ -71,7 +59,8 @@ def verify(
         verdict = replace(verdict, outcomes=(*verdict.outcomes, Outcome(name, run.samples, None, run.fault)))
 
     again = ["linphase", "verify", str(folder), "--simulator", simulator, "--seed", str(seed)]
-    again += [*["--samples", str(samples)] * bool(samples), *["--data", str(data)] * (data is not None), "--waves"]
+    again += ["--samples", str(samples)] if samples else []
+    again += ["--waves"] if data is None else ["--data", str(data), "--waves"]
     hint = f"For a waveform, run: {shlex.join(again)}"
     if verdict.waveform:
         suffix, contents = verdict.waveform

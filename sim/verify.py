@@ -1,6 +1,5 @@
 """Checks Verilog against the golden model, value by value and clock by clock."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 
 from linphase.record import Design
 from linphase.sim.launch import WAVEFORMS
+from linphase.sim.legacy import high_in_reset, needs_zeroed_ram
 from linphase.sim.runner import run_cocotb
 from linphase.sim.scenarios import scenarios
 from linphase.sim.stimulus import Stimulus
@@ -43,23 +43,6 @@ class Verdict:
     @property
     def failures(self) -> list[Outcome]:
         return [outcome for outcome in self.outcomes if outcome.fault]
-
-
-def is_ready_in_reset(verilog: bytes) -> bool:
-    """Whether its header shows Verilog to be from linphase 0.1.0, which did not lower `s_axis_tready` in a reset."""
-    return bool(re.search(rb"(?m)^// Delay: .* clocks\. rst is synchronous\.\r?$", verilog))
-
-
-def high_in_reset(verilog: bytes) -> list[str]:
-    """The flags of a trace that a reset may leave high, if the header shows the Verilog to be an earlier version's."""
-    if is_ready_in_reset(verilog):
-        return ["s_ready", "m_valid"]
-    return ["m_valid"] * bool(re.search(rb"(?m)^// rst\w* is synchronous .*, s_axis_tready is low\.\r?$", verilog))
-
-
-def needs_zeroed_ram(verilog: bytes) -> bool:
-    """Whether its header shows Verilog to be an earlier version's, which left a RAM of zero taps to start as zeros."""
-    return bool(re.search(rb"(?m)^// s_axis_reload takes \d+ words: ", verilog))
 
 
 def check_verilog(
