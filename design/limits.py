@@ -1,6 +1,6 @@
 """The largest filters that the searches take on. The same limits hold for every kind of core."""
 
-from linphase.record.design import MOST_DELAY_WORDS
+from linphase.record.checks import MOST_DELAY_WORDS
 
 MAX_ORDER = 16384
 MAX_STRETCHED_ORDER = 1 << 18

@@ -1,21 +1,44 @@
 """The golden model of a whole core."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linphase.golden.blocks import StructureModel
-from linphase.golden.timing import Timing, handshake, patterns, sidebands
-from linphase.golden.timing.ratios import RatioTiming
-from linphase.golden.timing.reloads import Word, with_reloads
+from linphase.golden import legacy
+from linphase.golden.blocks import model_of
+from linphase.golden.blocks.history import Step
+from linphase.golden.timing import Timing, patterns, sidebands
+from linphase.golden.timing.controls import Timeline, Word
 from linphase.record import Design
+from linphase.record.controls import Control, Message, Moment
+from linphase.structure.nodes import Block, Node, Stage
 from linphase.support.errors import InputError
 from linphase.support.types import Bools, Ints
 from linphase.support.words import bits_for, check_samples
 
 _WORDS_AT_A_TIME = 1 << 15  # so that the working arrays stay in the cache
+
+
+class _Replaceable:
+    """The model of an FIR, or of a stage that is one, whose block can be replaced while its delay line is kept."""
+
+    def __init__(self, block: Block, bits: list[int], length: int) -> None:
+        self._bits, self._length, self._down = bits, length, block.down if isinstance(block, Stage) else 1
+        self._recent: list[Ints] = []
+        """The inputs in the delay line, from one at which a decimator's round begins."""
+        self.replace(block)
+
+    def replace(self, block: Block) -> None:
+        self._step = model_of(block, self._bits)
+        if self._recent:
+            self._step(self._recent)
+
+    def __call__(self, inputs: list[Ints]) -> list[Ints]:
+        if (line := np.concatenate([*self._recent, *inputs], axis=1)).size:
+            self._recent = [line[:, max(line.shape[1] - self._length, 0) // self._down * self._down :]]
+        return self._step(inputs)
 
 
 class Model:
@@ -25,44 +48,65 @@ class Model:
     """
 
     def __init__(self, design: Design) -> None:
-        self._initial, self._structure = design, design.structure
+        self._initial, self._controls = design, {control.stream: control for control in design.controls}
+        self._in_force: dict[Control, Message] = {}
         self.reset()
 
     def reset(self) -> None:
-        """Forget all earlier input, as `rst` does. Of several ratios, it goes back to that of its own design.
-
-        Taps that have been reloaded stay.
-        """
+        """Forget all earlier input, as `rst` does. The ratio goes back to its design's, and reloaded taps stay."""
+        kept = {control: message for control, message in self._in_force.items() if control.outlasts_reset}
+        self._in_force = {control: control.initial for control in self._controls.values()} | kept
         self._start(self._initial)
+
+    def send(self, stream: str, message: ArrayLike) -> None:
+        """Act on a message to the control `s_axis_STREAM`, between two calls. A message is a word, or a packet."""
+        if not (control := self._controls.get(stream)):
+            cure = {"config": "from a list, such as decimate = [2, 4]", "reload": "that has a [reload] table"}
+            raise InputError(f"The core has no s_axis_{stream}. Build one from a spec {cure.get(stream, 'with it')}.")
+        if control.accepts(words := tuple(np.ravel(message).tolist())):
+            self._in_force[control] = words
+            if control.moment is Moment.AFTER_DRAIN:
+                self._start(self.design.at(control.ratio_after(words)))
+            self._bind(control)
 
     def select(self, word: int) -> None:
         """Act on a word of `s_axis_config`: start anew at that ratio, or do nothing if it is none of the core's."""
-        if not (programmable := self.design.spec.rate.programmable):
-            raise InputError("The core has no choice of ratios. Build one from a list, such as decimate = [2, 4].")
-        if word in programmable.places:
-            self._start(self.design.at(word))
+        self.send("config", word)
 
     def reload(self, packet: ArrayLike) -> None:
         """Act on a packet of `s_axis_reload`: later samples meet these taps, or the old ones if its length is wrong."""
         layout, given = self.design.reloading, np.asarray(packet)
-        if not layout:
-            raise InputError("The core's taps are fixed. Build one from a spec that has a [reload] table.")
-        if given.ndim != 1 or given.dtype.kind not in "iu" or bits_for(0, *given.tolist()) > layout.tap_bits:
+        is_whole = given.ndim == 1 and given.dtype.kind in "iu"
+        if layout and not (is_whole and bits_for(0, *given.tolist()) <= layout.tap_bits):
             raise InputError(f"A packet is whole numbers of {layout.tap_bits} bits. Make one with reload_packet.")
-        if len(given) == layout.words:
-            self._structure = layout.structure(self.design.spec, given.tolist())
-            self._blocks = StructureModel(self._structure)
-            if len(self._recent):
-                self._blocks([self._recent[None]])
+        self.send("reload", given)
 
     def _start(self, design: Design) -> None:
-        self.design = design
-        self._taken = 0
-        self._structure = self._structure if design.reloading else design.structure
-        self._blocks = StructureModel(self._structure)
-        self._recent = np.zeros((0, design.spec.data.channels), dtype=np.int64)
-        """If taps can be reloaded: the inputs in the delay line, from one at which a decimator's round begins."""
-        self._early = np.zeros((0, self.design.spec.data.channels), dtype=np.int64)
+        """Put every block at rest, at one operating point."""
+        self.design, self._taken, self._given, self._early = design, 0, 0, list[Ints]()
+        self._steps: dict[str, Step] = {}
+        nodes = design.structure.nodes
+        length = design.reloading.length if design.reloading else design.span
+        changing = [nodes[control.node].name for control in self._in_force if control.node is not None]
+
+        def prepare(node: Node, bits: list[int]) -> tuple[int, ...]:
+            block, is_fixed = node.block, node.name not in changing
+            self._steps[node.name] = model_of(block, bits) if is_fixed else _Replaceable(block, bits, length)
+            return block.output_bits
+
+        design.structure.flow(design.structure.inputs, prepare)
+        # An output that is ready early waits for the input that calls for it, and so meets the taps of that time.
+        fixed = [node.name for node in nodes if node.name not in changing]
+        self._held_after = fixed[-1] if design.structure.runs_ahead else None
+        for control in self._in_force:
+            self._bind(control)
+
+    def _bind(self, control: Control) -> None:
+        if control.node is not None:
+            node = self.design.structure.nodes[control.node]
+            step = self._steps[node.name]
+            assert isinstance(step, _Replaceable)
+            step.replace(control.on_block(node.block, self._in_force[control]))
 
     def __call__(self, samples: ArrayLike) -> Ints:
         """Filter integers shaped (n, channels), or (n,) for one channel. The result is shaped likewise.
@@ -71,17 +115,24 @@ class Model:
         """
         given, rate = np.asarray(samples), self.design.spec.rate
         x = self._checked(given)
+        for control, message in self._in_force.items():
+            x = control.on_input(x, message)
         words = _WORDS_AT_A_TIME * min(max(rate.decimate / rate.interpolate, 1 / 64), 8)
         step = max(int(words // x.shape[1]), min(self.design.span, 64 * _WORDS_AT_A_TIME // x.shape[1]), 1)
-        parts = [self._blocks([x[None, start : start + step]])[0][0] for start in range(0, len(x), step)]
-        y = np.concatenate([self._early, *parts])
-        if self.design.reloading:
-            line = np.concatenate([self._recent, x])
-            self._recent = line[max(len(line) - self.design.reloading.length, 0) // rate.decimate * rate.decimate :]
-        if self.design.structure.runs_ahead:  # an output that is ready early waits for the input that calls for it
-            due = math.ceil((self._taken + len(x)) * rate.ratio) - math.ceil(self._taken * rate.ratio)
-            y, self._early, self._taken = y[:due], y[due:].copy(), self._taken + len(x)
-        return y.reshape(-1, *given.shape[1:])
+        parts = [self._filtered(x[None, start : start + step])[0] for start in range(0, len(x), step)]
+        return np.concatenate([x[:0], *parts]).reshape(-1, *given.shape[1:])
+
+    def _filtered(self, x: Ints) -> Ints:
+        self._taken += x.shape[1]
+        return self.design.structure.flow([x], self._through)
+
+    def _through(self, node: Node, streams: list[Ints]) -> list[Ints]:
+        outputs = self._steps[node.name](streams)
+        if node.name != self._held_after:
+            return outputs
+        before, self._given = self._given, math.ceil(self._taken * self.design.spec.rate.ratio)
+        due, *self._early = np.split(np.concatenate([*self._early, *outputs], axis=1), [self._given - before], axis=1)
+        return [due]
 
     def timing(
         self,
@@ -94,24 +145,22 @@ class Model:
         last: ArrayLike = (),
         words: Sequence[tuple[int, int]] = (),
         taps: Sequence[Word] = (),
+        sent: Mapping[str, Sequence[Word]] | None = None,
     ) -> Timing:
         """The handshake after a reset, given `s_axis_tvalid` and `m_axis_tready` on each clock.
 
         With `hold`, valid stays high until the core accepts, as AXI4-Stream requires, so that any random
         pattern will do. With `inputs`, it stays low after that many transfers. `ids` has the `tid` of each
         transfer, for a core that drops those that are not due. `last` has the `tlast` of each transfer that is kept,
-        for a decimator that holds an output until it knows whether that ends a packet. `words` are for
-        `s_axis_config`: each is the clocks to wait after the reset or after the word before was taken, and a ratio.
-        `taps` are for `s_axis_reload`: each is such a wait, a tap, and its `tlast`.
+        for a decimator that holds an output until it knows whether that ends a packet.
+
+        `sent` has the words for each control, by the name of its stream. Each is the clocks to wait after the reset or
+        after the word before was taken, the word, and whether it ends a message. `taps` are those for "reload", and
+        `words` are those for "config", without the last item.
         """
-        if self.design.programmable:
-            flags = self.kept(ids), np.asarray(last, dtype=bool)
-            return RatioTiming(self.design.first, *patterns(valid, ready), hold, inputs, *flags).with_words(words)
-        dropped = np.flatnonzero(~self.kept(ids)).tolist()
-        most = np.size(valid) if inputs is None else min(inputs, np.size(valid))
-        after = sidebands.awaited(self.design, last, most)
-        timing = handshake(self.design.pipeline, valid, ready, hold=hold, inputs=inputs, dropped=dropped, after=after)
-        return with_reloads(plan, timing, self.kept(ids), taps) if (plan := self.design.reload_plan) else timing
+        streams = {"config": [(wait, word, True) for wait, word in words], "reload": taps, **(sent or {})}
+        flags = self.kept(ids), np.asarray(last, dtype=bool)
+        return Timeline(self.design.first, *patterns(valid, ready), hold, inputs, *flags).timing(streams)
 
     def kept(self, ids: ArrayLike) -> Bools:
         """Given `s_axis_tid` for each input transfer since a reset, which of them the core keeps."""
@@ -119,7 +168,7 @@ class Model:
 
     def marks(self, last: ArrayLike) -> Bools:
         """`m_axis_tlast` for each output transfer, given `s_axis_tlast` for each input transfer that is kept."""
-        return (sidebands.early_marks if self.design.has_early_tlast else sidebands.marks)(self.design.spec, last)
+        return (legacy.early_marks if self.design.has_early_tlast else sidebands.marks)(self.design.spec, last)
 
     def _checked(self, x: np.ndarray) -> Ints:
         data = self.design.spec.data

@@ -9,6 +9,7 @@ from linphase.hw.legacy.tlast import EarlyTlast
 from linphase.hw.stream.counting import following_channel
 from linphase.hw.stream.tlast import Tlast
 from linphase.record import Design
+from linphase.record.controls import Control, control_ports
 from linphase.support.words import bus_bits
 
 
@@ -18,7 +19,7 @@ def axis_signature(design: Design) -> Signature:
     for side, bits, forwards, backwards in (("s_axis", inputs, In, Out), ("m_axis", outputs, Out, In)):
         members |= {f"{side}_tdata": forwards(bits), f"{side}_tvalid": forwards(1), f"{side}_tready": backwards(1)}
         members |= {f"{side}_{name}": forwards(width) for name, width in design.spec.sidebands.items()}
-    members |= {name: (In if is_input else Out)(bits) for name, (is_input, bits) in design.spec.control_ports.items()}
+    members |= {name: (In if is_input else Out)(bits) for name, (is_input, bits) in control_ports(design.spec).items()}
     return Signature(members)
 
 
@@ -31,51 +32,41 @@ class AxisCore(Component):
         super().__init__(axis_signature(design))
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        m.submodules.core = core = Core(self._design)
-        inputs, outputs = (
-            bus_bits(bits) for bits in (self._design.spec.data.input_bits, self._design.spec.data.output_bits)
-        )
-        m.d.comb += [
-            *(
-                word.eq(self.s_axis_tdata.word_select(lane, inputs))
-                for lane, word in enumerate(lanes_of(core.i.payload))
-            ),
-            core.i.valid.eq(self.s_axis_tvalid & self._is_due(m, core)),
-            self.s_axis_tready.eq(core.i.ready),
-            *(
-                self.m_axis_tdata.word_select(lane, outputs).eq(word)
-                for lane, word in enumerate(lanes_of(core.o.payload))
-            ),
-        ]
-        if core.switch:
-            m.d.comb += [
-                core.config.payload.eq(self.s_axis_config_tdata),
-                core.config.valid.eq(self.s_axis_config_tvalid),
-                self.s_axis_config_tready.eq(core.config.ready),
-                self.ratio.eq(core.ratio),
-            ]
-        if self._design.reloading:
-            m.d.comb += [
-                core.reload.payload.tap.eq(self.s_axis_reload_tdata),
-                core.reload.payload.last.eq(self.s_axis_reload_tlast),
-                core.reload.valid.eq(self.s_axis_reload_tvalid),
-                self.s_axis_reload_tready.eq(core.reload.ready),
-            ]
+        m, design = Module(), self._design
+        m.submodules.core = core = Core(design)
+        for lane, word in enumerate(lanes_of(core.i.payload)):
+            m.d.comb += word.eq(self.s_axis_tdata.word_select(lane, bus_bits(design.spec.data.input_bits)))
+        for lane, word in enumerate(lanes_of(core.o.payload)):
+            m.d.comb += self.m_axis_tdata.word_select(lane, bus_bits(design.spec.data.output_bits)).eq(word)
+        m.d.comb += [core.i.valid.eq(self.s_axis_tvalid & self._is_due(m, core)), self.s_axis_tready.eq(core.i.ready)]
+        for control in design.controls:
+            self._connect(m, control, core)
         valid, ready = core.o.valid, self.m_axis_tready
-        if self._design.spec.ports.last:
-            marks = EarlyTlast(self._design) if self._design.has_early_tlast else Tlast(self._design, core.switch)
-            m.submodules.marks = ResetInserter(core.switch.restart)(marks) if core.switch else marks
+        if design.spec.ports.last:
+            tlast = EarlyTlast(design) if design.has_early_tlast else Tlast(design, core.signals)
+            m.submodules.tlast = ResetInserter(core.signals.restart)(tlast)
             m.d.comb += [
-                marks.taken.eq(core.i.valid & core.i.ready),
-                marks.i.eq(self.s_axis_tlast),
-                marks.given.eq(core.o.valid & core.o.ready),
-                self.m_axis_tlast.eq(marks.o),
+                tlast.taken.eq(core.i.valid & core.i.ready),
+                tlast.i.eq(self.s_axis_tlast),
+                tlast.given.eq(core.o.valid & core.o.ready),
+                self.m_axis_tlast.eq(tlast.o),
             ]
-            if isinstance(marks, Tlast) and marks.holds:
-                valid, ready = valid & marks.known, ready & marks.known
+            if isinstance(tlast, Tlast):
+                valid, ready = valid & tlast.known, ready & tlast.known
         m.d.comb += [self.m_axis_tvalid.eq(valid), core.o.ready.eq(ready)]
         return m
+
+    def _connect(self, m: Module, control: Control, core: Core) -> None:
+        """Wire a control's ports to its stream in the core."""
+        inner = getattr(core, control.stream)
+        data, valid, ready, *others = (getattr(self, name) for name in control.ports(control.spec))
+        m.d.comb += [inner.valid.eq(valid), ready.eq(inner.ready)]
+        if control.packet_field:
+            m.d.comb += [inner.payload[control.packet_field].eq(data), inner.payload.last.eq(others[0])]
+        else:
+            m.d.comb += inner.payload.eq(data)
+        if control.status:
+            m.d.comb += others[-1].eq(getattr(core, control.status))
 
     def _is_due(self, m: Module, core: Core) -> Value:
         """Whether the input's `tid` is the channel that is due.

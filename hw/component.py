@@ -11,8 +11,8 @@ class Component(wiring.Component):  # type: ignore[misc]
 class Block(Elaboratable):  # type: ignore[misc]
     """A module that is filled from outside, with a `comment` that says what it computes."""
 
-    def __init__(self, kind: str, comment: list[str], *, sealed: bool = False) -> None:
-        self.kind, self.comment, self.sealed, self.m = kind, comment, sealed, Module()
+    def __init__(self, kind: str, comment: list[str], m: Module | None = None, *, sealed: bool = False) -> None:
+        self.kind, self.comment, self.sealed, self.m = kind, comment, sealed, m or Module()
 
     def elaborate(self, platform: object) -> Module:
         return self.m

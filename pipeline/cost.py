@@ -36,18 +36,18 @@ def cost(pipeline: Pipeline) -> Cost:
         *(Cost(adders=1, register_bits=2 * (depth - 1).bit_length() + 1) for depth in rings),  # two addresses, a flag
         *(Cost(adders=1, register_bits=(period - 1).bit_length()) for period in pipeline.periods),
         Cost(memory_bits=sum(op.memory_words * op.out.bits for op in pipeline.ops)),
-        Cost(register_bits=valid_bits + sum(filling) + pipeline.holds * (1 + width(pipeline.segments[0].words))),
+        Cost(register_bits=valid_bits + sum(filling)),
+        Cost(register_bits=1 + width(pipeline.segments[0].words) if pipeline.holds else 0),
     ]
-    owed = (
-        Cost(adders=1, register_bits=pipeline.most_outstanding.bit_length() + 1)
-        if pipeline.most_outstanding
-        else Cost()
-    )
     gaps = [one.gap for segment in pipeline.segments for one in segment.patterns if one.gap is not None]
     parts += [Cost(adders=1, register_bits=bits_for(-1, *pipeline.parameters[gap]) - 1) for gap in gaps]
-    parts += [cost(pipeline.direct)] if pipeline.direct else []
-    in_gates = 3 * sum(bool(one.circular and not one.circular.banks) for one in pipeline.segments) + owed.adders
-    return sum(parts, owed + Cost(adders=-in_gates * pipeline.shallow))
+    if pipeline.most_outstanding:
+        parts.append(
+            Cost(adders=0 if pipeline.shallow else 2, register_bits=pipeline.most_outstanding.bit_length() + 1)
+        )
+    if pipeline.shallow:  # a MAC FIR's three counters are gates, unless it has banks
+        parts += [Cost(adders=-3) for one in pipeline.segments if one.circular and not one.circular.banks]
+    return sum(parts, cost(pipeline.direct) if pipeline.direct else Cost())
 
 
 def of_op(op: Op) -> Cost:
@@ -55,7 +55,7 @@ def of_op(op: Op) -> Cost:
     match op:
         case ops.Logic():
             adds = isinstance(op, ops.Add | ops.Negate | ops.Offset)
-            return Cost(int(isinstance(op, ops.Multiply)), int(adds), bits * op.registered)
+            return Cost(int(isinstance(op, ops.Multiply)), int(adds), bits if op.registered else 0)
         case ops.MultiplyAdd():
             word, factor = op.widths
             registers = word * (op.waits(op.source) + bool(op.other)) + factor * op.waits(op.factor) + word + factor
@@ -71,9 +71,8 @@ def of_op(op: Op) -> Cost:
         case ops.Reverse() if op.words == 1:  # the newest word, the one before, and the output
             return Cost(register_bits=3 * bits)
         case ops.Reverse():  # also the memory's register, two addresses and flags
-            return Cost(
-                adders=1, register_bits=4 * bits + 2 * (op.words - 1).bit_length() + 5 + op.deep * (2 * bits + 1)
-            )
+            deeper = 2 * bits + 1 if op.deep else 0
+            return Cost(adders=1, register_bits=4 * bits + 2 * (op.words - 1).bit_length() + 5 + deeper)
         case ops.VariableDelay():
             return Cost(adders=1, register_bits=2 * bits + 1)
         case ops.Ram() | ops.TapRam():
@@ -99,6 +98,6 @@ def control(segment: Segment) -> Cost:
     if buffer := segment.circular:
         # The counts of credits and of waiting words, the base, the phase, and a flag for a job begun.
         phased = any(one.up > 1 for one in buffer.each_bank)
-        registers = 2 * buffer.count_bits + buffer.depth.bit_length() + buffer.phase.bits * phased + 1
+        registers = 2 * buffer.count_bits + buffer.depth.bit_length() + (buffer.phase.bits if phased else 0) + 1
         total += Cost(adders=3 + phased, register_bits=registers + bool(buffer.banks))
     return sum((Cost(adders=1, register_bits=(length - 1).bit_length() + 1) for length in segment.counters), total)

@@ -12,6 +12,7 @@ from linphase.pipeline.strategies.base import Strategy, Task, as_stages, tasks_o
 from linphase.pipeline.strategies.join import Choices, joined, with_direct_path
 from linphase.pipeline.strategies.macs import Mac
 from linphase.pipeline.target.model import Estimate, crowding
+from linphase.structure.stages.programmable import Bypass
 from linphase.support.errors import UnmetSpecError
 
 CONGESTED = 12_000
@@ -46,9 +47,10 @@ def best(setting: Setting) -> Pipeline:
     useless = (slow and not setting.device.has_block_ram_register) or constraints.most_block_ram == 0
     setting = replace(setting, block_ram=setting.block_ram and not useless)
     found = relaxing(setting, lambda one: _with_time_to_spare(_least(_cores(one))))
-    if not setting.programmable or (index := setting.programmable.direct) is None:
+    if not (chain := setting.programmable) or chain.direct is None:
         return found
-    return with_direct_path(found, replace(setting, structure=setting.programmable.at(index).stages[0].body), index)
+    (bypass,) = (one for one in chain.working(chain.direct) if isinstance(one, Bypass))
+    return with_direct_path(found, setting, bypass.stage(chain.direct).body, chain.direct)
 
 
 def stage_estimates(setting: Setting) -> list[Estimate]:
@@ -71,16 +73,10 @@ def relaxing(setting: Setting, search: Callable[[Setting], Candidate]) -> Pipeli
 
 def with_margin(setting: Setting, build: Callable[[Setting], Pipeline], choices: Choices = ()) -> Candidate:
     """A candidate, built again with more slack if its size, which makes its wires longer, has made it too slow."""
-    constraints, figures = setting.constraints, setting.estimate(pipeline := build(setting))
-    found, margin = (
-        Candidate(constraints.key(figures), pipeline, figures, choices),
-        crowding(1.3 * figures.area, constraints.device),
-    )
-    if (
-        constraints.mhz
-        and not setting.margin
-        and 1000 / figures.fmax_mhz - margin <= 1000 / constraints.mhz < 1000 / figures.fmax_mhz
-    ):
+    figures, mhz = setting.estimate(pipeline := build(setting)), setting.constraints.mhz
+    found = Candidate(setting.constraints.key(figures), pipeline, figures, choices)
+    margin = crowding(1.3 * figures.area, setting.device)
+    if mhz and not setting.margin and 1000 / figures.fmax_mhz - margin <= 1000 / mhz < 1000 / figures.fmax_mhz:
         return min(found, with_margin(replace(setting, margin=margin), build, choices))
     return found
 
@@ -88,11 +84,11 @@ def with_margin(setting: Setting, build: Callable[[Setting], Pipeline], choices:
 def _with_time_to_spare(found: Candidate) -> Candidate:
     """A core that only just reaches its clock, pipelined a little deeper if it is so large that routes scatter."""
     setting, figures = found.choices[0][0].setting, found.figures
-    constraints, period = setting.constraints, 1000 / (setting.constraints.mhz or math.inf)
-    spare = period * _SCATTER * math.log2(max(figures.area / _STEADY, 1)) * constraints.device.clock_is_measured
-    if not period - spare < 1000 / figures.fmax_mhz <= period or constraints.device.lacks(vars(figures)):
+    device, period = setting.device, 1000 / (setting.constraints.mhz or math.inf)
+    spare = period * _SCATTER * math.log2(max(figures.area / _STEADY, 1)) if device.clock_is_measured else 0
+    if not period - spare < 1000 / figures.fmax_mhz <= period or device.lacks(vars(figures)):
         return found
-    deeper = replace(setting, margin=spare + crowding(1.3 * figures.area, constraints.device))
+    deeper = replace(setting, margin=spare + crowding(1.3 * figures.area, device))
     tried = _built(tuple((replace(task, setting=deeper), strategy) for task, strategy in found.choices))
     if isinstance(tried, Candidate) and tried.key[:-1] <= found.key[:-1] and tried.figures.area < 1.2 * figures.area:
         return tried if tried.figures.fmax_mhz > figures.fmax_mhz else found
@@ -113,7 +109,7 @@ def _least(tried: Iterable[Attempt]) -> Candidate:
         raise next(one for one in reversed(results) if isinstance(one, UnmetSpecError))
     roomy = [one for one in found if any(kind.relieves_congestion for kind in one.kinds)]
     most = max(CONGESTED, min((one.figures.logic for one in roomy), default=math.inf))
-    return min([one for one in found if one.figures.logic <= most] + roomy * (most > CONGESTED))
+    return min([one for one in found if one.figures.logic <= most] + (roomy if most > CONGESTED else []))
 
 
 def _cores(setting: Setting) -> Iterator[Attempt]:
@@ -121,9 +117,8 @@ def _cores(setting: Setting) -> Iterator[Attempt]:
     fastest = min(min(task.pace, task.output_pace) for task in tasks_of(setting))
     if in_stages := as_stages(setting):
         yield from _chains(tasks_of(in_stages))
-    for serial in (False, True)[
-        : 1 + (not setting.programmable and setting.lanes[0] > setting.channels and fastest * setting.channels >= 1)
-    ]:
+    has_time = not setting.programmable and setting.lanes[0] > setting.channels and fastest * setting.channels >= 1
+    for serial in (False, True) if has_time else (False,):
         tasks = tasks_of(setting, serial=serial)
         if tasks[0].unrolled and setting.structure.is_round_trip:
             yield UnmetSpecError("A multirate core takes one sample of each channel a clock. Use fewer lanes.")

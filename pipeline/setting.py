@@ -12,6 +12,7 @@ from linphase.pipeline.target.model import Estimate, estimate, handshake_time
 from linphase.pipeline.target.storage import Storage
 from linphase.structure.nodes import Structure
 from linphase.structure.stages.programmable import ProgrammableChain
+from linphase.structure.stages.reloading import Reloading
 from linphase.support.types import Products
 from linphase.support.words import row_width
 
@@ -68,8 +69,8 @@ class Setting:
     programmable: ProgrammableChain | None = None
     clocks_at: tuple[int, ...] = ()
     """If the ratio is chosen at run time: the stages, and `clocks` at each ratio. `structure` is that at any one."""
-    tap_bits: int = 0
-    """The width of taps that can be reloaded. Each coefficient of `structure` then only names a word of a packet."""
+    reloading: Reloading | None = None
+    """The FIR of `structure` whose taps can be reloaded, if there is one."""
 
     @property
     def device(self) -> Device:
@@ -85,6 +86,11 @@ class Setting:
     def is_plain(self) -> bool:
         """Whether the core has one rate and one lane."""
         return not self.structure.stages and self.lanes == (1, 1)
+
+    @property
+    def runs_ahead(self) -> bool:
+        """Whether at any ratio a stage can make outputs before the inputs that call for them have come."""
+        return (self.programmable or self.structure).runs_ahead
 
     @property
     def is_geared(self) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from linphase.record import Design
+from linphase.record.controls import control_ports
 from linphase.spec.names import is_reserved_in_vhdl
 
 
@@ -14,18 +15,14 @@ def _ports(design: Design) -> Iterator[tuple[str, str, str, int | None]]:
         signals = [("tdata", way, bits), ("tvalid", way, None), ("tready", back, None)]
         signals += [(name, way, width if width > 1 else None) for name, width in spec.sidebands.items()]
         yield from ((f"{side}_axis_{name}", f"{way}_{name[1:]}", flow, width) for name, flow, width in signals)
-    for name, (is_input, bits) in spec.control_ports.items():
-        yield (
-            name,
-            name.removeprefix("s_axis_").replace("_t", "_"),
-            "in" if is_input else "out",
-            bits if bits > 1 else None,
-        )
+    for name, (is_input, bits) in control_ports(spec).items():
+        wire = name.removeprefix("s_axis_").replace("_t", "_")
+        yield name, wire, "in" if is_input else "out", bits if bits > 1 else None
 
 
 def verilog_instance(design: Design) -> str:
     ports = list(_ports(design))
-    wires = [f"({wire}){',' * (index + 1 < len(ports))}" for index, (_, wire, _, _) in enumerate(ports)]
+    wires = [*(f"({wire})," for _, wire, _, _ in ports[:-1]), f"({ports[-1][1]})"]
     lines = [
         f"    .{port:13} {f'{wire:14}// [{bits - 1}:0]' if bits else wire}"
         for (port, _, _, bits), wire in zip(ports, wires, strict=True)

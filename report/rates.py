@@ -30,9 +30,9 @@ def stage_rows(design: Design) -> list[dict[str, Any]]:
     if not (stages := design.structure.stages):
         return []
     rate, rows = Fraction(1), []
-    # With several ratios, what a stage takes does not follow from what it does at one.
+    # With a programmable rate, what a stage takes does not follow from what it does at one.
     estimates = [None] * len(stages) if design.programmable else design.stage_estimates
-    parts = zip(stages, stage_responses(design.structure), estimates, strict=True)
+    parts = zip(design.outline.stages, stage_responses(design.structure), estimates, strict=True)
     for stage, taps, estimate in parts:
         products, rate = rate * stage.products, rate * stage.up / stage.down
         rows.append(
@@ -40,7 +40,7 @@ def stage_rows(design: Design) -> list[dict[str, Any]]:
                 "kind": stage.role,
                 "interpolate": stage.up,
                 "decimate": stage.down,
-                "taps": len(taps),
+                "taps": design.reloading.length if design.reloading and stage.role == "reloadable" else len(taps),
                 "output_rate": float(rate * Fraction(design.spec.response.sample_rate)),
                 "output_bits": stage.output_bits[0],
                 "products_per_input": float(products),
@@ -85,7 +85,7 @@ def alias_notes(design: Design) -> Iterator[str]:
     ):
         return
     what = "images of a tone" if spec.rate.ratio > 1 else "aliases of white noise"
-    cure = " To bound that, set max_total_alias_db under [rate]." * (not spec.rate.max_total_alias_db)
+    cure = "" if spec.rate.max_total_alias_db else " To bound that, set max_total_alias_db under [rate]."
     yield f"The {what} add up to {total:.1f} dB in the passband, at worst.{cure}"
 
 
@@ -104,7 +104,7 @@ def alias_warnings(design: Design) -> Iterator[str]:
             f"stopband at {spec.frequency(first)} or below."
         )
     last = spec.zone * spec.output_rate - spec.passbands[0][0] * hertz
-    if spec.zone and bottom.high * hertz * (not bottom.gain) < last * (1 - 1e-9):
+    if spec.zone and (0 if bottom.gain else bottom.high * hertz) < last * (1 - 1e-9):
         yield (
             f"Input up to {spec.frequency(last)} folds into the passband, with a gain of up to "
             f"{worst_alias_db(design):.1f} dB. To keep aliases out, let the lower stopband reach that far."

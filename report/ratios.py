@@ -1,4 +1,4 @@
-"""What the report says of a core with several ratios: a row of figures for each, and their responses over one mask."""
+"""What the report says of a programmable rate: a row of figures for each ratio, and their responses over one mask."""
 
 import math
 from collections.abc import Iterator
@@ -29,17 +29,17 @@ def _gain_db(own: AtRatio, passband: Band) -> float:
 
 
 def ratio_rows(design: Design) -> list[Row]:
-    """The `ratios` of `report.json`. A stopband holds every alias or image."""
-    rows = []
-    for spec in design.spec.each_ratio():
-        assert design.programmable
-        assert spec.rate.programmable
+    """The `ratios` of `report.json`, of which a fixed rate has none. A stopband holds every alias or image."""
+    rows: list[Row] = []
+    if not design.programmable:
+        return rows
+    for spec, pipeline in zip(design.spec.operating_points(), design.pipelines, strict=True):
         own, mask = AtRatio(design.programmable, spec.rate.index), spec.response.mask()
         passed = [_decibels(level) for band in mask.bands if band.gain for level in own.levels(band)]
         stopped = [_decibels(own.levels(band)[1]) for band in mask.bands if not band.gain]
         rows.append(
             {
-                "ratio": spec.rate.programmable.chosen,
+                "ratio": spec.rate.ratios[spec.rate.index],
                 "delay_samples": design.programmable.delay(spec.rate.index),
                 "gain_db": round(_gain_db(own, next(band for band in mask.bands if band.gain)), 4),
                 "deviation_db": round(max(map(abs, passed)), 4),
@@ -47,7 +47,7 @@ def ratio_rows(design: Design) -> list[Row]:
                 "stopband_db": round(max(stopped), 2) if stopped else None,
                 "noise_lsb_rms": round(total_rms(own.noise()), 3),
                 "error": round(own.error(mask), 5),
-                "clocks_per_sample": design.pipeline.at(spec.rate.index).interval,
+                "clocks_per_sample": pipeline.interval,
             }
         )
     return rows
@@ -81,20 +81,16 @@ def responses(design: Design, rows: list[Row]) -> Iterator[tuple[Spec, Floats, F
 
 
 def ratio_notes(design: Design, rows: list[Row]) -> Iterator[str]:
-    rate, worst = (
-        design.filtering.spec.rate.programmable,
-        [row["stopband_db"] for row in rows if row["stopband_db"] is not None],
-    )
     assert design.programmable
-    assert rate
-    yield f"s_axis_config sets {rate.key} to {rate}: {', '.join(one.title for one in design.programmable.stages)}."
+    ripple, deviation = (_rounded_up(max(row[key] for row in rows)) for key in ("ripple_db", "deviation_db"))
+    stopped = [row["stopband_db"] for row in rows if row["stopband_db"] is not None]
+    stopband = f", the stopband is under {math.ceil(10 * max(stopped)) / 10:.1f} dB," if stopped else ""
+    yield f"The stages are: {', '.join(one.title for one in design.programmable.stages)}."
     yield (
-        f"At every ratio the ripple is within {_rounded_up(max(row['ripple_db'] for row in rows))} dB"
-        + f", the stopband is under {math.ceil(10 * max(worst, default=0)) / 10:.1f} dB," * bool(worst)
-        + f" and the gain is within {_rounded_up(max(row['deviation_db'] for row in rows))} dB of the ideal "
+        f"At every ratio the ripple is within {ripple} dB{stopband} and the gain is within {deviation} dB of the ideal "
         "across the passband."
     )
-    yield f"The ratio after a reset is {rate.ratios[0]}, and figures that name no ratio are for {rate.chosen}."
+    yield f"Figures that name no ratio are for {design.spec.rate.ratios[design.spec.rate.index]}."
     yield f"A change of ratio stalls the input for at most {design.change_clocks:,} clocks (change_clocks)."
 
 

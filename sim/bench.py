@@ -25,15 +25,13 @@ async def replay(dut: Any, scenario: str) -> None:
     widths = [{name: len(port) for name, port in side.items()} for side in (offered, given)]
     low = hasattr(dut, "rst_n")
     inputs = dut.rst_n if low else dut.rst, dut.s_axis_tvalid, dut.m_axis_tready, *offered.values()
-    controls = list(next(trace.controls()))
-    watched = {name: getattr(dut, name) for name in controls if name.endswith(("tready", "ratio"))}
-    inputs += tuple(getattr(dut, name) for name in controls if name not in watched)
+    controls, watched = ({name: getattr(dut, name) for name in side} for side in next(trace.controls()))
+    inputs += tuple(controls.values())
     driven: tuple[int, ...] = (-1,) * len(inputs)
     Clock(dut.clk, _PERIOD_NS, "ns", impl="gpi").start(start_high=False)
     edge, clock, lanes = RisingEdge(dut.clk), 0, trace.lanes("m_data")
-    for (tick, length), control in zip(trace.buses(*widths), trace.controls(), strict=True):
-        values = tick.rst ^ low, tick.s_valid, tick.m_ready, *_fields(tick.s_data, widths[0])
-        values += tuple(value for name, value in control.items() if name not in watched)
+    for (tick, length), (control, expected) in zip(trace.buses(*widths), trace.controls(), strict=True):
+        values = tick.rst ^ low, tick.s_valid, tick.m_ready, *_fields(tick.s_data, widths[0]), *control.values()
         for port, old, new in zip(inputs, driven, values, strict=True):
             if new != old:
                 port.value = new
@@ -41,7 +39,7 @@ async def replay(dut: Any, scenario: str) -> None:
         due = list(zip(given.items(), _fields(tick.m_data, widths[1]), strict=True)) if tick.m_valid == 1 else []
         while clock < end:
             await edge
-            if fault := _fault(dut, tick) or _wrong_word(due, lanes) or _wrong_control(watched, control):
+            if fault := _fault(dut, tick) or _wrong_word(due, lanes) or _wrong_control(watched, expected):
                 raise AssertionError(f"sample {tick.sample}, clock {clock}: {fault}")
             clock += 1
             if end - clock > _WORTH_SLEEPING:

@@ -1,55 +1,63 @@
-"""All the scenarios for one core: those that every core passes, and those for a change of ratio or of taps."""
+"""All the scenarios for one core: those that every core passes, and those that follow from each of its controls."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from linphase.golden.timing.controls import Word
 from linphase.record import Design
-from linphase.record.controls.ratio import DECODING, RESTARTING
+from linphase.record.controls import Control, Message, Moment
+from linphase.record.controls.base import DECODING, RESTARTING
 from linphase.sim.corners import both_ways, matched
-from linphase.sim.reloads import reload_scenarios
 from linphase.sim.stimulus import Pattern, Stimulus, steady
 from linphase.sim.trace import Trace
+from linphase.support.types import Bools
+from linphase.support.words import sample_range
 
-_MOST_RATIOS = 8
-"""Of a longer list, the smallest, the largest and some at random are run. Another seed draws others."""
 _CLOCKS = 40_000
-"""About the most clocks of one scenario of changes."""
+"""About the most clocks of one scenario of a control."""
 
 
 def scenarios(design: Design, random: np.random.Generator) -> Iterator[tuple[str, Trace]]:
     """Each scenario with its name."""
     yield from Stimulus(design.filtering, random).scenarios()
-    if design.programmable:
-        yield from _Changes(design, random).scenarios()
-    if design.reloading:
-        yield from reload_scenarios(design, random)
+    if design.controls:
+        yield from _ControlScenarios(design.first, random).scenarios()
 
 
-class _Changes:
+def _idle(clocks: int) -> tuple[Bools, Bools]:
+    return np.zeros(clocks, dtype=bool), np.ones(clocks, dtype=bool)
+
+
+def _round(view: Design) -> int:
+    """The clocks in which a core comes back to the same phase, at full rate."""
+    return view.spec.rate.decimate * view.spec.turns[0] * view.timed.interval
+
+
+class _ControlScenarios:
+    """Sends each control the examples that it declares. Another seed draws others."""
+
     def __init__(self, design: Design, random: np.random.Generator) -> None:
-        assert design.spec.rate.programmable
-        self._design, self._random, ratios = design, random, sorted(design.spec.rate.programmable.ratios)
-        self._all = set(ratios)
-        if len(ratios) > _MOST_RATIOS:  # small ones are the most varied, and the quickest
-            some = (len(ratios) ** random.random(_MOST_RATIOS - 3)).astype(int)
-            ratios = sorted({*ratios[:2], *(ratios[index] for index in some), ratios[-1]})
-        self._views = {ratio: design.at(ratio) for ratio in ratios}
+        self._design, self._random, self._stimulus = design, random, Stimulus(design, random)
+        self._examples = {control: control.examples(random) for control in design.controls}
+        ratios = (control.ratio_after(message) for control, own in self._examples.items() for message in own)
+        self._views = {ratio: design.at(ratio) for ratio in (None, *ratios)}
+        """The core at each operating point that an example leads to."""
 
     def scenarios(self) -> Iterator[tuple[str, Trace]]:
-        stimulus = Stimulus(self._design, self._random)
-        yield "ratios", Trace.join(*map(self._at_one_ratio, self._views.values()))
-        yield "changes", self._played(list(self._at_each_phase()), steady)
-        yield "changes_stalled", self._played(list(self._at_random()), stimulus.stalls)
-        # A reset comes while the word is decoded, while the outputs drain, and while the filter restarts.
-        ratio = self._drawn()
-        first, last = RESTARTING + self._round(ratio), DECODING + self._design.timed.latency + 2 * RESTARTING
-        offsets = self._random.choice(last, min(last, max(_CLOCKS // 2 // (first + last), 3), 40), replace=False)
-        cut = (
-            self._played([(first, ratio)], steady, first + int(offset)) for offset in [*range(DECODING + 2), *offsets]
-        )
-        yield "changes_reset", Trace.join(*cut, stimulus.play(stimulus.noise(64)))
+        controls, stalls = self._design.controls, self._stimulus.stalls
+        if views := [view for ratio, view in self._views.items() if ratio]:
+            yield "ratios", Trace.join(*map(self._at_one_ratio, views))
+        for one in controls:
+            yield one.title, self._restored(self._played({one: self._at_each_phase(one)}, steady))
+            yield f"{one.title}_stalled", self._restored(self._played({one: self._at_random(one)}, stalls))
+            yield f"{one.title}_reset", self._restored(*self._cut_short(one))
+            if one.extremes:
+                yield f"{one.title}_largest", self._restored(*(self._driven_hard(one, each) for each in one.extremes))
+        if controls[1:]:
+            sent = ({one: self._at_random(one) for one in controls} for _ in range(2))
+            yield "together", self._restored(*map(self._played, sent, (steady, stalls)))
 
     def _at_one_ratio(self, view: Design) -> Trace:
         """The input that drives the output highest and lowest, and then noise, with stalls if that is quick."""
@@ -58,41 +66,95 @@ class _Changes:
         x = np.concatenate([stimulus.columns(*worst), stimulus.noise(math.ceil(40 / spec.rate.ratio) + 8)])
         return stimulus.play(x, stimulus.stalls if len(x) * view.timed.interval < _CLOCKS / 8 else steady)
 
-    def _round(self, ratio: int) -> int:
-        """The clocks in which the core comes back to the same phase, at full rate."""
-        view = self._views[ratio]
-        return view.spec.rate.decimate * max(view.spec.data.channels // view.spec.input_lanes, 1) * view.timed.interval
+    def _view(self, control: Control, message: Message) -> Design:
+        return self._views[control.ratio_after(message) if control.accepts(message) else None]
 
-    def _drawn(self) -> int:
-        """One of the ratios, where a slow one is less likely."""
-        weights = np.array([(self._round(ratio) + view.timed.latency) ** -0.7 for ratio, view in self._views.items()])
-        return int(self._random.choice(list(self._views), p=weights / weights.sum()))
+    def _settling(self, control: Control, message: Message) -> int:
+        """About the most clocks from the offer of a message until a few outputs have shown its effect."""
+        view = self._view(control, message)
+        return len(message) + 2 * control.startup_clocks + 3 * _round(view) + view.timed.latency
 
-    def _at_each_phase(self) -> Iterator[tuple[int, int]]:
-        """Words that end each ratio on each clock of its round, or on some at random if there are many."""
-        stays = []
-        for ratio, view in self._views.items():
-            first = 3 * (clocks := self._round(ratio)) + view.timed.latency
-            count = min(clocks, max(_CLOCKS // len(self._views) // (first + clocks), 1))
-            stays += [(ratio, first + int(offset)) for offset in self._random.choice(clocks, count, replace=False)]
-        ratios, waits = self._random.permutation(stays).T.tolist()
-        return zip([0, *waits], [*ratios, ratios[-1]], strict=True)
+    @property
+    def _filling(self) -> int:
+        """The clocks in which the delay lines fill at full rate."""
+        return self._design.span * self._design.spec.turns[0] * self._design.timed.interval
 
-    def _at_random(self) -> Iterator[tuple[int, int]]:
-        """Words back to back or far apart, of which a third are no ratio: 0, all ones, or one bit from a ratio."""
-        bits, ratio, clocks = self._design.spec.control_ports["ratio"][1], self._drawn(), 0
-        for _ in range(60):
-            wait = int(self._random.integers(8 * self._round(ratio) + 100)) * (self._random.random() < 0.7)
-            wrong = [0, (1 << bits) - 1, ratio ^ 1 << int(self._random.integers(bits))][self._random.integers(3)]
-            is_wrong = self._random.random() < 0.35 and wrong not in self._all
-            yield wait, wrong if is_wrong else (ratio := self._drawn())
-            if (clocks := clocks + wait + self._views[ratio].timed.latency) > _CLOCKS / 2:
+    def _words(self, message: Message, wait: int, gaps: float = 0) -> list[Word]:
+        """The words of a message, the first after a `wait`. A share of the others, `gaps`, wait a clock too."""
+        waits = [wait, *(self._random.random(len(message) - 1) < gaps).tolist()]
+        return [(int(waits[place]), word, place == len(message) - 1) for place, word in enumerate(message)]
+
+    def _at_each_phase(self, control: Control) -> list[Word]:
+        """Each example, ended by the next on each clock of the core's round, or on some at random if there are many."""
+        stays, examples = list[tuple[Message, int]](), self._examples[control]
+        for message in examples:
+            first, clocks = self._settling(control, message), _round(self._view(control, message))
+            count = min(max(clocks, 4), max(_CLOCKS // len(examples) // (first + clocks), 1))
+            stays += [(message, first + int(offset)) for offset in self._random.permutation(max(clocks, 4))[:count]]
+        messages, waits = zip(*(stays[index] for index in self._random.permutation(len(stays))), strict=True)
+        start = self._filling if control.moment is Moment.NEXT_SAMPLE else 0
+        return [
+            word for pair in zip((*messages, messages[-1]), (start, *waits), strict=True) for word in self._words(*pair)
+        ]
+
+    def _drawn(self, control: Control) -> Message:
+        """One of a control's examples. One that takes long to show is less likely."""
+        examples = self._examples[control]
+        weights = np.array([self._settling(control, message) ** -0.7 for message in examples])
+        return examples[self._random.choice(len(examples), p=weights / weights.sum())]
+
+    def _at_random(self, control: Control) -> list[Word]:
+        """Messages back to back or far apart, of which about a third are to be dropped."""
+        words, message, clocks = list[Word](), control.initial, 0
+        wrong = control.wrong_examples(self._random)
+        for number in range(60):
+            lasts = self._settling(control, message if number else self._drawn(control))
+            wait = int(self._random.integers(2 * lasts + 100)) if self._random.random() < 0.7 else 0
+            if wrong and self._random.random() < 0.35:
+                words += self._words(wrong[self._random.integers(len(wrong))], wait, 0.3)
+            else:
+                words += self._words(message := self._drawn(control), wait, 0.3)
+            if (clocks := clocks + wait + lasts) > _CLOCKS / 2 and number > 3:
                 break
+        return words
 
-    def _played(self, words: list[tuple[int, int]], pattern: Pattern, clocks: int | None = None) -> Trace:
-        views = [self._views.get(word, self._design) for _, word in words]
-        clocks = clocks or sum(wait for wait, _ in words) + sum(3 * view.timed.latency + 40 for view in views)
-        stimulus, quickest = Stimulus(self._design, self._random), min(x.timed.interval for x in (self._design, *views))
-        spec = self._design.spec
-        samples = (clocks // quickest + 1024) * spec.input_lanes // spec.data.channels + 1
-        return stimulus.trace(stimulus.noise(samples), pattern, clocks, words=words)
+    def _cut_short(self, control: Control) -> Iterator[Trace]:
+        """A reset in mid-message, on each clock around the message's end, and on some more while it takes effect."""
+        message, design = self._drawn(control), self._design
+        start, lasts = RESTARTING + control.startup_clocks + _round(design), design.timed.latency + 4 * RESTARTING
+        shown = 3 * _round(design) + design.timed.latency
+        count = min(lasts, max(_CLOCKS // 2 // (start + len(message) + lasts + shown), 3), 40)
+        offsets = [-len(message) // 2, *range(-1, DECODING + 1), *self._random.permutation(lasts)[:count].tolist()]
+        for offset in offsets:
+            message = self._drawn(control) if control.outlasts_reset else message
+            yield self._played({control: self._words(message, start)}, steady, start + len(message) + offset)
+            if control.outlasts_reset:
+                yield self._played({}, steady, shown)
+        yield self._played({}, steady, shown)
+
+    def _driven_hard(self, control: Control, message: Message) -> Trace:
+        """A message, and the most negative input for as long as the filter takes to fill."""
+        clocks = self._settling(control, message) + self._filling
+        least = sample_range(self._design.spec.data.input_bits)[0]
+        return self._played({control: self._words(message, 0)}, steady, clocks, least)
+
+    def _restored(self, *traces: Trace) -> Trace:
+        """Some traces, and then one that puts back whatever a reset does not."""
+        lasting = {one: self._words(one.initial, 0) for one in self._design.controls if one.outlasts_reset}
+        clocks = max((len(words) + 2 * one.startup_clocks + 8 for one, words in lasting.items()), default=0)
+        return Trace.join(*traces, self._played(lasting, _idle, clocks)) if lasting else Trace.join(*traces)
+
+    def _played(
+        self, sent: Mapping[Control, Sequence[Word]], pattern: Pattern, clocks: int = 0, value: int | None = None
+    ) -> Trace:
+        """Noise, or one `value`, for so many `clocks` or else until every word that is `sent` has had its effect."""
+        spec, quickest = self._design.spec, min(view.timed.interval for view in self._views.values())
+        clocks = clocks or max(self._duration(*pair) for pair in sent.items())
+        x = self._stimulus.noise((clocks // quickest + 1024) * spec.input_lanes // spec.data.channels + 1)
+        streams = {control.stream: words for control, words in sent.items()}
+        return self._stimulus.trace(x if value is None else np.full_like(x, value), pattern, clocks, sent=streams)
+
+    def _duration(self, control: Control, words: Sequence[Word]) -> int:
+        ends = [self._view(control, (word,)).timed.latency for _, word, last in words if last]
+        taking = sum(3 * latency + 2 * control.startup_clocks + 40 for latency in ends)
+        return sum(wait + 1 for wait, _, _ in words) + taking + 3 * _round(self._design)

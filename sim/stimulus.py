@@ -1,8 +1,8 @@
 """The scenarios that every core has to pass, worked out clock by clock with the golden model."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeVar
 
@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from linphase.golden import Model, Timing
-from linphase.golden.timing import capacity
-from linphase.golden.timing.reloads import Word
+from linphase.golden.timing import Event, capacity
+from linphase.golden.timing.controls import Word
 from linphase.record import Design
-from linphase.record.controls.ratio import DECODING, RESTARTING
+from linphase.record.controls import Message, Moment, control_ports
+from linphase.record.controls.base import DECODING, RESTARTING
 from linphase.sim.corners import both_ways, inner_worst_cases, matched, ties
-from linphase.sim.trace import Trace, lane_columns
+from linphase.sim.trace import Trace, control_column, lane_columns
 from linphase.structure.nodes import ResetBank, Sectioned
 from linphase.structure.overlapped import OverlappedSections
 from linphase.support.types import Bools, Ints
@@ -40,8 +41,8 @@ class Stimulus:
 
     design: Design
     random: np.random.Generator
-    packet: Sequence[int] | None = None
-    """The taps in force, if a trace has reloaded them. They outlast a reset, and so pass from one trace to the next."""
+    lasting: dict[str, Message] = field(default_factory=dict)
+    """The last message to each control that outlasts a reset. These pass from one trace to the next."""
 
     def scenarios(self) -> Iterator[tuple[str, Trace]]:
         design, data, rate = self.design, self.design.spec.data, self.design.spec.rate
@@ -52,31 +53,20 @@ class Stimulus:
         yield "impulse", self.play(self.columns(np.array([high]), silence))
         yield "step", self.play(self.columns(high * ones))
         yield "noise", self.play(self.noise(length + self._samples(2000)))
-        if sections := [
-            block.length
-            for block in design.structure.blocks()
-            if isinstance(block, Sectioned | ResetBank | OverlappedSections)
-        ]:
+        cleared = Sectioned | ResetBank | OverlappedSections
+        if sections := [block.length for block in design.structure.blocks() if isinstance(block, cleared)]:
             yield "sections", self.play(self._sections(max(sections)))
         yield "most_negative", self.play(self.columns(low * ones, np.resize([high, low], min(length, _LONG))))
         yield "worst_case", self.play(self.columns(*worst, silence))
         slams = self.random.choice([low, high], self._samples(1500) + 1)
         inner = inner_worst_cases(design, 2 * length + self._samples(4000))
         yield "corners", self.play(self.columns(*inner, *ties(design, self.random), slams))
-        yield (
-            "stalls",
-            self.play(
-                self.noise(
-                    length + self._samples(1000) * wide + 4 * self._capacity * bool(design.structure.stages) * wide
-                ),
-                self.stalls,
-            ),
-        )
+        filling = 4 * self._capacity * wide if design.structure.stages else 0
+        yield "stalls", self.play(self.noise(length + self._samples(1000) * wide + filling), self.stalls)
         # One reset with the pipeline full and moving, and one with the queue backed up and an output waiting.
         # The last is long, so that the core is empty and has room while it must still refuse a word.
-        moving = self.play(
-            self.noise(length + 100 * wide), until=length * self._turns // wide + int(self.random.integers(64))
-        )
+        noise = self.noise(length + 100 * wide)
+        moving = self.play(noise, until=length * design.spec.turns[0] // wide + int(self.random.integers(64)))
         blocked = self.play(self.noise(length + (400 + self._capacity) * wide), self.jam, until=4 * self._capacity)
         held = self.play(self.noise(8), reset=4)
         yield "reset", Trace.join(moving, blocked, self.play(self.noise(length + 100)), held)
@@ -92,7 +82,7 @@ class Stimulus:
     def _resets_at_each_phase(self) -> Iterator[Trace]:
         """A reset on each clock of one round of the rate change, or on some at random if there are many."""
         pipeline, down = self.design.timed, math.prod(stage.down for stage in self.design.structure.stages)
-        clocks = down * self._turns * pipeline.interval
+        clocks = down * self.design.spec.turns[0] * pipeline.interval
         first = pipeline.latency + min(3 * clocks, _LONG)
         count = min(clocks, max(3 * _LONG // (first + clocks), 3))
         x = self.noise(((first + clocks) // pipeline.interval + 1) * self.design.spec.samples_a_transfer)
@@ -107,11 +97,6 @@ class Stimulus:
     def _samples(self, words: int) -> int:
         """The input samples that make so many words, on the side that has more."""
         return words // math.ceil(self.design.spec.rate.ratio) // self.design.spec.data.channels
-
-    @property
-    def _turns(self) -> int:
-        """The transfers that carry one sample of every channel."""
-        return max(self.design.spec.data.channels // self.design.spec.input_lanes, 1)
 
     @cached_property
     def _capacity(self) -> int:
@@ -164,43 +149,33 @@ class Stimulus:
         pattern: Pattern,
         until: int | None,
         reset: int = 1,
-        words: Sequence[tuple[int, int]] = (),
-        taps: Sequence[Word] = (),
+        sent: Mapping[str, Sequence[Word]] | None = None,
     ) -> Trace:
-        """A `reset`, then `x` for `until` clocks or to its last output. `Model.timing` has `words` and `taps`."""
+        """A `reset`, then `x` for `until` clocks or to its last output. `sent` is as for `Model.timing`."""
         model, spec, pipeline = Model(self.design), self.design.spec, self.design.timed
         x = np.pad(x, [(0, -len(x) % spec.samples_a_transfer)] + [(0, 0)] * (x.ndim - 1), mode="edge")
         sidebands = self._sidebands(x.size // spec.input_lanes)
         order, last = sidebands.pop("word"), sidebands.pop("kept_last", np.zeros(0, dtype=np.int64))
-        if (
-            spec.rate.programmable and spec.rate.index
-        ):  # a design at another ratio than its first is set to that at once
-            words = [(0, spec.rate.programmable.chosen)]
+        # A design at another ratio than its first is set to that at once.
+        words = [(0, spec.rate.ratios[spec.rate.index] or 0)] if spec.rate.index else []
 
         def timed(clocks: int) -> Timing:
             valid, ready = pattern(clocks)
-            valid[: (RESTARTING + DECODING) * bool(spec.rate.index)] = False
-            return model.timing(
-                valid,
-                ready,
-                hold=True,
-                inputs=len(order),
-                ids=sidebands.get("s_id", ()),
-                last=last,
-                words=words,
-                taps=taps,
-            )
+            valid[: RESTARTING + DECODING if words else 0] = False
+            ids = sidebands.get("s_id", ())
+            return model.timing(valid, ready, hold=True, inputs=len(order), ids=ids, last=last, words=words, sent=sent)
 
         timing = timed(clocks := until or (len(order) + 1) * pipeline.interval + pipeline.latency + 24)
-        given = [word[1] for word in taps or words]
-        changes = [(int(order[at]) if at < len(order) else at, given[: number + 1]) for at, number in timing.changes]
-        y, marks = self._outputs(x.reshape(-1, spec.input_lanes), last, changes)
+        events = [
+            one._replace(inputs=int(order[one.inputs])) if one.inputs < len(order) else one for one in timing.events
+        ]
+        y, tlast = self._outputs(x.reshape(-1, spec.input_lanes), last, events)
         while until is None and (len(timing.delivered) < len(y) or len(timing.accepted) < len(order)):
             timing = timed(clocks := 2 * clocks)
         end = until or min(clocks, max(timing.delivered[-1], timing.accepted[-1]) + 8)
         x = x.reshape(-1, spec.input_lanes)[order]
         sidebands |= {"m_id": np.arange(len(y)) * spec.output_lanes % spec.data.channels} if spec.ports.channel else {}
-        sidebands |= {"m_last": marks} if spec.ports.last else {}
+        sidebands |= {"m_last": tlast} if spec.ports.last else {}
 
         def count(transfers: Bools, words: Ints) -> Ints:
             """The index of the transfer that is next on each clock."""
@@ -209,9 +184,10 @@ class Stimulus:
         # Junk rides in the spare bits, and in the whole word while it is not valid.
         bits, grain = spec.data.input_bits, self._grain * max(pipeline.interval // 8, 1)
         junk = self._held(self.random.integers(0, 1 << bus_bits(bits), (end, spec.input_lanes)), grain)
-        sent = count(timing.s_valid & timing.s_ready, x)
-        offered = bus_words(x, bits)[sent] | junk >> bits << bits
+        offering = count(timing.s_valid & timing.s_ready, x)
+        offered = bus_words(x, bits)[offering] | junk >> bits << bits
         index = count(timing.m_valid & timing.m_ready, y)
+        ports = control_ports(spec)
         return Trace.after_reset(
             reset,
             s_valid=timing.s_valid[:end],
@@ -221,39 +197,35 @@ class Stimulus:
             sample=index * spec.output_lanes,
             **lane_columns("s_data", np.where(timing.s_valid[:end, None], offered, junk)),
             **lane_columns("m_data", y[index]),
-            **{name: values[sent if name.startswith("s") else index] for name, values in sidebands.items()},
-            **{name: values[:end] for name, values in timing.control.items()},
+            **{name: values[offering if name.startswith("s") else index] for name, values in sidebands.items()},
+            **{control_column(name, is_input=ports[name].is_input): x[:end] for name, x in timing.control.items()},
         )
 
-    def _outputs(self, x: Ints, last: Ints, changes: list[tuple[int, list[int]]]) -> tuple[Ints, Ints]:
-        """The output transfers and their marks, for some inputs with `changes` among them.
-
-        Each change has its place, and the words of the control stream up to there.
-        """
-        model, spec, layout, outputs, marks = Model(self.design), self.design.spec, self.design.reloading, [], []
-        if self.packet is not None:
-            model.reload(self.packet)
-        starts = [0, *(at + -at % self._turns for at, _ in changes), len(x)]
-        for start, end, (_, words) in zip(starts, starts[1:], [(0, []), *changes], strict=False):
-            if words and layout:
-                model.reload(packet := words[-layout.words :])
-                self.packet = packet
-            elif words:
-                model.select(words[-1])
+    def _outputs(self, x: Ints, last: Ints, events: list[Event]) -> tuple[Ints, Ints]:
+        """The output transfers and their TLAST, for some input transfers with `events` among them."""
+        model, spec, outputs, tlast, restarted = Model(self.design), self.design.spec, [], [], 0
+        for stream, message in self.lasting.items():
+            model.send(stream, message)
+        starts = [0, *(event.inputs + -event.inputs % spec.turns[0] for event in events), len(x)]
+        for start, end, event in zip(starts, starts[1:], [*events, None], strict=False):
             outputs.append(model(x[start:end].reshape(-1, spec.data.channels)).ravel())
-            marks.append(model.marks(last[start:end]) if spec.ports.last and not layout else np.zeros(0, dtype=bool))
-        y, marks = np.concatenate(outputs), [model.marks(last)] if spec.ports.last and layout else marks
+            if not event or event.control.moment is Moment.AFTER_DRAIN:
+                tlast.append(model.marks(last[restarted:end]) if spec.ports.last else np.zeros(0, dtype=bool))
+                restarted = end
+            if event:
+                model.send(event.control.stream, event.message)
+                self.lasting |= {event.control.stream: event.message} if event.control.outlasts_reset else {}
+        y = np.concatenate(outputs)
         y = y[: len(y) - len(y) % spec.output_lanes]  # the rest fill no transfer
-        return y.reshape(-1, spec.output_lanes), np.concatenate(marks).astype(np.int64)
+        return y.reshape(-1, spec.output_lanes), np.concatenate(tlast).astype(np.int64)
 
     def _sidebands(self, inputs: int) -> dict[str, Ints]:
         """For each input transfer: which `word` it carries, and its sidebands. A few slip in with a wrong `tid`."""
         spec, columns = self.design.spec, {"word": np.arange(inputs)}
         kept = np.ones(inputs, dtype=bool)
         if spec.ports.channel:
-            columns["word"] = words = np.repeat(
-                np.arange(inputs), 1 + (self.random.random(inputs) < 0.03 / self._grain)
-            )
+            slipped = self.random.random(inputs) < 0.03 / self._grain
+            columns["word"] = words = np.repeat(np.arange(inputs), 1 + slipped)
             kept, codes = np.r_[np.diff(words) > 0, True], 1 << spec.sidebands["tid"]
             slips = self.random.integers(1, codes, len(words)) * ~kept
             columns["s_id"] = (words * spec.input_lanes % spec.data.channels + slips) % codes

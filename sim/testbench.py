@@ -4,6 +4,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from linphase.record import Design
+from linphase.record.controls import control_ports
 from linphase.sim.scenarios import scenarios
 from linphase.sim.trace import Tick, Trace
 
@@ -14,15 +15,15 @@ def plain_testbench(design: Design, seed: int = 0) -> dict[str, str]:
     spec = design.spec
     sides = [{"tdata": bits} | spec.sidebands for bits in spec.buses]
     inputs, outputs = (-(-sum(side.values()) // 4) * 4 for side in sides)
-    digits = {name: -(-bits // 4) for name, (_, bits) in spec.control_ports.items()}
+    digits = {name: -(-bits // 4) for name, (_, bits) in control_ports(spec).items()}
     vectors = "".join(
         (
             f"{_flags(tick):02x}{tick.s_data:0{inputs // 4}x}{tick.m_data:0{outputs // 4}x}"
-            + "".join(f"{max(control[name], 0):0{count}x}" for name, count in digits.items())
+            + "".join(f"{max((driven | expected)[name], 0):0{count}x}" for name, count in digits.items())
             + "\n"
         )
         * length
-        for (tick, length), control in zip(trace.buses(*sides), trace.controls(), strict=True)
+        for (tick, length), (driven, expected) in zip(trace.buses(*sides), trace.controls(), strict=True)
     )
     templates = Environment(loader=PackageLoader("linphase.sim"), undefined=StrictUndefined, keep_trailing_newline=True)
     source = templates.get_template("testbench.v.jinja").render(
@@ -32,7 +33,7 @@ def plain_testbench(design: Design, seed: int = 0) -> dict[str, str]:
         outputs=outputs,
         sides=sides,
         ports=spec.ports,
-        controls=spec.control_ports,
+        controls=control_ports(spec),
         digits=digits,
     )
     return {f"{design.name}_tb.v": source, f"{design.name}_tb.hex": vectors}

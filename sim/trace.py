@@ -11,6 +11,7 @@ from linphase.support.types import Bools, Ints
 
 ANY = -1
 """As an expected flag, it means that any value will do."""
+_DRIVEN, _EXPECTED = "drive:", "expect:"
 
 
 class Tick(NamedTuple):
@@ -35,6 +36,11 @@ def lane_columns(name: str, words: Ints) -> dict[str, Ints]:
     return {f"{name}{lane or ''}": column for lane, column in enumerate(words.T)}
 
 
+def control_column(name: str, *, is_input: bool) -> str:
+    """The name of the column of a trace for a port of a control."""
+    return (_DRIVEN if is_input else _EXPECTED) + name
+
+
 class Trace:
     """Rows with the columns of `Tick`, then further lanes and sidebands. Each lasts a clock, or as `lengths` says.
 
@@ -54,10 +60,11 @@ class Trace:
         names = list(dict.fromkeys([*Tick._fields, *columns]))
         rows = np.zeros((1 + len(starts), len(names)), dtype=np.int64)
         rows[0, [names.index(name) for name in ("rst", "s_valid", "s_data")]] = 1
-        for place, name in enumerate(names):  # so is a word of any control stream, and the ratio is not yet known
-            rows[0, place] = (
-                ANY if name == "ratio" else rows[0, place] | (name.startswith("s_axis") and "ready" not in name)
-            )
+        for place, name in enumerate(names):  # so is a word for each control, and no status is yet known
+            if name.startswith(_DRIVEN):
+                rows[0, place] = 1
+            elif name.startswith(_EXPECTED) and not name.endswith("_tready"):
+                rows[0, place] = ANY
         for name, column in columns.items():
             rows[1:, names.index(name)] = column[starts]
         return Trace(rows, np.r_[clocks, lengths], names)
@@ -104,11 +111,15 @@ class Trace:
         for (tick, length), (offered, due) in zip(self.runs(), buses, strict=True):
             yield tick._replace(s_data=offered, m_data=due), length
 
-    def controls(self) -> Iterator[dict[str, int]]:
-        """For each row, the value of each port of the control stream. Those columns have their ports' own names."""
-        names = [name for name in self._names if name.startswith("s_axis") or name == "ratio"]
-        table = np.asarray(self._rows)[:, [self._names.index(name) for name in names]]
-        return (dict(zip(names, row, strict=True)) for row in table.tolist())
+    def controls(self) -> Iterator[tuple[dict[str, int], dict[str, int]]]:
+        """For each row, the values to drive on the controls' input ports, and those to expect on their outputs."""
+        sides = [
+            {name.removeprefix(prefix): self._column(name).tolist() for name in self._names if name.startswith(prefix)}
+            for prefix in (_DRIVEN, _EXPECTED)
+        ]
+        for row in range(len(self._rows)):
+            driven, expected = ({name: values[row] for name, values in side.items()} for side in sides)
+            yield driven, expected
 
     def lanes(self, name: str) -> int:
         """How many columns have this name, with or without a number."""

@@ -70,40 +70,38 @@ class Spec(Table):
         factors = {"upsampled_by": rate.interpolate, "downsampled_by": rate.decimate}
         self.__dict__["response"] = self.response.model_copy(update=factors)  # it may have been given ready made
         self._pace()
-        if self.name in (
-            self.ports.reset_name,
-            *(f"{side}_axis_{name}" for side in "sm" for name in self.sidebands),
-            *self.control_ports,
-        ):
-            raise InputError(f'name = "{self.name}" is that of a port. Set name = "{self.name}_filter".')
-        if self.reload and (rate.programmable or rate.stages or isinstance(self.response, Bank)):
-            raise InputError(
-                "[reload] is for one FIR at one ratio, with no stages and no bank. Remove one or the other."
-            )
-        if isinstance(self.response, Bank) and rate.changes:
-            raise InputError(f"A {self.response.kind} core gives a word for each word that it takes. Remove [rate].")
-        for one in self.each_ratio() if rate.programmable else [self]:
-            with one._naming_its_ratio():
-                one._check_passband()
+        if self.name in (self.ports.reset_name, *(f"{side}_axis_{name}" for side in "sm" for name in self.sidebands)):
+            raise self.name_clash
+        if isinstance(self.response, Bank) and (rate.changes or self.reload):
+            table = "[reload]" if self.reload else "[rate]"
+            raise InputError(f"A {self.response.kind} core has one rate and fixed taps. Remove {table}.")
+        if self.reload:
+            self.__dict__["reload"] = self.reload.placed(rate, self.data.input_bits)
+        for point in self.operating_points():
+            with point._naming_its_ratio():
+                point._check_passband()
         return self
 
+    @property
+    def name_clash(self) -> InputError:
+        """The error for a name that one of the core's own ports has too."""
+        return InputError(f'name = "{self.name}" is that of a port. Set name = "{self.name}_filter".')
+
     def _pace(self) -> None:
-        """Fill in the lanes and the clocks. Several ratios share the most lanes that any of them needs."""
-        if not (programmable := self.rate.programmable):
+        """Fill in the lanes and the clocks. All the ratios share the most lanes that any of them needs."""
+        if not (choices := self.rate.programmable):
             self.__dict__["hardware"] = self.hardware.derived(self.response, self.data.channels, self.rate.ratio)
             return
         if self.hardware.max_delay is not None:
             raise InputError("hardware.max_delay is for a core with one ratio. Remove it, or give one ratio.")
-        ends = [self._at(ratio, None) for ratio in {min(programmable.ratios), max(programmable.ratios)}]
+        ends = [self._at(ratio, None) for ratio in {min(choices.ratios), max(choices.ratios)}]
         lanes = max(one.input_lanes for one in ends)
-        some = [
-            *sorted(programmable.ratios)[:64],
-            max(programmable.ratios),
-        ]  # the clocks are rounded down most for the smallest
+        # The clocks are rounded down most for the smallest ratios.
+        some = [*sorted(choices.ratios)[:64], max(choices.ratios)]
         outputs = max(self._at(ratio, lanes)._fewest_output_lanes for ratio in some)
-        programmable = programmable.model_copy(update={"lanes": (lanes, outputs)})
-        self.__dict__["rate"] = self.rate.model_copy(update={"programmable": programmable})
-        self.__dict__["hardware"] = self._at(programmable.chosen, lanes).hardware
+        choices = choices.model_copy(update={"lanes": (lanes, outputs)})
+        self.__dict__["rate"] = self.rate.model_copy(update={"programmable": choices})
+        self.__dict__["hardware"] = self._at(choices.chosen, lanes).hardware
 
     def _check_passband(self) -> None:
         edge, nyquist = self.highest_passed, self.output_rate / 2
@@ -124,19 +122,23 @@ class Spec(Table):
             raise InputError(f"At the ratio {self.rate.programmable.chosen}: {error}") from None
 
     def at(self, ratio: int | None) -> Self:
-        """The same spec as it stands at one of its several ratios. `None` is the ratio that it describes already."""
-        programmable = self.rate.programmable
+        """The same spec at one ratio of its programmable rate. `None` is the ratio that it describes already."""
+        choices = self.rate.programmable
         if ratio is None:
             return self
-        if not programmable:
+        if not choices:
             raise InputError(f"The core has no choice of ratios, so it cannot be set to {ratio}. Leave the ratio out.")
-        if ratio not in programmable.places:
-            raise InputError(f"{ratio} is not a ratio of this core. Give one of {programmable}.")
-        return self._at(ratio, programmable.lanes[0])
+        if ratio not in choices.places:
+            raise InputError(f"{ratio} is not a ratio of this core. Give one of {choices}.")
+        return self._at(ratio, choices.lanes[0])
+
+    def operating_points(self) -> Iterator[Self]:
+        """The spec `at` each of its ratios, in their order. A fixed rate is a list of one."""
+        return map(self.at, self.rate.ratios)
 
     def each_ratio(self) -> Iterator[Self]:
-        """The spec `at` each of its several ratios, in their order."""
-        return map(self.at, self.rate.programmable.ratios if self.rate.programmable else ())
+        """The earlier name of `operating_points`."""
+        return self.operating_points()
 
     def _at(self, ratio: int, lanes: int | None) -> Self:
         rate, hardware = self.rate.at(ratio), self.hardware
@@ -144,14 +146,14 @@ class Spec(Table):
         rates = {"sample_rate": sample_rate, "upsampled_by": rate.interpolate, "downsampled_by": rate.decimate}
         copy = self.model_copy(update={"rate": rate, "response": self.response.model_copy(update=rates)})
         with copy._naming_its_ratio():
-            pinned = hardware.model_copy(update={"lanes": lanes} if lanes else {})
-            paced = pinned.derived(copy.response, self.data.channels, rate.ratio)
+            shared = hardware.model_copy(update={"lanes": lanes} if lanes else {})
+            paced = shared.derived(copy.response, self.data.channels, rate.ratio)
         copy.__dict__["hardware"] = hardware.model_copy()
         copy.hardware.__dict__.update(paced.__dict__)  # what was not given is still not, and is derived again
         return copy
 
     def _as_given(self, table: dict[str, Any]) -> dict[str, Any]:
-        """With several ratios, what differs from one to the next is left out."""
+        """With a programmable rate, what differs from one ratio to the next is left out."""
         if self.rate.programmable:
             for key in {"lanes", "clocks_per_sample"} - self.hardware.model_fields_set:
                 table["hardware"].pop(key, None)
@@ -172,7 +174,7 @@ class Spec(Table):
 
     @property
     def zone(self) -> int:
-        """The Nyquist zone of the lower rate in which the passbands start, from 0. Several ratios have only that."""
+        """The Nyquist zone of the lower rate in which the passbands start, from 0. With a programmable rate it is 0."""
         if self.rate.programmable or not self.highest_passed:
             return 0
         zones = max(self.rate.interpolate, self.rate.decimate)
@@ -200,6 +202,11 @@ class Spec(Table):
         return max(self.input_lanes // self.data.channels, 1)
 
     @property
+    def turns(self) -> tuple[int, int]:
+        """The input transfers, and the output transfers, that carry one sample of every channel."""
+        return max(self.data.channels // self.input_lanes, 1), max(self.data.channels // self.output_lanes, 1)
+
+    @property
     def working_lanes(self) -> int:
         """The words that the arithmetic takes at once. A decimator may regroup its input into longer rows."""
         samples = self.samples_a_transfer
@@ -223,23 +230,8 @@ class Spec(Table):
     @property
     def sidebands(self) -> dict[str, int]:
         """The optional signals that both streams have, and their widths."""
-        widths = {
-            "tlast": 1 * self.ports.last,
-            "tid": max((self.data.channels - 1).bit_length(), 1) * self.ports.channel,
-        }
-        return {name: bits for name, bits in widths.items() if bits}
-
-    @property
-    def control_ports(self) -> dict[str, tuple[bool, int]]:
-        """The ports by which a ratio or taps are sent, if any: for each, whether it is an input, and its width."""
-        if self.reload:
-            widths = {"data": bus_bits(self.reload.tap_bits), "valid": 1, "ready": 1, "last": 1}
-            return {f"s_axis_reload_t{name}": (name != "ready", bits) for name, bits in widths.items()}
-        if not self.rate.programmable:
-            return {}
-        bits, stream = max(self.rate.programmable.ratios).bit_length(), "s_axis_config_t"
-        ports = {f"{stream}data": (True, bus_bits(bits)), f"{stream}valid": (True, 1), f"{stream}ready": (False, 1)}
-        return ports | {"ratio": (False, bus_bits(bits))}
+        widths = {"tlast": 1} if self.ports.last else {}
+        return widths | ({"tid": max((self.data.channels - 1).bit_length(), 1)} if self.ports.channel else {})
 
     def with_one_channel(self) -> Self:
         """A copy with one channel, one lane and no clock.

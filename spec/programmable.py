@@ -1,4 +1,4 @@
-"""The list or the range of ratios from which a core's user chooses at run time."""
+"""A programmable rate: the list or the range of ratios from which a core's user chooses at run time."""
 
 from collections.abc import Mapping
 from fractions import Fraction
@@ -17,7 +17,7 @@ Key = Literal["interpolate", "decimate"]
 
 
 class ProgrammableRate(Frozen):
-    """The values of the `key` of `[rate]` that is chosen at run time, beside the `other` key's one value."""
+    """The `ratios` that the `key` of `[rate]` can be set to at run time, while the `other` key keeps one value."""
 
     key: Key
     ratios: tuple[int, ...]
@@ -41,11 +41,11 @@ class ProgrammableRate(Frozen):
             raise InputError(f"{quoted} lists a ratio twice. Give each once.")
         if set(ratios) == {other}:
             raise InputError(f"{quoted} never changes the rate. List another ratio too, or remove [rate].")
-        programmable = ProgrammableRate(
+        choices = ProgrammableRate(
             key=key, ratios=tuple(ratios), other=other, chosen=ratios[0], is_range=isinstance(given, Mapping)
         )
-        assert programmable.places  # worked out now, so that every copy shares it
-        return programmable
+        assert choices.places  # worked out now, so that every copy shares it
+        return choices
 
     def fraction(self, ratio: int) -> Fraction:
         """The outputs for each input at one of the ratios."""
@@ -68,7 +68,7 @@ class ProgrammableRate(Frozen):
         given = self.as_given
         if isinstance(given, list):
             return listed(given)
-        return f"{given['from']} to {given['to']}" + f" in steps of {given['step']}" * (given["step"] > 1)
+        return f"{given['from']} to {given['to']}" + (f" in steps of {given['step']}" if given["step"] > 1 else "")
 
 
 def listed(ratios: list[int]) -> str:

@@ -34,7 +34,8 @@ StageKind = Annotated[str, BeforeValidator(_stage_kind)]
 
 def stage_title(kind: str, up: int = 1, down: int = 1) -> str:
     """A stage in words for people, such as "CIC ÷625" or "FIR ×3 ÷2"."""
-    return _TITLES.get(kind, kind) + f" ×{up}" * (up > 1) + f" ÷{down}" * (down > 1)
+    factors = (f"{sign}{factor}" for sign, factor in (("×", up), ("÷", down)) if factor > 1)
+    return " ".join([_TITLES.get(kind, kind), *factors])
 
 
 class StageOverrides(Table):
@@ -78,26 +79,21 @@ class Rate(Table):
         plain = validate({key: value for key, value in table.items() if key not in (keys[0], "output_rate")})
         for key in (key for key in ("stages", "max_total_alias_db") if getattr(plain, key)):
             raise InputError(f"rate.{key} is for a core with one ratio. Remove it, or give one ratio.")
-        programmable = ProgrammableRate.of(keys[0], table[keys[0]], plain.interpolate * plain.decimate)
+        choices = ProgrammableRate.of(keys[0], table[keys[0]], plain.interpolate * plain.decimate)
         output_rate = validate({"output_rate": table.get("output_rate")}).output_rate
-        return plain.model_copy(update={"output_rate": output_rate, "programmable": programmable}).at(
-            programmable.chosen
-        )
+        return plain.model_copy(update={"output_rate": output_rate, "programmable": choices}).at(choices.chosen)
 
     def at(self, ratio: int) -> Self:
-        """A copy that describes another of its several ratios."""
+        """A copy that describes another ratio of a programmable rate."""
         assert self.programmable
         up, down = self.programmable.fraction(ratio).as_integer_ratio()
-        programmable = self.programmable.model_copy(update={"chosen": ratio})
-        return self.model_copy(update={"interpolate": up, "decimate": down, "programmable": programmable})
+        choices = self.programmable.model_copy(update={"chosen": ratio})
+        return self.model_copy(update={"interpolate": up, "decimate": down, "programmable": choices})
 
     def _as_given(self, table: dict[str, Any]) -> dict[str, Any]:
-        programmable = self.programmable
-        return (
-            table | dict.fromkeys(_KEYS, programmable.other) | {programmable.key: programmable.as_given}
-            if programmable
-            else table
-        )
+        if not (choices := self.programmable):
+            return table
+        return table | dict.fromkeys(_KEYS, choices.other) | {choices.key: choices.as_given}
 
     @model_validator(mode="after")
     def _says_it_once(self) -> Self:
@@ -115,23 +111,29 @@ class Rate(Table):
         return Fraction(self.interpolate, self.decimate)
 
     @property
+    def ratios(self) -> tuple[int | None, ...]:
+        """The ratio of each operating point, as `Spec.at` takes it. A fixed rate has one point, which is `None`."""
+        return self.programmable.ratios if self.programmable else (None,)
+
+    @property
     def index(self) -> int:
-        """The place of the ratio that it describes, among its several."""
+        """The place in `ratios` of the operating point that it describes."""
         return self.programmable.places[self.programmable.chosen] if self.programmable else 0
 
     @property
     def ends(self) -> list[int]:
-        """The places of the few smallest of its ratios, which differ most from each other, and of the largest."""
-        ratios = sorted(self.programmable.ratios) if self.programmable else []
-        return (
-            [self.programmable.places[one] for one in dict.fromkeys([*ratios[:5], ratios[-1]])]
-            if self.programmable
-            else [0]
-        )
+        """The places in `ratios` of the few smallest, which differ most from each other, and of the largest."""
+        rising = [index for _, index in sorted((ratio, index) for index, ratio in enumerate(self.ratios))]
+        return list(dict.fromkeys([*rising[:5], rising[-1]]))
 
     @property
     def changes(self) -> bool:
         return self.ratio != 1 or self.programmable is not None
+
+    @property
+    def rises(self) -> bool:
+        """Whether the core is an interpolator, so that its input has the lower rate."""
+        return self.programmable.key == "interpolate" if self.programmable else self.ratio > 1
 
     def reduced(self, sample_rate: float) -> "Rate":
         """This change of rate in lowest terms."""

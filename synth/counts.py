@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 
-from linphase.pipeline import Cost, cost
 from linphase.record import Design
-from linphase.record.sidebands import sideband_cost
 
 
 @dataclass(frozen=True)
@@ -23,8 +21,7 @@ class Counts:
 
 
 def count(design: Design) -> Counts:
-    cells = cost(design.pipeline) + sideband_cost(design.spec, design.pipeline, design.hold_back_bits)
-    cells += plan.cost if (plan := design.ratio_plan or design.reload_plan) else Cost()
+    cells = design.cost
     return Counts(
         multipliers=design.multipliers,
         physical_multipliers=cells.multiplier_cells,

@@ -13,7 +13,8 @@ from linphase.design.fir.shortest import round_taps
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.limits import SURELY
 from linphase.design.ranking import check_limits
-from linphase.design.shortfall import EASIER, Crash, Shortfall, advising, contained, refuse
+from linphase.design.reloadable.low_rate import refuse_recovery
+from linphase.design.shortfall import EASIER, Crash, Shortfall, advising, contained
 from linphase.design.stages.links import Chain, Link
 from linphase.record import Design
 from linphase.spec import Spec
@@ -46,9 +47,8 @@ def _whole_taps(spec: Spec, length: int | None, progress: Progress) -> tuple[lis
     assert isinstance(fir, Fir)
     assert isinstance(output, Requantise)
     taps = fir.outputs[0].taps
-    return [
-        taps.get(delay, 0) for delay in range(found.length)
-    ], output.shift + spec.data.output_bits - spec.data.input_bits
+    bits = output.shift + spec.data.output_bits - spec.data.input_bits
+    return [taps.get(delay, 0) for delay in range(found.length)], bits
 
 
 def _first_taps(spec: Spec, asked: Reload, progress: Progress) -> tuple[list[int], int]:
@@ -91,27 +91,26 @@ def _padded(taps: list[int], length: int, symmetry: Symmetry) -> list[int]:
     if spare < 0 or (spare % 2 and symmetry != "none"):
         cure = "fewer taps" if spare < 0 else "one tap more or fewer"
         raise InputError(f"{len(taps)} taps do not fit reload.length = {length}. Use {cure}, or another length.")
-    before = spare // 2 * (symmetry != "none")
+    before = 0 if symmetry == "none" else spare // 2
     return [0] * before + taps + [0] * (spare - before)
 
 
 def reloadable(spec: Spec, progress: Progress) -> Design:
-    """The core for a spec that has a `[reload]` table. Raises `Shortfall` if there is none."""
+    """The core that is one reloadable FIR. Raises `Shortfall` if there is none."""
     asked, hardware = spec.reload, spec.hardware
     assert asked
-    other = hardware.architecture not in ("auto", "direct")
-    refuse(
-        f"{hardware.architecture} cannot reload its taps, and only the direct form can" * other,
-        'use architecture = "direct"',
-    )
-    refuse("a flipped bit in a tap would stay wrong" * hardware.recovery, "remove recovery or [reload]")
+    if hardware.architecture not in ("auto", "direct"):
+        reason = f"{hardware.architecture} cannot reload its taps, and only the direct form can"
+        raise Shortfall(reason, 'use architecture = "direct", or add a reloadable FIR with reload.at = "low-rate"')
+    refuse_recovery(spec)
     with contained():
         given, needed = _first_taps(spec, asked, progress)
         # Unless the taps must be as they are, any of up to 1 will fit, with as many bits as that leaves.
         whole_bits = max(bits_for(*given, *(-tap for tap in given)) - 1 - needed, 0)
         usual = needed if exact_taps(spec.response) else max(needed, asked.tap_bits - 1 - whole_bits)
         bits = usual if asked.fraction_bits is None else asked.fraction_bits
-        refuse(f"its taps need {needed} fraction bits" * (bits < needed), "raise reload.fraction_bits, or remove it")
+        if bits < needed:
+            raise Shortfall(f"its taps need {needed} fraction bits", "raise reload.fraction_bits, or remove it")
         symmetry, length = asked.symmetry or _symmetry_of(given), asked.length or len(given)
         _check_length(spec, length, symmetry)
         taps = _padded([tap << bits - needed for tap in given], length, symmetry)
@@ -121,18 +120,10 @@ def reloadable(spec: Spec, progress: Progress) -> Design:
         layout = layout.model_copy(update={"packet": tuple(taps[: layout.words])})
         parameters: Parameters = {"order": length - 1, "coefficient_bits": asked.tap_bits, "fraction_bits": bits}
         delay = ((len(given) if symmetry == "none" else length) - 1) / (2 * spec.rate.interpolate)
-        structure = layout.structure(spec, layout.packet)
-        plain = Design.of(
-            spec.model_copy(update={"reload": None}),
-            "direct",
-            structure,
-            delay=delay,
-            recovers=False,
-            parameters=parameters,
-        )
-        if fault := (design := plain.changed(spec=spec, reloading=layout)).fault:
-            raise Shortfall(f"the closest design fails, as {fault}", "relax that")
-        return within_limits(design.check())
+        found = Design.of(spec, "direct", layout.whole(spec), delay=delay, parameters=parameters, reloading=layout)
+        if found.fault:
+            raise Shortfall(f"the closest design fails, as {found.fault}", "relax that")
+        return within_limits(found.check())
 
 
 def reload_packet(design: Design, taps: ArrayLike | Spec) -> Ints:
@@ -165,7 +156,11 @@ def _rounded(taps: np.ndarray, fraction_bits: int) -> list[int]:
 
 def _designed_for(design: Design, layout: Reloading, spec: Spec) -> list[int]:
     """Whole taps that meet a spec's response at the core's own fraction bits."""
-    if spec.rate.ratio != design.spec.rate.ratio or spec.rate.programmable:
+    if layout.stage and spec.rate.changes:
+        raise InputError(
+            "The core's reloadable FIR works at its lower rate. Give a spec for that rate, with no [rate]."
+        )
+    if not layout.stage and (spec.rate.ratio != design.spec.rate.ratio or spec.rate.programmable):
         raise InputError("The spec changes the rate otherwise than the core does. Give it the core's [rate] table.")
     try:
         taps, bits = _whole_taps(spec, layout.length, silent)

@@ -1,15 +1,30 @@
 """The handshake model, which says on which clock a core takes each input and shows each output."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from linphase.pipeline import Pipeline
 from linphase.pipeline.ir.segments import CircularBuffer, Queue, Segment
+from linphase.record.controls import Control, Message
 from linphase.support.errors import InputError
 from linphase.support.types import Bools, Ints
+
+
+class Event(NamedTuple):
+    """A message to a control that had an effect."""
+
+    inputs: int
+    """The input transfers that were taken before it took effect."""
+    clock: int
+    """The clock on which its last word was taken."""
+    number: int
+    """The number of that word in its stream."""
+    control: Control
+    message: Message
 
 
 @dataclass(frozen=True)
@@ -21,11 +36,16 @@ class Timing:
     m_valid: Bools
     m_ready: Bools
     control: dict[str, Ints] = field(default_factory=dict)
-    """The value on each clock of each port of the control stream, if the core has one."""
+    """The value on each clock of each port of the controls, by its name in the Verilog."""
     begun: tuple[list[int], ...] = field(default=(), repr=False)
     """For each segment of the pipeline, the clock on which each sample starts, or each job starts its last step."""
-    changes: tuple[tuple[int, int], ...] = ()
-    """For each word of that stream that had an effect: the input transfers taken before it, and the word's number."""
+    events: tuple[Event, ...] = field(default=(), repr=False)
+    """The messages that had an effect, in order."""
+
+    @property
+    def changes(self) -> tuple[tuple[int, int], ...]:
+        """For each event: the input transfers taken before it, and the number of its last word."""
+        return tuple((event.inputs, event.number) for event in self.events)
 
     @property
     def accepted(self) -> Ints:
@@ -66,29 +86,37 @@ def handshake(
     first, clocks = pipeline.segments[0], len(offers)
     period = 1 if pipeline.holds else first.period
     port = _Port(offers, period, hold, clocks if inputs is None else inputs, frozenset(dropped), closed)
-    output = _Output(
-        pipeline.queue_depth, _Pattern(takes), port.kept, range(clocks) if pipeline.most_outstanding else after, flush
-    )
-    inner = [
-        _Circular(one.source) if isinstance(one.source, CircularBuffer) else _Inner(one.source)
-        for one in pipeline.segments
-        if one.source
-    ]
-    buffers: list[_Holder | _Circular | _Inner] = [*[_Holder()] * pipeline.holds, *inner]
+    after = range(clocks) if pipeline.most_outstanding else after
+    output = _Output(pipeline.queue_depth, _Pattern(takes), port.kept, after, flush)
+    inner = [_buffer_of(pipeline, segment, port.kept) for segment in pipeline.segments[1:]]
+    buffers: list[_Holder | _Circular | _Inner] = [_Holder(), *inner] if pipeline.holds else [*inner]
     sources: list[_Port | _Holder | _Circular | _Inner] = [port, *buffers]
-    links = list(zip(sources, [*[first] * pipeline.holds, *pipeline.segments], [*buffers, output], strict=True))
+    segments = (first, *pipeline.segments) if pipeline.holds else pipeline.segments
+    links = list(zip(sources, segments, [*buffers, output], strict=True))
     while sum(source.run(segment, sink) for source, segment, sink in links) + output.drain():
         pass
     s_valid = offered(offers, port.taken, inputs, hold=hold)
     s_ready = _stretches(port.ready, port.taken, clocks) & (np.arange(clocks) % period == 0)
     s_ready[[clock for clock in closed if clock < clocks]] = False
-    return Timing(
-        s_valid,
-        s_ready,
-        _stretches(output.valid, output.taken, clocks),
-        takes,
-        begun=tuple(one.begun for one in (*inner, output)),
-    )
+    m_valid, begun = _stretches(output.valid, output.taken, clocks), tuple(one.begun for one in (*inner, output))
+    return Timing(s_valid, s_ready, m_valid, takes, begun=begun)
+
+
+def _buffer_of(pipeline: Pipeline, segment: Segment, inputs: list[int]) -> "_Circular | _Inner":
+    """The buffer before a segment. `inputs` is the growing list of the clocks of the inputs that are kept."""
+    if isinstance(source := segment.source, CircularBuffer):
+        return _Circular(source)
+    assert source
+    if not source.held:
+        return _Inner(source, lambda sample: 0)
+    turns, own = source.held
+    rows = pipeline.rate_at(segment.start) * turns / own
+
+    def released(sample: int) -> int | None:
+        awaited = sample // own // rows * turns
+        return inputs[awaited] + 1 if awaited < len(inputs) else None
+
+    return _Inner(source, released)
 
 
 def patterns(valid: ArrayLike, ready: ArrayLike) -> tuple[Bools, Bools]:
@@ -105,19 +133,18 @@ def offered(offers: Bools, taken: list[int], inputs: int | None, *, hold: bool) 
     """The valid signal of a source that `offers` so many `inputs`, and if need be holds each until it is `taken`."""
     clocks, is_done = len(offers), len(taken) == inputs
     starts = _Pattern(offers).firsts([0, *(clock + 1 for clock in taken)][: len(taken) + (not is_done)]) if hold else []
-    return offers & (np.arange(clocks) <= (max(taken, default=-1) if is_done else clocks)) | _stretches(
-        starts, taken, clocks
-    )
+    is_wanted = np.arange(clocks) <= (max(taken, default=-1) if is_done else clocks)
+    return offers & is_wanted | _stretches(starts, taken, clocks)
 
 
 def capacity(pipeline: Pipeline) -> int:
     """The input transfers that a core takes after a reset, before a blocked output stops it."""
     clocks = 2 * pipeline.latency
-    while (
-        2 * ((taken := handshake(pipeline, np.ones(clocks), np.zeros(clocks)).accepted)[-1] + pipeline.latency) > clocks
-    ):
+    while True:
+        taken = handshake(pipeline, np.ones(clocks), np.zeros(clocks)).accepted
+        if 2 * (taken[-1] + pipeline.latency) <= clocks:
+            return len(taken)
         clocks *= 2
-    return len(taken)
 
 
 def _stretches(starts: list[int], ends: list[int], clocks: int) -> Bools:
@@ -260,17 +287,20 @@ class _Queue(_Buffer):
 
 
 class _Inner(_Queue):
-    def __init__(self, queue: Queue) -> None:
+    """A FIFO between two segments. `released` gives the first clock on which a sample may start, once that is known."""
+
+    def __init__(self, queue: Queue, released: Callable[[int], int | None]) -> None:
         super().__init__(queue.depth)
-        self._queue, self._samples, self._idle = queue, 0, 0
+        self._queue, self._released, self._samples, self._idle = queue, released, 0, 0
 
     def run(self, segment: Segment, sink: _Buffer) -> int:
         queue, before = self._queue, self._samples + len(self.shown)
         while True:
             showing, real = self.show(), not queue.real or queue.real.holds(self._samples)
-            if (credit := sink.credit()) is None or (real and not showing):
+            credit, released = sink.credit(), self._released(self._samples)
+            if credit is None or released is None or (real and not showing):
                 return self._samples + len(self.shown) - before
-            clock = segment.slot(max(self._idle, credit, self.shown[-1] if real else 0))
+            clock = segment.slot(max(self._idle, credit, released, self.shown[-1] if real else 0))
             sink.started(segment, self._samples, clock)
             self._samples, self._idle = self._samples + 1, clock + 1
             if real and self._samples % queue.repeats == 0:

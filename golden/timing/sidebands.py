@@ -1,4 +1,4 @@
-"""The optional ports: which inputs a wrong `tid` drops, and which outputs `tlast` marks."""
+"""The optional ports: which inputs a wrong `tid` drops, and which outputs have TLAST."""
 
 import math
 
@@ -16,7 +16,7 @@ def kept(spec: Spec, ids: ArrayLike) -> Bools:
     due, flags = 0, []
     for given in np.asarray(ids).tolist():
         flags.append(given == due)
-        due = (due + spec.input_lanes * flags[-1]) % spec.data.channels
+        due = (due + spec.input_lanes) % spec.data.channels if flags[-1] else due
     return np.array(flags, dtype=bool)
 
 
@@ -64,25 +64,9 @@ def deciders(spec: Spec, last: ArrayLike, inputs: int) -> Ints:
 def awaited(design: Design, last: ArrayLike, inputs: int) -> list[int] | None:
     """For each output transfer, the input after which it may leave, if the core holds any back."""
     spec, after = design.spec, deciders(design.spec, last, inputs) if design.holds_outputs else None
-    if design.hold_back_bits:  # it waits for the whole of the input sample that calls for it
-        plan, turns = TlastPlan.of(spec), max(spec.data.channels // spec.input_lanes, 1)
+    if design.holds_back:  # it waits for the whole of the input sample that calls for it
+        plan, turns = TlastPlan.of(spec), spec.turns[0]
         count = len(after) if after is not None else (inputs // turns + 1) * -(-plan.up // plan.down) * plan.outputs
         due = (np.arange(count) // plan.outputs * plan.down // plan.up + 1) * turns - 1
         after = due if after is None else np.maximum(after, due)
     return None if after is None else after.tolist()
-
-
-def early_marks(spec: Spec, last: ArrayLike) -> Bools:
-    """`marks` by the old rule: on the last output that a marked input releases or, if it releases none, on the next."""
-    given, plan = np.asarray(last, dtype=bool), TlastPlan.of(spec)
-    count = len(given) + spec.data.channels  # so that the last output of an input is known as such
-    ahead = releasers(spec, count)
-    if spec.samples_a_transfer > 1:  # the core went by the first sample of each output transfer
-        ahead = np.arange(-(-count * plan.up // plan.down) * plan.outputs) // plan.outputs * plan.down // plan.up
-    result = np.zeros(len(ahead) + 1, dtype=bool)
-    inputs, firsts = np.unique(ahead, return_index=True)
-    lasts = len(ahead) - 1 - np.unique(ahead[::-1], return_index=True)[1]
-    for marked in np.flatnonzero(given):
-        if (place := np.searchsorted(inputs, marked)) < len(inputs):
-            result[lasts[place] if inputs[place] == marked else firsts[place]] = True
-    return result[: len(releasers(spec, len(given)))]

@@ -1,1 +1,13 @@
 """The circuits of the run-time controls."""
+
+from typing import Any
+
+from linphase.hw.controls.base import ControlCircuit
+from linphase.hw.controls.ratio import RatioSwitch
+from linphase.hw.controls.reload import TapLoader
+
+CIRCUITS: dict[str, type[ControlCircuit[Any]]] = {
+    "config": RatioSwitch,
+    "reload": TapLoader,
+}
+"""The circuit of each control, by the name of its stream."""

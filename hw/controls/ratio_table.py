@@ -8,20 +8,22 @@ from amaranth.lib.wiring import In, Out
 
 from linphase.hw.component import Component
 from linphase.hw.gates import truth_tables
-from linphase.record.controls.ratio import FEW, Column, RatioTable
+from linphase.record.controls.ratio_table import FEW, RatioTable
+from linphase.record.outstanding import Column
 from linphase.support.words import bits_for
 
 
 class RatioDecoder(Component):
-    """Gives the values that a `ratio` selects, and says whether a `word` is `listed`. Each takes up to two clocks.
+    """The decoder of a programmable rate. It gives the values that `ratio` selects, and says if `word` is `listed`.
 
-    After a reset the values are at once those of the first ratio. They follow `ratio` while `changing` is high.
+    Each takes up to two clocks. After a reset the values are at once those of the first ratio. They follow `ratio`
+    while `changing` is high.
     """
 
     def __init__(self, table: RatioTable, word_bits: int) -> None:
-        self._table, self._stored = table, Signal(len(table.stored), name="selected", init=table.entry(0))
+        self._table, self._stored = table, Signal(len(table.stored), name="ratio_settings", init=table.entry(0))
         self._wired = {
-            column: Signal(signed(bits_for(*column)), name=f"derived{index}", init=column[0])
+            column: Signal(signed(bits_for(*column)), name=f"ratio_scaled{index}", init=column[0])
             for index, column in enumerate(table.columns)
             if table.formula(column)
         }
@@ -45,7 +47,7 @@ class RatioDecoder(Component):
             m.d.sync += signal.eq(self.ratio[shift:] + offset if sign > 0 else offset - self.ratio[shift:])
         if table.stored:
             m.d.sync += self._stored.eq(self._entry(m))
-        found = Signal(name="found", reset_less=True)
+        found = Signal(name="word_is_listed", reset_less=True)
         m.d.comb += self.listed.eq(found)
         if len(table.ratios) <= FEW:
             m.d.sync += found.eq(Cat(self.word == ratio for ratio in table.ratios).any())

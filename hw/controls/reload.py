@@ -1,105 +1,58 @@
-"""The control that takes a packet of new taps, and brings them into force between two samples."""
+"""The circuit that reloads the taps of an FIR."""
 
-from amaranth import Cat, Module, Mux, ResetSignal, Signal, Value, signed
-from amaranth.lib import data, memory, stream
-from amaranth.lib.wiring import In, Out
+from amaranth import Module, Mux, ResetInserter, ResetSignal, Signal, Value, signed
 
-from linphase.hw.component import Component
-from linphase.hw.stream.counting import count_round, stepped
-from linphase.pipeline.ir import ops
-from linphase.record.controls.reload import ReloadPlan
+from linphase.hw.component import Block
+from linphase.hw.controls.base import ControlCircuit, CoreSignals
+from linphase.hw.datapath.taps import TapBus
+from linphase.hw.stream.counting import last_turn
+from linphase.record.controls.reload import ReloadControl
 
 
-class TapLoader(Component):
-    """Takes a packet from `reload` while the filter runs, and swaps it in once the older samples have all begun.
+class TapLoader(ControlCircuit[ReloadControl]):
+    """Takes a packet of taps while the filter runs, and swaps it in once the work of the older samples has all begun.
 
-    `taken` is high for each input transfer, and `step` for each clock of work that the multipliers begin. A packet of
-    the wrong length is never swapped in. The next must wait until the old taps are no longer read. Nothing that holds
-    or selects the taps has a reset, so a reset keeps them.
+    It takes a word on every clock. A packet of the wrong length is never swapped in, and the next packet must wait
+    until the old taps are no longer read. A reset drops a packet that is not complete, and keeps the taps in force. A
+    change of ratio keeps both.
     """
 
-    def __init__(self, plan: ReloadPlan) -> None:
-        self._plan, self.segment, layout = plan, plan.segment, plan.layout
-        self.packet, word = layout.packet, signed(layout.tap_bits)
-        self.shadow = [Signal(word, name=f"shadow{n}", reset_less=True) for n in range(layout.words * plan.has_shadow)]
-        self.word, self.writes = Signal(word, name="word", reset_less=True), Signal(name="writes")
-        self.place = Signal(range(layout.words + 1), name="place")
-        self.swap, self.bank = Signal(name="swap", reset_less=True), Signal(name="bank", reset_less=True)
-        payload = data.StructLayout({"tap": word, "last": 1})
-        super().__init__({"reload": In(stream.Signature(payload)), "taken": In(1), "step": In(1)})
+    def __init__(self, control: ReloadControl, core: CoreSignals) -> None:
+        core.hooks.taps = self._bus = TapBus(control.layout, control.shadow_words)
+        super().__init__(control, core)
 
     def elaborate(self, platform: object) -> Module:
-        m, plan, words = Module(), self._plan, self._plan.layout.words
-        arrives, ended = self.reload.valid & self.reload.ready, Signal(name="ended", reset_less=True)
+        m, bus, words, settles = Module(), self._bus, self.control.layout.words, self.control.settling
+        arrives, ended = self.i.valid & self.i.ready, Signal(name="ended", reset_less=True)
         is_last, pending = Signal(name="is_last", init=words == 1), Signal(name="pending", reset_less=True)
-        settling = Signal(signed((plan.settling + 1).bit_length() + 1), init=plan.settling)
-        m.d.sync += [
-            self.word.eq(self.reload.payload.tap),
-            self.writes.eq(arrives),
-            ended.eq(arrives & self.reload.payload.last),
-        ]
-        with m.If(self.writes):  # the place stops one past the end of a long packet
-            m.d.sync += self.place.eq(Mux(ended, 0, Mux(self.place == words, words, self.place + 1)))
-            m.d.sync += is_last.eq(Mux(ended, words == 1, self.place == words - 2))
-            m.d.sync += [
-                earlier.eq(later) for earlier, later in zip(self.shadow, [*self.shadow[1:], self.word], strict=False)
-            ]
+        settling = Signal(signed((settles + 1).bit_length() + 1), init=settles)
+        m.d.sync += [bus.word.eq(self.i.payload.tap), bus.writes.eq(arrives), ended.eq(arrives & self.i.payload.last)]
+        with m.If(bus.writes):  # the place stops one past the end of a long packet
+            m.d.sync += bus.place.eq(Mux(ended, 0, Mux(bus.place == words, words, bus.place + 1)))
+            m.d.sync += is_last.eq(Mux(ended, words == 1, bus.place == words - 2))
+            m.d.sync += [tap.eq(later) for tap, later in zip(bus.shadow, [*bus.shadow[1:], bus.word], strict=False)]
+        backlog = Block("backlog", ["Counts the samples whose products have yet to begin."])
+        m.submodules.backlog = ResetInserter(self.core.restart)(backlog)
         is_whole = ended & is_last
-        due = pending & self._has_begun_all(m, is_whole)
+        due = pending & self._has_begun_all(backlog.m, is_whole)
         waits = is_whole | pending & ~due
         m.d.sync += [
             pending.eq(waits),
-            self.swap.eq(due),
-            self.bank.eq(self.bank ^ due),
-            settling.eq(Mux(waits, plan.settling + 1, Mux(settling[-1], settling, settling - 1))),
+            bus.swap.eq(due),
+            bus.bank.eq(bus.bank ^ due),
+            settling.eq(Mux(waits, settles + 1, Mux(settling[-1], settling, settling - 1))),
         ]
-        m.d.comb += self.reload.ready.eq(settling[-1] & ~ended & ~ResetSignal(allow_reset_less=True))
+        m.d.comb += self.i.ready.eq(settling[-1] & ~ended & ~ResetSignal(allow_reset_less=True))
         return m
 
     def _has_begun_all(self, m: Module, is_whole: Value) -> Value:
         """A flag that, from two clocks after a packet's end, says that no older sample has work yet to begin."""
-        plan, (up, down), steps = self._plan, self._plan.rows, self._plan.jobs * self._plan.segment.steps
-        ends_input = count_round(m, Signal(range(plan.turns), name="input_turn"), plan.turns, self.taken)
-        ends_row = count_round(m, Signal(range(steps), name="row_step"), steps, self.step)
-        between, row_taken, row_done = Signal(name="between", init=1), Signal(name="row_taken"), Signal(name="row_done")
-        if plan.turns > 1:
-            m.d.sync += between.eq(Mux(self.taken, ends_input, between))
-        m.d.sync += [row_taken.eq(self.taken & between), row_done.eq(self.step & ends_row)]
-        # Each is negative if no row is owed: to any sample, or to those before the packet's end.
-        owed, older = (Signal(signed(plan.outstanding_bits), name=name, init=-1) for name in ("owed", "older"))
-        change = row_taken, (row_done, up - down, up), (row_done, -down, 0)
-        lessening = is_whole, change, (row_done & ~older[-1], -down, 0)
-        m.d.sync += owed.eq(stepped(owed, change, shallow=False))
-        m.d.sync += older.eq(stepped(Mux(is_whole, owed, older), lessening, shallow=False))
+        control, core = self.control, self.core
+        m.submodules.rows = rows = core.counter(control.count)
+        step = core.hooks.steps[control.segment.start]
+        ends_row = last_turn(m, "row_step", control.jobs * control.segment.steps, step)
+        m.d.comb += [rows.taken.eq(core.begins), rows.given.eq(step & ends_row)]
+        older = Signal.like(rows.count, name="older")  # the same count, for the samples before the packet's end alone
+        fewer = Mux(rows.was_given & ~older[-1], core.select(control.count.steps[1]), 0)
+        m.d.sync += older.eq(Mux(is_whole, rows.following, older + fewer))
         return older[-1]
-
-
-class TapMemory(Component):
-    """Two copies of one multiplier's coefficients. It reads the half `bank`, while a packet goes to the other."""
-
-    initialised = True
-    """Its RAM holds the first taps, which the Verilog must give even if they are all zero."""
-
-    def __init__(self, op: ops.TapRam, loader: TapLoader, style: str | None) -> None:
-        self._op, self._loader, self._attrs = op, loader, {"ram_style": style} if style else {}
-        super().__init__({"bank": In(1), "address": In(signed(op.address.bits)), "o": Out(signed(op.out.bits))})
-
-    def elaborate(self, platform: object) -> Module:
-        m, op, loader = Module(), self._op, self._loader
-        half, first = op.memory_words // 2, [0] * op.memory_words
-        for place in range(op.first, op.last + 1):
-            first[place % half] = loader.packet[place]
-        m.submodules.taps = taps = memory.Memory(shape=self.o.shape(), depth=2 * half, init=first, attrs=self._attrs)
-        write, read = taps.write_port(), taps.read_port(domain="comb" if op.in_luts else "sync")
-        bits, unused = half.bit_length() - 1, self.address[-1]
-        m.d.comb += [
-            write.addr.eq(Cat(Cat(loader.place, 0)[:bits], ~loader.bank)),
-            write.data.eq(loader.word),
-            write.en.eq(loader.writes & (loader.place >= op.first) & (loader.place <= op.last)),
-            read.addr.eq(Cat(self.address[:bits], self.bank)),
-        ]
-        if not op.in_luts:
-            unused = Signal(name="unused", reset_less=True)
-            m.d.sync += unused.eq(self.address[-1])
-        m.d.sync += self.o.eq(Mux(unused, 0, read.data))
-        return m

@@ -8,13 +8,13 @@ from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from linphase.hw.component import Block, Component
-from linphase.hw.controls.reload import TapLoader, TapMemory
 from linphase.hw.datapath.addresses import within
 from linphase.hw.datapath.delay import MemoryDelay, Ring
 from linphase.hw.datapath.dsp import Mac
 from linphase.hw.datapath.history import History, Store
 from linphase.hw.datapath.lifo import Lifo
 from linphase.hw.datapath.logic import value_of
+from linphase.hw.datapath.taps import TapBus, TapMemory
 from linphase.hw.datapath.valid_bits import ValidBits
 from linphase.hw.gates import shallow_part
 from linphase.hw.text.memories import widest_in_luts
@@ -44,9 +44,9 @@ class Datapath(Component):
         pipeline: Pipeline,
         blocks: Comments | None = None,
         parameters: Sequence[Value] = (),
-        loader: TapLoader | None = None,
+        bus: TapBus | None = None,
     ) -> None:
-        self.parameters, self._loader = parameters, loader
+        self.parameters, self._bus = parameters, bus
         self._pipeline, self._blocks, later = pipeline, blocks or {}, pipeline.segments[1:]
         self.shallow = pipeline.shallow
         members = {
@@ -107,8 +107,8 @@ class Datapath(Component):
             circuit.m = parts[name].m if name else m
             circuit.m = shallow_part(circuit.m, f"{op.out.name}_gates", pipeline.shallow and _is_wide(op))
             if isinstance(op, ops.TapSwap | ops.TapRegister | ops.TapRam):
-                assert self._loader
-                circuit.add_reloadable(op, self._loader)
+                assert self._bus
+                circuit.add_reloadable(op, self._bus)
             else:
                 circuit.add(op)
         circuit.m = m
@@ -227,16 +227,16 @@ class _Circuit:
             case _:
                 raise TypeError(f"no circuit for {op}")
 
-    def add_reloadable(self, op: ops.TapSwap | ops.TapRegister | ops.TapRam, loader: TapLoader) -> None:
+    def add_reloadable(self, op: ops.TapSwap | ops.TapRegister | ops.TapRam, bus: TapBus) -> None:
         m, out = self.m, self.signal(op.out)
         if isinstance(op, ops.TapSwap):
-            m.d.comb += out.eq(loader.bank if op.toggles else loader.swap)
+            m.d.comb += out.eq(bus.bank if op.toggles else bus.swap)
         elif isinstance(op, ops.TapRegister):
-            held = Signal(out.shape(), name=f"{op.out.name}_held", init=loader.packet[op.place], reset_less=True)
-            m.d.sync += held.eq(Mux(self.signal(op.swap), loader.shadow[op.place], held))
+            held = Signal(out.shape(), name=f"{op.out.name}_held", init=bus.packet[op.place], reset_less=True)
+            m.d.sync += held.eq(Mux(self.signal(op.swap), bus.shadow[op.place], held))
             m.d.comb += out.eq(held)
         else:
-            m.submodules[f"{op.out.name}_ram"] = ram = TapMemory(op, loader, _style(op))
+            m.submodules[f"{op.out.name}_ram"] = ram = TapMemory(op, bus, _style(op))
             m.d.comb += [ram.bank.eq(self.signal(op.bank)), ram.address.eq(self.signal(op.address)), out.eq(ram.o)]
 
     def _block(self, op: ops.MultiplyAdd, out: Signal) -> None:

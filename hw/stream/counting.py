@@ -6,7 +6,6 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 
 from linphase.hw.gates import in_gates
 from linphase.pipeline.ir.segments import Pattern
-from linphase.spec import Spec
 
 
 def count_round(m: Module, count: Signal, length: int, step: Value) -> Value:
@@ -19,15 +18,13 @@ def count_round(m: Module, count: Signal, length: int, step: Value) -> Value:
     return last
 
 
-def row_ends(m: Module, spec: Spec, taken: Value, given: Value) -> tuple[Value, Value]:
-    """Flags for the input and for the output, which are high while the next transfer is the last of a sample."""
-    inputs, outputs = (max(spec.data.channels // lanes, 1) for lanes in (spec.input_lanes, spec.output_lanes))
-    ends_input = count_round(m, Signal(range(inputs), name="input_turn"), inputs, taken)
-    return ends_input, count_round(m, Signal(range(outputs), name="output_turn"), outputs, given)
+def last_turn(m: Module, name: str, turns: int, step: Value) -> Value:
+    """A flag that is high while the next step is the last of every so many `turns`."""
+    return count_round(m, Signal(range(turns), name=name), turns, step)
 
 
 def mark_stretch(m: Module, name: str, stretch: Pattern, step: Value) -> Signal:
-    """A flag that is high while the next step is inside the stretch."""
+    """A flag that is high while the next step is one that a pattern chooses."""
     place = Signal(range(stretch.length), name=f"{name}_place")
     inside = Signal(name=name, init=stretch.holds(0))
     count_round(m, place, stretch.length, step)
@@ -45,7 +42,7 @@ def mark_stretch(m: Module, name: str, stretch: Pattern, step: Value) -> Signal:
 
 
 def mark_every(m: Module, name: str, stretch: Pattern, gap: Value, step: Value) -> Value:
-    """The same for a stretch that comes once in every `gap + 2`, which may change while the counter is in reset."""
+    """`mark_stretch` for a pattern that chooses one row in every `gap + 2`. `gap` may change during a reset."""
     left = Signal(gap.shape(), name=f"{name}_left", init=-1)
     with m.If(step & count_round(m, Signal(range(stretch.count), name=f"{name}_place"), stretch.count, step)):
         m.d.sync += left.eq(Mux(left[-1], gap, left - 1))

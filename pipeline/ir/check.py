@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
 from linphase.pipeline.ir import ops
-from linphase.pipeline.ir.segments import Pipeline, interval
+from linphase.pipeline.ir.segments import Pipeline, Queue, interval
 
 
 def faults(pipeline: Pipeline) -> Iterator[str]:
@@ -26,6 +26,9 @@ def faults(pipeline: Pipeline) -> Iterator[str]:
     yield from (f"a queue has a depth of {n}" for n, _, _ in pipeline.queues if n < 2 or n.bit_count() != 1)
     if pipeline.direct:
         yield from faults(pipeline.direct)
+    queued = [0, *(index for index, one in enumerate(segments) if isinstance(one.source, Queue))]
+    if pipeline.direct_from not in queued or pipeline.direct_to not in queued:
+        yield "its direct path does not begin or end at a queue"
     if pipeline.interval != interval(segments):
         yield f"its initiation interval is {pipeline.interval}, and its segments take {interval(segments)}"
     numbers = [op.number for op in pipeline.ops if isinstance(op, ops.Parameter)]

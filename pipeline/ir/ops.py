@@ -246,9 +246,11 @@ class Parameter(Op):
 
 @dataclass(frozen=True)
 class TapSwap(Op):
-    """The sign that reloaded taps come into force, two stages into its segment. It does not wait for a sample.
+    """The signal from the reload control that switches an FIR's multipliers over to the new taps.
 
-    It is a flag for one clock or, if it `toggles`, the half of the RAMs to read. A sample of every channel is `jobs`.
+    It is a pulse of one clock or, if it `toggles`, the half of the coefficient RAMs to read. It changes between two
+    samples, is seen two stages after the start of its segment, and does not wait for a valid bit. The segment takes
+    `jobs` turns for one sample of every channel.
     """
 
     jobs: int

@@ -60,6 +60,9 @@ class Queue:
     repeat: Wire
     real: Pattern | None = None
     in_luts: bool = False
+    held: tuple[int, int] | None = None
+    """If given, a sample is held back here until the input that calls for it has begun. These are the transfers
+    that carry one sample of every channel, at the core's input and here."""
 
     @property
     def wires(self) -> tuple[Wire, ...]:
@@ -152,6 +155,10 @@ class Segment:
         return Fraction(source.up, source.down) if source else Fraction(1)
 
     @property
+    def kept_share(self) -> Fraction:
+        return Fraction(self.kept.count, self.kept.length) if self.kept else Fraction(1)
+
+    @property
     def inputs(self) -> tuple[Wire, ...]:
         """The wires that the segment's buffer and handshake drive."""
         return (*self.words, *(self.source.wires if self.source else ()), *([self.kept.flag] if self.kept else []))
@@ -205,8 +212,8 @@ class Pipeline:
     holds: bool = False
     """Whether a register takes each input on any clock, and holds it until the first segment's turn comes."""
     most_outstanding: int = 0
-    """If outputs can be ready before their inputs have come, a count of the outputs that are owed holds them back.
-    This is more than it can reach."""
+    """For a multirate core, whose outputs are held back until their inputs have come: a bound on the outstanding
+    outputs. For any other core it is 0."""
     queue_depth: int = 2
     queue_in_luts: bool = False
     """The words of the output queue, and whether it is kept out of block RAM."""
@@ -216,19 +223,40 @@ class Pipeline:
     """If the ratio is chosen at run time: each value that it selects, as a list with an entry for every ratio."""
     direct: "Pipeline | None" = None
     direct_at: int = 0
-    """The path for the ratio of this index, at which samples pass no filter. It ends in the same output queue, and so
-    has a `queue_depth` of 0. The last parameter is a flag for that ratio."""
+    """The direct path, which at the ratio of this index takes the place of the filtering stages. It has no queue of its
+    own, and so has a `queue_depth` of 0. The last parameter is a flag for that ratio."""
     keeps_input_open: bool = False
-    """With several ratios, whether only a change of ratio stalls the input. In a file of format 4, a reset and a word
-    that is no ratio stall it too."""
+    """With a programmable rate, whether only a change of ratio stalls the input. In a file of format 4, a reset and a
+    word that is no ratio stall it too."""
+    direct_from: int = 0
+    direct_to: int = 0
+    """The segments from whose queue the direct path reads, and to whose queue it writes. With 0 it reads the input
+    port, or writes to the output queue."""
 
     def at(self, index: int) -> "Pipeline":
-        """The segments as they work at the ratio of one index. It serves for timing, and not for building."""
+        """The pipeline as it works at one operating point. It serves for timing, and not for building."""
+        if not self.parameters:
+            return self
+        parts, holds = [segment.at([own[index] for own in self.parameters]) for segment in self.segments], self.holds
         if self.direct and index == self.direct_at:
-            return replace(self.direct, queue_depth=self.queue_depth)
-        values = [own[index] for own in self.parameters]
-        parts = tuple(segment.at(values) for segment in self.segments)
-        return replace(self, parts=parts, interval=interval(parts), parameters=(), direct=None)
+            path = replace(self.direct.segments[0], source=parts[self.direct_from].source)
+            parts[self.direct_from : self.direct_to or None], holds = [path], False
+        return replace(self, parts=tuple(parts), interval=interval(parts), holds=holds, parameters=(), direct=None)
+
+    @property
+    def held(self) -> tuple[int, int, int] | None:
+        """The first stage of the segment whose queue holds samples back, and that queue's `held`, if there is one."""
+        queues = ((one.start, one.source) for one in self.segments if isinstance(one.source, Queue))
+        return next(((start, *queue.held) for start, queue in queues if queue.held), None)
+
+    def number_of(self, start: int) -> int:
+        """The index of the first segment that begins at the stage `start`."""
+        return next(index for index, segment in enumerate(self.segments) if segment.start == start)
+
+    def rate_at(self, start: int) -> Fraction:
+        """The samples, or jobs of a MAC FIR, that the segment at the stage `start` begins for each input transfer."""
+        *before, own = self.segments[: self.number_of(start) + 1]
+        return math.prod((one.rate * one.kept_share for one in before), start=own.rate)
 
     @property
     def segments(self) -> tuple[Segment, ...]:
@@ -273,9 +301,8 @@ class Pipeline:
         """The depth, the width and `in_luts` of each FIFO. The output queue comes last."""
         inner = [(one.source, one.words) for one in self.segments if isinstance(one.source, Queue)]
         sizes = [(queue.depth, width(words), queue.in_luts) for queue, words in inner]
-        return sizes + [(self.queue_depth, width(self.segments[-1].outputs), self.queue_in_luts)] * bool(
-            self.queue_depth
-        )
+        output = self.queue_depth, width(self.segments[-1].outputs), self.queue_in_luts
+        return [*sizes, output] if self.queue_depth else sizes
 
 
 def width(wires: Iterable[Wire]) -> int:
@@ -308,5 +335,5 @@ def interval(segments: Iterable[Segment]) -> int:
     for segment in segments:
         rate *= segment.rate
         clocks = max(clocks, rate * segment.steps * segment.period / len(segment.slots))
-        rate *= Fraction(segment.kept.count, segment.kept.length) if segment.kept else 1
+        rate *= segment.kept_share
     return math.ceil(clocks)

@@ -32,7 +32,7 @@ class Assembly:
 
     def __init__(self, b: Builder, bits: int, *, lanes: int, channels: int, pace: Fraction) -> None:
         self.b, self.channels, self.pace = b, channels, pace
-        words = tuple(Wire("sample" + str(lane) * (lanes > 1), *word_range(bits), 0, 0) for lane in range(lanes))
+        words = tuple(Wire(f"sample{n}" if lanes > 1 else "sample", *word_range(bits), 0, 0) for n in range(lanes))
         self.segments: list[Segment] = []
         self.lanes: list[Bundle] = [{WORD: word} for word in words]
         self._open, self.entered = Segment(0, words, ()), False
@@ -107,17 +107,26 @@ class Assembly:
         self.b.channels = self.interleaved
 
     def replay(
-        self, rows: list[list[Bundle]], period: int = 1, *, zeros: int = 0, variation: Variation | None = None
+        self,
+        rows: list[list[Bundle]],
+        period: int = 1,
+        *,
+        zeros: int = 0,
+        variation: Variation | None = None,
+        held: bool = False,
     ) -> None:
         """Put the wires of `rows` through a queue, and go on with each row in turn as a transfer.
 
-        Or, for one row: follow each sample, with all its channels, by so many samples of `zeros`.
+        Or, for one row: follow each sample, with all its channels, by so many samples of `zeros`. `held` is as
+        for a `Queue`.
         """
         b, stored = self.b, list(dict.fromkeys(wire for row in rows for lane in row for wire in lane.values()))
         queue = self._queue(stored, len(rows), period, burst=self.interleaved + 1, zeros=zeros)
         if variation and queue.real:
             queue, self.pace = replace(queue, real=self._varied(queue.real, variation)), variation.pace * len(rows[0])
-            self._open = replace(self._open, source=queue)
+        if held:
+            queue = replace(queue, held=(max(self.channels // len(self.segments[0].words), 1), self.interleaved))
+        self._open = replace(self._open, source=queue)
         words, repeat, real = dict(zip(stored, self._open.words, strict=True)), queue.repeat, queue.real
         flags: dict[int, Wire | None] = {0: real.flag if real else None} if len(rows) == 1 else {}
 

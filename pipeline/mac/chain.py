@@ -18,6 +18,7 @@ from linphase.pipeline.arith.products import Dedicated, Product
 from linphase.pipeline.arith.radix4 import coded, digits_for, rows
 from linphase.pipeline.ir.ops import Operand, Wire
 from linphase.pipeline.lower.assembly import Assembly
+from linphase.pipeline.mac.coefficients import Source
 from linphase.pipeline.mac.fir import ADDRESS_CLOCKS, MacFir
 from linphase.pipeline.mac.stretches import ChainPlan
 from linphase.support.errors import UnmetSpecError
@@ -45,7 +46,9 @@ class SystolicFir(MacFir):
     _plan: ChainPlan
     _splits = False
 
-    def __init__(self, assembly: Assembly, plan: ChainPlan, down: int, scope: str, tile: Tile | None = None) -> None:
+    def __init__(
+        self, assembly: Assembly, plan: ChainPlan, down: int, scope: str, source: Source, tile: Tile | None
+    ) -> None:
         super().__init__(assembly, plan, down, scope)
         self._tile, self._flag = tile, cache(self._flag_for)
         depth = (plan.taps + plan.advance) * plan.stride * self._b.channels + 1
@@ -58,10 +61,11 @@ class SystolicFir(MacFir):
                 readers[age].append(one)
         self._sources = {one: self._source(one, readers) for one in stretches if one.read}
         self._factors: dict[int, Wire] = {}
+        self._read_factors = source.reader(self._b, self._buffer.base.stage)
 
     def result(self, x: Wire, multiplier: Dedicated, bits: int) -> Wire:
         b, plan, words = self._b, self._plan, self._memories(x)
-        scale = self._scale
+        scale = plan.scale
         chains, operands, signs = defaultdict[int, list[Chain]](list), list[Operand](), (1, plan.sign)
         word_bits = x.bits + bool(plan.sign)
         for unit, pair in enumerate(zip(*self._sides, strict=True)):
@@ -91,13 +95,9 @@ class SystolicFir(MacFir):
         middle = Product((Operand(self._fetch(x, [[plan.centre.age]], None)),), plan.centre.factor)
         return settle(b, total(b, [Operand(result), *multiplier.build([middle], bits)], bits), bits)
 
-    @property
-    def _scale(self) -> int:
-        return self._plan.scale
-
     def _in_logic(self, unit: int, word: Operand) -> list[Operand]:
         """A product as radix-4 rows, of which the small taps at the ends of a filter need few."""
-        b, table = self._b, self._plan.table(unit, self._scale)
+        b, table = self._b, [step.factor for step in self._plan.stretch(unit)]
         x, digits = b.registered(word.wire), digits_for([0, *table])
         if unit not in self._factors:
             row = b.at(b.registered(self._table_row()), x.stage - 1)
@@ -107,13 +107,9 @@ class SystolicFir(MacFir):
     def _factor_of(self, unit: int, stage: int) -> Wire:
         """A multiplier's coefficient for each step, which all the lanes share."""
         if unit not in self._factors:
-            self._factors[unit] = self._coefficients(self._plan.table(unit, self._scale), stage)
+            row = self._b.registered(self._table_row())
+            self._factors[unit] = self._read_factors(self._plan.stretch(unit), row, stage)
         return self._factors[unit]
-
-    def _coefficients(self, table: list[int], stage: int) -> Wire:
-        """The entry of a table for each step, a clock after `stage` or later."""
-        row = self._b.at(self._b.registered(self._table_row()), stage)
-        return rom(self._b, "factor", row, table, (min(*table, -2), max(table)))
 
     def _flag_for(self, steps: tuple[tuple[bool, ...], ...]) -> Wire:
         """A flag for some steps of each phase."""
@@ -174,7 +170,7 @@ class SystolicFir(MacFir):
             depth = self._depth(max(one.read) * b.channels)
             if fed:  # it must also hold what the jobs after the one that is reading have written
                 jobs = math.ceil(max(one.place.stage - fed[0].place.stage - latency, 0) / buffer.taps / b.channels)
-                ahead = math.ceil((jobs + 1) * buffer.down / buffer.up) * bool(jobs)
+                ahead = math.ceil((jobs + 1) * buffer.down / buffer.up) if jobs else 0
                 depth = 1 << ((max(one.read) - fed[1].start + ahead + 1) * b.channels).bit_length()
             ports[one] = ReadPort(
                 b, (x.low, x.high), min(depth, buffer.depth), one.place, one.blank, in_luts=self._in_luts

@@ -17,6 +17,8 @@ class Step:
     factor: int = 0
     sign: int = 1
     output: int = 0
+    place: int | None = None
+    """If the factor is reloaded at run time, its place in the packet. `factor` then gives its sign."""
 
     @property
     def delays(self) -> tuple[int, ...]:

@@ -38,16 +38,6 @@ class MacPlan:
     def banks(self) -> int:
         return max(self.chosen, default=0) + 1
 
-    def with_banks(self, banks: Sequence[Sequence[int]], chosen: tuple[int, ...]) -> Self:
-        """The same steps for several banks of taps, which have zeros wherever the plan's own have."""
-        up = len(self.phases)
-        phases = (
-            tuple(replace(step, factor=step.factor and taps[step.age * up + phase]) for step in steps)
-            for taps in banks
-            for phase, steps in enumerate(self.phases)
-        )
-        return replace(self, phases=tuple(phases), chosen=chosen)
-
     def by_parity(self) -> Self | None:
         """If each pair has an even age and an odd one, the same steps with the even ones first, in rising order."""
         pairs = [(step.age, step.mirror, step.factor) for step in self.phases[0] if step.mirror is not None]

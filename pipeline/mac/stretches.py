@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from linphase.pipeline.arith.radix4 import digits_for
+from linphase.pipeline.mac.coefficients import Rom, Source
 from linphase.pipeline.mac.parts import Step
 from linphase.pipeline.mac.plans import MacPlan, phases_of
 from linphase.support.words import odd_part
@@ -30,29 +31,30 @@ class ChainPlan(MacPlan):
 
     @property
     def rows(self) -> int:
-        return sum(digits_for([0, *self.table(unit, self.scale)]) for unit in range(self.units))
+        return sum(digits_for([0, *(step.factor for step in self.stretch(unit))]) for unit in range(self.units))
 
     @cached_property
     def scale(self) -> int:
         """The low bits that are zero in every coefficient."""
         return min(odd_part(step.factor)[1] for steps in self.phases for step in steps if step.factor)
 
-    def table(self, unit: int, scale: int) -> list[int]:
-        """A multiplier's coefficient for each step of each phase, less so many low bits."""
+    def stretch(self, unit: int) -> list[Step]:
+        """One multiplier's steps in each phase in turn. Their factors lack the low bits of the `scale`."""
         own = slice(unit * self.taps, (unit + 1) * self.taps)
-        return [step.factor >> scale for steps in self.phases for step in steps[own]]
+        return [replace(step, factor=step.factor >> self.scale) for steps in self.phases for step in steps[own]]
 
 
-def chain_plans(taps: Mapping[int, int], clocks: int, up: int, down: int) -> Iterator[ChainPlan]:
+def chain_plans(source: Source, taps: Mapping[int, int], clocks: int, up: int, down: int) -> Iterator[ChainPlan]:
     """The plan with the fewest multipliers that makes an output in `clocks`, if there is one."""
     middle, centre = (min(taps) + max(taps)) / 2, None
     others = {delay: tap for delay, tap in taps.items() if delay != middle}
-    if up == 1 and len(taps) > len(others) > 1 and _stride(others) > _stride(taps):
+    if up == 1 and len(taps) > len(others) > 1 and _stride(others) > _stride(taps) and isinstance(source, Rom):
         taps, centre = others, Step(int(middle), None, taps[int(middle)])
     phases = phases_of(taps, up)
     stride = _stride(taps) if up == 1 else 1
     advance = -(-down // up) if up > 1 else down // math.gcd(stride, down)
-    mirrored = (sign for sign in (1, -1) if all(_is_mirrored(own, sign) for own in phases))
+    delays = [[age * up + phase for age in own] for phase, own in enumerate(phases)]
+    mirrored = (sign for sign in (1, -1) if all(_is_mirrored(source, taps, own, sign) for own in delays))
     sign = next(mirrored, 0) if min(up, down) == 1 and len(taps) > up else 0
     spans = [(min(own), max(own)) for own in phases] if sign else [(min(taps) // up, max(taps) // up)] * up
     counts = [(last - first) // stride // (2 if sign else 1) + 1 for first, last in spans]
@@ -61,7 +63,7 @@ def chain_plans(taps: Mapping[int, int], clocks: int, up: int, down: int) -> Ite
     steps = max(-(-max(counts) // -(-max(counts) // clocks)), advance, FEWEST_STEPS)
     units, rows = -(-max(counts) // steps), []
     for own, (first, last), count in zip(phases, spans, counts, strict=True):
-        start = first - (units * steps - count) * stride * bool(sign)
+        start = first - (units * steps - count) * stride if sign else first
         ages = range(start, start + units * steps * stride, stride)
         mirrors = (first + last - age if sign and 2 * age != first + last else None for age in ages)
         rows.append(tuple(Step(age, mirror, own.get(age, 0)) for age, mirror in zip(ages, mirrors, strict=True)))
@@ -73,7 +75,9 @@ def _stride(taps: Mapping[int, int]) -> int:
     return math.gcd(*(delay - first for delay in taps)) or 1
 
 
-def _is_mirrored(taps: Mapping[int, int], sign: int) -> bool:
-    """Whether every tap but a middle one has a mirror image of that sign."""
-    ends = min(taps, default=0) + max(taps, default=0)
-    return bool(taps) and all(taps.get(ends - age) == sign * tap for age, tap in taps.items() if 2 * age != ends)
+def _is_mirrored(source: Source, taps: Mapping[int, int], delays: list[int], sign: int) -> bool:
+    """Whether each tap of one phase, but a middle one, has a mirror image of that sign."""
+    ends = min(delays, default=0) + max(delays, default=0)
+    return bool(delays) and all(
+        source.mirrors(taps, delay, ends - delay, sign) for delay in delays if 2 * delay != ends
+    )

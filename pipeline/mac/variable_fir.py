@@ -6,7 +6,7 @@ of the circular buffer for each input of its pre-adder.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from linphase.pipeline.arith.adders import add, settle, total
@@ -36,7 +36,7 @@ class VariablePlan:
         """The fewest multipliers that make an output of each bank in its `clocks`."""
         even = all(bank.up == 1 and len(bank.taps) % 2 == 0 for bank in banks)
         mirrored = (s for s in (1, -1) if all(one.taps == tuple(s * tap for tap in one.taps[::-1]) for one in banks))
-        for sign in (next(mirrored, 0) * even, 0):
+        for sign in (next(mirrored, 0) if even else 0, 0):
             plan = VariablePlan(1, sign, in_logic)
             units = max(-(-plan.steps(bank) // most) for bank, most in zip(banks, clocks, strict=True))
             if not sign or all(2 * units <= len(bank.taps) for bank in banks):  # or a mirror would lie in the future
@@ -66,36 +66,22 @@ class VariableFir:
         slack = max(advances)[0] + 3 * b.channels + in_flight(before)
         ages = max(len(bank.taps) if plan.sign else plan.steps(bank) * plan.units for bank in fir.banks)
         depth = 1 << (ages * b.channels + late + slack).bit_length()
-        phases = [row * steps for steps, up, down in rates for row in (down % up - up, down % up)]
-        phases *= any(bank.up > 1 for bank in fir.banks)
-        limits = (0, 2 * depth - 1), (0, max(rates)[0] - 1), (0, 0), (min(phases, default=0), max(phases, default=0))
+        phased = any(bank.up > 1 for bank in fir.banks)
+        phases = [row * steps for steps, up, down in rates for row in (down % up - up, down % up)] if phased else [0]
+        limits = (0, 2 * depth - 1), (0, max(rates)[0] - 1), (0, 0), (min(phases), max(phases))
         base, tap, turn, phase = (
             b.wire(x, y, start, start) for x, y in zip(("base", "tap", "turn", "phase"), limits, strict=True)
         )
-        self._buffer = CircularBuffer(
-            depth,
-            slack,
-            min(rates)[0],
-            1,
-            base,
-            tap,
-            turn,
-            phase,
-            1,
-            1,
-            b.channels,
-            1,
-            rates,
-            b.parameter_number(fir.chosen),
-        )
+        buffer = CircularBuffer(depth, slack, min(rates)[0], 1, base, tap, turn, phase, channels=b.channels)
+        self._buffer = replace(buffer, banks=rates, bank=b.parameter_number(fir.chosen))
         self._pointer = b.pointer(depth.bit_length() - 1, before.end)
         assembly.read_from(self._buffer)
         sizes = [steps * up for steps, up, _ in rates]
-        firsts = zip(accumulate(sizes, initial=0), rates, strict=False)
-        first = self._by_bank(
-            "first_row", [row + (up - down % up) * steps * bool(phases) for row, (steps, up, down) in firsts]
-        )
-        self._row = total(b, map(Operand, (tap, first, *[phase] * bool(phases))), 1024, role="row").wire
+        firsts = list(accumulate(sizes[:-1], initial=0))
+        if phased:  # the phase counts up from below zero
+            firsts = [row + (up - down % up) * steps for row, (steps, up, down) in zip(firsts, rates, strict=True)]
+        parts = [tap, self._by_bank("first_row", firsts), *([phase] if phased else [])]
+        self._row = total(b, map(Operand, parts), 1024, role="row").wire
 
     def _by_bank(self, role: str, values: list[int]) -> Wire:
         b = self._b
@@ -113,7 +99,7 @@ class VariableFir:
     def result(self, x: Wire, multiplier: Dedicated) -> Wire:
         """The sum for the lane `x`, at a stage that only the last step of each job reaches."""
         b, plan, banks, bits, operands = self._b, self._plan, self._fir.banks, self._fir.bits, list[Operand]()
-        for unit, places in enumerate(zip(*map(self._places, (1, -1)[: 1 + bool(plan.sign)]), strict=True)):
+        for unit, places in enumerate(zip(*map(self._places, (1, -1) if plan.sign else (1,)), strict=True)):
             words = [ReadPort(b, (x.low, x.high), self._buffer.depth, one).written(x, self._pointer) for one in places]
             word = add(b, Operand(words[0]), Operand(words[1], sign=plan.sign), 1024).wire if plan.sign else words[0]
             table, row = [k for bank in banks for k in plan.factors(bank, unit)], b.at(self._row, word.stage - 2)

@@ -3,14 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import groupby
-from typing import Self
+from typing import ClassVar, Self
 
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.lower.assembly import Assembly
+from linphase.pipeline.mac.coefficients import Banks, Ram, Rom, Source
 from linphase.pipeline.setting import Setting
 from linphase.structure.blocks import Fir, Requantise
 from linphase.structure.nodes import Node, Stage, Structure
@@ -29,6 +30,8 @@ class Task:
     pace: Fraction
     unrolled: bool
     """Whether it must work on several samples of one channel at once."""
+    source: Source | None = field(default_factory=Rom)
+    """Where its multipliers get their coefficients, or `None` if the ratio selects more than those."""
     selected: tuple[ProgrammableStage, ...] = ()
     """The stages that it stands for, if the ratio selects anything in them. `stage` is the first, at some ratio."""
     output_paces: tuple[Fraction | float, ...] = ()
@@ -41,7 +44,13 @@ class Task:
     @property
     def multipliers_in_logic(self) -> list[bool]:
         """The forms that a MAC's multiplier may take: `False` for DSP blocks, and `True` for radix-4 rows in LUTs."""
-        return [False] * (self.setting.products != "shift-add") + [True] * self.setting.in_logic
+        if self.setting.products == "shift-add":
+            return [True]
+        return [False, True] if self.setting.in_logic else [False]
+
+    def scopes(self, lanes: int) -> list[str]:
+        """The prefix of the wires of each of so many lanes."""
+        return [f"{self.name}lane{index}_" for index in range(lanes)] if lanes > 1 else [self.name]
 
 
 def tasks_of(setting: Setting, *, serial: bool = False) -> list[Task]:
@@ -49,35 +58,46 @@ def tasks_of(setting: Setting, *, serial: bool = False) -> list[Task]:
 
     If `serial`, a transfer of several samples of each channel is taken apart, so that no stage is unrolled.
     """
-    if setting.programmable:
-        return list(_programmable_tasks(setting, setting.programmable))
-    structure, channels, tasks = setting.structure, setting.channels, list[Task]()
+    tasks = list(_programmable_tasks(setting, chain) if (chain := setting.programmable) else _tasks(setting, serial))
+    if layout := setting.reloading:
+        task = tasks[layout.index]
+        unrolled = task.unrolled and (task.lanes > setting.channels or task.stage.up > 1)
+        tasks[layout.index] = replace(task, stage=layout.outlined(task.stage), unrolled=unrolled, source=Ram(layout))
+    return tasks
+
+
+def _tasks(setting: Setting, serial: bool) -> Iterator[Task]:
+    structure, channels = setting.structure, setting.channels
     named = [(f"{node.name}_", node.block) for node in structure.nodes if isinstance(node.block, Stage)]
     pace = Fraction(setting.clocks, setting.lanes[0])
     lanes = fewest_lanes(1 / pace, channels) if serial else setting.row_lanes
     for name, stage in named or [("", Stage(role="filter", body=structure))]:
         unrolled = not serial and max(lanes, setting.lanes[1]) > channels
-        tasks.append(Task(setting, name, stage, lanes, pace, unrolled))
-        pace, lanes = tasks[-1].output_pace, max(lanes, channels) * stage.up // stage.down * unrolled
-        lanes = lanes if lanes > channels else min(fewest_lanes(1 / pace, channels), channels)
-    return tasks
+        yield (task := Task(setting, name, stage, lanes, pace, unrolled))
+        pace, lanes = task.output_pace, max(lanes, channels) * stage.up // stage.down
+        if not (unrolled and lanes > channels):
+            lanes = min(fewest_lanes(1 / pace, channels), channels)
 
 
 def _programmable_tasks(setting: Setting, chain: ProgrammableChain) -> Iterator[Task]:
     """A task for each stage, with the fewest clocks that any ratio gives it. Half-bands with a bypass make one task."""
-    paces: list[Fraction | float] = [Fraction(clocks, setting.lanes[0]) for clocks in setting.clocks_at]
-    paces = [math.inf if index == chain.direct else pace for index, pace in enumerate(paces)]
-    lanes, numbered = setting.lanes[0], enumerate(chain.stages, 1)
-    for _, group in groupby(numbered, key=lambda pair: 0 if has_bypass(pair[1]) else pair[0]):
+    paces = [Fraction(clocks, setting.lanes[0]) for clocks in setting.clocks_at]
+    lanes, at_direct = setting.lanes[0], () if chain.direct is None else chain.working(chain.direct)
+    for _, group in groupby(enumerate(chain.stages, 1), key=lambda pair: 0 if has_bypass(pair[1]) else pair[0]):
         numbers, stages = zip(*group, strict=True)
-        pace = Fraction(min(paces))
+        first, idle = stages[0], None if stages[0] in at_direct else chain.direct
+        pace = min(pace for index, pace in enumerate(paces) if index != idle)
+        lanes = lanes if numbers[0] == 1 else min(fewest_lanes(1 / pace, setting.channels), setting.channels)
         for one in stages:
-            paces = [x * Fraction(*one.factors(index)[::-1]) for index, x in enumerate(paces)]
-        first, unrolled = stages[0], isinstance(stages[0], VariableCic) and max(setting.lanes) > setting.channels
+            paces = [x if n == chain.direct else x / Fraction(*one.factors(n)) for n, x in enumerate(paces)]
+        unrolled = isinstance(first, VariableCic) and max(setting.lanes) > setting.channels
         task = Task(setting, f"stage{numbers[0]}_", first.stage(chain.filtering[0]), lanes, pace, unrolled)
-        is_fixed = isinstance(first, BankedFir) and not first.banks[1:]
-        yield task if is_fixed else replace(task, selected=stages, output_paces=tuple(paces))
-        lanes = min(fewest_lanes(1 / min(paces), setting.channels), setting.channels)
+        shapes = [(bank.up, bank.down, len(bank.taps)) for bank in first.banks] if isinstance(first, BankedFir) else []
+        if len(shapes) != 1:
+            source = Banks(first) if isinstance(first, BankedFir) and len(set(shapes)) == 1 else None
+            own = tuple(math.inf if index == idle else pace for index, pace in enumerate(paces))
+            task = replace(task, source=source, selected=stages, output_paces=own)
+        yield task
 
 
 def has_bypass(stage: ProgrammableStage) -> bool:
@@ -96,8 +116,10 @@ def as_stages(setting: Setting) -> Setting | None:
         starts = isinstance(node.block, Fir)
         if node.inputs != (before,) or not (starts or (groups and isinstance(node.block, Requantise))):
             return None
-        groups += [[]] * starts
-        groups[-1].append(node.model_copy(update={"inputs": ("input",)}) if starts else node)
+        if starts:
+            groups.append([node.model_copy(update={"inputs": ("input",)})])
+        else:
+            groups[-1].append(node)
     if not groups[1:] or setting.clocks < 2 or setting.lanes[0] > setting.channels or setting.constraints.recovers:
         return None
     nodes, bits = list[Node](), structure.input_bits
@@ -113,11 +135,15 @@ class Strategy(ABC):
 
     relieves_congestion = False
     """Whether it is preferred to a core with so much logic that it may not route, even if it takes more DSP blocks."""
+    has_buffer = False
+    """Whether its stage always begins a segment of its own, behind a buffer."""
+    sources: ClassVar[tuple[type[Source], ...]] = (Rom,)
+    """The sources of coefficients that it can read."""
 
     @classmethod
     def serves(cls, task: Task) -> bool:
-        """Whether it may be asked for candidates. Most strategies cannot build what changes at run time."""
-        return not (task.selected or task.setting.tap_bits)
+        """Whether it may be asked for candidates."""
+        return isinstance(task.source, cls.sources)
 
     @classmethod
     @abstractmethod

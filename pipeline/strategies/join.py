@@ -1,20 +1,20 @@
 """The joining of stages, each built by its own strategy, into one pipeline."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.ir.ops import Shift
-from linphase.pipeline.ir.segments import Pipeline
+from linphase.pipeline.ir.segments import Pipeline, Queue
 from linphase.pipeline.lower.assembly import WORD, Assembly
 from linphase.pipeline.lower.blocks import Lowering
 from linphase.pipeline.lower.bypass import Bypass
 from linphase.pipeline.lower.gearbox import regroup
+from linphase.pipeline.mac.coefficients import Ram
 from linphase.pipeline.setting import Setting
 from linphase.pipeline.strategies.base import Strategy, Task
-from linphase.structure.nodes import Nesting
+from linphase.structure.nodes import Nesting, Structure
 from linphase.support.errors import UnmetSpecError
 from linphase.support.words import word_range
 
@@ -40,24 +40,22 @@ def joined_once(setting: Setting, choices: Choices, *, alone: bool = False) -> t
         return assembly.finish(len(assembly.lanes)), settled
     if lanes != first.lanes:
         _regroup(assembly, first)
-    settled = _stages(assembly, setting, choices)
-    if setting.programmable and setting.programmable.passing:  # the direct path's words must fit the same queue
-        for lane in assembly.lanes:
-            lane[WORD] = builder.emit(
-                Shift(builder.net("word", word_range(setting.programmable.passing.bits), lane[WORD]), lane[WORD])
-            )
+    settled, ends = _stages(assembly, setting, choices)
     pipeline = assembly.finish(setting.lanes[1])
-    if (setting.programmable or setting.structure).runs_ahead and not setting.structure.is_round_trip:
-        row = max(setting.channels // setting.lanes[1], 1)  # an early sample waits in the output queue
-        pipeline = replace(pipeline, queue_depth=max(pipeline.queue_depth, 1 << row.bit_length()))
-    owed = (math.ceil(assembly.slack / setting.clocks) + pipeline.queue_depth + 4) * setting.structure.is_round_trip
-    holds, recovers, programmable = (
-        pipeline.segments[0].period > 1,
-        setting.constraints.recovers,
-        bool(setting.programmable),
-    )
+    depth, outstanding = pipeline.queue_depth, 0
+    if setting.structure.is_round_trip:
+        outstanding = math.ceil(assembly.slack / setting.clocks) + depth + 4
+    elif setting.runs_ahead:  # an early sample waits in the output queue
+        depth = max(depth, 1 << max(setting.channels // setting.lanes[1], 1).bit_length())
     return replace(
-        pipeline, recovers=recovers, holds=holds, most_outstanding=owed, keeps_input_open=programmable
+        pipeline,
+        queue_depth=depth,
+        most_outstanding=outstanding,
+        recovers=setting.constraints.recovers,
+        holds=pipeline.segments[0].period > 1,
+        keeps_input_open=bool(setting.programmable),
+        direct_from=ends[0],
+        direct_to=ends[1],
     ), settled
 
 
@@ -68,14 +66,21 @@ def _regroup(assembly: Assembly, task: Task) -> None:
         assembly.relane(task.lanes)
     elif any(isinstance(block, Nesting) for block in structure.blocks()):
         raise UnmetSpecError("Its blocks count samples, so its lanes must make whole outputs. Use other lanes.")
+    elif task.setting.reloading:
+        raise UnmetSpecError("With [reload], its lanes must make whole outputs. Use other lanes.")
     else:
         regroup(assembly, width, min(width, structure.ratio[1]) - 1)
 
 
-def _stages(assembly: Assembly, setting: Setting, choices: Sequence[tuple[Task, Strategy]]) -> list[Strategy]:
-    """Add each stage, and the bypasses that take a multirate core's input past some of them."""
-    nodes, bypasses, settled = setting.structure.nodes, dict[str, Bypass](), []
+def _stages(assembly: Assembly, setting: Setting, choices: Choices) -> tuple[list[Strategy], tuple[int, int]]:
+    """Add each stage, and the bypasses that take a multirate core's input past some of them.
+
+    Returns what each strategy's `build` did, and the pipeline's `direct_from` and `direct_to`.
+    """
+    nodes, bypasses, settled = setting.structure.nodes, dict[str, Bypass](), list[Strategy]()
     forks = {name for node in nodes if setting.structure.stages for name in node.inputs[1:]}
+    passing = setting.programmable and setting.programmable.passing
+    reloads, start, end = setting.reloading and setting.reloading.stage, 0, 0
     for node, (task, strategy) in zip(nodes, choices, strict=False):
         if complement := task.stage.complement:
             assembly.b.scope = f"{task.name}bypass"
@@ -84,23 +89,49 @@ def _stages(assembly: Assembly, setting: Setting, choices: Sequence[tuple[Task, 
             bypasses[node.inputs[0]] = Bypass.leave(assembly, task.lanes)
         if setting.programmable:  # the slowest ratio for one stage need not be that for the next
             assembly.pace = task.pace * len(assembly.lanes)
+        if passing and reloads == "first" and len(settled) == 1:
+            start = _queued(assembly, setting.lanes[0])
+        elif passing and reloads == "last" and isinstance(task.source, Ram):
+            _widen(assembly, passing.bits)
+            end = _queued(assembly, setting.lanes[0], held=setting.runs_ahead)
+        elif reloads == "last" and isinstance(task.source, Ram) and (setting.runs_ahead or not strategy.has_buffer):
+            _queued(assembly, task.lanes, held=setting.runs_ahead)  # taps are swapped where a segment begins
         settled.append(strategy.build(assembly, task))
-    return settled
+    if passing and not end:
+        _widen(assembly, passing.bits)
+    return settled, (start, end)
 
 
-def with_direct_path(pipeline: Pipeline, setting: Setting, index: int) -> Pipeline:
-    """A pipeline in which the ratio of one index takes samples straight to the output queue, through a rounding."""
-    outputs = pipeline.segments[-1].outputs
-    b = setting.builder(shared=True)
-    assembly = Assembly(
-        b, setting.structure.input_bits, lanes=len(outputs), channels=setting.channels, pace=Fraction(1)
-    )
+def _queued(assembly: Assembly, lanes: int, *, held: bool = False) -> int:
+    """Begin a segment behind a plain queue of so many lanes, and return its index.
+
+    If it is `held`, a sample waits there until the input that calls for it has begun.
+    """
+    assembly.relane(lanes)
+    assembly.replay([assembly.lanes], held=held)
+    return len(assembly.segments)
+
+
+def _widen(assembly: Assembly, bits: int) -> None:
+    """Give each lane the full range of `bits`, so that the direct path and the filter can share a queue."""
+    for lane in assembly.lanes:
+        lane[WORD] = assembly.b.emit(Shift(assembly.b.net("word", word_range(bits), lane[WORD]), lane[WORD]))
+
+
+def with_direct_path(pipeline: Pipeline, setting: Setting, rounding: Structure, index: int) -> Pipeline:
+    """A pipeline in which the ratio of one index takes samples past the filtering stages, through a `rounding`."""
+    b, lanes = setting.builder(shared=True), setting.lanes[0]
+    assembly = Assembly(b, rounding.input_bits, lanes=lanes, channels=setting.channels, pace=Fraction(1))
     assembly.prepare()
     for lane in assembly.lanes:
-        lane[WORD] = Lowering(b, Dedicated(b, "shift-add")).structure(setting.structure, [lane[WORD]])
-        lane[WORD] = b.emit(Shift(b.net("word", word_range(setting.structure.output_bits), lane[WORD]), lane[WORD]))
-    direct, flag = assembly.finish(len(outputs)), tuple(-(one == index) for one in range(len(setting.clocks_at)))
-    depth, parameters = max(pipeline.queue_depth, direct.queue_depth), (*pipeline.parameters, flag)
-    return replace(
-        pipeline, direct=replace(direct, queue_depth=0), direct_at=index, queue_depth=depth, parameters=parameters
-    )
+        lane[WORD] = Lowering(b, Dedicated(b, "shift-add")).structure(rounding, [lane[WORD]])
+    _widen(assembly, rounding.output_bits)
+    direct, flag = assembly.finish(lanes), tuple(-(one == index) for one in range(len(setting.clocks_at)))
+    parts, depth = list(pipeline.segments), pipeline.queue_depth
+    if isinstance(queue := parts[pipeline.direct_to].source, Queue):
+        queue = replace(queue, depth=max(queue.depth, 2 * direct.queue_depth))
+        parts[pipeline.direct_to] = replace(parts[pipeline.direct_to], source=queue)
+    else:
+        depth = max(depth, direct.queue_depth)
+    pipeline = replace(pipeline, parts=tuple(parts), queue_depth=depth, parameters=(*pipeline.parameters, flag))
+    return replace(pipeline, direct=replace(direct, queue_depth=0), direct_at=index)

@@ -3,23 +3,24 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Self, TypeVar
+from typing import ClassVar, Self
 
 from linphase.pipeline.arith.cascade import Tile
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.lower.assembly import WORD, Assembly
 from linphase.pipeline.lower.blocks import Lowering
 from linphase.pipeline.mac.chain import SystolicFir
+from linphase.pipeline.mac.coefficients import Banks, Rom, Source
 from linphase.pipeline.mac.fir import MacFir
 from linphase.pipeline.mac.microcode import programs
 from linphase.pipeline.mac.microcoded import microcoded_mac
 from linphase.pipeline.mac.plans import MacPlan, plans
 from linphase.pipeline.mac.stretches import ChainPlan, chain_plans
+from linphase.pipeline.setting import Setting
 from linphase.pipeline.strategies.base import Strategy, Task
 from linphase.pipeline.strategies.polyphase import Parallel, polyphase
 from linphase.structure.blocks import Fir, Requantise
 from linphase.structure.flattened import can_be_a_program
-from linphase.structure.stages.programmable import BankedFir
 from linphase.support.errors import UnmetSpecError
 from linphase.support.words import fewest_lanes
 
@@ -36,39 +37,20 @@ def _lone_taps(task: Task) -> Mapping[int, int]:
     first, *others = (node.block for node in task.stage.body.nodes)
     alone = len(task.stage.parts) == 1 and all(isinstance(block, Requantise) for block in others)
     served = mac_lanes(task) <= task.setting.channels and not task.unrolled
-    if not (alone and served and isinstance(first, Fir) and not first.outputs[1:]):
+    if not (alone and served and task.source and isinstance(first, Fir) and not first.outputs[1:]):
         return {}
-    if fir := _banked(task):  # a tap of any bank stands for its place, with the same choice for its mirror
-        return {
-            delay: tap
-            for delay, own in enumerate(zip(*(x.taps for x in fir.banks), strict=True))
-            if (tap := max(own, key=abs))
-        }
-    return first.outputs[0].taps
-
-
-def _banked(task: Task) -> BankedFir | None:
-    """The stage of a task in which the ratio selects the coefficients alone."""
-    fir = task.selected[0] if task.selected else None
-    return fir if isinstance(fir, BankedFir) and len({(x.up, x.down, len(x.taps)) for x in fir.banks}) == 1 else None
-
-
-_Plan = TypeVar("_Plan", bound=MacPlan)
-
-
-def _for_every_bank(task: Task, plan: _Plan) -> _Plan:
-    fir = _banked(task)
-    return plan.with_banks([bank.taps for bank in fir.banks], fir.chosen) if fir else plan
+    return task.source.taps(first)
 
 
 def mac_plans(task: Task, *, anyhow: bool = False) -> Iterator[MacPlan]:
     """The plans for a stage that is one FIR and its rounding: those worth trying, or `anyhow` all that work."""
-    taps, clocks, stage = _lone_taps(task), math.floor(task.output_pace * mac_lanes(task)), task.stage
-    for in_logic in task.multipliers_in_logic if taps else ():
-        bits, block_bits = stage.body.input_bits, min(task.setting.device.multiplier)
-        others = [tap for bank in fir.banks for tap in bank.taps] if (fir := _banked(task)) else []
-        found = plans(taps, bits, clocks, block_bits, in_logic=in_logic, up=stage.up, anyhow=anyhow, others=others)
-        yield from (_for_every_bank(task, plan) for plan in found)
+    if not (task.source and (taps := _lone_taps(task))):
+        return
+    clocks, up, others = math.floor(task.output_pace * mac_lanes(task)), task.stage.up, task.source.other_taps
+    bits, block_bits = task.stage.body.input_bits, min(task.setting.device.multiplier)
+    for in_logic in task.multipliers_in_logic:
+        found = plans(taps, bits, clocks, block_bits, in_logic=in_logic, up=up, anyhow=anyhow, others=others)
+        yield from map(task.source.bound, found)
 
 
 @dataclass(frozen=True)
@@ -77,10 +59,8 @@ class Mac(Strategy):
 
     plan: MacPlan
     slots: int = 0
-
-    @classmethod
-    def serves(cls, task: Task) -> bool:
-        return super().serves(task) or _banked(task) is not None
+    has_buffer = True
+    sources: ClassVar[tuple[type[Source], ...]] = (Rom, Banks)
 
     @classmethod
     def candidates(cls, task: Task) -> Iterator[Self]:
@@ -95,10 +75,10 @@ class Mac(Strategy):
     def least(self, task: Task) -> tuple[int, float]:
         """Each unit takes a DSP block unless its word is narrow, or else an adder and gates for each radix-4 row."""
         bits, device = task.stage.body.input_bits, task.setting.device
-        plan, row = self.plan, device.cells["adder"] + device.cells["gate"] * (not device.bare_carries)
-        if plan.in_logic:
-            return 0, plan.rows * bits * row
-        return min(plan.units, task.stage.multipliers) * (bits >= device.least_product), 0
+        if self.plan.in_logic:
+            row = device.cells["adder"] + (0 if device.bare_carries else device.cells["gate"])
+            return 0, self.plan.rows * bits * row
+        return min(self.plan.units, task.stage.multipliers) if bits >= device.least_product else 0, 0
 
     def build(self, assembly: Assembly, task: Task) -> Self:
         b, (first, *others) = assembly.b, task.stage.body.nodes
@@ -106,12 +86,13 @@ class Mac(Strategy):
             assembly.relane(mac_lanes(task))
         mac = self._fir(assembly, task, task.name + first.name)
         maker, assembly.lanes = Dedicated(b, task.setting.products), []
-        for lane, word in enumerate(mac.words):
-            b.scope = (prefix := task.name + f"lane{lane}_" * (len(mac.words) > 1)) + first.name
+        for word, prefix in zip(mac.words, task.scopes(len(mac.words)), strict=True):
+            b.scope = prefix + first.name
             total = mac.result(word, assembly.arbiter if self.slots else maker, *first.block.output_bits)
             Lowering(b, maker).nodes(others, streams := {first.name: total}, prefix)
             assembly.lanes.append({WORD: streams[task.stage.body.nodes[-1].name]})
-        assembly.arbiter.clocks += [self.slots] * bool(self.slots)
+        if self.slots:
+            assembly.arbiter.clocks.append(self.slots)
         b.begin(total.stage)
         return self
 
@@ -138,14 +119,18 @@ class SemiParallelSystolic(Mac):
     @classmethod
     def plans(cls, task: Task) -> Iterator[Self]:
         """The chain that keeps up with a task, if it has the clocks for one."""
-        if taps := _lone_taps(task):
+        if task.source and (taps := _lone_taps(task)):
             clocks = math.floor(task.output_pace * mac_lanes(task))
-            found = chain_plans(taps, clocks, task.stage.up, task.stage.down)
-            yield from (cls(_for_every_bank(task, plan)) for plan in found if not (plan.centre and task.selected))
+            for plan in chain_plans(task.source, taps, clocks, task.stage.up, task.stage.down):
+                yield cls(task.source.bound(plan))
 
     def _fir(self, assembly: Assembly, task: Task, scope: str) -> MacFir:
-        whole = task.setting.products == "dsp" and not task.setting.device.has_dsp_cascade
-        return SystolicFir(assembly, self.plan, task.stage.down, scope, Tile() if whole else None)
+        assert task.source
+        return SystolicFir(assembly, self.plan, task.stage.down, scope, task.source, self._tile(task.setting))
+
+    def _tile(self, setting: Setting) -> Tile | None:
+        """The form of every product, if the products are not to be cut to the size of a DSP block."""
+        return Tile() if setting.products == "dsp" and not setting.device.has_dsp_cascade else None
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ def polyphase(assembly: Assembly, task: Task, strategy: "Parallel | TimeShared")
 def _clocks_to_share(task: Task) -> int:
     """The most clocks over which any products of a stage can share a multiplier, or 0 if they cannot."""
     shares = task.setting.products != "shift-add" and task.stage.multipliers > 1 and not task.unrolled
-    return math.floor(max(task.pace, task.output_pace) * task.lanes) * shares
+    return math.floor(max(task.pace, task.output_pace) * task.lanes) if shares else 0
 
 
 def _may_take_blocks(task: Task) -> bool:
@@ -77,11 +77,13 @@ class Parallel(Strategy):
     def candidates(cls, task: Task) -> Iterator[Self]:
         if (task.setting.in_logic or _clocks_to_share(task) < 2) and not cls._gives_way(task):
             yield cls()
-            yield from [cls(all_in_logic=True)] * (cls is Parallel and _may_take_blocks(task))
+            if cls is Parallel and _may_take_blocks(task):
+                yield cls(all_in_logic=True)
             # Retiming takes apart the sums that share a product, which costs adders and would cost `*` operators.
             terms = [term for block in task.stage.body.blocks() if isinstance(block, Recursion) for term in block.loop]
             shared = task.setting.products == "dsp" and any(term.taps or term.feedback[1:] for term in terms)
-            yield from [cls(retimed=True)] * (task.stage.body.is_recursive and not shared)
+            if task.stage.body.is_recursive and not shared:
+                yield cls(retimed=True)
 
     @classmethod
     def _gives_way(cls, task: Task) -> bool:
@@ -151,7 +153,8 @@ class TimeShared(Strategy):
 
     @classmethod
     def candidates(cls, task: Task) -> Iterator[Self]:
-        yield from [cls()] * (_clocks_to_share(task) >= 2)
+        if _clocks_to_share(task) >= 2:
+            yield cls()
 
     def least(self, task: Task) -> tuple[int, float]:
         """The multipliers must keep up, and each product's word passes one input of a multiplexer.
@@ -162,7 +165,7 @@ class TimeShared(Strategy):
         sure = pace * fewest_lanes(1 / pace, task.setting.channels) >= 2 and _least_bits(task) >= device.least_product
         # A fraction's lone FIR is built here in all its phases, of which most are then dropped.
         products = stage.products * (stage.down if stage.spread and not stage.body.nodes[2:] else 1)
-        blocks = (math.ceil if stage.up == stage.down else math.floor)(products / task.pace) * sure
+        blocks = (math.ceil if stage.up == stage.down else math.floor)(products / task.pace) if sure else 0
         return blocks, stage.multipliers * _least_bits(task) / (device.lut_inputs - 1) + _least_lines(task)
 
     def build(self, assembly: Assembly, task: Task) -> Self:
@@ -211,7 +214,7 @@ class SemiParallelFir(TimeShared):
         return super().least(task)[0], 0
 
     def _extra_turns(self, blocks: Sequence[Block]) -> int:
-        return extra_turns(blocks) * self.every_term
+        return extra_turns(blocks) if self.every_term else 0
 
     def _folded(self, b: Builder, units: int, inside: Dedicated | None, latency: int) -> Folded:
         return SemiParallel(b, units, every_term=self.every_term, inside=inside, latency=latency)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar, Self
 
@@ -23,7 +23,7 @@ from linphase.support.words import fewest_lanes
 
 
 class _Programmable(Strategy):
-    """A strategy for one `kind` of selectable stage."""
+    """A strategy for one `kind` of programmable stage."""
 
     kind: ClassVar[type[ProgrammableStage]]
 
@@ -34,10 +34,6 @@ class _Programmable(Strategy):
     @classmethod
     def candidates(cls, task: Task) -> Iterator[Self]:
         yield cls()
-
-
-def _scopes(assembly: Assembly, name: str) -> list[str]:
-    return [name + f"lane{index}_" * (len(assembly.lanes) > 1) for index in range(len(assembly.lanes))]
 
 
 @dataclass(frozen=True)
@@ -95,9 +91,10 @@ class HalfBands(_Programmable):
         b.scope = f"{task.name}phases"
         flags = own_samples(b, stages[::-1])[::-1] if rising else own_samples(b, stages)
         for index, stage in enumerate(stages):
-            fast, slow = flags[index : index + 2][:: -1 if rising else 1]
+            fast, slow = (flags[index + 1], flags[index]) if rising else flags[index : index + 2]
             assert slow
-            for lane, prefix in zip(assembly.lanes, _scopes(assembly, f"stage{first + index}_"), strict=True):
+            scopes = replace(task, name=f"stage{first + index}_").scopes(len(assembly.lanes))
+            for lane, prefix in zip(assembly.lanes, scopes, strict=True):
                 lane[WORD] = bypassable(lowering, stage, lane[WORD], fast, slow, prefix)
         if not rising:
             assembly.keep(2 * assembly.interleaved, 0, assembly.interleaved, variation=variation)
@@ -121,7 +118,7 @@ class Gain(_Programmable):
         assembly.relane(mac_lanes(task))
         maker, digits = Dedicated(b, task.setting.products), digits_for([0, *gain.weights])
         values = [coded(weight, digits) for weight in gain.weights] if self.in_logic else gain.weights
-        for lane, prefix in zip(assembly.lanes, _scopes(assembly, task.name), strict=True):
+        for lane, prefix in zip(assembly.lanes, task.scopes(len(assembly.lanes)), strict=True):
             b.scope, x = f"{prefix}gain", b.registered(lane[WORD])
             factor = b.parameter("gain", values, x.stage)
             operands = rows(b, x, factor, digits) if self.in_logic else maker.by_wire(x, factor, gain.bits)
@@ -138,12 +135,7 @@ class VariableMac(_Programmable):
 
     @classmethod
     def candidates(cls, task: Task) -> Iterator[Self]:
-        fir = task.selected[0]
-        if (
-            isinstance(fir, BankedFir)
-            and not has_bypass(fir)
-            and len({(x.up, x.down, len(x.taps)) for x in fir.banks}) > 1
-        ):
+        if not (task.source or has_bypass(task.selected[0])):
             yield from map(cls, task.multipliers_in_logic)
 
     def build(self, assembly: Assembly, task: Task) -> Self:
@@ -155,7 +147,7 @@ class VariableMac(_Programmable):
         assembly.relane(lanes)
         plan = VariablePlan.of(fir.banks, [math.floor(pace) for pace in paces], in_logic=self.in_logic)
         mac, maker = VariableFir(assembly, plan, fir, f"{task.name}taps"), Dedicated(b, task.setting.products)
-        for lane, word, prefix in zip(assembly.lanes, mac.words, _scopes(assembly, task.name), strict=True):
+        for lane, word, prefix in zip(assembly.lanes, mac.words, task.scopes(len(assembly.lanes)), strict=True):
             b.scope = f"{prefix}taps"
             result, b.scope = mac.result(word, maker), f"{prefix}output"
             (lane[WORD],) = Lowering(b, maker).block(fir.output, [result])

@@ -7,8 +7,9 @@ from typing import Self
 from linphase.pipeline.arith.cascade import Tile
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.lower.assembly import Assembly
-from linphase.pipeline.mac.fir import MacFir
-from linphase.pipeline.mac.reloadable import ReloadedFir, ReloadedProducts
+from linphase.pipeline.mac.coefficients import Ram
+from linphase.pipeline.mac.reloadable import ReloadedProducts
+from linphase.pipeline.setting import Setting
 from linphase.pipeline.strategies.base import Task
 from linphase.pipeline.strategies.macs import SemiParallelSystolic
 from linphase.pipeline.strategies.polyphase import Parallel
@@ -20,9 +21,7 @@ from linphase.support.errors import UnmetSpecError
 class ReloadableMac(SemiParallelSystolic):
     """One MAC, or a chain of them, with the coefficients in RAM."""
 
-    @classmethod
-    def serves(cls, task: Task) -> bool:
-        return bool(task.setting.tap_bits)
+    sources = (Ram,)
 
     @classmethod
     def candidates(cls, task: Task) -> Iterator[Self]:
@@ -31,20 +30,15 @@ class ReloadableMac(SemiParallelSystolic):
     def least(self, task: Task) -> tuple[int, float]:
         return 0, 0
 
-    def _fir(self, assembly: Assembly, task: Task, scope: str) -> MacFir:
-        setting = task.setting
-        whole = setting.products == "shift-add" or (setting.products == "dsp" and not setting.device.has_dsp_cascade)
-        tile = Tile(in_logic=setting.products == "shift-add") if whole else None
-        return ReloadedFir(assembly, self.plan, task.stage.down, scope, tile, setting.tap_bits)
+    def _tile(self, setting: Setting) -> Tile | None:
+        return Tile(in_logic=True) if setting.products == "shift-add" else super()._tile(setting)
 
 
 @dataclass(frozen=True)
 class ReloadableParallel(Parallel):
     """The fully parallel form, with the coefficients in registers."""
 
-    @classmethod
-    def serves(cls, task: Task) -> bool:
-        return bool(task.setting.tap_bits)
+    sources = (Ram,)
 
     @classmethod
     def candidates(cls, task: Task) -> Iterator[Self]:
@@ -57,13 +51,13 @@ class ReloadableParallel(Parallel):
 
     def least(self, task: Task) -> tuple[int, float]:
         """Each product takes a DSP block, if there may be any and synthesis does not find it too narrow."""
-        narrow = min(task.stage.body.input_bits, task.setting.tap_bits) < task.setting.device.least_product
-        return task.stage.multipliers * (task.setting.products != "shift-add" and not narrow), 0
+        assert isinstance(task.source, Ram)
+        is_narrow = min(task.stage.body.input_bits, task.source.layout.tap_bits) < task.setting.device.least_product
+        return 0 if is_narrow or task.setting.products == "shift-add" else task.stage.multipliers, 0
 
     def multipliers(self, assembly: Assembly, task: Task, blocks: Sequence[Block], lanes: int) -> Dedicated:
-        if task.setting.is_geared:
-            raise UnmetSpecError("With [reload], its lanes must make whole outputs. Use other lanes.")
+        assert isinstance(task.source, Ram)
         assembly.relane(lanes)
-        has_taps = task.unrolled or any(block.coefficients for block in blocks)
-        style = task.setting.products
-        return ReloadedProducts(assembly, style, task.setting.tap_bits) if has_taps else Dedicated(assembly.b, style)
+        if task.unrolled or any(block.coefficients for block in blocks):
+            return ReloadedProducts(assembly, task.setting.products, task.source)
+        return Dedicated(assembly.b, task.setting.products)

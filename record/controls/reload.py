@@ -1,91 +1,148 @@
-"""The logic that takes new taps while a core runs: when they come into force, and what it costs."""
+"""The control that reloads the taps of an FIR while a core runs."""
 
 import math
-from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
-from linphase.pipeline import Cost, Estimate, Pipeline
+import numpy as np
+
+from linphase.pipeline import Cost
 from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.segments import Segment
 from linphase.pipeline.target.devices import Device
-from linphase.record.sidebands import transfers_inside
+from linphase.record.controls.base import Backlog, Control, Host, Message
+from linphase.record.outstanding import Column, OutstandingCount, turn_counter
 from linphase.spec import Spec
-from linphase.structure.stages.reloading import Reloading
-from linphase.support.words import bits_for
+from linphase.structure.nodes import Block
+from linphase.support.types import Parameters
+from linphase.support.words import word_range
 
 
-@dataclass(frozen=True)
-class ReloadPlan:
-    """New taps come into force once the multipliers have begun all the work of the samples before their packet's end.
+class ReloadControl(Control):
+    """The reloading of an FIR's taps from a packet.
 
-    That work is counted in *rows*, each of which is a sample of every channel at the rate of the multipliers.
+    The new taps are swapped in once the multipliers have begun all the work of the samples before the packet's end.
+    That work is counted in rows, each of which is one sample of every channel at the rate of the multipliers.
     """
 
-    spec: Spec
-    pipeline: Pipeline
-    layout: Reloading
+    stream, title, packet_field = "reload", "reloads", "tap"
+    outlasts_reset = True
+
+    def __init__(self, design: Host) -> None:
+        super().__init__(design)
+        assert design.reloading
+        self.layout = design.reloading
+
+    @staticmethod
+    def word_bits(spec: Spec) -> int:
+        return spec.reload.tap_bits if spec.reload else 0
+
+    @property
+    def summary(self) -> str:
+        taps = self.layout
+        whose = f" for the {taps.stage} stage, an FIR that starts as a pure delay" if taps.stage else ""
+        return (
+            f"s_axis_reload takes packets of {taps.words} taps from h[0] on{whose}. They are whole numbers of "
+            f"{taps.tap_bits} bits over 2**{taps.fraction_bits}. The figures here are for the taps at power-up."
+        )
+
+    @property
+    def figures(self) -> Parameters:
+        return {"reload": self.layout.model_dump(exclude={"packet"}, exclude_none=True) | {"words": self.layout.words}}
 
     @cached_property
     def _readers(self) -> list[ops.TapRegister | ops.TapRam]:
-        return [op for op in self.pipeline.ops if isinstance(op, ops.TapRegister | ops.TapRam)]
+        return [op for op in self.design.pipeline.ops if isinstance(op, ops.TapRegister | ops.TapRam)]
 
     @property
-    def has_shadow(self) -> bool:
-        """Whether a packet waits in a shift register, and not in the idle half of some RAMs."""
-        return isinstance(self._readers[0], ops.TapRegister)
+    def shadow_words(self) -> int:
+        """The words of the shift register in which a packet waits, or 0 if it goes to the idle half of some RAMs."""
+        return self.layout.words if isinstance(self._readers[0], ops.TapRegister) else 0
 
-    @property
+    @cached_property
     def segment(self) -> Segment:
         """The segment that has the multipliers."""
-        return self.pipeline.segment_at(self._readers[0].out.stage)
+        return self.design.pipeline.segment_at(self._readers[0].out.stage)
 
-    @property
+    @cached_property
     def settling(self) -> int:
         """The clocks from a swap until the old taps are no longer read, and the next packet may start."""
         return max(op.out.stage for op in self._readers) - self.segment.start + 1
 
     @cached_property
-    def _per_transfer(self) -> Fraction:
-        """The jobs that the multipliers' segment begins for each input transfer."""
-        rate = Fraction(1)
-        for one in self.pipeline.segments[: self.pipeline.segments.index(self.segment) + 1]:
-            rate *= one.rate
-            rate *= Fraction(one.kept.count, one.kept.length) if one.kept and one != self.segment else 1
-        return rate
-
-    @property
-    def turns(self) -> int:
-        """The input transfers that carry one sample of every channel."""
-        return max(self.spec.data.channels // self.spec.input_lanes, 1)
-
-    @cached_property
     def jobs(self) -> int:
         """The jobs in a row: one for each channel that takes a turn on the multipliers."""
-        return next(op.jobs for op in self.pipeline.ops if isinstance(op, ops.TapSwap))
+        return next(op.jobs for op in self.design.pipeline.ops if isinstance(op, ops.TapSwap))
+
+    @cached_property
+    def _rows(self) -> list[Fraction]:
+        """The rows that the multipliers begin for each row of input, at each operating point."""
+        return [one.rate_at(self.segment.start) * self.spec.turns[0] / self.jobs for one in self.design.pipelines]
+
+    @cached_property
+    def count(self) -> OutstandingCount:
+        """The count of the rows that the multipliers have yet to begin."""
+        return OutstandingCount.of(self._rows, self.design.pipelines, is_late=True)
 
     @property
-    def rows(self) -> tuple[int, int]:
-        """The multipliers make so many rows for so many rows of input."""
-        return (self._per_transfer * self.turns / self.jobs).as_integer_ratio()
+    def columns(self) -> list[Column]:
+        return [*self.count.steps]
 
     @property
-    def outstanding_bits(self) -> int:
-        return bits_for(math.ceil(transfers_inside(self.pipeline) + 3) * self.rows[0] + self.rows[1])
+    def _tap_registers(self) -> int:
+        return self.layout.tap_bits * (1 + self.shadow_words)
 
     @property
     def cost(self) -> Cost:
-        """What it adds to the counts of a core. Tests hold it to Yosys's."""
-        layout, lengths = self.layout, [n for n in (self.turns, self.jobs * self.segment.steps) if n > 1]
-        registers = 2 * self.outstanding_bits + (self.settling + 1).bit_length() + 1
-        registers += sum((n - 1).bit_length() + 1 for n in lengths) + (self.turns > 1) + layout.words.bit_length() + 7
-        registers += layout.tap_bits * (1 + layout.words * self.has_shadow)
-        return Cost(adders=4 + len(lengths), register_bits=registers)
+        """Besides two counts of rows, it has a place in the packet, a timer for `settling`, and five flags."""
+        registers = self.count.bits + self.layout.words.bit_length() + (self.settling + 1).bit_length() + 1 + 5
+        counters = self.count.cost + turn_counter(self.jobs * self.segment.steps)
+        return counters + Cost(adders=3, register_bits=registers + self._tap_registers)
 
-    def added_to(self, figures: Estimate, device: Device) -> Estimate:
-        """An estimate with this logic added."""
-        registers = self.cost.register_bits
-        shadow = self.layout.tap_bits * (1 + self.layout.words * self.has_shadow)
-        logic = 2 * (registers - shadow) + shadow * device.flip_flops_take_cells
-        total = vars(figures) | {"logic": figures.logic + logic, "flip_flops": figures.flip_flops + registers}
-        return replace(figures, logic=total["logic"], flip_flops=total["flip_flops"], area=device.area(total))
+    def resources(self, device: Device) -> dict[str, float]:
+        registers, plain = self.cost.register_bits, self._tap_registers
+        logic = 2 * (registers - plain) + (plain if device.flip_flops_take_cells else 0)
+        return {"logic": logic, "flip_flops": registers}
+
+    @property
+    def initial(self) -> Message:
+        return self.layout.packet
+
+    def accepts(self, message: Message) -> bool:
+        return len(message) == self.layout.words
+
+    @property
+    def node(self) -> int:
+        return self.layout.index
+
+    def on_block(self, block: Block, message: Message) -> Block:
+        return self.layout.loaded(block, message)
+
+    @property
+    def startup_clocks(self) -> int:
+        return self.settling + 1
+
+    def ready_again(self, clock: int, backlog: Backlog | None) -> int:
+        if not backlog:
+            return clock + 2
+        begun = backlog.begun[self.design.pipelines[backlog.point].number_of(self.segment.start)]
+        if jobs := math.ceil(backlog.rows * self._rows[backlog.point]) * self.jobs:
+            last = backlog.start + begun[jobs - 1] if jobs <= len(begun) else backlog.ends
+            clock = max(clock, min(last, backlog.ends))
+        return clock + self.settling + 4  # the swap takes two clocks, and so does the end of the timer
+
+    def _drawn(self, random: np.random.Generator, words: int) -> Message:
+        """Taps of any size, so that some outputs saturate and others do not."""
+        (low, high), bits = word_range(self.layout.tap_bits), self.layout.tap_bits
+        return tuple((random.integers(low, high + 1, words) >> random.integers(bits // 2 + 1)).tolist())
+
+    def examples(self, random: np.random.Generator) -> list[Message]:
+        return [self._drawn(random, self.layout.words) for _ in range(4)]
+
+    def wrong_examples(self, random: np.random.Generator) -> list[Message]:
+        words = self.layout.words
+        return [self._drawn(random, length) for length in sorted({1, words - 1, words + 1, 2 * words} - {0, words})]
+
+    @property
+    def extremes(self) -> list[Message]:
+        return [(word_range(self.layout.tap_bits)[0],) * self.layout.words]

@@ -1,4 +1,4 @@
-"""The response, the noise and the widths of a selectable chain at one ratio, by formula.
+"""The response, the noise and the widths of a programmable-rate chain at one ratio, by formula.
 
 The general analysis follows an impulse through every block, which takes seconds at a large ratio. These formulas take a
 millisecond, so every ratio of a long range is checked. Each is exact or a bound.
@@ -15,7 +15,7 @@ import numpy as np
 from linphase.spec import Spec
 from linphase.spec.mask import LIMIT, Band, Mask
 from linphase.structure.analysis.noise import MOST_RMS, Noise, total_rms
-from linphase.structure.blocks import Requantise
+from linphase.structure.blocks import AUTO, Requantise
 from linphase.structure.stages.programmable import (
     Bank,
     BankedFir,
@@ -82,24 +82,24 @@ class AtRatio:
 
     @property
     def _stages(self) -> tuple[ProgrammableStage, ...]:
-        return self.chain.stages * (self.index != self.chain.direct)
+        return self.chain.working(self.index)
 
     @cached_property
     def _parts(self) -> tuple[Inner, float, int, int, int]:
         """The FIR stages, the gain that scales them, and the CIC's order, factor and stride."""
         stages, index, first, last = self._stages, self.index, self.chain.stages[0], self.chain.stages[-1]
-        steps = strides([one.factors(index) for one in stages]) if stages else []
-        shift = self.chain.passing.shift if self.chain.passing and not stages else 0
-        scale = 2.0 ** (first.input_bits - self.chain.is_bipolar - last.output.bits - shift)
+        steps = strides([one.factors(index) for one in stages])
+        scale = 2.0 ** (first.input_bits - self.chain.is_bipolar - last.output.bits)
         inner, cic = [], (0, 1, 1)
         for one, stride in zip(stages, steps, strict=True):
             if isinstance(one, VariableCic):
                 scale, cic = scale * one.gain(index), (one.order, one.by[index], stride)
             elif isinstance(one, BankedFir):
                 scale /= one.bank(index).up * 2.0**one.output.shift
-                inner.append((one.bank(index).taps, stride))
-            elif isinstance(one, VariableGain):
-                scale *= one.weights[index] / 2.0**one.output.shift
+                taps = one.bank(index).taps  # a reloadable FIR starts as a pure delay, which changes no gain
+                inner.append((taps if np.count_nonzero(taps) > 1 else (sum(taps),), stride))
+            else:
+                scale *= _weight(one, index) / 2.0**one.output.shift
         return tuple((taps, stride // cic[1]) for taps, stride in inner), scale, *cic
 
     def curves(self, low: float, high: float) -> Iterator[tuple[Floats, Complexes]]:
@@ -146,7 +146,7 @@ class AtRatio:
         return min(float(part.min()) for part in parts), max(beyond, *map(highest, parts))
 
     def _walk(self) -> Iterator[tuple[ProgrammableStage, float, float, float]]:
-        """Each stage, with its gain for the greatest size and for noise, and the most that it adds before rounding."""
+        """Each stage, with its worst-case gain, its gain for noise, and the largest error that its pruning adds."""
         index, coloured = self.index, False
         for one in self._stages:
             (up, down), scale, added = one.factors(index), 2.0**-one.output.shift, 0.0
@@ -159,20 +159,19 @@ class AtRatio:
             elif isinstance(one, BankedFir):
                 reach, noise = (gain * scale for gain in _gains(one.bank(index)))
             else:
-                reach = noise = scale * one.lists[0][index]
+                reach = noise = scale * _weight(one, index)
             coloured |= up > 1  # a decimator spreads white noise over its zones, but may keep all of any other
             yield one, reach, noise / (1 if coloured else math.sqrt(down)), added
 
     def noise(self) -> list[Noise]:
         """The error of each stage at the output, in its LSB."""
-        found = [_rounding("rounding", self.chain.passing)] if self.chain.passing and not self._stages else []
-        steady = list[Noise]()
+        found, steady = list[Noise](), list[Noise]()
         for number, (one, reach, noise, added) in enumerate(self._walk(), 1):
             spread = noise * math.sqrt(one.factors(self.index)[1])
             found = [x.model_copy(update={"rms": x.rms * noise, "peak": x.peak * reach}) for x in found]
             steady = [x.model_copy(update={"rms": x.rms * spread, "peak": x.peak * reach}) for x in steady]
             found.append(_rounding(f"stage{number} rounding", one.output))
-            steady += [Noise(source=f"stage{number} dropped bits", rms=added, peak=added)] * bool(added)
+            steady.append(Noise(source=f"stage{number} dropped bits", rms=added, peak=added))
         return [x for x in (*steady, *found) if x.peak]
 
     def overflow(self) -> str | None:
@@ -189,9 +188,12 @@ class AtRatio:
             elif isinstance(one, VariableCic):
                 words = [(size * 2.0**one.output.shift, one.bits[0] - one.dropped[-1])]
             else:
-                words = [(size * 2.0**one.output.shift, getattr(one, "bits", 0))]
+                words = [(size * 2.0**one.output.shift, getattr(one, "bits", AUTO))]
             size += 1 if one.output.rounding == "floor" else 0.5
-            words += [] if one.output.saturate else [(size, one.output.bits)]
+            if one.output.saturate:  # reloaded taps can drive it to either limit
+                size = 2.0 ** (one.output.bits - 1)
+            else:
+                words.append((size, one.output.bits))
             if any(needed >= 2.0 ** (bits - 1) for needed, bits in words):
                 return f"a word of stage{number} is too narrow"
             if not one.output.saturate and added >= 0.5 and not one.factors(self.index)[0] > 1:
@@ -199,8 +201,12 @@ class AtRatio:
         return None
 
 
+def _weight(stage: ProgrammableStage, index: int) -> int:
+    return stage.weights[index] if isinstance(stage, VariableGain) else 1
+
+
 def _rounding(name: str, block: Requantise) -> Noise:
-    peak = (1 if block.rounding == "floor" else 0.5) * (block.shift > 0)
+    peak = 0 if block.shift <= 0 else 1 if block.rounding == "floor" else 0.5
     return Noise(source=name, rms=peak / math.sqrt(3), peak=peak)
 
 
@@ -208,7 +214,7 @@ def fault_at(chain: ProgrammableChain, spec: Spec) -> str | None:
     """Which promise a chain breaks at the ratio that a spec describes, if any."""
     assert spec.rate.programmable
     own, index, fault = AtRatio(chain, spec.rate.index), spec.rate.index, None
-    factors = (Fraction(*one.factors(index)) for one in chain.stages * (index != chain.direct))
+    factors = (Fraction(*one.factors(index)) for one in chain.working(index))
     widths = chain.stages[0].input_bits - chain.is_bipolar, chain.stages[-1].output.bits
     if math.prod(factors) != spec.rate.ratio or widths != (spec.data.input_bits, spec.data.output_bits):
         fault = "its stages do not have that ratio, or the widths of the spec"

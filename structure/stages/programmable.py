@@ -1,4 +1,4 @@
-"""A chain of stages whose ratio is chosen at run time. At each ratio it is an ordinary structure.
+"""The stages of a core with a programmable rate. At each ratio they make an ordinary structure.
 
 Every stage has the same word lengths at all the ratios. A ratio selects only a CIC's factor and shift, a bank of
 coefficients, or a gain. Each list here has an entry for every ratio, and an `index` is a ratio's place in them.
@@ -11,6 +11,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from linphase.spec.rate import stage_title
 from linphase.structure.blocks import AUTO, Bits, Fir, IntegratorCascade, Level, Requantise, Sum, TermSum
 from linphase.structure.graph import Graph, folded_terms
 from linphase.structure.nodes import Stage, Structure
@@ -27,13 +28,13 @@ class ProgrammableStage(Frozen):
     input_bits: Bits
     output: Requantise
 
-    @abstractmethod
     def factors(self, index: int) -> tuple[int, int]:
         """By how much it interpolates and decimates."""
+        return 1, 1
 
-    @abstractmethod
     def length(self, index: int) -> int:
         """The number of its taps."""
+        return 1
 
     @abstractmethod
     def stage(self, index: int) -> Stage:
@@ -42,19 +43,19 @@ class ProgrammableStage(Frozen):
     @property
     def title(self) -> str:
         """The stage in words, such as "CIC ÷8 to 2048"."""
-        kind = "CIC" if isinstance(self, VariableCic) else getattr(self, "role", "gain").replace("fir", "FIR")
-        sides = (sorted(set(own)) for own in zip(*map(self.factors, range(len(self.lists[0]))), strict=True))
-        words = (
-            f" {sign}{own[0]}" + f" {'or' if len(own) == 2 else 'to'} {own[-1]}" * bool(own[1:])
-            for sign, own in zip("×÷", sides, strict=True)
-            if own != [1]
-        )
-        return kind + "".join(words)
+        words = ["CIC" if isinstance(self, VariableCic) else stage_title(getattr(self, "role", "gain"))]
+        for sign, factors in zip("×÷", zip(*map(self.factors, range(len(self.lists[0]))), strict=True), strict=True):
+            least, *others = sorted(set(factors))
+            if others:
+                words.append(f"{sign}{least} {'to' if others[1:] else 'or'} {others[-1]}")
+            elif least > 1:
+                words.append(f"{sign}{least}")
+        return " ".join(words)
 
     @property
-    @abstractmethod
     def lists(self) -> list[tuple[int, ...]]:
         """All that a ratio selects."""
+        return []
 
 
 class VariableCic(ProgrammableStage):
@@ -142,7 +143,7 @@ class BankedFir(ProgrammableStage):
     """An FIR filter with banks of coefficients, of which each ratio has `chosen` one. Its sum has `bits`."""
 
     kind: Literal["fir"] = "fir"
-    role: Literal["fir", "half-band"]
+    role: Literal["fir", "half-band", "reloadable"]
     bits: Bits
     banks: tuple[Bank, ...] = Field(min_length=1)
     chosen: tuple[Annotated[int, Field(ge=0)], ...]
@@ -174,7 +175,7 @@ class BankedFir(ProgrammableStage):
 
 
 class VariableGain(ProgrammableStage):
-    """One product, which makes up for what the shift leaves of a CIC's gain. It has `bits`."""
+    """The gain correction after a variable CIC: one product of `bits`, by a weight that the ratio selects."""
 
     kind: Literal["gain"] = "gain"
     bits: Bits
@@ -184,12 +185,6 @@ class VariableGain(ProgrammableStage):
     def lists(self) -> list[tuple[int, ...]]:
         return [self.weights]
 
-    def factors(self, index: int) -> tuple[int, int]:
-        return 1, 1
-
-    def length(self, index: int) -> int:
-        return 1
-
     def stage(self, index: int) -> Stage:
         body = Graph(self.input_bits)
         body.add(
@@ -198,10 +193,19 @@ class VariableGain(ProgrammableStage):
         return Stage(role="gain", body=body.finish())
 
 
+class Bypass(ProgrammableStage):
+    """The rounding that stands in for the filtering stages at a ratio of 1."""
+
+    def stage(self, index: int) -> Stage:
+        (body := Graph(self.input_bits)).add("output", self.output, body.input)
+        return Stage(role="bypass", body=body.finish())
+
+
 class ProgrammableChain(Frozen):
     """The stages in the order in which samples pass them. A CIC, if there is one, is at the fast end.
 
-    At the index `direct` the rate does not change, and samples pass no stage but the rounding `passing`.
+    At the index `direct` the rate does not change, and the rounding `passing` takes the place of every stage but a
+    reloadable FIR.
     """
 
     stages: tuple[Annotated[VariableCic | BankedFir | VariableGain, Field(discriminator="kind")], ...] = Field(
@@ -232,15 +236,21 @@ class ProgrammableChain(Frozen):
         """The index of each ratio at which samples pass the stages."""
         return [index for index in range(self.size) if index != self.direct]
 
+    def working(self, index: int) -> tuple[ProgrammableStage, ...]:
+        """The stages that samples pass at one ratio."""
+        if not (self.passing and index == self.direct):
+            return self.stages
+        head, tail = (
+            [one] if isinstance(one, BankedFir) and one.role == "reloadable" else []
+            for one in (self.stages[0], self.stages[-1])
+        )
+        return *head, Bypass(input_bits=self.stages[len(head)].input_bits, output=self.passing), *tail
+
     def at(self, index: int) -> Structure:
         """The structure at one ratio."""
-        graph, stages = Graph(self.stages[0].input_bits), [one.stage(index) for one in self.stages]
-        if self.passing and index == self.direct:
-            (body := Graph(graph.input.bits)).add("output", self.passing, body.input)
-            stages = [Stage(role="bypass", body=body.finish())]
-        x = graph.input
-        for number, stage in enumerate(stages, 1):
-            (x,) = graph.add(f"stage{number}", stage, x)
+        x = (graph := Graph(self.stages[0].input_bits)).input
+        for number, one in enumerate(self.working(index), 1):
+            (x,) = graph.add(f"stage{number}", one.stage(index), x)
         return graph.finish()
 
     @property
@@ -252,7 +262,7 @@ class ProgrammableChain(Frozen):
     def delay(self, index: int) -> float:
         """The delay at one ratio, in input samples."""
         delay, period = 0.0, 1.0
-        for one in self.stages * (index != self.direct):
+        for one in self.working(index):
             up, down = one.factors(index)
             delay, period = delay + (one.length(index) - 1) / 2 * period / up, period * down / up
         return delay

@@ -106,7 +106,7 @@ def test_a_list_of_one_ratio_builds():
 def test_ratios_that_differ_in_many_bits_are_told_apart_by_comparators():
     result = with_ratios([2**n for n in range(1, 17)])
     assert max(map(int, re.findall(r"(\d+)'[dh]", to_verilog(result)))) <= 128
-    table = result.ratio_plan.table
+    table = result.controls[0].table
     for ratio in table.ratios:
         alike = [one for one in table.ratios if all((one ^ ratio) >> n & 1 == 0 for n in table.telling(ratio))]
         assert (alike, len(table.telling(ratio))) == ([ratio], 1)
@@ -115,7 +115,7 @@ def test_ratios_that_differ_in_many_bits_are_told_apart_by_comparators():
 @pytest.mark.slow
 def test_such_a_core_verifies():
     result = with_ratios([2, 4, 8, 16, 32, 64, 128, 256, 6])
-    assert result.ratio_plan.table.is_compared
+    assert result.controls[0].table.is_compared
     assert_verifies(result, simulator="verilator")
 
 

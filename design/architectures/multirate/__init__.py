@@ -22,7 +22,7 @@ from linphase.design.stages.build import Finish, Word, as_output, rounded_to, st
 from linphase.design.stages.links import Filter, FirFilter
 from linphase.design.stages.zones import Level
 from linphase.record import Design
-from linphase.record.design import MOST_DELAY_WORDS
+from linphase.record.checks import MOST_DELAY_WORDS
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
 from linphase.spec.table import Table, Whole

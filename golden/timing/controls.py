@@ -1,0 +1,167 @@
+"""The handshake of a core and of its controls, worked out from one list of events.
+
+A control that drains the core cuts time into *runs*, in each of which the filter behaves as a fixed core does after a
+reset. The other controls never stall the input, so their streams are worked out afterwards.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from linphase.golden.timing import Event, Timing, handshake, offered, sidebands
+from linphase.record import Design
+from linphase.record.controls import Control, Moment
+from linphase.record.controls.base import DECODING, RESTARTING, Backlog
+from linphase.support.types import Bools, Ints
+
+Word = tuple[int, int, bool]
+"""The clocks to wait after the reset or after the word before was taken, the word, and whether it ends a message."""
+
+
+class _Run(NamedTuple):
+    """The filter from its `start` to the clock on which it `ends`, at one operating point, after so many `inputs`."""
+
+    start: int
+    ends: int
+    point: int
+    inputs: int
+    begun: tuple[list[int], ...]
+
+
+@dataclass
+class Timeline:
+    """Works out the clocks of `Model.timing`. `kept` and `last` have a flag for some or all of the input transfers."""
+
+    design: Design
+    offers: Bools
+    takes: Bools
+    hold: bool
+    inputs: int | None
+    kept: Bools
+    last: Bools
+    _start: int = 0
+    """The first clock of the present run."""
+    _closed: list[int] = field(default_factory=list)
+    _taken: list[int] = field(default_factory=list)
+    """The clock of each input in the runs before."""
+    _runs: list[_Run] = field(default_factory=list)
+    _events: list[Event] = field(default_factory=list)
+
+    def timing(self, sent: Mapping[str, Sequence[Word]]) -> Timing:
+        """The handshake, given the words that are sent on the stream of each control."""
+        clocks, controls, ports = len(self.offers), self.design.controls, dict[str, Ints]()
+        self._ready, self._valid = np.zeros((2, clocks), dtype=bool)
+        for control in (one for one in controls if one.moment is Moment.AFTER_DRAIN):
+            signals = self._draining(control, sent.get(control.stream, ()))
+            ports |= zip(control.ports(control.spec), signals, strict=False)
+        if self._start <= clocks:
+            self._record(self._run(clocks), clocks, clocks)
+        for control in (one for one in controls if one.moment is Moment.NEXT_SAMPLE):
+            signals = self._streaming(control, sent.get(control.stream, ()))
+            ports |= zip(control.ports(control.spec), signals, strict=False)
+        s_valid = offered(self.offers, self._taken, self.inputs, hold=self.hold)
+        events = tuple(sorted(self._events, key=lambda event: event.clock))
+        return Timing(s_valid, self._ready, self._valid, self.takes, ports, events=events)
+
+    def _streaming(self, control: Control, words: Sequence[Word]) -> Ints:
+        """TDATA, TVALID, TREADY and TLAST of a control whose messages count from the next sample."""
+        clocks, free, opens, message = len(self.offers), 0, control.startup_clocks, list[int]()
+        data, valid, ready, last = signals = np.zeros((4, clocks), dtype=np.int64)
+        ready[opens:] = 1
+        for number, (wait, word, ends) in enumerate(words):
+            on_offer = slice(free + wait, (clock := max(free + wait, opens)) + 1)
+            data[on_offer], valid[on_offer], last[on_offer] = word % (1 << control.word_bits(control.spec)), 1, ends
+            if clock >= clocks:
+                break
+            free, backlog = clock + 1, None
+            message.append(word)
+            if ends and control.accepts(tuple(message)):
+                inputs = int(np.searchsorted(self._taken, clock, side="right"))
+                self._events.append(Event(inputs, clock, number, control, tuple(message)))
+                backlog = self._backlog(clock, inputs)
+            if ends:
+                opens, message = control.ready_again(clock, backlog), []
+                ready[free:opens] = 0
+        return signals
+
+    def _backlog(self, clock: int, inputs: int) -> Backlog:
+        run = next((run for run in reversed(self._runs) if run.start <= clock), self._runs[0])
+        rows = -(-self._kept_of(run.inputs, inputs) // self.design.spec.turns[0])
+        return Backlog(run.point, rows, run.start, run.begun, run.ends)
+
+    def _draining(self, control: Control, words: Sequence[Word]) -> Ints:
+        """TDATA, TVALID, TREADY and the status of a control that drains the core. It records every run but the last."""
+        clocks, free, self._start = len(self.offers), 0, control.startup_clocks
+        data, valid, ready, status = signals = np.zeros((4, clocks), dtype=np.int64)
+        status[:] = control.initial
+        for number, (wait, word, _) in enumerate(words):
+            data[free + wait :], valid[free + wait :] = word, 1
+            if not (found := self._pause(max(free + wait, self._start) + DECODING)):
+                break
+            clock, count = found
+            if control.accepts((word,)):
+                clock = self._drain(clock, count)
+                self.design = self.design.at(control.ratio_after((word,)))
+                self._start, self._closed, status[clock + 1 :] = clock + 1 + RESTARTING, [], word
+                if clock < clocks:
+                    self._events.append(Event(len(self._taken), clock, number, control, (word,)))
+            elif not self.design.pipeline.keeps_input_open:
+                self._closed.append(clock - self._start)
+            ready[clock : clock + 1], valid[clock + 1 :], free = 1, 0, clock + 1
+        return signals
+
+    def _run(self, end: int, count: int | None = None, flush: int | None = None) -> Timing:
+        """The present run up to the clock `end`, with at most `count` inputs."""
+        done, offers = len(self._taken), self.offers[self._start : end].copy()
+        offers[:1] |= self.hold and self.offers[max(self._taken[-1:], default=-1) + 1 : self._start].any()
+        if count is None and self.inputs is not None:
+            count = self.inputs - done
+        most = len(offers) if count is None else min(count, len(offers))
+        after = sidebands.awaited(self.design, self.last[self._kept_of(0, done) :], most)
+        if after is not None and flush is not None:  # no TLAST can come now, and an output that is not due stays
+            due = len(sidebands.releasers(self.design.spec, kept := self._kept_of(done, done + (count or 0))))
+            after = [awaited if awaited < kept else -1 for awaited in after[:due]]
+        dropped = np.flatnonzero(~self.kept[done : done + most]).tolist()
+        run = partial(handshake, self.design.timed, offers, self.takes[self._start : end], hold=self.hold)
+        return run(inputs=count, dropped=dropped, after=after, closed=self._closed, flush=flush)
+
+    def _horizons(self, earliest: int) -> list[int]:
+        """Ever later clocks up to which to look for an event, so that a long stream is not run once for each word."""
+        clocks = len(self.offers)
+        return sorted({min(earliest + (64 << 2 * step), clocks) for step in range(16)}) if earliest < clocks else []
+
+    def _kept_of(self, start: int, end: int) -> int:
+        """How many of the input transfers from `start` up to `end` are kept."""
+        return end - start - int(np.count_nonzero(~self.kept[start:end]))
+
+    def _pause(self, earliest: int) -> tuple[int, int] | None:
+        """The first clock from `earliest` on that lies between two samples, and the inputs of the run up to there."""
+        done = len(self._taken)
+        for end in self._horizons(earliest):
+            accepted = self._run(end).accepted + self._start
+            for count in range(np.searchsorted(accepted, earliest), len(accepted) + 1):
+                if self._kept_of(done, done + count) % self.design.spec.turns[0] == 0:
+                    clock = max(earliest, int(accepted[count - 1]) + 1 if count else 0)
+                    return (clock, count) if clock < len(self.offers) else None
+        return None
+
+    def _drain(self, paused: int, count: int) -> int:
+        """End the present run after `count` inputs. Returns the clock on which the word is taken."""
+        done, clock = len(self._taken), len(self.offers)
+        due = len(sidebands.releasers(self.design.spec, self._kept_of(done, done + count)))
+        for end in self._horizons(paused):
+            if len((run := self._run(end, count, paused + 1 - self._start)).delivered) == due:
+                clock = max(paused + 1, self._start + int(run.delivered[-1]) + 2 if due else 0)
+                break
+        self._record(run, paused, clock)
+        return clock
+
+    def _record(self, run: Timing, paused: int, ends: int) -> None:
+        end = self._start + len(run.m_valid)
+        self._ready[self._start : end], self._valid[self._start : end] = run.s_ready, run.m_valid
+        self._ready[paused:] = False
+        self._runs.append(_Run(self._start, ends, self.design.spec.rate.index, len(self._taken), run.begun))
+        self._taken += (run.accepted + self._start).tolist()

@@ -1,0 +1,201 @@
+"""A pipeline as an Amaranth component: its datapath, and the buffers and the handshake around its segments."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate
+
+from amaranth import Cat, Const, Module, Mux, ResetSignal, Signal, Value, signed
+from amaranth.lib import data, stream
+from amaranth.lib.wiring import In, Member, Out
+
+from linphase.hw.component import Component
+from linphase.hw.datapath import Comments, Datapath, ram_style
+from linphase.hw.datapath.taps import TapBus
+from linphase.hw.stream.intake import Holder, Intake
+from linphase.hw.stream.outstanding import Outstanding
+from linphase.hw.stream.queue import OutputQueue
+from linphase.hw.stream.sequencer import Sequencer
+from linphase.pipeline import Pipeline
+from linphase.pipeline.ir.ops import Wire
+from linphase.pipeline.ir.segments import Queue, Segment, width
+
+Buffer = OutputQueue | Sequencer
+
+
+@dataclass
+class Hooks:
+    """The places at which the logic around a pipeline acts on it. As they start, they change nothing."""
+
+    words: list[Value]
+    """The lanes of the input."""
+    steps: dict[int, Signal]
+    """For each segment, by its first stage: an output that is high on each clock on which it starts a sample."""
+    is_open: Value = field(default_factory=lambda: Const(1))
+    may_leave: Value = field(default_factory=lambda: Const(1))
+    may_pass: Value = field(default_factory=lambda: Const(1))
+    """Whether an input may be taken, an output may be shown, and a sample may leave a queue that holds samples back."""
+    parameters: Sequence[Value] = ()
+    taps: TapBus | None = None
+
+
+class PipelineCore(Component):
+    """Filters the stream `i` into the stream `o`, in the `sync` domain. With lanes, a payload is an array of words.
+
+    While `o` keeps up it takes a transfer on every clock, or one in `interval`, the initiation interval, if it shares
+    multipliers. A result is valid `latency` clocks after its sample was taken, unless it has to wait for earlier ones.
+    Stalls on either side change no value. A reset drops whatever is in flight. While it lasts `i.ready` is low, so a
+    sample on offer waits. If it is `bipolar`, an input word is one bit, which stands for +1 when set and -1 when clear.
+    """
+
+    def __init__(self, pipeline: Pipeline, *, bits: int, bipolar: bool = False, blocks: Comments | None = None) -> None:
+        self._pipeline, self._blocks = pipeline, blocks
+        words = 1 if bipolar else signed(pipeline.input.bits), signed(bits)
+        lanes = len(pipeline.segments[0].words), len(pipeline.segments[-1].outputs)
+        i, o = (data.ArrayLayout(word, count) if count > 1 else word for word, count in zip(words, lanes, strict=True))
+        entering = Signal(i, name="sample_in")
+        steps = {one.start: Signal(name=f"segment{index}_step") for index, one in enumerate(pipeline.segments)}
+        hooks = Hooks([Cat(1, ~lane).as_signed() if bipolar else lane for lane in lanes_of(entering)], steps)
+        self._entering, self._hooks = entering, hooks
+        super().__init__({"i": In(stream.Signature(i)), "o": Out(stream.Signature(o)), **self._attach(hooks)})
+
+    def _attach(self, hooks: Hooks) -> Mapping[str, Member]:
+        """For a subclass: set any hooks, and return any further ports."""
+        return {}
+
+    @property
+    def latency(self) -> int:
+        return self._pipeline.latency
+
+    @property
+    def interval(self) -> int:
+        return self._pipeline.interval
+
+    def elaborate(self, platform: object) -> Module:
+        m, pipeline, hooks, segments = Module(), self._pipeline, self._hooks, self._pipeline.segments
+        m.submodules.datapath = datapath = Datapath(pipeline, self._blocks, hooks.parameters, hooks.taps)
+        m.d.comb += [
+            self._entering.eq(self.i.payload),
+            *(hooks.steps[x.start].eq(datapath.starts(x)) for x in segments),
+        ]
+        queue = _queue(m, "queue", datapath, segments[-1], pipeline.queue_depth, pipeline.queue_in_luts)
+        running, may_leave = ~ResetSignal(allow_reset_less=True), hooks.may_leave & self._has_input(m)
+        m.d.comb += [self.o.valid.eq(queue.o.valid & may_leave & running), queue.o.ready.eq(self.o.ready & may_leave)]
+        results = _split(queue.o.payload, segments[-1].outputs)
+        m.d.comb += [lane.eq(word) for lane, word in zip(lanes_of(self.o.payload), results, strict=True)]
+
+        sinks = [*(_buffer(m, datapath, index, segments) for index in range(1, len(segments))), queue]
+        for index in reversed(range(1, len(segments))):  # so that the direct path overrides the segments after it
+            source, segment = sinks[index - 1], segments[index]
+            if isinstance(source, Sequencer):
+                _sequence(m, datapath, segment, source, sinks[index])
+                continue
+            free = hooks.may_pass if pipeline.held and pipeline.held[0] == segment.start else 1
+            ready = self._feed(
+                m, datapath, index, source.o.valid & free, _split(source.o.payload, segment.words), sinks
+            )
+            m.d.comb += source.o.ready.eq(ready & free)
+        # A reset returns every credit by itself, so the intake need not know of it.
+        ready = self._feed(m, datapath, 0, self.i.valid & hooks.is_open, hooks.words, sinks)
+        m.d.comb += self.i.ready.eq(ready & running & hooks.is_open)
+        return m
+
+    def _feed(
+        self, m: Module, datapath: Datapath, index: int, valid: Value, words: list[Value], sinks: list[Buffer]
+    ) -> Value:
+        """Offer a stream to one segment, or to the direct path where that takes its place. Returns its ready."""
+        pipeline, segment = self._pipeline, self._pipeline.segments[index]
+        direct = pipeline.direct if index == pipeline.direct_from else None
+        is_direct = self._hooks.parameters[-1][0] if direct else Const(0)
+        filtered, name = valid & ~is_direct, f"intake{index or ''}"
+        if pipeline.holds and not index:
+            m.submodules.holder = holder = Holder(len(Cat(words)))
+            held = _split(holder.o.payload, segment.words)
+            taken = _intake(m, name, datapath, segment, holder.o.valid, held, sinks[0])
+            m.d.comb += [holder.i.valid.eq(filtered), holder.i.payload.eq(Cat(words)), holder.o.ready.eq(taken)]
+            ready = holder.i.ready
+        else:
+            ready = _intake(m, name, datapath, segment, filtered, words, sinks[index])
+        if not direct:
+            return ready
+        m.submodules.direct = path = Datapath(direct)
+        sink = sinks[pipeline.direct_to - 1]
+        with m.If(is_direct):
+            _intake(m, "direct_intake", path, direct.segments[0], valid, words, sink)
+            _fill(m, sink, path, direct.segments[0])
+        return Mux(is_direct, sink.has_credit, ready)
+
+    def _has_input(self, m: Module) -> Value:
+        """A flag that holds back the outputs of a multirate core, each until its own input has been taken."""
+        if not (most := self._pipeline.most_outstanding):
+            return Const(1)
+        count = Outstanding(bits=most.bit_length() + 1, steps=(1, -1, 0), shallow=self._pipeline.shallow)
+        m.submodules.hold_back = count
+        m.d.comb += [count.taken.eq(self.i.valid & self.i.ready), count.given.eq(self.o.valid & self.o.ready)]
+        return count.any
+
+
+def lanes_of(payload: Value | data.View) -> list[Value]:
+    return list(payload) if isinstance(payload, data.View) else [payload]
+
+
+def _split(stored: Value, wires: tuple[Wire, ...]) -> list[Value]:
+    ends = list(accumulate(wire.bits for wire in wires))
+    return [stored[end - wire.bits : end].as_signed() for wire, end in zip(wires, ends, strict=True)]
+
+
+def _queue(m: Module, name: str, datapath: Datapath, segment: Segment, depth: int, in_luts: bool) -> OutputQueue:
+    """Add a FIFO for the results of a segment."""
+    bits = width(segment.outputs)
+    queue = OutputQueue(bits=bits, depth=depth, style=ram_style(depth, bits, in_luts), shallow=datapath.shallow)
+    m.submodules[name] = queue
+    _fill(m, queue, datapath, segment)
+    return queue
+
+
+def _fill(m: Module, queue: OutputQueue, datapath: Datapath, segment: Segment) -> None:
+    m.d.comb += [queue.i.valid.eq(datapath.ends(segment)), queue.i.payload.eq(Cat(datapath.results(segment)))]
+
+
+def _buffer(m: Module, datapath: Datapath, index: int, segments: tuple[Segment, ...]) -> Buffer:
+    """Add the buffer before a segment, which the segment before that writes to."""
+    before, source = segments[index - 1], segments[index].source
+    if isinstance(source, Queue):
+        return _queue(m, f"queue{index}", datapath, before, source.depth, source.in_luts)
+    assert source
+    sequencer = Sequencer(source, shallow=datapath.shallow, parameters=datapath.parameters)
+    m.submodules[f"sequencer{index}"] = sequencer
+    m.d.comb += sequencer.written.eq(datapath.ends(before))
+    return sequencer
+
+
+def _intake(
+    m: Module, name: str, datapath: Datapath, segment: Segment, valid: Value, words: list[Value], sink: Buffer
+) -> Value:
+    """Add the handshake that starts a segment from a stream, and return its ready."""
+    m.submodules[name] = intake = Intake(segment, datapath.parameters)
+    inputs = [
+        *words,
+        *((intake.repeat, intake.real)[: len(segment.source.wires)] if segment.source else ()),
+        intake.kept,
+    ]
+    m.d.comb += [
+        intake.valid.eq(valid),
+        intake.due.eq(datapath.is_due(segment)),
+        intake.has_credit.eq(sink.has_credit),
+        sink.take_credit.eq(intake.take_credit),
+        datapath.starts(segment).eq(intake.step),
+        *(datapath.port(wire).eq(value) for wire, value in zip(segment.inputs, inputs, strict=False)),
+    ]
+    return intake.ready
+
+
+def _sequence(m: Module, datapath: Datapath, segment: Segment, sequencer: Sequencer, sink: Buffer) -> None:
+    """Let a sequencer run the segment of a MAC FIR."""
+    counts = sequencer.base, sequencer.tap, sequencer.turn, sequencer.phase
+    m.d.comb += [
+        sequencer.due.eq(datapath.is_due(segment)),
+        sequencer.may_start.eq(sink.has_credit),
+        sink.take_credit.eq(sequencer.start),
+        datapath.starts(segment).eq(sequencer.step),
+        *(datapath.port(wire).eq(count) for wire, count in zip(segment.inputs, counts, strict=True)),
+    ]

@@ -1,0 +1,56 @@
+"""The check of a design's promises. No figure in a file is taken on trust: each is worked out from the structure."""
+
+import numpy as np
+
+from linphase.record.filter import Filter
+from linphase.spec.given import Bank
+from linphase.spec.mask import LIMIT
+from linphase.structure.analysis.formulas import fault_at
+from linphase.structure.analysis.noise import MOST_RMS, Noise, total_rms
+
+MOST_DELAY_WORDS = 1 << 21
+_SLACK = 1 + 1e-4  # another machine rounds the same sums differently
+
+
+def broken_promise(design: Filter) -> str | None:
+    """Which promise a design breaks at any of its operating points, as a phrase, or `None`."""
+    spec = design.spec
+    if chain := design.programmable:
+        if spec.hardware.recovery:
+            return "it does not recover from a flipped bit, as recovery = true asks"
+        return next(filter(None, (fault_at(chain, point) for point in spec.operating_points())), None)
+    if not design.structure.stages and design.delay * spec.data.channels > MOST_DELAY_WORDS:
+        return f"its delay times its channels is over the limit of {MOST_DELAY_WORDS:,} words"
+    if design.analysis.overflow:
+        return f"it can overflow: {design.analysis.overflow}"
+    if not (rms := total_rms(true_noise(design))) <= MOST_RMS:
+        return f"its noise and distortion are {rms:.3g} LSB rms"
+    if not design.error <= LIMIT:
+        return f"its error is {design.error:.3g} times the tolerance"
+    if design.alias_excess_db:
+        return f"its aliases and images add up to {design.total_alias_db:.1f} dB, which is over max_total_alias_db"
+    low, high = design.bands
+    signs = (-1.0) ** (np.arange(design.length) - design.length // 2) if isinstance(spec.response, Bank) else 1
+    if not np.abs(high - signs * low).max() <= 1e-12 * np.abs(low).max():
+        return "its odd outputs do not come from the filter that they should"
+    if not design.overrun <= max(0.25, 2.0 ** (spec.data.output_bits - 31)):  # floats see no further
+        return "its impulse response does not end"
+    if (spec.hardware.recovery or design.recovers) and not (design.recovers and design.analysis.recovers):
+        return "it does not recover from a flipped bit"
+    if (most := spec.hardware.max_delay) is not None and design.delay > most:
+        return f"its delay of {design.delay:g} samples is over max_delay = {most:g}"
+    return None
+
+
+def true_noise(design: Filter) -> tuple[Noise, ...]:
+    """A design's noise budget, with each source that the analysis finds missing or understated put right."""
+    if design.formulas:
+        return tuple(design.formulas.noise())
+    stated, missed = list(design.noise), []
+    for found in design.analysis.noise:
+        same = next((one for one in stated if (one.source, one.varying) == (found.source, found.varying)), None)
+        if same is None:
+            missed.append(found)
+        elif found.rms > same.rms * _SLACK + 1e-9 or found.peak > same.peak * _SLACK + 1e-9:
+            stated[stated.index(same)] = found
+    return (*stated, *missed)

@@ -1,0 +1,87 @@
+"""The text of `design.json`: its format number, its digests, and a layout that suits version control."""
+
+import json
+import textwrap
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from pydantic import JsonValue, ValidationError
+
+from linphase.pipeline import Pipeline
+from linphase.record.filter import CURE, REVISION, Filter
+from linphase.record.schedule import digest, written
+from linphase.support.errors import InputError
+
+FORMAT = 6
+"""The newest format. `docs/upgrading.md` lists what each format added."""
+_WIDTH = 100
+_WIDEST_ROW = 400
+_Design = TypeVar("_Design", bound=Filter)
+
+
+def made_for(design: Filter) -> dict[str, str]:
+    """Digests of all that a pipeline is scheduled from. Stored files hold them, so their recipe must not change."""
+    spec, hardware, reloading = design.spec, design.spec.hardware, design.reloading
+    stream = [spec.data.channels, spec.input_lanes, spec.output_lanes, hardware.clocks_per_sample]
+    if spec.rate.programmable:
+        stream.append(spec.at(spec.rate.ratios[-1]).hardware.clocks_per_sample)
+    wishes = hardware.products, hardware.minimize == "area", hardware.recovery, hardware.target, hardware.mhz
+    stages = reloading if reloading and not reloading.stage else design.programmable or design.structure
+    added = {"reloading": reloading.model_dump(mode="json")} if reloading and reloading.stage else {}
+    return {
+        "structure": digest(stages.model_dump(mode="json", exclude_defaults=True) | added),
+        "hardware": digest([*stream, *wishes, hardware.max_dsp, hardware.max_block_ram]),
+    }
+
+
+def encoded(design: Filter, pipeline: Pipeline | None) -> str:
+    """A file with each small part on one line, so that a diff shows one term or one operation a line.
+
+    One that stores a pipeline gets the oldest format that can hold it, so that as many versions as possible read it.
+    """
+    document = design.model_dump(mode="json", exclude_none=True)
+    if pipeline:
+        version = 6 if design.reloading and design.reloading.stage else 5 if pipeline.keeps_input_open else 4
+        document |= {"format": version, "pipeline": written(pipeline, made_for(design))}
+    return _laid_out(document, "", rows=False) + "\n"
+
+
+def decoded(text: str, validate: Callable[[dict[str, Any]], _Design]) -> _Design:
+    """The design that `validate` makes of a file. Raises `InputError` if the file is damaged or too new."""
+    try:
+        document = json.loads(text)
+        version = document.get("format") if isinstance(document, dict) else None
+        if type(version) is not int or version < 1:
+            raise InputError('It has no "format" number, so it is not a design.json of linphase.')
+        for key, known in (("format", FORMAT), ("schedule", REVISION)):
+            if type(found := document.get(key)) is int and found > known:
+                raise InputError(f"It has {key} {found}, and this linphase reads {known}. Upgrade linphase.")
+        design = validate(document)
+        if design.is_stored and "pipeline" not in document:
+            raise InputError(f'Its schedule is missing: it has no "pipeline". {CURE}')
+        return design
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"])) or "the top level"
+        raise InputError(f"It is damaged at {place}: {first['msg']}. {CURE}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"It is not valid JSON: {error}. {CURE}") from None
+
+
+def _laid_out(value: JsonValue, indent: str, *, rows: bool) -> str:
+    """With `rows`, a list that starts with a name may fill a longer line, and a table of numbers is wrapped."""
+    flat, inner = json.dumps(value), indent + "  "
+    is_row = rows and isinstance(value, list) and bool(value) and isinstance(value[0], str)
+    if len(flat) <= (_WIDEST_ROW if is_row else _WIDTH) or not isinstance(value, dict | list):
+        return flat
+    if isinstance(value, dict):
+        parts = (
+            (key, _laid_out(item, inner, rows=rows or key in ("pipeline", "chain", "reloading")))
+            for key, item in value.items()
+        )
+        body = ",\n".join(f"{inner}{json.dumps(key)}: {text}" for key, text in parts)
+    elif rows and all(isinstance(item, int) for item in value):
+        body = textwrap.indent(textwrap.fill(flat[1:-1], _WIDTH, break_long_words=False, break_on_hyphens=False), inner)
+    else:
+        body = ",\n".join(inner + _laid_out(item, inner, rows=rows) for item in value)
+    return f"{flat[0]}\n{body}\n{indent}{flat[-1]}"

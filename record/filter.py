@@ -1,0 +1,205 @@
+"""The filter of a design: its stages in exact integers, and their response and noise. It knows nothing of clocks."""
+
+import math
+from collections.abc import Generator
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import ConfigDict, Field, model_validator
+
+from linphase.pipeline.legacy import REVISION
+from linphase.spec import Spec
+from linphase.spec.given import Bank
+from linphase.structure.analysis import Analysis, analyse
+from linphase.structure.analysis.formulas import AtRatio
+from linphase.structure.analysis.noise import Noise, total_peak, total_rms
+from linphase.structure.analysis.recovery import recovery_time
+from linphase.structure.blocks import Requantise
+from linphase.structure.nodes import Structure
+from linphase.structure.stages.programmable import ProgrammableChain
+from linphase.structure.stages.reloading import Reloading
+from linphase.structure.two_band import low_on
+from linphase.support import aliasing
+from linphase.support.errors import InputError
+from linphase.support.types import Floats, Frozen, Parameters
+
+__all__ = ["CURE", "REVISION", "Filter"]
+
+CURE = "Restore it, or build again from the spec."
+
+
+class Filter(Frozen):
+    """The fields of `design.json` apart from its pipeline, and the figures that follow from them.
+
+    `structure`, `delay` and `noise` describe one operating point: one ratio, with the taps at power-up. `programmable`
+    and `reloading` say what the controls can change.
+    """
+
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
+    format: Literal[1, 2, 3, 4, 5, 6] = 1
+    schedule: int = Field(1, ge=1, le=REVISION)
+    """From 1 to 4, the released rules by which its pipeline is worked out. With 5, its file stores the pipeline."""
+    spec: Spec
+    architecture: Annotated[str, Field(pattern=r"^[a-z-]{1,32}$")]
+    parameters: Parameters
+    """What the architecture chose, for people to read. Nothing is regenerated from it."""
+    delay: float = Field(ge=0, le=1 << 22)
+    """Input samples from an input to the centre of its response."""
+    noise: tuple[Noise, ...]
+    """All that the output holds besides the input filtered by `taps`, in output LSB."""
+    recovers: bool = Field(alias="heals")
+    """Whether it recovers by itself from an upset, which is a flipped bit of state."""
+    structure: Structure
+    programmable: ProgrammableChain | None = Field(None, alias="chain")
+    """If the ratio is chosen at run time, the stages that serve every ratio."""
+    reloading: Reloading | None = None
+    """The FIR whose taps can be reloaded, if there is one."""
+
+    @model_validator(mode="after")
+    def _agrees_with_its_spec(self) -> Self:
+        spec, structure, chain, reloading = self.spec, self.structure, self.programmable, self.reloading
+        if (*structure.inputs, structure.output_bits) != (spec.data.word_bits, spec.data.output_bits):
+            raise ValueError("the structure's widths are not those of the spec")
+        if structure.ratio != spec.rate.ratio.as_integer_ratio():
+            raise ValueError("the structure does not change the rate as the spec does")
+        if bool(chain) != bool(spec.rate.programmable) or (chain and chain.size != len(spec.rate.ratios)):
+            raise ValueError("the chain does not have the ratios of the spec")
+        if chain and chain.at(spec.rate.index) != structure:
+            raise ValueError("the structure is not that of the chain")
+        if spec.reload and reloading:  # the next check would refuse another rounding too, but not by name
+            self.check_rounding()
+        if (spec.reload or reloading) and not (reloading and reloading.is_as_asked(structure, spec)):
+            raise ValueError("the taps that can be reloaded are not those of the spec, or of the structure")
+        if abs(2 * self.delay * spec.rate.interpolate - (self.length - 1)) > 1e-6:
+            raise ValueError("the delay is not that of the middle of some taps")
+        return self
+
+    def check_rounding(self) -> None:
+        """Refuse a spec whose rounding is not that of the output, unless the output loses no bits."""
+        asked = self.spec.data.rounding
+        for structure in self.extreme_structures:
+            *_, last = structure.blocks()
+            if isinstance(last, Requantise) and last.shift > 0 and last.rounding != asked:
+                raise InputError(f'Its data.rounding is "{asked}", and it was built with "{last.rounding}". {CURE}')
+
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        """The fields, without what has been cached beside them."""
+        yield from ((key, getattr(self, key)) for key in Filter.model_fields)
+
+    @property
+    def extreme_structures(self) -> list[Structure]:
+        """The structure at each of the operating points that differ most from each other."""
+        return [*map(self.programmable.at, self.spec.rate.ends)] if self.programmable else [self.structure]
+
+    @property
+    def formulas(self) -> AtRatio | None:
+        """The quick analysis that a programmable rate has, since it must be checked at thousands of ratios."""
+        return AtRatio(self.programmable, self.spec.rate.index) if self.programmable else None
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether its file stores its pipeline. An older one leaves that to the scheduler of its time."""
+        return self.schedule == REVISION
+
+    @property
+    def runs_ahead(self) -> bool:
+        """Whether at any ratio a stage can make outputs before the inputs that call for them have come."""
+        return (self.programmable or self.structure).runs_ahead
+
+    @property
+    def chain(self) -> ProgrammableChain | None:
+        """The earlier name of `programmable`."""
+        return self.programmable
+
+    @property
+    def heals(self) -> bool:
+        """The earlier name of `recovers`."""
+        return self.recovers
+
+    @property
+    def name(self) -> str:
+        return self.spec.name
+
+    @property
+    def length(self) -> int:
+        """The number of taps in the response."""
+        return round(2 * self.delay * self.spec.rate.interpolate) + 1
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        return analyse(self.structure, self.length, flips=self.recovers)
+
+    @property
+    def taps(self) -> Floats:
+        """The equivalent taps of the quantised hardware. Their middle is at `delay`.
+
+        With a change of rate by P / Q, the output is `scipy.signal.upfirdn(taps, x, P, Q)`, so their gain is P.
+        For a two-band bank they are those of the lowpass.
+        """
+        return np.ldexp(self.bands[0], self.spec.data.input_bits - self.spec.data.word_bits)
+
+    @property
+    def bands(self) -> tuple[Floats, Floats]:
+        """The taps of the lowpass and of the highpass. Unless it is a bank, they are the same."""
+        analysis, response = self.analysis, self.spec.response
+        if analysis.odd_taps is None:
+            return analysis.taps, analysis.taps
+        odd_is_low = isinstance(response, Bank) and low_on(joins=response.joins, delay=self.length // 2)
+        return (analysis.odd_taps, analysis.taps) if odd_is_low else (analysis.taps, analysis.odd_taps)
+
+    @property
+    def unit_taps(self) -> Floats:
+        """`taps` over P, which is what the spec's mask judges."""
+        return self.taps / self.spec.rate.interpolate
+
+    @property
+    def span(self) -> int:
+        """The input samples that the taps cover."""
+        return -(-self.length // self.spec.rate.interpolate)
+
+    @cached_property
+    def error(self) -> float:
+        """The worst departure from the ideal response; 1 is exactly the tolerance."""
+        mask = self.spec.response.mask()
+        return self.formulas.error(mask) if self.formulas else mask.error(self.unit_taps)
+
+    @cached_property
+    def total_alias_db(self) -> float | None:
+        """The power of all that a change of rate adds at one frequency of a passband, at worst, beside unit gain.
+
+        That is the images of a tone, or the aliases of white noise, whichever add up to more.
+        """
+        if not (factors := {self.spec.rate.interpolate, self.spec.rate.decimate} - {1}):
+            return None
+        top = math.pi * (self.spec.zone + 1) / max(factors)
+        lower = [(low, min(high, top)) for low, high in self.spec.passbands if low < top]
+        gain = max(aliasing.worst(self.unit_taps, n, lower, aliasing.in_all) for n in factors)
+        return 20 * math.log10(max(gain, 1e-20))
+
+    @property
+    def alias_excess_db(self) -> float:
+        """By how much `total_alias_db` is over the spec's bound, or 0."""
+        most = self.spec.rate.max_total_alias_db
+        return max((self.total_alias_db or 0) - most, 0) if most else 0
+
+    @property
+    def noise_rms(self) -> float:
+        """Rounding and time variation together, in output LSB."""
+        return total_rms(self.noise)
+
+    @property
+    def noise_peak(self) -> float:
+        """The most by which an unsaturated output can differ from the input filtered by `taps`, in LSB."""
+        return total_peak(self.noise) + self.overrun
+
+    @property
+    def overrun(self) -> float:
+        """What the response beyond `taps` can add, in output LSB."""
+        return self.analysis.overrun * 2.0 ** (self.spec.data.output_bits - 1)
+
+    @property
+    def recovery_samples(self) -> int | None:
+        """Samples from a flipped bit to a right output, or `None` if it may take a reset."""
+        return recovery_time(self.structure) if self.recovers else None

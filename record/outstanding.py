@@ -1,0 +1,126 @@
+"""The counts of outstanding outputs, by which a core holds early outputs back and knows when it has drained.
+
+They count *rows*. A row is the transfers that carry one sample of every channel, or the one transfer that has several.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+from linphase.pipeline import Cost, Pipeline
+from linphase.pipeline.ir.segments import Queue
+from linphase.pipeline.target.devices import Device
+from linphase.spec import Spec
+from linphase.support.words import bits_for
+
+Column = tuple[int, ...]
+"""A value that depends on the operating point, with an entry for each."""
+
+
+def transfers_inside(pipeline: Pipeline) -> Fraction:
+    """The most input transfers whose outputs can be outstanding."""
+    inputs, rate = Fraction(pipeline.holds), Fraction(1)
+    for segment in pipeline.segments:
+        if source := segment.source:
+            inputs += ((source.depth if isinstance(source, Queue) else source.slack) + 1) / rate
+        rate *= segment.rate
+        if segment.kept:
+            inputs += segment.kept.length / rate
+            rate *= segment.kept_share
+    return inputs + (pipeline.queue_depth + 1) / rate
+
+
+def row_ratios(spec: Spec) -> list[Fraction]:
+    """The rows of output for each row of input, at each operating point."""
+    rate, widening = spec.rate, Fraction(max(spec.output_lanes // spec.data.channels, 1), spec.samples_a_transfer)
+    ratios = map(rate.programmable.fraction, rate.programmable.ratios) if rate.programmable else [rate.ratio]
+    return [ratio / widening for ratio in ratios]
+
+
+def turn_counter(turns: int) -> Cost:
+    """The cost of a counter that finds the last of so many transfers."""
+    return Cost(adders=1, register_bits=(turns - 1).bit_length() + 1) if turns > 1 else Cost()
+
+
+@dataclass(frozen=True)
+class OutstandingCount:
+    """A signed count that is negative while no output is outstanding.
+
+    For a ratio of P / Q rows, a row of input adds P to it, and a row of output takes Q away. If it `is_late`, it
+    registers those two events first, and then needs only one adder.
+    """
+
+    bits: int
+    steps: tuple[Column, Column, Column]
+    """What it adds for a row of input, for a row of output, and for both on one clock."""
+    is_late: bool = False
+
+    @staticmethod
+    def of(ratios: list[Fraction], pipelines: list[Pipeline], *, is_late: bool = False) -> "OutstandingCount":
+        """The count for a ratio of rows and a pipeline at each operating point."""
+        pairs = [ratio.as_integer_ratio() for ratio in ratios]
+        rooms = (math.ceil(transfers_inside(pipeline) + 3) for pipeline in pipelines)
+        bits = max(bits_for(room * up + down) for room, (up, down) in zip(rooms, pairs, strict=True))
+        taken, given, both = zip(*((up, -down, up - down) for up, down in pairs), strict=True)
+        return OutstandingCount(bits, (taken, given, both), is_late)
+
+    @property
+    def cost(self) -> Cost:
+        if self.is_late:
+            return Cost(adders=1, register_bits=self.bits + 2)
+        return Cost(adders=sum(map(any, self.steps)), register_bits=self.bits)
+
+
+@dataclass(frozen=True)
+class SharedCounters:
+    """The counters that the hold-back and the controls share: of the turns in a row, and of outstanding outputs."""
+
+    spec: Spec
+    pipelines: list[Pipeline]
+    holds_back: bool
+    drains: bool
+    has_controls: bool
+
+    @cached_property
+    def at_output(self) -> OutstandingCount | None:
+        """The count at the output port. Waiting for the core to drain can go by a late one, and a hold-back cannot."""
+        if not (self.holds_back or self.drains):
+            return None
+        return OutstandingCount.of(row_ratios(self.spec), self.pipelines, is_late=not self.holds_back)
+
+    @cached_property
+    def at_queue(self) -> OutstandingCount | None:
+        """The count at an inner queue that holds samples back, if there is one."""
+        if not (held := self.pipelines[0].held):
+            return None
+        start, turns, own = held
+        return OutstandingCount.of([one.rate_at(start) * turns / own for one in self.pipelines], self.pipelines)
+
+    @property
+    def _counts(self) -> list[OutstandingCount]:
+        return [count for count in (self.at_output, self.at_queue) if count]
+
+    @property
+    def columns(self) -> list[Column]:
+        return [column for count in self._counts for column in count.steps]
+
+    @property
+    def cost(self) -> Cost:
+        """What they add to the counts of a core. Tests hold it to Yosys's."""
+        (inputs, outputs), held = self.spec.turns, self.pipelines[0].held
+        parts = [count.cost for count in self._counts]
+        if self.at_output or self.has_controls:
+            parts.append(turn_counter(inputs))
+        if self.at_output:
+            parts.append(turn_counter(outputs))
+        if held:
+            parts.append(turn_counter(held[2]))
+        flags = (self.has_controls and inputs > 1) + (self.holds_back and self.drains)
+        return sum(parts, Cost(register_bits=flags))
+
+    def resources(self, device: Device) -> dict[str, float]:
+        """A counter takes about two logic cells for each register, and one with three adders takes three more."""
+        registers = self.cost.register_bits
+        adders = sum(3 * count.bits for count in self._counts if not count.is_late)
+        return {"logic": 2 * registers + adders, "flip_flops": registers}
