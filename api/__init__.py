@@ -8,9 +8,10 @@ from linphase.api.verification import verify
 from linphase.design.architectures.factored import from_rational
 from linphase.design.architectures.time_reversed.given import noncausal
 from linphase.design.architectures.truncated_iir import from_truncated, polynomial
-from linphase.design.choice import Exploration, design, explore
+from linphase.design.choice import design, explore
 from linphase.design.iir.thinning import fit_piecewise_exponential
 from linphase.design.iir.truncation import Truncated, truncate
+from linphase.design.ranking import Exploration
 from linphase.design.rational.exponentials import Exponentials, Rational, fit_exponentials, fit_impulse_response
 from linphase.design.rational.reduction import reduce_poles
 from linphase.design.rational.starts import building_block

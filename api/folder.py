@@ -12,7 +12,8 @@ from pathlib import Path
 
 from linphase.api.importing import beside_fir_compiler
 from linphase.design.architectures.registry import cure
-from linphase.design.choice import Exploration, choose
+from linphase.design.choice import choose
+from linphase.design.ranking import Exploration
 from linphase.design.shortfall import Shortfall
 from linphase.hw import to_verilog
 from linphase.record import Design

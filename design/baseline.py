@@ -8,6 +8,7 @@ from linphase.design.chains import fixed
 from linphase.design.fir.exchange import DEEP
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.ranking import check_size
+from linphase.design.reloadable.low_rate import with_reload, without_reload
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.spec import Spec
@@ -30,9 +31,7 @@ def plain_direct(spec: Spec) -> Spec:
 def direct_form(design: Design, progress: Progress = silent, known: Iterable[Design] = ()) -> Design | None:
     """The best direct form for the same response and data, or `None` if it is too long to design.
 
-    A core with several ratios has none.
-
-    With a change of rate it is one polyphase filter.
+    With a change of rate it is one polyphase filter, and a programmable rate has none.
 
     It is for comparison, so it need not keep to `max_delay`, the clock or the caps. It is not designed again if it is
     among the `known` designs.
@@ -48,8 +47,11 @@ def direct_form(design: Design, progress: Progress = silent, known: Iterable[Des
     spec = plain_direct(design.spec)
     unbounded = spec.model_copy(update={"hardware": spec.hardware.model_copy(update={"max_delay": None})})
     try:
+        plain = without_reload(unbounded) if spec.reload else unbounded
         if spec.rate.changes:
-            return check_size(fixed.designed(unbounded, fixed.single(spec), progress))
-        return check_size(search("direct", unbounded, progress))
+            found = fixed.designed(plain, fixed.single(spec), progress)
+        else:
+            found = search("direct", plain, progress)
+        return check_size(with_reload(unbounded, found) if spec.reload else found)
     except Shortfall:
         return None

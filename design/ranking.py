@@ -1,7 +1,7 @@
 """Which of several designs is the best, by what their spec asks to minimise."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 from linphase.design.limits import too_deep, too_wide
 from linphase.design.shortfall import Shortfall, refuse
@@ -13,23 +13,21 @@ from linphase.spec import Spec
 from linphase.spec.traced import TracedMask
 from linphase.structure.blocks import Fir
 from linphase.structure.nodes import Structure
-from linphase.support.text import hertz
+from linphase.support.errors import UnmetSpecError
+from linphase.support.text import figure, hertz
 
 _FEW_CLOCKS = 4
 """The most clocks an output at which signed digits matter. With more, products share multipliers."""
+SOONER = 5
+"""The factor by which a design's delay must be less than the best design's to be worth a mention."""
 
 
 def figures(design: Design) -> dict[str, float]:
     """The figures of a design that a spec can ask to minimise."""
-    cells, expected, products = (
-        cost(design.pipeline),
-        design.estimate,
-        design.structure.products * design.spec.input_lanes,
-    )
+    cells, expected, spec = cost(design.pipeline), design.estimate, design.spec
+    is_mean = spec.rate.changes and not design.programmable
     return {
-        "multipliers": round(float(products), 4)
-        if design.spec.rate.changes and not design.programmable
-        else design.multipliers,
+        "multipliers": round(float(design.outline.products * spec.input_lanes), 4) if is_mean else design.multipliers,
         "area": expected.area,
         "logic": expected.logic,
         "memory": cells.memory_bits + cells.register_bits,
@@ -40,7 +38,7 @@ def figures(design: Design) -> dict[str, float]:
 def counts_blocks(spec: Spec) -> bool:
     """Whether multipliers are to be few and products can share them, so that it is the DSP blocks that count."""
     hardware = spec.hardware
-    return hardware.minimize == "multipliers" and hardware.clocks_per_sample > 1
+    return hardware.minimize == "multipliers" and (hardware.clocks_per_sample > 1 or bool(spec.rate.programmable))
 
 
 def check_limits(spec: Spec, *, products: float = 0, delay: float = 0) -> None:
@@ -59,9 +57,8 @@ def check_limits(spec: Spec, *, products: float = 0, delay: float = 0) -> None:
 
 def check_size(design: Design) -> Design:
     """The design, unless it is too large to be scheduled."""
-    spec, structures = design.spec, [design.structure]
-    if design.programmable:
-        structures = [design.programmable.at(index) for index in spec.rate.ends]
+    spec, structures = design.spec, design.extreme_structures
+    structures = [*map(design.reloading.outlined, structures)] if design.reloading else structures
     delay = max(map(_stored_delay, structures)) if spec.rate.changes else 0  # with one rate, it is a `fault`
     check_limits(spec, products=float(max(one.products for one in structures)), delay=delay)
     return design
@@ -111,10 +108,8 @@ def drawback(design: Design) -> str | None:
 def values_logic(spec: Spec) -> bool:
     """Whether one more product is worth having if it saves adders, as when no product is a multiplier."""
     hardware = spec.hardware
-    return hardware.minimize in ("logic", "area") or (hardware.minimize, hardware.products) == (
-        "multipliers",
-        "shift-add",
-    )
+    in_adders = hardware.minimize == "multipliers" and hardware.products == "shift-add"
+    return in_adders or hardware.minimize in ("logic", "area")
 
 
 def values_digits(spec: Spec) -> bool:
@@ -136,3 +131,58 @@ def best(spec: Spec, designs: Iterable[Design | None], otherwise: Shortfall) -> 
     if found:
         raise Shortfall(f"its delay is {min(one.delay for one in found):g} samples", "raise max_delay to that")
     raise otherwise
+
+
+def standing(design: Design) -> tuple[object, ...]:
+    """The sort key of a design.
+
+    A design that is of no use on its target comes last. The direct form wins a tie, being the simplest.
+    """
+    return bool(drawback(design)), rank(design), design.architecture != "direct"
+
+
+@dataclass(frozen=True)
+class Exploration:
+    """The designs that were found for a spec, and what became of everything else that was tried."""
+
+    designs: list[Design]
+    """The designs, best first by what the spec asks to minimise."""
+    left_out: dict[str, str]
+    """The reason why each other architecture has no design."""
+    crashed: tuple[str, ...] = ()
+    """The architectures that were left out because of a fault in linphase, and not because of the spec."""
+
+    @property
+    def notes(self) -> list[str]:
+        """What a user who is given only the best design should still be told."""
+        best, *others = self.designs
+        lines, others = self.crashes, [one for one in others if not one.programmable]
+        for other in (one for one in others if rank(one) < rank(best) and drawback(one)):
+            lines.append(f"The {other.architecture} design ranks higher, but {drawback(other)}.")
+        sooner = next((one for one in others if SOONER * one.delay <= best.delay), None)
+        if sooner and sooner.architecture != "direct":  # the report speaks of that one
+            lines.append(runner_up(sooner.architecture, sooner.delay, sooner.multipliers, sooner.estimate.area))
+        return lines
+
+    @property
+    def crashes(self) -> list[str]:
+        return [f"The {name} architecture was not compared: {self.left_out[name]}" for name in self.crashed]
+
+    def unbeaten(self, design: Design) -> bool:
+        """Whether no other design is as good in multipliers, area, logic, memory and delay, and better in one."""
+        ours = figures(design)
+        others = (theirs for theirs in map(figures, self.designs) if theirs != ours)
+        return not any(all(theirs[key] <= ours[key] for key in ours) for theirs in others)
+
+
+def runner_up(architecture: str, delay: float, multipliers: int, area: int) -> str:
+    return (
+        f'For less delay, architecture = "{architecture}" takes {figure(delay)} samples, with {multipliers:,} '
+        f"multipliers and an area of about {area:,}."
+    )
+
+
+def unmet(spec: Spec, reasons: dict[str, str]) -> UnmetSpecError:
+    """The refusal of a spec, with the reason why each thing that was tried has failed."""
+    lines = [f"{name}: {reason}" for name, reason in reasons.items()]
+    return UnmetSpecError("\n  ".join([f"No core meets the spec of {spec.name}.", *lines]))

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from linphase.design.baseline import direct_form
-from linphase.design.choice import SOONER, runner_up
 from linphase.design.fir.symmetry import estimate_order
-from linphase.design.ranking import drawback, misfit
+from linphase.design.ranking import SOONER, drawback, misfit, runner_up
 from linphase.golden.measure import (
     distortion_db,
     group_delay,
@@ -58,7 +57,7 @@ def make_report(design: Design, progress: Progress = silent, known: Iterable[Des
         "name": design.name,
         "architecture": design.architecture,
         **asdict(count(design)),
-        "products_per_input": _short(float(design.structure.products), 7),
+        "products_per_input": _short(float(design.outline.products), 7),
         "interpolate": rate.interpolate,
         "decimate": rate.decimate,
         "stages": stage_rows(design),
@@ -78,7 +77,7 @@ def make_report(design: Design, progress: Progress = silent, known: Iterable[Des
         "error": _short(max([design.error, *(row["error"] for row in ratios)])),
         "bands": [
             {
-                "edges": [_short(band.low * scale * (not band.sloped), 10), _short(band.high * scale, 10)],
+                "edges": [_short(0 if band.sloped else band.low * scale, 10), _short(band.high * scale, 10)],
                 "gain": _gain(band),
                 "ripple": _short(band.ripple),
                 "error": _short(error),
@@ -91,16 +90,8 @@ def make_report(design: Design, progress: Progress = silent, known: Iterable[Des
         "recovery_samples": design.recovery_samples,
         "parameters": design.parameters,
         **_particulars(design),
-        **(
-            {"ratios": ratios, "busiest_ratio": programmable.chosen}
-            if (programmable := busiest.spec.rate.programmable)
-            else {}
-        ),
-        **(
-            {"reload": taps.model_dump(exclude={"packet"}) | {"words": taps.words}}
-            if (taps := design.reloading)
-            else {}
-        ),
+        **({"ratios": ratios, "busiest_ratio": rate.ratios[busiest.spec.rate.index]} if ratios else {}),
+        **{key: value for control in design.controls for key, value in control.figures.items()},
     }
 
 
@@ -202,7 +193,7 @@ def warnings(design: Design) -> list[str]:
 def notes(design: Design, report: Report) -> list[str]:
     """What a user should know before using the core."""
     design = design.filtering
-    lines = [*_about_the_rates(design, report), *alias_notes(design)]
+    lines = [*(one.summary for one in design.controls), *_about_the_rates(design, report), *alias_notes(design)]
     if report["delay_seconds"] is not None:
         lines.append(f"The delay of {figure(design.delay)} samples is {seconds(report['delay_seconds'])}.")
     elif "measured" in report:
@@ -225,11 +216,6 @@ def notes(design: Design, report: Report) -> list[str]:
         lines.append("For TLAST, the last output so far waits until a mark or the inputs after it have come.")
     if design.spec.hardware.recovery:
         lines.append(f"After a flipped bit, the output is right again within {design.recovery_samples:,} samples.")
-    if taps := design.reloading:
-        lines.append(
-            f"s_axis_reload takes packets of {taps.words} taps from h[0] on, as whole numbers of {taps.tap_bits} bits "
-            f"over 2**{taps.fraction_bits}. The response here is that of the taps at power-up."
-        )
     lines += tap_notes(design)
     if isinstance(design.spec.response, Bank):
         side = "input" if design.spec.response.joins else "output"
@@ -254,7 +240,7 @@ def _about_the_rates(design: Design, report: Report) -> Iterator[str]:
     elif design.structure.stages:
         yield f"Inside, it makes {report['products_per_input']:.4g} products an input: {chain_title(design)}."
     if max(spec.input_lanes, spec.output_lanes) > 1:
-        words = f"{spec.input_lanes} word{'s' * (spec.input_lanes > 1)}"
+        words = f"{spec.input_lanes} words" if spec.input_lanes > 1 else "1 word"
         yield f"Each transfer carries {words} in and {spec.output_lanes} out, the earliest lowest."
 
 
@@ -262,7 +248,7 @@ def _about_the_clock(design: Design) -> Iterator[str]:
     hardware = design.spec.hardware
     device = DEVICES[hardware.target]
     if hardware.mhz:
-        check = " linphase synth --route checks that." * device.clock_is_measured
+        check = " linphase synth --route checks that." if device.clock_is_measured else ""
         yield f"It is pipelined for {hardware.mhz:.7g} MHz on the {device.title}.{check}"
     elif hardware.clock:
         yield f"clock = {hardware.clock:g} is too low to be in Hz, so it sets only the clocks that a sample has."

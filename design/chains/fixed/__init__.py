@@ -1,14 +1,16 @@
-"""Designs the chains that are worth trying for a spec, or the one that it pins."""
+"""The family of chains for one operating point, whose stages never change: CICs, half-bands, FIRs and architectures."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Sized
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from linphase.design.architectures.registry import ARCHITECTURES, within_limits
+from linphase.design.chains.candidate import Candidate
 from linphase.design.chains.fixed import zones
 from linphase.design.chains.fixed.assemble import assembled
 from linphase.design.chains.fixed.kernel import Kernel
@@ -47,11 +49,20 @@ _DEEPENINGS = 4
 _AWKWARD_PRIME = 11
 
 
+def offers(points: Sequence[Spec], progress: Progress, found: Sized, *, thorough: bool = False) -> Iterator[Candidate]:
+    """The planner's candidates for a list of one operating point."""
+    (spec,) = points
+    for chain in candidates(spec.with_hardware(architecture="auto") if thorough else spec, thorough=thorough):
+        yield Candidate(
+            str(chain), partial(designed, spec, chain, progress), partial(roomier, spec, chain, progress=progress)
+        )
+
+
 def candidates(spec: Spec, *, thorough: bool = False) -> list[Chain]:
     """The chains to design for a spec.
 
-    They are the pinned one, or else the most promising chains, one polyphase filter, and for some ratios a piecewise
-    one.
+    They are the one that `rate.stages` gives, or else the most promising chains, one polyphase filter, and for some
+    ratios a piecewise one.
     """
     rate, architecture = spec.rate, spec.hardware.architecture
     if rate.stages:
@@ -72,8 +83,8 @@ def candidates(spec: Spec, *, thorough: bool = False) -> list[Chain]:
     awkward = thorough or ratio > math.prod(_small_factors(ratio))
     if awkward and ratio in (rate.interpolate, rate.decimate) and not isinstance(mask, TracedMask):
         with contained():
-            narrow = not ARCHITECTURES["piecewise"].hopeless(spec) and Narrow.of(mask).turns <= 16
-        chains += [single(spec, "piecewise")] * narrow
+            if not ARCHITECTURES["piecewise"].hopeless(spec) and Narrow.of(mask).turns <= 16:
+                chains.append(single(spec, "piecewise"))
     return chains
 
 
@@ -95,9 +106,9 @@ def designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
     name = "chain" if len(kinds) > 1 or kinds[0] in (CIC, "half-band") else "direct" if kinds == ["fir"] else kinds[0]
     with threadpool_limits(1), contained():
         mask, chain = spec.response.mask(), _with_sparse_stages(spec, chain)
-        advice_if_unpinned = _advice_if_unpinned(spec, chain, mask)
+        advice = _advice(spec, chain, mask)
         for _ in range(_DEEPENINGS):
-            with advising(advice_if_unpinned):
+            with advising(advice):
                 for filters in _attempts(spec, mask, chain, progress):
                     progress("checking the whole chain")
                     design = assembled(spec, name, filters)
@@ -107,8 +118,8 @@ def designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
                 break
             mask = _deeper(mask, design.alias_excess_db + 0.5)
         if design.fault:
-            advice = "pin higher orders or none" if spec.rate.stages else "relax that, or pin other stages"
-            raise Shortfall(f"the closest design fails, as {design.fault}", advice)
+            cure = "give higher orders or none" if spec.rate.stages else "relax that, or give other rate.stages"
+            raise Shortfall(f"the closest design fails, as {design.fault}", cure)
         if spec.samples_a_transfer > 1 and any(
             link.kind == CIC and 1 < link.down <= _NONRECURSIVE_CIC for link in chain.links
         ):
@@ -117,7 +128,7 @@ def designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
         return design
 
 
-def _advice_if_unpinned(spec: Spec, chain: Chain, mask: Mask) -> str | None:
+def _advice(spec: Spec, chain: Chain, mask: Mask) -> str | None:
     """What a user can do about a stage that fails, if the stages and their orders are linphase's own choice."""
     is_plain = all(link.kind in STAGE_KINDS for link in chain.links)
     if spec.rate.stages or not is_plain or isinstance(mask, TracedMask):
@@ -126,7 +137,7 @@ def _advice_if_unpinned(spec: Spec, chain: Chain, mask: Mask) -> str | None:
 
 
 def _with_sparse_stages(spec: Spec, chain: Chain) -> Chain:
-    """The chain with a mark on each stage that has too few clocks for a MAC."""
+    """The chain with `sparse` set for each stage that has too few clocks for a MAC."""
     pace, links = spec.hardware.clocks_per_sample / spec.input_lanes, []
     for link in chain.links:
         pace *= link.down / link.up
@@ -143,7 +154,7 @@ def roomier(spec: Spec, chain: Chain, design: Design, progress: Progress) -> Des
     for index, spare in trials[: max(_WORK // 2 // design.length, 2)]:
         longer = Chain(tuple(replace(one, spare=spare) if at == index else one for at, one in enumerate(chain.links)))
         with suppress(UnmetSpecError):
-            if rank(found := attempted(spec, longer, progress)) < rank(design):
+            if rank(found := within_limits(designed(spec, longer, progress))) < rank(design):
                 chain, design = longer, found
     return design
 
@@ -152,11 +163,6 @@ def _deeper(mask: Mask, decibels: float) -> Mask:
     """A mask with its stopbands so much lower."""
     share = 10 ** (-decibels / 20)
     return replace(mask, bands=tuple(b if b.gain else replace(b, ripple=b.ripple * share) for b in mask.bands))
-
-
-def attempted(spec: Spec, chain: Chain, progress: Progress) -> Design:
-    """The design from `designed`, which must also be expected to reach the clock and keep to the caps."""
-    return within_limits(designed(spec, chain, progress))
 
 
 def _attempts(spec: Spec, mask: Mask, chain: Chain, progress: Progress) -> Iterator[Sequence[Filter | Kernel]]:

@@ -52,7 +52,7 @@ def assembled(spec: Spec, architecture: str, filters: Sequence[Filter | Kernel],
 
 
 def _described(one: Filter | Kernel) -> Parameters:
-    """The parameters of a stage, as a spec would pin them."""
+    """The parameters of a stage, as `rate.stages` would give them."""
     link, order = one.link, one.order if isinstance(one, CicFilter) else len(one.response) - 1
     factors = {key: factor for key, factor in (("interpolate", link.up), ("decimate", link.down)) if factor > 1}
     return {"kind": link.kind, **factors, **(one.parameters if isinstance(one, Kernel) else {"order": order})}

@@ -49,17 +49,13 @@ class Kernel:
             changes |= {key: share * ripple} if (ripple := getattr(response, key, None)) else {}
         if isinstance(response, Taps):
             changes |= {"values": tuple(response.taps.tolist()), "fraction_bits": 0}
-        output_bits = data.output_bits + math.ceil(math.log2(link.up)) + (_HEADROOM + 1) * (stride > 1)
+        output_bits = data.output_bits + math.ceil(math.log2(link.up)) + (_HEADROOM + 1 if stride > 1 else 0)
         raised = data.word_bits + (link.up - 1).bit_length()
         gain_first = needs_multiplier(link.up) and raised <= 32
-        widths = {
-            "input_bits": min(data.output_bits + 2 * _HEADROOM + 2, 32)
-            if later
-            else raised
-            if gain_first
-            else data.word_bits,
-            "output_bits": min(output_bits, 48),
-        }
+        input_bits = raised if gain_first else data.word_bits
+        if later:
+            input_bits = min(data.output_bits + 2 * _HEADROOM + 2, 32)
+        widths = {"input_bits": input_bits, "output_bits": min(output_bits, 48)}
         hardware = spec.hardware.model_copy(
             update=_UNTIMED | {"recovery": spec.hardware.recovery and not _is_tapped(link)}
         )
@@ -154,8 +150,8 @@ def _tapped(graph: Graph, taps: Node, cascade: IntegratorCascade, bits: int, spa
             width = bits + x.fraction - graph.input.fraction
             step = IntegratorCascade(levels=(Level(bits=width, fed=True),), pole=cascade.pole, stride=cascade.stride)
             (x,) = graph.add(f"ramp{depth}", step, x)
-        dropped = min(math.floor(spare_bits + math.log2(_PRUNING / len(cascade.levels) / gain)), bits - 2) * bool(depth)
-        if dropped > max(graph.input.fraction - x.fraction, 0):
+        dropped = min(math.floor(spare_bits + math.log2(_PRUNING / len(cascade.levels) / gain)), bits - 2)
+        if depth and dropped > max(graph.input.fraction - x.fraction, 0):
             x = graph.round(f"pruned{depth}", x, graph.input.fraction - dropped, bits=bits - dropped, rounding="floor")
         if depth in sums:
             own = sums[depth].model_copy(update={"bits": bits + x.fraction - graph.input.fraction})

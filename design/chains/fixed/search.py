@@ -53,10 +53,11 @@ def _chains(spec: Spec, edges: Edges) -> Iterator[Chain]:
             if not faster or edges.stopped * (shared // slowest) >= math.pi:
                 continue
             # An interpolating CIC does not recover from a flipped bit.
-            cic = [CIC] * (not (rising and spec.hardware.recovery))
-            kinds = [cic + ["fir"] + ["half-band"] * (factor == 2) for factor in faster]
+            cic = [] if rising and spec.hardware.recovery else [CIC]
+            kinds = [[*cic, "fir", "half-band"] if factor == 2 else [*cic, "fir"] for factor in faster]
             options = [((*own, "fir"), 0) for own in product(*kinds) if lumped == 1 or own[0] == "fir"]
-            options += [(("half-band",) * (len(faster) + 1), 0)] * (lumped == 1 and {*faster, slowest} == {2})
+            if lumped == 1 and {*faster, slowest} == {2}:
+                options.append((("half-band",) * (len(faster) + 1), 0))
             if 1 < lumped < shared and cic and not (spec.hardware.recovery or spec.samples_a_transfer > 1):
                 options += [((CIC, *["fir"] * len(faster)), place) for place in range(1, len(faster) + 1)]
             for own, place in options:
@@ -71,7 +72,7 @@ def _factors(number: int, most: int, *, first: bool = True) -> Iterator[tuple[in
     divisors = [d for d in range(2, (number if first else min(number, _MOST_LATER_FACTOR)) + 1) if number % d == 0]
     if first or number <= _MOST_LATER_FACTOR or not divisors:
         yield (number,)
-    for divisor in (divisors or [number] * (number > 1)) if most > 1 else ():
+    for divisor in divisors or [number] if most > 1 and number > 1 else ():
         yield from ((divisor, *rest) for rest in _factors(number // divisor, most - 1, first=False))
 
 

@@ -1,16 +1,17 @@
-"""Chooses the chain for several ratios: it orders the splits by a rough cost, designs the best, and ranks those."""
+"""The family of chains for a programmable rate: a variable CIC, half-bands with a bypass, and an FIR with banks."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence, Sized
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
-from linphase.design.architectures.registry import within_limits
+from linphase.design.chains.candidate import Candidate
 from linphase.design.chains.programmable.assembly import Assembler
-from linphase.design.chains.programmable.factoring import Job, Split, factorings
+from linphase.design.chains.programmable.factoring import Job, Split, factorings, title_of
 from linphase.design.chains.programmable.fitting import MOST_BANKS, Fit
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.shortfall import EASIER, Shortfall, advising, contained
@@ -22,7 +23,6 @@ from linphase.spec.programmable import listed
 from linphase.structure.analysis.formulas import AtRatio, fault_at
 from linphase.structure.analysis.noise import total_rms
 from linphase.structure.stages.programmable import BankedFir, ProgrammableChain, VariableCic
-from linphase.support.errors import UnmetSpecError
 from linphase.support.types import Parameters, Progress, prefixed
 
 _TRIED = 5
@@ -34,62 +34,51 @@ _QUIET = 0.8
 """The words between the stages grow until their rounding is under this, in LSB rms of the output."""
 
 
-def designs(spec: Spec, progress: Progress) -> list[Design]:
-    """Cores for a spec with several ratios, best first. Raises `Shortfall` if there are none."""
-    if spec.hardware.architecture != "auto" or spec.hardware.recovery:
-        raise Shortfall("several ratios take a chain of their own", 'use architecture = "auto", and no recovery')
+def offers(points: Sequence[Spec], progress: Progress, found: Sized, *, thorough: bool = False) -> Iterator[Candidate]:
+    """The planner's candidates for the ratios of a programmable rate. It stops sooner once some have been `found`."""
+    if points[0].hardware.architecture != "auto" or points[0].hardware.recovery:
+        raise Shortfall("a programmable rate takes a chain of its own", 'use architecture = "auto", and no recovery')
     with threadpool_limits(1), contained():
-        planner = _Planner(spec, progress)
-        return planner.best()
+        family = _Family(points, progress)
+        costs = family.costs()
+    served = work = 0
+    for splits in sorted(costs, key=lambda splits: costs[splits]):
+        is_hopeless = work > _MOST_TAPS or costs[splits] > 1.4 * min(costs.values())
+        if served >= _TRIED or work > 2 * _MOST_TAPS or (found and is_hopeless):
+            break
+        before, work = len(found), work + sum(family.lengths(splits).values()) + len(splits)
+        bypasses = len({split.stride // split.cic for split in splits}) > 1
+        for flatness in _FLATNESSES if bypasses else _FLATNESSES[:1]:
+            yield Candidate(title_of(splits), partial(family.designed, splits, flatness))
+        served += len(found) > before
 
 
-class _Planner:
-    def __init__(self, spec: Spec, progress: Progress) -> None:
-        assert spec.rate.programmable
-        self._spec, self._progress, self._rising = spec, progress, spec.rate.programmable.key == "interpolate"
-        self._views = list(spec.each_ratio())
-        jobs = [Job.of(view) for view in self._views]
+class _Family:
+    def __init__(self, points: Sequence[Spec], progress: Progress) -> None:
+        self._points, self._progress, spec = points, prefixed("programmable rate", progress), points[0]
+        self._spec, self._rising, jobs = spec, spec.rate.rises, [Job.of(point) for point in points]
         even = spec.input_lanes == spec.output_lanes
         self._direct = next((index for index, job in enumerate(jobs) if job.asks_nothing and even), None)
         self._jobs = [job for index, job in enumerate(jobs) if index != self._direct]
         self._orders = [estimate_order(job.mask) for job in self._jobs]
         self._areas = Areas(spec.at(self._jobs[0].ratio))
 
-    def best(self) -> list[Design]:
-        costs, failure = dict[tuple[Split, ...], float](), None
-        options = list(factorings(self._spec, self._jobs)) if self._has_lanes_that_suit else []
+    def costs(self) -> dict[tuple[Split, ...], float]:
+        """A guess at the area of each way to split the ratios. Raises `Shortfall` if there is none."""
+        options, costs = list(factorings(self._spec, self._jobs)) if self._has_lanes_that_suit else [], {}
         for splits in options:
             with suppress(Shortfall):
                 costs[splits] = self._rough(splits)
-        found, work = list[Design](), 0
-        served = set[tuple[Split, ...]]()
-        for splits in sorted(costs, key=lambda splits: costs[splits]):
-            if len(served) >= _TRIED or (found and (work > _MOST_TAPS or costs[splits] > 1.4 * min(costs.values()))):
-                break
-            work += sum(self._lengths(splits).values()) + len(splits)
-            for flatness in (
-                _FLATNESSES if len({split.stride // split.cic for split in splits}) > 1 else _FLATNESSES[:1]
-            ):
-                try:
-                    with advising(EASIER):
-                        design = self._designed(splits, flatness)
-                    found.append(within_limits(design))
-                    served.add(splits)
-                except UnmetSpecError as refusal:
-                    failure = failure or refusal
-            if work > 2 * _MOST_TAPS:
-                break
-        constraints = found[0].setting.constraints if found else None
-        if constraints and (sound := sorted(found, key=lambda one: constraints.key(one.estimate))):
-            return sound
-        raise failure or self._refusal(options)
+        if not costs:
+            raise self._refusal(options)
+        return costs
 
     @property
     def _has_lanes_that_suit(self) -> bool:
         """Whether the slower side has at most one sample of each channel in a transfer."""
         return (self._spec.input_lanes if self._rising else self._spec.output_lanes) <= self._spec.data.channels
 
-    def _lengths(self, splits: tuple[Split, ...]) -> dict[tuple[int, int], int]:
+    def lengths(self, splits: tuple[Split, ...]) -> dict[tuple[int, int], int]:
         """About the longest bank for each change of rate that the slowest FIR makes."""
         lengths = defaultdict[tuple[int, int], int](int)
         for job, split, order in zip(self._jobs, splits, self._orders, strict=True):
@@ -98,7 +87,7 @@ class _Planner:
 
     def _rough(self, splits: tuple[Split, ...]) -> float:
         """A guess at the area, by which the splits are put in order."""
-        lengths, fit, data = self._lengths(splits), Fit(self._jobs, splits, self._rising), self._spec.data
+        lengths, fit, data = self.lengths(splits), Fit(self._jobs, splits, self._rising), self._spec.data
         if len(lengths) > MOST_BANKS or max(lengths.values()) > _LONGEST_BANK or sum(lengths.values()) > _MOST_TAPS:
             raise Shortfall("its banks would be too long", "list fewer ratios")
         areas, bits, side = self._areas, data.output_bits + 2, 1 if self._rising else -1
@@ -115,10 +104,8 @@ class _Planner:
             own = (areas.of_fir(Link("half-band"), n, n / 4, 1, bits) for n in (*each_length, each_length[-1]))
             return BUFFER + math.ceil(1 / (2 * pace)) * sum(own)
         for place, mask in enumerate(fit.half_band_masks()):
-            taps, least = (
-                estimate_order(mask) + 3,
-                min(split.stride >> place + 1 for split in splits if split.halves > place),
-            )
+            taps = estimate_order(mask) + 3
+            least = min(split.stride >> place + 1 for split in splits if split.halves > place)
             if all(split.halves > place for split in splits):
                 area += BUFFER + areas.of_fir(Link("half-band", 1, 2), taps, taps / 4, pace * least, bits)
             else:
@@ -126,24 +113,25 @@ class _Planner:
                 area += lanes * areas.of_fir(Link("half-band"), taps, taps / 4, 1, bits)
         for job, split in fastest.values():
             link, taps = Link("fir", *(split.last, job.opposite)[::side]), lengths[split.last, job.opposite]
-            each, clocks = (
-                taps / link.up / (2 if link.up <= 2 else 1),
-                pace * split.stride * (link.up / link.down if self._rising else 1),
-            )
+            each = taps / link.up / (2 if link.up <= 2 else 1)
+            clocks = pace * split.stride * (link.up / link.down if self._rising else 1)
             is_fixed = len(fastest) == 1 or (len(lengths) == 1 and not fit.order)
             slowest.append((areas.of_fir if is_fixed else areas.of_banks)(link, taps, each, clocks, bits))
         return area + max(slowest) * (1.2 if len(lengths) > 1 else 1) + sum(lengths.values()) / 3
 
+    def designed(self, splits: tuple[Split, ...], flatness: float) -> Design:
+        with threadpool_limits(1), advising(EASIER), contained():
+            return self._designed(splits, flatness)
+
     def _designed(self, splits: tuple[Split, ...], flatness: float) -> Design:
         jobs = list(range(len(self._jobs)))
-        jobs[self._direct or 0 : self._direct or 0] = [0] * (self._direct is not None)
+        if self._direct is not None:
+            jobs.insert(self._direct, 0)
         for strictness in range(5):
-            fit = Fit(
-                self._jobs, splits, self._rising, strictness, prefixed("several ratios", self._progress), flatness
-            )
+            fit = Fit(self._jobs, splits, self._rising, strictness, self._progress, flatness)
             chain = next(self._quiet_chains(fit, jobs))
             self._progress(f"checking {', '.join(one.title for one in chain.stages)} at every ratio")
-            views = [*(self._views[index] for index in self._spec.rate.ends), *self._views]  # those fail first
+            views = [*(self._points[index] for index in self._spec.rate.ends), *self._points]  # those fail first
             if not (fault := next(filter(None, (fault_at(chain, view) for view in views)), None)):
                 design = Design.of_chain(self._spec, chain, _described(chain))
                 design.__dict__["fault"] = None
@@ -164,12 +152,11 @@ class _Planner:
         spec = self._spec
         samples = max(spec.input_lanes, spec.output_lanes) // spec.data.channels
         if samples > 1:
-            ratios = [view.rate.programmable.chosen for view in self._views if view.rate.programmable]
-            odd = [
-                one
-                for one, job in zip(ratios, map(Job.of, self._views), strict=True)
-                if job.factor % (2 * samples) or job.opposite > 1
-            ]
+            jobs = [Job.of(point) for point in self._points]
+            ratios, odd = (
+                [job.ratio for job in jobs],
+                [x.ratio for x in jobs if x.factor % (2 * samples) or x.opposite > 1],
+            )
             if odd or not options:
                 return Shortfall(
                     f"with {samples} samples in a transfer, it cannot serve the ratios {listed(odd or ratios)}",

@@ -1,4 +1,4 @@
-"""Turns the filters for several ratios into one chain, with words that are wide enough for every ratio."""
+"""Turns the filters of a programmable rate into one chain, with words that are wide enough for every ratio."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -45,11 +45,11 @@ class Assembler:
 
     def chain(self, direct: int | None) -> ProgrammableChain:
         fit, data = self._fit, self._data
-        makers: list[Callable[[], Stage]] = [self._cic] * bool(fit.order)
+        makers: list[Callable[[], Stage]] = [self._cic] if fit.order else []
         makers += [partial(self._half_band, place) for place in reversed(range(len(fit.half_bands)))]
-        makers += [self._slowest, *[self._gain] * bool(fit.gain_bits)]
+        makers += [self._slowest, self._gain] if fit.gain_bits else [self._slowest]
         stages = []
-        for count, make in enumerate(makers[:: -1 if fit.rising else 1], 1):
+        for count, make in enumerate(makers[::-1] if fit.rising else makers, 1):
             self._is_last = count == len(makers)
             stages.append(make())
         passing = Requantise(bits=data.output_bits, shift=-self._bare, rounding=data.rounding, saturate=True)
@@ -97,7 +97,7 @@ class Assembler:
         places, same = max(max(one.fraction_bits for one in real), 0), len({one.link for one in real}) == 1
         banks = [Bank(taps=(1 << places,))] * len(filters)
         for index, one in ((index, one) for index, one in enumerate(filters) if one):
-            padding = [0] * ((max(len(other.taps) for other in real) - len(one.taps)) // 2 * same)
+            padding = [0] * ((max(len(other.taps) for other in real) - len(one.taps)) // 2) if same else []
             taps = (*padding, *(tap << places - one.fraction_bits for tap in one.taps), *padding)
             banks[index] = Bank(up=one.link.up, down=one.link.down, taps=taps)
         reaches = [max(sum(map(abs, bank.taps[phase :: bank.up])) for phase in range(bank.up)) for bank in banks]
@@ -114,7 +114,7 @@ class Assembler:
     def _slowest(self) -> BankedFir:
         banks = {job: bank for bank, group in enumerate(self._fit.groups) for job in group}
         role: Literal["fir", "half-band"] = "half-band" if self._fit.banks[0].link.kind == "half-band" else "fir"
-        filters = [*self._fit.banks, *[None] * self._splits[0].front]
+        filters = [*self._fit.banks, None] if self._splits[0].front else [*self._fit.banks]
         return self._fir(role, filters, [banks.get(job, len(filters) - 1) for job in self._jobs])
 
     def _gain(self) -> VariableGain:

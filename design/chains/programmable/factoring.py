@@ -1,4 +1,4 @@
-"""The ways to share each of several ratios out among a variable CIC, half-band filters and the last FIR stage."""
+"""The ways to split each ratio of a programmable rate among a variable CIC, half-bands and the last FIR stage."""
 
 import math
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from itertools import product
 
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
+from linphase.spec.programmable import listed
 
 _MOST_HALF_BANDS = 5
 _LEAST_FACTORS = 1, 2, 3, 4, 5, 6, 8, 1 << 16
@@ -16,7 +17,7 @@ _LEAST_FACTORS = 1, 2, 3, 4, 5, 6, 8, 1 << 16
 
 @dataclass(frozen=True)
 class Job:
-    """One of the ratios. `factor` is that of the key that varies and `opposite` that of the other, in lowest terms."""
+    """One operating point. In lowest terms, `factor` is the side of its ratio that varies, and `opposite` the other."""
 
     ratio: int
     factor: int
@@ -27,11 +28,10 @@ class Job:
 
     @staticmethod
     def of(spec: Spec) -> "Job":
-        programmable, rate = spec.rate.programmable, spec.rate
-        assert programmable
-        factors = (rate.interpolate, rate.decimate)[:: 1 if programmable.key == "interpolate" else -1]
+        rate = spec.rate
+        factors = (rate.interpolate, rate.decimate) if rate.rises else (rate.decimate, rate.interpolate)
         pace = Fraction(spec.hardware.clocks_per_sample, spec.input_lanes)
-        return Job(programmable.chosen, factors[0], factors[1], spec.response.mask(), pace)
+        return Job(rate.ratios[rate.index] or 1, factors[0], factors[1], spec.response.mask(), pace)
 
     @property
     def asks_nothing(self) -> bool:
@@ -61,6 +61,14 @@ class Split:
         return self.cic << self.halves + self.front
 
 
+def title_of(splits: tuple[Split, ...]) -> str:
+    """The stages that some splits need, in words."""
+    halves, factors = max(split.halves + split.front for split in splits), sorted({split.last for split in splits})
+    stages = ["CIC"] if any(split.cic > 1 for split in splits) else []
+    stages += [f"{halves} half-bands" if halves > 1 else "half-band"] if halves else []
+    return ", ".join([*stages, f"FIR by {listed(factors)}"])
+
+
 @cache
 def _divisors(number: int) -> list[int]:
     small = [one for one in range(1, math.isqrt(number) + 1) if number % one == 0]
@@ -81,18 +89,14 @@ def split(job: Job, *, least: int, halves: int, has_cic: bool, samples: int) -> 
 def factorings(spec: Spec, jobs: list[Job]) -> Iterator[tuple[Split, ...]]:
     """Each way to split all the ratios by one rule. A fraction goes to the slowest FIR, with no half-band before it."""
     samples = max(max(spec.input_lanes, spec.output_lanes) // spec.data.channels, 1)
-    most = _MOST_HALF_BANDS * all(job.opposite == 1 for job in jobs)
+    most = _MOST_HALF_BANDS if all(job.opposite == 1 for job in jobs) else 0
     seen = set[tuple[Split, ...]]()
-    for least, halves, has_cic in product(_LEAST_FACTORS, range(most + 1), (True, False)[: 1 + (samples == 1)]):
+    for least, halves, has_cic in product(_LEAST_FACTORS, range(most + 1), (True, False) if samples == 1 else (True,)):
         found = (split(job, least=least, halves=halves, has_cic=has_cic, samples=samples) for job in jobs)
         if len(splits := tuple(filter(None, found))) == len(jobs) and splits not in seen:
             seen.add(splits)
             yield splits
     counts = [job.factor.bit_length() - 1 for job in jobs]
-    if (
-        most
-        and samples == 1
-        and min(counts) == 1 < max(counts) <= most + 2
-        and all(x.factor.bit_count() == 1 for x in jobs)
-    ):
+    are_powers = all(job.factor.bit_count() == 1 for job in jobs)
+    if most and samples == 1 and are_powers and min(counts) == 1 < max(counts) <= most + 2:
         yield tuple(Split(1, max(count - 2, 0), min(count, 2), front=True) for count in counts)

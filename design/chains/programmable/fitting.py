@@ -1,4 +1,4 @@
-"""Designs the filters that several ratios share, so that each of them meets its own mask.
+"""Designs the filters that the ratios of a programmable rate share, so that each of them meets its own mask.
 
 The CIC and the half-bands are designed for the hardest ratio. Ratios at which those stages droop alike then share one
 bank of the slowest FIR, which is fitted to all of their masks at once.
@@ -186,7 +186,7 @@ class Fit:
         for index in group:
             split = self.splits[index]
             kinds[split.halves, split.cic > 1].append(index)
-        keys = (lambda i: self.splits[i].cic), (lambda i: self._cic_gain(self.splits[i].cic) * (not self.gain_bits))
+        keys = (lambda i: self.splits[i].cic), (lambda i: 0 if self.gain_bits else self._cic_gain(self.splits[i].cic))
         chosen = {pick(own, key=key) for own in kinds.values() for key in keys for pick in (min, max)}
         slack, masks = 2.0 ** -(self.gain_bits + 1) if self.gain_bits else 0, []
         for job, split in ((self.jobs[index], self.splits[index]) for index in sorted(chosen)):
