@@ -1,12 +1,14 @@
 """A spec as text with comments, and the parts of it that both of AMD's cores give in the same way."""
 
-import json
 import math
 import re
 import textwrap
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
+
+import tomlkit
+from tomlkit.items import Comment
 
 from linphase.files.xci import Xci
 from linphase.spec.names import check_name
@@ -34,26 +36,39 @@ class Draft:
         return self.tables.get("", {}) | {name: table for name, table in self.tables.items() if name}
 
     def text(self) -> str:
-        lines = _commented(self.title)
-        for name, table in self.tables.items():
-            lines += ["", f"[{name}]"] * bool(name)
-            for key, value in table.items():
-                lines += [*_commented(self.comments.get((name, key), "")), f"{key} = {_toml(value)}"]
-        return "\n".join(lines) + "\n"
+        """The spec as a TOML file."""
+        document = tomlkit.document()
+        for line in _comment_lines(self.title):
+            document.add(line)
+        for name, values in self.tables.items():
+            table = tomlkit.table() if name else document
+            for key, value in values.items():
+                for line in _comment_lines(self.comments.get((name, key), "")):
+                    table.add(line)
+                table.add(key, _laid_out(value))
+            if name:
+                document.add(name, table)
+        return tomlkit.dumps(document)
 
 
-def _commented(text: str) -> list[str]:
-    """Lines of comment. Nothing in the text can end one early."""
-    return ["# " + line for line in textwrap.wrap("".join(c if c.isprintable() else " " for c in text), _WIDTH)]
+def _comment_lines(text: str) -> list[Comment]:
+    """A wrapped comment. What is not printable becomes a space, so nothing in the text can end a line early."""
+    return [
+        tomlkit.comment(line) for line in textwrap.wrap("".join(c if c.isprintable() else " " for c in text), _WIDTH)
+    ]
 
 
-def _toml(value: object) -> str:
+def _laid_out(value: Any) -> Any:
+    """A value for tomlkit, with a table on one line and a long list of numbers in rows."""
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
-    text = json.dumps(value)
-    if isinstance(value, list) and len(text) > _WIDTH:
-        return "[\n" + textwrap.indent(textwrap.fill(text[1:-1], _WIDTH, break_on_hyphens=False), "    ") + ",\n]"
-    return text
+        table = tomlkit.inline_table()
+        table.update(value)
+        return table
+    if isinstance(value, list) and len(str(value)) > _WIDTH:
+        # `Array.add_line` takes quadratic time, so tomlkit reads the rows, and keeps their layout.
+        rows = textwrap.fill(", ".join(map(str, value)), _WIDTH, break_on_hyphens=False)
+        return tomlkit.array(f"[\n{textwrap.indent(rows, '    ')},\n]")
+    return value
 
 
 def in_mhz(hertz: float) -> str:

@@ -17,11 +17,12 @@ REQUIREMENTS = [
 ]
 
 SCRIPT = f"""
-import numpy, soundfile
+import numpy, soundfile, tomllib
 from distributed import LocalCluster
 from linphase import api
 from linphase.cli.main import main
 from linphase.design.architectures.registry import ARCHITECTURES
+from linphase.importer.draft import Draft
 
 def run(*arguments):
     assert main([str(argument) for argument in arguments]) == 0, arguments
@@ -34,6 +35,8 @@ if __name__ == "__main__":
     run("run", "reversed", "x.wav", "y.wav")
     run("verify", "reversed", "--samples", 1000)
     run("build", {str(ROOT / "benchmarks/specs/narrow_sliced.toml")!r}, "-o", "sliced")
+    draft = Draft("title", {{"rate": {{"decimate": {{"from": 2, "to": 4}}}}, "response": {{"values": [-1234] * 99}}}})
+    assert tomllib.loads(draft.text()) == draft.document
     api.build(api.parse_spec({{"response": {{"kind": "taps", "values": [3, 5, 3]}}}}), "small")
     run("synth", "small", "--target", "ecp5", "--route")
     run("board", "small", "--board", "icebreaker")
