@@ -43,6 +43,9 @@ class Builder:
         """The stage at which the present samples can first be counted."""
         self._names: Counter[str] = Counter()
         self._waiting: dict[tuple[str, int], Wire] = {}
+        self._delayed: dict[str, tuple[str, int]] = {}
+        """For each waiting register: the wire that starts its chain, and its place in that chain."""
+        self._sort_keys: dict[str, str] = {}
         self._lines: dict[tuple[str, int], list[Wire]] = {}
         """The chain of waiting registers after each wire, so that a late stage of a long cascade need not walk it."""
         self._positions: dict[tuple[int, int], Wire] = {}
@@ -129,11 +132,25 @@ class Builder:
         return self.settled(wire, delays.adder + max(delays.carry * max(bits - wire.bits, 4), following) + spare)
 
     def later(self, wire: Wire) -> Wire:
-        """`wire` through one register, which all who ask for it share."""
+        """`wire` through one register, which all who ask for it share.
+
+        The registers after `x` are `x_d1`, `x_d2` and so on. Each is a clock later, or more if the one before holds its
+        value. A second chain, which takes `x` at another stage, is `x_d1_2` and so on.
+        """
         key = wire.name, wire.stage
         if key not in self._waiting:
-            self._waiting[key] = self.emit(ops.Shift(self.register("wait", (wire.low, wire.high), wire), wire))
+            out = self.register("wait", (wire.low, wire.high), wire)
+            first, count = self._delayed.get(wire.name, (wire.name, 0))
+            name = f"{first}_d{count + 1}"
+            if earlier := self.number(name):
+                name += f"_{earlier + 1}"
+            self._delayed[name], self._sort_keys[name] = (first, count + 1), out.name
+            self._waiting[key] = self.emit(ops.Shift(replace(out, name=name), wire))
         return self._waiting[key]
+
+    def sort_key(self, wire: Wire) -> str:
+        """A wire's scope, role and number, by which searches break ties. The released schedules rest on this order."""
+        return self._sort_keys.get(wire.name, wire.name)
 
     @contextmanager
     def every_clock(self) -> Iterator[None]:

@@ -22,7 +22,7 @@ def share_pairs(b: Builder, operands: list[Operand], bits: int) -> list[Operand]
 
 def _share(b: Builder, operands: list[Operand], bits: int) -> list[Operand]:
     while len({operand.wire for operand in operands}) < len(operands):
-        operands = sorted(operands, key=lambda one: (one.wire.name, one.shift))
+        operands = sorted(operands, key=lambda one: (b.sort_key(one.wire), one.shift))
         uses: dict[tuple[Wire, Wire, int, int], list[tuple[int, int]]] = defaultdict(list)
         for (i, x), (j, y) in combinations(enumerate(operands), 2):
             found = uses[x.wire, y.wire, y.shift - x.shift, x.sign * y.sign]
