@@ -1,5 +1,6 @@
 """Proofs in Yosys and ABC: for every input and every pattern of stalls, for all time."""
 
+import re
 import subprocess
 
 import pytest
@@ -123,7 +124,8 @@ def test_the_stream_rules(tmp_path, clocks, spoil):
     response = {"kind": "taps", "values": [3, 5], "fraction_bits": 3}
     result = design(spec_of(response, {"input_bits": 2, "output_bits": 2}, products="dsp", clocks_per_sample=clocks))
     pipeline, verilog = result.pipeline, to_verilog(result)
-    valids = [f"\\dut.core.datapath.valid{stage} " for stage in range(1, pipeline.output.stage + 1)]
+    names = [re.search(rf"\b(\w+_valid{stage}) <=", verilog)[1] for stage in range(1, pipeline.output.stage + 1)]
+    valids = [f"\\dut.core.datapath.{name} " for name in names]
     sizes = {"depth": pipeline.queue_depth, "top": pipeline.queue_depth.bit_length() - 1, "latency": pipeline.latency}
     # A folded core takes a word on any clock, and holds it until its turn comes.
     held = "\\dut.core.holder.valid_out "

@@ -75,7 +75,7 @@ def counters(result):
             for part, bits in (*addresses, ("falling", 1), ("turning", 1), ("filled", 1)):
                 found.setdefault(("lifo", part), ([f"{name}_lifo", part], bits))
     if result.pipeline.interval > 1:
-        found["clocks", 0] = (["phase"], (result.pipeline.interval - 1).bit_length())
+        found["clocks", 0] = ([f"clock_mod{result.pipeline.interval}"], (result.pipeline.interval - 1).bit_length())
     return found
 
 

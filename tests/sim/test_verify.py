@@ -60,8 +60,8 @@ def test_a_wrong_product_gives_the_sample_the_values_the_seed_and_the_next_step(
     ("pattern", "replacement", "words"),
     [
         (r"assign has_credit = ![^;]*;", "assign has_credit = 1'h1;", "stalls: .*s_axis_tready is 1"),
-        (r"valid3 <= valid2;", "valid3 <= valid1;", "impulse: .*m_axis_tvalid is 1"),
-        (r"if \(rst\) valid3", "if (0) valid3", "reset: "),
+        (r"(?s)(\b\w+_valid1)( <= .*_valid3 <= )\w+_valid2;", r"\1\2\1;", "impulse: .*m_axis_tvalid is 1"),
+        (r"if \(rst\) (\w+_valid3)", r"if (0) \1", "reset: "),
         (r"filled <= [^;]*;", "filled <= 1'h1;", "m_axis_tdata is [-X0-9]+ in"),
         (r"(ready_in = .*) && !rst;", r"\1;", "reset: .*s_axis_tready is 1 during a reset"),
         (r"(valid_out = .*) && !rst;", r"\1;", "reset: .*m_axis_tvalid is 1 during a reset"),
