@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from amaranth import Const, Signal, Value
 
 from linphase.hw.text.circuit import branches, uncast
-from linphase.hw.text.internals import Concat, Operator, Part, Slice, SwitchValue
+from linphase.hw.text.internals import Concat, Operator, Part, Slice, SwitchValue, signals_in
 
-_RING = {"+": "sum", "-": "difference", "*": "product", "&": "masked", "|": "merged", "^": "toggled"}
+_RING = {"+": "plus", "-": "minus", "*": "times", "&": "and", "|": "or", "^": "xor"}
 _COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _REDUCTIONS = {"b": "|", "r|": "|", "r&": "&", "r^": "^"}
 _BOOLEAN = {"&": "&&", "|": "||", "^": "!="}
@@ -36,9 +36,12 @@ class _Term:
 
 @dataclass(frozen=True)
 class Printer:
+    """A writer of the expressions that drive one net, the `target`."""
+
     name: Callable[[Signal], str]
     wire: Callable[[str, int, str], str]
-    """Declares a wire of some role and width, drives it with an expression, and returns its name."""
+    """Declares a wire of some name and width, drives it with an expression, and returns that name, made unique."""
+    target: str
 
     def expression(self, value: Value, width: int) -> str:
         """Text whose low `width` bits are those of `value`, if it is assigned to so many."""
@@ -78,9 +81,10 @@ class Printer:
                 )
             case Part():
                 offset = value.offset if value.stride == 1 else value.offset * value.stride
-                return self.wire("entry", len(value), self._shifted_right(value.value, offset))
+                name = _joined(self.target, "by", self._subject(value.offset))
+                return self.wire(name, len(value), self._shifted_right(value.value, offset))
             case Operator(operator=">>"):
-                return self.wire("shifted", len(value), self._shifted_right(*value.operands))
+                return self.wire(f"{self._subject(value)}_shifted", len(value), self._shifted_right(*value.operands))
         return self._bit(value) if len(value) == 1 else self._held(value, len(value))
 
     def _shifted_right(self, value: Value, places: Value) -> str:
@@ -91,14 +95,22 @@ class Printer:
         return f"$unsigned({word}) >> {amount}" if _is_declared_signed(value) else f"{word} >> {amount}"
 
     def _held(self, value: Value, width: int) -> str:
-        role = (
-            _RING.get(value.operator, "bits")
-            if isinstance(value, Operator)
-            else "chosen"
-            if isinstance(value, SwitchValue)
-            else "bits"
-        )
-        return self.wire(role, width, self.expression(value, width))
+        """A wire for an expression, named after what it reads: `count_plus_1`, `not_age`, `ratio_bits`."""
+        match value:
+            case Operator(operator=sign, operands=[x, y]) if sign in _RING:
+                is_small = isinstance(y, Const) and 0 <= y.value < 1000
+                name = _joined(self._subject(x), _RING[sign], str(y.value) if is_small else self._subject(y))
+            case Operator(operator="~" | "-" as sign):
+                name = f"{'not' if sign == '~' else 'minus'}_{self._subject(value)}"
+            case SwitchValue():
+                name = _joined(self.target, "by", self._subject(value.test))
+            case _:
+                name = f"{self._subject(value)}_bits"
+        return self.wire(name, width, self.expression(value, width))
+
+    def _subject(self, value: Value) -> str:
+        """The name of the first signal in an expression."""
+        return next(map(self.name, signals_in(value)), "constant")
 
     def _truth(self, value: Value) -> str:
         return self._bit(value) if len(value) == 1 else f"({self.word(value)} != 0)"
@@ -173,6 +185,16 @@ class Printer:
         if value.shape().signed or len(value) >= width:
             return term.text if declared else f"$signed({_bare(term.text)})"
         return f"$signed({{1'b0, {term.text}}})"
+
+
+def _joined(first: str, link: str, second: str) -> str:
+    """Two names as one. The second loses the words that both start with, such as the name of their block."""
+    words = second.split("_")
+    for word in first.split("_"):
+        if words[0] != word or len(words) == 1:
+            break
+        del words[0]
+    return "_".join([first, link, *words])
 
 
 def _is_operand(operation: Value) -> bool:

@@ -80,7 +80,9 @@ def rom_rows(memory: Memory, target: str, address_bits: int) -> list[str]:
     return rows + [f"default: {target} <= {bits}'bx;"] * (len(words) < 1 << address_bits)
 
 
-def first_words(memory: Memory, part: Array) -> list[str]:
-    """The statements that give an array of a RAM its contents at power-up."""
-    words = memory.words[part.first : part.first + part.depth]
-    return [f"{part.name}[{n}] = {part.bits}'d{(word >> part.low) % (1 << part.bits)};" for n, word in enumerate(words)]
+def first_words(memory: Memory, part: Array) -> Iterator[str]:
+    """The statements that give an array of a RAM its contents at power-up, one word a line."""
+    yield "initial begin  // the words at power-up"
+    for place, word in enumerate(memory.words[part.first : part.first + part.depth]):
+        yield f"  {part.name}[{place}] = {part.bits}'d{(word >> part.low) % (1 << part.bits)};"
+    yield "end"

@@ -198,13 +198,13 @@ class _Module:
         return "(* keep = 1 *) " if net.signal.attrs.get("keep") and not is_port else ""
 
     def _printer(self, target: str) -> Printer:
-        def wire(role: str, width: int, text: str) -> str:
+        def wire(stem: str, width: int, text: str) -> str:
             if (width, text) not in self._wires:
-                self._wires[width, text] = name = self._unique(f"{target}_{role}")
+                self._wires[width, text] = name = self._unique(stem)
                 self._lines.append(_wrapped(f"wire {_range(width)}{name} = {text};"))
             return self._wires[width, text]
 
-        return Printer(lambda signal: self.names[self.source.circuit.net(signal)], wire)
+        return Printer(lambda signal: self.names[self.source.circuit.net(signal)], wire, target)
 
     def _net(self, net: Net) -> None:
         name, signal, printer = self.names[net], net.signal, self._printer(self.names[net])
@@ -238,7 +238,7 @@ class _Module:
         rows = memories.rom_rows(memory, self.names[net], max(len(net.value), 1))
         address = _address(printer, net.value, []) if len(net.value) else "1'b0"
         style = f"\n{_ROM_IN_LOGIC}" if memory.is_rom_in_luts else ""
-        return [*_guarded(printer, net.enable, f"{style}case ({address})"), *_packed(rows), "endcase"]
+        return [*_guarded(printer, net.enable, f"{style}case ({address})"), *(f"  {row}" for row in rows), "endcase"]
 
     def _ram(self, memory: Memory) -> None:
         parts, printer, bits = self._arrays(memory), self._printer(memory.name), memory.bits
@@ -251,17 +251,13 @@ class _Module:
                 f"(* {', '.join(attributes)} *) reg {_range(part.bits)}{part.name} [0:{part.depth - 1}];"
             )
             if memory.initialised:
-                self._lines += [
-                    "initial begin  // the words at power-up",
-                    *_packed(memories.first_words(memory, part)),
-                    "end",
-                ]
+                self._lines += memories.first_words(memory, part)
             elif self.source.options.zeroed:
                 self._declarations.append(f"integer {(index := self._unique(f'{part.name}_word'))};")
                 self._lines += memories.zeroing(part, index)
         for enable, address, word in memory.writes:
             text = printer.expression(word, bits)
-            text = printer.wire("written", bits, text) if parts[1:] else text
+            text = printer.wire(f"{memory.name}_written", bits, text) if parts[1:] else text
             for part, (half, entry) in zip(
                 parts, memories.places(parts, _address(printer, address, parts)), strict=True
             ):
@@ -291,7 +287,7 @@ def _address(printer: Printer, value: Value, parts: list[memories.Array]) -> str
     """The text of an address. For a memory in two halves it is a name, so that its bits can be selected."""
     text = printer.word(value)
     if parts and parts[-1].first:
-        return printer.wire("address", len(value), text)
+        return printer.wire(f"{printer.target}_address", len(value), text)
     return f"$unsigned({text})" if isinstance(root := uncast(value), Signal) and root.shape().signed else text
 
 
@@ -347,4 +343,6 @@ def _packed(items: list[str]) -> list[str]:
 
 
 def _wrapped(line: str) -> str:
+    if len(line) <= WIDTH - 2:  # as is each row of a long table
+        return line
     return textwrap.fill(line, WIDTH - 2, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False)
