@@ -48,6 +48,7 @@ def cic_draft(xci: Xci, clock: float | None) -> Draft:
     draft.notes += [
         "The core is not the same filter: it has unit gain and no droop. Confirm the mask under [response].",
         "s_axis_data_* is s_axis_*, and m_axis_data_* is m_axis_*. For TLAST or a channel's number, add [ports].",
-        *[f"The output has 48 bits, which is the limit, in place of {given}."] * (given > 48),
     ]
+    if given > 48:
+        draft.notes.append(f"The output has 48 bits, which is the limit, in place of {given}.")
     return draft

@@ -94,10 +94,8 @@ def bitstream(design: Design, verilog: bytes, name: str, progress: Progress = si
             progress("counting the DSP blocks")
             (folder / "core.v").write_bytes(verilog)
             figures = map_cells(folder, design.name, "ice40", TARGETS["ice40"].synthesis)
-            options |= {
-                "synth_opts": "-dsp" * products_fit_up5k(figures),
-                "script_after_read": TARGETS["ice40"].preparation,
-            }
+            options["synth_opts"] = "-dsp" if products_fit_up5k(figures) else ""
+            options["script_after_read"] = TARGETS["ice40"].preparation
         elif board.steps:
             options |= {"synth_opts": "-family gw2a"}
         progress(f"building the bitstream for the {name}")

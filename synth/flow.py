@@ -100,7 +100,7 @@ def synthesise(
     mhz = min(clock["achieved"] for clock in report["fmax"].values())
     bound = untimed_multipliers(design.pipeline, target.device, every=family == "gowin")
     if family != "ecp5" and figures["dsp"] and bound < mhz:
-        blocks = "a DSP block" + " with no register" * (family == "ice40")
+        blocks = "a DSP block with no register" if family == "ice40" else "a DSP block"
         notes.append(f"nextpnr gives {mhz:.1f} MHz, but does not time {blocks}. The model does.")
         mhz = bound
     return Result(figures | {"area": target.device.area(figures), "fmax_mhz": math.floor(10 * mhz) / 10}, notes)

@@ -106,7 +106,7 @@ class Circuit:
             if isinstance(child, MemoryInstance):
                 self._memory(Memory(name, unit, *internals.contents_of(child)), *internals.ports_of(child))
             else:
-                unit.children.append(self._read(child, name + "_block" * is_keyword(name), unit))
+                unit.children.append(self._read(child, f"{name}_block" if is_keyword(name) else name, unit))
         for domain, statements in fragment.statements.items():
             for signal, value in self._folded(statements, {}, clocked=_is_clocked(domain)).values():
                 if id(signal) in self._nets:

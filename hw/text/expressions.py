@@ -63,15 +63,11 @@ class Printer:
                 return f"{max(len(value), 1)}'d{value.value % (1 << len(value))}"
             case Signal():
                 return self.name(value)
-            case Slice() if isinstance(inner := uncast(value.value), Slice):
-                return self.word(inner.value[inner.start + value.start : inner.start + value.stop])
             case Slice():
-                whole = (
-                    self.name(inner)
-                    if isinstance(inner := uncast(value.value), Signal)
-                    else self._held(inner, max(value.stop, 2))
-                )
-                return f"{whole}[{value.stop - 1}{f':{value.start}' * (len(value) > 1)}]"
+                if isinstance(inner := uncast(value.value), Slice):
+                    return self.word(inner.value[inner.start + value.start : inner.start + value.stop])
+                whole = self.name(inner) if isinstance(inner, Signal) else self._held(inner, max(value.stop, 2))
+                return f"{whole}[{value.stop - 1}:{value.start}]" if len(value) > 1 else f"{whole}[{value.stop - 1}]"
             case Concat():
                 words = [self.word(part) for part in reversed(value.parts) if len(part)]
                 return (
@@ -177,7 +173,7 @@ class Printer:
             return term.text.format(*texts)
         if isinstance(value, Const):
             size = abs(value.value)
-            text = f"{max(size.bit_length() + signed, 1)}'{'s' * signed}d{size}"
+            text = f"{size.bit_length() + 1}'sd{size}" if signed else f"{max(size.bit_length(), 1)}'d{size}"
             return f"(-{text})" if value.value < 0 else text
         declared = _is_declared_signed(value)
         if not signed:

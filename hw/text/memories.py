@@ -70,14 +70,12 @@ def zeroing(part: Array, index: str) -> Iterator[str]:
     yield "end"
 
 
-def rom_rows(memory: Memory, target: str, address_bits: int) -> list[str]:
+def rom_rows(memory: Memory, target: str, address_bits: int) -> Iterator[str]:
     """The items of the `case` that gives `target` a ROM's word. Synplify would ignore a table in an `initial` block."""
-    bits, words = memory.bits, memory.words
-    rows = [
-        f"{address_bits}'d{place}: {target} <= {'-' * (word < 0)}{bits + 1}'sd{abs(word)};"
-        for place, word in enumerate(words)
-    ]
-    return rows + [f"default: {target} <= {bits}'bx;"] * (len(words) < 1 << address_bits)
+    for place, word in enumerate(memory.words):
+        yield f"  {address_bits}'d{place}: {target} <= {'-' if word < 0 else ''}{memory.bits + 1}'sd{abs(word)};"
+    if len(memory.words) < 1 << address_bits:
+        yield f"  default: {target} <= {memory.bits}'bx;"
 
 
 def first_words(memory: Memory, part: Array) -> Iterator[str]:

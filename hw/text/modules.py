@@ -74,10 +74,12 @@ class Source:
         module, origin = _Module(self, unit), unit.origin
         kind = getattr(origin, "kind", None) or re.sub(r"(?<=.)(?=[A-Z])", "_", type(origin).__name__).lower()
         lines = getattr(origin, "comment", None) or [" ".join((inspect.getdoc(origin) or "").split("\n\n")[0].split())]
-        key = kind, "".join(map(comment, lines)) * bool(unit.parent) + _SEAL * unit.sealed, module.body()
+        heading = "".join(map(comment, lines)) if unit.parent else ""
+        key = kind, heading + _SEAL if unit.sealed else heading, module.body()
         if key not in self._modules:
             count = sum(known == kind for known, _, _ in self._modules)
-            self._modules[key] = self.options.name + f"__{kind}{f'_{count + 1}' * bool(count)}" * bool(unit.parent)
+            suffix = f"__{kind}_{count + 1}" if count else f"__{kind}"
+            self._modules[key] = self.options.name + suffix if unit.parent else self.options.name
         return self._modules[key], module
 
     def label(self, unit: Unit, net: Net) -> str:
@@ -89,8 +91,8 @@ class Source:
         inside = names if net.unit is unit else [net.unit]
         if children := [one for owner in inside for one in _ancestry(owner) if one.parent is unit]:
             child = min(children, key=lambda one: one.place)
-            is_port = child in names and names[child][2]
-            return f"{child.instance}_" * is_port + self.label(child, net)
+            is_port, name = child in names and names[child][2], self.label(child, net)
+            return f"{child.instance}_{name}" if is_port else name
         return self.label(unit.parent, net) if unit.parent and not unit.holds(net.unit) else min(names.values())[1]
 
     def _names_of(self, net: Net) -> dict[Unit | None, tuple[int, str, bool]]:
@@ -111,7 +113,7 @@ def _ancestry(unit: Unit | None) -> Iterator[Unit]:
 
 def comment(line: str) -> str:
     indent = "// " + " " * (len(line) - len(line.lstrip()))
-    later = indent + "    " * (indent != "// ")
+    later = indent if indent == "// " else indent + "    "
     text = textwrap.fill(line.strip(), WIDTH, initial_indent=indent, subsequent_indent=later, break_on_hyphens=False)
     return _DIRECTIVE.sub(r"\g<0>... ", text) + "\n"
 
@@ -150,15 +152,9 @@ class _Module:
         self.clocked = bool(rams) or any(net.clocked for net in own)
         for child in (child for child in unit.children if source.crossing[child]):
             self._instance(child)
-        head = self._head(ports)
-        lines = [*self._declarations, *[""] * bool(self._declarations), *self._lines]
-        return (
-            "(\n"
-            + ",\n".join(f"    {port}" for port in head)
-            + "\n);\n"
-            + textwrap.indent("\n".join(lines), "  ")
-            + "\nendmodule\n"
-        )
+        head = ",\n".join(f"    {port}" for port in self._head(ports))
+        lines = [*self._declarations, "", *self._lines] if self._declarations else self._lines
+        return f"(\n{head}\n);\n" + textwrap.indent("\n".join(lines), "  ") + "\nendmodule\n"
 
     def _head(self, ports: Iterable[Net]) -> list[str]:
         head = {
@@ -168,7 +164,8 @@ class _Module:
         if self.unit.parent:
             before = {self.names[net]: self._attributes(net, is_port=True) for net in ports}
             names = sorted(head, key=lambda name: (head[name][0], name != "rst", name))
-            return ["input  wire clk"] * self.clocked + [before[name] + head[name] for name in names]
+            lines = [before[name] + head[name] for name in names]
+            return ["input  wire clk", *lines] if self.clocked else lines
         wanted = self.source.options.ports
         if "rst_n" in wanted:
             self._declarations.insert(0, "wire rst = !rst_n;")
@@ -178,7 +175,7 @@ class _Module:
 
     def _unique(self, stem: str, *, exact: bool = False) -> str:
         stem = re.sub(r"\W", "", stem)  # Amaranth calls a signal that has no name $signal
-        name, count = stem + "_now" * is_keyword(stem), 1
+        name, count = f"{stem}_now" if is_keyword(stem) else stem, 1
         while name in self._taken and not exact:
             name = f"{stem}_{(count := count + 1)}"
         self._taken.add(name)
@@ -186,7 +183,7 @@ class _Module:
 
     def _declared(self, net: Net) -> str:
         signal, here = net.signal, net.unit is self.unit
-        signed = "signed " * (signal.shape().signed and len(signal) > 1)
+        signed = "signed " if signal.shape().signed and len(signal) > 1 else ""
         return f"{'reg ' if here and net.clocked else 'wire'} {signed}{_range(len(signal))}{self.names[net]}"
 
     def _attributes(self, net: Net, *, is_port: bool) -> str:
@@ -238,14 +235,15 @@ class _Module:
         rows = memories.rom_rows(memory, self.names[net], max(len(net.value), 1))
         address = _address(printer, net.value, []) if len(net.value) else "1'b0"
         style = f"\n{_ROM_IN_LOGIC}" if memory.is_rom_in_luts else ""
-        return [*_guarded(printer, net.enable, f"{style}case ({address})"), *(f"  {row}" for row in rows), "endcase"]
+        return [*_guarded(printer, net.enable, f"{style}case ({address})"), *rows, "endcase"]
 
     def _ram(self, memory: Memory) -> None:
         parts, printer, bits = self._arrays(memory), self._printer(memory.name), memory.bits
         # No core uses a word that it reads as it is written. Unless synthesis is told, it adds logic for that case.
         attributes = ["no_rw_check", 'ramstyle = "no_rw_check"']
         for key, value in memory.attrs.items():
-            attributes += [f'{key} = "{value}"'] * (value != "distributed" or not self.source.options.lut_ram_by_shape)
+            if value != "distributed" or not self.source.options.lut_ram_by_shape:
+                attributes.append(f'{key} = "{value}"')
         for part in parts:
             self._declarations.append(
                 f"(* {', '.join(attributes)} *) reg {_range(part.bits)}{part.name} [0:{part.depth - 1}];"
@@ -258,19 +256,17 @@ class _Module:
         for enable, address, word in memory.writes:
             text = printer.expression(word, bits)
             text = printer.wire(f"{memory.name}_written", bits, text) if parts[1:] else text
-            for part, (half, entry) in zip(
-                parts, memories.places(parts, _address(printer, address, parts)), strict=True
-            ):
-                store = f"{entry} <= {text}" + f"[{part.low + part.bits - 1}:{part.low}]" * (part.bits < bits) + ";"
+            places = memories.places(parts, _address(printer, address, parts))
+            for part, (half, entry) in zip(parts, places, strict=True):
+                column = f"[{part.low + part.bits - 1}:{part.low}]" if part.bits < bits else ""
+                store = f"{entry} <= {text}{column};"
                 self._lines += _always(_guarded(printer, enable, f"if ({half}) {store}" if half else store))
 
     def _instance(self, child: Unit) -> None:
         name, module = self.source.module(child)
         self.clocked |= module.clocked
-        pairs = [("clk", "clk")] * module.clocked + [
-            (module.names[net], self.names[net]) for net in self.source.crossing[child]
-        ]
-        ports = [f".{inner}({outer})," for inner, outer in pairs]
+        ports = [".clk(clk),"] if module.clocked else []
+        ports += [f".{module.names[net]}({self.names[net]})," for net in self.source.crossing[child]]
         self._lines += ["", f"{name} {child.instance} (", *_packed([*ports[:-1], ports[-1][:-1]]), ");"]
 
 
@@ -280,7 +276,7 @@ def _literal(signal: Signal) -> str:
 
 
 def _range(bits: int) -> str:
-    return f"[{bits - 1}:0] " * (bits > 1)
+    return f"[{bits - 1}:0] " if bits > 1 else ""
 
 
 def _address(printer: Printer, value: Value, parts: list[memories.Array]) -> str:

@@ -163,7 +163,7 @@ class Loop:
 
 def accumulate(b: Builder, wire: Wire, pole: int, stride: int, bits: int) -> Wire:
     """`y[n] = pole * y[n - stride] + wire[n]`, with one adder in the loop."""
-    wire = b.before_accumulator(wire, bits, b.device.delays.lut * (b.channels * stride > 2))
+    wire = b.before_accumulator(wire, bits, b.device.delays.lut if b.channels * stride > 2 else 0)
     if b.carry and bits > b.carry:  # the low half runs ahead, and its carries join the input of the high half
         places = min(bits // 2, b.carry - 2)
         low, high = halves(b, wire, places)

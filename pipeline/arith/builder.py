@@ -192,7 +192,8 @@ class Builder:
 
     def parameter_number(self, values: Sequence[int]) -> int:
         """The number of the parameter that has these `values`, one for each ratio."""
-        self.parameters += [tuple(values)] * (tuple(values) not in self.parameters)
+        if tuple(values) not in self.parameters:
+            self.parameters.append(tuple(values))
         return self.parameters.index(tuple(values))
 
     def parameter(self, role: str, values: Sequence[int], stage: int) -> Wire:

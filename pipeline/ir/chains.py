@@ -26,7 +26,8 @@ def chain_ends(operations: Sequence[Op]) -> set[str]:
         before = max((runs[wire.name] for wire in op.inputs), default=0)
         is_plain = isinstance(op, Logic) and op.registered and op.out.until == op.out.stage
         is_wiring = isinstance(op, Shift | Low | Join)
-        runs[op.out.name] = before * is_wiring + 1 if is_plain else before * (is_wiring and is_net(op))
+        passed = before if is_wiring and (is_plain or is_net(op)) else 0
+        runs[op.out.name] = passed + 1 if is_plain else passed
         if not (is_plain and is_wiring):
             ends |= {wire.name for wire in op.inputs if runs[wire.name] >= SHORTEST}
     return ends & {op.out.name for op in operations if not is_net(op)}

@@ -100,7 +100,10 @@ def _best_way(task: Task) -> Way:
     ways: list[Way] = [_mac(task, plan) for plan in list(mac_plans(task)) or mac_plans(task, anyhow=fraction)]
     if not ways or not (fraction or count > _MOST_UNFOLDED):
         folds = setting.products != "shift-add" and max(task.pace, task.output_pace) * task.lanes >= 2 and count > 1
-        ways += [Parallel()] * (setting.in_logic or not folds) + ([_time_shared(task)] if folds else [])
+        if setting.in_logic or not folds:
+            ways.append(Parallel())
+        if folds:
+            ways.append(_time_shared(task))
     return min(ways, key=lambda way: setting.constraints.key(_alone(task, way))) if ways[1:] else ways[0]
 
 

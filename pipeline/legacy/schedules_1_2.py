@@ -40,7 +40,8 @@ def schedule(structure: Structure, *, channels: int, products: Products, clocks:
         builder = Builder(channels=channels, interval=1, carry=None if recursive else LONGEST_CARRY, storage=storage)
         return lowered(structure, builder, Dedicated(builder, products))
     options = []
-    for kind, steps in foldings(structure, clocks)[: 1 if revision < 2 else None]:
+    ways = foldings(structure, clocks)
+    for kind, steps in ways[:1] if revision < 2 else ways:
         units, interval = folded_interval(steps, clocks, recursive=recursive)
         builder = Builder(channels=channels, interval=interval, carry=None, storage=storage)
         options.append(lowered(structure, builder, kind(builder, units)))

@@ -60,7 +60,7 @@ def _microcoded(setting: Setting) -> Iterator[Candidate]:
     if released(setting).revision < 4 or setting.constraints.recovers or setting.lanes != (1, 1):
         return
     if setting.clocks >= FEWEST_MACHINE_CLOCKS and can_be_a_program(setting.structure):
-        for in_logic in [False] * (setting.products != "shift-add") + [True] * setting.in_logic:
+        for in_logic in tasks_of(setting)[0].multipliers_in_logic:
             for margin in (0, crowding(_CONGESTED, setting.device)):
                 if pipeline := machines(replace(setting, margin=margin), in_logic=in_logic):
                     figures = setting.estimate(pipeline)
@@ -73,16 +73,14 @@ def _ways(setting: Setting) -> Iterator[tuple[float, Way]]:
     """Each way to build a core, after the area from which it was taken to be worth building."""
     structure, constraints, count = setting.structure, setting.constraints, setting.structure.multipliers
     if not setting.is_plain:
-        for share in (False, True)[: 1 + (len(structure.stages) > 1)]:
+        for share in (False, True) if len(structure.stages) > 1 else (False,):
             yield 0, partial(chains.assembled, share=share)
         return
     shared = setting.products != "shift-add" and -(-count // setting.clocks) < count
     for plan in () if constraints.recovers else chains.engine_plans(setting):
         if shared or plan.in_logic:
-            yield (
-                plan.units * constraints.device.weights["dsp"] * (not plan.in_logic),
-                partial(chains.with_engine, plan),
-            )
+            least = 0 if plan.in_logic else plan.units * constraints.device.weights["dsp"]
+            yield least, partial(chains.with_engine, plan)
     for kind, steps in foldings(structure, setting.clocks)[::-1] if shared else ():
         least = -(-steps // setting.clocks) * constraints.device.weights["dsp"] + (8 * count if kind is Folded else 0)
         yield least, partial(_folded, kind, steps)
@@ -114,7 +112,8 @@ def _folded(kind: Callable[..., Folded], steps: int, setting: Setting) -> Pipeli
     structure, latency, recursive = setting.structure, 2, setting.structure.is_recursive
     while True:
         units, interval = folded_interval(steps, setting.clocks, recursive=recursive)
-        interval = min(setting.clocks, interval + recursive * (latency - 2))
+        if recursive:
+            interval = min(setting.clocks, interval + latency - 2)
         if recursive and 2 * latency > interval:
             b = setting.builder(interval, shared=True)
             b.period = b.carry = None

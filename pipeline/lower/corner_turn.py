@@ -16,7 +16,7 @@ from linphase.structure.nodes import ResetBank, Sectioned
 def side_by_side(plain: Lowering, block: Sectioned, row: list[Wire]) -> list[Wire]:
     """The output of the block, if its `wait` is the least that so many lanes need."""
     b, count, length, scope = plain.b, len(row), block.length, plain.b.scope
-    order = list(range(length))[:: -1 if block.backwards else 1]  # which sample of its section a lane has on each clock
+    order = sorted(range(length), reverse=block.backwards)  # which sample of its section a lane has on each clock
     lane_of = [section * length % count for section in range(count)]
     stored = [
         [(lane_of.index((lane - sample) % count) * length + sample) // count for sample in order]
@@ -32,11 +32,9 @@ def side_by_side(plain: Lowering, block: Sectioned, row: list[Wire]) -> list[Wir
     for section, (young, _) in enumerate(banks):
         # A section's tail falls into the one before it, or after it. For the lane at the end, that is a round apart.
         rounds, neighbour = divmod(section + (1 if block.backwards else -1), count)
-        parts = (
-            b.delay(young, length * (1 + block.backwards)),
-            b.delay(banks[neighbour][1], length * (block.backwards - rounds)),
-        )
-        sums[lane_of[section]] = settle(b, total(b, map(Operand, parts), block.bits), block.bits)
+        own = b.delay(young, 2 * length if block.backwards else length)
+        tail = b.delay(banks[neighbour][1], length * (1 - rounds if block.backwards else -rounds))
+        sums[lane_of[section]] = settle(b, total(b, [Operand(own), Operand(tail)], block.bits), block.bits)
     words = _rotated(b, [sums[lane] for lane in range(count)], [-sample % count for sample in order])
     made = [[order[(now * count + lane) % length] for now in range(length)] for lane in range(count)]
     return _recalled(b, words, [[length + now - then for now, then in enumerate(clocks)] for clocks in made])

@@ -2,7 +2,6 @@
 
 import math
 
-from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.ops import Wire
 from linphase.pipeline.lower.assembly import WORD, Assembly
 
@@ -16,9 +15,8 @@ def regroup(assembly: Assembly, width: int, lead: int) -> None:
     # After each transfer of a round, the samples that no row has taken yet. If they are few, it has just ended one.
     spare = [((index + 1) * count + lead) % width for index in range(width // step)]
     ending = [index for index, samples in enumerate(spare) if samples < count]
-    position = b.position(len(spare))
-    slides = tuple(samples // step * (samples < count) for samples in spare)
-    slide = b.registered(b.compute(ops.Table(b.register("slide", (0, max(slides)), position), position, slides)))
+    slides = [samples // step if samples < count else 0 for samples in spare]
+    slide = b.registered(b.table("slide", b.position(len(spare)), slides))
 
     def row_of(words: list[Wire]) -> list[Wire]:
         """The row of one channel, cut from a line in which the newest sample comes first."""

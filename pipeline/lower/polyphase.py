@@ -75,7 +75,7 @@ class Polyphase:
         if count % (down := stage.down) and down % count:
             raise UnmetSpecError(f"A stage cannot decimate {count} samples a clock by {down}. Use other lanes.")
         unrolled, whole = unroller(Lowering(b, maker), setting.is_geared), count % stage.down == 0
-        prefixes = [self.name + f"channel{index}_" * bool(self.name and rows[1:]) for index in range(len(rows))]
+        prefixes = [f"{self.name}channel{n}_" if self.name and rows[1:] else self.name for n in range(len(rows))]
         rows = [
             unrolled.stage(stage, *pair) if whole else [unrolled.body(stage, *pair)]
             for pair in zip(rows, prefixes, strict=True)
@@ -109,7 +109,7 @@ class Polyphase:
         """Lower some blocks on each of the fewest lanes that keep up."""
         assembly, lanes = self.assembly, self._lanes_for(1)
         maker = self.multipliers(blocks, lanes)
-        scopes = [self.name + f"lane{index}_" * (lanes > 1) for index in range(lanes)]
+        scopes = [f"{self.name}lane{index}_" for index in range(lanes)] if lanes > 1 else [self.name]
         assembly.lanes = list(map(partial(lower, Lowering(assembly.b, maker)), assembly.lanes, scopes))
         maker.finish()
         self.needed = max(self.needed, maker.needed)
@@ -124,7 +124,7 @@ class Polyphase:
             raise UnmetSpecError(f"A polyphase interpolator would choose among {words:,} words. Use fewer channels.")
         block, (last, *others) = Fir(outputs=tuple(phases.values())), stage.body.nodes[:0:-1] or nodes
         is_plain = assembly.b.refines and isinstance(last.block, Requantise) and not (others or nodes[0].outputs[1:])
-        early = [last] * (is_plain and stage.down == 1 and up * self._lanes_for(1) <= self._lanes_for(up))
+        early = [last] if is_plain and stage.down == 1 and up * self._lanes_for(1) <= self._lanes_for(up) else []
 
         def lower(lowering: Lowering, lane: Bundle, scope: str) -> Bundle:
             lowering.b.scope = scope + nodes[0].name

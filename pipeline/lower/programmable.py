@@ -19,7 +19,7 @@ def barrel_shifted(b: Builder, x: Wire, shifts: Sequence[int], bits: int) -> Wir
     counts = [(most - places if least < 0 else places - least) // step for places in shifts]
     x = shift(b, x, most) if least < 0 else x
     # The words stay narrowest if a shift up starts with its short steps, and a shift down with its long ones.
-    for place in range(max(counts).bit_length())[:: -1 if least < 0 else 1]:
+    for place in sorted(range(max(counts).bit_length()), reverse=least < 0):
         flag, far = b.bit(b.parameter("shift", counts, x.stage), place), step << place
         width = bits + far - step if least < 0 else bits - least
         x = b.select("shifted", flag, shift(b, x, -far if least < 0 else far, width), shift(b, x, 0, width))

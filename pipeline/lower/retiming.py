@@ -27,8 +27,10 @@ def retimed(b: Builder, products: Dedicated, block: Recursion, ahead: Operand, e
     weights = {age * b.channels: weight for age, weight in enumerate(block.feedback, 1) if weight}
     entry = early * b.channels + 1
     for age in range(max(*weights, entry), 0, -1):
-        operands += products.in_loop(newest, weights[age], bits) if age in weights else []
-        operands += [ahead] * (age == entry)
+        if age in weights:
+            operands += products.in_loop(newest, weights[age], bits)
+        if age == entry:
+            operands.append(ahead)
         if age > 1:
             operands = [_kept(b, one) for one in _within(b, operands, bits, period)]
     (exact,) = _within(b, operands, bits, float("inf"))

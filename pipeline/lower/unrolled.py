@@ -41,7 +41,7 @@ class Unrolled:
         row: Row = [*words]
         row = self._structure(stage.before, row, f"{prefix}before_") if stage.before else row
         row = self._structure(stage.body, [one for word in row for one in (word, *[None] * (stage.up - 1))], prefix)
-        row = row[(stage.down - 1) * self.late :: stage.down]
+        row = row[stage.down - 1 :: stage.down] if self.late else row[:: stage.down]
         return self._filled(self._structure(stage.after, row, f"{prefix}after_") if stage.after else row)
 
     def body(self, stage: Stage, words: Sequence[Wire], prefix: str) -> Wire:

@@ -47,7 +47,7 @@ class ControlTable:
 
     def _store(self, columns: dict[Wire, tuple[int, ...]]) -> None:
         b, (rows, places, width) = self._b, packed(list(columns.values()))
-        ahead = 1 + (b.interval > _FITS_IN_LOGIC)
+        ahead = 2 if b.interval > _FITS_IN_LOGIC else 1
         row = b.rom(ControlRom(b.wire("row", word_range(width), 1 - ahead, 1 - ahead), (*rows[ahead:], *rows[:ahead])))
         if ahead > 1:
             row = b.emit(Shift(b.wire("held", word_range(width), 0, 0), row))

@@ -36,7 +36,7 @@ def folded_interval(steps: int, clocks: int, *, recursive: bool) -> tuple[int, i
     """The fewest multipliers for so many steps, and the clocks that they need."""
     units = -(-steps // clocks)
     # A few idle slots give each recursion room to find its turns close together.
-    return units, min(clocks, -(-steps // units) + 4 * recursive)
+    return units, min(clocks, -(-steps // units) + (4 if recursive else 0))
 
 
 class Folded(Dedicated):

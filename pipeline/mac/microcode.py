@@ -83,7 +83,7 @@ class _Writer:
             words=sum(lengths),
             word_bits=max(stored),
             shift=shift,
-            result_bits=totals[-1].bits * (RESULT in own),
+            result_bits=totals[-1].bits if RESULT in own else 0,
             made={name: (ends[lines[name]], self.widths[name]) for name in needed if name in own},
             passed=tuple(name for name in needed if name not in own | future),
         )
@@ -96,7 +96,7 @@ class _Writer:
             order, to = sorted(waits, key=lambda tap: waits[tap]), lines[total.name]
             steps += [Instruction(output=to)] * max(waits[tap] - len(steps) - index for index, tap in enumerate(order))
             for stream, age in order:
-                factor = total.taps[stream, age] << (shift - total.shift) * (total.name != RESULT)
+                factor = total.taps[stream, age] << (0 if total.name == RESULT else shift - total.shift)
                 outside, last = None if age or stream in own else stream, (stream, age) == order[-1]
                 line, age = lines.get(stream, 0), age * self.channels
                 steps.append(Instruction(age, factor=factor, output=to, line=line, outside=outside, last=last))

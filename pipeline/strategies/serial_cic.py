@@ -70,7 +70,12 @@ class SerialCic(Strategy):
             return
         if (sections := _integrators(stage)) and (order := len(sections.pruned)) >= _LEAST_ORDER:
             fast, slow = task.pace >= order, task.output_pace >= order and bool(_combs(stage.after))
-            yield from [cls(True, False)] * fast + [cls(False, True)] * slow + [cls(True, True)] * (fast and slow)
+            if fast:
+                yield cls(integrators=True, combs=False)
+            if slow:
+                yield cls(integrators=False, combs=True)
+            if fast and slow:
+                yield cls(integrators=True, combs=True)
 
     def build(self, assembly: Assembly, task: Task) -> Self:
         stage, after = task.stage, task.stage.after

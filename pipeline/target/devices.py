@@ -126,7 +126,7 @@ class Device:
         scores = [float(words * bits)]
         for depth, width, each_cell, each_bit in () if rom else self.lut_ram_scores:
             pages, cells = math.ceil(words / depth), math.ceil(bits / width) * each_cell + bits * each_bit
-            scores.append(pages * cells + ((pages - 1) * bits + pages * (pages > 1)) / 2)
+            scores.append(pages * cells + ((pages - 1) * bits + pages) / 2 if pages > 1 else cells)
         return min(scores)
 
     def infers_block_ram(self, words: int, bits: int, *, rom: bool = False) -> bool:

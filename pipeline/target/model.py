@@ -37,7 +37,7 @@ def estimate(pipeline: Pipeline, device: Device, analysis: type[StaticTiming] = 
     period = max(
         max(leaving) + longer,
         *(timing.closes(op) + longer * timing.spread(op, used["dsp"]) for op in pipeline.ops),
-        handshake_time(device) + device.delays.lut * (len(pipeline.segments) > 1),
+        handshake_time(device) + (device.delays.lut if len(pipeline.segments) > 1 else 0),
         *(timing.sequencer(one.circular) for one in pipeline.segments if one.circular and one.circular.banks),
         *(timing.queue(*queue) for queue in pipeline.queues),
     )

@@ -121,12 +121,12 @@ def _by_a_constant(device: Device) -> float:
 
 def _counter(length: int, device: Device) -> Cells:
     bits = (length - 1).bit_length()
-    return {"adder": bits * (not device.bare_carries), "chain": bits > 4, "control": bits / 2 + 1, "paired": bits}
+    return {"adder": 0 if device.bare_carries else bits, "chain": bits > 4, "control": bits / 2 + 1, "paired": bits}
 
 
 def _of_sequencer(buffer: CircularBuffer) -> Cells:
-    bits = buffer.depth.bit_length() + 2 * buffer.count_bits + buffer.phase.bits * (buffer.phase.bits > 1)
-    control = 8 + bits * (0.3 + 0.5 * (buffer.up * buffer.down > 1) + len(buffer.banks) ** 0.5)
+    bits = buffer.depth.bit_length() + 2 * buffer.count_bits + (buffer.phase.bits if buffer.phase.bits > 1 else 0)
+    control = 8 + bits * ((0.8 if buffer.up * buffer.down > 1 else 0.3) + len(buffer.banks) ** 0.5)
     return {"adder": bits, "chain": 2, "control": control, "paired": bits}
 
 
@@ -137,7 +137,7 @@ def _of_register(op: ops.Logic | ops.Delay, driver: Op | None, readers: Counter[
     plain = isinstance(op, ops.Shift | ops.Delay)
     source = driver if plain and readers[op.source.name] == 1 else None if plain else op
     if isinstance(source, ops.Multiply):
-        return {"absorbed": op.out.bits * (device.least_product > 0)}
+        return {"absorbed": op.out.bits} if device.least_product else {}
     computed = source is op or (isinstance(source, ops.Logic) and not source.registered)
     return {"paired": op.out.bits} if computed and not isinstance(source, ops.Shift | ops.Low | ops.Join) else {}
 
@@ -146,7 +146,7 @@ def _of_op(op: Op, device: Device) -> Cells:
     bits, wide = op.out.bits, device.lut_inputs - 1
     match op:
         case ops.Add():
-            inverters = op.chain * (op.other.sign < 0 and device.flip_flops_take_cells)
+            inverters = op.chain if op.other.sign < 0 and device.flip_flops_take_cells else 0
             merged = 0 if op.registered or op.apart else _MERGED * op.chain
             is_short = device.bare_carries and op.other.sign > 0 and op.other.wire.low == 0
             mixed = min(op.chain, op.other.wire.bits) if is_short else op.chain
@@ -168,7 +168,7 @@ def _of_op(op: Op, device: Device) -> Cells:
         case ops.Table():
             return {"gate": bits * max(len(op.values) >> device.lut_inputs, 1) * 0.8}
         case ops.Row():  # a LUT of six inputs has room for it beside the adder's own gate
-            return {"gate": bits * (not device.bare_carries or op.registered)}
+            return {} if device.bare_carries and not op.registered else {"gate": bits}
         case ops.Borrows():
             return {"gate": op.digits}
         case ops.Select():
@@ -176,11 +176,11 @@ def _of_op(op: Op, device: Device) -> Cells:
         case ops.AndOrMux():
             gated = [x for due, x in op.options if due is not None]
             inputs = sum(x.bits if isinstance(x, Wire) else abs(x).bit_count() * 0.5 for x in gated)
-            return {"gate": inputs * 2 / wide * (len(op.options) > 1)}
+            return {"gate": inputs * 2 / wide} if len(op.options) > 1 else {}
         case ops.Saturate():
             return {"gate": bits + (op.source.bits - bits) / wide + 1}
         case ops.RoundsUp():
-            return {"control": op.places / wide * op.sees_ties}
+            return {"control": op.places / wide} if op.sees_ties else {}
         case ops.Equals():
             return {"control": op.source.bits / wide}
         case ops.Count():

@@ -65,4 +65,4 @@ def least_line(device: Device, words: int, bits: int, *, block_ram: bool, alike:
     if block_ram and words / page * per_page > device.block_rams(words, bits) * device.weights["block_ram"] + 2 * _RING:
         return [Piece(words)]
     in_luts = rest > 15 or (rest > 2 and rest * bits * register > per_page + _RING / alike)
-    return [Piece(page, True)] * pages + [Piece(rest, in_luts)] * (rest > 0)
+    return [Piece(page, True)] * pages + ([Piece(rest, in_luts)] if rest else [])

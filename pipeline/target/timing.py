@@ -40,13 +40,9 @@ class StaticTiming:
         if op is None:
             return Arrival(start, start)
         if wire.name not in self._known:
-            if ops.is_net(op):
-                self._known[wire.name] = self.through(op)
-            else:
-                start += self._delays.block_ram * (
-                    isinstance(op, ops.Rom | ops.ControlRom) and in_blocks(op, self._device)
-                )
-                self._known[wire.name] = Arrival(start, start)
+            if isinstance(op, ops.Rom | ops.ControlRom) and in_blocks(op, self._device):
+                start += self._delays.block_ram
+            self._known[wire.name] = self.through(op) if ops.is_net(op) else Arrival(start, start)
         return self._known[wire.name]
 
     def through(self, op: ops.Logic | ops.AndOrMux) -> Arrival:
@@ -56,8 +52,8 @@ class StaticTiming:
         if (group := self._device.carry_group) > 1 and isinstance(op, ops.Add | ops.Negate | ops.Offset):
             # A carry chain takes whole cells, and those of two chains in a row need not line up.
             spare = -(op.chain if isinstance(op, ops.Add) else op.out.bits) % group
-            first += d.carry * (spare + 2 * group * (first > d.register))
-            inputs = [Arrival(one.first, one.last + d.carry * 2 * group * (one.last > d.register)) for one in inputs]
+            first += d.carry * (spare + 2 * group if first > d.register else spare)
+            inputs = [x._replace(last=x.last + d.carry * 2 * group) if x.last > d.register else x for x in inputs]
         match op:
             case ops.Shift() | ops.Low() | ops.Join():
                 dropped = max(-op.places, 0) if isinstance(op, ops.Shift) else 0
@@ -77,7 +73,7 @@ class StaticTiming:
                 tiles = (math.ceil(math.log2(blocks)) * d.adder + d.carry * op.out.bits) if blocks > 1 else 0
                 last += d.multiplier + tiles
             case ops.Select():
-                last = max(inputs[0].last + d.broadcast * (op.out.bits > 4), last) + d.lut
+                last = max(inputs[0].last + (d.broadcast if op.out.bits > 4 else 0), last) + d.lut
             case ops.Row():
                 last = max(inputs[1].last + d.broadcast, last) + d.lut
             case ops.Borrows():
@@ -87,8 +83,8 @@ class StaticTiming:
                 last = max(last, d.register + d.broadcast) + self._gates(2 * gated) if gated else last
             case ops.Saturate():
                 last += self._gates(op.source.bits - op.out.bits + 1) + d.lut + d.broadcast / 2
-            case ops.RoundsUp():
-                last += self._gates(op.places + 1) * op.sees_ties
+            case ops.RoundsUp() if op.sees_ties:
+                last += self._gates(op.places + 1)
             case ops.Multiples() | ops.Table() | ops.Equals():
                 last += self._gates(op.source.bits - 1)
         return Arrival(last, last)
@@ -108,7 +104,7 @@ class StaticTiming:
         if not op.memory_words:
             return last
         if in_blocks(op, self._device):
-            reading = d.register + d.block_ram + d.lut * (isinstance(op, ops.Reverse) and not op.deep)
+            reading = d.register + d.block_ram + (d.lut if isinstance(op, ops.Reverse) and not op.deep else 0)
             if isinstance(op, ops.Ram) and op.depth.bit_count() > 1:  # it is made of many blocks in depth
                 reading += d.broadcast * math.log2(max(op.depth / 8192, 1)) + self._gates(op.depth // 1024)
             absorbed = self._device.has_block_ram_register and reading == d.register + d.block_ram
