@@ -39,19 +39,16 @@ class ReadPort:
 
 def rom(b: Builder, role: str, address: Wire, table: Sequence[int], limits: tuple[int, int] | None = None) -> Wire:
     """`table[address]`, from a ROM. One in LUTs that is too slow is cut in two, with the choice a clock later."""
-    in_luts = not b.storage.block_ram or (b.refines and b.storage.rom_in_luts(len(table), bits_for(*table)))
-    if len(table) > _PAGE and b.misses(b.timing.reading(len(table))) and _is_in_luts(b, table, in_luts):
+    bits, limits = bits_for(*table), limits or (min(table), max(table))
+    in_luts = not b.storage.block_ram or b.storage.rom_in_luts(len(table), bits)
+    lands_in_luts = in_luts or not b.device.infers_block_ram(len(table), bits, rom=True)
+    if lands_in_luts and len(table) > _PAGE and b.misses(b.timing.reading(len(table))):
         address, places = b.registered(address), (len(table) - 1).bit_length() - 1
-        low, limits = halves(b, address, places)[0], limits or (min(table), max(table))
+        low, _ = halves(b, address, places)
         first, second = (rom(b, role, low, part, limits) for part in (table[: 1 << places], table[1 << places :]))
         return b.registered(b.select(role, b.bit(address, places), second, first))
     address = b.registered(address) if b.shallow else b.settled(address, b.timing.reading(len(table)))
-    out = b.register(role, limits or (min(table), max(table)), address)
-    return b.rom(ops.Rom(out, address, tuple(table), in_luts=in_luts))
-
-
-def _is_in_luts(b: Builder, table: Sequence[int], in_luts: bool) -> bool:
-    return in_luts or not b.device.infers_block_ram(len(table), bits_for(*table), rom=True)
+    return b.rom(ops.Rom(b.register(role, limits, address), address, tuple(table), in_luts=in_luts))
 
 
 def mirrored(b: Builder, address: Wire, length: int) -> Wire:

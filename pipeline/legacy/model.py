@@ -102,6 +102,9 @@ class ReleasedStorage(Storage):
             return bool(self.device.lut_ram) and not self.device.infers_block_ram(words, bits)
         return kind == "ram" and super().in_luts(words, bits)
 
+    def rom_in_luts(self, words: int, bits: int) -> bool:
+        return False
+
 
 class _Timing(StaticTiming):
     """The old timing, which left out the queues, and timed a memory's read from the last of all its inputs."""
@@ -110,11 +113,9 @@ class _Timing(StaticTiming):
         if isinstance(op, ops.Delay | ops.Reverse):
             return self._delays.register
         last = max((self.arrival(wire).last for wire in op.inputs), default=self._delays.register)
-        return (
-            last + (self._delays.adder + self._delays.carry * op.pointer.bits)
-            if isinstance(op, ops.VariableDelay)
-            else last
-        )
+        if isinstance(op, ops.VariableDelay):
+            last += self._delays.adder + self._delays.carry * op.pointer.bits
+        return last
 
     def spread(self, op: ops.Op, blocks: int) -> float:
         return 1
