@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 
 from linphase.pipeline.arith.adders import add, settle, total
 from linphase.pipeline.arith.builder import Builder
-from linphase.pipeline.arith.cascade import product_range
+from linphase.pipeline.arith.cascade import product_range, sum_of
 from linphase.pipeline.arith.products import Dedicated, Product
 from linphase.pipeline.ir.ops import Accumulate, AndOrMux, Multiply, Operand, Shift, Wire
 from linphase.support.words import needs_multiplier, odd_part
@@ -48,7 +48,7 @@ class Folded(Dedicated):
 
     def __init__(self, builder: Builder, units: int, *, inside: Dedicated | None = None, latency: int = 0) -> None:
         super().__init__(builder, "shift-add")
-        self._inside, self.needed = inside, 0
+        self._inside = inside
         self.units = [self._new_unit() for _ in range(units)]
         self._latency = latency or (2 if builder.interval >= 4 else 1)
 
@@ -113,8 +113,7 @@ class Folded(Dedicated):
             side = unit.first if index == 0 else unit.added if x.sign > 0 else unit.subtracted
             side.append((stage, b.at(x.wire, stage)))
         unit.factor.append((stage, b.at(factor, stage) if isinstance(factor, Wire) else factor))
-        low, high = (sum(ends) for ends in zip(*(x.range for x in product.addends), strict=True))
-        low, high = product_range(Wire("", low, high, 0, 0), factor)
+        low, high = product_range(sum_of(product.addends), factor)
         unit.limits = min(unit.limits[0], low), max(unit.limits[1], high)
         return Wire(unit.name, low, high, stage + self._latency, stage + self._latency)
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from linphase.pipeline.arith.adders import settle, total
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.arith.cascade import Chain, Tile, by_rows, digits_of, piece_of, sum_of, tiles
-from linphase.pipeline.arith.dsp_binding import DspBinding
+from linphase.pipeline.arith.dsp_binding import DspBinding, adders_are_smaller
 from linphase.pipeline.arith.products import Partial, Product
 from linphase.pipeline.ir.ops import Operand, Wire
 from linphase.structure.blocks import Fir, Term
@@ -61,8 +61,8 @@ class Systolic(DspBinding):
         own = tiles(device, word_bits, bits_for(constant, -constant))
         if self._style == "dsp":
             return digits > 1 and len(own) == 1
-        in_logic = (digits + addends - 1) * (word_bits + 3) * device.adder_area
-        return digits > 2 and not (self._by_area and in_logic < len(own) * device.weights["dsp"])
+        smaller = adders_are_smaller(device, digits + addends - 1, word_bits, len(own))
+        return digits > 2 and not (self._by_area and smaller)
 
     def from_ram(self, block: Fir, phases: Mapping[int, Wire], stride: int) -> list[Partial]:
         """Build a whole FIR block, unless it is in a reset bank, which would have to clear the chains."""
@@ -98,14 +98,14 @@ class Systolic(DspBinding):
     def _arranged(self, links: list[_Link], word_bits: int, bits: int) -> Iterator[list[_Link]]:
         """Chains that hold all the links, each from its start. No link may read a word that has yet to come."""
         chains = defaultdict[int, list[list[_Link]]](list)
+
+        def fits(chain: list[_Link], link: _Link) -> bool:
+            reach = sum(len(x.taps) * abs(digits_of(x.factor, x.tile.factor)) for x in (*chain, link))
+            roomy = self._b.device.fits_cascade(min(bits_for(reach << word_bits - 1), bits))
+            return roomy and chain[-1].early + (len(chain) % _FAN_OUT > 0) <= link.youngest
+
         for link in sorted(links, key=lambda link: link.youngest):
-
-            def fits(chain: list[_Link], link: _Link = link) -> bool:
-                reach = sum(len(x.taps) * abs(digits_of(x.factor, x.tile.factor)) for x in (*chain, link))
-                roomy = self._b.device.fits_cascade(min(bits_for(reach << word_bits - 1), bits))
-                return roomy and chain[-1].early + (len(chain) % _FAN_OUT > 0) <= link.youngest
-
-            if chain := next(filter(fits, chains[link.tile.shift]), None):
+            if chain := next((one for one in chains[link.tile.shift] if fits(one, link)), None):
                 steps, last = len(chain) % _FAN_OUT == 0, chain[-1]
                 chain.append(replace(link, early=last.early + (not steps), later=last.later - steps))
             else:
@@ -173,7 +173,6 @@ def _lines(b: Builder, phases: Mapping[int, Wire], places: set[Place]) -> Words:
         near = max((key for key in line if key[1] <= age), key=lambda key: key[::-1])
         word = line[later, near[1]] = b.at(line[near], start + later)
         if age > near[1]:
-            line[later, age] = b.store(
-                b.wire("delay", (word.low, word.high), word.stage, word.stage), word, age - near[1]
-            )
+            out = b.wire("delay", (word.low, word.high), word.stage, word.stage)
+            line[later, age] = b.store(out, word, age - near[1])
     return {(later, phase, age): known[phase][later, age] for later, phase, age in places}

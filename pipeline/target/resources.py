@@ -34,11 +34,10 @@ def resources(pipeline: Pipeline, device: Device) -> dict[str, float]:
 
 def features(pipeline: Pipeline, device: Device) -> Cells:
     """The `Cells` of a whole pipeline, by kind, before they are weighted."""
-    total: Cells = Counter()  # type: ignore[assignment]
+    total: Counter[str] = Counter()
     for part in _parts(pipeline, device):
-        for kind, amount in part.items():
-            total[kind] += amount
-    return total
+        total.update(part)
+    return total  # type: ignore[return-value]
 
 
 def _parts(pipeline: Pipeline, device: Device) -> Iterator[Cells]:
@@ -65,9 +64,8 @@ def _parts(pipeline: Pipeline, device: Device) -> Iterator[Cells]:
         yield {"control": sum(len(x.places) * x.length.bit_length() / 3 for x in segment.patterns if x.is_sparse)}
         yield _of_sequencer(segment.circular) if segment.circular else {}
         for gap in (one.gap for one in segment.patterns if one.gap is not None):
-            yield _counter(2 * max(pipeline.parameters[gap]) + 4, device) | {
-                "gate": bits_for(*pipeline.parameters[gap])
-            }
+            gaps = pipeline.parameters[gap]
+            yield _counter(2 * max(gaps) + 4, device) | {"gate": bits_for(*gaps)}
     if pipeline.direct:
         yield from _parts(pipeline.direct, device)
         yield {"gate": width(pipeline.segments[-1].outputs), "control": 4}
@@ -101,7 +99,7 @@ def memory_cells(words: int, bits: int, device: Device, *, rom: bool = False, in
         return {"block_ram": blocks, "absorbed": bits, "gate": bits * _choice(tiers, device)}
     if rom:
         return {"gate": bits * max(words * device.lut_rom_area, 0.8), "paired": bits}
-    if device.shift_register:  # AMD's LUT RAM comes in cells of four LUTs, in two shapes
+    if len(device.lut_ram_scores) > 1:  # LUT RAM that has several shapes comes in cells of four LUTs
         depth, each, *_ = next((form for form in device.lut_ram_scores if words <= form[0]), device.lut_ram_scores[-1])
         pages = math.ceil(words / depth)
         return {"lut_ram": 4 * pages * math.ceil(bits / each), "gate": bits * math.ceil((pages - 1) / 3) + pages - 1}
@@ -112,11 +110,6 @@ def memory_cells(words: int, bits: int, device: Device, *, rom: bool = False, in
 def _choice(ways: int, device: Device) -> float:
     """The LUTs of a multiplexer for one bit."""
     return (ways - 1) * (1 if device.lut_inputs == 4 else 0.4)
-
-
-def _by_a_constant(device: Device) -> float:
-    """The share of an adder's cells that adding a constant takes."""
-    return 0.35 if device.bare_carries else 1
 
 
 def _counter(length: int, device: Device) -> Cells:
@@ -153,8 +146,8 @@ def _of_op(op: Op, device: Device) -> Cells:
             return {"adder": mixed, "chain": 1, "gate": inverters + merged}
         case ops.Negate():
             return {"adder": bits, "chain": 1}
-        case ops.Offset():
-            return {"adder": bits * _by_a_constant(device), "chain": 1}
+        case ops.Offset():  # few bits of a constant need a LUT, if carries can do without
+            return {"adder": bits * 0.35 if device.bare_carries else bits, "chain": 1}
         case ops.Accumulate():
             return {"adder": bits, "chain": 1, "gate": bits, "paired": bits}
         case ops.Multiply():
