@@ -16,29 +16,19 @@ def cic_draft(xci: Xci, clock: float | None) -> Draft:
     bits = xci.whole("Input_Data_Width"), min(given := xci.whole("Output_Data_Width"), 48)
     depth = 20 * xci.whole("Number_Of_Stages") * math.log10((100 - _PASSED) / _PASSED)
     draft.set("response", "kind", "lowpass")
-    draft.set(
-        "response",
-        "passband",
-        f"{_PASSED}%",
-        "Confirm this mask, which the file does not hold. Edges are shares of the lower rate.",
-    )
+    why = "Confirm this mask, which the file does not hold. Edges are shares of the lower rate."
+    draft.set("response", "passband", f"{_PASSED}%", why)
     draft.set("response", "stopband", f"{100 - _PASSED}%")
     draft.set("response", "passband_ripple_db", 0.1)
-    draft.set(
-        "response",
-        "stopband_attenuation_db",
-        min(math.floor(depth), 6 * min(bits) + 24, 120),
-        "About what the CIC's aliases reach there.",
-    )
+    attenuation = min(math.floor(depth), 6 * min(bits) + 24, 120)
+    draft.set("response", "stopband_attenuation_db", attenuation, "About what the CIC's aliases reach there.")
     ratios: object = first
     if xci.word("Sample_Rate_Changes", "fixed") == "programmable":
         ratios = {"from": xci.whole("Minimum_Rate"), "to": xci.whole("Maximum_Rate"), "first": first}
-        draft.notes.append(
-            "s_axis_config takes the ratio itself. A change waits for the outputs, and then clears the filter."
-        )
+        note = "s_axis_config takes the ratio itself. A change waits for the outputs, and then clears the filter."
+        draft.notes.append(note)
     draft.set("rate", "interpolate" if rises else "decimate", ratios)
-    for key, value in (("input_bits", bits[0]), ("output_bits", bits[1]), ("channels", channels)):
-        draft.set("data", key, value)
+    draft.tables["data"] = {"input_bits": bits[0], "output_bits": bits[1], "channels": channels}
     by_frequency = xci.word("RateSpecification", "frequency_specification") == "frequency_specification"
     key = "Input_Sample_Frequency" if by_frequency else "SamplePeriod"
     pace, clock = xci.positive(key), clock or (1e6 * xci.positive("Clock_Frequency") if by_frequency else None)

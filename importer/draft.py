@@ -112,9 +112,8 @@ def set_family_and_reset(draft: Draft, xci: Xci) -> None:
         draft.notes.append(f"linphase has no figures for {show(family)}, so the target is ultrascale+.")
     if xci.word("Has_ARESETn", "false") == "true":
         draft.set("ports", "reset", "low")
-        draft.notes.append(
-            "aclk is clk, and aresetn is rst_n. A reset of one clock is enough, and clears the delay line."
-        )
+        note = "aclk is clk, and aresetn is rst_n. A reset of one clock is enough, and clears the delay line."
+        draft.notes.append(note)
     else:
         draft.notes.append("aclk is clk. The core has a reset, rst, which you can tie low.")
     if xci.word("Has_ACLKEN", "false") == "true":

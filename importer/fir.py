@@ -1,6 +1,7 @@
 """The spec for a FIR Compiler: the very taps, with its rates, widths and rounding, as PG149 describes them."""
 
 import math
+import os
 import re
 from fractions import Fraction
 from pathlib import Path, PureWindowsPath
@@ -48,9 +49,8 @@ def fir_draft(xci: Xci, taps_file: Path | None, clock: float | None) -> Draft:
     up, down, taps = up // common, down // common, taps[::common]
     draft.set("response", "kind", "taps")
     draft.set("response", "tolerance", 0, "The core is the integer convolution with these very taps.")
-    draft.set(
-        "response", "fraction_bits", growth, "The output is the top bits of a sum that is so much wider than the input."
-    )
+    why = "The output is the top bits of a sum that is so much wider than the input."
+    draft.set("response", "fraction_bits", growth, why)
     if up != down:
         draft.tables["rate"] = {key: factor for key, factor in (("interpolate", up), ("decimate", down)) if factor > 1}
     is_full = xci.word("Output_Rounding_Mode") == "full_precision"
@@ -88,22 +88,15 @@ def _given(xci: Xci, taps_file: Path | None, bits: int) -> tuple[list[float], st
     if not taps_file:
         named = PureWindowsPath(xci.text("Coefficient_File"))
         places = [xci.path.parent.joinpath(*named.parts), Path(named.as_posix()), xci.path.parent / named.name]
-        if not (taps_file := next((one for one in places if one.suffix.lower() == ".coe" and _is_file(one)), None)):
+        # Unlike `Path.is_file`, this raises nothing for a name that is too long.
+        found = (one for one in places if one.suffix.lower() == ".coe" and os.path.isfile(one))  # noqa: PTH113
+        if not (taps_file := next(found, None)):
             raise InputError(
                 f"{xci.path} takes its taps from {show(named.name)}, which was not found. Give it with --taps FILE."
             )
-    is_hex = (
-        taps_file.suffix.lower() == ".coe"
-        and xci.word("Quantization", "integer_coefficients") == "integer_coefficients"
-    )
+    is_coe = taps_file.suffix.lower() == ".coe"
+    is_hex = is_coe and xci.word("Quantization", "integer_coefficients") == "integer_coefficients"
     return list(read_tap_file(taps_file, tap_bits=bits if is_hex else None, most=MAX_TAPS).taps), show(taps_file.name)
-
-
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except (OSError, ValueError):
-        return False
 
 
 def _tap_bits(xci: Xci) -> int:
@@ -121,9 +114,8 @@ def _taps(xci: Xci, taps_file: Path | None) -> tuple[list[int], str]:
     elif quantisation == "quantize_only":
         scale = 2.0 ** xci.whole("Coefficient_Fractional_Bits", "0", least=0, most=128)
     elif any(value % 1 for value in values):
-        raise xci.fault(
-            "Quantization", f"takes whole numbers, and {source} holds others. Give the core's own with --taps"
-        )
+        reason = f"takes whole numbers, and {source} holds others. Give the core's own with --taps"
+        raise xci.fault("Quantization", reason)
     else:
         scale = 1
     taps = [int(math.copysign(math.floor(abs(value) * scale + 0.5), value)) for value in values]
@@ -193,12 +185,7 @@ def _set_own_figures(xci: Xci, draft: Draft) -> None:
     parts, wholes = (xci.text(f"C_ACCUM{kind}_PATH_WIDTHS", "").split(",") for kind in ("", "_OP"))
     copies = xci.whole("Number_Paths", "1") * (max(len(parts) // len(wholes), 1) if parts[0] != wholes[0] else 1)
     if xci.text("C_NUM_MADDS", ""):
-        count = xci.whole("C_NUM_MADDS", least=0) * copies
-        draft.set(
-            "fir_compiler",
-            "multiply_adds",
-            count,
-            "AMD's own figures, for the summary. They change nothing in the core.",
-        )
+        why = "AMD's own figures, for the summary. They change nothing in the core."
+        draft.set("fir_compiler", "multiply_adds", xci.whole("C_NUM_MADDS", least=0) * copies, why)
     if xci.text("C_LATENCY", ""):
         draft.set("fir_compiler", "latency", xci.whole("C_LATENCY", least=0, most=10**9))

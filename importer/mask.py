@@ -37,9 +37,8 @@ def mask_draft(spec: Spec) -> Draft | None:
     passed = [_flat_part(taps, *edges) for edges in passbands(taps)]
     bands = sorted([*((low, high, "p") for low, high, *_ in passed), *((x.low, x.high, "s") for x in stopped)])
     nyquist = math.pi / spec.rate.decimate if spec.rate.ratio < 1 else math.pi
-    if not (kind := _KINDS.get("".join(band[2] for band in bands))) or (
-        bands[0][2] == "p" and passed[0][0] > 0.2 * passed[0][1]
-    ):
+    kind = _KINDS.get("".join(band[2] for band in bands))
+    if not kind or (bands[0][2] == "p" and passed[0][0] > 0.2 * passed[0][1]):
         return None
     gain, scale = passed[0][3], spec.response.filter_rate / (2 * math.pi)
     draft = Draft(f"A mask that the taps of {spec.name} meet. Its gain is 1, and theirs is {10 ** (gain / 20):.4g}.")
@@ -51,13 +50,10 @@ def mask_draft(spec: Spec) -> Draft | None:
         own = [float(f"{min(edge, most) * scale:.5g}") for edge, one in edges if one == role]
         draft.set("response", key, own if own[1:] else own[0])
     draft.set("response", "passband_ripple_db", float(f"{max(band[2] for band in passed):.2g}"))
-    draft.set(
-        "response", "stopband_attenuation_db", min(round(gain - 20 * math.log10(max(x.gain for x in stopped)), 1), 180)
-    )
-    for table, keys in spec.model_dump(
-        mode="json", exclude_none=True, exclude_defaults=True, include={"rate", "data", "ports"}
-    ).items():
-        draft.tables[table] = keys
+    attenuation = gain - 20 * math.log10(max(x.gain for x in stopped))
+    draft.set("response", "stopband_attenuation_db", min(round(attenuation, 1), 180))
+    copied = {"rate", "data", "ports"}
+    draft.tables |= spec.model_dump(mode="json", exclude_none=True, exclude_defaults=True, include=copied)
     kept = sorted(spec.hardware.model_fields_set & {"clock", "clocks_per_sample", "lanes", "minimize", "target"})
     draft.tables["hardware"] = {key: value for key in kept if (value := getattr(spec.hardware, key))}
     return draft

@@ -42,11 +42,10 @@ def closed(design: Design, progress: Progress) -> tuple[Design, list[Attempt]]:
         core = design if haste == 1 else design.pipelined_for(hardware.mhz * haste)
         if any(core.pipeline == other.pipeline for other, _ in tried) or (tried and core.shortcoming):
             continue
+        verilog = to_verilog(core).encode()
         for seed in _SEEDS:
             told = prefixed(f"route {len(tried) + 1}", progress)
-            figures = synthesise(
-                core, to_verilog(core).encode(), hardware.target, route=True, seed=seed, progress=told
-            ).figures
+            figures = synthesise(core, verilog, hardware.target, route=True, seed=seed, progress=told).figures
             reached = figures["fmax_mhz"]
             tried.append((core, Attempt(round(hardware.mhz * haste, 3), seed, reached, round(figures["area"]))))
             if reached >= hardware.mhz:

@@ -11,15 +11,13 @@ from linphase.pipeline.target.timing import StaticTiming
 
 def untimed_multipliers(pipeline: Pipeline, device: Device, *, every: bool = False) -> float:
     """The MHz of the paths through `every` DSP block, or any that is one of several or has no register after it."""
-    timing = StaticTiming(device, pipeline.ops)
-    open_ended = {
-        op.out.name
-        for op in pipeline.ops
-        if isinstance(op, Multiply) and (every or not op.registered or dsp_blocks(op, device) > 1)
-    }
-    times = [0.0]
+    timing, open_ended, longest = StaticTiming(device, pipeline.ops), set[str](), 0.0
+    for op in pipeline.ops:
+        if isinstance(op, Multiply) and (every or not op.registered or dsp_blocks(op, device) > 1):
+            open_ended.add(op.out.name)
     for op in pipeline.ops:
         if op.out.name in open_ended or open_ended.intersection(wire.name for wire in op.inputs):
-            times.append(timing.closes(op))
-            open_ended |= {op.out.name} if isinstance(op, Logic) and not op.registered else set()
-    return 1000 / max(times) if max(times) else math.inf
+            longest = max(longest, timing.closes(op))
+            if isinstance(op, Logic) and not op.registered:
+                open_ended.add(op.out.name)
+    return 1000 / longest if longest else math.inf

@@ -12,10 +12,8 @@ from linphase.record import Design
 def instantiate(m: Module, design: Design, reset: Value) -> wiring.PureInterface:
     """Add an instance of the Verilog module `design.name`, and return its ports."""
     ports = axis_signature(design).create(path=("core",))
-    connections = [
-        ("i" if member.flow == In else "o", name, getattr(ports, name))
-        for name, member in ports.signature.members.items()
-    ]
+    members = ports.signature.members.items()
+    connections = [("i" if member.flow == In else "o", name, getattr(ports, name)) for name, member in members]
     polarity = design.spec.ports
     resetting = "i", polarity.reset_name, reset if polarity.reset == "high" else ~reset
     m.submodules.core = Instance(design.name, ("i", "clk", ClockSignal()), resetting, *connections)

@@ -59,12 +59,10 @@ class SelfTest(Component):
     @property
     def _outputs(self) -> int:
         spec = self._design.spec
+        if not spec.rate.changes:
+            return self._count
         samples = self._count * spec.input_lanes // spec.data.channels
-        return (
-            math.ceil(samples * spec.rate.ratio) * spec.data.channels // spec.output_lanes
-            if spec.rate.changes
-            else self._count
-        )
+        return math.ceil(samples * spec.rate.ratio) * spec.data.channels // spec.output_lanes
 
     @property
     def clocks(self) -> int:

@@ -64,12 +64,8 @@ class MemoryDelay(Component):
         m.submodules.line = line = memory.Memory(shape=signed(self._bits), depth=self._depth, init=[])
         write = line.write_port()
         read = line.read_port(domain="comb" if self._in_luts else "sync")
-        m.d.comb += [
-            write.addr.eq(ring.behind),
-            write.data.eq(self.i),
-            write.en.eq(ring.step),
-            read.addr.eq(ring.ahead),
-        ]
+        m.d.comb += [write.addr.eq(ring.behind), write.data.eq(self.i), write.en.eq(ring.step)]
+        m.d.comb += read.addr.eq(ring.ahead)
         moves = within(ring.step, ring.ahead, self._depth, guarded=self._guarded)
         if not self._in_luts:
             m.d.comb += read.en.eq(moves)

@@ -19,10 +19,9 @@ class Store(Component):
     ) -> None:
         self._depth, self._in_luts = depth or 1 << address_bits, in_luts
         self._attrs = {"ram_style": style} if style else {}
-        words, address = signed(bits), In(address_bits)
-        super().__init__(
-            {"step": In(1), "next": address, "i": In(words), "place": address, "wanted": In(1), "o": Out(words)}
-        )
+        word, address = signed(bits), In(address_bits)
+        writing = {"step": In(1), "next": address, "i": In(word)}
+        super().__init__({**writing, "place": address, "wanted": In(1), "o": Out(word)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -48,15 +47,8 @@ class History(Component):
 
     def __init__(self, *, bits: int, address_bits: int, style: str | None = None) -> None:
         self._bits, self._address_bits, self._style = bits, address_bits, style
-        super().__init__(
-            {
-                "step": In(1),
-                "pointer": In(address_bits + 1),
-                "age": In(address_bits),
-                "i": In(signed(bits)),
-                "o": Out(signed(bits)),
-            }
-        )
+        addresses = {"pointer": In(address_bits + 1), "age": In(address_bits)}
+        super().__init__({"step": In(1), **addresses, "i": In(signed(bits)), "o": Out(signed(bits))})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -24,9 +24,8 @@ class Intake(Component):
         self._kept, queue = segment.kept, segment.source if isinstance(segment.source, Queue) else None
         self._repeats, self._real = (queue.repeats, queue.real) if queue else (1, None)
         flags = {name: Out(1) for name in ("ready", "step", "take_credit", "real", "kept")}
-        super().__init__(
-            {"valid": In(1), "due": In(1), "has_credit": In(1), "repeat": Out(range(self._repeats)), **flags}
-        )
+        inputs = {name: In(1) for name in ("valid", "due", "has_credit")}
+        super().__init__({**inputs, "repeat": Out(range(self._repeats)), **flags})
 
     def elaborate(self, platform: object) -> Module:
         m, free = Module(), Signal()

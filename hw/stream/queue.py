@@ -25,14 +25,8 @@ class OutputQueue(Component):
         self._fall_through, self._shallow = fall_through, shallow
         self._attrs = {"ram_style": style} if style else {}
         self._bits, self._address_bits = bits, exact_log2(depth)
-        super().__init__(
-            {
-                "take_credit": In(1),
-                "has_credit": Out(1),
-                "i": In(stream.Signature(signed(bits), always_ready=True)),
-                "o": Out(stream.Signature(signed(bits))),
-            }
-        )
+        i, o = stream.Signature(signed(bits), always_ready=True), stream.Signature(signed(bits))
+        super().__init__({"take_credit": In(1), "has_credit": Out(1), "i": In(i), "o": Out(o)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -49,10 +43,8 @@ class OutputQueue(Component):
         fetch = Signal()
         stored, word, arrives = self.i.valid, read.data, fetch
         if self._fall_through:
-            passed, passing = (
-                Signal(name="passed", reset_less=True),
-                Signal(signed(self._bits), name="passing", reset_less=True),
-            )
+            passed = Signal(reset_less=True)
+            passing = Signal(signed(self._bits), reset_less=True)
             m.d.sync += [passed.eq(Mux(free, ~holding, passed)), passing.eq(Mux(free, self.i.payload, passing))]
             stored, word, arrives = stored & (holding | ~free), Mux(passed, passing, word), holding | self.i.valid
         m.d.comb += [
@@ -90,6 +82,5 @@ class OutputQueue(Component):
             m.d.comb += [wire.eq(value) for wire, value in zip(wires, values, strict=True)]
             values = wires
         up, down, more, fewer = values
-        shallow_part(m, f"{count.name}_choice", self._shallow).d.sync += count.eq(
-            Mux(up ^ down, Mux(up, more, fewer), count)
-        )
+        choice = shallow_part(m, f"{count.name}_choice", self._shallow)
+        choice.d.sync += count.eq(Mux(up ^ down, Mux(up, more, fewer), count))

@@ -55,10 +55,8 @@ class Sequencer(Component):
         last, single = Signal(name="last_tap"), self._each(lambda one: -(one.taps == 1))
         m.d.sync += fresh.eq(0)
         with m.If(self.step):
-            m.d.sync += [
-                self.tap.eq(Mux(last, 0, self.tap + 1)),
-                last.eq(self.tap == self._each(lambda one: one.taps - 2)),
-            ]
+            m.d.sync += self.tap.eq(Mux(last, 0, self.tap + 1))
+            m.d.sync += last.eq(self.tap == self._each(lambda one: one.taps - 2))
         with m.If(fresh | self.step & last):
             m.d.sync += last.eq(single)
         return last

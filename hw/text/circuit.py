@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import and_, invert, or_, xor
 from typing import Any
 
 from amaranth import Cat, Const, Fragment, Mux, ResetSignal, Signal, Value
@@ -11,7 +12,9 @@ from linphase.hw.text import internals
 from linphase.hw.text.internals import Assign, Concat, MemoryInstance, Operator, Part, Slice, Switch, SwitchValue
 from linphase.spec.names import is_keyword
 
-_LOGIC = {"&": int.__and__, "|": int.__or__, "^": int.__xor__}
+_FOLDED: dict[str, Any] = {"&": and_, "|": or_, "^": xor, "~": invert, "s": int, "u": int, "b": bool, "r|": bool}
+"""The operators that are worked out if all their operands are constant."""
+_Assigned = dict[int, tuple[Signal, Value]]
 
 
 @dataclass(eq=False)
@@ -31,6 +34,7 @@ class Unit:
         return bool(getattr(self.origin, "sealed", False))
 
     def holds(self, other: "Unit | None") -> bool:
+        """Whether `other` is this unit, or lies inside it."""
         return other is not None and (other is self or self.holds(other.parent))
 
 
@@ -42,7 +46,7 @@ class Memory:
     words: Sequence[int]
     """Its contents at power-up, with an entry for every address."""
     attrs: Mapping[str, str]
-    writes: list[tuple[Value, Value, Value]] = field(default_factory=list)
+    writes: list[tuple[Value, ...]] = field(default_factory=list)
     """The enable, the address and the word of each write port."""
 
     @property
@@ -126,9 +130,7 @@ class Circuit:
         for domain, enable, address, data, _ in reads:
             self._nets[id(data)] = Net(data, memory.unit, address, _is_clocked(domain), memory, enable)
 
-    def _folded(
-        self, statements: Iterable[Any], before: dict[int, tuple[Signal, Value]], *, clocked: bool
-    ) -> dict[int, tuple[Signal, Value]]:
+    def _folded(self, statements: Iterable[Any], before: _Assigned, *, clocked: bool) -> _Assigned:
         """Each signal that is assigned, with its value after the statements. Conditions become multiplexers."""
         values = dict(before)
         for statement in statements:
@@ -156,9 +158,7 @@ class Circuit:
             net.value, net.enable = (None if one is None else self._simple(one) for one in (net.value, net.enable))
             if net.memory and net.memory not in written:
                 written.add(net.memory)
-                net.memory.writes = [
-                    (self._simple(a), self._simple(b), self._simple(c)) for a, b, c in net.memory.writes
-                ]
+                net.memory.writes = [tuple(map(self._simple, write)) for write in net.memory.writes]
             # The order of this walk decides which of its names a net is known by, so it must not be that of a set.
             waiting += (new := [one for one in dict.fromkeys(self.sources(net)) if one not in found])
             found.update(new)
@@ -275,12 +275,8 @@ def _operated(value: Value, operands: list[Value]) -> Value:
     if value.operator == "r&" and not len(operands[0]):
         return Const(1)
     constants = [one.value for one in operands if isinstance(one, Const)]
-    if len(constants) == len(operands) and value.operator in (*_LOGIC, "~", "s", "u", "b", "r|"):
-        number = _LOGIC[value.operator](*constants) if value.operator in _LOGIC else constants[0]
-        return Const(
-            ~number if value.operator == "~" else bool(number) if value.operator in ("b", "r|") else number,
-            value.shape(),
-        )
+    if len(constants) == len(operands) and value.operator in _FOLDED:
+        return Const(_FOLDED[value.operator](*constants), value.shape())
     if constants and len(value) == 1 and value.operator in ("&", "|"):
         (other,) = (one for one in operands if not isinstance(one, Const))
         return _shaped(other if bool(constants[0]) == (value.operator == "&") else Const(constants[0]), value)

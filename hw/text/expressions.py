@@ -70,11 +70,9 @@ class Printer:
                 return f"{whole}[{value.stop - 1}:{value.start}]" if len(value) > 1 else f"{whole}[{value.stop - 1}]"
             case Concat():
                 words = [self.word(part) for part in reversed(value.parts) if len(part)]
-                return (
-                    f"{{{len(words)}{{{words[0]}}}}}"
-                    if words[2:] and len(set(words)) == 1
-                    else f"{{{', '.join(words)}}}"
-                )
+                if len(words) > 2 and len(set(words)) == 1:
+                    return f"{{{len(words)}{{{words[0]}}}}}"
+                return f"{{{', '.join(words)}}}"
             case Part():
                 offset = value.offset if value.stride == 1 else value.offset * value.stride
                 name = _joined(self.target, "by", self._subject(value.offset))
@@ -157,10 +155,8 @@ class Printer:
                 places = operands[1].value if isinstance(operands[1], Const) else _escaped(self.word(operands[1]))
                 return _Term(f"({{}} <<< {places})", (self._term(operands[0], width),))
             if sign in _RING or (sign == "~" and (ample or value.shape().signed)):
-                return _Term(
-                    f"({{}} {sign} {{}})" if operands[1:] else f"({sign}{{}})",
-                    tuple(self._term(one, width) for one in operands),
-                )
+                text = f"({{}} {sign} {{}})" if operands[1:] else f"({sign}{{}})"
+                return _Term(text, tuple(self._term(one, width) for one in operands))
             if sign != "~":
                 raise NotImplementedError(f"no Verilog for {value!r}")
         return self._operand(value)
@@ -214,11 +210,8 @@ def _needs_signs(operands: list[Value], width: int) -> bool:
     """Whether an expression must be written as signed. Signs are also kept where every operand has one anyway."""
     words = [one for one in operands if not isinstance(one, Const)]
     negative = any(one.value < 0 for one in operands if isinstance(one, Const))
-    return (
-        negative
-        or any(one.shape().signed and len(one) < width for one in words)
-        or all(one.shape().signed for one in words or operands)
-    )
+    extended = any(one.shape().signed and len(one) < width for one in words)
+    return negative or extended or all(one.shape().signed for one in words or operands)
 
 
 def _bare(text: str) -> str:

@@ -34,15 +34,13 @@ def arrays(memory: Memory, *, by_shape: bool) -> list[Array]:
     A deep memory is two halves, whose multiplexer keeps the read asynchronous, which block RAM cannot do.
     """
     name, depth, bits = memory.name, len(memory.words), memory.bits
-    if not (by_shape and memory.attrs.get("ram_style") == "distributed"):
+    step = widest_in_luts(depth)
+    if step >= bits or not (by_shape and memory.attrs.get("ram_style") == "distributed"):
         return [Array(name, 0, depth, 0, bits)]
-    if not (step := widest_in_luts(depth)):
+    if not step:
         half = 1 << (depth - 1).bit_length() - 1
         return [Array(f"{name}_lower", 0, half, 0, bits), Array(f"{name}_upper", half, depth - half, 0, bits)]
-    return [
-        Array(f"{name}_from{low}" if step < bits else name, 0, depth, low, min(step, bits - low))
-        for low in range(0, bits, step)
-    ]
+    return [Array(f"{name}_from{low}", 0, depth, low, min(step, bits - low)) for low in range(0, bits, step)]
 
 
 def places(parts: list[Array], address: str) -> list[tuple[str | None, str]]:

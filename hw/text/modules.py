@@ -132,11 +132,8 @@ class _Module:
     def body(self) -> str:
         source, unit = self.source, self.unit
         own, ports = source.driven[unit], dict.fromkeys(source.crossing[unit])
-        self._taken = {
-            "clk",
-            *(child.instance for child in unit.children),
-            *(part.name for net in own if net.memory for part in self._arrays(net.memory)),
-        }
+        arrays = (part.name for net in own if net.memory for part in self._arrays(net.memory))
+        self._taken = {"clk", *arrays, *(child.instance for child in unit.children)}
         self._taken |= {unit.instance, source.options.name} - {"rst"}
         between = [net for child in unit.children for net in source.crossing[child]]
         for net in dict.fromkeys([*ports, *own, *between]):
@@ -148,7 +145,8 @@ class _Module:
             self._ram(memory)
         for net in own:
             self._net(net)
-        self._starts([net for net in own if net.clocked and not net.memory])
+        if starts := [f"{self.names[net]} = {_literal(net.signal)};" for net in own if net.clocked and not net.memory]:
+            self._lines += ["", "initial begin  // the values at power-up", *_packed(starts), "end"]
         self.clocked = bool(rams) or any(net.clocked for net in own)
         for child in (child for child in unit.children if source.crossing[child]):
             self._instance(child)
@@ -221,11 +219,6 @@ class _Module:
             lines[0] = f"(* keep = 1 *) {lines[0]}"
         self._lines += (_wrapped(part.rstrip()) for line in lines for part in line.split("\n") if part.strip())
 
-    def _starts(self, registers: list[Net]) -> None:
-        lines = [f"{self.names[net]} = {_literal(net.signal)};" for net in registers]
-        if lines:
-            self._lines += ["", "initial begin  // the values at power-up", *_packed(lines), "end"]
-
     def _arrays(self, memory: Memory) -> list[memories.Array]:
         return memories.arrays(memory, by_shape=self.source.options.lut_ram_by_shape)
 
@@ -245,9 +238,8 @@ class _Module:
             if value != "distributed" or not self.source.options.lut_ram_by_shape:
                 attributes.append(f'{key} = "{value}"')
         for part in parts:
-            self._declarations.append(
-                f"(* {', '.join(attributes)} *) reg {_range(part.bits)}{part.name} [0:{part.depth - 1}];"
-            )
+            array = f"reg {_range(part.bits)}{part.name} [0:{part.depth - 1}];"
+            self._declarations.append(f"(* {', '.join(attributes)} *) {array}")
             if memory.initialised:
                 self._lines += memories.first_words(memory, part)
             elif self.source.options.zeroed:
@@ -288,11 +280,8 @@ def _address(printer: Printer, value: Value, parts: list[memories.Array]) -> str
 
 
 def _guarded(printer: Printer, enable: Value, statement: str) -> list[str]:
-    return (
-        [statement]
-        if isinstance(enable, Const) and enable.value
-        else _branching(printer.condition(enable), [statement], [])
-    )
+    is_always = isinstance(enable, Const) and enable.value
+    return [statement] if is_always else _branching(printer.condition(enable), [statement], [])
 
 
 def _next(printer: Printer, name: str, signal: Signal, value: Value) -> list[str]:
@@ -303,24 +292,21 @@ def _next(printer: Printer, name: str, signal: Signal, value: Value) -> list[str
         return [f"{name} <= {printer.expression(value, len(signal))};"]
     test, *options = branches(value)
     high, low = (_next(printer, name, signal, option) for option in options)
-    return (
-        _branching(printer.condition(test), high, low) if high else _branching(printer.condition(~test.bool()), low, [])
-    )
+    if not high:
+        test, high, low = ~test.bool(), low, []
+    return _branching(printer.condition(test), high, low)
 
 
 def _may_hold(signal: Signal, value: Value) -> bool:
-    return value is signal or (
-        isinstance(value, SwitchValue) and any(_may_hold(signal, one) for one in branches(value)[1:])
-    )
+    options = branches(value)[1:] if isinstance(value, SwitchValue) else ()
+    return value is signal or any(_may_hold(signal, one) for one in options)
 
 
 def _branching(condition: str, high: list[str], low: list[str]) -> list[str]:
-    nested = high[0].startswith("if ")
-    lines = (
-        [f"if ({condition}) begin", *(f"  {line}" for line in high), "end"]
-        if nested
-        else [f"if ({condition}) {high[0]}"]
-    )
+    if high[0].startswith("if "):
+        lines = [f"if ({condition}) begin", *(f"  {line}" for line in high), "end"]
+    else:
+        lines = [f"if ({condition}) {high[0]}"]
     return [*lines, f"else {low[0]}", *low[1:]] if low else lines
 
 

@@ -21,6 +21,7 @@ _USUAL_PORT = 25
 
 Piece = tuple[int, int | None]
 """The bits of an operand from one place up to another, unsigned, or up to its sign."""
+Factor = int | Wire
 
 
 @dataclass(frozen=True)
@@ -64,13 +65,13 @@ def digits_of(constant: int, piece: Piece) -> int:
     return (constant >> piece[0]) % (1 << piece[1] - piece[0]) if piece[1] else constant >> piece[0]
 
 
-def product_range(x: Wire, factor: int | Wire) -> tuple[int, int]:
+def product_range(x: Wire, factor: Factor) -> tuple[int, int]:
     ends = (factor.low, factor.high) if isinstance(factor, Wire) else (factor,)
     corners = [end * other for end in (x.low, x.high) for other in ends]
     return min(corners), max(corners)
 
 
-def bits_of(factor: int | Wire) -> int:
+def bits_of(factor: Factor) -> int:
     return factor.bits if isinstance(factor, Wire) else bits_for(factor)
 
 
@@ -79,7 +80,7 @@ def sum_of(addends: Sequence[Operand]) -> Wire:
     return Wire("", sum(x.range[0] for x in addends), sum(x.range[1] for x in addends), 0, 0)
 
 
-def by_rows(b: Builder, x: Wire, factor: int | Wire) -> list[Operand]:
+def by_rows(b: Builder, x: Wire, factor: Factor) -> list[Operand]:
     """Operands that add up to a product, with a row for each bit of the narrower wire or each digit of a constant."""
     if isinstance(factor, int):
         return [Operand(x, places, sign) for sign, places in signed_digits(factor)]
@@ -89,13 +90,7 @@ def by_rows(b: Builder, x: Wire, factor: int | Wire) -> list[Operand]:
 
 
 def in_block(
-    b: Builder,
-    addends: Sequence[Operand],
-    factor: int | Wire,
-    addend: Wire | None,
-    stage: int,
-    *,
-    lasting: bool = False,
+    b: Builder, addends: Sequence[Operand], factor: Factor, addend: Wire | None, stage: int, *, lasting: bool = False
 ) -> Wire:
     """A `MultiplyAdd` whose whole sum is ready at `stage`. A factor that needs the wider port changes places."""
     (wide, narrow), (x, *other) = b.device.multiplier, addends
@@ -123,7 +118,7 @@ class Chain:
         self.latency = 4 if b.device.has_dsp_cascade else 3
         """The clocks from the words of a link to its sum."""
 
-    def link(self, addends: Sequence[Operand], factor: int | Wire, *, lasting: bool = False) -> None:
+    def link(self, addends: Sequence[Operand], factor: Factor, *, lasting: bool = False) -> None:
         """Add `factor * sum(addends)`, for one or two registered words of which the first is positive.
 
         The factor may come a clock after them. If the link is `lasting`, the next works at the same stage, and meets
@@ -143,7 +138,7 @@ class Chain:
             result = self._in_logic(b.at(addends[0].wire, stage - 2), factor, lasting)
         self._last = replace(result, stage=stage - 1, until=stage - 1) if lasting else result
 
-    def _in_logic(self, x: Wire, factor: int | Wire, lasting: bool) -> Wire:
+    def _in_logic(self, x: Wire, factor: Factor, lasting: bool) -> Wire:
         b, factor = self._b, self._b.at(factor, x.stage) if isinstance(factor, Wire) else factor
         value = b.emit(Multiply(b.register("product", product_range(x, factor), x, self._bits), x, factor))
         if self._last:
@@ -152,7 +147,7 @@ class Chain:
             return b.store(replace(b.net("sum", (value.low, value.high), value), depth=0), value, 1)
         return b.later(value)
 
-    def has_room(self, addends: Sequence[Operand], factor: int | Wire) -> bool:
+    def has_room(self, addends: Sequence[Operand], factor: Factor) -> bool:
         """Whether the sum would still fit the cascade with one more product."""
         limits = map(sum, zip(self._limits, product_range(sum_of(addends), factor), strict=True))
         return self._b.device.fits_cascade(min(bits_for(*limits), self._bits))

@@ -90,9 +90,8 @@ class Dedicated:
         If the word is a little too wide for one block, its low bits go through tables meanwhile.
         """
         b, digits = self._b, signed_digits(constant)
-        if self._style_of(x, constant) == "shift-add" or len(digits) <= (
-            _FASTER_THAN_A_BLOCK if self._style == "auto" else 1
-        ):
+        few = _FASTER_THAN_A_BLOCK if self._style == "auto" else 1
+        if self._style_of(x, constant) == "shift-add" or len(digits) <= few:
             return [Operand(x, shift, sign) for sign, shift in digits]
         (odd, shift), spare, operands = odd_part(constant), x.bits - self._block_bits, []
         if 0 < spare <= self._block_bits * 2 // 3 and bits_for(odd) <= self._block_bits:
@@ -195,9 +194,8 @@ def multiply(b: Builder, x: Wire, factor: int | Wire, bits: int, *, registered: 
     if isinstance(factor, Wire):
         x, factor = b.together(x, b.registered(factor))
     limits = product_range(x, factor)
-    out = (
-        b.register("product", limits, x, bits)
-        if registered
-        else b.net("product", limits, x, bits=bits, depth=BLOCK_DEPTH)
-    )
+    if registered:
+        out = b.register("product", limits, x, bits)
+    else:
+        out = b.net("product", limits, x, bits=bits, depth=BLOCK_DEPTH)
     return Operand(b.emit(Multiply(out, x, factor)))

@@ -56,6 +56,7 @@ class Unrolled:
         return structure.flow([row], through)
 
     def _block(self, block: Block, rows: list[Row]) -> list[Row]:
+        count = len(rows[0])
         match block:
             case Fir():
                 return self._fir(block, rows[0])
@@ -67,18 +68,15 @@ class Unrolled:
             case Requantise():
                 return [[x and self.plain.block(block, [x])[0] for x in rows[0]]]
             case Mixer():
-                count, table = len(rows[0]), block.table
-                places = range(0, math.lcm(count, block.period), count)
+                table, places = block.table, range(0, math.lcm(count, block.period), count)
                 tables = ([table[(place + lane) % block.period] for place in places] for lane in range(count))
                 return [[x and self.plain.weighed(x, own, block.bits) for x, own in zip(rows[0], tables, strict=True)]]
             case Heterodyne():
                 return [self._structure(expand(block, max(x.bits for x in rows[0] if x)), rows[0], f"{self._b.scope}_")]
-            case Sectioned() if (least := block.wait_for(len(rows[0]))) is not None and block.wait >= least:
+            case Sectioned() if (least := block.wait_for(count)) is not None and block.wait >= least:
                 row: Row = [*side_by_side(self.plain, block, self._filled(rows[0]))]
                 return [list(self._delayed(row, [block.wait - least]).values())]
-        raise UnmetSpecError(
-            f"Its {block.kind} block cannot take {len(rows[0])} samples a clock. Use another architecture."
-        )
+        raise UnmetSpecError(f"Its {block.kind} block cannot take {count} samples a clock. Use another architecture.")
 
     def _filled(self, row: Row) -> list[Wire]:
         some = next(x for x in row if x)
@@ -167,9 +165,8 @@ class Unrolled:
             x = b.settled(x, b.device.delays.adder + b.device.delays.carry * max(bits - x.bits, 4))
             loop = Loop(b, "accumulator", bits, x.stage)
             return loop.past(1), [loop.add(x, sign)]
-        pairs = [
-            (s * t, self._sum(bits, (t, x), (1, y))) for (s, x), (t, y) in zip(steps[::2], steps[1::2], strict=False)
-        ]
+        neighbours = zip(steps[::2], steps[1::2], strict=False)
+        pairs = [(s * t, self._sum(bits, (t, x), (1, y))) for (s, x), (t, y) in neighbours]
         state, ends = self._prefix_sums(pairs + steps[len(steps) & ~1 :], bits)
         row, before = Row(), state or (ends[-1] and b.delay(b.registered(ends[-1]), 1))
         for index, (sign, x) in enumerate(steps):

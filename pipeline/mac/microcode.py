@@ -46,10 +46,8 @@ def programs(structure: Structure, channels: int, clocks: int, latency: int) -> 
             # Of the first two sums that could come next, the one that adds fewer idle steps.
             waiting = {total.name for total in left}
             ready = [one for one in left if waiting.isdisjoint(stream for stream, _ in one.taps)][:2]
-            lengths = [len(writer.program([*taken, one], []).steps) for one in ready]
-            fitting = [
-                (n - len(one.taps), i) for i, (n, one) in enumerate(zip(lengths, ready, strict=True)) if n <= clocks
-            ]
+            lengths = (len(writer.program([*taken, one], []).steps) for one in ready)
+            fitting = [(steps - len(ready[i].taps), i) for i, steps in enumerate(lengths) if steps <= clocks]
             if not fitting:
                 break
             taken.append(chosen := ready[min(fitting)[1]])

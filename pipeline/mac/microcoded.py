@@ -88,9 +88,8 @@ class _Ring:
         since = add(b, Operand(turn), Operand(age, sign=-1), 1024, role="since").wire
         idle = b.emit(ops.Equals(b.net("idle", (-1, 0), reading), reading, 0))
         blank = b.select("blank", idle, idle, b.select("early", wrapped, None, b.bit(since, since.bits - 1)))
-        self._port = ReadPort(
-            b, word_range(bits), self.depth, *b.together(self._address(turn, offset), b.registered(blank))
-        )
+        place, blank = b.together(self._address(turn, offset), b.registered(blank))
+        self._port = ReadPort(b, word_range(bits), self.depth, place, blank)
         self.word = self._port.word
 
     def close(self, value: Wire, to: Wire) -> int:

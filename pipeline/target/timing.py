@@ -61,10 +61,8 @@ class StaticTiming:
             case ops.Add():
                 # A carry that is still running up one operand is overtaken only by the bits above its top.
                 tops = op.source.bits + op.shift, op.other.wire.bits + op.other.shift
-                late = max(
-                    x.last + d.carry * min(max(op.out.bits - top, 0), op.chain)
-                    for x, top in zip(inputs, tops, strict=True)
-                )
+                above = (min(max(op.out.bits - top, 0), op.chain) for top in tops)
+                late = max(x.last + d.carry * bits for x, bits in zip(inputs, above, strict=True))
                 return Arrival(first + d.adder, max(first + d.carry * op.chain, late) + d.adder)
             case ops.Negate() | ops.Offset():
                 return Arrival(first + d.adder, max(first + d.carry * op.out.bits, last) + d.adder)
