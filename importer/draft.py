@@ -89,7 +89,7 @@ def begun(xci: Xci, kind: str) -> Draft:
 def set_pace(
     draft: Draft, period: Fraction, channels: int, paths: int, clock: float | None, sample_rate: float | None
 ) -> None:
-    """The rates and the lanes, if each of AMD's `paths` has a word of one of its `channels` every `period` clocks."""
+    """Set the rates and lanes, if each of AMD's `paths` has a word of one of its `channels` every `period` clocks."""
     if clock:
         draft.set("response", "sample_rate", in_mhz(sample_rate or clock / period / channels), "Of each channel.")
         draft.set("hardware", "clock", in_mhz(clock))

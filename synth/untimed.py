@@ -10,7 +10,7 @@ from linphase.pipeline.target.timing import StaticTiming
 
 
 def untimed_multipliers(pipeline: Pipeline, device: Device, *, every: bool = False) -> float:
-    """The MHz of the paths through `every` DSP block, or any that is one of several or has no register after it."""
+    """The clock limit in MHz of paths through DSP blocks: `every` one, or those that are tiled or have no register."""
     timing, open_ended, longest = StaticTiming(device, pipeline.ops), set[str](), 0.0
     for op in pipeline.ops:
         if isinstance(op, Multiply) and (every or not op.registered or dsp_blocks(op, device) > 1):

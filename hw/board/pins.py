@@ -21,7 +21,7 @@ def instantiate(m: Module, design: Design, reset: Value) -> wiring.PureInterface
 
 
 class PinWrapper(Component):
-    """Shifts every input of the core in from one pin, and every output out to another, so none is optimised away."""
+    """A scan wrapper: it shifts the core's inputs in from one pin and its outputs out to another, so all are kept."""
 
     def __init__(self, design: Design) -> None:
         self._design = design

@@ -1,4 +1,4 @@
-"""A top level that tests a core's Verilog by itself, for a board with nothing but two LEDs."""
+"""A built-in self-test of a core's Verilog, for a board with nothing but two LEDs."""
 
 import math
 from collections.abc import Iterable

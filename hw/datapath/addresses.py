@@ -1,4 +1,4 @@
-"""Keeps a read inside its memory, whatever a flipped bit has made of the address."""
+"""A guard for upset recovery, which keeps a read inside its memory whatever a flipped bit has made of the address."""
 
 from amaranth import Value
 

@@ -16,11 +16,11 @@ def _ring(words: int, in_luts: bool) -> wiring.Signature:
 
 
 class Ring(Component):
-    """The addresses of delay lines. They go round the memory, one place on each clock with `step` high.
+    """The address counters of delay lines in RAM. They advance one place on each clock with `step` high.
 
-    `ring.ahead` runs one place before `ring.behind`, so the two never meet. `ring.blank` is high until the whole
-    memory has been written, since a reset or since a step with `clear` high. A memory `in_luts` has no
-    register in which to read, so it holds one word more.
+    `ring.ahead` runs one place before `ring.behind`, so the two never meet. `ring.blank` is high until the whole memory
+    has been written, since a reset or a clear. `clear` acts only together with `step`, and then wins. A memory
+    `in_luts` has no register in which to read, so it holds one word more.
     """
 
     def __init__(self, *, words: int, in_luts: bool = False) -> None:

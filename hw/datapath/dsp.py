@@ -10,8 +10,9 @@ from linphase.pipeline.ir import ops
 class Mac(Component):
     """One DSP block: the input registers, the pre-adder, the multiplier and the adder of the cascade.
 
-    Every word has the width that it has in the block, so that synthesis takes all the registers in. If the sum is
-    state, it moves on with `step` and has a reset.
+    It takes a word on every clock. `sum_out` comes three or four clocks after `word`, and one after `sum_in`. Every
+    word has the width that it has in the block, so that synthesis takes all the registers in. If the sum is state, it
+    moves on with `step` and has a reset.
     """
 
     sealed = True

@@ -1,4 +1,4 @@
-"""A delay line of which any one word can be read on each clock."""
+"""A simple dual-port RAM, and the variable delay line that is built on it."""
 
 from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import memory
@@ -8,10 +8,11 @@ from linphase.hw.component import Component
 
 
 class Store(Component):
-    """Writes `i` at the address `next` on each clock with `step` high.
+    """A simple dual-port RAM, which writes `i` at the address `next` on each clock with `step` high.
 
-    `o` is the word at `place`, or zero if it was not `wanted`: one clock later `in_luts`, and otherwise two. `style`
-    is passed to synthesis as the memory's `ram_style`. With a `depth`, it has fewer words than addresses.
+    `o` is the word at `place`, or zero if it was not `wanted`: one clock later `in_luts`, and otherwise two. A read of
+    the address that is being written is undefined. `style` is passed to synthesis as the memory's `ram_style`. With a
+    `depth`, it has fewer words than addresses.
     """
 
     def __init__(
@@ -38,11 +39,11 @@ class Store(Component):
 
 
 class History(Component):
-    """Keeps the last `2**address_bits` words of `i`, one for each clock with `step` high.
+    """A variable delay line: a circular buffer that takes a word on each clock with `step` high.
 
-    Two clocks after `age`, `o` is the word of that many steps before the newest, or zero if that was before a
-    reset. The write pointer, `pointer`, must count the steps since then, with a top bit that stays set once it has
-    been. `style` is as for a `Store`.
+    It keeps the last `2**address_bits` words of `i`. Two clocks after `age`, `o` is the word of that many steps before
+    the newest, or zero if that was before a reset. The write pointer, `pointer`, must count the steps since then, with
+    a top bit that stays set once it has been. `style` is as for a `Store`.
     """
 
     def __init__(self, *, bits: int, address_bits: int, style: str | None = None) -> None:

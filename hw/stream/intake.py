@@ -1,4 +1,4 @@
-"""The control at the start of a segment that takes a stream."""
+"""The input handshake of a segment, and the register slice that can stand before it."""
 
 from collections.abc import Sequence
 
@@ -46,9 +46,10 @@ class Intake(Component):
 
 
 class Holder(Component):
-    """A one-word input register.
+    """A forward register slice, which holds one input word until it is taken.
 
-    It takes a transfer on any clock on which it is empty or is being emptied, and keeps it until it is taken.
+    It has a latency of one clock, and can pass a word on every clock: it takes a transfer while it is empty or is being
+    emptied. So `i.ready` depends on `o.ready` with no register in between.
     """
 
     def __init__(self, bits: int) -> None:

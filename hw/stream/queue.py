@@ -1,4 +1,4 @@
-"""The queue that lets a pipeline run without ever stalling."""
+"""The output FIFO, which lets a pipeline run without ever stalling."""
 
 from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import memory, stream
@@ -12,11 +12,14 @@ from linphase.hw.gates import shallow_part
 class OutputQueue(Component):
     """A FIFO with credit-based flow control: a sample takes a credit as it enters the pipeline, so its result fits.
 
-    `has_credit` is high while a place is free, and `take_credit` takes one. A word written at `i` is valid at `o` two
-    clocks later. `has_credit` and `o` come from registers alone, so no combinational path crosses the core. `style` is
-    passed to synthesis as the memory's `ram_style`. With `fall_through`, a word that finds the queue empty passes the
-    memory, and is valid one clock later. If it is `shallow`, it counts its words, which is larger than comparing
-    its addresses, and has fewer levels of logic.
+    `has_credit` is high while a place is free, and `take_credit` takes one. A credit returns as a word leaves the
+    memory, and one that is taken on the same clock cancels it. It passes a word a clock, and a word written at `i` is
+    valid at `o` two clocks later. `has_credit` and `o` come from registers alone, so no combinational path crosses the
+    core.
+
+    `style` is passed to synthesis as the memory's `ram_style`. With `fall_through`, a word that finds the queue empty
+    passes the memory, and is valid one clock later. If it is `shallow`, it counts its words, which is larger than
+    comparing its addresses, and has fewer levels of logic.
     """
 
     def __init__(

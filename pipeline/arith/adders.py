@@ -67,9 +67,9 @@ def total(b: Builder, operands: Iterable[Operand], bits: int, *, role: str = "su
 
 
 def early_sum(b: Builder, operands: list[Operand], places: int, bits: int) -> list[Operand]:
-    """Operands with the same sum above its low `places` bits, in which all that need no multiplier are one.
+    """Operands with the same sum above its low `places` bits, in which all but the DSP products are added up first.
 
-    That one is added up while the multipliers work. It loses the low bits that can carry nothing, and the cut keeps
+    That sum is made while the multipliers work. It loses the low bits that can carry nothing, and the cut keeps
     synthesis from merging its adders with those that the products wait for.
     """
     late = [one for one in operands if one.wire.depth >= BLOCK_DEPTH]
@@ -82,7 +82,7 @@ def early_sum(b: Builder, operands: list[Operand], places: int, bits: int) -> li
 
 
 def settle(b: Builder, operand: Operand, bits: int, *, registered: bool = True) -> Wire:
-    """The value of an operand as a wire of at most `bits`."""
+    """An operand as a wire of at most `bits`, with its sign and its shift applied. A negative sign takes an adder."""
     wire = operand.wire
     if operand.sign < 0:
         limits, room = (-wire.high, -wire.low), bits - operand.shift
@@ -130,7 +130,7 @@ def saturated(b: Builder, wire: Wire, bits: int) -> Wire:
 
 
 class Loop:
-    """The earlier values of a stream that is computed at `stage`, from those values."""
+    """The state registers of a feedback loop at `stage`. `past` reads them, and `close` writes the next value."""
 
     def __init__(self, b: Builder, role: str, bits: int, stage: int) -> None:
         self._b, self._role, self._stage = b, role, stage
@@ -147,7 +147,7 @@ class Loop:
         return self._line[words]
 
     def add(self, x: Wire, pole: int = 1, stride: int = 1) -> Wire:
-        """Close it as an accumulator: `x` plus `pole` times the value `stride` samples ago."""
+        """Close the loop as an accumulator: `x` plus `pole` times the value `stride` samples ago."""
         kept = Operand(self.past(stride), sign=pole)
         return self.close(add(self._b, Operand(x), kept, self.newest.bits, role="next", registered=False).wire)
 

@@ -66,7 +66,7 @@ class Builder:
         self.origin, self._positions, self._ends = origin, {}, {}
 
     def sweep(self, start: int, wanted: Iterable[Wire]) -> None:
-        """Drop each operation from the place `start` on that the `wanted` wires do not depend on."""
+        """Dead code elimination: drop each operation from index `start` on that no `wanted` wire depends on."""
         drivers, needed = {op.out.name: op for op in self.ops[start:]}, set[str]()
         waiting = [wire.name for wire in wanted]
         while waiting:
@@ -106,7 +106,7 @@ class Builder:
         return op.out
 
     def compute(self, op: Logic) -> Wire:
-        """Emit logic that was made with a register after it. With a `period`, registers go only where it needs them."""
+        """Emit logic whose output was made as a register. With a `period`, it is registered only if timing needs it."""
         if self.period is None:
             return self.emit(op)
         if self.timing.through(op).last > self.period and not all(map(self.timing.is_register, op.inputs)):
@@ -115,7 +115,7 @@ class Builder:
         return self.emit(replace(op, out=replace(op.out, stage=op.source.stage, until=until, depth=depth)))
 
     def registered(self, wire: Wire) -> Wire:
-        """With a `period`, `wire` straight from a register: a stage later, unless it is so already."""
+        """`wire` from a register, which is added if it has none. With no `period`, all logic has one already."""
         return wire if self.period is None or self.timing.is_register(wire) else self.later(wire)
 
     def settled(self, wire: Wire, spare: float) -> Wire:
@@ -123,7 +123,7 @@ class Builder:
         return self.registered(wire) if self.period and self.timing.arrival(wire).last + spare > self.period else wire
 
     def before_accumulator(self, wire: Wire, bits: int, spare: float) -> Wire:
-        """`wire`, in time for an accumulator of so many bits and `spare` nanoseconds more.
+        """`wire`, registered if an accumulator of `bits`, and `spare` nanoseconds more, would miss the period.
 
         The carry may follow one that is still running up `wire`, but it cannot start before the lowest bit has settled.
         """
@@ -173,7 +173,7 @@ class Builder:
         return [self.at(wire, stage) for wire in wires]
 
     def delay(self, wire: Wire, samples: int, alike: int = 1) -> Wire:
-        """`wire` as it was `samples` ago in the same channel. So many lines are `alike` in length."""
+        """A delay line: `wire` as it was `samples` ago in its channel. `alike` is as for `Storage.line`."""
         if samples == 0:
             return wire
         out = self.net("delay", (wire.low, wire.high), wire)
@@ -191,13 +191,13 @@ class Builder:
         return self.emit(ops.Delay(out, source, last.words, clear, last.in_luts, only))
 
     def parameter_number(self, values: Sequence[int]) -> int:
-        """The number of the parameter that has these `values`, one for each ratio."""
+        """The index of the parameter that has these `values`, one for each ratio of a programmable rate."""
         if tuple(values) not in self.parameters:
             self.parameters.append(tuple(values))
         return self.parameters.index(tuple(values))
 
     def parameter(self, role: str, values: Sequence[int], stage: int) -> Wire:
-        """A value that the ratio selects, as seen at one stage."""
+        """A wire at `stage` that holds the one of `values` which belongs to the programmable rate's present ratio."""
         out = self.wire(role, (min(values), max(values)), stage, stage)
         return self.emit(ops.Parameter(out, self.parameter_number(values)))
 
@@ -206,7 +206,7 @@ class Builder:
         return self.compute(ops.Table(self.register(role, (min(values), max(values)), index), index, tuple(values)))
 
     def pointer(self, places: int, stage: int, seen: int = 0) -> Wire:
-        """The write pointer of a memory with so many address bits, which counts the transfers at `stage`."""
+        """The write pointer of a circular buffer with `places` address bits, which counts the transfers at `stage`."""
         return self.emit(ops.WritePointer(self.wire("pointer", word_range(places + 1), seen, seen), stage))
 
     def variable_delay(self, out: Wire, source: Wire, pointer: Wire, age: Wire) -> Wire:
@@ -240,9 +240,9 @@ class Builder:
         return self.compute(ops.Select(out, flag, high and self.at(high, stage), low and self.at(low, stage)))
 
     def position(self, period: int, every: int = 1) -> Wire:
-        """A counter of where each transfer is in a `period`. It advances once in `every` so many transfers.
+        """A counter of transfers modulo `period`, which advances once in `every` transfers.
 
-        All who count one period share one counter, so that a flipped bit cannot put them out of step.
+        All who count one period share one counter, so that an upset cannot put them out of step.
         """
         if (period, every) not in self._positions:
             only = self.end_of(every) if every > 1 else None

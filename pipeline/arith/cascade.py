@@ -61,7 +61,7 @@ def piece_of(b: Builder, wire: Wire, piece: Piece) -> Wire:
 
 
 def digits_of(constant: int, piece: Piece) -> int:
-    """A piece of a constant."""
+    """The value of the bits of a constant that lie in a `piece`."""
     return (constant >> piece[0]) % (1 << piece[1] - piece[0]) if piece[1] else constant >> piece[0]
 
 
@@ -76,12 +76,12 @@ def bits_of(factor: Factor) -> int:
 
 
 def sum_of(addends: Sequence[Operand]) -> Wire:
-    """A wire with no name, which has the range of a sum."""
+    """A stand-in wire, which nothing drives, with the range of a pre-adder's sum."""
     return Wire("", sum(x.range[0] for x in addends), sum(x.range[1] for x in addends), 0, 0)
 
 
 def by_rows(b: Builder, x: Wire, factor: Factor) -> list[Operand]:
-    """Operands that add up to a product, with a row for each bit of the narrower wire or each digit of a constant."""
+    """Long multiplication in LUTs: a partial product for each bit of the narrower wire, or digit of a constant."""
     if isinstance(factor, int):
         return [Operand(x, places, sign) for sign, places in signed_digits(factor)]
     short, long = sorted((b.registered(x), b.registered(factor)), key=lambda wire: wire.bits)
@@ -92,7 +92,7 @@ def by_rows(b: Builder, x: Wire, factor: Factor) -> list[Operand]:
 def in_block(
     b: Builder, addends: Sequence[Operand], factor: Factor, addend: Wire | None, stage: int, *, lasting: bool = False
 ) -> Wire:
-    """A `MultiplyAdd` whose whole sum is ready at `stage`. A factor that needs the wider port changes places."""
+    """One DSP block, whose sum is ready at `stage`. A factor too wide for the narrow port swaps with the word."""
     (wide, narrow), (x, *other) = b.device.multiplier, addends
     word_bits, factor_bits = sum_of(addends).bits, bits_of(factor)
     ports = (_USUAL_PORT if max(word_bits, factor_bits) <= _USUAL_PORT else wide, narrow)
@@ -105,12 +105,12 @@ def in_block(
 
 
 def narrowed(b: Builder, wire: Wire, limits: tuple[int, int], bits: int) -> Wire:
-    """The bits of a block's sum that its true range needs."""
+    """A DSP block's output, cut to the bits that its true range needs."""
     return b.emit(Shift(b.net("sum", limits, wire, bits=bits), wire))
 
 
 class Chain:
-    """One cascade, whose sum is needed modulo `2**bits`. `link` adds a multiplier to its end."""
+    """One DSP cascade, whose sum is needed modulo `2**bits`. `link` adds a multiplier to its end."""
 
     def __init__(self, b: Builder, bits: int) -> None:
         self._b, self._bits, self._limits = b, bits, (0, 0)

@@ -22,12 +22,12 @@ _EXTRA_BITS = 3
 
 
 def adders_are_smaller(device: Device, adders: float, word_bits: int, blocks: int = 1) -> bool:
-    """Whether so many adders take less area than so many DSP blocks, for one product by itself."""
+    """Whether a product takes less area as `adders` in LUTs than as `blocks` of DSP, if it shares nothing."""
     return adders * (word_bits + _EXTRA_BITS) * device.adder_area < blocks * device.weights["dsp"]
 
 
 class DspBinding(Dedicated):
-    """A maker of dedicated products that binds each to a DSP block or to adders, if the style is "auto".
+    """Dedicated multipliers, each bound to a DSP block or to shifts and adds, if the style is "auto".
 
     It keeps to `most_dsp` blocks, and if `by_area` to those that are smaller than adders. Blocks that are `far` apart
     get a second register on each side, which can be placed beside the block while the first stays with its adder.

@@ -13,7 +13,7 @@ _PAGE = 16
 
 
 class ReadPort:
-    """The read port of a RAM, whose `word` can be used before `written` has said what the RAM stores."""
+    """The read port of a simple dual-port RAM, whose `word` can be used before `written` connects the write port."""
 
     def __init__(
         self,
@@ -52,7 +52,7 @@ def rom(b: Builder, role: str, address: Wire, table: Sequence[int], limits: tupl
 
 
 def mirrored(b: Builder, address: Wire, length: int) -> Wire:
-    """The distance of an address from the middle of a table of some `length`, rounded down."""
+    """The address into half of a symmetric table of `length`: the distance from its middle, rounded down."""
     centred = b.offset("centred", address, -(length // 2))
     opposite = b.offset("mirror", settle(b, Operand(centred, sign=-1), 1024), length % 2 - 1)
     distance = b.select("distance", b.bit(centred, centred.bits - 1), opposite, centred)

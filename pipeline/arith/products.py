@@ -31,14 +31,14 @@ class Product:
 
 @dataclass(frozen=True)
 class Partial:
-    """An output of an FIR block: operands for the terms that are `done`, and the terms that are `left`."""
+    """A partly built output of an FIR block: operands for the terms that are `done`, and the terms that are `left`."""
 
     done: list[Operand]
     left: list[Term]
 
 
 class Dedicated:
-    """A maker of products that gives each its own hardware. Its subclasses choose that hardware, or share it."""
+    """A maker of products: it builds a multiplier for each. Its subclasses choose that hardware, or share it."""
 
     needed = 0
     """The latency in clocks that shared multipliers turned out to have, once they are finished."""
@@ -52,7 +52,7 @@ class Dedicated:
         self._word_bits = max(builder.device.multiplier) if builder.device.uses_wide_port else self._block_bits
 
     def loop_stages(self, count: int, earliest: int) -> tuple[int, int]:
-        """When a recursion with `count` products can start to read its state, and when it must write it."""
+        """The stages at which a recursion with `count` products first reads its state, and at which it writes it."""
         return earliest, earliest
 
     def from_ram(self, block: Fir, phases: Mapping[int, Wire], stride: int) -> list[Partial]:
@@ -108,7 +108,7 @@ class Dedicated:
         return [*operands, multiply(b, x, odd, bits - shift, registered=False).times(1, shift)]
 
     def _tabled(self, x: Wire, constant: int) -> list[Operand]:
-        """A short unsigned word times a constant, a LUT's worth of bits at a time."""
+        """A constant multiplier in LUTs for a short unsigned word, with a table for every six of its bits."""
         b = self._b
         if x.high >> _LUT_INPUTS:
             low, high = halves(b, x, _LUT_INPUTS)
@@ -186,7 +186,7 @@ def fills_one_block(device: Device, *widths: int) -> bool:
 
 
 def multiply(b: Builder, x: Wire, factor: int | Wire, bits: int, *, registered: bool = True) -> Operand:
-    """One `*`. If it is `registered`, it has registers on both sides, which some families take into the block."""
+    """A multiplier, written as one `*`. If `registered`, it has registers on both sides, which a block may absorb."""
     if registered and fills_one_block(b.device, x.bits, bits_of(factor)):
         stage = 3 + max(one.stage for one in (x, factor) if isinstance(one, Wire))
         return Operand(narrowed(b, in_block(b, [Operand(x)], factor, None, stage), product_range(x, factor), bits))

@@ -16,12 +16,12 @@ def digits_for(factors: Iterable[int]) -> int:
 
 
 def coded(factor: int, digits: int) -> int:
-    """The number in base 4 whose digits are each one more than those of `factor`."""
+    """A factor as the ROM stores it: each of its radix-4 digits, from -1 to 2, plus one, in two bits."""
     return factor + ((1 << 2 * digits) - 1) // 3
 
 
 def rows(b: Builder, x: Wire, code: Wire, digits: int) -> list[Operand]:
-    """Operands that add up to `x` times the factor that is `coded`."""
+    """The partial products of a radix-4 multiplier, which add up to `x` times the factor that is `coded` as `code`."""
     x, code = b.together(b.registered(x), b.registered(code))
     borrows = ops.Borrows(b.register("borrows", (0, coded(0, digits)), code), code, digits)
     operands, limits = [Operand(b.compute(borrows))], (min(2 * x.low, ~x.high), max(2 * x.high, ~x.low))

@@ -11,7 +11,7 @@ from linphase.pipeline.ir.ops import MEMORY_FROM, Shift, Wire
 def lines_of_lanes(
     b: Builder, words: Mapping[int, Wire], ages: Mapping[int, Sequence[int]]
 ) -> dict[int, dict[int, Wire]]:
-    """For each lane, its word as it was at each of its `ages`, which rise."""
+    """A tapped delay line for each lane: its word as it was at each of its `ages`, which must rise."""
     lines = {lane: {0: word} for lane, word in words.items()}
 
     def extended(lane: int, end: int) -> Wire:

@@ -20,7 +20,7 @@ def register_chains(operations: Sequence[Op]) -> list[list[Wire]]:
 
 
 def chain_ends(operations: Sequence[Op]) -> set[str]:
-    """The registers that give logic a word which has passed `SHORTEST` or more, with only wiring in between."""
+    """The last register of each chain of `SHORTEST` or more that feeds logic. Wiring does not break a chain."""
     runs, ends = Counter[str](), set[str]()
     for op in operations:
         before = max((runs[wire.name] for wire in op.inputs), default=0)

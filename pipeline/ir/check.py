@@ -40,7 +40,7 @@ def faults(pipeline: Pipeline) -> Iterator[str]:
 
 
 def _mistimed(pipeline: Pipeline, made: dict[str, ops.Wire]) -> Iterator[str]:
-    """Logic that does not read its operands at one stage, or reads one when it holds another sample's value.
+    """A phrase for each operation whose operands are at different stages, or hold another sample's value by then.
 
     State is exempt, and so are shared multipliers and control ROMs. They count stages from 0, and serve many.
     """

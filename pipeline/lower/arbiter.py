@@ -17,7 +17,7 @@ _LATENCY = 2
 
 
 def shares(loads: list[Fraction]) -> list[int] | None:
-    """The clocks of each round for MACs that are busy for these shares of the time, if they can all keep up."""
+    """The time slots that each MAC gets in a round, given the share of time that it is busy, or `None` if too busy."""
     for length in range(len(loads), _LONGEST_ROUND + 1):
         if sum(clocks := [math.ceil(load * length) for load in loads]) <= length:
             return [clocks[0] + length - sum(clocks), *clocks[1:]]
@@ -25,7 +25,7 @@ def shares(loads: list[Fraction]) -> list[int] | None:
 
 
 class MultiplierArbiter(Dedicated):
-    """One multiplier for several MACs. Each adds its share of the round to `clocks`, and asks for one product."""
+    """One time-multiplexed multiplier for several MACs. Each adds its slots to `clocks`, and asks for one product."""
 
     def __init__(self, builder: Builder) -> None:
         super().__init__(builder, "dsp")

@@ -13,7 +13,7 @@ from linphase.structure.nodes import Complement
 
 @dataclass(frozen=True)
 class Bypass:
-    """The words of a stream where it forks, and the assembly's `slack` there."""
+    """The start of a bypass path: the words of the stream where it forks, and the assembly's `slack` there."""
 
     words: tuple[Wire, ...]
     slack: Fraction
@@ -26,7 +26,7 @@ class Bypass:
         return Bypass(tuple(words), assembly.slack)
 
     def join(self, assembly: Assembly, complement: Complement, bits: int) -> None:
-        """Go on with the complement of the assembly's stream."""
+        """End the bypass: subtract the assembly's stream from the delayed words, which gives its complement."""
         scope = assembly.b.scope
         assembly.relane(len(self.words))
         b, delay = assembly.b, complement.delay * assembly.interleaved

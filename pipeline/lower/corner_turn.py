@@ -14,7 +14,7 @@ from linphase.structure.nodes import ResetBank, Sectioned
 
 
 def side_by_side(plain: Lowering, block: Sectioned, row: list[Wire]) -> list[Wire]:
-    """The output of the block, if its `wait` is the least that so many lanes need."""
+    """A sectioned block as a reset bank on each lane, between two corner turns, with the least `wait` that allows."""
     b, count, length, scope = plain.b, len(row), block.length, plain.b.scope
     order = sorted(range(length), reverse=block.backwards)  # which sample of its section a lane has on each clock
     lane_of = [section * length % count for section in range(count)]
@@ -41,13 +41,13 @@ def side_by_side(plain: Lowering, block: Sectioned, row: list[Wire]) -> list[Wir
 
 
 def _timed(b: Builder, role: str, values: list[int], stage: int) -> Wire:
-    """A value for each clock of a round, at `stage`."""
+    """A ROM that gives one of `values` on each clock of a round, at `stage`."""
     position = b.at(b.position(len(values)), max(stage - 1, b.origin))
     return b.registered(b.rom(ops.Rom(b.register(role, (0, max(values)), position), position, tuple(values))))
 
 
 def _recalled(b: Builder, row: list[Wire], delays: list[list[int]]) -> list[Wire]:
-    """Each word as it was so many transfers ago, by the clock of the round."""
+    """A variable delay on each lane, of `delays[lane][clock]` transfers on each clock of the round."""
     row = b.together(*map(b.registered, row))
     ages = [_timed(b, "age", [delay - 1 for delay in own], row[0].stage - 1) for own in delays]
     wires, places = b.together(*row, *ages), max(map(max, delays)).bit_length()
@@ -60,7 +60,7 @@ def _recalled(b: Builder, row: list[Wire], delays: list[list[int]]) -> list[Wire
 
 
 def _rotated(b: Builder, row: list[Wire], places: list[int]) -> list[Wire]:
-    """Each lane takes the word that is so many `places` further on, by the clock of the round."""
+    """A barrel rotator: on each clock of the round, each lane takes the word `places[clock]` lanes further on."""
     amount = b.settled(_timed(b, "rotation", places, max(x.stage for x in row) - 1), b.device.delays.broadcast)
     for bit in range(max(places).bit_length()):
         flag = b.bit(amount, bit)

@@ -7,7 +7,7 @@ from linphase.pipeline.lower.assembly import WORD, Assembly
 
 
 def regroup(assembly: Assembly, width: int, lead: int) -> None:
-    """Go on with `width` samples of each channel in a transfer, after `lead` zeros. Some clocks then have none."""
+    """Add a gearbox to `width` samples of each channel a transfer, after `lead` zeros. Some clocks then have none."""
     assembly.prepare(dropping=True)
     b, channels = assembly.b, assembly.channels
     b.scope, count = "gearbox", len(assembly.lanes) // channels

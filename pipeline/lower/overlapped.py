@@ -1,4 +1,4 @@
-"""The lowering of a recursion that runs backwards in short sections. Four products give each one's initial state."""
+"""Overlapped sections: a recursion that runs backwards in short sections, whose initial states four products give."""
 
 from collections.abc import Callable
 

@@ -31,9 +31,9 @@ class Polyphase:
     setting: Setting
     name: str
     multipliers: Callable[[Sequence[Block], int], Dedicated]
-    """Puts the assembly on so many lanes, and returns the maker of the products of these blocks on all of them."""
+    """Given some blocks and a count of lanes, puts the assembly on those lanes, and returns the blocks' multipliers."""
     variation: Variation | None = None
-    """For a CIC whose factor is selected at run time. The stage's own factor then only has to be above 1."""
+    """For a CIC with a programmable rate. The stage's own factor then only has to be above 1."""
     needed: int = 0
     """The latency that shared multipliers turned out to have."""
 
@@ -63,7 +63,7 @@ class Polyphase:
             self.part(stage.after, "after_")
 
     def _lanes_for(self, up: int) -> int:
-        """The fewest lanes that keep up with so many times the present rate."""
+        """The fewest lanes that keep up with `up` times the present rate."""
         return fewest_lanes(up * len(self.assembly.lanes) / self.assembly.pace, self.assembly.channels)
 
     def unrolled(self, stage: Stage, unroller: type[Unrolled]) -> None:
@@ -115,7 +115,7 @@ class Polyphase:
         self.needed = max(self.needed, maker.needed)
 
     def _spread(self, stage: Stage) -> list[Node]:
-        """Make every phase of an interpolator's FIR blocks at the input's rate, and then give them out in turn.
+        """A polyphase interpolator: it makes every phase at the input's rate, and a commutator gives them out in turn.
 
         If it takes no more adders, the phases are rounded first, which narrows their queue. Returns that rounding.
         """
@@ -144,7 +144,7 @@ class Polyphase:
         return early
 
     def _thin(self, nodes: list[Node], last: str, down: int) -> None:
-        """Keep one sample in `down` with the phases before it that `nodes` need, and make those at the lower rate."""
+        """A polyphase decimator: it keeps one sample in `down`, with the phases that `nodes` need, and runs those."""
         assembly, made = self.assembly, {name for node in nodes for name in node.outputs}
         needs = defaultdict[str, set[int]](set, {} if nodes else {last: {0}})
         for node in nodes:
@@ -181,7 +181,7 @@ class Polyphase:
         self._each_lane([node.block for node in nodes], lower)
 
     def _phases(self, name: str, x: Wire, delays: set[int], down: int) -> dict[Hashable, Wire]:
-        """What `x` was at each phase before a sample that is kept."""
+        """A decimator's commutator: what `x` was at each phase before a sample that is kept."""
         b, phases = self.assembly.b, _phases_of(delays, down)
         x = b.registered(x) if phases[-1] else x
         if phases[-1] < _SPARSE * len(phases) or self.setting.constraints.recovers:  # a flipped count would stay wrong

@@ -1,4 +1,4 @@
-"""The lowering of what a ratio selects: a barrel shifter, and half-band filters that can be bypassed."""
+"""The parts of a programmable rate that change with the ratio: a barrel shifter, and half-bands with a bypass."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from linphase.structure.stages.programmable import BankedFir
 
 
 def barrel_shifted(b: Builder, x: Wire, shifts: Sequence[int], bits: int) -> Wire:
-    """`x` shifted up by as many places as the ratio selects, or floored if they are negative, and cut to `bits`."""
+    """A barrel shifter: `x` shifted up by the present ratio's entry of `shifts`, floored, and cut to `bits`."""
     least, most = min(shifts), max(shifts)
     step = math.gcd(*(places - least for places in shifts)) or 1
     counts = [(most - places if least < 0 else places - least) // step for places in shifts]
@@ -27,7 +27,7 @@ def barrel_shifted(b: Builder, x: Wire, shifts: Sequence[int], bits: int) -> Wir
 
 
 def own_samples(b: Builder, stages: Sequence[BankedFir]) -> list[Wire | None]:
-    """Flags for the samples at the faster rate of each half-band, from the fastest stage on, and then at the slowest.
+    """The clock enables of a chain of half-bands: for the faster rate of each, fastest first, then for the slowest.
 
     All the stages see every sample of the fastest, for which the flag is `None`.
     """

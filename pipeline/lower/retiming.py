@@ -16,10 +16,10 @@ from linphase.structure.blocks import Recursion
 
 
 def retimed(b: Builder, products: Dedicated, block: Recursion, ahead: Operand, early: int, period: float) -> Wire:
-    """The output of a recursion, given what the input will add to the sum `early` samples from now.
+    """A recursion in transposed form. `ahead` is what the input will add to its sum `early` samples from now.
 
-    That holds the half for rounding, which the first `early` samples after a reset then lack. Their sum is zero, so
-    it makes no difference.
+    That holds the half for rounding, which the first `early` samples after a reset then lack. Their sum is zero, so it
+    makes no difference.
     """
     bits, ahead = block.bits + block.shift, replace(ahead, wire=b.registered(ahead.wire))
     loop = Loop(b, "state", block.bits, ahead.wire.stage)
@@ -51,6 +51,6 @@ def _within(b: Builder, operands: list[Operand], bits: int, period: float) -> li
 
 
 def _kept(b: Builder, operand: Operand) -> Operand:
-    """What an operand was one word ago."""
+    """An operand through one state register, which moves with the transfers."""
     wire = operand.wire
     return replace(operand, wire=b.store(b.wire("partial", (wire.low, wire.high), wire.stage, wire.stage), wire, 1))

@@ -83,7 +83,7 @@ class Unrolled:
         return [x or self._b.emit(Low(self._b.net("zero", (0, 0), some), some, 0)) for x in row]
 
     def _delayed(self, row: Row, delays: Sequence[int]) -> dict[int, Wire | None]:
-        """For each sample of the row less each delay, the word at that place, counted from the start of the row."""
+        """The taps of an unrolled delay line, by `lane - delay`, which is a word's place from the start of the row."""
         places = sorted({lane - delay for lane in range(len(row)) for delay in delays})
         ages = defaultdict[int, list[int]](list)
         for place in reversed(places):
@@ -113,7 +113,7 @@ class Unrolled:
         return [[one(*pair, lane) for lane, pair in enumerate(own)] for own in sums]
 
     def _by_the_maker(self, sums: list[list[tuple[list[Term], int]]], row: Row) -> list[Row] | None:
-        """The rows of an FIR block from the maker of products, which sees each word of `row` as a phase of the last."""
+        """An FIR block as systolic chains, if the maker builds those. Each word of `row` is one polyphase input."""
         last = len(row) - 1
 
         def moved(term: Term, by: int) -> Term:

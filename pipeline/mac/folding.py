@@ -33,16 +33,16 @@ class Unit:
 
 
 def folded_interval(steps: int, clocks: int, *, recursive: bool) -> tuple[int, int]:
-    """The fewest multipliers for so many steps, and the clocks that they need."""
+    """The fewest multipliers that do `steps` products in `clocks`, and the initiation interval that they need."""
     units = -(-steps // clocks)
     # A few idle slots give each recursion room to find its turns close together.
     return units, min(clocks, -(-steps // units) + (4 if recursive else 0))
 
 
 class Folded(Dedicated):
-    """A maker of products that shares `units` multipliers with pre-adders. A recursion that cannot wait adds one.
+    """Time-multiplexed multipliers: `units` of them, with pre-adders. A recursion that cannot wait adds one.
 
-    Given an `inside`, that builds the multipliers to the builder's period, and each product is ready `latency` clocks
+    If `inside` is given, it pipelines each multiplier to the builder's period, and a product is ready `latency` clocks
     after its turn. `needed` then says afterwards how many clocks they really take.
     """
 

@@ -20,7 +20,7 @@ class Instruction(Step):
 
 @dataclass(frozen=True)
 class Program:
-    """One MAC's steps for a word. Each sum loses `shift` bits and is stored; the last of all keeps `result_bits`."""
+    """One MAC's microcode for a word. It stores each sum less `shift` low bits; the core's result has `result_bits`."""
 
     steps: tuple[Instruction, ...]
     words: int
@@ -102,7 +102,7 @@ class _Writer:
         return steps
 
     def _spaced(self, steps: list[Instruction]) -> list[Instruction]:
-        """`steps`, after enough idle ones that the next words do not read a sum before it has been written."""
+        """`steps`, padded with idle ones so that the next word does not read a sum before it has been written."""
         written = {one.output: index + self.latency for index, one in enumerate(steps)}
         periods = (-((index - written[one.line]) // one.age) for index, one in enumerate(steps) if one.age)
         return [Instruction(output=steps[0].output)] * (max(periods, default=0) - len(steps)) + steps

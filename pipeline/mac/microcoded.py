@@ -100,21 +100,21 @@ class _Ring:
         return value.stage - self._port.place.stage + 1
 
     def caught(self, x: Wire, step: int, steps: int) -> Wire:
-        """What `x` was at one step, from a register that keeps it for at least so many `steps` after the last."""
+        """A sample-and-hold register, which takes `x` at `step`, and keeps it for at least `steps` after the last."""
         b, count = self._b, self._b.at(self._step, x.stage - 1)
         x, due = b.together(x, b.emit(ops.Equals(b.register("due", (-1, 0), count), count, step)))
         kept = b.store(b.net("caught", (x.low, x.high), x), x, 1, due)
         return replace(kept, stage=x.stage + 1, until=x.stage + steps, depth=0)
 
     def columns(self, stage: int, *columns: list[int]) -> list[Wire]:
-        """For each list, a wire with its value for the step that is at `stage`. They share one table."""
+        """A microcode ROM: for each of `columns`, a wire with its value for the step that is at `stage`."""
         b, (table, places, width) = self._b, packed(columns)
         row = b.registered(rom(b, "program", b.at(self._step, stage), table, word_range(width)))
         outs = (b.net("column", (min(column), max(column)), row) for column in columns)
         return [b.emit(ops.Shift(out, row, -place)) for out, place in zip(outs, places, strict=True)]
 
     def _turn(self, stage: int) -> tuple[Wire, Wire]:
-        """How far the ring has turned for the step at `stage`, and a flag for the step after which it moves on."""
+        """The buffer's base address for the step at `stage`, and a flag for the step after which it advances."""
         b, step = self._b, self._step
         last = b.at(b.emit(ops.Equals(b.register("last", (-1, 0), step), step, self._steps - 1)), stage)
         return b.emit(ops.Count(b.wire("turn", (0, self.depth - 1), stage, stage), stage, last)), last

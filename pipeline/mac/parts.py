@@ -24,9 +24,9 @@ class Step:
 
 
 def accumulate_and_dump(b: Builder, products: list[Operand], bits: int, flags: list[Wire], places: int = 0) -> Wire:
-    """The running sum of the steps' `products`, which is whole at the step with the first of `flags`, and then cleared.
+    """An accumulate-and-dump of `products`. The sum is whole at the step with the first of `flags`, and then clears.
 
-    At a step with the second flag, if there is one, the sum so far is first shifted up by so many `places`.
+    At a step with the second flag, if there is one, the sum so far is first shifted up by `places`.
     """
     delays = b.device.delays
     x = b.settled(settle(b, total(b, products, bits), bits), delays.adder + delays.carry * bits)

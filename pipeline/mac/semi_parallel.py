@@ -60,10 +60,10 @@ def extra_turns(blocks: Iterable[Block]) -> int:
 
 
 class SemiParallel(Folded):
-    """A folding maker of products that builds long FIR blocks as semi-parallel ones, with their controls in a ROM.
+    """Time-multiplexed multipliers that build each long FIR block as a semi-parallel FIR, with its controls in a ROM.
 
-    Unless there are turns for `every_term`, those that would add one keep a line and adders of their own. With
-    an `inside`, multipliers that work for one sum on the same clocks add their products and share an accumulator.
+    Unless there are turns for `every_term`, those that would add one keep a line and adders of their own. With an
+    `inside`, multipliers that work for one sum on the same clocks add their products and share an accumulator.
     """
 
     def __init__(
@@ -143,7 +143,7 @@ class SemiParallel(Folded):
         return taps
 
     def _memory(self, source: Wire, ages: dict[int, int]) -> Wire:
-        """A wire that holds, at each stage of `ages`, what `source` was so many transfers ago."""
+        """A circular buffer of `source`, whose output at each `stage` of `ages` is `ages[stage]` transfers old."""
         b = self._b
         # The last possible read falls on the clock that writes the next sample, whose place must be another.
         late = ages.get(source.stage + b.interval + _READ_CLOCKS, 0)

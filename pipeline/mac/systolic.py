@@ -33,7 +33,7 @@ Words = Mapping[Place, Wire]
 
 @dataclass(frozen=True)
 class _Link:
-    """One tile of a term, at its place in a chain: `later` stages after the first, and `early` by so many transfers."""
+    """One multiplier of a cascade. It works `later` stages after the first, on words `early` transfers newer."""
 
     taps: tuple[Tap, ...]
     factor: int
@@ -51,7 +51,7 @@ class _Link:
 
 
 class Systolic(DspBinding):
-    """A maker of dedicated products that chains those in DSP blocks. Others are built as `DspBinding` builds them."""
+    """Dedicated multipliers whose DSP blocks form cascades. Other products are built as `DspBinding` builds them."""
 
     builds_lines = True
 
@@ -158,7 +158,7 @@ class Systolic(DspBinding):
 
 
 def paired(b: Builder, addends: Sequence[Operand]) -> list[Operand]:
-    """The same sum as one or two registered words. The first is positive if the first of `addends` is."""
+    """The inputs of a pre-adder: `addends` as one or two registered words. The first keeps a positive first sign."""
     half = (len(addends) + 1) // 2
     sums = [total(b, group, 1024, role="pair") for group in (addends[:half], addends[half:]) if group]
     return [Operand(b.registered(settle(b, replace(x, sign=1), 1024)), sign=x.sign) for x in sums]

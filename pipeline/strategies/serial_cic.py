@@ -58,7 +58,7 @@ def _combs(after: Structure) -> tuple[Sections, Structure] | None:
 
 @dataclass(frozen=True)
 class SerialCic(Strategy):
-    """A CIC decimator with a clock for each of its `integrators`, or of its `combs`, and their state in LUT RAM."""
+    """A CIC decimator whose `integrators`, `combs` or both share an adder, a section a clock, with state in LUT RAM."""
 
     integrators: bool
     combs: bool

@@ -50,5 +50,5 @@ def handshake_time(device: Device) -> float:
 
 
 def crowding(area: float, device: Device) -> float:
-    """The nanoseconds that a core's longest wire gains from being spread over much of the device, as routes show."""
+    """The extra routing delay, in nanoseconds, of a core that is spread over much of the device, as routes show."""
     return 0.36 * device.delays.lut * math.log2(max(area / _ROOMY, 1)) if device.clock_is_measured else 0

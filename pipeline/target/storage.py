@@ -24,7 +24,7 @@ class Storage:
     by_area: bool = False
 
     def line(self, words: int, bits: int, alike: int = 1) -> list[Piece]:
-        """The pieces of a delay line, in series. So many lines are `alike` in length, and can share their addresses."""
+        """The pieces of a delay line, in series. `alike` counts the lines of this length, which share addresses."""
         chosen = self.by_area or (self.device.lut_ram and self.device.infers_block_ram(words - 1, bits))
         return least_line(self.device, words, bits, block_ram=self.block_ram, alike=alike) if chosen else [Piece(words)]
 
@@ -40,7 +40,7 @@ class Storage:
         return not self.block_ram or cells < device.block_rams(words, bits) * device.weights["block_ram"]
 
     def rom_area(self, words: int, bits: int) -> float:
-        """The area of a ROM in the better place."""
+        """The area of a ROM in LUTs or in block RAM, whichever is smaller."""
         return min(words * bits * self.device.lut_rom_area, self._in_blocks(words, bits))
 
     def rom_in_luts(self, words: int, bits: int) -> bool:

@@ -110,7 +110,7 @@ class StaticTiming:
         return max(last + d.lut, self.addressed(op) + self.reading(op.memory_words))
 
     def spread(self, op: Op, blocks: int) -> float:
-        """The share of a large core's longer wires that an operation meets, if the core has so many DSP `blocks`.
+        """The share of the `crowding` delay that an operation meets, in a core whose DSP blocks number `blocks`.
 
         A few blocks with registers on both sides have those placed beside them.
         """
@@ -129,7 +129,7 @@ class StaticTiming:
         return d.register + (d.block_ram + d.lut if in_block else self.reading(depth))
 
     def sequencer(self, buffer: CircularBuffer) -> float:
-        """The shortest period of a sequencer whose steps the ratio selects, from tables, ahead of its adders."""
+        """The shortest period of a programmable-rate sequencer, which looks up its steps ahead of its adders."""
         d = self._delays
         return d.register + self._gates(4 * len(buffer.banks)) + d.lut + d.adder + d.carry * buffer.base.bits
 
@@ -139,7 +139,7 @@ class StaticTiming:
         return self._delays.broadcast + self._delays.lut + self._gates(math.ceil(words / page))
 
     def _gates(self, inputs: int) -> float:
-        """The time through a tree of LUTs with so many inputs."""
+        """The delay through a tree of LUTs that reduces `inputs` bits to one."""
         each = self._device.lut_inputs
         if inputs > each:
             each = self._device.fast_lut_inputs or each
