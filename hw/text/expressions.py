@@ -44,7 +44,7 @@ class Printer:
     target: str
 
     def expression(self, value: Value, width: int) -> str:
-        """Text whose low `width` bits are those of `value`, if it is assigned to so many."""
+        """Text whose low `width` bits are those of `value`, if it is assigned to a net of that width."""
         if width == 1:
             return _bare(self._bit(value))
         term = self._term(value, width)

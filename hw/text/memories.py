@@ -23,7 +23,7 @@ class Array:
 
 
 def widest_in_luts(words: int) -> int:
-    """The most bits that a memory of so many words can have, if Yosys is to leave it in LUTs by itself."""
+    """The widest memory with a depth of `words` that Yosys leaves in LUTs by itself."""
     return _SURELY_IN_LUTS // -(-words // _PAGE) * _CELL_BITS
 
 

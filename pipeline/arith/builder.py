@@ -31,7 +31,7 @@ class Builder:
         self.carry = carry
         """The most bits that one adder may have."""
         self.loop_period: float | None = None
-        """If it is given, recursions are retimed, with so many nanoseconds for the adders between two registers."""
+        """The nanoseconds for the adders between two registers of a recursion. If it is given, those are retimed."""
         self.scope = ""
         """The start of every new wire's name."""
         self.clear: Wire | None = None

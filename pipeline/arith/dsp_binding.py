@@ -18,7 +18,7 @@ from linphase.support.words import bits_for, digit_count, odd_part
 _ADDERS_A_BIT = 1.7
 """Long multiplication takes an adder for each bit of the factor, and a row of AND gates of about 0.7 of its area."""
 _EXTRA_BITS = 3
-"""An adder of a product is about so much wider than the word, for its shift, its carry and its ends."""
+"""The bits by which an adder of a product is wider than the word, roughly, for its shift, its carry and its ends."""
 
 
 def adders_are_smaller(device: Device, adders: float, word_bits: int, blocks: int = 1) -> bool:

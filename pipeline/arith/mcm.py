@@ -14,7 +14,7 @@ from linphase.pipeline.ir.ops import Operand
 from linphase.support.words import digit_count, odd_part, signed_digits
 
 _TRIED = 32
-"""Only so many of the smallest constants are tried as the first part of another."""
+"""How many of the smallest constants are tried as the first part of another."""
 
 
 def by_constants(b: Builder, products: list[tuple[Operand, int]], bits: int) -> list[Operand]:

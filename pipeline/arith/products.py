@@ -152,7 +152,7 @@ class Dedicated:
         return plans[0][0] + plans[1][0], plans[0][1] + plans[1][1]
 
     def _slices(self, x: Wire, port: int) -> list[Operand]:
-        """Parts of a word that each fit a block's `port` of so many bits."""
+        """Parts of a word that each fit a DSP block's input, which is `port` bits wide."""
         if x.bits <= port:
             return [Operand(x)]
         low, high = halves(self._b, x, port - 1)

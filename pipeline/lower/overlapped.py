@@ -11,7 +11,7 @@ from linphase.structure.overlapped import OverlappedSections
 
 Lower = Callable[[Lifo | Recursion, list[Wire]], list[Wire]]
 Weigh = Callable[[Wire, list[int], int], Wire]
-"""Multiplies a word by the entry of a table for its place in the period, modulo so many bits."""
+"""Multiplies a word by the entry of a table for its place in the period, and cuts it to a given width."""
 
 
 def overlapped(b: Builder, block: OverlappedSections, x: Wire, lower: Lower, weigh: Weigh) -> Wire:

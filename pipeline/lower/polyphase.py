@@ -18,7 +18,7 @@ from linphase.support.errors import UnmetSpecError
 from linphase.support.words import fewest_lanes
 
 _SPARSE = 4
-"""If under one phase in so many is needed, each is caught as it passes, and the rest are not stored."""
+"""If under one phase in this many is needed, each is caught as it passes, and the rest are not stored."""
 _MOST_PHASES = 1 << 21
 """The most phases of all its channels that an interpolator makes at once. With more, it takes a MAC FIR."""
 

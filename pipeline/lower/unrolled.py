@@ -147,7 +147,7 @@ class Unrolled:
         if count % stride == 0:
             strands = [self._prefix_sums([(pole, x) for x in row[start::stride]], bits)[1] for start in range(stride)]
             return [strands[lane % stride][lane // stride] for lane in range(count)]
-        steps = count // math.gcd(count, stride)  # so many lead back to the same lane
+        steps = count // math.gcd(count, stride)  # this many strides lead back to the same lane
         words = self._delayed(row, range(0, steps * stride, stride))
         sums = (self._sum(bits, *((pole**k, words[lane - k * stride]) for k in range(steps))) for lane in range(count))
         return [x and accumulate(self._b, x, pole**steps, steps * stride // count, bits) for x in sums]

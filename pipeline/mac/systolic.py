@@ -20,7 +20,7 @@ from linphase.structure.blocks import Fir, Term
 from linphase.support.words import bits_for, digit_count
 
 _FAN_OUT = 16
-"""After so many multipliers the words and their enable pass a register, so that neither fans out further."""
+"""After this many multipliers the words and their enable pass a register, so that neither fans out further."""
 SKEWED = 4
 """The most products in a chain of words that have no delay line. In a longer one, waiting costs more than adders."""
 
