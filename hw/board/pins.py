@@ -12,10 +12,8 @@ from linphase.record import Design
 def instantiate(m: Module, design: Design, reset: Value) -> wiring.PureInterface:
     """Add an instance of the Verilog module `design.name`, and return its ports."""
     ports = axis_signature(design).create(path=("core",))
-    connections = [
-        ("i" if member.flow == In else "o", name, getattr(ports, name))
-        for name, member in ports.signature.members.items()
-    ]
+    members = ports.signature.members.items()
+    connections = [("i" if member.flow == In else "o", name, getattr(ports, name)) for name, member in members]
     polarity = design.spec.ports
     resetting = "i", polarity.reset_name, reset if polarity.reset == "high" else ~reset
     m.submodules.core = Instance(design.name, ("i", "clk", ClockSignal()), resetting, *connections)
@@ -23,7 +21,7 @@ def instantiate(m: Module, design: Design, reset: Value) -> wiring.PureInterface
 
 
 class PinWrapper(Component):
-    """Shifts every input of the core in from one pin, and every output out to another, so none is optimised away."""
+    """A scan wrapper: it shifts the core's inputs in from one pin and its outputs out to another, so all are kept."""
 
     def __init__(self, design: Design) -> None:
         self._design = design

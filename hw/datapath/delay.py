@@ -16,11 +16,11 @@ def _ring(words: int, in_luts: bool) -> wiring.Signature:
 
 
 class Ring(Component):
-    """The addresses of delay lines. They go round the memory, one place on each clock with `step` high.
+    """The address counters of delay lines in RAM. They advance one place on each clock with `step` high.
 
-    `ring.ahead` runs one place before `ring.behind`, so the two never meet. `ring.blank` is high until the whole
-    memory has been written, since a reset or since a step with `clear` high. A memory `in_luts` has no
-    register in which to read, so it holds one word more.
+    `ring.ahead` runs one place before `ring.behind`, so the two never meet. `ring.blank` is high until the whole memory
+    has been written, since a reset or a clear. `clear` acts only together with `step`, and then wins. A memory
+    `in_luts` has no register in which to read, so it holds one word more.
     """
 
     def __init__(self, *, words: int, in_luts: bool = False) -> None:
@@ -64,12 +64,8 @@ class MemoryDelay(Component):
         m.submodules.line = line = memory.Memory(shape=signed(self._bits), depth=self._depth, init=[])
         write = line.write_port()
         read = line.read_port(domain="comb" if self._in_luts else "sync")
-        m.d.comb += [
-            write.addr.eq(ring.behind),
-            write.data.eq(self.i),
-            write.en.eq(ring.step),
-            read.addr.eq(ring.ahead),
-        ]
+        m.d.comb += [write.addr.eq(ring.behind), write.data.eq(self.i), write.en.eq(ring.step)]
+        m.d.comb += read.addr.eq(ring.ahead)
         moves = within(ring.step, ring.ahead, self._depth, guarded=self._guarded)
         if not self._in_luts:
             m.d.comb += read.en.eq(moves)

@@ -1,4 +1,4 @@
-"""The queue that lets a pipeline run without ever stalling."""
+"""The output FIFO, which lets a pipeline run without ever stalling."""
 
 from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import memory, stream
@@ -12,11 +12,14 @@ from linphase.hw.gates import shallow_part
 class OutputQueue(Component):
     """A FIFO with credit-based flow control: a sample takes a credit as it enters the pipeline, so its result fits.
 
-    `has_credit` is high while a place is free, and `take_credit` takes one. A word written at `i` is valid at `o` two
-    clocks later. `has_credit` and `o` come from registers alone, so no combinational path crosses the core. `style` is
-    passed to synthesis as the memory's `ram_style`. With `fall_through`, a word that finds the queue empty passes the
-    memory, and is valid one clock later. If it is `shallow`, it counts its words, which is larger than comparing
-    its addresses, and has fewer levels of logic.
+    `has_credit` is high while a place is free, and `take_credit` takes one. A credit returns as a word leaves the
+    memory, and one that is taken on the same clock cancels it. It passes a word a clock, and a word written at `i` is
+    valid at `o` two clocks later. `has_credit` and `o` come from registers alone, so no combinational path crosses the
+    core.
+
+    `style` is passed to synthesis as the memory's `ram_style`. With `fall_through`, a word that finds the queue empty
+    passes the memory, and is valid one clock later. If it is `shallow`, it counts its words, which is larger than
+    comparing its addresses, and has fewer levels of logic.
     """
 
     def __init__(
@@ -25,14 +28,8 @@ class OutputQueue(Component):
         self._fall_through, self._shallow = fall_through, shallow
         self._attrs = {"ram_style": style} if style else {}
         self._bits, self._address_bits = bits, exact_log2(depth)
-        super().__init__(
-            {
-                "take_credit": In(1),
-                "has_credit": Out(1),
-                "i": In(stream.Signature(signed(bits), always_ready=True)),
-                "o": Out(stream.Signature(signed(bits))),
-            }
-        )
+        i, o = stream.Signature(signed(bits), always_ready=True), stream.Signature(signed(bits))
+        super().__init__({"take_credit": In(1), "has_credit": Out(1), "i": In(i), "o": Out(o)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -49,10 +46,8 @@ class OutputQueue(Component):
         fetch = Signal()
         stored, word, arrives = self.i.valid, read.data, fetch
         if self._fall_through:
-            passed, passing = (
-                Signal(name="passed", reset_less=True),
-                Signal(signed(self._bits), name="passing", reset_less=True),
-            )
+            passed = Signal(reset_less=True)
+            passing = Signal(signed(self._bits), reset_less=True)
             m.d.sync += [passed.eq(Mux(free, ~holding, passed)), passing.eq(Mux(free, self.i.payload, passing))]
             stored, word, arrives = stored & (holding | ~free), Mux(passed, passing, word), holding | self.i.valid
         m.d.comb += [
@@ -90,6 +85,5 @@ class OutputQueue(Component):
             m.d.comb += [wire.eq(value) for wire, value in zip(wires, values, strict=True)]
             values = wires
         up, down, more, fewer = values
-        shallow_part(m, f"{count.name}_choice", self._shallow).d.sync += count.eq(
-            Mux(up ^ down, Mux(up, more, fewer), count)
-        )
+        choice = shallow_part(m, f"{count.name}_choice", self._shallow)
+        choice.d.sync += count.eq(Mux(up ^ down, Mux(up, more, fewer), count))

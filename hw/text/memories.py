@@ -23,7 +23,7 @@ class Array:
 
 
 def widest_in_luts(words: int) -> int:
-    """The most bits that a memory of so many words can have, if Yosys is to leave it in LUTs by itself."""
+    """The widest memory with a depth of `words` that Yosys leaves in LUTs by itself."""
     return _SURELY_IN_LUTS // -(-words // _PAGE) * _CELL_BITS
 
 
@@ -34,15 +34,13 @@ def arrays(memory: Memory, *, by_shape: bool) -> list[Array]:
     A deep memory is two halves, whose multiplexer keeps the read asynchronous, which block RAM cannot do.
     """
     name, depth, bits = memory.name, len(memory.words), memory.bits
-    if not (by_shape and memory.attrs.get("ram_style") == "distributed"):
+    step = widest_in_luts(depth)
+    if step >= bits or not (by_shape and memory.attrs.get("ram_style") == "distributed"):
         return [Array(name, 0, depth, 0, bits)]
-    if not (step := widest_in_luts(depth)):
+    if not step:
         half = 1 << (depth - 1).bit_length() - 1
         return [Array(f"{name}_lower", 0, half, 0, bits), Array(f"{name}_upper", half, depth - half, 0, bits)]
-    return [
-        Array(f"{name}_from{low}" if step < bits else name, 0, depth, low, min(step, bits - low))
-        for low in range(0, bits, step)
-    ]
+    return [Array(f"{name}_from{low}", 0, depth, low, min(step, bits - low)) for low in range(0, bits, step)]
 
 
 def places(parts: list[Array], address: str) -> list[tuple[str | None, str]]:
@@ -70,17 +68,17 @@ def zeroing(part: Array, index: str) -> Iterator[str]:
     yield "end"
 
 
-def rom_rows(memory: Memory, target: str, address_bits: int) -> list[str]:
+def rom_rows(memory: Memory, target: str, address_bits: int) -> Iterator[str]:
     """The items of the `case` that gives `target` a ROM's word. Synplify would ignore a table in an `initial` block."""
-    bits, words = memory.bits, memory.words
-    rows = [
-        f"{address_bits}'d{place}: {target} <= {'-' * (word < 0)}{bits + 1}'sd{abs(word)};"
-        for place, word in enumerate(words)
-    ]
-    return rows + [f"default: {target} <= {bits}'bx;"] * (len(words) < 1 << address_bits)
+    for place, word in enumerate(memory.words):
+        yield f"  {address_bits}'d{place}: {target} <= {'-' if word < 0 else ''}{memory.bits + 1}'sd{abs(word)};"
+    if len(memory.words) < 1 << address_bits:
+        yield f"  default: {target} <= {memory.bits}'bx;"
 
 
-def first_words(memory: Memory, part: Array) -> list[str]:
-    """The statements that give an array of a RAM its contents at power-up."""
-    words = memory.words[part.first : part.first + part.depth]
-    return [f"{part.name}[{n}] = {part.bits}'d{(word >> part.low) % (1 << part.bits)};" for n, word in enumerate(words)]
+def first_words(memory: Memory, part: Array) -> Iterator[str]:
+    """The statements that give an array of a RAM its contents at power-up, one word a line."""
+    yield "initial begin  // the words at power-up"
+    for place, word in enumerate(memory.words[part.first : part.first + part.depth]):
+        yield f"  {part.name}[{place}] = {part.bits}'d{(word >> part.low) % (1 << part.bits)};"
+    yield "end"

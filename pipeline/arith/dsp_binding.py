@@ -18,16 +18,16 @@ from linphase.support.words import bits_for, digit_count, odd_part
 _ADDERS_A_BIT = 1.7
 """Long multiplication takes an adder for each bit of the factor, and a row of AND gates of about 0.7 of its area."""
 _EXTRA_BITS = 3
-"""An adder of a product is about so much wider than the word, for its shift, its carry and its ends."""
+"""The bits by which an adder of a product is wider than the word, roughly, for its shift, its carry and its ends."""
 
 
 def adders_are_smaller(device: Device, adders: float, word_bits: int, blocks: int = 1) -> bool:
-    """Whether so many adders take less area than so many DSP blocks, for one product by itself."""
+    """Whether a product takes less area as `adders` in LUTs than as `blocks` of DSP, if it shares nothing."""
     return adders * (word_bits + _EXTRA_BITS) * device.adder_area < blocks * device.weights["dsp"]
 
 
 class DspBinding(Dedicated):
-    """A maker of dedicated products that binds each to a DSP block or to adders, if the style is "auto".
+    """Dedicated multipliers, each bound to a DSP block or to shifts and adds, if the style is "auto".
 
     It keeps to `most_dsp` blocks, and if `by_area` to those that are smaller than adders. Blocks that are `far` apart
     get a second register on each side, which can be placed beside the block while the first stays with its adder.

@@ -20,13 +20,14 @@ def register_chains(operations: Sequence[Op]) -> list[list[Wire]]:
 
 
 def chain_ends(operations: Sequence[Op]) -> set[str]:
-    """The registers that give logic a word which has passed `SHORTEST` or more, with only wiring in between."""
+    """The last register of each chain of `SHORTEST` or more that feeds logic. Wiring does not break a chain."""
     runs, ends = Counter[str](), set[str]()
     for op in operations:
         before = max((runs[wire.name] for wire in op.inputs), default=0)
         is_plain = isinstance(op, Logic) and op.registered and op.out.until == op.out.stage
         is_wiring = isinstance(op, Shift | Low | Join)
-        runs[op.out.name] = before * is_wiring + 1 if is_plain else before * (is_wiring and is_net(op))
+        passed = before if is_wiring and (is_plain or is_net(op)) else 0
+        runs[op.out.name] = passed + 1 if is_plain else passed
         if not (is_plain and is_wiring):
             ends |= {wire.name for wire in op.inputs if runs[wire.name] >= SHORTEST}
     return ends & {op.out.name for op in operations if not is_net(op)}

@@ -1,4 +1,4 @@
-"""The lowering of what a ratio selects: a barrel shifter, and half-band filters that can be bypassed."""
+"""The parts of a programmable rate that change with the ratio: a barrel shifter, and half-bands with a bypass."""
 
 import math
 from collections.abc import Sequence
@@ -13,13 +13,13 @@ from linphase.structure.stages.programmable import BankedFir
 
 
 def barrel_shifted(b: Builder, x: Wire, shifts: Sequence[int], bits: int) -> Wire:
-    """`x` shifted up by as many places as the ratio selects, or floored if they are negative, and cut to `bits`."""
+    """A barrel shifter: `x` shifted up by the present ratio's entry of `shifts`, floored, and cut to `bits`."""
     least, most = min(shifts), max(shifts)
     step = math.gcd(*(places - least for places in shifts)) or 1
     counts = [(most - places if least < 0 else places - least) // step for places in shifts]
     x = shift(b, x, most) if least < 0 else x
     # The words stay narrowest if a shift up starts with its short steps, and a shift down with its long ones.
-    for place in range(max(counts).bit_length())[:: -1 if least < 0 else 1]:
+    for place in sorted(range(max(counts).bit_length()), reverse=least < 0):
         flag, far = b.bit(b.parameter("shift", counts, x.stage), place), step << place
         width = bits + far - step if least < 0 else bits - least
         x = b.select("shifted", flag, shift(b, x, -far if least < 0 else far, width), shift(b, x, 0, width))
@@ -27,7 +27,7 @@ def barrel_shifted(b: Builder, x: Wire, shifts: Sequence[int], bits: int) -> Wir
 
 
 def own_samples(b: Builder, stages: Sequence[BankedFir]) -> list[Wire | None]:
-    """Flags for the samples at the faster rate of each half-band, from the fastest stage on, and then at the slowest.
+    """The clock enables of a chain of half-bands: for the faster rate of each, fastest first, then for the slowest.
 
     All the stages see every sample of the fastest, for which the flag is `None`.
     """

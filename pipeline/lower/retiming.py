@@ -16,10 +16,10 @@ from linphase.structure.blocks import Recursion
 
 
 def retimed(b: Builder, products: Dedicated, block: Recursion, ahead: Operand, early: int, period: float) -> Wire:
-    """The output of a recursion, given what the input will add to the sum `early` samples from now.
+    """A recursion in transposed form. `ahead` is what the input will add to its sum `early` samples from now.
 
-    That holds the half for rounding, which the first `early` samples after a reset then lack. Their sum is zero, so
-    it makes no difference.
+    That holds the half for rounding, which the first `early` samples after a reset then lack. Their sum is zero, so it
+    makes no difference.
     """
     bits, ahead = block.bits + block.shift, replace(ahead, wire=b.registered(ahead.wire))
     loop = Loop(b, "state", block.bits, ahead.wire.stage)
@@ -27,8 +27,10 @@ def retimed(b: Builder, products: Dedicated, block: Recursion, ahead: Operand, e
     weights = {age * b.channels: weight for age, weight in enumerate(block.feedback, 1) if weight}
     entry = early * b.channels + 1
     for age in range(max(*weights, entry), 0, -1):
-        operands += products.in_loop(newest, weights[age], bits) if age in weights else []
-        operands += [ahead] * (age == entry)
+        if age in weights:
+            operands += products.in_loop(newest, weights[age], bits)
+        if age == entry:
+            operands.append(ahead)
         if age > 1:
             operands = [_kept(b, one) for one in _within(b, operands, bits, period)]
     (exact,) = _within(b, operands, bits, float("inf"))
@@ -49,6 +51,6 @@ def _within(b: Builder, operands: list[Operand], bits: int, period: float) -> li
 
 
 def _kept(b: Builder, operand: Operand) -> Operand:
-    """What an operand was one word ago."""
+    """An operand through one state register, which moves with the transfers."""
     wire = operand.wire
     return replace(operand, wire=b.store(b.wire("partial", (wire.low, wire.high), wire.stage, wire.stage), wire, 1))

@@ -41,7 +41,7 @@ class Unrolled:
         row: Row = [*words]
         row = self._structure(stage.before, row, f"{prefix}before_") if stage.before else row
         row = self._structure(stage.body, [one for word in row for one in (word, *[None] * (stage.up - 1))], prefix)
-        row = row[(stage.down - 1) * self.late :: stage.down]
+        row = row[stage.down - 1 :: stage.down] if self.late else row[:: stage.down]
         return self._filled(self._structure(stage.after, row, f"{prefix}after_") if stage.after else row)
 
     def body(self, stage: Stage, words: Sequence[Wire], prefix: str) -> Wire:
@@ -56,6 +56,7 @@ class Unrolled:
         return structure.flow([row], through)
 
     def _block(self, block: Block, rows: list[Row]) -> list[Row]:
+        count = len(rows[0])
         match block:
             case Fir():
                 return self._fir(block, rows[0])
@@ -67,25 +68,22 @@ class Unrolled:
             case Requantise():
                 return [[x and self.plain.block(block, [x])[0] for x in rows[0]]]
             case Mixer():
-                count, table = len(rows[0]), block.table
-                places = range(0, math.lcm(count, block.period), count)
+                table, places = block.table, range(0, math.lcm(count, block.period), count)
                 tables = ([table[(place + lane) % block.period] for place in places] for lane in range(count))
                 return [[x and self.plain.weighed(x, own, block.bits) for x, own in zip(rows[0], tables, strict=True)]]
             case Heterodyne():
                 return [self._structure(expand(block, max(x.bits for x in rows[0] if x)), rows[0], f"{self._b.scope}_")]
-            case Sectioned() if (least := block.wait_for(len(rows[0]))) is not None and block.wait >= least:
+            case Sectioned() if (least := block.wait_for(count)) is not None and block.wait >= least:
                 row: Row = [*side_by_side(self.plain, block, self._filled(rows[0]))]
                 return [list(self._delayed(row, [block.wait - least]).values())]
-        raise UnmetSpecError(
-            f"Its {block.kind} block cannot take {len(rows[0])} samples a clock. Use another architecture."
-        )
+        raise UnmetSpecError(f"Its {block.kind} block cannot take {count} samples a clock. Use another architecture.")
 
     def _filled(self, row: Row) -> list[Wire]:
         some = next(x for x in row if x)
         return [x or self._b.emit(Low(self._b.net("zero", (0, 0), some), some, 0)) for x in row]
 
     def _delayed(self, row: Row, delays: Sequence[int]) -> dict[int, Wire | None]:
-        """For each sample of the row less each delay, the word at that place, counted from the start of the row."""
+        """The taps of an unrolled delay line, by `lane - delay`, which is a word's place from the start of the row."""
         places = sorted({lane - delay for lane in range(len(row)) for delay in delays})
         ages = defaultdict[int, list[int]](list)
         for place in reversed(places):
@@ -115,7 +113,7 @@ class Unrolled:
         return [[one(*pair, lane) for lane, pair in enumerate(own)] for own in sums]
 
     def _by_the_maker(self, sums: list[list[tuple[list[Term], int]]], row: Row) -> list[Row] | None:
-        """The rows of an FIR block from the maker of products, which sees each word of `row` as a phase of the last."""
+        """An FIR block as systolic chains, if the maker builds those. Each word of `row` is one polyphase input."""
         last = len(row) - 1
 
         def moved(term: Term, by: int) -> Term:
@@ -149,7 +147,7 @@ class Unrolled:
         if count % stride == 0:
             strands = [self._prefix_sums([(pole, x) for x in row[start::stride]], bits)[1] for start in range(stride)]
             return [strands[lane % stride][lane // stride] for lane in range(count)]
-        steps = count // math.gcd(count, stride)  # so many lead back to the same lane
+        steps = count // math.gcd(count, stride)  # this many strides lead back to the same lane
         words = self._delayed(row, range(0, steps * stride, stride))
         sums = (self._sum(bits, *((pole**k, words[lane - k * stride]) for k in range(steps))) for lane in range(count))
         return [x and accumulate(self._b, x, pole**steps, steps * stride // count, bits) for x in sums]
@@ -167,9 +165,8 @@ class Unrolled:
             x = b.settled(x, b.device.delays.adder + b.device.delays.carry * max(bits - x.bits, 4))
             loop = Loop(b, "accumulator", bits, x.stage)
             return loop.past(1), [loop.add(x, sign)]
-        pairs = [
-            (s * t, self._sum(bits, (t, x), (1, y))) for (s, x), (t, y) in zip(steps[::2], steps[1::2], strict=False)
-        ]
+        neighbours = zip(steps[::2], steps[1::2], strict=False)
+        pairs = [(s * t, self._sum(bits, (t, x), (1, y))) for (s, x), (t, y) in neighbours]
         state, ends = self._prefix_sums(pairs + steps[len(steps) & ~1 :], bits)
         row, before = Row(), state or (ends[-1] and b.delay(b.registered(ends[-1]), 1))
         for index, (sign, x) in enumerate(steps):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 
 from linphase.pipeline.arith.adders import add, settle, total
 from linphase.pipeline.arith.builder import Builder
-from linphase.pipeline.arith.cascade import product_range
+from linphase.pipeline.arith.cascade import product_range, sum_of
 from linphase.pipeline.arith.products import Dedicated, Product
 from linphase.pipeline.ir.ops import Accumulate, AndOrMux, Multiply, Operand, Shift, Wire
 from linphase.support.words import needs_multiplier, odd_part
@@ -33,22 +33,22 @@ class Unit:
 
 
 def folded_interval(steps: int, clocks: int, *, recursive: bool) -> tuple[int, int]:
-    """The fewest multipliers for so many steps, and the clocks that they need."""
+    """The fewest multipliers that do `steps` products in `clocks`, and the initiation interval that they need."""
     units = -(-steps // clocks)
     # A few idle slots give each recursion room to find its turns close together.
-    return units, min(clocks, -(-steps // units) + 4 * recursive)
+    return units, min(clocks, -(-steps // units) + (4 if recursive else 0))
 
 
 class Folded(Dedicated):
-    """A maker of products that shares `units` multipliers with pre-adders. A recursion that cannot wait adds one.
+    """Time-multiplexed multipliers: `units` of them, with pre-adders. A recursion that cannot wait adds one.
 
-    Given an `inside`, that builds the multipliers to the builder's period, and each product is ready `latency` clocks
+    If `inside` is given, it pipelines each multiplier to the builder's period, and a product is ready `latency` clocks
     after its turn. `needed` then says afterwards how many clocks they really take.
     """
 
     def __init__(self, builder: Builder, units: int, *, inside: Dedicated | None = None, latency: int = 0) -> None:
         super().__init__(builder, "shift-add")
-        self._inside, self.needed = inside, 0
+        self._inside = inside
         self.units = [self._new_unit() for _ in range(units)]
         self._latency = latency or (2 if builder.interval >= 4 else 1)
 
@@ -113,8 +113,7 @@ class Folded(Dedicated):
             side = unit.first if index == 0 else unit.added if x.sign > 0 else unit.subtracted
             side.append((stage, b.at(x.wire, stage)))
         unit.factor.append((stage, b.at(factor, stage) if isinstance(factor, Wire) else factor))
-        low, high = (sum(ends) for ends in zip(*(x.range for x in product.addends), strict=True))
-        low, high = product_range(Wire("", low, high, 0, 0), factor)
+        low, high = product_range(sum_of(product.addends), factor)
         unit.limits = min(unit.limits[0], low), max(unit.limits[1], high)
         return Wire(unit.name, low, high, stage + self._latency, stage + self._latency)
 

@@ -20,7 +20,7 @@ class Instruction(Step):
 
 @dataclass(frozen=True)
 class Program:
-    """One MAC's steps for a word. Each sum loses `shift` bits and is stored; the last of all keeps `result_bits`."""
+    """One MAC's microcode for a word. It stores each sum less `shift` low bits; the core's result has `result_bits`."""
 
     steps: tuple[Instruction, ...]
     words: int
@@ -46,10 +46,8 @@ def programs(structure: Structure, channels: int, clocks: int, latency: int) -> 
             # Of the first two sums that could come next, the one that adds fewer idle steps.
             waiting = {total.name for total in left}
             ready = [one for one in left if waiting.isdisjoint(stream for stream, _ in one.taps)][:2]
-            lengths = [len(writer.program([*taken, one], []).steps) for one in ready]
-            fitting = [
-                (n - len(one.taps), i) for i, (n, one) in enumerate(zip(lengths, ready, strict=True)) if n <= clocks
-            ]
+            lengths = (len(writer.program([*taken, one], []).steps) for one in ready)
+            fitting = [(steps - len(ready[i].taps), i) for i, steps in enumerate(lengths) if steps <= clocks]
             if not fitting:
                 break
             taken.append(chosen := ready[min(fitting)[1]])
@@ -83,7 +81,7 @@ class _Writer:
             words=sum(lengths),
             word_bits=max(stored),
             shift=shift,
-            result_bits=totals[-1].bits * (RESULT in own),
+            result_bits=totals[-1].bits if RESULT in own else 0,
             made={name: (ends[lines[name]], self.widths[name]) for name in needed if name in own},
             passed=tuple(name for name in needed if name not in own | future),
         )
@@ -96,7 +94,7 @@ class _Writer:
             order, to = sorted(waits, key=lambda tap: waits[tap]), lines[total.name]
             steps += [Instruction(output=to)] * max(waits[tap] - len(steps) - index for index, tap in enumerate(order))
             for stream, age in order:
-                factor = total.taps[stream, age] << (shift - total.shift) * (total.name != RESULT)
+                factor = total.taps[stream, age] << (0 if total.name == RESULT else shift - total.shift)
                 outside, last = None if age or stream in own else stream, (stream, age) == order[-1]
                 line, age = lines.get(stream, 0), age * self.channels
                 steps.append(Instruction(age, factor=factor, output=to, line=line, outside=outside, last=last))
@@ -104,7 +102,7 @@ class _Writer:
         return steps
 
     def _spaced(self, steps: list[Instruction]) -> list[Instruction]:
-        """`steps`, after enough idle ones that the next words do not read a sum before it has been written."""
+        """`steps`, padded with idle ones so that the next word does not read a sum before it has been written."""
         written = {one.output: index + self.latency for index, one in enumerate(steps)}
         periods = (-((index - written[one.line]) // one.age) for index, one in enumerate(steps) if one.age)
         return [Instruction(output=steps[0].output)] * (max(periods, default=0) - len(steps)) + steps

@@ -37,7 +37,7 @@ def estimate(pipeline: Pipeline, device: Device, analysis: type[StaticTiming] = 
     period = max(
         max(leaving) + longer,
         *(timing.closes(op) + longer * timing.spread(op, used["dsp"]) for op in pipeline.ops),
-        handshake_time(device) + device.delays.lut * (len(pipeline.segments) > 1),
+        handshake_time(device) + (device.delays.lut if len(pipeline.segments) > 1 else 0),
         *(timing.sequencer(one.circular) for one in pipeline.segments if one.circular and one.circular.banks),
         *(timing.queue(*queue) for queue in pipeline.queues),
     )
@@ -50,5 +50,5 @@ def handshake_time(device: Device) -> float:
 
 
 def crowding(area: float, device: Device) -> float:
-    """The nanoseconds that a core's longest wire gains from being spread over much of the device, as routes show."""
+    """The extra routing delay, in nanoseconds, of a core that is spread over much of the device, as routes show."""
     return 0.36 * device.delays.lut * math.log2(max(area / _ROOMY, 1)) if device.clock_is_measured else 0

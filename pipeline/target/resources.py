@@ -34,11 +34,10 @@ def resources(pipeline: Pipeline, device: Device) -> dict[str, float]:
 
 def features(pipeline: Pipeline, device: Device) -> Cells:
     """The `Cells` of a whole pipeline, by kind, before they are weighted."""
-    total: Cells = Counter()  # type: ignore[assignment]
+    total: Counter[str] = Counter()
     for part in _parts(pipeline, device):
-        for kind, amount in part.items():
-            total[kind] += amount
-    return total
+        total.update(part)
+    return total  # type: ignore[return-value]
 
 
 def _parts(pipeline: Pipeline, device: Device) -> Iterator[Cells]:
@@ -65,9 +64,8 @@ def _parts(pipeline: Pipeline, device: Device) -> Iterator[Cells]:
         yield {"control": sum(len(x.places) * x.length.bit_length() / 3 for x in segment.patterns if x.is_sparse)}
         yield _of_sequencer(segment.circular) if segment.circular else {}
         for gap in (one.gap for one in segment.patterns if one.gap is not None):
-            yield _counter(2 * max(pipeline.parameters[gap]) + 4, device) | {
-                "gate": bits_for(*pipeline.parameters[gap])
-            }
+            gaps = pipeline.parameters[gap]
+            yield _counter(2 * max(gaps) + 4, device) | {"gate": bits_for(*gaps)}
     if pipeline.direct:
         yield from _parts(pipeline.direct, device)
         yield {"gate": width(pipeline.segments[-1].outputs), "control": 4}
@@ -101,7 +99,7 @@ def memory_cells(words: int, bits: int, device: Device, *, rom: bool = False, in
         return {"block_ram": blocks, "absorbed": bits, "gate": bits * _choice(tiers, device)}
     if rom:
         return {"gate": bits * max(words * device.lut_rom_area, 0.8), "paired": bits}
-    if device.shift_register:  # AMD's LUT RAM comes in cells of four LUTs, in two shapes
+    if len(device.lut_ram_scores) > 1:  # LUT RAM that has several shapes comes in cells of four LUTs
         depth, each, *_ = next((form for form in device.lut_ram_scores if words <= form[0]), device.lut_ram_scores[-1])
         pages = math.ceil(words / depth)
         return {"lut_ram": 4 * pages * math.ceil(bits / each), "gate": bits * math.ceil((pages - 1) / 3) + pages - 1}
@@ -114,19 +112,14 @@ def _choice(ways: int, device: Device) -> float:
     return (ways - 1) * (1 if device.lut_inputs == 4 else 0.4)
 
 
-def _by_a_constant(device: Device) -> float:
-    """The share of an adder's cells that adding a constant takes."""
-    return 0.35 if device.bare_carries else 1
-
-
 def _counter(length: int, device: Device) -> Cells:
     bits = (length - 1).bit_length()
-    return {"adder": bits * (not device.bare_carries), "chain": bits > 4, "control": bits / 2 + 1, "paired": bits}
+    return {"adder": 0 if device.bare_carries else bits, "chain": bits > 4, "control": bits / 2 + 1, "paired": bits}
 
 
 def _of_sequencer(buffer: CircularBuffer) -> Cells:
-    bits = buffer.depth.bit_length() + 2 * buffer.count_bits + buffer.phase.bits * (buffer.phase.bits > 1)
-    control = 8 + bits * (0.3 + 0.5 * (buffer.up * buffer.down > 1) + len(buffer.banks) ** 0.5)
+    bits = buffer.depth.bit_length() + 2 * buffer.count_bits + (buffer.phase.bits if buffer.phase.bits > 1 else 0)
+    control = 8 + bits * ((0.8 if buffer.up * buffer.down > 1 else 0.3) + len(buffer.banks) ** 0.5)
     return {"adder": bits, "chain": 2, "control": control, "paired": bits}
 
 
@@ -137,7 +130,7 @@ def _of_register(op: ops.Logic | ops.Delay, driver: Op | None, readers: Counter[
     plain = isinstance(op, ops.Shift | ops.Delay)
     source = driver if plain and readers[op.source.name] == 1 else None if plain else op
     if isinstance(source, ops.Multiply):
-        return {"absorbed": op.out.bits * (device.least_product > 0)}
+        return {"absorbed": op.out.bits} if device.least_product else {}
     computed = source is op or (isinstance(source, ops.Logic) and not source.registered)
     return {"paired": op.out.bits} if computed and not isinstance(source, ops.Shift | ops.Low | ops.Join) else {}
 
@@ -146,15 +139,15 @@ def _of_op(op: Op, device: Device) -> Cells:
     bits, wide = op.out.bits, device.lut_inputs - 1
     match op:
         case ops.Add():
-            inverters = op.chain * (op.other.sign < 0 and device.flip_flops_take_cells)
+            inverters = op.chain if op.other.sign < 0 and device.flip_flops_take_cells else 0
             merged = 0 if op.registered or op.apart else _MERGED * op.chain
             is_short = device.bare_carries and op.other.sign > 0 and op.other.wire.low == 0
             mixed = min(op.chain, op.other.wire.bits) if is_short else op.chain
             return {"adder": mixed, "chain": 1, "gate": inverters + merged}
         case ops.Negate():
             return {"adder": bits, "chain": 1}
-        case ops.Offset():
-            return {"adder": bits * _by_a_constant(device), "chain": 1}
+        case ops.Offset():  # few bits of a constant need a LUT, if carries can do without
+            return {"adder": bits * 0.35 if device.bare_carries else bits, "chain": 1}
         case ops.Accumulate():
             return {"adder": bits, "chain": 1, "gate": bits, "paired": bits}
         case ops.Multiply():
@@ -168,7 +161,7 @@ def _of_op(op: Op, device: Device) -> Cells:
         case ops.Table():
             return {"gate": bits * max(len(op.values) >> device.lut_inputs, 1) * 0.8}
         case ops.Row():  # a LUT of six inputs has room for it beside the adder's own gate
-            return {"gate": bits * (not device.bare_carries or op.registered)}
+            return {} if device.bare_carries and not op.registered else {"gate": bits}
         case ops.Borrows():
             return {"gate": op.digits}
         case ops.Select():
@@ -176,11 +169,11 @@ def _of_op(op: Op, device: Device) -> Cells:
         case ops.AndOrMux():
             gated = [x for due, x in op.options if due is not None]
             inputs = sum(x.bits if isinstance(x, Wire) else abs(x).bit_count() * 0.5 for x in gated)
-            return {"gate": inputs * 2 / wide * (len(op.options) > 1)}
+            return {"gate": inputs * 2 / wide} if len(op.options) > 1 else {}
         case ops.Saturate():
             return {"gate": bits + (op.source.bits - bits) / wide + 1}
         case ops.RoundsUp():
-            return {"control": op.places / wide * op.sees_ties}
+            return {"control": op.places / wide} if op.sees_ties else {}
         case ops.Equals():
             return {"control": op.source.bits / wide}
         case ops.Count():

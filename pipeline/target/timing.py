@@ -40,13 +40,9 @@ class StaticTiming:
         if op is None:
             return Arrival(start, start)
         if wire.name not in self._known:
-            if ops.is_net(op):
-                self._known[wire.name] = self.through(op)
-            else:
-                start += self._delays.block_ram * (
-                    isinstance(op, ops.Rom | ops.ControlRom) and in_blocks(op, self._device)
-                )
-                self._known[wire.name] = Arrival(start, start)
+            if isinstance(op, ops.Rom | ops.ControlRom) and in_blocks(op, self._device):
+                start += self._delays.block_ram
+            self._known[wire.name] = self.through(op) if ops.is_net(op) else Arrival(start, start)
         return self._known[wire.name]
 
     def through(self, op: ops.Logic | ops.AndOrMux) -> Arrival:
@@ -56,8 +52,8 @@ class StaticTiming:
         if (group := self._device.carry_group) > 1 and isinstance(op, ops.Add | ops.Negate | ops.Offset):
             # A carry chain takes whole cells, and those of two chains in a row need not line up.
             spare = -(op.chain if isinstance(op, ops.Add) else op.out.bits) % group
-            first += d.carry * (spare + 2 * group * (first > d.register))
-            inputs = [Arrival(one.first, one.last + d.carry * 2 * group * (one.last > d.register)) for one in inputs]
+            first += d.carry * (spare + 2 * group if first > d.register else spare)
+            inputs = [x._replace(last=x.last + d.carry * 2 * group) if x.last > d.register else x for x in inputs]
         match op:
             case ops.Shift() | ops.Low() | ops.Join():
                 dropped = max(-op.places, 0) if isinstance(op, ops.Shift) else 0
@@ -65,10 +61,8 @@ class StaticTiming:
             case ops.Add():
                 # A carry that is still running up one operand is overtaken only by the bits above its top.
                 tops = op.source.bits + op.shift, op.other.wire.bits + op.other.shift
-                late = max(
-                    x.last + d.carry * min(max(op.out.bits - top, 0), op.chain)
-                    for x, top in zip(inputs, tops, strict=True)
-                )
+                above = (min(max(op.out.bits - top, 0), op.chain) for top in tops)
+                late = max(x.last + d.carry * bits for x, bits in zip(inputs, above, strict=True))
                 return Arrival(first + d.adder, max(first + d.carry * op.chain, late) + d.adder)
             case ops.Negate() | ops.Offset():
                 return Arrival(first + d.adder, max(first + d.carry * op.out.bits, last) + d.adder)
@@ -77,7 +71,7 @@ class StaticTiming:
                 tiles = (math.ceil(math.log2(blocks)) * d.adder + d.carry * op.out.bits) if blocks > 1 else 0
                 last += d.multiplier + tiles
             case ops.Select():
-                last = max(inputs[0].last + d.broadcast * (op.out.bits > 4), last) + d.lut
+                last = max(inputs[0].last + (d.broadcast if op.out.bits > 4 else 0), last) + d.lut
             case ops.Row():
                 last = max(inputs[1].last + d.broadcast, last) + d.lut
             case ops.Borrows():
@@ -87,8 +81,8 @@ class StaticTiming:
                 last = max(last, d.register + d.broadcast) + self._gates(2 * gated) if gated else last
             case ops.Saturate():
                 last += self._gates(op.source.bits - op.out.bits + 1) + d.lut + d.broadcast / 2
-            case ops.RoundsUp():
-                last += self._gates(op.places + 1) * op.sees_ties
+            case ops.RoundsUp() if op.sees_ties:
+                last += self._gates(op.places + 1)
             case ops.Multiples() | ops.Table() | ops.Equals():
                 last += self._gates(op.source.bits - 1)
         return Arrival(last, last)
@@ -108,7 +102,7 @@ class StaticTiming:
         if not op.memory_words:
             return last
         if in_blocks(op, self._device):
-            reading = d.register + d.block_ram + d.lut * (isinstance(op, ops.Reverse) and not op.deep)
+            reading = d.register + d.block_ram + (d.lut if isinstance(op, ops.Reverse) and not op.deep else 0)
             if isinstance(op, ops.Ram) and op.depth.bit_count() > 1:  # it is made of many blocks in depth
                 reading += d.broadcast * math.log2(max(op.depth / 8192, 1)) + self._gates(op.depth // 1024)
             absorbed = self._device.has_block_ram_register and reading == d.register + d.block_ram
@@ -116,7 +110,7 @@ class StaticTiming:
         return max(last + d.lut, self.addressed(op) + self.reading(op.memory_words))
 
     def spread(self, op: Op, blocks: int) -> float:
-        """The share of a large core's longer wires that an operation meets, if the core has so many DSP `blocks`.
+        """The share of the `crowding` delay that an operation meets, in a core whose DSP blocks number `blocks`.
 
         A few blocks with registers on both sides have those placed beside them.
         """
@@ -135,7 +129,7 @@ class StaticTiming:
         return d.register + (d.block_ram + d.lut if in_block else self.reading(depth))
 
     def sequencer(self, buffer: CircularBuffer) -> float:
-        """The shortest period of a sequencer whose steps the ratio selects, from tables, ahead of its adders."""
+        """The shortest period of a programmable-rate sequencer, which looks up its steps ahead of its adders."""
         d = self._delays
         return d.register + self._gates(4 * len(buffer.banks)) + d.lut + d.adder + d.carry * buffer.base.bits
 
@@ -145,7 +139,7 @@ class StaticTiming:
         return self._delays.broadcast + self._delays.lut + self._gates(math.ceil(words / page))
 
     def _gates(self, inputs: int) -> float:
-        """The time through a tree of LUTs with so many inputs."""
+        """The delay through a tree of LUTs that reduces `inputs` bits to one."""
         each = self._device.lut_inputs
         if inputs > each:
             each = self._device.fast_lut_inputs or each
