@@ -31,7 +31,7 @@ Comments = Mapping[str, list[str]]
 
 
 class Datapath(Component):
-    """The arithmetic. It never stalls. The bit validN is high while a sample is N clocks into it.
+    """The arithmetic. It never stalls. The bit BLOCK_validN is high while a sample is N clocks in, in that block.
 
     Pipeline registers have no reset, and no enable unless they must hold their value, which suits DSP blocks
     and shift registers. State that lasts between samples has both: it moves on the valid bit of its stage.
