@@ -2,13 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import assert_never
 
-from linphase.spec.rate import stage_title
-from linphase.structure.blocks import Fir, IntegratorCascade, Lifo, Mixer, Recursion, Requantise, Sum
 from linphase.structure.graph import expand
-from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
-from linphase.structure.overlapped import OverlappedSections
+from linphase.structure.nodes import Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
 from linphase.support.words import needs_multiplier
 
 _PITCH, _HEIGHT, _WIDTH, _LANE = 54, 38, 290, 8
@@ -48,7 +44,7 @@ def diagrams(structure: Structure, title: str = "The core") -> Iterator[Diagram]
         block, row = node.block, len(boxes)
         edges.update((source, row) for source, _ in sources)
         products = 0 if isinstance(block, Stage) else sum(map(needs_multiplier, block.coefficients))
-        summary = _summary(block) + (f"; {products} mult." if products else "")
+        summary = block.caption() + (f"; {products} mult." if products else "")
         boxes.append(Box(2 + row * _PITCH, node.name, summary, _widths(block.output_bits)))
         if isinstance(block, Sectioned | Heterodyne):
             inner.append((expand(block, sources[0][1]), f"Inside {node.name}"))
@@ -89,40 +85,3 @@ def _lanes(edges: list[tuple[int, int]]) -> dict[tuple[int, int], int]:
 
 def _widths(bits: tuple[int, ...]) -> str:
     return (", ".join(map(str, bits)) if len(bits) < 5 else f"{min(bits)} to {max(bits)}") + " bits"
-
-
-def _summary(block: Block) -> str:
-    match block:
-        case Fir():
-            return (
-                f"delay of {block.delays[0]:,}"
-                if len(block.delays) == 1
-                else f"FIR, {len(block.delays)} taps over {block.delays[-1]:,} samples"
-            )
-        case IntegratorCascade():
-            return f"integrators of {', '.join(str(level.bits) for level in block.levels)} bits"
-        case Sum():
-            return f"sum of {block.inputs}" + ", truncated" * bool(block.drops)
-        case Requantise():
-            action = (
-                f"drops {block.shift} bits ({block.rounding})" if block.shift > 0 else f"appends {-block.shift} bits"
-            )
-            return action + ", saturates" * block.saturate
-        case Recursion():
-            return f"recursion of order {len(block.feedback)}"
-        case OverlappedSections():
-            return f"reversed, {block.sections} sections of {block.length:,}"
-        case Lifo():
-            return f"LIFO of {block.length:,}"
-        case Mixer():
-            return f"mixer, period {block.period:,}"
-        case ResetBank():
-            return f"reset bank, overlap-{block.overlap}"
-        case Sectioned():
-            return f"{'reversed ' * block.backwards}sections of {block.length:,}"
-        case Heterodyne():
-            return "two mixed rails"
-        case Stage():
-            return stage_title(block.role, block.up, block.down)
-        case _:
-            assert_never(block)

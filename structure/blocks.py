@@ -8,7 +8,7 @@ samples of one channel. Blocks say what is computed and nothing about clocks: th
 import math
 from abc import abstractmethod
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
@@ -32,8 +32,19 @@ def _not_zero(value: int) -> int:
 Constant = Annotated[int, AfterValidator(_not_zero)]
 
 
+class Times(NamedTuple):
+    """How long a block or a structure remembers, in samples. Feedback that is never cleared is not counted."""
+
+    span: int = 0
+    """The longest path through its delays."""
+    upset: int = 0
+    """How long a wrong word, at its input or inside it, can go on disturbing its output."""
+    counter: int = 0
+    """How long a counter with a flipped bit can take to come right. It may have to count to twice its period."""
+
+
 class BlockBase(Frozen):
-    """What a structure needs to know of any block."""
+    """The base of every block: what the structure, the analysis and the reports need to know of it."""
 
     @property
     def inputs(self) -> int:
@@ -55,6 +66,18 @@ class BlockBase(Frozen):
         """Whether it feeds its output back through a multiplier."""
         return False
 
+    @abstractmethod
+    def times(self) -> Times:
+        """Its span and its upset recovery time."""
+
+    @abstractmethod
+    def caption(self) -> str:
+        """A few words for its box in the report's block diagram."""
+
+    @abstractmethod
+    def equation(self) -> list[str]:
+        """What it computes, as the lines of the comment above its Verilog module."""
+
 
 class OneOutput(BlockBase):
     bits: Bits = AUTO
@@ -75,6 +98,19 @@ class Term(Frozen):
     def on(self, taps: Iterable[tuple[int, Sign]]) -> "Term":
         """The same coefficient on other taps."""
         return Term(coefficient=self.coefficient, taps=tuple(taps), place=self.place)
+
+    def written(self) -> tuple[int, str]:
+        """The coefficient and the text of the pre-adder, for `written_sum`."""
+        taps = written_sum((sign, f"x[n-{delay}]" if delay else "x[n]") for delay, sign in self.taps)
+        return self.coefficient, f"({taps})" if self.taps[1:] or self.taps[0][1] < 0 else taps
+
+
+def written_sum(products: Iterable[tuple[int, str]]) -> str:
+    """A sum of products as text, such as `3*x[n] - x[n-1]`."""
+    text = ""
+    for factor, word in products:
+        text += (" - " if factor < 0 else " + ") + (word if abs(factor) == 1 else f"{abs(factor)}*{word}")
+    return text[3:] if text.startswith(" +") else f"-{text[3:]}"
 
 
 class TermSum(Frozen):
@@ -111,6 +147,18 @@ class Fir(BlockBase):
     def delays(self) -> list[int]:
         """The places at which the line is tapped, in rising order."""
         return sorted({delay for output in self.outputs for term in output.terms for delay, _ in term.taps})
+
+    def times(self) -> Times:
+        longest = self.delays[-1]
+        return Times(span=longest, upset=longest, counter=2 * longest)
+
+    def caption(self) -> str:
+        count, longest = len(self.delays), self.delays[-1]
+        return f"delay of {longest:,}" if count == 1 else f"FIR, {count} taps over {longest:,} samples"
+
+    def equation(self) -> list[str]:
+        sums = [written_sum(term.written() for term in output.terms) for output in self.outputs]
+        return [f"FIR: y{index if sums[1:] else ''}[n] = {text}" for index, text in enumerate(sums)]
 
 
 class Level(Frozen):
@@ -153,6 +201,19 @@ class IntegratorCascade(BlockBase):
     def output_bits(self) -> tuple[int, ...]:
         return (self.levels[-1].bits,)
 
+    def times(self) -> Times:
+        return Times()
+
+    def caption(self) -> str:
+        return f"integrators of {', '.join(str(level.bits) for level in self.levels)} bits"
+
+    def equation(self) -> list[str]:
+        kept = written_sum([(self.pole, f"a[n-{self.stride}]")])
+        return [
+            f"{self.caption().capitalize()} in series, which wrap around on purpose.",
+            f"Each is a[n] = {kept} + the one before + any input of its own.",
+        ]
+
 
 class Sum(OneOutput):
     """`sum(weight * input)`. Weights that are ± powers of two cost adders only."""
@@ -184,6 +245,18 @@ class Sum(OneOutput):
     def coefficients(self) -> list[int]:
         return list(self.weights)
 
+    def times(self) -> Times:
+        return Times()
+
+    def caption(self) -> str:
+        return f"sum of {self.inputs}{', truncated' if self.drops else ''}"
+
+    def equation(self) -> list[str]:
+        lines = ["y[n] = " + written_sum((weight, f"x{index}[n]") for index, weight in enumerate(self.weights))]
+        if self.drops:
+            lines.append(f"The low bits that count as zeros in each input are {', '.join(map(str, self.drops))}.")
+        return lines
+
 
 class Requantise(OneOutput):
     """Drops `shift` low bits with rounding, or appends zeros if it is negative."""
@@ -192,6 +265,17 @@ class Requantise(OneOutput):
     shift: int = Field(ge=-512, le=512)
     rounding: Rounding
     saturate: bool
+
+    def times(self) -> Times:
+        return Times()
+
+    def caption(self) -> str:
+        action = f"drops {self.shift} bits ({self.rounding})" if self.shift > 0 else f"appends {-self.shift} bits"
+        return f"{action}, saturates" if self.saturate else action
+
+    def equation(self) -> list[str]:
+        saturated = " and saturated" if self.saturate else ""
+        return [f"y[n] = 2^{-self.shift} x[n], rounded {self.rounding}{saturated} to {self.bits} bits"]
 
 
 class LoopTerm(Frozen):
@@ -233,12 +317,32 @@ class Recursion(OneOutput):
                 weights[delay - 1] += sign * term.coefficient
         return weights
 
+    def times(self) -> Times:
+        return Times(span=self.feedforward.delays[-1])
+
+    def caption(self) -> str:
+        return f"recursion of order {len(self.feedback)}"
+
+    def equation(self) -> list[str]:
+        forward = [term.written() for term in self.feedforward.outputs[0].terms]
+        fed_back = [(weight, f"y[n-{age}]") for age, weight in enumerate(self.feedback, 1) if weight]
+        return [f"y[n] = ({written_sum(forward + fed_back)}) / 2^{self.shift}"]
+
 
 class Lifo(OneOutput):
     """Gives each section of `length` samples backwards, during the next. The channels turn round too."""
 
     kind: Literal["lifo"] = "lifo"
     length: Length
+
+    def times(self) -> Times:
+        return Times(span=2 * self.length, upset=2 * self.length, counter=3 * self.length)
+
+    def caption(self) -> str:
+        return f"LIFO of {self.length:,}"
+
+    def equation(self) -> list[str]:
+        return [f"Each section of {self.length} samples, backwards."]
 
 
 class Mixer(OneOutput):
@@ -260,3 +364,16 @@ class Mixer(OneOutput):
     @property
     def coefficients(self) -> list[int]:
         return [max(self.table, key=int.bit_count)]
+
+    def times(self) -> Times:
+        return Times(counter=3 * self.period)
+
+    def caption(self) -> str:
+        return f"mixer, period {self.period:,}"
+
+    def equation(self) -> list[str]:
+        return [f"The input times a cosine of {self.cycles} cycles in {self.period} samples."]
+
+
+Simple = Fir | IntegratorCascade | Sum | Requantise | Recursion
+"""The linear, time-invariant blocks. They count no samples, so they alone may stand inside a reset bank."""

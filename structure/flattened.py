@@ -53,6 +53,8 @@ class _Expansion:
             self.store(node.name, self.forms[source], block.shift)
         elif isinstance(block, Requantise):
             self.forms[node.name] = self._combined([(source, 0, 1 << -block.shift)])
+        else:
+            raise ValueError(f"the {block.kind} block {node.name} is not a plain sum")
 
     def _combined(self, parts: Iterable[tuple[str, int, int]]) -> Weights:
         taps: Weights = defaultdict(int)

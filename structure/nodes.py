@@ -12,23 +12,25 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from linphase.spec.rate import stage_title
 from linphase.structure.blocks import (
     AUTO,
     Bits,
     BlockBase,
     Fir,
-    IntegratorCascade,
     Length,
     Lifo,
     Mixer,
-    Recursion,
     Requantise,
     Samples,
+    Simple,
     Sum,
     Term,
     TermSum,
+    Times,
 )
 from linphase.structure.overlapped import OverlappedSections
+from linphase.support.errors import InputError
 from linphase.support.types import Frozen
 from linphase.support.words import needs_multiplier
 
@@ -55,9 +57,13 @@ class _Cleared(Nesting):
 
     @model_validator(mode="after")
     def _can_be_cleared(self) -> Self:
-        if any(isinstance(block, Nesting | Lifo | Mixer | OverlappedSections | Stage) for block in self.body.blocks()):
+        if not all(isinstance(block, Simple) for block in self.body.blocks()):
             raise ValueError("a block that counts samples cannot be inside a reset bank")
         return self
+
+    def _in_turn(self, detail: str = "") -> list[str]:
+        title = f"Two copies, a and b, that are cleared in turn every {self.length} samples{detail}. Each is:"
+        return titled(title, self.body.equation())
 
 
 class ResetBank(_Cleared):
@@ -77,6 +83,15 @@ class ResetBank(_Cleared):
     @property
     def output_bits(self) -> tuple[int, ...]:
         return (self.body.output_bits,) * (2 if self.overlap == "add" else 1)
+
+    def times(self) -> Times:
+        return Times(span=2 * self.length, upset=2 * self.length, counter=3 * self.length)
+
+    def caption(self) -> str:
+        return f"reset bank, overlap-{self.overlap}"
+
+    def equation(self) -> list[str]:
+        return self._in_turn()
 
 
 class Sectioned(_Cleared):
@@ -105,6 +120,16 @@ class Sectioned(_Cleared):
     @property
     def output_bits(self) -> tuple[int, ...]:
         return (self.bits,)
+
+    def times(self) -> Times:
+        span, upset = (4, 6) if self.backwards else (2, 2)  # in sections
+        return Times(span * self.length + self.wait, upset * self.length + 2 * self.wait, counter=3 * self.length)
+
+    def caption(self) -> str:
+        return f"{'reversed ' if self.backwards else ''}sections of {self.length:,}"
+
+    def equation(self) -> list[str]:
+        return self._in_turn(", with each section reversed before and after" if self.backwards else "")
 
 
 class Heterodyne(Nesting):
@@ -152,6 +177,16 @@ class Heterodyne(Nesting):
     def coefficients(self) -> list[int]:
         mixers = [constant for rail in (0, 1) for mixer in self.mixers(rail) for constant in mixer.coefficients]
         return super().coefficients + mixers
+
+    def times(self) -> Times:
+        return self.body.times()._replace(counter=3 * self.period)
+
+    def caption(self) -> str:
+        return "two mixed rails"
+
+    def equation(self) -> list[str]:
+        mixing = f"Mixed down by {self.cycles} cycles in {self.period} samples onto two rails, and mixed up again."
+        return [mixing, *titled("Each rail is:", self.body.equation())]
 
 
 class Complement(Frozen):
@@ -263,24 +298,32 @@ class Stage(BlockBase):
             total += Fraction(count, self.down if node in thinned else 1)
         return total
 
+    def times(self) -> Times:
+        raise InputError("A stage has two rates, so it cannot be part of a block that has one. Put it in a chain.")
+
+    def caption(self) -> str:
+        return stage_title(self.role, self.up, self.down)
+
+    def equation(self) -> list[str]:
+        lines = [f"{stage_title(self.role)} stage, which interpolates by {self.up} and decimates by {self.down}."]
+        if self.complement:
+            lines.append(f"Its input is 2^{self.complement.shift} x1[n-{self.complement.delay}] - x0[n].")
+        for rate, part in (("input's", self.before), ("higher", self.body), ("output's", self.after)):
+            if part:
+                lines += titled(f"At the {rate} rate:", part.equation())
+        return lines
+
 
 Block = Annotated[
-    Fir
-    | IntegratorCascade
-    | Sum
-    | Requantise
-    | Recursion
-    | Lifo
-    | Mixer
-    | ResetBank
-    | Sectioned
-    | Heterodyne
-    | OverlappedSections
-    | Stage,
-    Field(discriminator="kind"),
+    Simple | Lifo | Mixer | ResetBank | Sectioned | Heterodyne | OverlappedSections | Stage, Field(discriminator="kind")
 ]
 
 T = TypeVar("T")
+
+
+def titled(title: str, lines: list[str]) -> list[str]:
+    """A title, with some lines of a comment indented under it."""
+    return [title, *(f"  {line}" for line in lines)]
 
 
 def stream_names(name: str, count: int) -> list[str]:
@@ -297,6 +340,9 @@ class Node(Frozen):
     @property
     def outputs(self) -> list[str]:
         return stream_names(self.name, len(self.block.output_bits))
+
+    def equation(self) -> list[str]:
+        return titled(f"{self.name}, from {' and '.join(self.inputs)}:", self.block.equation())
 
 
 class Structure(Frozen):
@@ -397,6 +443,20 @@ class Structure(Frozen):
     def multipliers(self) -> int:
         """Products a sample by anything other than 0 or ± a power of two."""
         return sum(map(needs_multiplier, self.coefficients))
+
+    def times(self) -> Times:
+        """The span and the upset recovery time of a structure of one rate, each along its longest path."""
+
+        def through(node: Node, inputs: list[Times]) -> list[Times]:
+            own = node.block.times()
+            upset = max(own.counter, *(x.upset for x in inputs)) + own.upset
+            return [Times(max(x.span for x in inputs) + own.span, upset)] * len(node.outputs)
+
+        last = self.flow([Times()] * len(self.inputs), through)
+        return Times(last.span, last.upset + 1)
+
+    def equation(self) -> list[str]:
+        return [line for node in self.nodes for line in node.equation()]
 
     def blocks(self) -> Iterator[Block]:
         """Every block, those inside others included."""

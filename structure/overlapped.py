@@ -5,7 +5,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from linphase.structure.blocks import LoopTerm, OneOutput, Recursion, Term
+from linphase.structure.blocks import LoopTerm, OneOutput, Recursion, Term, Times, written_sum
 from linphase.support.types import Floats
 
 _EXACT = 128
@@ -58,6 +58,19 @@ class OverlappedSections(OneOutput):
     def coefficients(self) -> list[int]:
         tables = [*self.gathering, *self.carrying]
         return [*self.recursion.coefficients, *(max(table, key=int.bit_count) for table in tables)]
+
+    def times(self) -> Times:
+        return Times(span=self.delay, upset=self.delay + 2 * self.length, counter=3 * self.delay)
+
+    def caption(self) -> str:
+        return f"reversed, {self.sections} sections of {self.length:,}"
+
+    def equation(self) -> list[str]:
+        future = written_sum((weight, f"y[n+{age}]") for age, weight in enumerate(self.feedback, 1))
+        return [
+            f"y[n] = 2^{self.guard} x[n] + ({future}) / 2^{self.shift}, given {self.delay} samples later.",
+            f"It runs backwards in sections of {self.length}, and looks {self.sections} of them ahead.",
+        ]
 
     def _weights(self) -> list[list[int]]:
         """The weights of the samples -1, 0, 1... after a section's end, in each of the two numbers that are relayed."""

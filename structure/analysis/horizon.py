@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from linphase.structure.blocks import Fir, IntegratorCascade, Recursion
-from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Structure
-from linphase.structure.overlapped import OverlappedSections
+from linphase.structure.blocks import IntegratorCascade, Recursion
+from linphase.structure.nodes import Block, Heterodyne, Structure
 
 _UNSTABLE = 1 - 1e-9
 _FADED = 30
@@ -24,7 +23,7 @@ def horizon(structure: Structure) -> int:
     """
     radii = [pole_radius(block) for block in _uncleared(structure) if isinstance(block, Recursion)]
     times = [-1 / math.log(max(radius, 0.1)) for radius in radii if radius < _UNSTABLE]
-    return _span(structure) + 2 * memory(structure) + math.ceil(_FADED * max(times, default=0) + 2 * sum(times))
+    return structure.times().span + 2 * memory(structure) + math.ceil(_FADED * max(times, default=0) + 2 * sum(times))
 
 
 def memory(structure: Structure) -> int:
@@ -46,24 +45,3 @@ def never_fades(block: Block) -> bool:
 def _uncleared(structure: Structure) -> list[Block]:
     blocks = [node.block for node in structure.nodes]
     return blocks + [inner for block in blocks if isinstance(block, Heterodyne) for inner in _uncleared(block.body)]
-
-
-def _span(structure: Structure) -> int:
-    """The longest path through the delays."""
-
-    def through(node: Node, inputs: list[int]) -> list[int]:
-        block, span = node.block, 0
-        if isinstance(block, Fir):
-            span = block.delays[-1]
-        elif isinstance(block, Recursion):
-            span = block.feedforward.delays[-1]
-        elif isinstance(block, ResetBank | Sectioned):
-            span = block.length * (4 if isinstance(block, Sectioned) and block.backwards else 2)
-            span += block.wait if isinstance(block, Sectioned) else 0
-        elif isinstance(block, OverlappedSections):
-            span = block.delay
-        elif isinstance(block, Heterodyne):
-            span = _span(block.body)
-        return [max(inputs) + span] * len(block.output_bits)
-
-    return structure.flow([0] * len(structure.inputs), through)

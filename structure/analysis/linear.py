@@ -8,10 +8,8 @@ from typing import assert_never
 import numpy as np
 from scipy.signal import lfilter
 
-from linphase.structure.blocks import Fir, IntegratorCascade, Recursion, Requantise, Sum, Term
+from linphase.structure.blocks import Fir, IntegratorCascade, Recursion, Requantise, Simple, Sum, Term
 from linphase.support.types import Words
-
-Simple = Fir | IntegratorCascade | Sum | Requantise | Recursion
 
 
 def respond(block: Simple, inputs: list[Words]) -> list[Words]:

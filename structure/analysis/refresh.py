@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from linphase.structure.analysis.signals import Signal, Taps
-from linphase.structure.blocks import AUTO, Fir, Sum, Term
+from linphase.structure.blocks import AUTO, Fir, Simple, Sum, Term
 from linphase.structure.graph import Graph, terms_of
 from linphase.structure.nodes import ResetBank, Sectioned
 
@@ -44,12 +44,13 @@ def as_sectioned(bank: ResetBank, inputs: list[Signal]) -> Refreshed | None:
     return Refreshed(block, feeds[0].of, start)
 
 
-def with_taps(block: Fir | Sum, inputs: list[Signal], outputs: list[Signal]) -> list[Signal]:
+def with_taps(block: Simple, inputs: list[Signal], outputs: list[Signal]) -> list[Signal]:
     """The outputs of an FIR block, or of a sum of such outputs, each marked with its taps on the one delay line."""
+    feeds = [x.taps for x in inputs if x.taps]
     if isinstance(block, Fir):
         line = replace(inputs[0], taps=None)
         parts = [list(one.taps.items()) for one in block.outputs]
-    elif (feeds := [x.taps for x in inputs if x.taps]) and [x.of for x in feeds] == [feeds[0].of] * len(inputs):
+    elif isinstance(block, Sum) and feeds and [x.of for x in feeds] == [feeds[0].of] * len(inputs):
         line = feeds[0].of
         parts = [[(d, w * k) for k, feed in zip(block.weights, feeds, strict=True) for d, w in feed.weights.items()]]
     else:

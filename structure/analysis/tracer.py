@@ -8,11 +8,22 @@ import numpy as np
 from scipy.signal import oaconvolve
 
 from linphase.structure.analysis.horizon import memory, never_fades
-from linphase.structure.analysis.linear import Simple, circulate, respond
+from linphase.structure.analysis.linear import circulate, respond
 from linphase.structure.analysis.noise import TONE_RMS, Noise, cut_variation, section_weights, total_peak, total_rms
 from linphase.structure.analysis.refresh import as_sectioned, with_taps
 from linphase.structure.analysis.signals import Responses, Signal, Source, Wrap
-from linphase.structure.blocks import AUTO, Fir, IntegratorCascade, Level, Lifo, Mixer, Recursion, Requantise, Sum
+from linphase.structure.blocks import (
+    AUTO,
+    Fir,
+    IntegratorCascade,
+    Level,
+    Lifo,
+    Mixer,
+    Recursion,
+    Requantise,
+    Simple,
+    Sum,
+)
 from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
 from linphase.structure.overlapped import OverlappedSections
 from linphase.support.errors import InputError
@@ -139,8 +150,6 @@ class Tracer:
                 block, outputs = self._cascade(name, block, inputs)
             case Sum() if block.drops:
                 outputs = [self._truncated(name, block, inputs)]
-            case Fir() | Sum():
-                outputs = with_taps(block, inputs, self._linear(block, inputs))
             case Requantise(saturate=False) if inputs[0].wrap:  # low bits can go, whatever has wrapped above them
                 outputs = [self._rounding(name, block, inputs[0])]
             case Requantise() | Recursion():
@@ -149,8 +158,10 @@ class Tracer:
                 outputs = [self._overlapped(name, block, self._whole(inputs[0]))]
             case Heterodyne():
                 block, outputs = self._heterodyne(name, block, self._whole(inputs[0]))
-            case _:
+            case ResetBank() | Sectioned():
                 block, outputs = self._bank(name, block, [self._whole(x) for x in inputs])
+            case _:  # an exact linear block, or else `respond` refuses it
+                outputs = with_taps(block, inputs, self._linear(block, inputs))
         if not (node is self._last and isinstance(block, Requantise) and block.saturate and block.bits < AUTO):
             held = [self._held(*each) for each in zip(node.outputs, outputs, block.output_bits, strict=True)]
             block, outputs = _with_widths(block, [bits for _, bits in held]), [signal for signal, _ in held]
