@@ -47,7 +47,7 @@ LAYERS = [
     ["hw.stream.tlast"],
     ["hw.datapath", "hw.legacy"],
     ["hw.core"],
-    ["hw.datapath.reset_bank"],
+    ["hw.datapath.accumulator_cascade", "hw.datapath.reset_bank"],
     ["hw"],
     ["hw.board"],
     ["design.fir", "design.iir", "design.rational"],

@@ -6,10 +6,12 @@ from typing import assert_never
 import numpy as np
 from numpy.typing import ArrayLike
 
+from linphase.golden.blocks.accumulator_cascade import IntegratorCascadeModel
 from linphase.golden.blocks.history import Step
-from linphase.golden.blocks.sections import LifoModel, ResetBankModel
+from linphase.golden.blocks.lifo import LifoModel
+from linphase.golden.blocks.reset_bank import ResetBankModel
 from linphase.golden.blocks.stage import StageModel, complemented
-from linphase.golden.blocks.sums import FirModel, IntegratorCascadeModel, MixerModel, requantise, weighted_sum
+from linphase.golden.blocks.sums import FirModel, MixerModel, requantise, weighted_sum
 from linphase.structure.blocks import Fir, IntegratorCascade, Lifo, Mixer, Recursion, Requantise, Sum
 from linphase.structure.graph import expand
 from linphase.structure.nodes import Block, Complement, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure

@@ -3,14 +3,14 @@
 import numpy as np
 
 from linphase.golden.blocks import limbs
+from linphase.golden.blocks.lifo import Sections
 from linphase.golden.blocks.recursion import RecursionModel
-from linphase.golden.blocks.sections import Sections
 from linphase.structure.overlapped import OverlappedSections
 from linphase.support.types import Ints, Words
 
 
 class OverlappedSectionsModel:
-    """The model of a `OverlappedSections` block.
+    """The model of an `OverlappedSections` block.
 
     Every section starts from rest, so they all run side by side, as channels of one fresh recursion.
     """

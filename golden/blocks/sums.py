@@ -1,10 +1,10 @@
-"""The models of the blocks that add and multiply: FIR blocks, integrator cascades, sums, mixers and rounding."""
+"""The models of the blocks that add and multiply: FIR blocks, sums, mixers and rounding."""
 
 import numpy as np
 
 from linphase.golden.blocks import limbs
 from linphase.golden.blocks.history import History
-from linphase.structure.blocks import Fir, IntegratorCascade, Mixer, Requantise, Sum, TermSum
+from linphase.structure.blocks import Fir, Mixer, Requantise, Sum, TermSum
 from linphase.support.types import Ints
 
 
@@ -33,39 +33,6 @@ class FirModel:
             if count % limbs.MOST_PRODUCTS == 0:
                 limbs.wrap(total, output.bits)
         return limbs.wrap(total, output.bits)
-
-
-class IntegratorCascadeModel:
-    def __init__(self, block: IntegratorCascade) -> None:
-        self._block = block
-        self._states = [History(block.stride) for _ in block.levels]
-
-    def __call__(self, inputs: list[Ints]) -> list[Ints]:
-        block = self._block
-        feeds, carried = iter(inputs), list[Ints]()
-        for before, level, state in zip([block.levels[0], *block.levels], block.levels, self._states, strict=False):
-            if level.drop:
-                carried = [limbs.shift_right(carried[0], before.bits, level.drop, "floor")]
-            entering = [*carried, next(feeds)] if level.fed else carried
-            first, *others = (limbs.resize(x, limbs.limbs_for(level.bits)) for x in entering)
-            line = state.extend(sum(others, first))
-            for phase in range(block.stride):
-                _accumulate(line[:, phase :: block.stride], block.pole)
-            state.keep(limbs.wrap(line, level.bits))
-            carried = [line[:, block.stride :]]
-        return carried
-
-
-def _accumulate(x: Ints, pole: int) -> None:
-    """Accumulate in place: `x[n] += pole * x[n - 1]`.
-
-    A pole at -1 is a pole at 1 between two changes of every other sign.
-    """
-    if pole < 0:
-        x[:, 1::2] *= -1
-    np.cumsum(x, axis=1, out=x)
-    if pole < 0:
-        x[:, 1::2] *= -1
 
 
 def weighted_sum(block: Sum, inputs: list[Ints], input_bits: list[int]) -> Ints:

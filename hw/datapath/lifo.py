@@ -1,4 +1,4 @@
-"""Continuous time reversal."""
+"""The LIFO that reverses a stream in time, a section at a time."""
 
 from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import memory
@@ -9,17 +9,17 @@ from linphase.hw.datapath.addresses import within
 
 
 class Lifo(Component):
-    """Gives each section of `words` words backwards while it takes the next, in a memory of `words` words.
+    """A last-in, first-out buffer that gives each section of `words` words backwards while it takes the next.
 
-    A word is taken on each clock with `step` high, and `last` marks the end of a section. The word that
-    goes out for it is at `o` two clocks later; the first section out is zeros.
+    Output `k` of a section is input `words - 1 - k` of the section before. A word is taken from `i` on each clock with
+    `step` high, and `last` must be high with the final word of a section. The throughput is one word a clock. The word
+    that goes out for it is at `o` two clocks later, or three if the LIFO is `deep` and holds more than one word:
+    its memory then has an output register. A reset starts a section, during which zeros go out.
 
-    The address runs up during one section and down during the next, and each new word takes the place of
-    the one just read. It is written a step late, so no address is read as it is written, except at the
-    turn. There the word wanted is the newest, which comes from its register instead.
-    If it is `guarded`, an address that a flipped bit has put past the end reads nothing. `style` is passed to
-    synthesis as the memory's `ram_style`. If it is `deep`, the memory's word has a register of its own, and `o` is a
-    clock later.
+    The memory has only `words` words. The address runs up during one section and down during the next, and each new
+    word takes the place of the one just read. It is written a step late, so no address is read as it is written, except
+    at the turn. There the word wanted is the newest, which comes from its register instead. If the LIFO is `guarded`,
+    an address that a flipped bit has put past the end reads nothing. `style` is the memory's `ram_style` for synthesis.
     """
 
     def __init__(

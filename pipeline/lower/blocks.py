@@ -3,15 +3,18 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import pairwise, zip_longest
+from itertools import pairwise
 from typing import assert_never
 
 from linphase.pipeline.arith import adders
-from linphase.pipeline.arith.adders import Loop, accumulate, plus_half, rounded, settle, shift, total
+from linphase.pipeline.arith.adders import Loop, plus_half, rounded, settle, shift, total
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.arith.products import Dedicated, Product
-from linphase.pipeline.ir.ops import Count, Equals, Operand, Reverse, Rom, Wire
+from linphase.pipeline.ir.ops import Operand, Rom, Wire
+from linphase.pipeline.lower.accumulator_cascade import accumulator_cascade
+from linphase.pipeline.lower.lifo import lifo
 from linphase.pipeline.lower.overlapped import overlapped
+from linphase.pipeline.lower.reset_bank import reset_bank
 from linphase.pipeline.lower.retiming import retimed
 from linphase.structure.blocks import Fir, IntegratorCascade, Lifo, Mixer, Recursion, Requantise, Sum, Term
 from linphase.structure.graph import expand
@@ -47,7 +50,7 @@ class Lowering:
             case Fir():
                 return self._fir(block, x)
             case IntegratorCascade():
-                return [self._integrators(block, inputs)]
+                return [accumulator_cascade(b, block, inputs)]
             case Sum():
                 return [self.summed(self.weighted(block, inputs), block.bits)]
             case Requantise() if block.saturate:
@@ -63,15 +66,9 @@ class Lowering:
             case OverlappedSections():
                 return [overlapped(b, block, x, self.block, self.weighed)]
             case Lifo():
-                words = block.length * b.channels
-                x, last = b.together(b.registered(shift(b, x, 0, block.bits)), b.end_of(words))
-                in_luts, delays = b.storage.line_in_luts(words, x.bits), b.device.delays
-                in_block = not in_luts and b.device.infers_block_ram(words, x.bits)
-                deep = in_block and b.misses(delays.block_ram + delays.lut)
-                out = b.wire("reversed", (x.low, x.high), x.stage + 2 + deep, x.stage + 2 + deep)
-                return [b.emit(Reverse(out, x, last, words, in_luts, deep))]
+                return [lifo(b, block, x)]
             case ResetBank():
-                return self._bank(block, inputs)
+                return reset_bank(b, block, inputs, self.structure)
             case Sectioned() | Heterodyne():
                 return [self.structure(expand(block, x.bits), inputs, f"{b.scope}_")]
             case Stage():
@@ -105,14 +102,6 @@ class Lowering:
 
     def summed(self, products: list[Product], bits: int, others: Iterable[Operand] = ()) -> Wire:
         return settle(self.b, total(self.b, [*self.products.build(products, bits), *others], bits), bits)
-
-    def _integrators(self, block: IntegratorCascade, inputs: list[Wire]) -> Wire:
-        feeds, carried = iter(inputs), list[Operand]()
-        for level in block.levels:
-            carried = [Operand(shift(self.b, one.wire, -level.drop)) for one in carried]
-            entering = total(self.b, [*carried, Operand(next(feeds))] if level.fed else carried, level.bits)
-            carried = [Operand(accumulate(self.b, entering.wire, block.pole, block.stride, level.bits))]
-        return carried[0].wire
 
     def _recursion(self, block: Recursion, x: Wire) -> Wire:
         """A recursive section. All that does not need earlier outputs is pipelined ahead of its loop."""
@@ -161,24 +150,6 @@ class Lowering:
         position = b.at(b.position(len(table), b.channels), x.stage - 1)
         carrier = b.rom(Rom(b.register("carrier", (min(table), max(table)), position), position, tuple(table)))
         return self.summed([Product((Operand(x),), carrier)], bits)
-
-    def _bank(self, block: ResetBank, inputs: list[Wire]) -> list[Wire]:
-        b, scope, widths = self.b, self.b.scope, block.body.inputs
-        wires = [shift(b, x, 0, widths[index % len(widths)]) for index, x in enumerate(inputs)]
-        last, *wires = b.together(b.end_of(block.length * b.channels), *wires)
-        young, old = wires[: len(widths)], wires[len(widths) :]
-        sections = b.emit(Count(b.wire("section", (0, 1), last.stage, last.stage), last.stage, last))
-        swapped = b.emit(Equals(b.net("swapped", (-1, 0), sections), sections, 1))
-        swapped, outputs = b.registered(swapped), []
-        for copy, turn in (("a", 1), ("b", -1)):  # what the first copy is given while swapped, the second is otherwise
-            b.scope = f"{scope}_{copy}"
-            feeds = [b.select("in", swapped, *pair[::turn]) for pair in zip_longest(old, young)]
-            b.clear = b.registered(b.select("clear", swapped, *(last, None)[::turn]))
-            feeds = [b.at(feed, b.clear.stage) for feed in feeds]
-            outputs.append(self.structure(block.body, feeds, f"{b.scope}_"))
-        b.scope, b.clear = scope, None
-        ages = [("young", outputs[::-1]), ("old", outputs)]
-        return [b.select(age, swapped, *order) for age, order in ages[block.overlap == "save" :]]
 
 
 def _products(terms: Iterable[Term], line: dict[int, Wire]) -> list[Product]:
