@@ -1,21 +1,29 @@
 """Runs the manual: every TOML block is a valid spec, and every Python and sh block works."""
 
+import os
 import re
 import runpy
 import shlex
+import subprocess
+import sys
 
+import manual
 import pytest
 
-from helpers import ROOT, need
+from helpers import ROOT, copy_of_the_source, need
 from linphase.api import design, read_spec
 from linphase.pipeline.target.devices import DEVICES
 from linphase.report.figures import make_report
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
+EXTENSIONS = {title: text for title, text in manual.sections(ROOT / "docs/extending.md").items() if manual.diffs(text)}
+
 
 def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    """The blocks of a page, apart from those of the sections that first change the source."""
+    texts = [text for text in manual.sections(page).values() if text not in EXTENSIONS.values()]
+    return manual.code_blocks("".join(texts))
 
 
 @pytest.mark.slow
@@ -80,11 +88,32 @@ def test_the_benchmarks_give_no_targets_of_our_own():
     )
 
 
-def test_the_manual_lists_every_file_that_knows_of_a_block():
-    section = (ROOT / "docs/extending.md").read_text().partition("## A new kind of block")[2]
-    sources = [path for typed in ROOT.glob("*/py.typed") for path in typed.parent.rglob("*.py")]
-    knowing = [str(path.relative_to(ROOT)) for path in sources if re.search(r"\bMixer\b", path.read_text())]
-    assert (len(knowing) > 5, [name for name in knowing if f"`{name}`" not in section]) == (True, [])
+@pytest.mark.parametrize("title", EXTENSIONS)
+def test_an_extension_works_once_its_diffs_are_applied(title, tmp_path):
+    manual.apply(manual.diffs(EXTENSIONS[title]), copy_of_the_source(tmp_path / "linphase"))
+    script = "".join(text for language, text in manual.code_blocks(EXTENSIONS[title]) if language == "python")
+    assert "assert " in script
+    (tmp_path / "use.py").write_text(f"{script}\nimport linphase.structure\nprint(linphase.structure.__file__)")
+    env = os.environ | {"PYTHONPATH": str(tmp_path)}
+    done = subprocess.run([sys.executable, "use.py"], cwd=tmp_path, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.splitlines()[-1].startswith(str(tmp_path))
+
+
+def test_a_new_block_touches_four_files():
+    assert len(manual.diffs(EXTENSIONS["A new kind of block"])) == 4
+
+
+def test_a_diff_makes_a_new_file_or_matches_whole_lines_once(tmp_path):
+    def apply(text):
+        manual.apply(manual.diffs(f"```diff\n--- a/b.py\n{text}```"), tmp_path)
+        return (tmp_path / "a/b.py").read_text()
+
+    assert apply("+one\n+two\n+two\n+bone\n") == "one\ntwo\ntwo\nbone\n"
+    assert apply("-one\n+1\n@@\n bone\n+end\n") == "1\ntwo\ntwo\nbone\nend\n"
+    for wrong, words in (("-two\n", "2 times"), ("-one\n", "0 times"), ("+more\n", "no context"), ("1\n", "no mark")):
+        with pytest.raises(AssertionError, match=words):
+            apply(wrong)
 
 
 @pytest.mark.parametrize(
