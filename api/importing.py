@@ -92,9 +92,9 @@ def _hertz(clock: float | str | None) -> float | None:
 def _packing(spec: Spec) -> str:
     sides = (("s", spec.input_lanes, spec.data.input_bits), ("m", spec.output_lanes, spec.data.output_bits))
     buses = " and ".join(f"{side}_axis_tdata has {lanes} × {bus_bits(bits)} bits" for side, lanes, bits in sides)
-    return f"{buses}. Words come path by path, then channel by channel, then sample by sample, the first lowest." + (
-        " So the paths take turns at the output." * (spec.output_lanes < min(spec.input_lanes, spec.data.channels))
-    )
+    note = f"{buses}. Words come path by path, then channel by channel, then sample by sample, the first lowest."
+    take_turns = spec.output_lanes < min(spec.input_lanes, spec.data.channels)
+    return f"{note} So the paths take turns at the output." if take_turns else note
 
 
 def beside_fir_compiler(ours: Design, progress: Progress) -> Iterator[str]:

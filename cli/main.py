@@ -160,7 +160,10 @@ def explore(spec: Path, folder: Path, jobs: int) -> None:
     with console.progress() as progress:
         result = write_exploration(spec, folder, jobs=jobs, progress=progress)
     keys = ("multipliers", "area", "logic", "memory", "delay")
-    rows = [(row["name"] + " *" * row["unbeaten"], *(f"{row[key]:,.10g}" for key in keys)) for row in result["designs"]]
+    rows = [
+        (row["name"] + (" *" if row["unbeaten"] else ""), *(f"{row[key]:,.10g}" for key in keys))
+        for row in result["designs"]
+    ]
     console.table(("architecture", *keys), rows)
     for row in (row for row in result["designs"] if row["stages"]):
         console.say(f"{row['name']}: {row['stages']}; {row['products_per_input']:.4g} products an input.")

@@ -73,7 +73,7 @@ def cannot_beat(best: Design, products: int, traits: Traits) -> str | None:
         else None
     )
     if counts_blocks(spec):
-        blocks = math.ceil(products / spec.hardware.clocks_per_sample) * (spec.hardware.products != "shift-add")
+        blocks = 0 if spec.hardware.products == "shift-add" else math.ceil(products / spec.hardware.clocks_per_sample)
         if blocks > expected.dsp:
             return f"it would need at least {blocks} multipliers, and {expected.dsp} will do."
         return smaller if blocks == expected.dsp else None

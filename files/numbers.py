@@ -48,7 +48,8 @@ def number_rows(path: Path, *, whole: bool = False, titles: list[str] | None = N
                 if any(map(_NUMBER.fullmatch, cells[:remarks])):
                     cells[remarks:] = [cell if _NUMBER.fullmatch(cell) else "" for cell in cells[remarks:]]
                 filled = [index for index, cell in enumerate(cells) if cell]
-                hole = hole or number * (columns is not None and line.strip() == '""')
+                if not hole and columns is not None and line.strip() == '""':
+                    hole = number
                 if not filled or (columns is None and re.fullmatch(r"[-=_*`\s]{3,}", line)):
                     continue
                 if columns is None and (

@@ -31,7 +31,7 @@ _NARROW = np.pi / 16
 
 def frequency_unit(design: Design) -> str:
     response = design.spec.response
-    of = " of the input" * design.spec.rate.changes
+    of = " of the input" if design.spec.rate.changes else ""
     return "Hz" if response.in_hertz else f"× Nyquist{of}" if response.sample_rate == 2 else f"cycles a sample{of}"
 
 
@@ -113,9 +113,8 @@ def ratios(design: Design, rows: list[Row]) -> str:
                     *_thinned(x[own], _db(gain[own] / np.abs(band.ideal(w)))), lw=0.8, color=f"C{index}", alpha=0.8
                 )
             else:
-                whole.fill_between(
-                    [low, max(high, 150 * (band.high == np.pi))], _db(band.ripple), 6, color=FORBIDDEN, lw=0
-                )
+                end = max(high, 150) if band.high == np.pi else high
+                whole.fill_between([low, end], _db(band.ripple), 6, color=FORBIDDEN, lw=0)
     label = "Frequency (% of the lower rate)"
     whole.set(xlabel=label, ylabel="Gain (dB)", xlim=(0, 150), ylim=(bottom, 6))
     whole.legend(title="Ratio", loc="upper right", ncols=3, fontsize="small")
@@ -153,7 +152,7 @@ def impulse(design: Design) -> str:
     figure, (axes,) = canvas(1)
     taps = design.taps
     axes.plot(*_thinned(np.arange(len(taps), dtype=float), taps), ".-" if len(taps) < 100 else "-", color=LINE, lw=1)
-    axes.set(xlabel="Sample" + " at the filter's rate" * (design.spec.rate.interpolate > 1), ylabel="Tap")
+    axes.set(xlabel="Sample at the filter's rate" if design.spec.rate.interpolate > 1 else "Sample", ylabel="Tap")
     return image(figure)
 
 

@@ -36,7 +36,7 @@ def tap_notes(design: Design) -> Iterator[str]:
     if not isinstance(given := design.spec.response, Taps):
         return
     values, bits = np.array(given.values), given.fraction_bits or given.scaled_by
-    source = f" from {given.file}" * bool(given.file)
+    source = f" from {given.file}" if given.file else ""
     is_rounded = given.is_exact and any(values % 1)
     scale = (
         f"They were {'rounded to multiples of' if is_rounded else 'scaled by'} 2^{-bits} (fraction_bits = {bits})"
@@ -51,10 +51,8 @@ def tap_notes(design: Design) -> Iterator[str]:
     for row in stopband_rows(design)[:_MOST_SHOWN]:
         low, high = (design.spec.frequency(float(f"{edge:.4g}")) for edge in row["edges"])
         theirs, ours = -row["given_db"], -row["core_db"]
-        yield (
-            f"From {low} to {high}, the taps' stopband is {theirs:.1f} dB, and the core's is {ours:.1f} dB."
-            + f" That is {ours + peak:.1f} dB below the passband's peak." * (abs(peak) > 1)
-        )
+        relative = f" That is {ours + peak:.1f} dB below the passband's peak." if abs(peak) > 1 else ""
+        yield f"From {low} to {high}, the taps' stopband is {theirs:.1f} dB, and the core's is {ours:.1f} dB.{relative}"
     if given.is_exact:
         yield "The core has these very taps, so its output is their integer convolution, rounded once."
     own = (len(values) - 1) / (2 * design.spec.rate.interpolate)

@@ -127,7 +127,8 @@ class Hardware(Table):
         most = math.floor(min(clock * lanes / words, MOST_CLOCKS))
         if 1 <= most < ratio and lanes >= channels:
             lanes, most = self._widened(lanes, channels, ratio, clock / words) or (lanes, most)
-        arriving = f"{channels} channel(s) at {hertz(response.sample_rate)}" + f" on {lanes} lane(s)" * (lanes > 1)
+        arriving = f"{channels} channel(s) at {hertz(response.sample_rate)}"
+        arriving += f" on {lanes} lane(s)" if lanes > 1 else ""
         if ratio > 1 and most < ratio and not self._may_widen(lanes, channels):
             raise InputError(
                 f"hardware.clock = {hertz(clock)} is too slow for the output rate of "

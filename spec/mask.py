@@ -132,11 +132,12 @@ class Mask:
         The response is even about DC and Nyquist, so a slope there meets its own mirror image.
         """
         first, last = self.bands[0], self.bands[-1]
-        corners = [(0.0, 2 * first.slope * (first.low == 0), first.ripple)]
+        corners = [(0.0, 2 * first.slope, first.ripple)] if first.low == 0 else []
         for lower, upper in pairwise(self.bands):
-            turn = (upper.slope - lower.slope) * (lower.high == upper.low)
-            corners.append((lower.high, turn, min(lower.ripple, upper.ripple)))
-        corners.append((math.pi, -2 * last.slope * (last.high == math.pi), last.ripple))
+            if lower.high == upper.low:
+                corners.append((lower.high, upper.slope - lower.slope, min(lower.ripple, upper.ripple)))
+        if last.high == math.pi:
+            corners.append((math.pi, -2 * last.slope, last.ripple))
         return [corner for corner in corners if corner[1]]
 
     @property

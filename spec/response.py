@@ -67,7 +67,8 @@ class Response(Table):
         """A mask of some bands, in which a stopband ends at Nyquist. One that lies beyond that asks nothing."""
         if any(band.gain and band.high > math.pi * (1 + 1e-12) for band in bands):
             raise InputError(f"A passband reaches beyond half the rate of {self.filter_rate:.7g}. Lower its edge.")
-        inside = (band for band in bands if band.low <= math.pi * (1 - 1e-12 * self.has_programmable_rate))
+        top = math.pi * (1 - 1e-12) if self.has_programmable_rate else math.pi
+        inside = (band for band in bands if band.low <= top)
         return Mask(tuple(replace(band, high=math.pi) if band.high > math.pi else band for band in inside), phase)
 
     def _radians(self, *given: tuple[str, float | str], rule: str, shared: Collection[int] = ()) -> list[float]:
@@ -76,7 +77,7 @@ class Response(Table):
         An edge in percent, or one that serves several ratios, may lie beyond it.
         Only those whose places are in `shared` may equal the next.
         """
-        nyquist, times = self.filter_rate / 2, f" times {self.upsampled_by}" * (self.upsampled_by > 1)
+        nyquist, times = self.filter_rate / 2, f" times {self.upsampled_by}" if self.upsampled_by > 1 else ""
         edges = [(quoted, self._frequency(edge)) for quoted, edge in given]
         for quoted, edge in given:
             if not isinstance(edge, str) and edge > nyquist and not self.has_programmable_rate:

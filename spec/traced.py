@@ -45,7 +45,8 @@ class TracedMask(Mask):
         even, odd = peak_gain(taps + taps[::-1]) / 2, peak_gain(taps - taps[::-1]) / 2
         phase, stray = (1, odd) if even >= odd else (1j, even)
         symmetric, given = stray < tolerance / 4, tuple(taps.tolist())
-        band = TracedBand(0, np.pi, peak_gain(taps), tolerance - 1.02 * stray * symmetric, taps=given, phase=phase)
+        ripple = tolerance - 1.02 * stray if symmetric else tolerance
+        band = TracedBand(0, np.pi, peak_gain(taps), ripple, taps=given, phase=phase)
         return TracedMask((band,), phase, given, tolerance, symmetric)
 
     @property

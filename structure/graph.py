@@ -138,7 +138,7 @@ def expand(block: Sectioned | Heterodyne, input_bits: int) -> Structure:
 
 def _expand_sectioned(graph: Graph, block: Sectioned) -> None:
     # Backwards, a section's predecessor in time comes two sections later in the stream.
-    x, lag = graph.input, 2 * block.length * block.backwards
+    x, lag = graph.input, 2 * block.length if block.backwards else 0
     if block.backwards:
         (x,) = graph.add("turn", Lifo(bits=x.bits, length=block.length), x)
     bank = ResetBank(body=block.body, length=block.length, overlap=block.overlap)

@@ -388,7 +388,8 @@ class Structure(Frozen):
             if stage.up > 1 and (stage.down > 1 or not opened or stages[opened[-1]].down != stage.up):
                 return False
             closed = opened.pop() if stage.up > 1 else None
-            opened += [index] * (stage.down > 1)
+            if stage.down > 1:
+                opened.append(index)
         return not opened
 
     @property

@@ -93,7 +93,8 @@ class OverlappedSections(OneOutput):
         tables = []
         for index, row in enumerate(self._weights()):
             far = [row[back * self.length - number] for back in range(self.sections - 1, 0, -1) for number in (0, 1)]
-            tables.append([*map(self._rounded, far), *((number == index) << self.table_bits for number in (0, 1))])
+            own = [1 << self.table_bits if number == index else 0 for number in (0, 1)]
+            tables.append([*map(self._rounded, far), *own])
         return tables
 
     @property

@@ -15,7 +15,7 @@ _ALTERNATING = Mixer(period=2, cycles=1, phase=0, fraction_bits=1)
 
 def even_and_odd(taps: Sequence[int], start: int = 0) -> list[tuple[Term, ...]]:
     """The terms of symmetric taps that are an even way from the centre, and of the others. Either may be empty."""
-    sides = [[tap * ((index - len(taps) // 2) % 2 == side) for index, tap in enumerate(taps)] for side in (0, 1)]
+    sides = [[tap if (index - len(taps) // 2) % 2 == side else 0 for index, tap in enumerate(taps)] for side in (0, 1)]
     return [folded_terms(own, start=start) for own in sides]
 
 

@@ -200,7 +200,7 @@ def _build(spec: Spec, weighted: Weighted, carrier: Carrier, ordering: Ordering,
         body=rail.finish(),
         period=carrier.period,
         cycles=carrier.cycles,
-        phase=(carrier.period * carrier.sine - 2 * carrier.cycles * order) % (4 * carrier.period),
+        phase=((carrier.period if carrier.sine else 0) - 2 * carrier.cycles * order) % (4 * carrier.period),
         fraction_bits=bits,
         before=before,
     )

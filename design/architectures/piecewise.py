@@ -54,7 +54,7 @@ def design(spec: Spec, progress: Progress) -> Design:
     longest = longest_filters(narrow.goal, narrow.parities, overrides, most_order(spec, narrow.most_order) // stride)
     advice = 'use architecture = "auto": piecewise suits bands that are narrow and near DC or Nyquist'
     designs = [build(spec, one, narrow.warp) for one in weigh(spec, narrow.goal, longest, overrides, advice, progress)]
-    return min(designs, key=lambda one: (rank(one)[0], one.estimate.area * values_logic(spec), rank(one)))
+    return min(designs, key=lambda one: (rank(one)[0], one.estimate.area if values_logic(spec) else 0, rank(one)))
 
 
 def build(spec: Spec, weighted: Weighted, warp: Warp) -> Design:

@@ -86,10 +86,10 @@ class Network:
     def further(self) -> Iterator[Design | None]:
         """Designs that spend the margin of the shortest solutions on coefficients of few digits, or of few bits."""
         passing, spec = [one for one in self.solutions[:2] if one.error < 1], self.spec
-        is_short = sum(len(part.half) for part in self.solutions[0].parts) <= _MOST_SPARSE_TAPS
         if has_own_adders(spec, spec.hardware.clocks_per_sample):
             yield from (self.rounded([one], sparse=True) for one in passing)
-            yield from (self.rounded([self.joint.with_few_digits(one)], sparse=True) for one in passing * is_short)
+            if sum(len(part.half) for part in self.solutions[0].parts) <= _MOST_SPARSE_TAPS:
+                yield from (self.rounded([self.joint.with_few_digits(one)], sparse=True) for one in passing)
         elif values_logic(spec):
             yield self.rounded(passing[1:])
 

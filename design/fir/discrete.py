@@ -114,7 +114,7 @@ def quantised(mask: Mask, taps: Floats, *, sparse: bool = False, half_band: bool
     for step in (2, 1):
         while fewer := found(best.fraction_bits - step):
             best = fewer
-    others = (found(best.fraction_bits + more, price) for more in (0, 1) for price in PRICES * sparse)
+    others = (found(best.fraction_bits + more, price) for more in (0, 1) for price in PRICES if sparse)
     return sorted([best, *filter(None, others)], key=lambda one: one.adders + len(slopes) * one.fraction_bits / 10)
 
 

@@ -39,15 +39,16 @@ def _guards(mask: Mask) -> list[Band]:
     """Loose bands that hold down the gain in gaps wider than the narrowest, where it would soar."""
     gaps = mask.gaps
     outer = [low == 0 or high == np.pi for low, high in gaps]  # these join their own mirror images
-    widths = [(high - low) * (1 + edge) for (low, high), edge in zip(gaps, outer, strict=True)]
+    widths = [(high - low) * (2 if edge else 1) for (low, high), edge in zip(gaps, outer, strict=True)]
     narrowest = min(widths, default=0)
     margin = narrowest / 8
     if mask.bands[0].sloped:  # a differentiator's gain runs on upwards from the edge, in any gap
         narrowest, margin = 0, min(margin, mask.bands[0].high / 10)
     lowest = -mask.peak if any(min(band.ends) < 0 for band in mask.bands) else 0
     middle = (mask.peak + lowest) / 2
+    ripple = 0.97 * mask.ceiling - middle
     return [
-        Band(low + margin * (low > 0), high - margin * (high < np.pi), middle, 0.97 * mask.ceiling - middle)
+        Band(low + margin if low > 0 else low, high - margin if high < np.pi else high, middle, ripple)
         for (low, high), width in zip(gaps, widths, strict=True)
         if width > max(1.2 * narrowest, 3 * margin)
     ]

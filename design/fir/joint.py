@@ -202,7 +202,7 @@ class Joint:
         for lowered in [range(len(parts)), *([index] for index in range(len(parts)))]:
             while min(trial := [b - (index in lowered) for index, b in enumerate(bits)]) >= 0 and passes(trial):
                 bits = trial
-        for more, price in product((0, 1), PRICES * sparse):
+        for more, price in product((0, 1), PRICES) if sparse else ():
             passes([b + more for b in bits], price)
         return min(found, key=lambda one: one[0])[1] if sparse and found else found[-1][1] if found else None
 

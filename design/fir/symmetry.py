@@ -30,7 +30,7 @@ class Symmetry:
     @property
     def type(self) -> int:
         """The linear-phase type, 1 to 4, as in the textbooks."""
-        return 1 + self.order % 2 + 2 * (self.sign < 0)
+        return (1 if self.sign > 0 else 3) + self.order % 2
 
     @property
     def size(self) -> int:

@@ -187,6 +187,7 @@ def _frequencies(goal: Goal, order: int) -> Floats:
     for band in goal.mask.bands:
         offsets = step * np.array([0, 0.3, 0.6, 1.5, 2.5])
         offsets = offsets[offsets <= band.high - band.low]
-        parts += [band.low + offsets * (band.low > 0), band.high - offsets * (band.high < np.pi)]
+        parts += [band.low + offsets] if band.low > 0 else []
+        parts += [band.high - offsets] if band.high < np.pi else []
     w = np.unique(np.concatenate(parts))
     return np.asarray(w[((w > 0) if goal.mask.antisymmetric else (w >= 0)) & (w <= np.pi)])

@@ -46,7 +46,8 @@ def _stretched(short: Shape, goal: Goal, stretch: float, order: int | None) -> S
     centre, knots = short.symmetry.order / 2, list[tuple[float, int]]()
     for start, degree in short.pieces:
         knots.append((centre - start + (max(degree, 0) + 1) / 2, max(degree, 0)))
-        knots += [(centre - start - 0.5, 0)] * (degree < 0 and centre - start > 0.5)
+        if degree < 0 and centre - start > 0.5:
+            knots.append((centre - start - 0.5, 0))
     half = short.symmetry.order % 2 / 2
     reaches = [(round(far * stretch - (degree + 1) / 2 - half) + half, degree) for far, degree in knots]
     order = order or round(2 * max(reaches)[0])

@@ -85,7 +85,7 @@ class Areas:
         device, block = self._device, min(self._device.multiplier)
         load = each * math.ceil((bits + 1) / block) * math.ceil(self._factor_bits / block) / clocks
         line = self._memory(_BUFFER_FILL * taps / link.up * self._spec.data.channels * bits, device.lut_ram_area)
-        unit = device.weights["dsp"] / (1 if load > _IDLE else 2) + line * (1 + (load > 0.5))
+        unit = device.weights["dsp"] / (1 if load > _IDLE else 2) + line * (2 if load > 0.5 else 1)
         coefficients = self._memory(each * link.up * self._factor_bits, device.lut_rom_area)
         return math.ceil(load) * unit + coefficients + _SEQUENCER + _MAC_ADDERS * bits
 

@@ -21,7 +21,7 @@ class Level:
     complement: bool
 
     def __str__(self) -> str:
-        return f"{'complement of ' * self.complement}{self.kind} by {self.factor}"
+        return f"{'complement of ' if self.complement else ''}{self.kind} by {self.factor}"
 
     def inside(self, w: float) -> float:
         """The frequency at the lower rate onto which `w`, in the level's zone, lands."""

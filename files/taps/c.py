@@ -88,7 +88,7 @@ def _initialisers(code: str) -> Iterator[tuple[str, str]]:
         if depth:
             depth = 0 if mark[0] == ";" else depth + (1 if mark[0] == "{" else -1)
             if not depth:
-                yield head, code[opened : mark.start()] + ";" * (mark[0] == ";")
+                yield head, code[opened : mark.end() if mark[0] == ";" else mark.start()]
         elif mark[0] == "{":
             head = " ".join(_ATTRIBUTE.sub(" ", code[max(start, mark.start() - 240) : mark.start()]).split())
             opened, depth = mark.end(), int(("[" in head or "<" in head) and not head.endswith(")"))

@@ -63,7 +63,7 @@ def _selected(arrays: Arrays, request: Request) -> tuple[str, Floats]:
         raise Fault("It holds no taps: there is no array, row or column of numbers in it.")
     if len(names) != 1:
         known = names if select is None else list(lines)
-        listed = ", ".join(map(show, known[:_MOST_NAMED])) + " and more" * (len(known) > _MOST_NAMED)
+        listed = ", ".join(map(show, known[:_MOST_NAMED])) + (" and more" if len(known) > _MOST_NAMED else "")
         raise Fault(
             f"It has {len(known)} arrays, variables or columns of a table: {listed}. "
             f"Set response.select to one of them{'' if select is None else f', and not to {show(select)}'}."

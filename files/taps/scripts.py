@@ -77,11 +77,8 @@ def from_python(text: str, request: Request) -> Arrays:
         try:
             arrays |= _nested(name, ast.literal_eval(value or "?"))
         except (ValueError, TypeError, SyntaxError, RecursionError, OverflowError):
-            touched = (
-                [name] * bool(name)
-                if any(isinstance(node, ast.List | ast.Tuple) for node in ast.walk(statement))
-                else []
-            )
+            has_list = any(isinstance(node, ast.List | ast.Tuple) for node in ast.walk(statement))
+            touched = [name] if name and has_list else []
             for one in (*touched, *(one for one in _changed(statement) if one in arrays)):
                 arrays[one] = Fault(f"{one} is computed in line {statement.lineno}. Save the numbers themselves.")
         for inner, line in _inner_lists(statement):

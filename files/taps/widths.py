@@ -65,7 +65,7 @@ def in_width(taps: Floats, request: Request) -> Floats:
     refuse_floats(taps)
     top, unsigned = taps.max(), taps.min() >= 0
     if bits := request.bits:
-        if top >= 2.0 ** (bits - (not unsigned)) or taps.min() < -(2.0 ** (bits - 1)):
+        if top >= 2.0 ** (bits if unsigned else bits - 1) or taps.min() < -(2.0 ** (bits - 1)):
             raise Fault(
                 f"The taps from {taps.min():.0f} to {top:.0f} do not fit in {bits} bits. "
                 "Set response.tap_bits to their width."

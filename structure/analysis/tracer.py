@@ -137,7 +137,8 @@ class Tracer:
         return Signal({key: value for key, value in signal.responses.items() if not key.flip}, taps=signal.taps)
 
     def _complain(self, overflow: str | None, inside: str = "") -> None:
-        self.overflow = self.overflow or (overflow and f"{f'in {inside}, ' * bool(inside)}{overflow}")
+        if overflow and not self.overflow:
+            self.overflow = f"in {inside}, {overflow}" if inside else overflow
 
     # Blocks.
 

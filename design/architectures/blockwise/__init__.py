@@ -189,7 +189,8 @@ def _build(spec: Spec, layout: Layout, weights: tuple[int, ...], fraction_bits: 
     for degree in range(layout.degree + 1):
         taps = np.zeros(layout.blocks, dtype=object)
         for weight, (own, unit) in zip(weights, layout.sparse, strict=True):
-            taps += weight * unit * (own == degree)
+            if own == degree:
+                taps += weight * unit
         if taps.any():
             signed = [tap * pole ** (block * length + order // 2) for block, tap in enumerate(taps)]
             terms = folded_terms(signed, stride=length)

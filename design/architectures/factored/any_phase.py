@@ -49,7 +49,7 @@ class _Branch:
 
     def lead(self, bits: int) -> int:
         """The number of the branch's taps that come before time 0."""
-        return sum(one.span for one in self.stages(bits)) * self.backwards
+        return sum(one.span for one in self.stages(bits)) if self.backwards else 0
 
     def taps(self, bits: int) -> Floats:
         taps = np.ones(1)

@@ -81,7 +81,7 @@ class _Problem:
         grid = self.grid
         errors = np.abs(amplitude * self.flat(grid.w) - grid.ideal) / grid.tolerance
         in_gap = grid.band >= len(self.mask.bands)
-        return float(max(errors[~in_gap].max(), 2 * (errors[in_gap].max(initial=0) > 1.004)))
+        return float(max(errors[~in_gap].max(), 2 if errors[in_gap].max(initial=0) > 1.004 else 0))
 
     def polish(self, whole: Rational) -> Complexes:
         """The poles of `whole`, moved to fit the mask. Between the bands, the gain is only kept from running away."""

@@ -91,7 +91,8 @@ class _Planner:
         """
         summed = any(level.kind == CIC for level in outer)
         pinned = [self._factors[len(outer)]] if self._factors else None
-        for complement in (False, True)[: 1 + (not summed and {band.gain for band in bands} == {0, 1})]:
+        has_complement = not summed and {band.gain for band in bands} == {0, 1}
+        for complement in (False, True) if has_complement else (False,):
             wanted = tuple(replace(band, gain=1 - band.gain) for band in bands) if complement else bands
             support = Support.of(wanted)
             most = math.pi / max(support.high, 1e-9)

@@ -138,7 +138,7 @@ def _plain(spec: Spec, mask: Mask) -> Iterator[Assembly]:
             if option is options[0] and options[1:]:
                 continue
             raise
-        yield option.assembly(spec, sparser(pair, option.prototype, 2 * values_digits(spec)))
+        yield option.assembly(spec, sparser(pair, option.prototype, 2 if values_digits(spec) else 0))
         if values_digits(spec) and (sparse := option.sparse(pair.bits, lambda one: sum(map(digit_count, one)))):
             yield option.assembly(spec, sparse)
 
@@ -148,7 +148,7 @@ def _fast(spec: Spec, mask: Mask) -> Iterator[Assembly]:
     overrides, loops = spec.hardware.overrides(TimeReversedOverrides), Loops.of(spec)
     assert loops
     plain, lowered = prototypes(mask, overrides)[-1], prototypes(mask, overrides, lowering=True)[0]
-    for option in dict.fromkeys([plain, lowered, *[plain.higher] * (overrides.order is None)]):
+    for option in dict.fromkeys([plain, lowered, plain.higher] if overrides.order is None else [plain, lowered]):
         bits = _rounded(spec, option).bits
         if sparse := option.sparse(bits, partial(_fast_adders, loops, bits + SPARE_BITS)):
             yield option.assembly(spec, FastPair(sparse.branches, sparse.sign, sparse.bits, loops))
@@ -162,4 +162,4 @@ def _rounded(spec: Spec, option: Option) -> AllpassPair:
 
 def _fast_adders(loops: Loops, bits: int, denominator: Denominator) -> float:
     pole = loops.extra_pole(denominator, bits)
-    return adders(denominator, pole, bits) + 100 * (not loops.closes(widened(denominator, pole, bits)))
+    return adders(denominator, pole, bits) + (0 if loops.closes(widened(denominator, pole, bits)) else 100)

@@ -116,7 +116,7 @@ class Assembly:
         return design
 
     def length_for(self, rms: float) -> int:
-        return section_length(self.backward.taps, self.spec.data, rms / (1 + self._is_cleared))
+        return section_length(self.backward.taps, self.spec.data, rms / 2 if self._is_cleared else rms)
 
     @property
     def _is_cleared(self) -> bool:
@@ -134,7 +134,7 @@ class Assembly:
     def timing(self, length: int) -> tuple[int, int]:
         """The least section length from `length` up that suits the lanes, and the delay that it gives."""
         lanes = self.spec.samples_a_transfer
-        length = next(one for one in count(max(length, 2 * (lanes > 1))) if math.gcd(one, lanes) == 1)
+        length = next(one for one in count(max(length, 2) if lanes > 1 else length) if math.gcd(one, lanes) == 1)
         return length, (7 * lanes if lanes > 1 else 4) * length
 
     def reversed(self, graph: Graph, length: int, name: str = "") -> Stream:

@@ -69,7 +69,7 @@ def _neighbours(value: float) -> Iterator[int]:
         near = {side(value / 2**shift) << shift for shift in range(max(round(abs(value)).bit_length(), 1))}
         fewest = math.inf
         for one in sorted(near, key=lambda one: abs(one - value)):
-            if (count := digit_count(one)) < fewest and count <= 5 + (fewest == math.inf) * 20:
+            if (count := digit_count(one)) < fewest and count <= (25 if fewest == math.inf else 5):
                 fewest = count
                 yield one
 
@@ -89,7 +89,7 @@ class _Fit:
         ]
         allowed = [1 - level if band.gain else level for band, level in zip(bands, levels, strict=True)]
         self._allowed = np.repeat(np.sqrt(allowed), _POINTS)
-        turns = np.repeat([np.pi / 2 * (bool(band.gain) != (pair.sign > 0)) for band in bands], _POINTS)
+        turns = np.repeat([0 if bool(band.gain) == (pair.sign > 0) else np.pi / 2 for band in bands], _POINTS)
         sides = [(side, one) for side, branch in zip((1, -1), pair.branches, strict=True) for one in branch]
         self._start = turns + w * sum(side * len(one) for side, one in sides) / 2
         self._sides = np.array([side for side, _ in sides])
@@ -108,7 +108,7 @@ class _Fit:
         """The coefficients, with the `free` ones moved to give the least error, and that error."""
         errors, slopes = self._errors(values)
         best = values, float(np.abs(errors).max())
-        for _ in range(4 * free.any()):
+        for _ in range(4 if free.any() else 0):
             rows = np.r_[0 : len(errors) : 4, _peaks(np.abs(errors)), _POINTS - 1 : len(errors) : _POINTS]
             moves, ones = slopes[free][:, rows].T, -np.ones((len(rows), 1))
             reach = np.full(free.sum(), 0.1)

@@ -29,7 +29,7 @@ class _Parallel(Assembly):
     def with_length(self, length: int) -> Design:
         graph, lanes, length = Graph(self.spec.data.word_bits), self.spec.samples_a_transfer, self.timing(length)[0]
         delay, backward = 4 * lanes * length, self.reversed(graph, length)
-        late = graph.delay("late", graph.input, delay - 3 * lanes * length * (lanes > 1))  # lanes make the rest
+        late = graph.delay("late", graph.input, lanes * length if lanes > 1 else delay)  # lanes make the rest
         forward = self.causal(graph, graph.trim("late_narrowed", late, self.forward.fraction), delay, length)
         chosen: Parameters = {"figure": "parallel", "section_length": length}
         return self.ending_in(graph, graph.sum("both", (1, backward), (1, forward)), delay, chosen)

@@ -98,7 +98,9 @@ def _cheapest(spec: Spec, forward: Truncated, parameters: Parameters) -> Design:
     designs = [
         in_series(spec, [forward.reversed(), forward], min(finest / 100, 2**-15), parameters | {"hybrid": False})
     ]
-    for causal, tolerance in product([forward, uncut][: 2 - spec.hardware.recovery], (finest / 30, finest / 2)):
+    for causal, tolerance in product(
+        [forward] if spec.hardware.recovery else [forward, uncut], (finest / 30, finest / 2)
+    ):
         with suppress(Shortfall):
             designs.append(
                 in_series(spec, [forward.reversed(), causal], tolerance, parameters | {"hybrid": causal is uncut})
