@@ -22,6 +22,8 @@ class Lifo(Component):
     an address that a flipped bit has put past the end reads nothing. `style` is the memory's `ram_style` for synthesis.
     """
 
+    comment = ("Gives each section of `words` words backwards while it takes the next, in a memory of `words` words.",)
+
     def __init__(
         self, *, bits: int, words: int, guarded: bool = False, style: str | None = None, deep: bool = False
     ) -> None:
