@@ -5,19 +5,11 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    ModelWrapValidatorHandler,
-    SerializerFunctionWrapHandler,
-    ValidationError,
-    model_serializer,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, ValidationError, model_validator
 
 from linphase.support.errors import InputError
 from linphase.support.text import show
-from linphase.support.types import Frozen
+from linphase.support.types import Extensible
 
 _HERTZ = re.compile(r"\s*([-+.\deE]+)\s*([kMGKg]?)[hH][zZ]\s*")
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
@@ -72,25 +64,10 @@ def as_table(title: str, given: object) -> dict[str, Any]:
     return table
 
 
-class Table(Frozen):
+class Table(Extensible):
     """A table of a specification. Each field's description says what to give, for error messages."""
 
     title: ClassVar[str] = ""
-    unsaid: ClassVar[tuple[str, ...]] = ()
-    """Keys that are written to a file only if they differ from their defaults, so that older versions can read it."""
-
-    @model_serializer(mode="wrap")
-    def _written(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        defaults = {
-            key
-            for key in self.unsaid
-            if getattr(self, key) == type(self).model_fields[key].get_default(call_default_factory=True)
-        }
-        return self._as_given({key: value for key, value in serialise(self).items() if key not in defaults})
-
-    def _as_given(self, table: dict[str, Any]) -> dict[str, Any]:
-        """The keys to write to a file, for a table whose fields are not quite those that it was given."""
-        return table
 
     @classmethod
     def path(cls, key: str) -> str:

@@ -8,11 +8,11 @@ samples of one channel. Blocks say what is computed and nothing about clocks: th
 import math
 from abc import abstractmethod
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from linphase.support.types import Frozen, Rounding
+from linphase.support.types import Extensible, Frozen, Rounding
 
 AUTO = 512
 """The widest word. As a width it means "not yet known": `analysis` replaces it."""
@@ -148,6 +148,10 @@ class Fir(BlockBase):
         """The places at which the line is tapped, in rising order."""
         return sorted({delay for output in self.outputs for term in output.terms for delay, _ in term.taps})
 
+    def with_bits(self, widths: Iterable[int]) -> "Fir":
+        """The same sums in words of other widths."""
+        return Fir(outputs=tuple(TermSum(bits=n, terms=one.terms) for one, n in zip(self.outputs, widths, strict=True)))
+
     def times(self) -> Times:
         longest = self.delays[-1]
         return Times(span=longest, upset=longest, counter=2 * longest)
@@ -161,18 +165,16 @@ class Fir(BlockBase):
         return [f"FIR: y{index if sums[1:] else ''}[n] = {text}" for index, text in enumerate(sums)]
 
 
-class Level(Frozen):
+class Level(Extensible):
     """One accumulator of an `IntegratorCascade`."""
+
+    unsaid = ("drop",)
 
     bits: Bits
     fed: bool
     """Whether the next of the integrator cascade's inputs enters at this accumulator."""
     drop: int = Field(0, ge=0, le=AUTO)
     """The low bits of the level before that are dropped on the way here, as in Hogenauer's pruning."""
-
-    @model_serializer(mode="wrap")
-    def _written(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {key: value for key, value in serialise(self).items() if key != "drop" or value}
 
 
 class IntegratorCascade(BlockBase):
@@ -215,8 +217,10 @@ class IntegratorCascade(BlockBase):
         ]
 
 
-class Sum(OneOutput):
+class Sum(OneOutput, Extensible):
     """`sum(weight * input)`. Weights that are ± powers of two cost adders only."""
+
+    unsaid = ("drops",)
 
     kind: Literal["sum"] = "sum"
     weights: tuple[Constant, ...] = Field(min_length=1)
@@ -228,10 +232,6 @@ class Sum(OneOutput):
         if self.drops and len(self.drops) != len(self.weights):
             raise ValueError("a sum drops bits from more or fewer inputs than it has")
         return self
-
-    @model_serializer(mode="wrap")
-    def _written(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {key: value for key, value in serialise(self).items() if key != "drops" or value}
 
     @property
     def each_drop(self) -> tuple[int, ...]:

@@ -76,6 +76,10 @@ class Graph:
             return self.add(name, Recursion(shift=shift, forward=forward, loop=loop_terms(feedback)), source)[0]
         return self.round(f"{name}_rounded", self.taps(name, source, [forward], shift)[0], source.fraction)
 
+    def inline(self, structure: Structure, inputs: Sequence[Stream], prefix: str = "") -> Stream:
+        """Add all the nodes of another structure, with `prefix` before their names, and return its output."""
+        return structure.flow(inputs, lambda node, streams: self.add(prefix + node.name, node.block, *streams))
+
     def finish(self) -> Structure:
         return Structure(inputs=tuple(stream.bits for stream in self.inputs), nodes=tuple(self._nodes))
 
@@ -88,10 +92,10 @@ class Graph:
         fraction = data.output_bits - data.input_bits
         if restless and data.rounding == "floor":
             stream = self.trim("settled", stream, fraction + 1)
-        block = Requantise(
-            bits=data.output_bits, shift=stream.fraction - fraction, rounding=data.rounding, saturate=True
+        shift = stream.fraction - fraction
+        self.add(
+            "output", Requantise(bits=data.output_bits, shift=shift, rounding=data.rounding, saturate=True), stream
         )
-        self.add("output", block, stream)
         return self.finish()
 
 
@@ -159,9 +163,5 @@ def _expand_heterodyne(graph: Graph, block: Heterodyne) -> None:
         down, up = block.mixers(rail)
         rounding = Requantise(bits=block.body.input_bits, shift=block.before, rounding="half-up", saturate=False)
         (x,) = graph.add(f"{name}_in", rounding, *graph.add(f"{name}_down", down, graph.input))
-
-        def copy(node: Node, inputs: list[Stream], prefix: str = name) -> list[Stream]:
-            return graph.add(f"{prefix}_{node.name}", node.block, *inputs)
-
-        rails += graph.add(f"{name}_up", up, block.body.flow([x], copy))
+        rails += graph.add(f"{name}_up", up, graph.inline(block.body, [x], f"{name}_"))
     graph.sum("rails", *((1, rail) for rail in rails), bits=block.bits)

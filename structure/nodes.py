@@ -8,9 +8,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from itertools import accumulate
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
+from pydantic import Field, model_validator
 
 from linphase.spec.rate import stage_title
 from linphase.structure.blocks import (
@@ -31,7 +31,7 @@ from linphase.structure.blocks import (
 )
 from linphase.structure.overlapped import OverlappedSections
 from linphase.support.errors import InputError
-from linphase.support.types import Frozen
+from linphase.support.types import Extensible, Frozen
 from linphase.support.words import needs_multiplier
 
 Overlap = Literal["add", "save"]
@@ -94,22 +94,20 @@ class ResetBank(_Cleared):
         return self._in_turn()
 
 
-class Sectioned(_Cleared):
+class Sectioned(_Cleared, Extensible):
     """`body` as a filter, its response cut after one to two sections. It is made of simpler blocks.
 
     Forwards, this is Powell and Chau's figure 1, and Fam's switching and resetting. Backwards it is their
     figure 3: the response is reversed in time, and delayed by four sections.
     """
 
+    unsaid = ("wait",)
+
     kind: Literal["sectioned"] = "sectioned"
     bits: Bits = AUTO
     backwards: bool
     wait: Samples = 0
     """A further delay, in which several sections can be gathered to be filtered side by side."""
-
-    @model_serializer(mode="wrap")
-    def _written(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {key: value for key, value in serialise(self).items() if key != "wait" or value}
 
     def wait_for(self, lanes: int) -> int | None:
         """The `wait` that lets the block take `lanes` samples a clock, or `None` if its length or overlap cannot."""
@@ -158,20 +156,13 @@ class Heterodyne(Nesting):
 
     def mixers(self, rail: int) -> tuple[Mixer, Mixer]:
         """The mixers before and after the body, on the cosine's rail (0) or the sine's (1)."""
-        down, up = (
-            Mixer(
-                period=self.period,
-                cycles=self.cycles,
-                phase=phase - rail * self.period,
-                fraction_bits=self.fraction_bits,
-                bits=bits + self.fraction_bits,
-            )
-            for phase, bits in (
-                (0, self.body.input_bits + self.before - self.fraction_bits),
-                (self.phase, self.body.output_bits),
-            )
-        )
-        return down, up
+
+        def mixer(phase: int, bits: int) -> Mixer:
+            table = {"period": self.period, "cycles": self.cycles, "fraction_bits": self.fraction_bits}
+            return Mixer.model_validate(table | {"phase": phase - rail * self.period, "bits": bits})
+
+        body = self.body
+        return mixer(0, body.input_bits + self.before), mixer(self.phase, body.output_bits + self.fraction_bits)
 
     @property
     def coefficients(self) -> list[int]:
@@ -400,9 +391,7 @@ class Structure(Frozen):
     @property
     def ratio(self) -> tuple[int, int]:
         """By how much it interpolates, and by how much it decimates."""
-        return math.prod(
-            (Fraction(stage.up, stage.down) for stage in self.stages), start=Fraction(1)
-        ).as_integer_ratio()
+        return math.prod(Fraction(stage.up, stage.down) for stage in self.stages).as_integer_ratio()
 
     @property
     def is_recursive(self) -> bool:

@@ -105,9 +105,8 @@ class OverlappedSections(OneOutput):
     @property
     def table_errors(self) -> Floats:
         """By how much the tables miss the weight of each later sample, in each of the two numbers."""
-        gathering, carrying = (
-            np.array(t, dtype=np.float64) / 2**self.table_bits for t in (self.gathering, self.carrying)
-        )
+        gathering = np.array(self.gathering, dtype=np.float64) / 2**self.table_bits
+        carrying = np.array(self.carrying, dtype=np.float64) / 2**self.table_bits
         built = (carrying.reshape(2, self.sections, 2)[:, ::-1] @ gathering).reshape(2, -1)
         exact = [[value / 2**_EXACT for value in row[1 : built.shape[1] + 1]] for row in self._weights()]
         return np.asarray(built - np.array(exact))
@@ -115,9 +114,8 @@ class OverlappedSections(OneOutput):
     def widths(self, input_bits: int) -> tuple[int, int]:
         """The widths that hold a gathered sum and a carried sum for any input, before they are rounded."""
         gathered = max(sum(map(abs, table)) for table in self.gathering) << input_bits - 1
-        carried = max(sum(map(abs, table)) for table in self.carrying) * (
-            (gathered >> self.table_bits - self.guard) + 1
-        )
+        number = (gathered >> self.table_bits - self.guard) + 1
+        carried = max(sum(map(abs, table)) for table in self.carrying) * number
         return (gathered + (1 << self.table_bits)).bit_length() + 1, (carried + (1 << self.table_bits)).bit_length() + 1
 
     def feed_bits(self, input_bits: int) -> int:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from linphase.structure.blocks import Mixer, Requantise, Sum, Term
 from linphase.structure.graph import Graph, Stream, folded_terms
-from linphase.structure.nodes import Node, Structure
+from linphase.structure.nodes import Structure
 
 _ALTERNATING = Mixer(period=2, cycles=1, phase=0, fraction_bits=1)
 
@@ -43,18 +43,16 @@ def seen_by(structure: Structure, parity: int) -> Structure:
     """The time-invariant filter that makes the even outputs (0) or the odd ones (1)."""
     if (index := alternation(structure)) is None:
         return structure
-    node = structure.nodes[index]
-    fixed = Node(
-        name=node.name, inputs=node.inputs, block=Sum(bits=node.block.output_bits[0], weights=((-1) ** parity,))
-    )
-    return structure.model_copy(update={"nodes": (*structure.nodes[:index], fixed, *structure.nodes[index + 1 :])})
+    nodes = list(structure.nodes)
+    fixed = Sum(bits=nodes[index].block.output_bits[0], weights=((-1) ** parity,))
+    nodes[index] = nodes[index].model_copy(update={"block": fixed})
+    return structure.model_copy(update={"nodes": tuple(nodes)})
 
 
 def with_wider_of(structure: Structure, even: Structure, odd: Structure) -> Structure:
     """A bank with widths that suit both of the filters that it is `seen_by`."""
     nodes = [max(pair, key=lambda node: node.block.output_bits) for pair in zip(even.nodes, odd.nodes, strict=True)]
     index = alternation(structure) or 0
-    nodes[index] = nodes[index].model_copy(
-        update={"block": _ALTERNATING.model_copy(update={"bits": nodes[index].block.output_bits[0]})}
-    )
+    mixer = _ALTERNATING.model_copy(update={"bits": nodes[index].block.output_bits[0]})
+    nodes[index] = nodes[index].model_copy(update={"block": mixer})
     return Structure(inputs=even.inputs, nodes=tuple(nodes))

@@ -1,11 +1,11 @@
 """Names for the types that the whole package shares."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, JsonValue
+from pydantic import BaseModel, ConfigDict, JsonValue, SerializerFunctionWrapHandler, model_serializer
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -38,3 +38,20 @@ class Frozen(BaseModel):
     """An immutable, validated record that goes to JSON and back."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Extensible(Frozen):
+    """A record that has gained keys since its first release."""
+
+    unsaid: ClassVar[tuple[str, ...]] = ()
+    """Keys that are written to a file only if they differ from their defaults, so that older versions can read it."""
+
+    @model_serializer(mode="wrap")
+    def _written(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        fields = type(self).model_fields
+        plain = {key for key in self.unsaid if getattr(self, key) == fields[key].get_default(call_default_factory=True)}
+        return self._as_given({key: value for key, value in serialise(self).items() if key not in plain})
+
+    def _as_given(self, table: dict[str, Any]) -> dict[str, Any]:
+        """The keys to write to a file, for a record whose fields are not quite those that it was given."""
+        return table

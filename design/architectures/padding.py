@@ -15,6 +15,5 @@ def with_given_delay(design: Design) -> Design:
             f"its delay is {design.delay:g} samples, and cannot be made that of the taps", "remove keep_delay"
         )
     graph = Graph(design.structure.input_bits)
-    late = graph.delay("kept_delay", graph.input, missing // 2)
-    design.structure.flow([late], lambda node, streams: graph.add(node.name, node.block, *streams))
+    graph.inline(design.structure, [graph.delay("kept_delay", graph.input, missing // 2)])
     return design.changed(structure=graph.finish(), delay=design.delay + missing // 2)

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -98,12 +97,9 @@ class Network:
             return None
         parts = [Sparse(*one, part.stride) for one, part in zip(whole, solution.parts, strict=True)]
         delay = self.wiring(parts, lambda name: 0)[1]
-        structure = with_guard_bits(partial(_structure, self.wiring, parts), self.spec.data, round(2 * delay) + 1)
-        chosen: Parameters = {
-            **self.parameters,
-            "orders": [part.order for part in solution.parts],
-            "fraction_bits": [part.fraction_bits for part in parts],
-        }
+        structure = with_guard_bits(lambda kept: self.wiring(parts, kept)[0], self.spec.data, round(2 * delay) + 1)
+        chosen: Parameters = self.parameters | {"orders": [part.order for part in solution.parts]}
+        chosen["fraction_bits"] = [part.fraction_bits for part in parts]
         design = Design.of(self.spec, self.name, structure, delay=delay, recovers=True, parameters=chosen)
         return design if design.error < 0.9999 else None
 
@@ -123,10 +119,6 @@ def finish(
     with suppress(Shortfall):
         return best_of(spec, [Network(spec, name, joint, solutions, wiring, parameters)])
     return None
-
-
-def _structure(wiring: Wiring, parts: list[Sparse], fractions: Fractions) -> Structure:
-    return wiring(parts, fractions)[0]
 
 
 def missed(closest: float) -> Shortfall:

@@ -56,7 +56,7 @@ def _with_drops(structure: Structure, drops: Drops) -> Structure:
     for node in structure.nodes:
         inputs, block = tuple(renamed.get(name, name) for name in node.inputs), node.block
         if isinstance(block, Fir):
-            block = Fir(outputs=tuple(TermSum(terms=one.terms) for one in block.outputs))
+            block = block.with_bits([AUTO] * len(block.outputs))
         elif node is not structure.nodes[-1]:
             block = block.model_copy(update={"bits": AUTO})
         if isinstance(block, Fir) and node.name in drops:

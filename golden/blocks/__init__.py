@@ -101,8 +101,6 @@ def _is_pruned(block: IntegratorCascade, input_bits: list[int]) -> bool:
     It must have up to 128 bits inside and 64 outside, and no level's top bit may lie above that of the level before.
     """
     first, *others = block.levels
-    falling = all(
-        after.bits + after.drop <= before.bits and after.drop < 64 for before, after in pairwise(block.levels)
-    )
+    falling = all(b.bits + b.drop <= a.bits and b.drop < 64 for a, b in pairwise(block.levels))
     plain = (block.pole, block.stride, block.inputs) == (1, 1, 1) and any(level.drop for level in others)
     return plain and falling and first.bits <= 128 and max(input_bits[0], block.levels[-1].bits) <= 64

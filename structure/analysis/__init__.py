@@ -58,20 +58,17 @@ def analyse(structure: Structure, length: int, *, flips: bool = False) -> Analys
         return _analyse_chain(structure, length, flips)
     if alternation(structure) is not None:
         even, odd = (analyse(seen_by(structure, parity), length) for parity in (0, 1))
-        noise, sized = (
-            max(even.noise, odd.noise, key=total_rms),
-            with_wider_of(structure, even.structure, odd.structure),
-        )
+        noise = max(even.noise, odd.noise, key=total_rms)
+        sized = with_wider_of(structure, even.structure, odd.structure)
         # A flipped count of the samples would exchange the bands for good.
         overrun, overflow = max(even.overrun, odd.overrun), even.overflow or odd.overflow
         return Analysis(sized, even.taps, noise, overrun, overflow, False if flips else None, odd.taps)
-    tracer = Tracer(
-        structure, _followed(structure, length), [word_range(structure.input_bits)], noisy=True, flips=flips
-    )
+    ranges = [word_range(structure.input_bits)]
+    tracer = Tracer(structure, _followed(structure, length), ranges, noisy=True, flips=flips)
     taps, recovers = _full_scale(tracer), tracer.recovers if flips else None
     plain = all(isinstance(block, Fir | Sum | Requantise) for block in structure.blocks())
     if plain and len(structure.nodes) > 2 and _FLOATS_SHOW < structure.output_bits < AUTO:
-        taps = _full_scale(Tracer(structure, len(taps), [word_range(structure.input_bits)], noisy=False, exact=True))
+        taps = _full_scale(Tracer(structure, len(taps), ranges, noisy=False, exact=True))
     overrun = float(np.abs(taps[length:]).sum())
     return Analysis(tracer.structure, taps[:length], tuple(tracer.noise()), overrun, tracer.overflow, recovers)
 

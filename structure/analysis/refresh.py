@@ -38,8 +38,7 @@ def as_sectioned(bank: ResetBank, inputs: list[Signal]) -> Refreshed | None:
             return None
     graph = Graph(AUTO)
     sums = [terms_of({delay - start: weight for delay, weight in feed.weights.items()}) or _NOTHING for feed in old]
-    lanes = graph.taps("bank_feeds", graph.input, sums)
-    bank.body.flow(lanes, lambda node, streams: graph.add(node.name, node.block, *streams))
+    graph.inline(bank.body, graph.taps("bank_feeds", graph.input, sums))
     block = Sectioned(body=graph.finish(), length=bank.length, overlap="save", backwards=False)
     return Refreshed(block, feeds[0].of, start)
 

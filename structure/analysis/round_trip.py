@@ -65,9 +65,7 @@ def round_trip(structure: Structure, traced: list[tuple[Tracer, int]]) -> tuple[
     def gain(taps: Floats, stride: int) -> Complexes:
         return np.tile(fft(taps, points // stride), stride)
 
-    for node, stage, taps, (tracer, stride) in reversed(
-        list(zip(structure.nodes, stages, responses, traced, strict=True))
-    ):
+    for node, stage, taps, (tracer, stride) in [*zip(structure.nodes, stages, responses, traced, strict=True)][::-1]:
         size = onward.size[: points // stride]
         noise[:0] = [_noise(node.name, source, own, size, onward.reach) for source, own in tracer.errors()]
         onward = onward.after(gain(taps, stride), Source("input", -1, 1, spacing=stage.up).reach(taps)[1])
@@ -92,14 +90,10 @@ def _noise(stage: str, source: Source, taps: Floats, size: Floats, reach: float)
 
     From there, a tone makes an output of `size`.
     """
-    gain, steady = (
-        np.abs(fft(np.trim_zeros(taps, "b") if taps.any() else taps, len(size))) * size,
-        (source.low + source.high) / 2,
-    )
-    rms = (
-        math.hypot(source.rms * math.sqrt(np.mean(gain**2)), steady * gain[0])
-        if source.white
-        else source.rms * gain.max()
-    )
+    gain = np.abs(fft(np.trim_zeros(taps, "b") if taps.any() else taps, len(size))) * size
+    if source.white:
+        rms = math.hypot(source.rms * math.sqrt(np.mean(gain**2)), (source.low + source.high) / 2 * gain[0])
+    else:
+        rms = source.rms * gain.max()
     peak = reach * max(map(abs, source.reach(taps)))
     return Noise(source=f"{stage} {source.name}", rms=rms, peak=peak, varying=source.varying)

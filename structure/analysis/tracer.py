@@ -110,6 +110,9 @@ class Tracer:
                 low, high = low + least, high + greatest
         return math.ceil(low * (1 + blur)), math.floor(high * (1 + blur))
 
+    def _bits(self, signal: Signal, *, judging: bool = False) -> int:
+        return bits_for(*self._range(signal, judging=judging))
+
     def _ends(self, response: Words) -> bool:
         if self._cleared or self._unit == 1:
             return True
@@ -120,12 +123,12 @@ class Tracer:
 
     def _held(self, name: str, signal: Signal, bits: int) -> tuple[Signal, int]:
         """`signal` as a word of `bits` holds it, and those bits: the fewest that will do, if they were `AUTO`."""
-        bits, judging = (bits_for(*self._range(signal)), False) if bits == AUTO else (bits, True)
+        bits, judging = (self._bits(signal), False) if bits == AUTO else (bits, True)
         if not self._noisy or (signal.wrap and signal.wrap.bits < bits):
             return signal, bits
         if not all(self._ends(response) for source, response in signal.responses.items() if not source.flip):
             return replace(signal, wrap=Wrap(bits, f"{name} wraps at {bits} bits, and nothing undoes that")), bits
-        needed = bits_for(*self._range(signal, judging=True)) if judging else bits
+        needed = self._bits(signal, judging=True) if judging else bits
         wrap = Wrap(bits, f"{name} has {bits} bits, and needs {needed}") if needed > bits else None
         return replace(signal, wrap=wrap), bits
 
@@ -168,10 +171,7 @@ class Tracer:
             block, outputs = _with_widths(block, [bits for _, bits in held]), [signal for signal, _ in held]
         if isinstance(block, Recursion | OverlappedSections):  # it rounds its own output, so that must not wrap
             outputs = [self._whole(outputs[0])]
-        if (
-            isinstance(block, OverlappedSections)
-            and max(block.bits, block.feed_bits(bits_for(*self._range(inputs[0])))) > 63
-        ):
+        if isinstance(block, OverlappedSections) and max(block.bits, block.feed_bits(self._bits(inputs[0]))) > 63:
             self._complain(f"{name} needs words of over 63 bits")
         self._nodes.append(Node(name=name, inputs=node.inputs, block=block))
         if not self._noisy:
@@ -210,12 +210,9 @@ class Tracer:
         if isinstance(block, Recursion):
             self.recovers &= self._cleared  # an error fades at best, and in no stated time
         if self._noisy and block.shift > 0:
-            if isinstance(block, Recursion):
-                y.responses[Source(name, -0.5, 0.5, _WHITE)] = circulate(block, self._impulse())
-            elif block.rounding == "floor":
-                y.responses[Source(name, -1, 0, _WHITE)] = self._impulse()
-            else:
-                y.responses[Source(name, -0.5, 0.5, _WHITE)] = self._impulse()
+            low, high = (-1, 0) if isinstance(block, Requantise) and block.rounding == "floor" else (-0.5, 0.5)
+            response = circulate(block, self._impulse()) if isinstance(block, Recursion) else self._impulse()
+            y.responses[Source(name, low, high, _WHITE)] = response
         return y
 
     def _truncated(self, name: str, block: Sum, inputs: list[Signal]) -> Signal:
@@ -297,19 +294,13 @@ class Tracer:
         # An error in either of the two numbers then rings as the recursion does, to the end of the section.
         largest, typical = float(np.abs(near).max()), float(np.linalg.norm(near)) / math.sqrt(length)
         carrying = np.array(block.carrying, dtype=np.float64) / 2**block.table_bits
+        table_rms = scale * self._tone(x) * typical * sum(map(peak_gain, misses))
+        rounding_rms = _WHITE * typical * math.sqrt(length + 2 * (2 + np.sum(carrying**2)))
+        rounding_peak = (np.abs(near).sum() + largest * (2 + np.abs(carrying).sum())) / 2
         errors = [
             Source.opaque(f"{name} sections", scale * cut, scale * reach * np.abs(tail).sum(), varying=True),
-            Source.opaque(
-                f"{name} tables",
-                scale * self._tone(x) * typical * sum(map(peak_gain, misses)),
-                scale * reach * largest * np.abs(misses).sum(),
-                varying=True,
-            ),
-            Source.opaque(
-                f"{name} rounding",
-                _WHITE * typical * math.sqrt(length + 2 * (2 + np.sum(carrying**2))),
-                (np.abs(near).sum() + largest * (2 + np.abs(carrying).sum())) / 2,
-            ),
+            Source.opaque(f"{name} tables", table_rms, scale * reach * largest * np.abs(misses).sum(), varying=True),
+            Source.opaque(f"{name} rounding", rounding_rms, rounding_peak),
         ]
         return self._filtered([(x, mean[::-1])], errors, 2 * length + 1)
 
@@ -330,19 +321,12 @@ class Tracer:
         cosine = np.cos(block.carrier * np.arange(self._length) + np.pi * block.phase / (2 * block.period))
         # The two rails meet at right angles: their errors add up to one rail's in rms, and root 2 of it at worst.
         power, worst, gain = float(np.linalg.norm(envelope)), float(np.abs(envelope).sum()), peak_gain(envelope)
-        rounding = Source.opaque(
-            f"{name} rounding",
-            top * math.hypot(_WHITE * power, total_rms(noise)),
-            top * math.sqrt(2) * (worst / 2 + total_peak(noise)),
-        )
+        rms = top * math.hypot(_WHITE * power, total_rms(noise))
+        rounding = Source.opaque(f"{name} rounding", rms, top * math.sqrt(2) * (worst / 2 + total_peak(noise)))
         # Each of the four tables is out by up to half its LSB. The error before the body may be a single tone.
         scale = top / 2**block.before
-        tables = Source.opaque(
-            f"{name} tables",
-            2 * _WHITE * self._tone(x) * scale * gain,
-            math.sqrt(2) * reach * scale * worst,
-            varying=True,
-        )
+        rms = 2 * _WHITE * self._tone(x) * scale * gain
+        tables = Source.opaque(f"{name} tables", rms, math.sqrt(2) * reach * scale * worst, varying=True)
         output = self._filtered([(x, envelope * cosine * (top * top / 2**block.before))], [rounding, tables])
         return block.model_copy(update={"body": body.structure}), [output]
 
@@ -355,7 +339,4 @@ class Tracer:
 def _with_widths(block: Block, widths: list[int]) -> Block:
     if tuple(widths) == block.output_bits or isinstance(block, IntegratorCascade | ResetBank):
         return block
-    if isinstance(block, Fir):
-        sums = (one.model_copy(update={"bits": bits}) for one, bits in zip(block.outputs, widths, strict=True))
-        return Fir(outputs=tuple(sums))
-    return block.model_copy(update={"bits": widths[0]})
+    return block.with_bits(widths) if isinstance(block, Fir) else block.model_copy(update={"bits": widths[0]})

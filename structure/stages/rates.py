@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.signal import oaconvolve
 
-from linphase.structure.blocks import Fir
+from linphase.structure.blocks import Fir, TermSum
 from linphase.structure.nodes import Block, Node, Stage, Structure
 from linphase.support.types import Floats
 
@@ -36,11 +36,8 @@ def convolved(first: Floats, second: Floats) -> Floats:
 def flattened(stage: Stage) -> Structure:
     """All the parts of a stage in series, at the rate of its body."""
     nodes, source = list[Node](), "input"
-    for prefix, part, stride in (
-        ("before_", stage.before, stage.up),
-        ("", stage.body, 1),
-        ("after_", stage.after, stage.down),
-    ):
+    parts = ("before_", stage.before, stage.up), ("", stage.body, 1), ("after_", stage.after, stage.down)
+    for prefix, part, stride in parts:
         for node in part.nodes if part else ():
             inputs = tuple(source if name == "input" else prefix + name for name in node.inputs)
             nodes.append(Node(name=prefix + node.name, inputs=inputs, block=_with_stride(node.block, stride)))
@@ -53,9 +50,7 @@ def with_widths_of(stage: Stage, flat: Structure) -> Stage:
     sized, bits, parts = iter(flat.nodes), flat.input_bits, {}
     for key, part in (("before", stage.before), ("body", stage.body), ("after", stage.after)):
         if part:
-            nodes = tuple(
-                node.model_copy(update={"block": _resized(node.block, next(sized).block)}) for node in part.nodes
-            )
+            nodes = tuple(_resized(node, next(sized).block) for node in part.nodes)
             parts[key] = Structure(inputs=(bits,), nodes=nodes)
             bits = parts[key].output_bits
     return stage.model_copy(update=parts)
@@ -66,16 +61,12 @@ def _with_stride(block: Block, stride: int) -> Block:
         return block
     outputs = []
     for output in block.outputs:
-        terms = (
-            term.model_copy(update={"taps": tuple((d * stride, sign) for d, sign in term.taps)})
-            for term in output.terms
-        )
-        outputs.append(output.model_copy(update={"terms": tuple(terms)}))
+        terms = tuple(term.on((delay * stride, sign) for delay, sign in term.taps) for term in output.terms)
+        outputs.append(TermSum(bits=output.bits, terms=terms))
     return Fir(outputs=tuple(outputs))
 
 
-def _resized(block: Block, sized: Block) -> Block:
-    if not isinstance(block, Fir):
-        return sized
-    pairs = zip(block.outputs, sized.output_bits, strict=True)
-    return Fir(outputs=tuple(output.model_copy(update={"bits": bits}) for output, bits in pairs))
+def _resized(node: Node, sized: Block) -> Node:
+    """A node with the widths of its `flattened` block, and with its own delays."""
+    block = node.block.with_bits(sized.output_bits) if isinstance(node.block, Fir) else sized
+    return node.model_copy(update={"block": block})
