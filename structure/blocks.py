@@ -150,7 +150,8 @@ class Fir(BlockBase):
 
     def with_bits(self, widths: Iterable[int]) -> "Fir":
         """The same sums in words of other widths."""
-        return Fir(outputs=tuple(TermSum(bits=n, terms=one.terms) for one, n in zip(self.outputs, widths, strict=True)))
+        pairs = zip(self.outputs, widths, strict=True)
+        return Fir(outputs=tuple(output.model_copy(update={"bits": bits}) for output, bits in pairs))
 
     def times(self) -> Times:
         longest = self.delays[-1]

@@ -61,8 +61,8 @@ def _with_stride(block: Block, stride: int) -> Block:
         return block
     outputs = []
     for output in block.outputs:
-        terms = tuple(term.on((delay * stride, sign) for delay, sign in term.taps) for term in output.terms)
-        outputs.append(TermSum(bits=output.bits, terms=terms))
+        terms = (x.model_copy(update={"taps": tuple((d * stride, sign) for d, sign in x.taps)}) for x in output.terms)
+        outputs.append(TermSum(bits=output.bits, terms=tuple(terms)))
     return Fir(outputs=tuple(outputs))
 
 
