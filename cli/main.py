@@ -4,16 +4,13 @@ import shlex
 import signal
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import click
 
 from linphase.cli import console
 from linphase.support.errors import LinphaseError, UnmetSpecError
 from linphase.support.parallel import cores
-
-if TYPE_CHECKING:
-    from linphase.sim.tools import Simulator
 
 SIMULATOR = click.Choice(["verilator", "icarus"], case_sensitive=False)
 PATH = click.Path(path_type=Path)
@@ -46,15 +43,7 @@ def linphase() -> None:
 @click.option("--testbench", is_flag=True, help="Also write a plain Verilog testbench and its vectors.")
 @click.option("--route", is_flag=True, help="Route it, with other seeds and deeper pipelines until it meets its clock.")
 @JOBS
-def build(
-    spec: Path,
-    folder: Path,
-    architecture: str | None,
-    products: str | None,
-    testbench: bool,
-    jobs: int,
-    route: bool = False,
-) -> None:
+def build(spec: Path, folder: Path, **options: Any) -> None:
     """Design a core, and write its Verilog and reports.
 
     SPEC is a TOML specification, or a design.json to regenerate without searching.
@@ -64,16 +53,7 @@ def build(
     from linphase.report.summary import headline, tables
 
     with console.progress() as progress:
-        result = build(
-            spec,
-            folder,
-            architecture=architecture,
-            products=products,
-            testbench=testbench,
-            route=route,
-            jobs=jobs,
-            progress=progress,
-        )
+        result = build(spec, folder, progress=progress, **options)
     design = result.design
     console.say(headline(design, result.report))
     for headings, *rows in tables(result.report):
@@ -124,27 +104,18 @@ def run(folder: Path, source: Path, target: Path, ratio: int | None) -> None:
 @click.option("--samples", type=click.IntRange(0), default=0, metavar="N", help="Also stream N samples of noise.")
 @click.option("--data", type=PATH, metavar="FILE", help="Also stream your own .wav, .csv or .npy file.")
 @click.option("--waves", is_flag=True, help="Write a waveform into DIR.")
-def verify(folder: Path, simulator: "Simulator", seed: int, samples: int, data: Path | None, waves: bool) -> None:
+def verify(folder: Path, **options: Any) -> None:
     """Simulate the Verilog in DIR against the golden model, with cocotb."""
     from linphase.api.verification import verify
 
     with console.progress() as progress:
-        verdict = verify(
-            folder,
-            simulator=simulator,
-            seed=seed,
-            samples=samples,
-            data=data,
-            waves=waves,
-            progress=progress,
-            warn=console.warn,
-        )
+        verdict = verify(folder, progress=progress, warn=console.warn, **options)
     rows = [
         (one.scenario, f"{one.samples:,}", f"{one.clocks:,}" if one.clocks else "-", "passed")
         for one in verdict.outcomes
     ]
     console.table(("scenario", "samples", "clocks", ""), rows)
-    console.say(f"The Verilog equals the golden model ({simulator}, seed {seed}).")
+    console.say(f"The Verilog equals the golden model ({options['simulator']}, seed {options['seed']}).")
     if verdict.waveform:
         console.say(f"Wrote waves{verdict.waveform[0]} in {folder}")
 
@@ -245,38 +216,19 @@ def board(folder: Path, name: str) -> None:
 @click.option(
     "--simulator", "simulators", type=SIMULATOR, multiple=True, help="May be given twice; default: verilator."
 )
-@click.option("--junit", type=PATH, metavar="FILE", help="Write the results as JUnit XML.")
+@click.option("--junit", "junit_file", type=PATH, metavar="FILE", help="Write the results as JUnit XML.")
 @click.option(
     "--timeout", type=click.FloatRange(0, min_open=True), default=1800, show_default=True, help="Seconds a job."
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Send the jobs to this Dask scheduler.")
 @JOBS
-def regress(
-    specs: tuple[Path, ...],
-    folder: Path,
-    seeds: int,
-    first_seed: int,
-    simulators: tuple["Simulator", ...],
-    junit: Path | None,
-    timeout: float,
-    scheduler: str | None,
-    jobs: int,
-) -> None:
+def regress(specs: tuple[Path, ...], folder: Path, seeds: int, first_seed: int, **options: Any) -> None:
     """Build and verify many specifications over many seeds."""
     from linphase.api import regress
 
+    options["simulators"] = options["simulators"] or ("verilator",)
     with console.progress() as progress:
-        cases = regress.run(
-            specs,
-            folder,
-            seeds=range(first_seed, first_seed + seeds),
-            simulators=simulators or ("verilator",),
-            jobs=jobs,
-            timeout=timeout,
-            scheduler=scheduler,
-            junit_file=junit,
-            progress=progress,
-        )
+        cases = regress.run(specs, folder, seeds=range(first_seed, first_seed + seeds), progress=progress, **options)
     console.table(("spec", "build", "runs passed", "seconds"), regress.summary(cases))
     failed = [case for case in cases if case.error]
     for case in failed:
