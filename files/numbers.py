@@ -17,6 +17,8 @@ from linphase.support.types import Words
 _NUMBER = re.compile(r"[-+]?(\d+(?:[.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '\u00a0\u202f\u2019]\d{3})+")
 _TIDY = str.maketrans({"\u2212": "-", "\ufeff": None, "\x1a": None, "\u200b": None})
+# A spreadsheet's own error marks, such as #N/A, are not comments, and nor is the end of 1.#INF.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]{1,8}[!?]|IN[FD]|[QS]NAN).*|^[ \t]*%.*|(?<!\S)//.*")
 _LOOK_AHEAD = 200
 _MISSING = ("n/a", "na", "null", "none")
 _WORD_IN_HEX = re.compile(r"F[0-9A-F]{2,}|ff[0-9a-f]+")
@@ -116,10 +118,7 @@ class _Marks:
 
 def _content(file: Iterable[str]) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(file, 1):
-        # A spreadsheet's own error marks, such as #N/A, are not comments, and nor is the end of 1.#INF.
-        line = re.sub(
-            r"#(?!N/A|[A-Z/0]{1,8}[!?]|IN[FD]|[QS]NAN).*|^[ \t]*%.*|(?<!\S)//.*", "", line.translate(_TIDY)
-        ).rstrip("\n")
+        line = _COMMENT.sub("", line.translate(_TIDY)).rstrip("\n")
         if line.strip():
             yield number, line
 
@@ -133,12 +132,8 @@ def _separator(lines: list[str], whole: bool) -> str | None:
             return mark
     pairs = [re.fullmatch(r"([-+]?\d{1,18})(?:,(\d+(?:[eE][-+]?\d+)?))?", line.strip()) for line in numeric]
     title = lines[lines.index(numeric[0]) - 1] if numeric and numeric[0] in lines[1:] and numeric[0] != lines[0] else ""
-    if (
-        not whole
-        and len(pairs) > 1
-        and all(pairs)
-        and _has_decimal_commas([pair.groups("") for pair in pairs if pair], title)
-    ):
+    could_be_reals = not whole and len(pairs) > 1 and all(pairs)
+    if could_be_reals and _has_decimal_commas([pair.groups("") for pair in pairs if pair], title):
         return None
     return "," if any("," in line for line in numeric) else None
 
@@ -150,25 +145,16 @@ def _has_decimal_commas(pairs: list[tuple[str, ...]], title: str) -> bool:
         return True
     if "," in title or firsts == list(range(firsts[0], firsts[0] + len(firsts))):
         return False
-    return (
-        bool(title)
-        or not any(firsts)
-        or set(fractions) == {"0"}
-        or (max(map(abs, firsts)) < 10 and min(map(len, fractions)) > 2)
-    )
+    are_fractions = max(map(abs, firsts)) < 10 and min(map(len, fractions)) > 2
+    return bool(title) or not any(firsts) or set(fractions) == {"0"} or are_fractions
 
 
 def _remarks(lines: list[str], separator: str | None) -> int:
     """The first column of remarks: from there on, no row of numbers has a number, and each remark starts as a word."""
-    rows = [
-        cells
-        for cells in (line.replace('"', "").split(separator) for line in lines)
-        if cells and _NUMBER.fullmatch(cells[0].strip())
-    ]
-    start = max(
-        (index + 1 for cells in rows for index, cell in enumerate(cells) if _NUMBER.fullmatch(cell.strip())), default=0
-    )
-    words = [cells[start].strip() for cells in rows if cells[start:] and cells[start].strip()]
+    table = ([cell.strip() for cell in line.replace('"', "").split(separator)] for line in lines)
+    rows = [cells for cells in table if cells and _NUMBER.fullmatch(cells[0])]
+    start = max((index + 1 for cells in rows for index, cell in enumerate(cells) if _NUMBER.fullmatch(cell)), default=0)
+    words = [cells[start] for cells in rows if cells[start:] and cells[start]]
     worded = words and all(
         not re.match(r"[-+.,#(\d]", word) and word.lower() not in _MISSING and not _WORD_IN_HEX.fullmatch(word)
         for word in words
@@ -204,11 +190,8 @@ def _doubted(titles: list[tuple[int, str, list[str]]], columns: int) -> int | No
     plain = _LABEL.sub(" ", line)
     words = [word for word in re.split(r'[\s,;|"]+', plain) if word]
     numbers = [word for word in words if _NUMBER.fullmatch(word)]
-    spoilt = (
-        numbers
-        and line.strip() != ",0"
-        and (words[0] in numbers or len(cells) == columns > 1 or len(words) <= 2 * len(numbers))
-    )
+    is_mostly_numbers = len(cells) == columns > 1 or len(words) <= 2 * len(numbers)
+    spoilt = numbers and line.strip() != ",0" and (words[0] in numbers or is_mostly_numbers)
     return number if spoilt or any(cell.lower() in _MISSING for cell in cells) else None
 
 

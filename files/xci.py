@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
@@ -38,11 +39,9 @@ class Xci:
         return self.text(key, default).lower()
 
     def number(self, key: str, default: str | None = None) -> float:
-        try:
+        with suppress(ValueError):
             if math.isfinite(value := float(self.text(key, default))) and abs(value) < 1e9:
                 return value
-        except ValueError:
-            pass
         raise self.fault(key, "is not a number. Save the core again from Vivado")
 
     def positive(self, key: str, default: str | None = None) -> float:
@@ -90,6 +89,5 @@ def _from_json(text: str) -> Iterator[tuple[str, str]]:
     instance = json.loads(text)["ip_inst"]
     yield "", instance["component_reference"].split(":")[2]
     for group, prefix in _GROUPS.items():
-        yield from (
-            (f"{prefix}.{key}", str(one[0]["value"])) for key, one in instance["parameters"].get(group, {}).items()
-        )
+        for key, one in instance["parameters"].get(group, {}).items():
+            yield f"{prefix}.{key}", str(one[0]["value"])

@@ -52,9 +52,8 @@ def _active(code: str, macros: dict[str, str]) -> Iterator[str]:
         elif word in ("elif", "else") and levels:
             outside, _, held = levels.pop()
             holds = False if held else _holds(rest, macros) if word == "elif" else True
-            levels.append(
-                (outside, None if holds and held is None else holds, held or (None if held is None else holds))
-            )
+            holds_now = None if holds and held is None else holds
+            levels.append((outside, holds_now, held or (None if held is None else holds)))
         elif word == "endif" and levels:
             levels.pop()
         elif word in ("define", "undef") and not skipped and (named := re.match(r"(\w+)(.*)", rest)):
@@ -68,9 +67,8 @@ def _active(code: str, macros: dict[str, str]) -> Iterator[str]:
 
 
 def _holds(condition: str, macros: dict[str, str]) -> bool | None:
-    if not (
-        simple := re.fullmatch(r"(!?) ?(defined\b)?[ (]*(\w+)[ )]*(?:(==|!=) *(\w+)\)?)?", condition[:200].lstrip("("))
-    ):
+    simple = re.fullmatch(r"(!?) ?(defined\b)?[ (]*(\w+)[ )]*(?:(==|!=) *(\w+)\)?)?", condition[:200].lstrip("("))
+    if not simple:
         return None
     negated, defined, name, comparison, other = simple.groups()
     if defined:
@@ -98,12 +96,9 @@ def _initialisers(code: str) -> Iterator[tuple[str, str]]:
 
 
 def _width(head: str) -> int | None:
-    sized = re.search(r"int(8|16|32|64)_[tT]\b", head)
-    return (
-        int(sized[1])
-        if sized
-        else next((bits for word, bits in _WIDTHS.items() if re.search(rf"\b{word}\b", head)), None)
-    )
+    if sized := re.search(r"int(8|16|32|64)_[tT]\b", head):
+        return int(sized[1])
+    return next((bits for word, bits in _WIDTHS.items() if re.search(rf"\b{word}\b", head)), None)
 
 
 def _in_type(name: str, head: str, body: str, asked: int | None) -> Floats | Fault:
@@ -143,11 +138,7 @@ def _literal(word: str, bits: int | None) -> float:
 
 def _sized(values: Floats | Fault, size: str) -> Floats | Fault:
     """An array that is not as long as it is declared has lost or gained a tap, unless it is a buffer of zeros."""
-    if (
-        isinstance(values, Fault)
-        or not re.fullmatch(r"[1-9][0-9]{0,8}", size)
-        or int(size) == values.size
-        or not values.any()
-    ):
+    is_stated = re.fullmatch(r"[1-9][0-9]{0,8}", size)
+    if isinstance(values, Fault) or not is_stated or int(size) == values.size or not values.any():
         return values
     return Fault(f"Its array is declared with {size} taps, and has {values.size}. Make them agree.")

@@ -26,12 +26,8 @@ def chosen(arrays: Arrays, request: Request, text: str) -> list[float]:
     """`text` is the whole file, whose comments may say that its numbers are sections of an IIR filter."""
     scale = 1.0
     for name in [name for name in arrays if _DENOMINATOR.fullmatch(name[-40:]) and len(arrays) > 1]:
-        if (
-            not isinstance(values := arrays[name], Fault)
-            and values.size
-            and values.flat[0]
-            and not values.ravel()[1:].any()
-        ):
+        values = arrays[name]
+        if not isinstance(values, Fault) and np.flatnonzero(values).tolist() == [0]:
             scale, arrays = float(values.flat[0]), {other: one for other, one in arrays.items() if other != name}
         elif request.select in (None, name) or _NUMERATOR.fullmatch(request.select[-40:]):
             raise iir(f"the array {name}")

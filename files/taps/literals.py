@@ -77,9 +77,8 @@ def refuse_thousands(text: str) -> None:
 
 def split(text: str, radix: int = 10) -> list[str]:
     """Words that are parted by commas or white space."""
-    if re.search(r"(?<![\d.])-0,\d|\d,0\d+(?![\w])", text) and re.fullmatch(
-        r"(?:\s*-?\d+,\d+(?:,(?=\s))?(?=\s|\Z))*\s*", text
-    ):
+    are_pairs = r"(?:\s*-?\d+,\d+(?:,(?=\s))?(?=\s|\Z))*\s*"
+    if re.search(r"(?<![\d.])-0,\d|\d,0\d+(?![\w])", text) and re.fullmatch(are_pairs, text):
         raise Fault("Its numbers seem to have decimal commas. Write them with decimal points.")
     if radix == 10:
         refuse_thousands(text)
@@ -100,8 +99,6 @@ def stacked(rows: list[Floats | Fault]) -> Floats | Fault:
     good = [row for row in rows if not isinstance(row, Fault)]
     if len(good) < len(rows):
         return next(row for row in rows if isinstance(row, Fault))
-    return (
-        np.array(good)
-        if len({row.shape for row in good}) == 1
-        else Fault("Its rows differ in length. Keep one filter's taps.")
-    )
+    if len({row.shape for row in good}) != 1:
+        return Fault("Its rows differ in length. Keep one filter's taps.")
+    return np.array(good)

@@ -22,11 +22,8 @@ def from_words(text: str, ending: str, request: Request) -> tuple[str, Arrays] |
     tokens = bare.replace(",", " ").split()
     words = [token for token in tokens if not token.startswith("@")]
     addressed = len(words) < len(tokens)
-    if (
-        not words
-        or not (radix := request.radix or _evident_radix(words, ending, addressed, request.bits))
-        or radix == 10
-    ):
+    radix = (request.radix or _evident_radix(words, ending, addressed, request.bits)) if words else None
+    if not radix or radix == 10:
         return None
     if re.search(r";[ \t]*[0-9a-fA-F]+[ \t]*(?:;|$)", text, re.MULTILINE) or _is_table(bare):
         raise Fault("Its words are in several columns. Keep one filter's taps, in one column.")
@@ -65,19 +62,16 @@ def _is_table(text: str) -> bool:
 
 def _evident_radix(words: list[str], ending: str, addressed: bool, bits: int | None) -> int | None:
     """By the file's own evidence. Where there is some for two, it asks."""
-    for prefix, radix, alphabet in (("0x", 16, "0-9a-f"), ("0b", 2, "01")):
-        if all(re.fullmatch(f"-?{prefix}[{alphabet}_]+", word, re.IGNORECASE) for word in words) and (
-            radix == 16 or len(words[0]) > 4
-        ):
-            return radix
+    if all(re.fullmatch(r"-?0x[0-9a-f_]+", word, re.IGNORECASE) for word in words):
+        return 16
+    if all(re.fullmatch(r"-?0b[01_]+", word, re.IGNORECASE) for word in words) and len(words[0]) > 4:
+        return 2
     if not all(re.fullmatch(r"[0-9a-fA-F][0-9a-fA-F_]*", word) for word in words):
         return None
     digits = [word.replace("_", "") for word in words]
     length, even = len(digits[0]), len({len(word) for word in digits}) == 1 and len(digits) > 1
-    padded, memory = (
-        even and length > 1 and any(word.startswith("0") for word in digits),
-        addressed or ending in _ENDINGS,
-    )
+    padded = even and length > 1 and any(word.startswith("0") for word in digits)
+    memory = addressed or ending in _ENDINGS
     lettered = [word for word in digits if not DECIMAL.fullmatch(word)]
     if even and not "".join(digits).strip("01") and (memory or padded or length > 5):
         if ending == ".hex" or (bits and length == -(-bits // 4) != bits):
@@ -114,10 +108,8 @@ def from_coe(text: str, request: Request) -> Arrays:
         value, _, after = rest.partition(";")
         if key.lower() in keys:
             raise Fault(f"It gives {key} twice. Keep one filter.")
-        keys[key.lower().replace("memory_initialization_", "").replace("vector", "coefdata")], before = (
-            value.strip(),
-            before + after,
-        )
+        keys[key.lower().replace("memory_initialization_", "").replace("vector", "coefdata")] = value.strip()
+        before += after
     if "coefdata" not in keys:
         raise Fault("It has no coefdata = ...; statement. Export it as a FIR Compiler coefficient file.")
     if re.search(r"(?m)^[ \t]*[-+.\d]", before):
@@ -132,9 +124,8 @@ def from_coe(text: str, request: Request) -> Arrays:
 def from_quartus(text: str, request: Request) -> Arrays:
     code = re.sub(r"%[^%]*%|--[^\n]*", " ", text).lower()
     head, _, body = code.partition("content")
-    keys = {
-        key.strip(): value.strip() for key, _, value in (one.partition("=") for one in head.split(";") if one.strip())
-    }
+    settings = (one.partition("=") for one in head.split(";") if one.strip())
+    keys = {key.strip(): value.strip() for key, _, value in settings}
     radices = [_RADICES.get(keys.get(f"{side}_radix", "hex")) for side in ("address", "data")]
     *entries, end = [entry.strip() for entry in body.strip().removeprefix("begin").split(";") if entry.strip()] or [""]
     if not (radices[0] and radices[1]) or end != "end" or not {"width", "depth"} <= set(keys):

@@ -29,13 +29,9 @@ def _nested(name: str, value: object) -> Iterator[tuple[str, Floats | Fault]]:
 
 
 def _written(item: object) -> str:
-    return (
-        "inf"
-        if isinstance(item, int) and item.bit_length() > 1000
-        else type(item).__name__
-        if isinstance(item, list | tuple)
-        else repr(item)
-    )
+    if isinstance(item, int) and item.bit_length() > 1000:
+        return "inf"
+    return type(item).__name__ if isinstance(item, list | tuple) else repr(item)
 
 
 def from_json(text: str, request: Request) -> Arrays:
@@ -59,20 +55,9 @@ def from_python(text: str, request: Request) -> Arrays:
         raise Fault(f"It is not valid Python: {error}. Correct it.") from None
     arrays: Arrays = {}
     for statement in statements:
-        targets = (
-            statement.targets
-            if isinstance(statement, ast.Assign)
-            else [statement.target]
-            if isinstance(statement, ast.AnnAssign)
-            else []
-        )
-        name = targets[0].id if targets and isinstance(targets[0], ast.Name) else ""
+        name = target.id if isinstance(target := _target(statement), ast.Name) else ""
         value = getattr(statement, "value", None) if name or isinstance(statement, ast.Expr) else None
-        if (
-            isinstance(value, ast.Call)
-            and value.args
-            and getattr(value.func, "attr", getattr(value.func, "id", "")) in ("array", "asarray")
-        ):
+        if isinstance(value, ast.Call) and value.args and _last_name(value.func) in ("array", "asarray"):
             value = value.args[0]
         try:
             arrays |= _nested(name, ast.literal_eval(value or "?"))
@@ -82,13 +67,18 @@ def from_python(text: str, request: Request) -> Arrays:
             for one in (*touched, *(one for one in _changed(statement) if one in arrays)):
                 arrays[one] = Fault(f"{one} is computed in line {statement.lineno}. Save the numbers themselves.")
         for inner, line in _inner_lists(statement):
-            arrays.setdefault(
-                inner,
-                Fault(
-                    f"{inner} is set inside a function, a class or a block, in line {line}. Move it to the top level."
-                ),
-            )
+            fault = f"{inner} is set inside a function, a class or a block, in line {line}. Move it to the top level."
+            arrays.setdefault(inner, Fault(fault))
     return arrays
+
+
+def _target(node: ast.AST) -> ast.expr | None:
+    """What a plain or an annotated assignment assigns to."""
+    return node.targets[0] if isinstance(node, ast.Assign) else node.target if isinstance(node, ast.AnnAssign) else None
+
+
+def _last_name(node: ast.expr | None) -> str:
+    return node.attr if isinstance(node, ast.Attribute) else node.id if isinstance(node, ast.Name) else ""
 
 
 def _inner_lists(statement: ast.stmt) -> Iterator[tuple[str, int]]:
@@ -99,22 +89,17 @@ def _inner_lists(statement: ast.stmt) -> Iterator[tuple[str, int]]:
             items = value.elts if isinstance(value, ast.List | ast.Tuple) else []
             numbers = [getattr(getattr(item, "operand", item), "value", None) for item in items]
             if len(numbers) > 2 and all(isinstance(number, int | float) for number in numbers):
-                target = node.targets[0] if isinstance(node, ast.Assign) else getattr(node, "target", None)
-                yield getattr(target, "id", getattr(target, "attr", "the list")), node.lineno
+                yield _last_name(_target(node)) or "the list", node.lineno
 
 
 def _changed(statement: ast.stmt) -> Iterator[str]:
     """The names that a statement assigns, assigns into, or calls a method of."""
     for node in ast.walk(statement):
         stored = isinstance(getattr(node, "ctx", None), ast.Store | ast.Del)
-        inner = (
-            node.value
-            if isinstance(node, ast.Attribute) or (stored and isinstance(node, ast.Subscript))
-            else node
-            if stored
-            else None
-        )
-        yield from [inner.id] if isinstance(inner, ast.Name) else ()
+        if isinstance(node, ast.Name) and stored:
+            yield node.id
+        elif isinstance(node, ast.Attribute) or (stored and isinstance(node, ast.Subscript)):
+            yield from [node.value.id] if isinstance(node.value, ast.Name) else ()
 
 
 def from_brackets(text: str, request: Request) -> Arrays:

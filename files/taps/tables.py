@@ -26,11 +26,8 @@ def from_table(path: Path, text: str) -> Arrays:
         raise Fault("Its only column of numbers counts the rows. Fill in the taps beside it.")
     if 1 in table.shape:
         return {titles[0] if len(titles) == 1 else "column 1": table.ravel()}
-    names = (
-        titles
-        if len(set(titles)) == len(titles) == table.shape[1]
-        else [f"column {n + 1}" for n in range(table.shape[1])]
-    )
+    is_titled = len(set(titles)) == len(titles) == table.shape[1]
+    names = titles if is_titled else [f"column {n + 1}" for n in range(table.shape[1])]
     if _counts(table[:, 0]) and (len(table) > 2 or table.shape[1] == 2):
         table, names = table[:, 1:], names[1:]
     if isinstance(taps := transfer_function(table), Fault) or taps is not None:
@@ -52,8 +49,7 @@ def _wrapped(text: str) -> list[str]:
     if len(rows) < 2 or len(rows[0]) < 2 or not all(DECIMAL.fullmatch(word) for row in rows for word in row):
         return []
     lengths = {len(row) for row in rows[:-1]}
-    continued = all(line.endswith(",") for line in lines[:-1]) and (
-        not lines[-1].endswith(",") or {len(rows[-1])} != lengths
-    )
+    ends_apart = not lines[-1].endswith(",") or {len(rows[-1])} != lengths
+    continued = all(line.endswith(",") for line in lines[:-1]) and ends_apart
     shorter = len(rows) > 2 and len(lengths) == 1 and len(rows[-1]) < len(rows[0]) > 3
     return split(" ".join(lines)) if continued or shorter else []

@@ -40,9 +40,8 @@ def from_octave(text: str, request: Request) -> Arrays:
         rows = [line for line in body.split("\n") if line.strip() and not line.startswith("#")]
         kind = keys.get("type", "")
         if kind.endswith(("scalar", "matrix")) and "struct" not in kind:
-            shape = (
-                rows.pop(0).split() if "ndims" in keys and rows else [keys.get("rows", "1"), keys.get("columns", "1")]
-            )
+            stated = [keys.get("rows", "1"), keys.get("columns", "1")]
+            shape = rows.pop(0).split() if "ndims" in keys and rows else stated
             arrays[name] = _shaped(array(" ".join(rows).split()), shape, by_columns="ndims" in keys)
     return arrays
 

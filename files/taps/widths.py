@@ -118,9 +118,8 @@ def _as_floats(words: Floats, bits: int, exponent_bits: int) -> Floats | None:
     exponents, fractions = np.divmod((words + sign * (words < 0)) / 2.0 ** (bits - 1 - exponent_bits), 1)
     if len(words) < 2 or exponents.max() > bias + min(bias, 32):
         return None
-    return np.asarray(
-        np.sign(words) * np.ldexp(fractions + (exponents > 0), np.maximum(exponents, 1).astype(int) - bias)
-    )
+    sizes = np.ldexp(fractions + (exponents > 0), np.maximum(exponents, 1).astype(int) - bias)
+    return np.asarray(np.sign(words) * sizes)
 
 
 def _are_taps(reals: Floats, words: Floats, bits: int) -> bool:
