@@ -1,6 +1,7 @@
 """`import`: a spec from the .xci file of one of AMD's cores, and the comparison with that core after a build."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
 from os.path import lexists
@@ -81,11 +82,11 @@ def _would_lose(path: Path, text: str) -> bool:
 
 
 def _hertz(clock: float | str | None) -> float | None:
-    try:
-        if clock is None or SLOWEST_CLOCK <= (hertz := TypeAdapter[float](Frequency).validate_python(clock)) < 1e12:
-            return None if clock is None else hertz
-    except ValidationError:
-        pass
+    if clock is None:
+        return None
+    with suppress(ValidationError):
+        if SLOWEST_CLOCK <= (hertz := TypeAdapter[float](Frequency).validate_python(clock)) < 1e12:
+            return hertz
     raise InputError(f'The clock {show(clock)} is not a frequency. Give one with its unit, such as "250 MHz".')
 
 

@@ -6,6 +6,7 @@ Jobs pass the files of a build as bytes, so that a farm's workers need no shared
 import hashlib
 import shlex
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -125,13 +126,12 @@ def regress(
 
 def _suites(sources: Sequence[Path]) -> dict[str, Path]:
     """A folder's name for each file: its stem, and where two share one, a mark of its place too."""
-    unique = list({path.resolve(): path for path in sources}.items())
-    stems = [path.stem.lower() for _, path in unique]
-    return {
-        path.stem
-        + (f"-{hashlib.sha256(bytes(place)).hexdigest()[:6]}" if stems.count(path.stem.lower()) > 1 else ""): path
-        for place, path in unique
-    }
+    unique = {path.resolve(): path for path in sources}
+    stems, suites = Counter(path.stem.lower() for path in unique.values()), {}
+    for place, path in unique.items():
+        mark = f"-{hashlib.sha256(bytes(place)).hexdigest()[:6]}" if stems[path.stem.lower()] > 1 else ""
+        suites[path.stem + mark] = path
+    return suites
 
 
 @cache

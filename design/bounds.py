@@ -67,11 +67,9 @@ def cannot_beat(best: Design, products: int, traits: Traits) -> str | None:
     """Why a core of at least so many products would lose to `best`, if it would."""
     spec, expected, products = best.spec, best.estimate, products * best.spec.input_lanes
     area = least_area(spec, products, traits)
-    smaller = (
-        f"it would need an area of at least {area:,.0f}, and {expected.area:,} will do."
-        if area > expected.area
-        else None
-    )
+    smaller = None
+    if area > expected.area:
+        smaller = f"it would need an area of at least {area:,.0f}, and {expected.area:,} will do."
     if counts_blocks(spec):
         blocks = 0 if spec.hardware.products == "shift-add" else math.ceil(products / spec.hardware.clocks_per_sample)
         if blocks > expected.dsp:

@@ -104,14 +104,10 @@ def ratios(design: Design, rows: list[Row]) -> str:
         for band in mask.bands:
             low, high = in_percent(spec, np.array([band.low, band.high]))
             if band.gain:
-                own, span = (
-                    (x >= low) & (x <= high),
-                    max(span, band.decibels or float(_db(1 + 2 * band.ripple / abs(band.gain)))),
-                )
-                w = x[own] / in_percent(spec, np.ones(1))
-                close.plot(
-                    *_thinned(x[own], _db(gain[own] / np.abs(band.ideal(w)))), lw=0.8, color=f"C{index}", alpha=0.8
-                )
+                own = (x >= low) & (x <= high)
+                span = max(span, band.decibels or float(_db(1 + 2 * band.ripple / abs(band.gain))))
+                level = _db(gain[own] / np.abs(band.ideal(x[own] / in_percent(spec, np.ones(1)))))
+                close.plot(*_thinned(x[own], level), lw=0.8, color=f"C{index}", alpha=0.8)
             else:
                 end = max(high, 150) if band.high == np.pi else high
                 whole.fill_between([low, end], _db(band.ripple), 6, color=FORBIDDEN, lw=0)
@@ -180,9 +176,8 @@ def trade_offs(rows: list[dict[str, Any]]) -> str:
     """A bar for each architecture, in a panel for each thing that a spec can minimise."""
     figure = Figure(figsize=(7, 2 * (0.9 + 0.28 * len(rows))), layout="constrained")
     names, colours = [row["name"] for row in rows], [LINE if row["unbeaten"] else "#a9b4c4" for row in rows]
-    for axes, key in zip(
-        figure.subplots(2, 2, sharey=True).flat, ("multipliers", "area", "memory", "delay"), strict=True
-    ):
+    panels = figure.subplots(2, 2, sharey=True).flat
+    for axes, key in zip(panels, ("multipliers", "area", "memory", "delay"), strict=True):
         values = [row[key] for row in rows]
         axes.bar_label(axes.barh(names, values, color=colours), [text.figure(value) for value in values], padding=2)
         axes.set(title=key.capitalize(), xlim=(0, 1.45 * max(*values, 1)), xticks=[], ylim=(len(rows) - 0.5, -0.5))

@@ -25,10 +25,8 @@ def stopband_rows(design: Design) -> list[dict[str, Any]]:
     assert isinstance(given, Taps)
     for band in sorted(stopbands(given.taps), key=lambda band: band.gain)[:_MOST_LISTED]:
         edges = [float(f"{w * given.filter_rate / (2 * math.pi):.7g}") for w in (band.low, band.high)]
-        gains = (20 * math.log10(max(highest_in(taps, band), 1e-20)) for taps in (given.taps, design.unit_taps))
-        rows.append(
-            {"edges": edges} | {key: round(db, 2) for key, db in zip(("given_db", "core_db"), gains, strict=True)}
-        )
+        theirs, ours = (20 * math.log10(max(highest_in(taps, band), 1e-20)) for taps in (given.taps, design.unit_taps))
+        rows.append({"edges": edges, "given_db": round(theirs, 2), "core_db": round(ours, 2)})
     return rows
 
 
@@ -37,12 +35,8 @@ def tap_notes(design: Design) -> Iterator[str]:
         return
     values, bits = np.array(given.values), given.fraction_bits or given.scaled_by
     source = f" from {given.file}" if given.file else ""
-    is_rounded = given.is_exact and any(values % 1)
-    scale = (
-        f"They were {'rounded to multiples of' if is_rounded else 'scaled by'} 2^{-bits} (fraction_bits = {bits})"
-        if bits
-        else "They were not scaled"
-    )
+    verb = "rounded to multiples of" if given.is_exact and any(values % 1) else "scaled by"
+    scale = f"They were {verb} 2^{-bits} (fraction_bits = {bits})" if bits else "They were not scaled"
     yield (
         f"There are {len(values):,} taps{source}. The first is {values[0]:.10g} and the largest "
         f"{values[np.abs(values).argmax()]:.10g}. {scale}, and the gain at DC is {given.taps.sum():.6g}."

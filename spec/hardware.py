@@ -152,8 +152,7 @@ class Hardware(Table):
         """
         pinned = self.model_fields_set
         for count in [lanes] if "lanes" in pinned else range(lanes, MOST_LANES + 1, channels):
-            most = math.floor(pace * count)
-            for clocks in range(most, 0, -1):
+            for clocks in range(math.floor(pace * count), 0, -1):
                 with suppress(InputError):
                     _check_lanes(
                         count, channels, ratio, self.clocks_per_sample if "clocks_per_sample" in pinned else clocks

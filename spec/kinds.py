@@ -53,9 +53,8 @@ def _at_the_first_ratio(rate: Rate, table: dict[str, object], kind: str) -> dict
         raise InputError(
             "With several ratios, only one of response.sample_rate and rate.output_rate stays fixed. Remove the other."
         )
-    return {"has_programmable_rate": True} | (
-        {"sample_rate": rate.output_rate / rate.ratio} if rate.output_rate else {}
-    )
+    derived = {"sample_rate": rate.output_rate / rate.ratio} if rate.output_rate else {}
+    return {"has_programmable_rate": True, **derived}
 
 
 def _factors(rate: Rate | None, sample_rate: object) -> tuple[int, int]:

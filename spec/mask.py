@@ -41,8 +41,9 @@ class Band:
 
     def at(self, w: float) -> tuple[float, float]:
         """The ideal gain and the tolerance at one frequency."""
-        shape = w if self.sloped else 1
-        return self.gain * shape, self.ripple * shape
+        if self.is_flat:
+            return self.gain, self.ripple
+        return self.ideal(np.array([w])).item(), self.tolerance(np.array([w])).item()
 
     def mirrored(self) -> "Band":
         """The band with DC and Nyquist exchanged."""
@@ -98,9 +99,6 @@ class Tilted(Band):
 
     def ideal(self, w: Floats) -> Floats:
         return np.interp(w, (self.low, self.high), (self.first, self.last))
-
-    def at(self, w: float) -> tuple[float, float]:
-        return self.ideal(np.array([w])).item(), self.ripple
 
     def mirrored(self) -> Band:
         return Tilted.of(math.pi - self.high, math.pi - self.low, self.last, self.first, self.ripple)

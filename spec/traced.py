@@ -24,9 +24,6 @@ class TracedBand(Band):
     def ideal(self, w: Floats) -> Floats:
         return np.asarray((self.spectrum.lookup(w) / self.phase).real)
 
-    def at(self, w: float) -> tuple[float, float]:
-        return self.ideal(np.array([w])).item(), self.ripple
-
 
 @dataclass(frozen=True)
 class TracedMask(Mask):

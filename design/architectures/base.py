@@ -39,12 +39,15 @@ def most_order(spec: Spec, limit: int = MAX_ORDER) -> int:
     return limit if delay is None else int(min(limit, 2 * delay))
 
 
-def cascade_design(spec: Spec, architecture: str, cascade: Accumulated, delay: float, parameters: Parameters) -> Design:
-    """The cheapest core that the spec allows for a filter that is one integrator cascade with its feeds."""
+def cascade_design(
+    spec: Spec, architecture: str, cascade: Accumulated, delay: float, parameters: Parameters, gain: int = 1
+) -> Design:
+    """The cheapest core that the spec allows for one integrator cascade with its feeds, and a `gain` after it."""
     designs = []
     for ordering in orderings(spec):
         graph = Graph(spec.data.word_bits)
-        structure = graph.output(cascade.add_to(graph, graph.input, ordering), spec.data)
+        total = cascade.add_to(graph, graph.input, ordering)
+        structure = graph.output(total if gain == 1 else graph.sum("gain", (gain, total)), spec.data)
         recovers, chosen = ordering != "accumulators-last", parameters | {"ordering": ordering}
         designs.append(Design.of(spec, architecture, structure, delay=delay, recovers=recovers, parameters=chosen))
     return min(designs, key=rank)

@@ -22,7 +22,7 @@ from linphase.spec.mask import Mask
 from linphase.structure.analysis.guard import Fractions
 from linphase.structure.graph import Graph
 from linphase.structure.nodes import Structure
-from linphase.support.types import Floats, Parameters, Progress, prefixed
+from linphase.support.types import Floats, Progress, prefixed
 
 Stretches = tuple[int, ...]
 
@@ -46,13 +46,11 @@ def options(spec: Spec, stages: int | None, pinned: Stretches | None) -> list[tu
 def design(spec: Spec, choices: list[Stretches], progress: Progress) -> Design:
     narrow = Narrow.of(spec.response.mask(), stretch=True)
     order, networks = estimate_order(narrow.mask, 1), []
+    wiring = partial(_wiring, spec, narrow.warp.stride)
     for stretches in choices[: 3 if order < 4000 else 2]:
         joint = Joint(narrow.mask, _combine, round(1.2 * order), prefixed(f"stretch {[*stretches]}", progress))
         solutions = joint.shorten(tuple(_first_guess(narrow.mask, stretches)))
-        parameters: Parameters = {"stretch": [*stretches]}
-        networks.append(
-            Network(spec, "masking", joint, solutions, partial(_wiring, spec, narrow.warp.stride), parameters)
-        )
+        networks.append(Network(spec, "masking", joint, solutions, wiring, {"stretch": [*stretches]}))
     return best_of(spec, networks)
 
 

@@ -43,9 +43,8 @@ TRAITS = Traits(quick=True, area=140, turn=0.3)
 
 
 def hopeless(spec: Spec) -> str | None:
-    return too_long(estimate_order(spec.response.mask()), 1.25) or too_wide(
-        fewest_multipliers(spec), spec.working_lanes
-    )
+    order = estimate_order(spec.response.mask())
+    return too_long(order, 1.25) or too_wide(fewest_multipliers(spec), spec.working_lanes)
 
 
 def fewest_multipliers(spec: Spec) -> int:
@@ -63,10 +62,8 @@ def design(spec: Spec, progress: Progress) -> Design:
     is_given = isinstance(mask, TracedMask)
     refuse(hopeless(spec), "use fewer taps" if is_given else "widen the transition or allow more ripple")
     if exact := exact_taps(spec.response):
-        refuse(
-            f"the very taps have order {len(exact[0]) - 1}" if pinned not in (None, len(exact[0]) - 1) else None,
-            "pin no order",
-        )
+        if pinned not in (None, len(exact[0]) - 1):
+            raise Shortfall(f"the very taps have order {len(exact[0]) - 1}", "remove hardware.direct.order")
         return build(spec, *exact)
     if isinstance(mask, TracedMask) and pinned is None:
         return _from_taps(spec, mask, progress)
@@ -117,11 +114,9 @@ def _roomier(spec: Spec, tight: list[Design], most: int, progress: Progress) -> 
     mask, order = spec.response.mask(), min(tight, key=rank).length - 1
     orders = {order + 2 * math.ceil(share * order / 2) for share in (0.01, 0.04)}
     orders |= {one.length - 1 + more for one in tight for more in (2, 4) if order <= _SHORT}
+    most = min(most, _LONGEST_RETRY, _LONGEST_RETRY * spec.hardware.clocks_per_sample // 8)
     for longer in sorted(orders):
-        if (
-            longer <= min(most, _LONGEST_RETRY, _LONGEST_RETRY * spec.hardware.clocks_per_sample // 8)
-            and (trial := _of_order(mask, longer, progress)).passes
-        ):
+        if longer <= most and (trial := _of_order(mask, longer, progress)).passes:
             yield _rounded(spec, trial)
 
 
@@ -149,11 +144,8 @@ def _of_order(mask: Mask, order: int, progress: Progress) -> Trial:
     taps = equiripple(mask, order)
     trial = Trial(taps, mask.error(taps))
     # With far more taps than the mask needs, the ripple is lost in rounding noise and the exchange fails.
-    if (
-        not trial.passes
-        and order > estimate_order(mask)
-        and (less := shortest(mask, order % 2, order, progress)).passes
-    ):
+    has_failed = not trial.passes and order > estimate_order(mask)
+    if has_failed and (less := shortest(mask, order % 2, order, progress)).passes:
         return Trial(np.pad(less.taps, (order - less.order) // 2), less.error)
     return trial
 
@@ -168,11 +160,5 @@ def build(spec: Spec, taps: list[int], fraction_bits: int) -> Design:
     else:
         (total,) = graph.taps("taps", graph.input, [folded_terms(kept, start=start)], fraction_bits)
     parameters: Parameters = {"order": order, "coefficient_bits": bits_for(*taps), "fraction_bits": fraction_bits}
-    return Design.of(
-        spec,
-        "direct",
-        graph.output(total, spec.data),
-        delay=order / 2,
-        recovers=not isinstance(bank, Bank),
-        parameters=parameters,
-    )
+    structure, recovers = graph.output(total, spec.data), not isinstance(bank, Bank)
+    return Design.of(spec, "direct", structure, delay=order / 2, recovers=recovers, parameters=parameters)

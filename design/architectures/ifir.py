@@ -21,7 +21,7 @@ from linphase.design.fir.symmetry import estimate_order
 from linphase.design.limits import MAX_ORDER
 from linphase.design.polynomial.narrow import Narrow
 from linphase.design.shortfall import refuse
-from linphase.design.stages.zones import Level, Support
+from linphase.design.stages.zones import Bands, Level, Support
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Band, Mask
@@ -71,13 +71,11 @@ def design(spec: Spec, progress: Progress) -> Design:
     refuse(hopeless(spec))
     narrow, options = Narrow.of(spec.response.mask()), _options(spec)
     order, through = estimate_order(narrow.mask), narrow.mask.final_gain
-    networks = []
+    networks, wiring = [], partial(_wiring, spec, narrow)
     for _, strides in options[: max(2, min(6, 3000 // order))]:
         joint = Joint(narrow.mask, partial(_product, through), order, prefixed(f"strides {strides}", progress))
         solutions = [replace(one, parts=_balanced(one.parts)) for one in joint.shorten(_first_guess(narrow, strides))]
-        networks.append(
-            Network(spec, "ifir", joint, solutions, partial(_wiring, spec, narrow), {"strides": [*strides]})
-        )
+        networks.append(Network(spec, "ifir", joint, solutions, wiring, {"strides": [*strides]}))
     return best_of(spec, networks)
 
 
@@ -100,22 +98,25 @@ def _options(spec: Spec) -> list[tuple[float, Strides]]:
     return sorted(options)
 
 
+def _lowered(mask: Mask) -> Bands:
+    """The bands of a mask, less its gain at Nyquist."""
+    return tuple(band.lowered(mask.final_gain) for band in mask.bands)
+
+
 def _support(mask: Mask) -> Support | None:
     """Where the mask differs from its gain at Nyquist, if that is clear of DC too."""
-    bands = tuple(band.lowered(mask.final_gain) for band in mask.bands)
+    bands = _lowered(mask)
     return Support.of(bands) if not bands[0].gain and any(band.gain for band in bands) else None
 
 
 def _loose(mask: Mask, level: Level) -> Mask:
     """The mask of the interpolator for a band in a higher zone."""
-    support = _support(mask)
-    assert support
-    return Mask(support.around(level, 1, 0.1, mask.finest / mask.peak))
+    return Mask(Support.of(_lowered(mask)).around(level, 1, 0.1, mask.finest / mask.peak))
 
 
 def _guess_in_a_zone(mask: Mask, level: Level) -> tuple[Part, ...]:
     """A bandpass that stops the other images, and the stretched filter, whose image in this zone is the one wanted."""
-    parts = level.in_zone(tuple(band.lowered(mask.final_gain) for band in mask.bands))
+    parts = level.in_zone(_lowered(mask))
     bands = (replace(band, low=level.inside(low), high=level.inside(high)) for band, low, high in parts)
     orders = _LOOSER * estimate_order(loose := _loose(mask, level)), estimate_order(mask) / level.factor
     masks = zip((loose, Mask(tuple(bands))), orders, (1, level.factor), strict=True)
@@ -149,15 +150,12 @@ def _first_guess(narrow: Narrow, strides: Strides) -> tuple[Part, ...]:
     parts = []
     for stride, next_stride in pairwise(strides):
         ratio, reach = next_stride // stride, mask.shaped_up_to * stride
-        images = [
-            Band(w - reach, min(w + reach, np.pi), 0, 1e-3) for w in 2 * np.pi * np.arange(1, ratio // 2 + 1) / ratio
-        ]
+        centres = 2 * np.pi * np.arange(1, ratio // 2 + 1) / ratio
+        images = [Band(w - reach, min(w + reach, np.pi), 0, 1e-3) for w in centres]
         order = _interpolator_order(mask, stride, next_stride)
         taps = _least_squares([Band(0, 0, 1, 1e-4), *images], order + (order - parity) % 2)
         parts.append(Part.of(taps, stride))
-    bands = [
-        replace(b.lowered(mask.final_gain), low=b.low * stretch, high=min(b.high * stretch, np.pi)) for b in mask.bands
-    ]
+    bands = [replace(b, low=b.low * stretch, high=min(b.high * stretch, np.pi)) for b in _lowered(mask)]
     order = math.ceil(estimate_order(mask) / stretch)
     return (*parts, Part.of(equiripple(Mask(tuple(bands)), order + (order - parity) % 2), stretch))
 
@@ -193,9 +191,8 @@ def _wiring(spec: Spec, narrow: Narrow, parts: list[Sparse], fractions: Fraction
     x = graph.input
     for index, part in enumerate(reversed(parts)):
         x = graph.trim(f"rounded{index}", x, fractions(f"rounded{index}")) if index else x
-        (x,) = graph.taps(
-            f"interpolator{index}" if index else "stretched", x, [part.terms(narrow.warp.pole)], part.fraction_bits
-        )
+        name = f"interpolator{index}" if index else "stretched"
+        (x,) = graph.taps(name, x, [part.terms(narrow.warp.pole)], part.fraction_bits)
     if through := narrow.mask.final_gain:
         bits = math.ceil(math.log2(1000 / narrow.mask.finest))
         (centre,) = graph.taps("centre", graph.input, [folded_terms([round(through * 2**bits)], start=span // 2)], bits)

@@ -175,8 +175,7 @@ def _wiring(spec: Spec, pole: Sign, parts: list[Sparse], fractions: Fractions) -
         y = graph.trim(f"rounded{index}", y, fractions(f"rounded{index}"))
         longer, masked = max(part.span for part in pair), []
         for side, source, part in zip("ab", (y, graph.sum(f"complement{index}", (1, x), (-1, y))), pair, strict=True):
-            masked += graph.taps(
-                f"mask{index}{side}", source, [part.terms(pole, (longer - part.span) // 2)], part.fraction_bits
-            )
+            terms = part.terms(pole, (longer - part.span) // 2)
+            masked += graph.taps(f"mask{index}{side}", source, [terms], part.fraction_bits)
         y = graph.sum(f"stage{index}", *((1, one) for one in masked))
     return graph.output(y, spec.data), spans[-1] / 2

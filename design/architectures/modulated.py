@@ -43,7 +43,7 @@ _GUARDS = (2, 1)
 """Bits below the output's LSB that each rail may keep. With fewer, a sum of two 16-bit taps still fits a DSP block."""
 _OFFSET = 0.044
 """The carrier's offset towards the looser band, in transition widths for each factor of 10 between the ripples."""
-_LONGER = (1.4, 1.9)
+_MUCH_LONGER = 1.9
 _LONGEST_PERIOD = 1 << 14
 _MOST_TURNS = 24
 _RECURSION_DEGREE = 2
@@ -66,11 +66,9 @@ TRAITS = Traits(area=420, turn=40, storage=2, turns_need_dsp=True)
 
 
 def hopeless(spec: Spec) -> str | None:
-    if reason := _unfit(spec):
+    if reason := _unfit(spec) or too_long(estimate_order(spec.response.mask())):
         return reason
-    if reason := too_long(order := estimate_order(spec.response.mask())):
-        return reason
-    wide = least_pieces(_goal(spec, _middle(spec)), order) > _MOST_TURNS
+    wide = least_pieces(_goal(spec, _middle(spec)), estimate_order(spec.response.mask())) > _MOST_TURNS
     return "it needs one sharp edge, or a narrow band" if wide else None
 
 
@@ -98,16 +96,14 @@ def likely_area(spec: Spec) -> float:
 
 def design(spec: Spec, progress: Progress) -> Design:
     refuse(_unfit(spec))
-    overrides, shortfalls = spec.hardware.overrides(ModulatedOverrides), []
+    overrides, goal = spec.hardware.overrides(ModulatedOverrides), _goal(spec, _middle(spec))
+    try:
+        return _designed(spec, longest_filters(goal, [0], overrides, most_order(spec)), progress)
+    except Shortfall:
+        if overrides.order or spec.hardware.architecture == "auto":
+            raise
     # Both bands get about the ripple of the tighter one, which may take a much longer filter than the direct form.
-    for longer in _LONGER[: 1 if overrides.order or spec.hardware.architecture == "auto" else 2]:
-        try:
-            return _designed(
-                spec, longest_filters(_goal(spec, _middle(spec)), [0], overrides, most_order(spec), longer), progress
-            )
-        except Shortfall as shortfall:
-            shortfalls.append(shortfall)
-    raise shortfalls[-1]
+    return _designed(spec, longest_filters(goal, [0], overrides, most_order(spec), _MUCH_LONGER), progress)
 
 
 def _designed(spec: Spec, longest: list[Symmetry], progress: Progress) -> Design:
@@ -160,10 +156,8 @@ def _best_carrier(spec: Spec, longest: list[Symmetry], progress: Progress) -> Go
 
     The envelope treats both sides of the carrier alike, so unequal ripples move the best carrier off the middle.
     """
-    overrides, gap = (
-        spec.hardware.overrides(ModulatedOverrides),
-        min(high - low for low, high in spec.response.mask().gaps),
-    )
+    overrides = spec.hardware.overrides(ModulatedOverrides)
+    gap = min(high - low for low, high in spec.response.mask().gaps)
     scores: dict[Goal, float] = {}
 
     def best_of(centre: float, offsets: list[float]) -> Goal:

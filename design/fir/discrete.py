@@ -124,9 +124,8 @@ def _near(exact: Floats, spread: float, *, sparse: bool) -> Ints:
         return np.floor(exact).astype(np.int64) + np.arange(-1, 3)
     steps = 2.0 ** (np.arange(4) + max(np.floor(np.log2(spread)) - 4, 0))
     below = np.floor(exact / steps) * steps
-    return np.sort(np.hstack([below, below + steps, below[:, :1] - steps[0], below[:, :1] + 2 * steps[0]])).astype(
-        np.int64
-    )
+    options = np.hstack([below, below + steps, below[:, :1] - steps[0], below[:, :1] + 2 * steps[0]])
+    return np.sort(options).astype(np.int64)
 
 
 def _adders(options: Ints, known: Ints) -> tuple[Ints, Floats]:

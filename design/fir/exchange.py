@@ -91,8 +91,7 @@ def _by_factoring(grid: Grid, symmetry: Symmetry, spacing: Floats) -> Floats:
     It keeps every grid point near an edge and few others.
     """
     stride = max(1, grid.size // (6 * (symmetry.order + 1)))
-    edges = np.flatnonzero(np.diff(grid.band, prepend=-1, append=-1))
-    near = np.abs(np.arange(len(grid))[:, None] - edges).min(axis=1) < 8 * stride
+    near = grid.near_an_edge(8 * stride)
     rows = near | (np.arange(len(grid)) % stride == 0)
     weight = (np.sqrt(spacing * np.where(near, 1, stride)) / grid.tolerance)[rows]
     matrix = (symmetry.amplitudes(grid.w[rows]) * weight).T

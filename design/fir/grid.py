@@ -69,3 +69,14 @@ class Grid:
         joined = (self.band[1:] == self.band[:-1]) & (sign[1:] == sign[:-1])
         beaten = np.r_[False, joined & (size[:-1] >= size[1:])] | np.r_[joined & (size[1:] > size[:-1]), False]
         return np.flatnonzero(~beaten)
+
+    def near_an_edge(self, points: int) -> Bools:
+        """Which frequencies lie within so many `points` of the edge of a band."""
+        edges = np.flatnonzero(np.diff(self.band, prepend=-1, append=-1))
+        return np.asarray(np.abs(np.arange(len(self))[:, None] - edges).min(axis=1) < points)
+
+
+def norm(errors: Floats, power: int) -> float:
+    """The p-norm of some errors, computed so that a high `power` cannot overflow."""
+    top = np.abs(errors).max(initial=1e-300)
+    return float(top * np.sum((errors / top) ** power) ** (1 / power))

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from linphase.design.fir.discrete import MOST_COEFFICIENTS, PRICES, Linear
-from linphase.design.fir.grid import Grid
+from linphase.design.fir.grid import Grid, norm
 from linphase.design.fir.rounding import nearest_digits
 from linphase.design.fir.symmetry import Symmetry
 from linphase.spec.mask import Band, Mask
@@ -66,9 +66,7 @@ class Joint:
         symmetry = Symmetry(2 * order, 1)
         grid = Grid.over([*mask.bands, *gaps], symmetry, density=16)
         # Ripples are narrower beside an edge, so only there does it keep every point.
-        edges = np.flatnonzero(np.diff(grid.band, prepend=-1, append=-1))
-        near = np.abs(np.arange(len(grid))[:, None] - edges).min(axis=1) < 200
-        self._grid = grid.take(near | (np.arange(len(grid)) % max(grid.size // (8 * order), 1) == 0))
+        self._grid = grid.take(grid.near_an_edge(200) | (np.arange(len(grid)) % max(grid.size // (8 * order), 1) == 0))
         self._combine, self._order, self._progress, self._work = combine, order, progress, 0.0
         self._bases: dict[tuple[int, int, complex], Floats] = {}
 
@@ -94,7 +92,7 @@ class Joint:
         for power in powers:
             for _ in range(steps):
                 top = np.abs(errors).max()
-                size = _norm(errors, power)
+                size = norm(errors, power)
                 rows = np.flatnonzero(np.abs(errors) > top * 1e-4 ** (1 / max(power - 2, 1e-9)))
                 emphasis = np.abs(errors[rows] / top) ** (power / 2 - 1)
                 scale = emphasis / self._grid.tolerance[rows]
@@ -108,7 +106,7 @@ class Joint:
                 for _ in range(8):
                     moved = _stepped(parts, normal, gradient / (power - 1), damping)
                     new_errors, new_slopes = self.errors(moved)
-                    if (new_size := _norm(new_errors, power)) < size:
+                    if (new_size := norm(new_errors, power)) < size:
                         parts, errors, slopes, damping = moved, new_errors, new_slopes, max(damping / 8, 1e-13)
                         break
                     damping = min(damping * 8, 1e3)
@@ -150,8 +148,8 @@ class Joint:
 
     def with_few_digits(self, solution: Solution) -> Solution:
         """Hold tap after tap at a sum of ever more powers of two, if the free taps can make up for it."""
-        parts, ends = solution.parts, np.cumsum([len(part.half) for part in solution.parts])
-        held, budget = np.zeros(ends[-1], dtype=bool), self._work + _DIGITS_WORK
+        parts = solution.parts
+        held, budget = np.zeros(sum(len(part.half) for part in parts), dtype=bool), self._work + _DIGITS_WORK
         for digits in range(_MOST_DIGITS + 1):
             self._progress(f"trying coefficients of {digits} signed digits")
             untried, failures = set(np.flatnonzero(~held).tolist()), 0
@@ -161,7 +159,7 @@ class Joint:
                 near = {index: nearest_digits(taps[index], digits) for index in sorted(untried)}
                 untried.remove(index := min(near, key=lambda index: abs(near[index] - taps[index]) / sizes[index]))
                 taps[index], held[index] = near[index], True
-                moved = tuple(replace(p, half=half) for p, half in zip(parts, np.split(taps, ends[:-1]), strict=True))
+                moved = _with_halves(parts, taps)
                 trial = Solution(moved, float(np.abs(self.errors(moved)[0]).max()))
                 for powers in ((4, 16), (64, 128)):
                     if trial.error > solution.error and not held.all() and (powers[0] < 64 or trial.error < 1.2):
@@ -221,9 +219,7 @@ class Joint:
         linear = Linear(values[free], errors / limit, jacobian[free] / limit, groups, reach)
         for adders, whole in islice(linear.whole(each[free], price), 8):
             values[free] = np.ldexp(whole, -each[free])
-            moved = tuple(
-                replace(p, half=x) for p, x in zip(parts, np.split(values, np.cumsum(sizes)[:-1]), strict=True)
-            )
+            moved = _with_halves(parts, values)
             if np.abs(self.errors(moved)[0]).max() <= limit:
                 held = sum(digit_count(round(x)) + 1 for x in np.ldexp(values, each)[~free] if x)
                 return [(adders + held + each.sum() / 10, _unfolded(moved, bits))]
@@ -243,10 +239,10 @@ def _stepped(parts: tuple[Part, ...], normal: Floats, gradient: Floats, damping:
         step = cho_solve(cho_factor(normal + np.diag(damping * (diagonal + 1e-6 * diagonal.max()))), -gradient)
     except (LinAlgError, ValueError):
         return parts
-    changes = np.split(step, np.cumsum([len(part.half) for part in parts])[:-1])
-    return tuple(replace(part, half=part.half + change) for part, change in zip(parts, changes, strict=True))
+    return _with_halves(parts, np.concatenate([part.half for part in parts]) + step)
 
 
-def _norm(errors: Floats, power: int) -> float:
-    top = np.abs(errors).max(initial=1e-300)
-    return float(top * np.sum((errors / top) ** power) ** (1 / power))
+def _with_halves(parts: tuple[Part, ...], values: Floats) -> tuple[Part, ...]:
+    """The subfilters with other taps, which `values` lists one half after another."""
+    halves = np.split(values, np.cumsum([len(part.half) for part in parts])[:-1])
+    return tuple(replace(part, half=half) for part, half in zip(parts, halves, strict=True))

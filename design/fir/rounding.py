@@ -28,9 +28,8 @@ class Mix:
     through: float = 0
 
     def minimax(self) -> Minimax:
-        return Minimax.of_filters(
-            self.mask, self.symmetry, self.halves, self.through * np.eye(1, self.symmetry.size)[0]
-        )
+        centre = self.through * np.eye(1, self.symmetry.size)[0]
+        return Minimax.of_filters(self.mask, self.symmetry, self.halves, centre)
 
     def taps(self, weights: tuple[int, ...], fraction_bits: int) -> Floats:
         half = np.array(weights, dtype=np.float64) @ self.halves
@@ -103,9 +102,8 @@ def _round(mix: Mix, program: Minimax, fixed: dict[int, float], fit: Fit, bits: 
     scale, count = 2.0**bits, len(mix.halves)
     if any(weight * scale % 1 for weight in fixed.values()):
         return None
-    left = [
-        index for index in np.argsort(-np.abs(mix.halves).sum(axis=1), kind="stable").tolist() if index not in fixed
-    ]
+    largest_first = np.argsort(-np.abs(mix.halves).sum(axis=1), kind="stable").tolist()
+    left = [index for index in largest_first if index not in fixed]
     size = math.ceil(count / _GROUPS)
     for start in range(0, len(left), size):
         group = left[start : start + size]

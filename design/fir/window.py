@@ -24,10 +24,8 @@ def windowed(mask: Mask, order: int) -> Floats:
     for band, low, high in zip(mask.bands, [0, *steps], [*steps, np.pi], strict=True):
         if isinstance(band, Tilted):
             for sign, w in ((1, high), (-1, low)):
-                level, slope = band.line(w), band.slope
-                half += sign * (
-                    level * w * np.sinc(w * t / np.pi) - slope * (w * np.sinc(w * t / (2 * np.pi))) ** 2 / 2
-                )
+                ramp = band.slope * (w * np.sinc(w * t / (2 * np.pi))) ** 2 / 2
+                half += sign * (band.line(w) * w * np.sinc(w * t / np.pi) - ramp)
             continue
         half += band.gain * (_integral(high, t, band.sloped, mask) - _integral(low, t, band.sloped, mask))
     attenuation = 20 * np.log10(4 * mask.peak / mask.finest)  # the ripples of neighbouring steps add up

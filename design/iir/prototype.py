@@ -70,13 +70,10 @@ class Prototype:
             return self._order_for(ratio / margin**2) - order
 
         least = math.sqrt(ratio) * 1.001
-        margin = (
-            _MOST_MARGIN
-            if excess(_MOST_MARGIN) < 0
-            else least
-            if excess(least) > 0
-            else brentq(excess, least, _MOST_MARGIN)
-        )
+        if excess(_MOST_MARGIN) < 0:
+            margin = _MOST_MARGIN
+        else:
+            margin = least if excess(least) > 0 else brentq(excess, least, _MOST_MARGIN)
         passband, stopband = self._passband / margin, self._stopband * margin
         ripple, attenuation = (10 * math.log1p(epsilon**2) / math.log(10) for epsilon in (passband, stopband))
         match self.family:
@@ -110,10 +107,8 @@ class Prototype:
         """The centre, the passband's edge or width, and the prototype's stopband edge, after the bilinear warp."""
         bands = self.mask.bands
         inner = [w for low, high in pairwise(bands) for w in (low.high, high.low)]
-        edges = [
-            math.tan(min(max(w, (inner[1] - inner[0]) / 100), math.pi - (inner[-1] - inner[-2]) / 100) / 2)
-            for w in inner
-        ]
+        lowest, highest = (inner[1] - inner[0]) / 100, math.pi - (inner[-1] - inner[-2]) / 100
+        edges = [math.tan(min(max(w, lowest), highest) / 2) for w in inner]
         if len(edges) == 2:
             return 0, edges[bands[0].gain == 0], edges[1] / edges[0]
         # Centred on the middle band, the two transitions are as even as they can be.

@@ -1,5 +1,6 @@
 """Boudreaux and Parks's thinned filters: the best few exponential pieces for some taps, by dynamic programming."""
 
+from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 
@@ -32,9 +33,7 @@ def fit_piecewise_exponential(taps: ArrayLike, pieces: int) -> Truncated:
             side = sign * h[len(h) // 2 :]
             half = _fitted(side, pieces // 2)
             centre = {0: -half.taps[0] / 2} if len(h) % 2 and sign > 0 else {}  # both sides give it
-            return Truncated(half.sections, half.length, centre).two_sided(
-                antisymmetric=sign < 0, overlap=len(h) % 2 == 1
-            )
+            return replace(half, direct=centre).two_sided(antisymmetric=sign < 0, overlap=len(h) % 2 == 1)
     return _fitted(h, pieces)
 
 

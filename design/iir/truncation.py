@@ -69,9 +69,8 @@ class Section:
     @property
     def taps(self) -> Floats:
         if self.radius > 0.999:  # floats would lose a slow mode under a fast one, or a slow turn altogether
-            return np.array(
-                [tap / _PRECISION for tap in _divide(self.numerator, self.denominator, self.length)[: self.length]]
-            )
+            quotient = _divide(self.numerator, self.denominator, self.length)[: self.length]
+            return np.array([tap / _PRECISION for tap in quotient])
         return _impulse(self.numerator, self.denominator, self.length)
 
     @property
@@ -91,9 +90,8 @@ class Section:
     def quantised(self, numerator_bits: int, denominator_bits: int) -> "Section":
         """The section with rounded coefficients. Its `tail` then follows from those, as exact cancellation needs."""
         numerator = tuple(rounded(b, numerator_bits) for b in self.numerator)
-        return replace(
-            self, numerator=numerator, denominator=tuple(rounded(a, denominator_bits) for a in self.denominator)
-        )
+        denominator = tuple(rounded(a, denominator_bits) for a in self.denominator)
+        return replace(self, numerator=numerator, denominator=denominator)
 
 
 def rounded(value: Fraction, bits: int) -> Fraction:
@@ -101,9 +99,8 @@ def rounded(value: Fraction, bits: int) -> Fraction:
 
 
 def _impulse(numerator: Polynomial, denominator: Polynomial, length: int) -> Floats:
-    return np.asarray(
-        lfilter(np.array(numerator, dtype=float), np.array(denominator, dtype=float), np.eye(1, length)[0])
-    )
+    b, a = np.array(numerator, dtype=float), np.array(denominator, dtype=float)
+    return np.asarray(lfilter(b, a, np.eye(1, length)[0]))
 
 
 @dataclass(frozen=True)
@@ -172,10 +169,8 @@ def truncate(numerator: Sequence[float], denominator: Sequence[float], length: i
         residues = np.polyval(np.array(b, dtype=float), poles) / np.prod(poles[:, None] - poles + np.eye(order), axis=1)
     if apart.min() < 1e-3 or not np.abs(residues).sum() < _MOST_CANCELLATION * np.abs(whole.sections[0].taps).max():
         return replace(whole, sections=_clustered(whole.sections[0], poles, floor))
-    lengths = [
-        min(cutoff(p, r, floor) + 1, length) if abs(p) < 1 and r else length
-        for p, r in zip(poles, residues, strict=True)
-    ]
+    pairs = zip(poles, residues, strict=True)
+    lengths = [min(cutoff(p, r, floor) + 1, length) if abs(p) < 1 and r else length for p, r in pairs]
     return replace(whole, sections=modes(poles, residues, lengths))
 
 

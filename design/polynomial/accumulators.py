@@ -80,9 +80,8 @@ class Accumulated:
         """
         bits = filtered_bits(self.responses[-1], source.bits)
         levels = tuple(Level(bits=bits, fed=level == 0) for level in range(len(self.feeds) - 1))
-        (ramp,) = graph.add(
-            f"{name}cascade", IntegratorCascade(levels=levels, pole=self.pole, stride=self.stride), source
-        )
+        cascade = IntegratorCascade(levels=levels, pole=self.pole, stride=self.stride)
+        (ramp,) = graph.add(f"{name}cascade", cascade, source)
         sums = tuple(TermSum(bits=bits, terms=_terms(taps)) for taps in self.feeds if taps.any())
         streams = iter(graph.add(f"{name}taps", Fir(outputs=sums), ramp, gained=self.fraction_bits))
         comb = Fir(outputs=(TermSum(bits=bits, terms=terms_of({0: 1, self.stride: -self.pole})),))

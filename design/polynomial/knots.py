@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg.lapack import dgels
 
+from linphase.design.fir.grid import norm
 from linphase.design.fir.symmetry import Symmetry
 from linphase.design.polynomial.terms import Goal
 from linphase.support.types import Bools, Floats, Ints
@@ -118,7 +119,7 @@ class Fitter:
         caution = 1.0
         for power in powers:
             for _ in range(4):
-                size = _norm(errors, power)
+                size = norm(errors, power)
                 emphasis = (np.abs(errors) / np.abs(errors).max(initial=1e-300)) ** (power / 2 - 1) + 1e-3
                 constraints = (self._target + errors * (power - 2) / (power - 1)) * emphasis
                 rows = np.vstack([columns, weights[moving, None] * slopes[moving]]) * emphasis
@@ -131,7 +132,7 @@ class Fitter:
                     new_columns, new_slopes = self._columns(moved)
                     new_weights = self._solve(new_columns * emphasis, constraints, ridge)
                     new_errors = new_weights @ new_columns - self._target
-                    if (new_size := _norm(new_errors, power)) < size:
+                    if (new_size := norm(new_errors, power)) < size:
                         knots, columns, slopes = moved, new_columns, new_slopes
                         weights, errors, caution = new_weights, new_errors, max(caution / 3, 1e-2)
                         break
@@ -169,11 +170,6 @@ class Fitter:
         rows -= (rows @ basis) @ basis.T
         self.work += rows.size * (len(knots) + 20) / 4000
         return np.asarray((rows @ self._target) ** 2 / (np.einsum("ij,ij->i", rows, rows) + 1e-24 * lengths + 1e-300))
-
-
-def _norm(errors: Floats, power: int) -> float:
-    top = np.abs(errors).max(initial=1e-300)
-    return float(top * np.sum((errors / top) ** power) ** (1 / power))
 
 
 def _frequencies(goal: Goal, order: int) -> Floats:

@@ -20,6 +20,8 @@ from linphase.structure.blocks import AUTO, Term
 from linphase.structure.graph import Graph, Stream, terms_of
 from linphase.structure.nodes import Sectioned
 
+_Addends = list[tuple[int, Stream]]
+
 
 @dataclass(frozen=True)
 class Resonators:
@@ -45,16 +47,10 @@ class Resonators:
     def add_to(self, graph: Graph, fraction: int, kept: int) -> Stream:
         """Add the resonators, with `fraction` fraction bits in their state and `kept` in the result."""
         body, feeds = Graph(AUTO), self.envelope.feeds
-        sums = {
-            (level, side): terms
-            for level in range(len(feeds))
-            for side, terms in enumerate(self._turned(level))
-            if terms
-        }
+        sums = {(n, side): terms for n in range(len(feeds)) for side, terms in enumerate(self._turned(n)) if terms}
         streams = body.taps("taps", body.input, list(sums.values()), self.envelope.fraction_bits + self.tap_bits)
         parts = dict(zip(sums, streams, strict=True))
-        a: list[tuple[int, Stream]] = []
-        b: list[tuple[int, Stream]] = []
+        a, b = _Addends(), _Addends()
         for level in reversed(range(len(feeds))):
             own = [(side, parts[level, side]) for side in (0, 1) if (level, side) in parts]
             for name, carried, weights in zip("ab", (a, b), self._basis(level), strict=True):
@@ -67,9 +63,7 @@ class Resonators:
         bank = Sectioned(body=body.finish(), length=len(feeds[0]), overlap="add", backwards=False)
         return graph.add("resonators", bank, graph.input, gained=y.fraction)[0]
 
-    def _step(
-        self, body: Graph, level: int, a: list[tuple[int, Stream]], b: list[tuple[int, Stream]], fraction: int
-    ) -> tuple[list[tuple[int, Stream]], list[tuple[int, Stream]]]:
+    def _step(self, body: Graph, level: int, a: _Addends, b: _Addends, fraction: int) -> tuple[_Addends, _Addends]:
         """One complex accumulator, from the parts of its input to those of its output."""
         first = [(1, body.sum(f"first{level}", *a))] if a else []
         late = [(1, body.delay(f"late{level}", x, 1)) for _, x in first]
@@ -82,15 +76,8 @@ class Resonators:
         taps = self.envelope.feeds[level]
         places = np.flatnonzero(taps)
         sizes = taps[places].astype(np.float64) * np.exp(1j * self._w * (places - (self.order + level) / 2))
-        return [
-            terms_of(
-                {
-                    place: round(size * 2.0**self.tap_bits)
-                    for place, size in zip(places.tolist(), part.tolist(), strict=True)
-                }
-            )
-            for part in (sizes.real, sizes.imag)
-        ]
+        parts = ([round(size * 2.0**self.tap_bits) for size in part.tolist()] for part in (sizes.real, sizes.imag))
+        return [terms_of(dict(zip(places.tolist(), part, strict=True))) for part in parts]
 
     @property
     def _basis_bits(self) -> int:

@@ -60,9 +60,8 @@ def first_guess(goal: Goal, last: int, degree: int, count: int) -> Knots:
         return Knots(np.linspace(last, 0, count, endpoint=False), np.full(count, degree))
     singles = np.arange(min(last + 1, 4))
     spread = np.unique(np.rint(np.geomspace(min(6, last) + 1, last + 1, count + 2 * math.ceil(math.log(last + 1))))) - 1
-    return Knots(
-        np.r_[singles, spread].astype(np.float64), np.r_[np.full(len(singles), -1), np.full(len(spread), degree)]
-    )
+    degrees = np.r_[np.full(len(singles), -1), np.full(len(spread), degree)]
+    return Knots(np.r_[singles, spread].astype(np.float64), degrees)
 
 
 class Search:
@@ -149,12 +148,8 @@ class Search:
         scores = []
         while not (lane.knots.score < 1 and self._realise(lane, lane.knots)):
             scores.append(lane.knots.score)
-            if (
-                len(lane.knots) >= most
-                or needed >= most
-                or self._spent() > 1
-                or (_stalled(scores) and not self._goal.steps)
-            ):
+            is_stuck = _stalled(scores) and not self._goal.steps
+            if max(len(lane.knots), needed) >= most or self._spent() > 1 or is_stuck:
                 self._realise(lane, lane.knots, anyway=True)
                 break
             self._progress(f"{len(lane.knots)} terms give an error of {lane.knots.score:.3g}")
@@ -171,9 +166,8 @@ class Search:
             if not len(lane.knots):  # borrow the winner's starts, as a lane of this degree would use them
                 seed = self._winner.knots
                 reach = np.minimum(seed.reach, lane.fitter.symmetry.size - 1)
-                lane.knots = Knots(
-                    reach, np.where(seed.degree < 0, -1, np.maximum(seed.degree + lane.degree - self._winner.degree, 0))
-                )
+                degree = np.maximum(seed.degree + lane.degree - self._winner.degree, 0)
+                lane.knots = Knots(reach, np.where(seed.degree < 0, -1, degree))
             if len(lane.knots) != count or lane.knots.errors is None:
                 lane.knots = self._resize(lane, lane.knots, count)
             if not self._hop(lane, hops):

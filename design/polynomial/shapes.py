@@ -29,10 +29,8 @@ def longest_filters(
         order = min(max(math.ceil(longer * estimate_order(goal.mask)) + 8, 2 * last_start + 2), most)
         orders = [order - (order - parity) % 2 for parity in parities]
     elif overrides.order % 2 not in parities:
-        raise Shortfall(
-            f"this filter cannot have an {'odd' if overrides.order % 2 else 'even'} order",
-            f"set order = {overrides.order + 1}",
-        )
+        parity = "odd" if overrides.order % 2 else "even"
+        raise Shortfall(f"this filter cannot have an {parity} order", f"set order = {overrides.order + 1}")
     else:
         orders = [overrides.order] if overrides.order <= most else []
     if longest := [Symmetry(order, goal.mask.phase) for order in orders if order >= 1]:
@@ -97,9 +95,8 @@ def pinned_shape(goal: Goal, longest: list[Symmetry], overrides: PiecewiseOverri
     for pieces in (layout for layout in layouts if len(layout) <= MAX_TERMS):
         for symmetry in (one for one in options if max(pieces).start < one.size):
             progress(f"{len(pieces)} pinned terms at order {symmetry.order}")
-            shape = Shape(
-                goal, symmetry, tuple(dict.fromkeys(pieces + centre_taps(overrides.centre_taps or 0, symmetry)))
-            )
+            singles = centre_taps(overrides.centre_taps or 0, symmetry)
+            shape = Shape(goal, symmetry, tuple(dict.fromkeys(pieces + singles)))
             found.append(Found(shape, shape.mix.minimax().solve(enough=np.inf if overrides.order else 1).error))
             if found[-1].error <= ENOUGH:
                 return found[-1]

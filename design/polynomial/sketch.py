@@ -21,6 +21,4 @@ def sketched_area(spec: Spec, order: int, pieces: int) -> float:
     bits = int(np.abs(Weighted(symmetry, weights, 0).integer_taps).sum()).bit_length()
     graph, cascade = Graph(spec.data.word_bits), accumulated(Weighted(symmetry, weights, bits), Warp())
     structure = graph.output(cascade.add_to(graph, graph.input, "accumulators-last"), spec.data)
-    return Design.of(
-        spec, "piecewise", structure, delay=symmetry.order / 2, recovers=False, parameters={}
-    ).estimate.area
+    return Design.of(spec, "piecewise", structure, delay=symmetry.order / 2, parameters={}).estimate.area

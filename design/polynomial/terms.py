@@ -131,9 +131,8 @@ class Weighted:
         """The shortest integer weights with which a shape meets its goal, if it can."""
         if not (rounded := quantise(shape.mix, few_digits=few_digits)):
             return None
-        return Weighted(
-            shape.symmetry, dict(zip(shape.pieces, rounded[0], strict=True)), rounded[1], shape.goal.through
-        )
+        weights = dict(zip(shape.pieces, rounded[0], strict=True))
+        return Weighted(shape.symmetry, weights, rounded[1], shape.goal.through)
 
     @property
     def integer_taps(self) -> Words:

@@ -56,9 +56,8 @@ class Rational:
     def __call__(self, n: ArrayLike) -> Complexes:
         """The impulse response."""
         n = np.asarray(n)
-        return np.asarray(
-            self.constant * (n == 0) + self.future(np.abs(n)) * (n >= 0) + self.past(np.abs(n)) * (n <= 0)
-        )
+        future, past = self.future(np.abs(n)), self.past(np.abs(n))
+        return np.asarray(self.constant * (n == 0) + future * (n >= 0) + past * (n <= 0))
 
     def response(self, w: ArrayLike) -> Complexes:
         """The frequency response at `w`, in radians a sample."""

@@ -1,5 +1,6 @@
 """FIR filters from poles, by `1 / (1 - x) = (1 + x)(1 + x**2)(1 + x**4)...`"""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -68,9 +69,8 @@ class Group:
         def squared(poles: Complexes, stride: int) -> Floats:
             return np.asarray(np.prod(np.abs(1 - np.outer(poles, np.exp(1j * stride * w))) ** 2, axis=0))
 
-        return (
-            self.numerator.amplitude(w) * squared(self.poles ** (2**self.count), 2**self.count) / squared(self.poles, 1)
-        )
+        last = 2**self.count
+        return self.numerator.amplitude(w) * squared(self.poles**last, last) / squared(self.poles, 1)
 
 
 def conjugate_groups(values: Complexes) -> list[Complexes]:
@@ -80,17 +80,21 @@ def conjugate_groups(values: Complexes) -> list[Complexes]:
     return pairs + [np.array([value.real], dtype=np.complex128) for value in values[real]]
 
 
+def real_sections(side: Exponentials, accuracy: float) -> Iterator[tuple[Floats, Complexes, int]]:
+    """The real numerator, the poles and the count of factors for each real pole and each conjugate pair."""
+    counts = factor_counts(side, accuracy)
+    for poles in conjugate_groups(side.poles):
+        weight = side.weights[index := int(np.abs(side.poles - poles[0]).argmin())]
+        numerator = [2 * weight.real, -2 * (weight * poles[1]).real] if len(poles) == 2 else [weight.real]
+        yield np.array(numerator), poles, int(counts[index])
+
+
 def parallel_groups(whole: Rational, accuracy: float) -> tuple[float, list[Group]]:
-    """Section IV's form: a constant, and a branch with real coefficients for each group of poles."""
-    future, groups = whole.future, []
-    counts = factor_counts(future, accuracy)
-    for poles in conjugate_groups(future.poles):
-        index = int(np.abs(future.poles - poles[0]).argmin())
-        weight = future.weights[index]
-        causal = [2 * weight.real, -2 * (weight * poles[1]).real] if len(poles) == 2 else [weight.real]
-        # B(z) A(1/z), and its mirror image.
-        cross = np.convolve(np.append(causal, 0), np.poly(poles).real[::-1])
-        groups.append(Group(Stage(tuple((cross + cross[::-1])[len(poles) :].tolist())), poles, int(counts[index])))
+    """The parallel form of the paper's section IV: a constant, and a real branch for each group of poles."""
+    groups = []
+    for causal, poles, count in real_sections(whole.future, accuracy):
+        cross = np.convolve(np.append(causal, 0), np.poly(poles).real[::-1])  # B(z) A(1/z), added to its mirror image
+        groups.append(Group(Stage(tuple((cross + cross[::-1])[len(poles) :].tolist())), poles, count))
     return whole.constant.real, groups
 
 

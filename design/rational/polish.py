@@ -35,13 +35,8 @@ def polished(start: Rational, w: Floats, ideal: Floats, tolerance: Floats) -> Co
         weight, free = (real + 1j * imaginary)[:, None], paired[:, None]
         gains = [1 / (1 - p * turn) for turn in (z, z.conj())]
         both, moved = 2 * (gains[0] + gains[1]), 2 * weight * sum(gain * (gain - 1) for gain in gains)
-        slopes = [
-            np.ones((1, len(w))),
-            both.real,
-            -both.imag * free,
-            moved.real * np.log(np.abs(p)),
-            -moved.imag * free,
-        ]
+        by_weight, by_pole = [both.real, -both.imag * free], [moved.real * np.log(np.abs(p)), -moved.imag * free]
+        slopes = [np.ones((1, len(w))), *by_weight, *by_pole]
         return (x[0] + (weight * both).real.sum(axis=0) - ideal) / tolerance, (np.vstack(slopes) / tolerance).T
 
     def raised(x: Floats, power: int, scale: float) -> Floats:

@@ -22,9 +22,8 @@ def weighted_sum(level: float, *parts: tuple[float, Rational]) -> Rational:
     """`level + sum(gain * part)`, for symmetric parts."""
     poles = np.concatenate([part.future.poles for _, part in parts])
     weights = np.concatenate([gain * part.future.weights for gain, part in parts])
-    return Rational.symmetric(
-        level + sum(gain * part.constant.real for gain, part in parts), Exponentials(poles, weights)
-    )
+    constant = level + sum(gain * part.constant.real for gain, part in parts)
+    return Rational.symmetric(constant, Exponentials(poles, weights))
 
 
 def steps(mask: Mask, share: float) -> list[tuple[float, float, int]]:

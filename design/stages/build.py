@@ -50,9 +50,9 @@ def stage_of(one: Filter, word: Word, fraction: int, finish: Finish, nonrecursiv
         return Stage(role=one.link.kind, up=one.link.up, body=finish(body, y), down=one.link.down)
     if one.link.up > 1:
         return _raising(one, word, finish)
-    return (
-        _without_feedback(one, word, finish) if one.length <= nonrecursive else _lowering(one, word, fraction, finish)
-    )
+    if one.length <= nonrecursive:
+        return _without_feedback(one, word, finish)
+    return _lowering(one, word, fraction, finish)
 
 
 def rounded_to(fraction: int, part: Graph, y: Stream) -> Structure:

@@ -57,9 +57,6 @@ class Curved(Band):
     def tolerance(self, w: Floats) -> Floats:
         return np.interp(w, self._curve.x, self.tolerances)
 
-    def at(self, w: float) -> tuple[float, float]:
-        return self.ideal(np.array([w])).item(), self.tolerance(np.array([w])).item()
-
 
 def fitted(chain: Chain, mask: Mask, strictness: int, progress: Progress) -> list[Filter]:
     """A filter for each stage. With more `strictness`, the faster stages take less for granted of the transition."""
@@ -96,9 +93,8 @@ def fitted(chain: Chain, mask: Mask, strictness: int, progress: Progress) -> lis
         filters[shaper] = fir_for(link, seen_by(mask, stride, link.up, at_worst), progress)
     elif link.kind == "half-band" and edges:
         ripple = min(band.ripple for band in mask.bands if band.gain) / (len(helpers) + 1)
-        filters[shaper] = lowpass_for(
-            link, edges.passed * stride, edges.stopped * stride, ripple, min(ripple, edges.depth * 0.99), progress
-        )
+        depth = min(ripple, edges.depth * 0.99)
+        filters[shaper] = lowpass_for(link, edges.passed * stride, edges.stopped * stride, ripple, depth, progress)
     elif link.kind == CIC and link.order:
         filters[shaper] = CicFilter(link, link.order)
     else:
@@ -138,9 +134,8 @@ def seen_by(mask: Mask, stride: int, up: int, others: Gain) -> Mask:
             turns = 2 * math.pi / stride * np.arange(1, min(_IMAGES, stride // 2) + 1)[:, None]
             images = np.vstack([w, turns - w, turns + w])
             leak = others(images.ravel()).reshape(images.shape)[1:].max(axis=0, initial=1e-30)
-            tolerance = np.minimum(
-                np.minimum(tolerance, 0.99 * mask.bands[-1].ripple / leak), max(0.1 * mask.peak, band.ripple)
-            )
+            tolerance = np.minimum(tolerance, 0.99 * mask.bands[-1].ripple / leak)
+            tolerance = np.minimum(tolerance, max(0.1 * mask.peak, band.ripple))
         ideals, tolerances = up * band.ideal(w) / gain, up * tolerance
         curves = tuple(ideals.tolist()), tuple(tolerances.tolist())
         bands.append(Curved(low, high, float(ideals[-1]), float(tolerances.min()), band.sloped, None, *curves))

@@ -77,11 +77,9 @@ class Edges:
         """The edges of a mask, or `None` unless it stops everything above some frequency."""
         *lower, top = mask.bands
         passing = [band.high for band in lower if band.gain]
-        return (
-            Edges(max(passing), top.low, top.ripple / mask.peak)
-            if passing and not top.gain and top.high == math.pi
-            else None
-        )
+        if not passing or top.gain or top.high != math.pi:
+            return None
+        return Edges(max(passing), top.low, top.ripple / mask.peak)
 
     def skirt(self, w: Floats) -> Floats:
         """A little more than the gain that the whole is likely to have, up to the stopband."""

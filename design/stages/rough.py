@@ -48,11 +48,10 @@ class Areas:
         """
         channels, out, adder = self._spec.data.channels, self._spec.data.output_bits + 6, self._device.cells["adder"]
         lanes, growth = math.ceil(link.up / pace), order * math.log2(link.up * link.down)
-        fast, slow = (
-            (bits + (growth + order) / 2, bits + order / 2)
-            if link.up > 1
-            else ((bits + growth + out + order) / 2, out + order / 2)
-        )
+        if link.up > 1:
+            fast, slow = bits + (growth + order) / 2, bits + order / 2
+        else:
+            fast, slow = (bits + growth + out + order) / 2, out + order / 2
         integrator = 1.1 * adder * lanes + self._register * min(channels, _LONGEST_IN_REGISTERS * lanes)
         comb = 1.2 * adder + self._register * min(channels, _LONGEST_IN_REGISTERS)
         areas = [order * fast * integrator, order * slow * comb]

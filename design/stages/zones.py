@@ -31,9 +31,7 @@ class Level:
     def in_zone(self, bands: Bands) -> list[tuple[Band, float, float]]:
         """The bands that reach into the level's zone, with their edges there, in the order in which they land."""
         low, high = (math.pi * (self.zone + end) / self.factor for end in (0, 1))
-        parts = [
-            (band, max(band.low, low), min(band.high, high)) for band in bands if band.low < high and band.high > low
-        ]
+        parts = [(b, max(b.low, low), min(b.high, high)) for b in bands if b.low < high and b.high > low]
         return [(band, high, low) for band, low, high in reversed(parts)] if self.zone % 2 else parts
 
 
@@ -56,9 +54,8 @@ class Support:
         """The frequency at which the nearest image below ends, and that at which the nearest image above begins."""
         low, high = self.low + (self.first - self.low) / 10, self.high - (self.high - self.last) / 10
         edge = 2 * math.pi / level.factor
-        return level.zone * edge - low if level.zone else -math.inf, (
-            (level.zone + 1) * edge - high if level.zone + 1 < level.factor else math.inf
-        )
+        below = level.zone * edge - low if level.zone else -math.inf
+        return below, (level.zone + 1) * edge - high if level.zone + 1 < level.factor else math.inf
 
     def level(self, factor: int) -> Level | None:
         """The one of `factor` zones in which it lies, if it lies in one."""

@@ -6,7 +6,7 @@ them, so a flipped bit is gone after one block.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Literal
 
@@ -73,9 +73,8 @@ class Layout:
             [sum(a * binomial(self.case, k, n) for k, a in enumerate(row)) for n in range(self.length)]
             for row in self.polynomials
         ]
-        return np.array(
-            [np.outer(sparse, np.array(shapes[degree], dtype=object)).ravel() for degree, sparse in self.sparse]
-        )
+        rows = [np.outer(sparse, np.array(shapes[degree], dtype=object)).ravel() for degree, sparse in self.sparse]
+        return np.array(rows)
 
     @property
     def mix(self) -> Mix:
@@ -144,26 +143,18 @@ def design(spec: Spec, progress: Progress) -> Design:
             # With enough blocks the error falls as their length to the power of the degree plus one.
             blocks += max(int(blocks * (min(least, 2**degree * 4) ** (0.25 / (degree + 1)) - 1)), 1)
 
-    passing = sorted(
-        (layout for layout in errors if errors[layout] <= ENOUGH), key=lambda one: (one.products, errors[one])
-    )
+    passing = sorted((one for one in errors if errors[one] <= ENOUGH), key=lambda one: (one.products, errors[one]))
     progress("shortening the coefficients")
-    options = (Layout(one.mask, case, one.degree, one.blocks, one.length) for one in passing[:3] for case in cases)
-    if designs := [
-        _build(spec, one, *rounded, narrow.warp.pole)
-        for one in options
-        if (rounded := quantise(one.mix, few_digits=values_digits(spec)))
-    ]:
+    options = (replace(one, case=case) for one in passing[:3] for case in cases)
+    weighed = ((one, quantise(one.mix, few_digits=values_digits(spec))) for one in options)
+    if designs := [_build(spec, one, *rounded, narrow.warp.pole) for one, rounded in weighed if rounded]:
         return min(designs, key=rank)
     advice = 'pin more blocks in [hardware.blockwise], loosen max_delay, or use architecture = "auto"'
     if not errors:
         raise Shortfall("no count and length of blocks fits, with an odd product if it is a highpass", advice)
     best = min(errors, key=lambda layout: errors[layout])
-    raise Shortfall(
-        f"the closest, {best.blocks} blocks of {best.length} at degree {best.degree}, "
-        f"has {errors[best]:.3g} times the error allowed",
-        advice,
-    )
+    closest = f"{best.blocks} blocks of {best.length} at degree {best.degree}"
+    raise Shortfall(f"the closest, {closest}, has {errors[best]:.3g} times the error allowed", advice)
 
 
 def _lengths(spec: Spec, narrow: Narrow, degree: int, blocks: int) -> list[int]:

@@ -23,13 +23,11 @@ def binomial(case: Case, k: int, n: int) -> int:
 def polynomial(case: Case, degree: int, length: int, absent: tuple[int, ...]) -> list[int] | None:
     """The least integers `a[k]`, zero where `absent`, that make `sum(a[k] * binomial(k, n))` (anti)symmetric."""
     unknown = [k for k in range(degree) if k not in absent]
-    rows = [
-        [
-            Fraction(binomial(case, k, n) - (-1) ** degree * binomial(case, k, length - 1 - n))
-            for k in (*unknown, degree)
-        ]
-        for n in range(len(unknown))
-    ]
+
+    def asymmetry(k: int, n: int) -> Fraction:
+        return Fraction(binomial(case, k, n) - (-1) ** degree * binomial(case, k, length - 1 - n))
+
+    rows = [[asymmetry(k, n) for k in (*unknown, degree)] for n in range(len(unknown))]
     for column in range(len(rows)):  # Gauss-Jordan, exactly
         pivot = next((row for row in range(column, len(rows)) if rows[row][column]), None)
         if pivot is None:

@@ -77,10 +77,9 @@ def design(spec: Spec, progress: Progress) -> Design:
         return from_start(spec, start(mask, _START_SHARE), progress)
     progress(f"fitting exponentials to {len(mask.taps):,} taps")
     taps = np.array(mask.taps)
+    taps = (taps + taps[::-1]) / 2 if _is_even(mask) else taps
     try:
-        fitted = fit_impulse_response(
-            (taps + taps[::-1]) / 2 if _is_even(mask) else taps, mask.tolerance / 8, origin=_origin(mask)
-        )
+        fitted = fit_impulse_response(taps, mask.tolerance / 8, origin=_origin(mask))
     except InputError:
         raise Shortfall("no few exponentials follow the taps", "give taps that die away, or more tolerance") from None
     return _following(spec, fitted, _origin(mask), progress)

@@ -9,7 +9,7 @@ import numpy as np
 from linphase.design.architectures.factored.network import MOST_DELAY, in_parallel
 from linphase.design.architectures.subfilters import Sparse
 from linphase.design.rational.exponentials import Exponentials, Rational
-from linphase.design.rational.factors import conjugate_groups, factor_counts
+from linphase.design.rational.factors import factor_counts, real_sections
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.spec import Data, Spec
@@ -37,15 +37,12 @@ class _Branch:
         Each factor starts with a 1, which needs no multiplier.
         """
         finer = bits + max(-math.floor(math.log2(np.abs(self.numerator).max())), 0)
-        exact = [
-            (self.numerator, finer, 1),
-            *((np.poly(-(self.poles ** (2**n))).real, bits, 2**n) for n in range(self.count)),
-        ]
+        factors = [(np.poly(-(self.poles ** (2**n))).real, bits, 2**n) for n in range(self.count)]
         order = -1 if self.backwards else 1
-        rounded = (
-            (np.trim_zeros([round(tap * 2.0**own) for tap in taps], "b"), own, stride) for taps, own, stride in exact
-        )
-        return [Sparse(taps[::order], own, stride) for taps, own, stride in rounded]
+        return [
+            Sparse(np.trim_zeros([round(tap * 2.0**own) for tap in taps], "b")[::order], own, stride)
+            for taps, own, stride in [(self.numerator, finer, 1), *factors]
+        ]
 
     def lead(self, bits: int) -> int:
         """The number of the branch's taps that come before time 0."""
@@ -54,9 +51,8 @@ class _Branch:
     def taps(self, bits: int) -> Floats:
         taps = np.ones(1)
         for one in self.stages(bits):
-            parts = (
-                np.pad(taps, (i * one.stride, one.span - i * one.stride)) * float(tap) for i, tap in enumerate(one.taps)
-            )
+            starts = range(0, one.span + 1, one.stride)
+            parts = (np.pad(taps, (at, one.span - at)) * float(tap) for at, tap in zip(starts, one.taps, strict=True))
             taps = np.ldexp(sum(parts), -one.fraction_bits)
         return taps
 
@@ -82,7 +78,7 @@ def from_sides(spec: Spec, wanted: Rational, origin: int) -> Design:
     assert isinstance(mask, TracedMask)
     branches = [_Branch(np.array([wanted.constant.real]), np.zeros(0, np.complex128), 0, False)]
     for side, backwards in ((wanted.future, False), (wanted.past, True)):
-        branches += _branches(side, mask.tolerance / 20, backwards) if len(side) else []
+        branches += [_Branch(*one, backwards) for one in real_sections(side, mask.tolerance / 20)] if len(side) else []
     branches = [one for one in branches if np.abs(one.numerator).max() > 1e-9 * mask.tolerance]
     if max((1 << one.count for one in branches), default=0) > MOST_DELAY:
         raise Shortfall("its poles ring for too long", "allow more tolerance")
@@ -111,15 +107,6 @@ def from_sides(spec: Spec, wanted: Rational, origin: int) -> Design:
     structure = with_guard_bits(partial(_wiring, stages, waits, spec.data), spec.data, len(whole))
     parameters: Parameters = {"poles": len(wanted), "form": "parallel", "stages": [len(own) for own in stages]}
     return Design.of(spec, "factored", structure, delay=(len(whole) - 1) / 2, recovers=True, parameters=parameters)
-
-
-def _branches(side: Exponentials, accuracy: float, backwards: bool) -> list[_Branch]:
-    counts, branches = factor_counts(side, accuracy), []
-    for poles in conjugate_groups(side.poles):
-        weight = side.weights[index := int(np.abs(side.poles - poles[0]).argmin())]
-        numerator = [2 * weight.real, -2 * (weight * poles[1]).real] if len(poles) == 2 else [weight.real]
-        branches.append(_Branch(np.array(numerator), poles, int(counts[index]), backwards))
-    return branches
 
 
 def _wiring(stages: list[list[Sparse]], waits: list[int], data: Data, fractions: Fractions) -> Structure:

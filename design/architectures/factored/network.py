@@ -54,10 +54,8 @@ def pruned(branches: list[list[Group]], w: Floats, judge: Judge, limit: float) -
 def normalised(stages: list[Stage]) -> list[Stage]:
     """Make each stage's largest tap 1, which is no multiplier, and give all the gain to the first."""
     peaks = [max(stage.half, key=abs) for stage in stages[1:]]
-    return [
-        stages[0].scaled(float(np.prod(peaks))),
-        *(s.scaled(1 / peak) for s, peak in zip(stages[1:], peaks, strict=True)),
-    ]
+    later = [stage.scaled(1 / peak) for stage, peak in zip(stages[1:], peaks, strict=True)]
+    return [stages[0].scaled(float(np.prod(peaks))), *later]
 
 
 @dataclass(frozen=True)
@@ -90,12 +88,9 @@ def rounded(
     leverage = []
     for branch in branches:
         amplitudes = np.array([stage.amplitude(w) for stage in branch])
-        before, after = (
-            np.cumprod(np.vstack([np.ones(len(w)), x[:-1]]), axis=0) for x in (amplitudes, amplitudes[::-1])
-        )
-        leverage.append(
-            [math.ceil(math.log2(x + 1e-30)) for x in (np.abs(before * after[::-1]) / tolerance).max(axis=1)]
-        )
+        before = np.cumprod(np.vstack([np.ones(len(w)), amplitudes[:-1]]), axis=0)
+        after = np.cumprod(np.vstack([np.ones(len(w)), amplitudes[:0:-1]]), axis=0)[::-1]
+        leverage.append([math.ceil(math.log2(x + 1e-30)) for x in (np.abs(before * after) / tolerance).max(axis=1)])
     for spare in range(-1, 24):
         fixed = [
             [Fixed.of(stage, max(bits + spare, 0)) for stage, bits in zip(branch, needs, strict=True)]

@@ -11,17 +11,8 @@ from functools import partial
 
 import numpy as np
 
-from linphase.design.architectures.factored.network import (
-    MOST_DELAY,
-    Fixed,
-    bank,
-    delay_of,
-    dense_first,
-    normalised,
-    pruned,
-    rounded,
-    structure,
-)
+from linphase.design.architectures.factored import network
+from linphase.design.architectures.factored.network import MOST_DELAY, Fixed, delay_of, dense_first, normalised
 from linphase.design.architectures.factored.overrides import FactoredOverrides
 from linphase.design.fir.grid import Grid
 from linphase.design.fir.minimax import Minimax, gap_bands
@@ -86,9 +77,8 @@ class _Problem:
     def polish(self, whole: Rational) -> Complexes:
         """The poles of `whole`, moved to fit the mask. Between the bands, the gain is only kept from running away."""
         grid, peak = self.grid, self.mask.peak
-        rows = np.flatnonzero(
-            np.diff(grid.band, prepend=-1) | np.diff(grid.band, append=-1) | (np.arange(len(grid)) % 4 == 0)
-        )
+        is_edge = np.diff(grid.band, prepend=-1) | np.diff(grid.band, append=-1)
+        rows = np.flatnonzero(is_edge | (np.arange(len(grid)) % 4 == 0))
         in_gap = grid.band[rows] >= len(self.mask.bands)
         ideal = np.where(in_gap, whole.response(grid.w[rows]).real.clip(-peak, peak), grid.ideal[rows])
         return polished(whole, grid.w[rows], ideal, np.where(in_gap, peak, grid.tolerance[rows]))
@@ -119,7 +109,7 @@ def from_start(spec: Spec, start: Rational, progress: Progress) -> Design:
     reduction = Reduction(start.future)
     loosest = max(band.ripple for band in problem.mask.bands)
     first = max(int(np.sum(reduction.values > 8 * loosest)), 1)
-    designs, closest, passes = [], (math.inf, 0), 0
+    designs, closest, passes = list[Design](), (math.inf, 0), 0
     for count in [overrides.poles // 2] if overrides.poles else range(first, min(len(start.future), MAX_POLES) + 1):
         progress(f"fitting {2 * count} poles")
         try:
@@ -130,21 +120,14 @@ def from_start(spec: Spec, start: Rational, progress: Progress) -> Design:
             whole, error = min((whole, error), problem.refit(problem.polish(whole)), key=lambda pair: pair[1])
         closest = min(closest, (error, 2 * count))
         if error < 0.97:
-            designs += [
-                one
-                for form in _forms(spec, problem, whole, error, len(start))
-                for one in [_finish(spec, problem, *form)]
-                if one
-            ]
+            forms = _forms(spec, problem, whole, error, len(start))
+            designs += filter(None, (_finish(spec, problem, *form) for form in forms))
             if (passes := passes + 1) >= (2 if designs else 4):
                 break
     missed = f"the closest, with {closest[1]} poles, has {closest[0]:.3g} times the error allowed before it is factored"
-    given = isinstance(spec.response, Taps)
-    advice = (
-        "give taps that die away, or more tolerance"
-        if given
-        else "allow more poles, widen the transition or allow more ripple"
-    )
+    advice = "allow more poles, widen the transition or allow more ripple"
+    if isinstance(spec.response, Taps):
+        advice = "give taps that die away, or more tolerance"
     return best(spec, designs, Shortfall(missed, advice))
 
 
@@ -166,30 +149,25 @@ def _finish(
     spec: Spec, problem: _Problem, branches: list[list[Group]], error: float, parameters: Parameters
 ) -> Design | None:
     """Prune and round. The working grid can miss a peak, so if the real check fails, use less of the margin."""
-    grid = problem.grid
+    w, judge = problem.grid.w, problem.judge
     for limit in (0.995, (1 + error) / 2):
-        kept = pruned(branches, grid.w, problem.judge, error + 0.8 * (limit - error))
-        stages = [[stage for group in branch for stage in group.stages] for branch in kept or []]
+        if not (kept := network.pruned(branches, w, judge, error + 0.8 * (limit - error))):
+            continue
+        stages = [[stage for group in branch for stage in group.stages] for branch in kept]
         stages = [normalised(dense_first(own) if isinstance(spec.response, Bank) else own) for own in stages]
-        fixed = (
-            rounded(stages, grid.w, grid.tolerance / (problem.flat(grid.w) + 1e-300), problem.judge, limit)
-            if kept
-            else None
-        )
-        if (
-            fixed
-            and delay_of(fixed, 0) <= MOST_DELAY
-            and (result := _build(spec, fixed, problem.flatness, parameters)).error < 0.9999
-        ):
-            return result
+        fixed = network.rounded(stages, w, problem.grid.tolerance / (problem.flat(w) + 1e-300), judge, limit)
+        if fixed and delay_of(fixed, 0) <= MOST_DELAY:
+            result = _build(spec, fixed, problem.flatness, parameters)
+            if result.error < 0.9999:
+                return result
     return None
 
 
 def _build(spec: Spec, branches: list[list[Fixed]], flatness: int, parameters: Parameters) -> Design:
     delay = delay_of(branches, flatness)
-    wiring = partial(structure, branches, flatness, spec.data)
+    wiring = partial(network.structure, branches, flatness, spec.data)
     if isinstance(pair := spec.response, Bank):
-        wiring = partial(bank, branches, spec.data, joins=pair.joins)
+        wiring = partial(network.bank, branches, spec.data, joins=pair.joins)
     built = with_guard_bits(wiring, spec.data, 2 * delay + 1)
     parameters = parameters | {"stages": [len(branch) for branch in branches]}
     return Design.of(spec, "factored", built, delay=delay, recovers=not isinstance(pair, Bank), parameters=parameters)

@@ -79,9 +79,8 @@ def hopeless(spec: Spec) -> str | None:
 
 
 def fewest_multipliers(spec: Spec) -> int:
-    return math.ceil(
-        0.7 * min(plan.products for plan in plans(spec, spec.hardware.overrides(MultirateOverrides).factors))
-    )
+    found = plans(spec, spec.hardware.overrides(MultirateOverrides).factors)
+    return math.ceil(0.7 * min(plan.products for plan in found))
 
 
 def design(spec: Spec, progress: Progress) -> Design:

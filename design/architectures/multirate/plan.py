@@ -96,9 +96,7 @@ class _Planner:
             wanted = tuple(replace(band, gain=1 - band.gain) for band in bands) if complement else bands
             support = Support.of(wanted)
             most = math.pi / max(support.high, 1e-9)
-            lengths = (
-                {round(share * most) for share in _SHARES} | {1 << round(most / 2).bit_length() - 1} if most > 2 else ()
-            )
+            lengths = {round(share * most) for share in _SHARES} | {1 << max(round(most / 2).bit_length() - 1, 0)}
             for factor in pinned or sorted(lengths, reverse=True):
                 if not summed and 2 <= factor <= min(0.7 * most, _LONGEST_CIC):
                     yield Level(CIC, factor, 0, complement), wanted

@@ -18,11 +18,7 @@ from linphase.design.architectures.time_reversed.levels import MOST_EDGES, Level
 from linphase.design.architectures.time_reversed.options import SPARE_BITS, Option, prototypes
 from linphase.design.architectures.time_reversed.overrides import TimeReversedOverrides
 from linphase.design.architectures.time_reversed.quantise import checked_pass, quantised, sparser
-from linphase.design.architectures.time_reversed.subfilter import (
-    AllpassPair,
-    Biquads,
-    Denominator,
-)
+from linphase.design.architectures.time_reversed.subfilter import AllpassPair, Biquads, Denominator
 from linphase.design.bounds import Traits
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.iir.prototype import Prototype, is_selective

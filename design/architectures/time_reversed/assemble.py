@@ -97,10 +97,9 @@ class Assembly:
         length = self.length_for(math.sqrt(max(MOST_RMS**2 - rounding**2, 0.01)))
         if pinned is not None:
             design = self.with_length(pinned)
-            if fault := design.fault:
-                raise Shortfall(
-                    f"with section_length = {pinned} {fault}", f"raise it to about {max(length, pinned * 5 // 4)}"
-                )
+            if design.fault:
+                advice = f"raise it to about {max(length, pinned * 5 // 4)}"
+                raise Shortfall(f"with section_length = {pinned} {design.fault}", advice)
             return design
         for step in range(24):
             progress(f"checking sections of {length}")
@@ -191,10 +190,8 @@ def section_length(taps: Floats, data: Data, rms: float) -> int:
     tone: float = 2 ** (data.output_bits - 1) * TONE_RMS
 
     def enough(length: int) -> bool:
-        return (
-            float(np.abs(taps[2 * length :]).sum()) * tone < 0.05
-            and cut_variation(taps[length : 2 * length]) * tone <= rms
-        )
+        is_cut_well = float(np.abs(taps[2 * length :]).sum()) * tone < 0.05
+        return is_cut_well and cut_variation(taps[length : 2 * length]) * tone <= rms
 
     tail = np.cumsum(np.abs(taps[::-1]))[::-1] * tone
     upper = min(int(np.sum(tail > min(rms, 0.05))) + 1, MAX_SECTION)

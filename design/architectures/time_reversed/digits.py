@@ -53,9 +53,8 @@ def few_digits(pair: AllpassPair, prototype: Prototype, cost: Cost) -> AllpassPa
                 if error < _LIMIT and (radius := max(pole_radius(_with(pair, values)), 0.5)) < 1:
                     trials.append(_Choice(values, error, adders(values) - _RINGING * math.log(-math.log(radius))))
         # Each halving of the margin costs every later coefficient about a third of a digit.
-        beam = sorted(trials, key=lambda one: one.adders - (free.sum() + 0.1) / 3 * math.log2(_LIMIT - one.error))[
-            :_BEAM
-        ]
+        trials.sort(key=lambda one: one.adders - (free.sum() + 0.1) / 3 * math.log2(_LIMIT - one.error))
+        beam = trials[:_BEAM]
     return _with(pair, beam[0].values) if beam else None
 
 

@@ -34,12 +34,8 @@ class Loops:
     def of(spec: Spec) -> "Loops | None":
         if not spec.hardware.mhz:
             return None
-        delays = DEVICES[spec.hardware.target].delays
-        spare = (
-            1000 / spec.hardware.mhz
-            - delays.register
-            - delays.carry * (spec.data.output_bits + _BITS_BEYOND_THE_OUTPUT)
-        )
+        delays, bits = DEVICES[spec.hardware.target].delays, spec.data.output_bits + _BITS_BEYOND_THE_OUTPUT
+        spare = 1000 / spec.hardware.mhz - delays.register - delays.carry * bits
         return Loops(2 ** min(max(int(spare / delays.adder), 1), 6), max(spec.data.channels // spec.input_lanes, 1))
 
     def closes(self, feedback: list[int]) -> bool:
@@ -68,9 +64,8 @@ def widened(denominator: Denominator, pole: int, bits: int) -> list[int]:
     """The denominator with one more pole, over `2**(2 * bits)`. If `pole` is 0, the denominator is unchanged."""
     if not pole:
         return list(denominator)
-    return list(
-        np.convolve(np.array([1 << bits, *denominator], dtype=object), np.array([1 << bits, -pole], dtype=object))[1:]
-    )
+    factors = [1 << bits, *denominator], [1 << bits, -pole]
+    return list(np.convolve(np.array(factors[0], dtype=object), np.array(factors[1], dtype=object))[1:])
 
 
 def adders(denominator: Denominator, pole: int, bits: int) -> int:
@@ -92,9 +87,8 @@ class FastPair(AllpassPair):
                 lag += later
             ends.append(y)
             lags.append(lag)
-        first, second = (
-            graph.delay(f"{name}{side}_even", y, max(lags) - lag) for side, y, lag in zip("ab", ends, lags, strict=True)
-        )
+        first = graph.delay(f"{name}a_even", ends[0], max(lags) - lags[0])
+        second = graph.delay(f"{name}b_even", ends[1], max(lags) - lags[1])
         return graph.sum(f"{name}sum", (1, first), (self.sign, second), fraction_bits=1)
 
     def _fast_section(self, graph: Graph, name: str, x: Stream, denominator: Denominator) -> tuple[Stream, int]:

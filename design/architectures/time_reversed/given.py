@@ -11,10 +11,7 @@ from linphase.design.architectures.base import taps_spec
 from linphase.design.architectures.time_reversed.assemble import Assembly
 from linphase.design.architectures.time_reversed.overrides import TimeReversedOverrides
 from linphase.design.architectures.time_reversed.quantise import MOST_BITS, checked_pass
-from linphase.design.architectures.time_reversed.subfilter import (
-    Biquads,
-    pole_radius,
-)
+from linphase.design.architectures.time_reversed.subfilter import Biquads, pole_radius
 from linphase.design.limits import MAX_SECTION
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design

@@ -123,9 +123,8 @@ class Handover:
         gain = denominator[1] - (1 << bits)
         noise = -gain / 2**bits * float(np.linalg.norm(block.response))
         guard = max(self._between + math.ceil(math.log2(2 * noise)) - x.fraction, 0)
-        block = OverlappedSections.model_validate(
-            dict(block) | {"guard": guard, "table_bits": max(block.table_bits, guard + 1)}
-        )
+        finer = {"guard": guard, "table_bits": max(block.table_bits, guard + 1)}
+        block = OverlappedSections.model_validate(dict(block) | finer)
         (difference,) = graph.taps(f"{name}_in", x, [terms_of({0: -1, 2: 1})])
         (state,) = graph.add(name, block, difference, gained=guard)
         late = graph.delay(f"{name}_late", x, block.delay + 2)

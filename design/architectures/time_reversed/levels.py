@@ -30,9 +30,8 @@ def edges_of(mask: Mask) -> tuple[float, list[tuple[float, Mask]]]:
     total = sum(abs(lower.gain - upper.gain) for lower, upper in pairwise(bands))
     for index, (lower, upper) in enumerate(pairwise(bands), 1):
         if step := lower.gain - upper.gain:
-            below, above = (
-                min(0.98 * min(b.ripple for b in side) / total, 0.2) for side in (bands[:index], bands[index:])
-            )
+            below = min(0.98 * min(band.ripple for band in bands[:index]) / total, 0.2)
+            above = min(0.98 * min(band.ripple for band in bands[index:]) / total, 0.2)
             lowpass = index <= lowest
             sides = Band(0, lower.high, int(lowpass), below), Band(upper.low, math.pi, int(not lowpass), above)
             edges.append((step if lowpass else -step, Mask(sides)))
@@ -57,11 +56,11 @@ class Levels(Assembly):
         """
         more = max(math.ceil(math.log2(sum(abs(weight) for weight, _ in edges)) - 1e-9), 0)
         data = spec.data.model_copy(update={"output_bits": spec.data.output_bits + more})
-        passes = [Pass(one.backward.subfilter, data) for _, one in edges]
-        finer = [
-            (weight, replace(one, backward=own, forward=own)) for (weight, one), own in zip(edges, passes, strict=True)
-        ]
-        longest = max(passes, key=lambda one: len(one.taps))
+        finer = []
+        for weight, one in edges:
+            own = Pass(one.backward.subfilter, data)
+            finer.append((weight, replace(one, backward=own, forward=own)))
+        longest = max((one.backward for _, one in finer), key=lambda one: len(one.taps))
         parameters: Parameters = {"edges": [{"weight": weight, **one.parameters} for weight, one in edges]}
         return Levels(spec, longest, longest, None, parameters, None, constant, tuple(finer))
 

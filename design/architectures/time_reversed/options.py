@@ -7,10 +7,7 @@ from linphase.design.architectures.time_reversed.assemble import Assembly
 from linphase.design.architectures.time_reversed.digits import Cost, few_digits
 from linphase.design.architectures.time_reversed.overrides import TimeReversedOverrides
 from linphase.design.architectures.time_reversed.quantise import checked_pass, squared_error
-from linphase.design.architectures.time_reversed.subfilter import (
-    AllpassPair,
-    Subfilter,
-)
+from linphase.design.architectures.time_reversed.subfilter import AllpassPair, Subfilter
 from linphase.design.iir.prototype import Prototype
 from linphase.design.limits import MAX_POLES
 from linphase.design.shortfall import Shortfall
@@ -61,23 +58,17 @@ def prototypes(mask: Mask, overrides: TimeReversedOverrides, *, lowering: bool =
         return Option(prototype, 2 * math.ceil((prototype.exact_order + 0.005 - 1) / 2) + 1, boost_bits, offset_bits)
 
     boosts = [None] if any(band.decibels for band in mask.bands if band.gain) else [None, bits_under(True)]
-    plain, lowered = (
-        min((option(bits, offset) for bits in boosts), key=lambda one: one.order)
-        for offset in (None, bits_under(False))
-    )
-    prototype, order = plain.prototype, plain.order
+    plain = min((option(bits, None) for bits in boosts), key=lambda one: one.order)
+    lowered = min((option(bits, bits_under(False)) for bits in boosts), key=lambda one: one.order)
+    doubling, order = plain.prototype.doubling, plain.order
     if overrides.order is not None:
-        if overrides.order % (2 * prototype.doubling) != prototype.doubling:
-            rule = "odd" if prototype.doubling == 1 else "twice an odd number"
-            raise Shortfall(
-                f"two all-pass branches need an order that is {rule}", f"set order = {order * prototype.doubling}"
-            )
-        order = overrides.order // prototype.doubling
-    if order * prototype.doubling > MAX_POLES:
-        raise Shortfall(
-            f"it needs order {order * prototype.doubling}, and {MAX_POLES} is the limit",
-            'use family = "elliptic", or widen the transition',
-        )
+        if overrides.order % (2 * doubling) != doubling:
+            rule = "odd" if doubling == 1 else "twice an odd number"
+            raise Shortfall(f"two all-pass branches need an order that is {rule}", f"set order = {order * doubling}")
+        order = overrides.order // doubling
+    if order * doubling > MAX_POLES:
+        advice = 'use family = "elliptic", or widen the transition'
+        raise Shortfall(f"it needs order {order * doubling}, and {MAX_POLES} is the limit", advice)
     if overrides.order is not None:
         return [replace(lowered if lowering or lowered.order <= order < plain.order else plain, order=order)]
     return [lowered, plain] if lowering or lowered.order < plain.order else [plain]

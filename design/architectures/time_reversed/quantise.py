@@ -7,11 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from linphase.design.architectures.time_reversed.assemble import Pass
-from linphase.design.architectures.time_reversed.subfilter import (
-    AllpassPair,
-    Subfilter,
-    pole_radius,
-)
+from linphase.design.architectures.time_reversed.subfilter import AllpassPair, Subfilter, pole_radius
 from linphase.design.iir.prototype import Prototype
 from linphase.design.limits import MAX_SECTION
 from linphase.design.shortfall import Shortfall

@@ -9,7 +9,6 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from itertools import product
 
 import numpy as np
 from scipy.signal import fftconvolve
@@ -62,11 +61,8 @@ def design(spec: Spec, progress: Progress) -> Design:
     refuse(hopeless(spec))
     if isinstance(spec.response, Window):
         return design_window(spec, spec.response)
-    mask, overrides, most = (
-        spec.response.mask(),
-        spec.hardware.overrides(TruncatedIirOverrides),
-        spec.hardware.max_delay,
-    )
+    mask, most = spec.response.mask(), spec.hardware.max_delay
+    overrides = spec.hardware.overrides(TruncatedIirOverrides)
     passbands = [band for band in mask.bands if band.gain]
     boost = 1 if passbands[0].decibels else 1 + 0.7 * min(band.ripple for band in passbands)
     prototype = Prototype(mask, overrides.family, boost)
@@ -91,20 +87,17 @@ def _cheapest(spec: Spec, forward: Truncated, parameters: Parameters) -> Design:
     In Wang and Smith's hybrid the forward filter is not cut. Here that is so for each mode that has faded by the end of
     the longest, as its tail then rounds to nothing. The longest is still cut, so that the response stays finite.
     """
-    uncut = replace(
-        forward, sections=tuple(replace(one, length=forward.length - one.start) for one in forward.sections)
-    )
-    finest = spec.response.mask().finest
-    designs = [
-        in_series(spec, [forward.reversed(), forward], min(finest / 100, 2**-15), parameters | {"hybrid": False})
-    ]
-    for causal, tolerance in product(
-        [forward] if spec.hardware.recovery else [forward, uncut], (finest / 30, finest / 2)
-    ):
-        with suppress(Shortfall):
-            designs.append(
-                in_series(spec, [forward.reversed(), causal], tolerance, parameters | {"hybrid": causal is uncut})
-            )
+    sections = tuple(replace(one, length=forward.length - one.start) for one in forward.sections)
+    uncut, finest = replace(forward, sections=sections), spec.response.mask().finest
+
+    def built(causal: Truncated, tolerance: float) -> Design:
+        return in_series(spec, [forward.reversed(), causal], tolerance, parameters | {"hybrid": causal is uncut})
+
+    designs = [built(forward, min(finest / 100, 2**-15))]
+    for causal in [forward] if spec.hardware.recovery else [forward, uncut]:
+        for tolerance in (finest / 30, finest / 2):
+            with suppress(Shortfall):
+                designs.append(built(causal, tolerance))
     return min([one for one in designs if not one.fault] or designs[:1], key=rank)
 
 

@@ -62,9 +62,8 @@ class Fixed:
             once, twice = (section.magnification(n) for n in ((length, 2 * length) if banked else (fading, fading)))
         if not twice < 2.0 ** (_WIDEST - 64):
             raise Shortfall(f"a mode grows too much in {length} samples", "cut it sooner, with a higher floor")
-        numerator_bits = max(
-            math.ceil(math.log2(order * once * max(budget.reach / budget.error, 2 / budget.tolerance))), 0
-        )
+        precision = order * once * max(budget.reach / budget.error, 2 / budget.tolerance)
+        numerator_bits = max(math.ceil(math.log2(precision)), 0)
 
         def close(bits: int) -> bool:
             trial = section.quantised(numerator_bits, bits)
@@ -73,22 +72,12 @@ class Fixed:
 
         denominator_bits = 1 + bisect.bisect_left(range(1, _WIDEST), True, key=close)
         quantised = section.quantised(numerator_bits, denominator_bits)
-        tail = [value * 2**numerator_bits for value in quantised.tail]
+        head = [int(value * 2**numerator_bits) for value in quantised.numerator]
+        tail = [round(value * 2**numerator_bits) for value in quantised.tail]
         fraction = math.ceil(math.log2(2 * twice / budget.error))
-        return Fixed(
-            section=quantised,
-            head=[int(value * 2**numerator_bits) for value in quantised.numerator],
-            tail=[round(value) for value in tail],
-            numerator_bits=numerator_bits,
-            denominator_bits=denominator_bits,
-            fraction=fraction,
-            bits=max(
-                math.ceil((np.abs(quantised.taps).sum() * budget.reach + budget.error) * 2.0**fraction).bit_length()
-                + 1,
-                2,
-            ),
-            banked=banked,
-        )
+        largest = math.ceil((np.abs(quantised.taps).sum() * budget.reach + budget.error) * 2.0**fraction)
+        bits = max(largest.bit_length() + 1, 2)
+        return Fixed(quantised, head, tail, numerator_bits, denominator_bits, fraction, bits, banked)
 
     def feed(self, start: int) -> tuple[Term, ...]:
         """The FIR terms that feed the recursion: the head, less the tail a length later."""
@@ -148,11 +137,8 @@ class Realiser:
             return [one.feed(start)]
         if self.stabiliser == "switching":
             return [terms_of({start: 1})]
-        return [
-            terms_of({delay: value})
-            for delay, row in ((start, one.head), (start + one.section.length, one.tail))
-            for value in row
-        ]
+        rows = (start, one.head), (start + one.section.length, one.tail)
+        return [terms_of({delay: value}) for delay, row in rows for value in row]
 
     def _section(self, name: str, one: Fixed, inputs: list[Stream | None], keep: int) -> Stream:
         graph, x, length = self.graph, next(stream for stream in inputs if stream), one.section.length

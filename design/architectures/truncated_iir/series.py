@@ -28,28 +28,18 @@ def allowance(spec: Spec) -> float:
 def in_series(spec: Spec, filters: Sequence[Truncated], tolerance: float, parameters: Parameters) -> Design:
     """The cheaper of the designs whose taps are, in total, within `tolerance` of those of `filters`."""
     data, gains = spec.data, [float(np.abs(one.taps).sum()) + tolerance for one in filters]
-    designs = []
+    designs, delay = [], sum(one.length - 1 for one in filters) / 2
     for stabiliser in stabilisers(spec):
         graph = Graph(data.word_bits)
-        realiser, x, reach = (
-            Realiser(graph, stabiliser, spec.hardware.recovery),
-            graph.input,
-            2.0 ** (data.word_bits - 1),
-        )
+        realiser = Realiser(graph, stabiliser, spec.hardware.recovery)
+        x, reach = graph.input, 2.0 ** (data.word_bits - 1)
         for index, one in enumerate(filters):
             onward, others = float(np.prod(gains[index + 1 :])), float(np.prod(gains)) / gains[index]
             budget = Budget(reach, allowance(spec) / onward, tolerance / len(filters) / others)
             name = "forward" if index == len(filters) - 1 else "reversed"
             x = realiser.add(name, one, x, budget)
             reach = reach * gains[index] + budget.error
-        designs.append(
-            Design.of(
-                spec,
-                "truncated-iir",
-                graph.output(x, data, restless=not realiser.recovers),
-                delay=sum(one.length - 1 for one in filters) / 2,
-                recovers=realiser.recovers,
-                parameters=parameters | {"stabiliser": stabiliser, "sections": list(realiser.sections)},
-            )
-        )
+        structure, recovers = graph.output(x, data, restless=not realiser.recovers), realiser.recovers
+        chosen: Parameters = parameters | {"stabiliser": stabiliser, "sections": list(realiser.sections)}
+        designs.append(Design.of(spec, "truncated-iir", structure, delay=delay, recovers=recovers, parameters=chosen))
     return min(designs, key=rank)

@@ -2,9 +2,11 @@
 
 import math
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 
+from linphase.design.architectures.base import cascade_design
 from linphase.design.architectures.truncated_iir.realise import Budget, Realiser
 from linphase.design.architectures.truncated_iir.series import allowance, stabilisers
 from linphase.design.iir.truncation import Section, Truncated
@@ -44,17 +46,11 @@ def cascade_of(taps: Words, degree: int, fraction_bits: int) -> Accumulated:
 
 def exact_cascade(spec: Spec, weights: Words, degree: int, gain: int, fraction_bits: int) -> Design:
     """The filter `weights * gain / 2**fraction_bits`, with the gain in the feed or after it, whichever is cheaper."""
+    parameters: Parameters = {"degree": degree, "fraction_bits": fraction_bits}
     designs = []
-    for ordering in orderings(spec):
-        for inside, outside in ((gain, 1), (1, gain)):
-            graph = Graph(spec.data.word_bits)
-            total = cascade_of(weights * inside, degree, fraction_bits).add_to(graph, graph.input, ordering)
-            structure = graph.output(graph.sum("gain", (outside, total)) if outside != 1 else total, spec.data)
-            parameters: Parameters = {"degree": degree, "fraction_bits": fraction_bits, "ordering": ordering}
-            delay, recovers = (len(weights) - 1) / 2, ordering != "accumulators-last"
-            designs.append(
-                Design.of(spec, "truncated-iir", structure, delay=delay, recovers=recovers, parameters=parameters)
-            )
+    for inside, outside in ((gain, 1), (1, gain)):
+        cascade = cascade_of(weights * inside, degree, fraction_bits)
+        designs.append(cascade_design(spec, "truncated-iir", cascade, (len(weights) - 1) / 2, parameters, outside))
     return min(designs, key=rank)
 
 
@@ -68,26 +64,17 @@ def _cosine(spec: Spec, window: Window) -> Design:
     swing = (Fraction(window.pedestal) - 1) / total
     resonator = Truncated((Section((swing, -swing * cosine), (Fraction(1), -2 * cosine, Fraction(1)), length),), length)
     level, bits = _shortest(Fraction(window.pedestal) / total, 0.3 * tolerance / length)
+    moving_sum, delay = cascade_of(np.full(length, level, dtype=object), 0, bits), (length - 1) / 2
     designs = []
-    for ordering in orderings(spec):
-        for stabiliser in stabilisers(spec):
-            graph = Graph(data.word_bits)
-            flat = cascade_of(np.full(length, level, dtype=object), 0, bits).add_to(
-                graph, graph.input, ordering, "flat_"
-            )
-            realiser = Realiser(graph, stabiliser, spec.hardware.recovery)
-            budget = Budget(2.0 ** (data.word_bits - 1), allowance(spec), tolerance)
-            wave = realiser.add("cosine", resonator, graph.input, budget)
-            designs.append(
-                Design.of(
-                    spec,
-                    "truncated-iir",
-                    graph.output(graph.sum("window", (1, flat), (1, wave)), data),
-                    delay=(length - 1) / 2,
-                    recovers=ordering != "accumulators-last",
-                    parameters={"ordering": ordering, "stabiliser": stabiliser, "sections": list(realiser.sections)},
-                )
-            )
+    for ordering, stabiliser in product(orderings(spec), stabilisers(spec)):
+        graph, recovers = Graph(data.word_bits), ordering != "accumulators-last"
+        flat = moving_sum.add_to(graph, graph.input, ordering, "flat_")
+        realiser = Realiser(graph, stabiliser, spec.hardware.recovery)
+        budget = Budget(2.0 ** (data.word_bits - 1), allowance(spec), tolerance)
+        wave = realiser.add("cosine", resonator, graph.input, budget)
+        structure = graph.output(graph.sum("window", (1, flat), (1, wave)), data)
+        chosen: Parameters = {"ordering": ordering, "stabiliser": stabiliser, "sections": list(realiser.sections)}
+        designs.append(Design.of(spec, "truncated-iir", structure, delay=delay, recovers=recovers, parameters=chosen))
     return min(designs, key=rank)
 
 
