@@ -30,7 +30,7 @@ def test_the_papers_examples_in_under_half_the_delay(name, delay, most):
     spec = read_spec(ROOT / "benchmarks/specs" / f"{name}.toml")
     result = design(spec.with_hardware(architecture="time-reversed", max_delay=delay))
     assert (result.delay <= delay, result.multipliers <= most, result.format) == (True, True, 4)
-    assert any(noise.varying and "relayed" in noise.source for noise in result.noise)
+    assert any(noise.varying and "overlapped" in noise.source for noise in result.noise)
     assert Design.from_json(result.to_json()).check() == result
 
 
