@@ -19,7 +19,7 @@ from linphase.support.types import Progress, silent
 
 
 def write_exploration(source: Path, folder: Path, *, jobs: int = 1, progress: Progress = silent) -> dict[str, Any]:
-    """Returns the contents of `explore.json`."""
+    """Design a spec with every architecture, write the comparison, and return the contents of `explore.json`."""
     spec = read_spec(source)
     check_writable(folder)
     found = explore(spec, progress, jobs=jobs)
@@ -55,7 +55,7 @@ def write_exploration(source: Path, folder: Path, *, jobs: int = 1, progress: Pr
 
 
 def _named(designs: list[Design]) -> Iterator[tuple[str, Design]]:
-    """By architecture. The second chain is chain-2."""
+    """Name each design after its architecture, and number the repeats: the second chain is chain-2."""
     seen = Counter[str]()
     for design in designs:
         seen[name := design.architecture] += 1

@@ -60,7 +60,7 @@ def synth(
 
 
 def _page(folder: Path, design: Design, tables: list[Table], known: list[Design], progress: Progress) -> str:
-    """From the figures that the build left, unless they are damaged or from a version that had fewer."""
+    """`report.html`, from the figures that the build left unless they are damaged or from a version that had fewer."""
     report = read_figures(folder / "report.json")
     if report.get("estimate") == asdict(design.estimate):
         with suppress(KeyError, TypeError, ValueError, AttributeError, UndefinedError):
@@ -75,7 +75,7 @@ def _measure(design: Design, verilog: bytes, family: Family, route: bool, progre
 
 
 def _of_direct_form(baseline: Design | None, family: Family, route: bool, progress: Progress) -> dict[str, Any]:
-    """A direct form that is too large to route is still worth its cell counts."""
+    """The synthesis figures of the direct form. One that is too large to route still gives its cell counts."""
     if baseline is None:
         return {"notes": ["It is too long to design."]}
     verilog = to_verilog(baseline).encode()

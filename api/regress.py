@@ -1,4 +1,4 @@
-"""Many specs by many seeds by both simulators.
+"""Regression runs, which build many specs and verify each with many seeds on either simulator.
 
 Jobs pass the files of a build as bytes, so that a farm's workers need no shared disk.
 """
@@ -179,7 +179,7 @@ def summary(cases: list[Case]) -> Iterator[tuple[str, str, str, str]]:
 
 
 def junit(cases: list[Case]) -> bytes:
-    """A mismatch or an unmet spec is a failure. A job that was lost, or could not start, is an error."""
+    """The JUnit XML report. A mismatch or an unmet spec is a failure, and a lost or unstarted job is an error."""
     root = ElementTree.Element("testsuites", _totals(cases), name="linphase")
     for name in dict.fromkeys(case.suite for case in cases):
         own = [case for case in cases if case.suite == name]
@@ -206,5 +206,5 @@ def _totals(cases: list[Case]) -> dict[str, str]:
 
 
 def _xml(text: str) -> str:
-    """XML has no way to write control characters."""
+    """Text without control characters, which XML has no way to write."""
     return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)

@@ -14,7 +14,7 @@ from linphase.support.parallel import cores
 
 SIMULATOR = click.Choice(["verilator", "icarus"], case_sensitive=False)
 PATH = click.Path(path_type=Path)
-RATIO = click.option("--ratio", type=int, metavar="R", help="For a core with several ratios; default: the first.")
+RATIO = click.option("--ratio", type=int, metavar="R", help="For a programmable rate; default: the first.")
 JOBS = click.option(
     "-j",
     "--jobs",
@@ -180,7 +180,7 @@ def synth(folder: Path, target: str | None, route: bool, direct: bool) -> None:
     if result.get("meets_clock") is False:
         raise UnmetSpecError(
             f"The core routes at {result['fmax_mhz']} MHz, and its clock is {result['clock_mhz']:.7g} MHz. "
-            "Build it for a clock a tenth higher, with clocks_per_sample pinned."
+            "Build it for a clock a tenth higher, and set clocks_per_sample to what it is now."
         )
 
 

@@ -12,7 +12,7 @@ MAX_POLES = 64
 MAX_PRODUCTS = 16384
 """The most products for each transfer, on all its lanes together."""
 SURELY = 0.8
-"""The share of its estimated order that a filter is taken to need for sure, before any search."""
+"""A lower bound on a filter's order before any search, as a share of its estimated order."""
 
 
 def too_long(order: int, slack: float = 1, most: int = MAX_ORDER) -> str | None:

@@ -124,7 +124,7 @@ def _content(file: Iterable[str]) -> Iterator[tuple[int, str]]:
 
 
 def _separator(lines: list[str], whole: bool) -> str | None:
-    """What parts the numbers: a character, or `None` for white space."""
+    """The delimiter between the numbers: a character, or `None` for white space."""
     # A quoted cell stands as "0.", which cannot be half of a number with a decimal comma.
     numeric = [re.sub(r'"[^"]*"', "0.", line) for line in lines if re.match(r'[\s",;|]*[-+.]*\d', line)]
     for mark in ";\t|":
@@ -172,7 +172,7 @@ def _cells(line: str, separator: str | None) -> list[str]:
 
 
 def _is_title(cells: list[str]) -> bool:
-    """A title has words. A mistyped first sample, such as 12x, (12) or -nan(ind), is not one."""
+    """Whether a row is a title, which has words. A mistyped first sample, such as 12x, (12) or -nan(ind), is not."""
     if _NUMBER.fullmatch(cells[0]) and len(cells) < 4:
         return False
     if re.match(r"[-+]?nan\b", cells[0], re.IGNORECASE) or _WORD_IN_HEX.fullmatch(cells[0]):

@@ -1,4 +1,4 @@
-"""The plots of a report, each as the address of an image that holds its own data."""
+"""The plots of a report, each as an SVG image in a `data:` URL."""
 
 import base64
 import io
@@ -95,7 +95,7 @@ def _limits(band: Band, level: Floats) -> tuple[float, float]:
 
 
 def ratios(design: Design, rows: list[Row]) -> str:
-    """The gain at some of several ratios, over the mask of each, up to one and a half times the lower rate."""
+    """The gain at some ratios of a programmable rate, over the mask of each, up to 1.5 times the lower rate."""
     figure, (whole, close) = canvas(2)
     bottom, span = float(_db(design.spec.response.mask().finest)) - 30, 0.0
     for index, (spec, x, gain) in enumerate(responses(design, rows)):

@@ -1,4 +1,4 @@
-"""What the user is told of taps that they gave."""
+"""The report's notes, warnings and stopband figures for a spec that gives its own taps."""
 
 import math
 from collections.abc import Iterator

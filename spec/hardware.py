@@ -49,7 +49,7 @@ Architecture = Annotated[
 
 
 class Hardware(Table):
-    """The `[hardware]` table. Besides these keys, it has a table of pins for each architecture."""
+    """The `[hardware]` table. Besides these keys, it has a table of overrides for each architecture."""
 
     model_config = ConfigDict(extra="allow")
     title: ClassVar[str] = "hardware"
@@ -72,7 +72,7 @@ class Hardware(Table):
         return override_tables()
 
     def overrides(self, table: type[_Overrides]) -> _Overrides:
-        """What is pinned in one architecture's table."""
+        """The overrides that the spec gives for one architecture."""
         overrides: _Overrides = getattr(self, key_of(table))
         return overrides
 
@@ -110,9 +110,9 @@ class Hardware(Table):
 
     def _paced(self, response: Response, channels: int, ratio: Fraction) -> tuple[int, int]:
         """The lanes, and the clocks for each transfer."""
-        clock, pinned, words = self.clock, "clocks_per_sample" in self.model_fields_set, response.sample_rate * channels
-        if not clock or (pinned and clock >= SLOWEST_CLOCK and not response.in_hertz):
-            return self.lanes, self.clocks_per_sample if pinned else math.ceil(ratio)
+        clock, given, words = self.clock, "clocks_per_sample" in self.model_fields_set, response.sample_rate * channels
+        if not clock or (given and clock >= SLOWEST_CLOCK and not response.in_hertz):
+            return self.lanes, self.clocks_per_sample if given else math.ceil(ratio)
         if clock >= SLOWEST_CLOCK and not response.in_hertz:
             raise InputError(
                 f"hardware.clock is {hertz(clock)}, and the sample rate is not known. Give response.sample_rate and "
@@ -138,24 +138,24 @@ class Hardware(Table):
             raise InputError(
                 f"hardware.clock = {hertz(clock)} is too slow for {arriving}. Give at least {hertz(words / lanes)}."
             )
-        if pinned and self.clocks_per_sample > most:
+        if given and self.clocks_per_sample > most:
             raise InputError(
                 f"{self.quote('clocks_per_sample')} is too slow for {arriving} with a clock of {hertz(clock)}. "
                 f"Give at most {most}, or remove it."
             )
-        return lanes, self.clocks_per_sample if pinned else most
+        return lanes, self.clocks_per_sample if given else most
 
     def _widened(self, lanes: int, channels: int, ratio: Fraction, pace: float) -> tuple[int, int] | None:
-        """For an output that is faster than the clock: the fewest lanes and the most clocks that fill its transfers.
+        """The fewest lanes and the most clocks that fill the transfers of an output that is faster than the clock.
 
         `pace` is the clocks for each input word.
         """
-        pinned = self.model_fields_set
-        for count in [lanes] if "lanes" in pinned else range(lanes, MOST_LANES + 1, channels):
+        given = self.model_fields_set
+        for count in [lanes] if "lanes" in given else range(lanes, MOST_LANES + 1, channels):
             for clocks in range(math.floor(pace * count), 0, -1):
                 with suppress(InputError):
                     _check_lanes(
-                        count, channels, ratio, self.clocks_per_sample if "clocks_per_sample" in pinned else clocks
+                        count, channels, ratio, self.clocks_per_sample if "clocks_per_sample" in given else clocks
                     )
                     return count, clocks
         return None

@@ -46,12 +46,15 @@ def parse_response(value: object, info: ValidationInfo) -> response.Response:
 
 
 def _at_the_first_ratio(rate: Rate, table: dict[str, object], kind: str) -> dict[str, object]:
-    """The keys that several ratios add to a response."""
+    """The keys that a programmable rate adds to a response."""
     if KINDS[kind].__module__ == given.__name__:
-        raise InputError(f'response.kind = "{kind}" is for one ratio. For several, give a mask, such as a "lowpass".')
+        raise InputError(
+            f'response.kind = "{kind}" is for one ratio. A programmable rate needs a mask, such as a "lowpass".'
+        )
     if rate.output_rate and "sample_rate" in table:
         raise InputError(
-            "With several ratios, only one of response.sample_rate and rate.output_rate stays fixed. Remove the other."
+            "With a programmable rate, only one of response.sample_rate and rate.output_rate stays fixed. "
+            "Remove the other."
         )
     derived = {"sample_rate": rate.output_rate / rate.ratio} if rate.output_rate else {}
     return {"has_programmable_rate": True, **derived}

@@ -1,4 +1,4 @@
-"""Which architectures a spec may name, and their `[hardware.ARCHITECTURE]` tables of pins.
+"""Which architectures a spec may name, and their `[hardware.ARCHITECTURE]` tables of overrides.
 
 Specs lie below the architectures and cannot import them. So the package declares its registry as an entry point,
 as a plug-in would, and it is looked up here when the first spec is read.
@@ -22,7 +22,7 @@ def architectures() -> Mapping[str, object]:
 
 
 def key_of(table: type[Table]) -> str:
-    """The key under `[hardware]` of a table of pins."""
+    """The key under `[hardware]` of a table of overrides."""
     return table.title.removeprefix("hardware.").replace("-", "_")
 
 

@@ -74,7 +74,7 @@ class Response(Table):
     def _radians(self, *given: tuple[str, float | str], rule: str, shared: Collection[int] = ()) -> list[float]:
         """Check that edges, each with its key's quotation, rise and stay under Nyquist.
 
-        An edge in percent, or one that serves several ratios, may lie beyond it.
+        An edge in percent, or one for a programmable rate, may lie beyond it.
         Only those whose places are in `shared` may equal the next.
         """
         nyquist, times = self.filter_rate / 2, f" times {self.upsampled_by}" if self.upsampled_by > 1 else ""

@@ -29,7 +29,7 @@ class TracedBand(Band):
 class TracedMask(Mask):
     """A mask that asks for the response of given taps, to within a tolerance.
 
-    Its one band is what linear-phase solvers aim at. `errors` judges the whole complex response.
+    Its one band is what linear-phase solvers approximate. `errors` judges the whole complex response.
     """
 
     taps: tuple[float, ...] = field(default=(), repr=False)

@@ -130,7 +130,7 @@ class TermSum(Frozen):
 
 
 class Fir(BlockBase):
-    """One delay line, and any number of sums of its taps."""
+    """An FIR filter: one delay line, and any number of weighted sums of its taps."""
 
     kind: Literal["tap-sum"] = "tap-sum"
     outputs: tuple[TermSum, ...] = Field(min_length=1)
@@ -179,7 +179,7 @@ class Level(Extensible):
 
 
 class IntegratorCascade(BlockBase):
-    """Wrap-around accumulators in series, each of which may have an input of its own.
+    """An accumulator cascade: wrap-around accumulators in series, each of which may have an input of its own.
 
     Level `i` computes `a[i][n] = pole * a[i][n - stride] + (a[i - 1][n] >> drop) + input[n]`. The last
     level is the output.
@@ -219,14 +219,14 @@ class IntegratorCascade(BlockBase):
 
 
 class Sum(OneOutput, Extensible):
-    """`sum(weight * input)`. Weights that are ± powers of two cost adders only."""
+    """A weighted sum of streams, `sum(weight * input)`. Weights that are ± powers of two cost adders only."""
 
     unsaid = ("drops",)
 
     kind: Literal["sum"] = "sum"
     weights: tuple[Constant, ...] = Field(min_length=1)
     drops: tuple[Annotated[int, Field(ge=0, le=64)], ...] = ()
-    """If given, so many low bits of each input count as zeros, which narrows the adders of its product."""
+    """If given, how many low bits of each input are truncated to zeros, which narrows the adders of its product."""
 
     @model_validator(mode="after")
     def _drops_from_each(self) -> Self:
@@ -260,7 +260,7 @@ class Sum(OneOutput, Extensible):
 
 
 class Requantise(OneOutput):
-    """Drops `shift` low bits with rounding, or appends zeros if it is negative."""
+    """Rounding and saturation. It drops `shift` low bits, or appends zeros if `shift` is negative."""
 
     kind: Literal["requantise"] = "requantise"
     shift: int = Field(ge=-512, le=512)
@@ -288,7 +288,7 @@ class LoopTerm(Frozen):
 
 
 class Recursion(OneOutput):
-    """A recursive section: `y[n]` is the sum of all the terms over `2**shift`, with halves rounded up."""
+    """An IIR section: `y[n]` is the sum of all the terms over `2**shift`, with halves rounded up."""
 
     kind: Literal["recursion"] = "recursion"
     shift: int = Field(ge=0, le=512)
@@ -331,7 +331,7 @@ class Recursion(OneOutput):
 
 
 class Lifo(OneOutput):
-    """Gives each section of `length` samples backwards, during the next. The channels turn round too."""
+    """A LIFO, which gives each section of `length` samples backwards during the next. The channels are reversed too."""
 
     kind: Literal["lifo"] = "lifo"
     length: Length
@@ -347,7 +347,7 @@ class Lifo(OneOutput):
 
 
 class Mixer(OneOutput):
-    """`x[n] * table[n % period]`, where the table is a cosine with `cycles` whole cycles in its period."""
+    """A mixer, `x[n] * table[n % period]`, where the table is a cosine with `cycles` whole cycles in its period."""
 
     kind: Literal["mixer"] = "mixer"
     period: int = Field(ge=2, le=1 << 16)

@@ -1,4 +1,4 @@
-"""A structure without feedback as a list of plain sums, each of delayed words of the input or of an earlier sum."""
+"""Flattens a network of FIR blocks for the microcoded MAC, into sums of delayed words of the input or earlier sums."""
 
 from collections import defaultdict
 from collections.abc import Iterable

@@ -67,7 +67,7 @@ class _Cleared(Nesting):
 
 
 class ResetBank(_Cleared):
-    """Two copies of `body`, cleared in turn. Each lives for two sections: *young*, then *old*.
+    """A ping-pong reset bank: two copies of `body`, cleared in turn. Each lives for two sections: *young*, then *old*.
 
     With overlap "add", the young copy takes the inputs and the old one zeros; the outputs are the young
     copy's and the old one's. With "save", the young copy takes the first half of the inputs and the old one
@@ -95,7 +95,7 @@ class ResetBank(_Cleared):
 
 
 class Sectioned(_Cleared, Extensible):
-    """`body` as a filter, its response cut after one to two sections. It is made of simpler blocks.
+    """The filter `body` in a reset bank, which cuts its response after one to two sections. It is a composite block.
 
     Forwards, this is Powell and Chau's figure 1, and Fam's switching and resetting. Backwards it is their
     figure 3: the response is reversed in time, and delayed by four sections.
@@ -131,7 +131,7 @@ class Sectioned(_Cleared, Extensible):
 
 
 class Heterodyne(Nesting):
-    """The taps of `body` times a cosine: mix down on two rails, filter each, and mix up again.
+    """A heterodyne filter, whose taps are `body`'s times a cosine: mix down to I and Q, filter each, and mix up again.
 
     The cosine has `cycles` cycles in `period` samples and starts at `phase` quarters of `2 pi / period`. Each
     rail drops `before` bits on its way into the body. It is made of simpler blocks.
@@ -181,7 +181,7 @@ class Heterodyne(Nesting):
 
 
 class Complement(Frozen):
-    """`(earlier[n - delay] << shift) - x[n]`: an earlier stream of the same rate, less what stages have made of it."""
+    """A complementary filter, `(earlier[n - delay] << shift) - x[n]`, where stages have made `x` from `earlier`."""
 
     delay: Length
     shift: int = Field(ge=0, le=AUTO)
@@ -199,7 +199,7 @@ class Stage(BlockBase):
 
     kind: Literal["stage"] = "stage"
     role: Annotated[str, Field(pattern=r"^[a-z-]{1,32}$")]
-    """What kind of filter it is, for people."""
+    """The kind of filter, such as "half-band", for reports and comments."""
     before: "Structure | None" = None
     up: int = Field(1, ge=1, le=1 << 16)
     body: "Structure"
@@ -263,7 +263,7 @@ class Stage(BlockBase):
 
     @property
     def thinned(self) -> list["Node"]:
-        """The last nodes of the body, of whose results only those that are kept are ever needed."""
+        """The last nodes of a decimator's body, which need to compute only the samples that are kept."""
         nodes, needed = list[Node](), set[str]()
         for node in reversed(self.body.nodes if self.down > 1 else ()):
             if isinstance(node.block, Fir | Sum | Requantise) and needed.isdisjoint(node.outputs):
@@ -390,7 +390,7 @@ class Structure(Frozen):
 
     @property
     def ratio(self) -> tuple[int, int]:
-        """By how much it interpolates, and by how much it decimates."""
+        """The interpolation factor and the decimation factor, in lowest terms."""
         return math.prod(Fraction(stage.up, stage.down) for stage in self.stages).as_integer_ratio()
 
     @property
@@ -431,7 +431,7 @@ class Structure(Frozen):
 
     @property
     def multipliers(self) -> int:
-        """Products a sample by anything other than 0 or ± a power of two."""
+        """The number of products for one sample by anything other than 0 or ± a power of two."""
         return sum(map(needs_multiplier, self.coefficients))
 
     def times(self) -> Times:

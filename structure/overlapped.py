@@ -1,4 +1,4 @@
-"""A recursion that runs backwards in short sections, each from the state that the later ones would leave."""
+"""Overlapped sections: a biquad that runs backwards in short sections, each from the state that later ones leave."""
 
 from typing import Literal, Self
 
@@ -17,8 +17,8 @@ class OverlappedSections(OneOutput):
     """`y[n] = 2**guard * x[n] + (feedback[0] * y[n + 1] + feedback[1] * y[n + 2]) / 2**shift`, a `delay` later.
 
     Each section of `length` samples is reversed, filtered from rest and turned back. All that the future adds to it
-    is two numbers, which are added to its last two samples first. The `gathering` tables sum each section into two
-    such numbers, and the `carrying` tables bring those of the next `sections` sections back to this one. So the
+    is two *state words*, which are added to its last two samples first. The `gathering` tables sum each section into
+    two such words, and the `carrying` tables bring those of the next `sections` sections back to this one. So the
     response is cut after `sections` sections or one more.
     """
 
@@ -34,9 +34,9 @@ class OverlappedSections(OneOutput):
     def _is_sound(self) -> Self:
         first, second = self.feedback
         if not 0 < abs(second) < 1 << self.shift or abs(first) >= (1 << self.shift) - second:
-            raise ValueError("a relayed recursion must be stable and of second order")
+            raise ValueError("the recursion of overlapped sections must be stable and of second order")
         if 2 * self.sections >= self.length or self.table_bits <= self.guard or self.delay > _MOST_SAMPLES:
-            raise ValueError("a relayed recursion has too many sections, or its tables are too coarse")
+            raise ValueError("there are too many overlapped sections, or their tables are too coarse")
         return self
 
     @property
@@ -73,7 +73,7 @@ class OverlappedSections(OneOutput):
         ]
 
     def _weights(self) -> list[list[int]]:
-        """The weights of the samples -1, 0, 1... after a section's end, in each of the two numbers that are relayed."""
+        """The weights of the samples -1, 0, 1... after a section's end, in each of the two state words."""
         h = [0, 1 << _EXACT]
         while len(h) < (self.sections + 1) * self.length + 2:
             h.append(self.feedback[0] * h[-1] + self.feedback[1] * h[-2] >> self.shift)
@@ -84,12 +84,12 @@ class OverlappedSections(OneOutput):
 
     @property
     def gathering(self) -> list[list[int]]:
-        """The weight of each sample of the next section, in each of the two numbers that are relayed."""
+        """The weight of each sample of the next section, in each of the two state words."""
         return [[self._rounded(value) for value in row[1 : self.length + 1]] for row in self._weights()]
 
     @property
     def carrying(self) -> list[list[int]]:
-        """The weights of both numbers of each later section, the furthest first, in each of the two relayed numbers."""
+        """The weights of both state words of each later section, the furthest first, in each of this section's two."""
         tables = []
         for index, row in enumerate(self._weights()):
             far = [row[back * self.length - number] for back in range(self.sections - 1, 0, -1) for number in (0, 1)]
@@ -104,7 +104,7 @@ class OverlappedSections(OneOutput):
 
     @property
     def table_errors(self) -> Floats:
-        """By how much the tables miss the weight of each later sample, in each of the two numbers."""
+        """By how much the tables miss the weight of each later sample, in each of the two state words."""
         gathering = np.array(self.gathering, dtype=np.float64) / 2**self.table_bits
         carrying = np.array(self.carrying, dtype=np.float64) / 2**self.table_bits
         built = (carrying.reshape(2, self.sections, 2)[:, ::-1] @ gathering).reshape(2, -1)
@@ -119,5 +119,5 @@ class OverlappedSections(OneOutput):
         return (gathered + (1 << self.table_bits)).bit_length() + 1, (carried + (1 << self.table_bits)).bit_length() + 1
 
     def feed_bits(self, input_bits: int) -> int:
-        """The width of a sample with one of the two relayed numbers added to it."""
+        """The width of a sample with one of the two state words added to it."""
         return max(input_bits + self.guard, self.widths(input_bits)[1] - self.table_bits) + 1

@@ -31,7 +31,7 @@ def low_on(*, joins: bool, delay: int) -> int:
 
 
 def alternation(structure: Structure) -> int | None:
-    """The place of the node that changes the sign, if there is one and nothing after it has memory."""
+    """The index of a two-band bank's sign-alternating mixer, if there is one and nothing after it has memory."""
     for index, node in enumerate(structure.nodes):
         if isinstance(node.block, Mixer) and node.block.table == _ALTERNATING.table:
             plain = all(isinstance(later.block, Sum | Requantise) for later in structure.nodes[index + 1 :])

@@ -15,7 +15,7 @@ from linphase.support.types import Floats, Parameters, Progress
 class Architecture(Protocol):
     """A module that turns a spec into a structure.
 
-    If a spec can pin any of its search, it also has `OVERRIDES`: a `Table` with the title `hardware.NAME`. It may have
+    If a spec can override its search, it also has `OVERRIDES`: a `Table` with the title `hardware.NAME`. It may have
     `TRAITS`, which tell `auto` when to try it and when it cannot win. A slow search may also have
     `likely_area(spec)`, which quickly gives an area that its core is not expected to get under.
     """

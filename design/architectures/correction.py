@@ -31,14 +31,14 @@ def is_hilbert(mask: Mask) -> bool:
     return type(mask) is Mask and mask.antisymmetric and len(mask.bands) == 1
 
 
-def options(spec: Spec, stages: int | None, pinned: Stretches | None) -> list[tuple[int, Stretches]]:
+def options(spec: Spec, stages: int | None, given: Stretches | None) -> list[tuple[int, Stretches]]:
     """The usable stretch factors, each with its likely multiplier count, cheapest first.
 
     They are odd, which keeps every delay a whole number and a half.
     """
     mask = Narrow.of(spec.response.mask(), stretch=True).mask
     counts = [stages] if stages else (1, 2, 3)
-    every = [pinned] if pinned else [one for n in counts for one in product(range(3, (65, 17, 10)[n - 1], 2), repeat=n)]
+    every = [given] if given else [one for n in counts for one in product(range(3, (65, 17, 10)[n - 1], 2), repeat=n)]
     fitting = (one for one in every if all(s % 2 for s in one) and math.prod(one) * mask.bands[0].low < 0.4 * math.pi)
     return sorted((sum(order // 2 + 1 for order, _ in _orders(mask, one)), one) for one in fitting)
 

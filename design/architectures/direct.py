@@ -58,37 +58,37 @@ def fewest_multipliers(spec: Spec) -> int:
 
 def design(spec: Spec, progress: Progress) -> Design:
     """The equiripple filter of least order, or of the other parity if that has fewer multipliers."""
-    mask, most, pinned = spec.response.mask(), most_order(spec), spec.hardware.overrides(DirectOverrides).order
+    mask, most, asked = spec.response.mask(), most_order(spec), spec.hardware.overrides(DirectOverrides).order
     is_given = isinstance(mask, TracedMask)
     refuse(hopeless(spec), "use fewer taps" if is_given else "widen the transition or allow more ripple")
     if exact := exact_taps(spec.response):
-        if pinned not in (None, len(exact[0]) - 1):
+        if asked not in (None, len(exact[0]) - 1):
             raise Shortfall(f"the very taps have order {len(exact[0]) - 1}", "remove hardware.direct.order")
         return build(spec, *exact)
-    if isinstance(mask, TracedMask) and pinned is None:
+    if isinstance(mask, TracedMask) and asked is None:
         return _from_taps(spec, mask, progress)
     if not parities(mask):
         raise Shortfall("every linear-phase type has a zero inside a passband", "narrow that band")
 
-    if pinned is None:
+    if asked is None:
         trials = [shortest(mask, parity, most, progress) for parity in _worthwhile(mask)]
-    elif pinned > most:
-        raise Shortfall(f"order = {pinned} gives more delay than max_delay", "lower one or raise the other")
+    elif asked > most:
+        raise Shortfall(f"order = {asked} gives more delay than max_delay", "lower one or raise the other")
     else:
-        trials = [_of_order(mask, pinned, progress)]
+        trials = [_of_order(mask, asked, progress)]
     passing = [one for one in trials if one.passes and one.order <= most]
     if values_logic(spec) and passing and passing[0].order > _LONGEST_RETRY:  # two would take long to schedule
         passing = [min(passing, key=lambda one: one.order)]
     designs = [_rounded(spec, one) for one in passing]
     if not designs:
         closest, needed = min(trials, key=lambda one: one.error), estimate_order(mask)
-        limited = "hardware.direct.order" if pinned is not None else "max_delay" if most < MAX_ORDER else None
+        limited = "hardware.direct.order" if asked is not None else "max_delay" if most < MAX_ORDER else None
         allow = f"raise {limited} (it needs an order of about {needed}, a delay of {math.ceil(needed / 2)}), "
         raise Shortfall(
             f"the closest, of order {closest.order}, has {closest.error:.3g} times the error allowed",
             f"{allow if limited else ''}widen the transition or allow more ripple",
         )
-    if spec.hardware.minimize == "area" and pinned is None:
+    if spec.hardware.minimize == "area" and asked is None:
         return min([*designs, *_roomier(spec, designs, most, progress)], key=rank)
     shortest_delay = min(one.delay for one in designs)
     if spec.hardware.minimize == "delay":

@@ -88,7 +88,7 @@ def fewest_multipliers(spec: Spec) -> int:
 
 
 def likely_area(spec: Spec) -> float:
-    """Each of the two rails is a piecewise core with wider words, and there are mixers besides."""
+    """A quick guess at the least area: each rail is a piecewise core with wider words, and there are mixers besides."""
     goal, order = _goal(spec, _middle(spec)), estimate_order(spec.response.mask())
     pieces = fewest_multipliers(spec) - 8 if goal.steps else least_pieces(goal, order)
     return _RAILS * sketched_area(spec, order, pieces + 1)

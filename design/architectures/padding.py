@@ -1,4 +1,4 @@
-"""Gives back the delay of the end taps that an architecture dropped, if the spec asks to keep it."""
+"""Adds a delay line for `keep_delay`, in place of the end taps that an architecture dropped."""
 
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design

@@ -1,4 +1,4 @@
-"""What the two architectures that are networks of sparse subfilters share."""
+"""Networks of sparse FIR subfilters, and their rounding, for the IFIR and frequency-response masking architectures."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -123,5 +123,5 @@ def finish(
 
 def missed(closest: float) -> Shortfall:
     return Shortfall(
-        f"the closest has {closest:.3g} times the error allowed", 'remove any pins, or use architecture = "auto"'
+        f"the closest has {closest:.3g} times the error allowed", 'remove any overrides, or use architecture = "auto"'
     )

@@ -28,12 +28,12 @@ PRICES = (2, 8)
 MOST_COEFFICIENTS = 320
 _MOST_BITS = 40
 _CHECKED = 6
-"""So many of a beam's results are held to the mask itself, which sees between the points of the grid."""
+"""How many of a beam's results are checked against the mask itself, which sees between the points of the grid."""
 
 
 @dataclass(frozen=True)
 class Linear:
-    """Coefficients `values` with their `errors` on a grid, in tolerances, and the `slopes` of those by each.
+    """A filter's error as a linear function of its coefficients: `errors` in tolerances at `values`, and its `slopes`.
 
     Coefficients in one of the `groups` belong to one sum, and so can share adders.
     """
@@ -62,7 +62,7 @@ class Linear:
         return steps
 
     def whole(self, bits: Ints, price: float = np.inf) -> Iterator[tuple[float, Ints]]:
-        """Whole coefficients over `2**bits` that pass, after their adders, fewest first. Straying has a `price`."""
+        """The adders and the integers over `2**bits` of each passing filter, cheapest first. Straying has a `price`."""
         count, scale = len(self.values), 2.0**bits
         width = min(max(_WORK // count**2, 16), _WIDEST)
         beam, cost, fixed = self.values[None], np.zeros(1), list[int]()
@@ -95,7 +95,7 @@ class Quantised:
 
 
 def quantised(mask: Mask, taps: Floats, *, sparse: bool = False, half_band: bool = False) -> list[Quantised]:
-    """Passing taps in the fewest bits that are found. If `sparse`, also some with few adders, and the fewest first."""
+    """Quantise taps to the fewest bits that are found to pass. `sparse` adds some with few adders, cheapest first."""
     best, symmetry = Quantised(*round_taps(mask, taps)), Symmetry(len(taps) - 1, mask.phase)
     if type(mask) is not Mask or not 1 < symmetry.size <= MOST_COEFFICIENTS or best.fraction_bits > _MOST_BITS:
         return [best]

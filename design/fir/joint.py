@@ -147,7 +147,7 @@ class Joint:
         return passed[::-1]
 
     def with_few_digits(self, solution: Solution) -> Solution:
-        """Hold tap after tap at a sum of ever more powers of two, if the free taps can make up for it."""
+        """Round tap after tap to a few signed digits (CSD), wherever the free taps can make up for it."""
         parts = solution.parts
         held, budget = np.zeros(sum(len(part.half) for part in parts), dtype=bool), self._work + _DIGITS_WORK
         for digits in range(_MOST_DIGITS + 1):

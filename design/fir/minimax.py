@@ -1,4 +1,4 @@
-"""The best mix of given filters for a mask, by linear programming."""
+"""Minimax design by linear programming: the weighted sum of given filters that best meets a mask."""
 
 import math
 from collections.abc import Callable, Mapping

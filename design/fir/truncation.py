@@ -39,7 +39,7 @@ def truncated(design: Design) -> Design | None:
 
 
 def _shared_out(weights: dict[str, list[int]], gains: dict[str, float], room: float) -> Drops:
-    """Drop the cheapest bit again and again. Errors of the two signs cannot add up, so each has all the `room`."""
+    """The bits to drop from each term, cheapest first. Errors of the two signs cannot add, so each has all `room`."""
     drops, used = {name: [0] * len(own) for name, own in weights.items()}, {False: 0.0, True: 0.0}
     heap = sorted((abs(k) * gains[name], name, at) for name, own in weights.items() for at, k in enumerate(own))
     while heap:

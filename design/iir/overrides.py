@@ -1,4 +1,4 @@
-"""What a spec may pin of a recursive prototype."""
+"""The overrides of an IIR prototype, which the time-reversed and truncated IIR architectures share."""
 
 from typing import Literal
 

@@ -1,4 +1,4 @@
-"""What a spec may pin of a piecewise polynomial."""
+"""The `[hardware.piecewise]` table of overrides."""
 
 from itertools import pairwise
 from typing import ClassVar, Self

@@ -22,7 +22,7 @@ _TRIED = 6
 def from_prototype(
     goal: Goal, longest: list[Symmetry], order: int | None, search: Callable[[Goal, list[Symmetry]], list[Found]]
 ) -> list[Found]:
-    """The shapes that `search` would give for the goal, found on a short prototype. The `order` may be pinned."""
+    """The shapes that `search` would give for the goal, found on a short prototype. The `order` may be given."""
     stretch = estimate_order(goal.mask) / SHORT
     bands = (
         replace(b, low=b.low * stretch, high=min(b.high * stretch, math.pi), ripple=_MARGIN * b.ripple, decibels=None)

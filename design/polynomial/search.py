@@ -94,7 +94,7 @@ class Search:
     def run(self, order: int, degree: int | None) -> list[Found]:
         """The passing shapes, by their products and then their error, or else the closest shape alone.
 
-        `order` is about that of the direct form. `degree` pins the highest degree.
+        `order` is about that of the direct form. `degree` overrides the highest degree.
         """
         degrees = _DEGREES if degree is None else (degree,)
         self._fitters = [Fitter(self._goal, one, max(degrees)) for one in self._longest]
@@ -130,7 +130,7 @@ class Search:
         return (self._work - self._refunded) / self._allowance
 
     def _first_to_pass(self, degree: int, order: int) -> _Lane:
-        """Grow a design. A near miss is most often a local optimum, so it earns another start and the work for it."""
+        """Grow a first passing design. A near miss is most often a local optimum, so it starts again at no charge."""
         for reach, fitter in zip(_REACHES, cycle(self._fitters)):
             lane = self._grow(fitter, degree, order, reach)
             if self._winner or min(found.error for found in self._found) > _NEAR_MISS:

@@ -1,4 +1,4 @@
-"""Shapes for a goal, searched for or built from what a spec pins."""
+"""Chooses the pieces of a piecewise-polynomial filter, by search or from a spec's overrides, and their weights."""
 
 import math
 from functools import partial
@@ -35,7 +35,7 @@ def longest_filters(
         orders = [overrides.order] if overrides.order <= most else []
     if longest := [Symmetry(order, goal.mask.phase) for order in orders if order >= 1]:
         return longest
-    raise Shortfall(f"max_delay allows an order of {most} at most", "raise max_delay, or pin a lower order")
+    raise Shortfall(f"max_delay allows an order of {most} at most", "raise max_delay, or set a lower order")
 
 
 def weigh(
@@ -80,7 +80,7 @@ def weigh(
 
 
 def pinned_shape(goal: Goal, longest: list[Symmetry], overrides: PiecewiseOverrides, progress: Progress) -> Found:
-    """The pinned pieces at the lowest degree, and then the lowest order, at which they pass."""
+    """The pieces that the overrides give, at the lowest degree, and then the lowest order, at which they pass."""
     if overrides.slices:
         degrees = range(MAX_DEGREE + 1) if overrides.degree is None else [overrides.degree]
         layouts = [sliced(overrides.slices, degree) for degree in degrees]
@@ -94,12 +94,12 @@ def pinned_shape(goal: Goal, longest: list[Symmetry], overrides: PiecewiseOverri
     found = []
     for pieces in (layout for layout in layouts if len(layout) <= MAX_TERMS):
         for symmetry in (one for one in options if max(pieces).start < one.size):
-            progress(f"{len(pieces)} pinned terms at order {symmetry.order}")
+            progress(f"{len(pieces)} given terms at order {symmetry.order}")
             singles = centre_taps(overrides.centre_taps or 0, symmetry)
             shape = Shape(goal, symmetry, tuple(dict.fromkeys(pieces + singles)))
             found.append(Found(shape, shape.mix.minimax().solve(enough=np.inf if overrides.order else 1).error))
             if found[-1].error <= ENOUGH:
                 return found[-1]
     if not found:
-        raise Shortfall("the pinned terms reach past the centre of the filter", "start them earlier")
+        raise Shortfall("the given terms reach past the centre of the filter", "start them earlier")
     return min(found, key=lambda one: one.error)

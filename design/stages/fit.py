@@ -70,7 +70,7 @@ def fitted(chain: Chain, mask: Mask, strictness: int, progress: Progress) -> lis
         return np.asarray(np.prod([np.ones_like(w), *gains], axis=0))
 
     def at_worst(w: Floats) -> Floats:
-        """The stages outside a fraction repeat out of step with the rest, so some image meets them at their highest."""
+        """The worst-case gain so far. Stages outside a fraction repeat out of step, so some image meets their peak."""
         period = 2 * math.pi / chain.image(outer[-1]) if outer else 0
         nearest = np.abs((w + period / 2) % period - period / 2) if outer else w
         gains = (one.gain((nearest if i in outer else w) * chain.strides[i]) for i, one in filters.items())
@@ -143,10 +143,7 @@ def seen_by(mask: Mask, stride: int, up: int, others: Gain) -> Mask:
 
 
 def fir_for(link: Link, mask: Mask, progress: Progress, *, even: bool = False) -> FirFilter:
-    """The shortest FIR filter for a mask, or one of the stage's pinned order.
-
-    With `even`, an even order is preferred.
-    """
+    """The shortest FIR filter for a mask, or one of the stage's given order. `even` prefers an even order."""
     if link.order:
         taps = equiripple(mask, link.order)
         trials = [Trial(taps, mask.error(taps))]
@@ -158,7 +155,7 @@ def fir_for(link: Link, mask: Mask, progress: Progress, *, even: bool = False) -
         trials = [shortest(mask, parity, MAX_ORDER, progress) for parity in wanted]
     if not (passing := [trial for trial in trials if trial.passes]):
         error = min((trial.error for trial in trials), default=math.inf)
-        raise Shortfall(f"the stage {link} has {error:.3g} times the error allowed", "pin a higher order, or none")
+        raise Shortfall(f"the stage {link} has {error:.3g} times the error allowed", "set a higher order, or none")
     trial = min(passing, key=lambda trial: (trial.order // 2, -trial.order))
     order = trial.order + 2 * math.ceil(link.spare * trial.order / 2)
     # If all the phases of a fraction are as long, half of its table of coefficients mirrors the other half.
@@ -182,15 +179,15 @@ def lowpass_for(
         raise Shortfall(f"the edges of the stage {link} do not lie on both sides of half its Nyquist", 'use "fir"')
     mask = Mask((Band(0, edge, link.up, link.up * depth), Band(math.pi - edge, math.pi, 0, link.up * depth)))
     if not (found := half_band_for(link, mask, progress)):
-        raise Shortfall(f"no half-band filter for the stage {link} is good enough", 'pin no order, or use "fir"')
+        raise Shortfall(f"no half-band filter for the stage {link} is good enough", 'set no order, or use "fir"')
     return found
 
 
 def half_band_for(link: Link, mask: Mask, progress: Progress) -> FirFilter | None:
-    """The shortest half-band filter for a mask that is its own mirror image, or one of the stage's pinned order."""
+    """The shortest half-band filter for a mask that is its own mirror image, or one of the stage's given order."""
 
     def half_band(mask: Mask, order: int) -> Floats:
-        """The next order is taken at which the outermost taps are not zero."""
+        """An equiripple half-band filter, of the next order at which the outermost taps are not zero."""
         taps = equiripple(mask, order + (2 - order) % 4).copy()
         taps[1::2], taps[len(taps) // 2] = 0, link.up / 2
         return taps

@@ -10,7 +10,7 @@ Bands = tuple[Band, ...]
 
 @dataclass(frozen=True)
 class Level:
-    """A filter of some `kind` that keeps one of `factor` equal zones of frequency, and its twin that interpolates.
+    """A decimator of some `kind` that keeps one of `factor` Nyquist zones, with its matching interpolator.
 
     With `complement`, the level makes what the mask stops, and that is then taken from its input.
     """
@@ -58,7 +58,7 @@ class Support:
         return below, (level.zone + 1) * edge - high if level.zone + 1 < level.factor else math.inf
 
     def level(self, factor: int) -> Level | None:
-        """The one of `factor` zones in which it lies, if it lies in one."""
+        """The level that decimates by `factor` and keeps these frequencies, if they lie in one Nyquist zone."""
         zone = min(math.floor(self.low * factor / math.pi + 1e-9), factor - 1)
         return Level("fir", factor, zone, False) if self.high <= (zone + 1 + 1e-9) * math.pi / factor else None
 

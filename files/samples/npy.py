@@ -29,7 +29,7 @@ def read(path: Path, data: Data) -> Source:
 
 def write(path: Path, samples: Source, data: Data, warn: Progress) -> int:
     def header(file: BinaryIO, count: int) -> None:
-        """NumPy pads it so that the first axis can grow in place."""
+        """Write the header, which NumPy pads so that the first axis can grow in place."""
         shape = (count,) if samples.flat and data.channels == 1 else (count, data.channels)
         file.seek(0)
         layout.write_array_header_1_0(file, {"descr": "<i8", "fortran_order": False, "shape": shape})

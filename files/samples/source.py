@@ -1,4 +1,4 @@
-"""What every format of sample file gives and takes."""
+"""The interface that every format of sample file implements."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ class Source:
     path: Path
     blocks: Iterator[Words]
     rate: float | None = None
-    """In Hz, if the file says."""
+    """The sample rate in Hz, if the file gives one."""
     flat: bool = True
     """Whether a single channel has no axis of its own in an array."""
 
@@ -59,4 +59,4 @@ class Format(Protocol):
     def read(self, path: Path, data: Data) -> Source: ...
 
     def write(self, path: Path, samples: Source, data: Data, warn: Progress) -> int:
-        """Returns the number of samples a channel."""
+        """Write the samples, and return how many there are in each channel."""

@@ -56,7 +56,7 @@ class Reading(NamedTuple):
 def read_tap_file(
     path: Path, *, tap_bits: int | None = None, radix: int | None = None, select: str | None = None, most: int
 ) -> Reading:
-    """Up to `most` taps. `select` names the array, the variable or the column, if there are several."""
+    """Read up to `most` taps. `select` names the array, the variable or the column, if there are several."""
     request, text = Request(tap_bits, radix, select, most), ""
     try:
         if path.suffix.lower() in _BY_ENDING and not binary.is_octave_text(path):
@@ -71,7 +71,7 @@ def read_tap_file(
 
 
 def read_taps(path: Path, *, tap_bits: int | None = None, most: int) -> list[float]:
-    """The taps alone."""
+    """The taps in a file, without the name of its format."""
     return read_tap_file(path, tap_bits=tap_bits, most=most).taps
 
 

@@ -20,7 +20,7 @@ _MAT_TO_NPZ = Path(__file__).with_name("mat_to_npz.py")
 
 
 def is_octave_text(path: Path) -> bool:
-    """Octave saves text by default, even in a file that ends in .mat."""
+    """Whether a .mat file is really text, which Octave saves by default."""
     with suppress(OSError), path.open("rb") as file:
         return path.suffix.lower() == ".mat" and file.read(2) == b"# "
     return False
@@ -42,7 +42,7 @@ def _reading(path: Path, what: str) -> Iterator[None]:
 
 
 def _real(arrays: Mapping[str, np.ndarray], request: Request, *, alone: bool = False) -> Arrays:
-    """Text and other things that are no numbers are passed over, unless they are `alone`."""
+    """The arrays of real numbers among `arrays`. Text and the like are passed over, unless they are `alone`."""
     found: Arrays = {}
     for name, values in arrays.items():
         if values.dtype.kind in "iuf" and (values.ndim or not alone):
@@ -69,7 +69,7 @@ def from_npz(path: Path, request: Request) -> Arrays:
 
 
 def from_mat(path: Path, request: Request) -> Arrays:
-    """SciPy's reader can crash on a damaged file, so it gets a process of its own, which passes the arrays on."""
+    """The arrays in a MATLAB file. SciPy's reader can crash on a damaged file, so it runs in a process of its own."""
     with _reading(path, "a whole MATLAB file of version 7 or earlier"):
         command = [sys.executable, "-P", str(_MAT_TO_NPZ), str(path.absolute()), str(_MOST_BYTES // 8)]
         done = subprocess.run(command, capture_output=True, timeout=60, check=False)

@@ -80,7 +80,7 @@ def _holds(condition: str, macros: dict[str, str]) -> bool | None:
 
 
 def _initialisers(code: str) -> Iterator[tuple[str, str]]:
-    """What stands before each brace that may start an array, and all up to the brace that matches it."""
+    """The declaration and the body of each initialiser in braces that may be an array."""
     start, opened, depth, head = 0, 0, 0, ""
     for mark in re.finditer(r"[{};]", code):
         if depth:
@@ -121,7 +121,7 @@ def _values(body: str, bits: int | None) -> Floats | Fault:
 
 
 def _literal(word: str, bits: int | None) -> float:
-    """Each in its own base. Casts and brackets are passed over."""
+    """The value of a C literal, in the base that its prefix gives. Casts and brackets are passed over."""
     bare = re.sub(r"^\([A-Za-z_][\w ]*\)", "", word.strip()).strip()
     bare = (bare[1:-1] if bare.startswith("(") and bare.endswith(")") else bare).replace("'", "").strip()
     if whole := re.fullmatch(r"([-+]?) ?0([xXbB]?)([0-9a-fA-F]+)[uUlL]{0,3}", bare):
@@ -137,7 +137,7 @@ def _literal(word: str, bits: int | None) -> float:
 
 
 def _sized(values: Floats | Fault, size: str) -> Floats | Fault:
-    """An array that is not as long as it is declared has lost or gained a tap, unless it is a buffer of zeros."""
+    """Check an array against its declared size, to catch a lost or extra tap. A buffer of zeros is exempt."""
     is_stated = re.fullmatch(r"[1-9][0-9]{0,8}", size)
     if isinstance(values, Fault) or not is_stated or int(size) == values.size or not values.any():
         return values

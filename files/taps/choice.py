@@ -1,4 +1,4 @@
-"""From all the arrays in a file to the taps of one FIR filter."""
+"""Chooses the taps of one FIR filter from all the arrays in a file, and refuses IIR filters."""
 
 import math
 import re
@@ -23,7 +23,7 @@ def iir(evidence: str) -> Fault:
 
 
 def chosen(arrays: Arrays, request: Request, text: str) -> list[float]:
-    """`text` is the whole file, whose comments may say that its numbers are sections of an IIR filter."""
+    """The taps among `arrays`. `text` is the whole file, whose comments may say that they are IIR sections."""
     scale = 1.0
     for name in [name for name in arrays if _DENOMINATOR.fullmatch(name[-40:]) and len(arrays) > 1]:
         values = arrays[name]
@@ -44,7 +44,7 @@ def chosen(arrays: Arrays, request: Request, text: str) -> list[float]:
 
 
 def _selected(arrays: Arrays, request: Request) -> tuple[str, Floats]:
-    """Lengths, rates and zeroed buffers are passed over, unless there is nothing else."""
+    """The array that is asked for, or the only one. Scalars and zeroed buffers count only if there is nothing else."""
     lines: Arrays = {}
     for name, values in arrays.items():
         lines |= {name: values} if isinstance(values, Fault) else _lines(name, values)
@@ -99,7 +99,7 @@ def _is_mirrored(taps: Floats) -> bool:
 
 
 def _are_sections(taps: Floats, text: str) -> bool:
-    """Fives or sixes, in a file that speaks of IIR filters, or whose numerators all have the usual symmetry."""
+    """Whether numbers in fives or sixes are biquads: the file speaks of IIR, or the numerators are all symmetric."""
     for sections in (taps.reshape(-1, size) for size in (5, 6) if len(taps) % size == 0 and len(taps) <= 32 * size):
         usual = np.all((sections[:, 0] != 0) & (np.abs(sections[:, 0]) == np.abs(sections[:, 2])))
         if (usual and np.any(sections % 1)) or _RECURSIVE.search(text):

@@ -30,7 +30,7 @@ def unsigned(word: str, radix: int) -> int:
 
 
 def in_radix(word: str, radix: int, bits: int | None) -> float:
-    """Above its `bits`, a word may have zeros or copies of its sign. One with a minus sign is that much below zero."""
+    """The value of a two's complement word of `bits`, zero- or sign-extended, or of a magnitude with a minus sign."""
     if radix == 10:
         return decimal(word)
     value = unsigned(re.sub(r"^[-+]?(0[xX])?" if radix == 16 else "^[-+]", "", word), radix)

@@ -16,7 +16,7 @@ _ENDINGS = (".mem", ".hex", ".mif", ".memh", ".memb")
 
 
 def from_words(text: str, ending: str, request: Request) -> tuple[str, Arrays] | None:
-    """`None` if the file is decimal numbers, or anything else but bare words."""
+    """The format and the taps of a `$readmemh` or `$readmemb` file, or `None` for decimals or anything else."""
     bare = re.sub(r"/\*.*?(?:\*/|\Z)|(?://|#|;|--|%)[^\n]*", " ", text, flags=re.DOTALL)
     bare = _below_titles(bare)
     tokens = bare.replace(",", " ").split()
@@ -55,13 +55,13 @@ def _below_titles(text: str) -> str:
 
 
 def _is_table(text: str) -> bool:
-    """Rows of as many words, with commas between them and none at their ends."""
+    """Whether the words are a table: several rows, with commas inside each and none at its end."""
     rows = [row.strip() for row in text.split("\n") if row.strip()]
     return len(rows) > 1 and all("," in row and not row.endswith(",") for row in rows)
 
 
 def _evident_radix(words: list[str], ending: str, addressed: bool, bits: int | None) -> int | None:
-    """By the file's own evidence. Where there is some for two, it asks."""
+    """The radix that the words themselves show. If they suit two, it raises a fault that asks for one."""
     if all(re.fullmatch(r"-?0x[0-9a-f_]+", word, re.IGNORECASE) for word in words):
         return 16
     if all(re.fullmatch(r"-?0b[01_]+", word, re.IGNORECASE) for word in words) and len(words[0]) > 4:
@@ -160,7 +160,7 @@ def from_quartus(text: str, request: Request) -> Arrays:
 
 
 def from_intel_hex(text: str, request: Request) -> Arrays:
-    """As Quartus writes it: one word a record, high byte first, with addresses that count words."""
+    """The taps in Intel HEX as Quartus writes it: one word a record, high byte first, at word addresses."""
     cells, sizes, ended, base = dict[int, float](), set(), False, 0
     for line in text.split():
         record = bytes.fromhex(line[1:]) if re.fullmatch(r":(?:[0-9a-fA-F]{2}){5,260}", line) else b""

@@ -1,4 +1,4 @@
-"""What every reader of taps is asked, and what it gives back."""
+"""The arguments, the result and the error that every reader of tap files shares."""
 
 from dataclasses import dataclass
 
@@ -7,11 +7,11 @@ from linphase.support.types import Floats
 
 
 class Fault(InputError):  # noqa: N818
-    """Something wrong with a file whose name is still to be put in front."""
+    """An error in a file of taps. The caller puts the file's name in front of the message."""
 
 
 Arrays = dict[str, Floats | Fault]
-"""By name. One that cannot be read has the reason in its place, which matters only if it is the one that is wanted."""
+"""A file's arrays by name. An unreadable one has its `Fault` in its place, which is raised only if it is chosen."""
 
 
 @dataclass(frozen=True)

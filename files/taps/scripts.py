@@ -47,7 +47,7 @@ def from_json(text: str, request: Request) -> Arrays:
 
 
 def from_python(text: str, request: Request) -> Arrays:
-    """Nothing is run. A list that any later statement could change is not read."""
+    """The lists in Python source, which is never run. A list that a later statement could change is not read."""
     try:
         with warnings.catch_warnings(action="ignore"):
             statements = ast.parse(text).body

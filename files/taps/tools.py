@@ -63,7 +63,7 @@ def from_gnu_radio(text: str, request: Request) -> Arrays:
 
 
 def from_ftr(text: str, request: Request) -> Arrays:
-    """After its settings, each row has a tap for the transmitter and one for the receiver, or one for both."""
+    """The taps in an AD9361 .ftr file. After its settings, a row has a tap for TX and one for RX, or one for both."""
     lines = (line.partition("#")[0].strip() for line in text.split("\n"))
     rows = [array(split(line)) for line in lines if line and not re.match(r"(?:R|BW)?[TR]X\b", line)]
     if isinstance(table := stacked(rows or [array([])]), Fault) or table.shape[1] > 2:

@@ -1,4 +1,4 @@
-"""What the models of the blocks share."""
+"""The interface of a block's golden model, and the delay line that the models share."""
 
 from collections.abc import Callable
 

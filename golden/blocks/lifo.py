@@ -8,7 +8,7 @@ from linphase.support.types import Ints
 
 
 class Sections:
-    """Cuts a stream into whole sections, starting so many `earlier` than the present."""
+    """Cuts a stream into whole sections, and keeps the last `earlier` of them from one call to the next."""
 
     def __init__(self, length: int, earlier: int = 1) -> None:
         self._length, self._past = length, earlier * length

@@ -1,4 +1,4 @@
-"""The model of a recursion that runs backwards in short sections."""
+"""The model of overlapped sections: a recursion that runs backwards in short sections."""
 
 import numpy as np
 

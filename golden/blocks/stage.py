@@ -60,7 +60,7 @@ def complemented(stage: Stage, complement: Complement, input_bits: list[int], mo
 
 
 class _Literal:
-    """Puts in the zeros, runs the body and keeps what it should, a bounded number of samples at a time."""
+    """The direct model of a stage: it upsamples, filters and downsamples a bounded number of samples at a time."""
 
     def __init__(self, body: Step, up: int, down: int) -> None:
         self._body, self._up, self._down, self._skip = body, up, down, 0

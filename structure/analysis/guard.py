@@ -1,4 +1,4 @@
-"""Gives each rounding between the stages of an FIR network the precision that it needs, and no more."""
+"""Chooses the guard bits of each rounding between the stages of an FIR network: as many as it needs, and no more."""
 
 import math
 from collections.abc import Callable
@@ -13,7 +13,7 @@ Fractions = Callable[[str], int]
 
 
 def with_guard_bits(build: Callable[[Fractions], Structure], data: Data, length: int) -> Structure:
-    """Build once with no guard bits to see how far each rounding reaches, then again with enough.
+    """A structure with enough guard bits. It is first built with none, to see how far each rounding reaches.
 
     The worst cases of all the roundings, added as squares, come to half an output LSB. So the noise stays
     low for slow and constant inputs too, whose rounding errors are far from white.

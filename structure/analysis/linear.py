@@ -1,4 +1,4 @@
-"""What the simple blocks do to a signal when nothing rounds or overflows.
+"""The linear response of each simple block, as if nothing rounded or overflowed.
 
 Signals are floats, or Python's integers where accumulators have to cancel exactly.
 """
@@ -38,12 +38,12 @@ def _times(x: Words, constant: int) -> Words:
 
 
 def _halved(x: Words, times: int) -> Words:
-    """Integers are expected to carry enough zeros at their low end for this to be exact."""
+    """`x / 2**times`. Integers are expected to carry enough zeros at their low end for this to be exact."""
     return np.ldexp(x, -times) if x.dtype != object else x >> times if times >= 0 else x << -times
 
 
 def circulate(block: Recursion, x: Words) -> Words:
-    """What the loop of a recursion makes of a signal that is added to its output."""
+    """The response of a recursion's feedback loop alone, to a signal that is added to its output."""
     if x.dtype != object:
         return np.asarray(lfilter([1], [1, *(-weight / 2**block.shift for weight in block.feedback)], x))
     feedback = block.feedback

@@ -1,4 +1,4 @@
-"""Errors that a core adds to the output of its taps."""
+"""The noise budget of a core: the rounding errors and the time variation that it adds to its ideal output."""
 
 import math
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ import numpy as np
 from linphase.support.types import Floats, Frozen
 
 MOST_RMS = 0.97
-"""What rounding and time variation may come to, in output LSB. The promise is 1."""
+"""The limit on the rms of all rounding and time variation together, in output LSB. The promise is 1."""
 
 TONE_RMS = 4 / math.pi / math.sqrt(2)
 """The strongest tone that fits in a full scale of 1: the fundamental of a square wave."""

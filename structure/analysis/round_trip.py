@@ -22,10 +22,10 @@ _DENSITY = 8
 
 @dataclass(frozen=True)
 class _Onward:
-    """What becomes of a tone in some stream, for each frequency.
+    """The frequency response from some stream to the output, with the images that it makes on the way.
 
-    It reaches the next complement, or the output, with the gain `main`. From there it gives an output of the size
-    `weight`. The images that it makes before that give outputs whose sizes add up to `stray`.
+    A tone reaches the next complement, or the output, with the gain `main`. From there it gives an output of the
+    size `weight`. The images that it makes before that give outputs whose sizes add up to `stray`.
     """
 
     main: Complexes

@@ -39,7 +39,7 @@ Range = tuple[int, int]
 
 
 class Tracer:
-    """Follows `length` samples of every response, for inputs within `ranges`.
+    """Derives a structure's widths and noise from `length` samples of each impulse response, for inputs in `ranges`.
 
     Unless it is `noisy` it follows the inputs alone, and judges no widths. With `flips` it also follows a flipped
     bit in each accumulator. A structure that is `cleared` lives for `length` samples only, so nothing has to end.
@@ -122,7 +122,7 @@ class Tracer:
     # Widths.
 
     def _held(self, name: str, signal: Signal, bits: int) -> tuple[Signal, int]:
-        """`signal` as a word of `bits` holds it, and those bits: the fewest that will do, if they were `AUTO`."""
+        """Fit `signal` into a word of `bits`, and mark it if it wraps. `AUTO` becomes the fewest bits that will do."""
         bits, judging = (self._bits(signal), False) if bits == AUTO else (bits, True)
         if not self._noisy or (signal.wrap and signal.wrap.bits < bits):
             return signal, bits
@@ -133,7 +133,7 @@ class Tracer:
         return replace(signal, wrap=wrap), bits
 
     def _whole(self, signal: Signal) -> Signal:
-        """`signal`, checked for a place where wrap-around is not undone. A flipped bit has to be gone by then too."""
+        """Check `signal` where its true value is needed: it must not have wrapped, and any upset must be gone."""
         self._complain(signal.wrap and signal.wrap.reason)
         flips = [source for source in signal.responses if source.flip]
         self.recovers &= all(self._ends(signal.responses[source]) for source in flips)
@@ -305,7 +305,7 @@ class Tracer:
         return self._filtered([(x, mean[::-1])], errors, 2 * length + 1)
 
     def _variation(self, name: str, x: Signal, tail: Floats) -> Source:
-        """The error of `x` through the end of `tail`, from a place that moves."""
+        """The time variation of `x` through a `tail` of taps that is cut at a moving place."""
         reach = max(map(abs, self._range(x)))
         return Source.opaque(name, self._tone(x) * cut_variation(tail), reach * np.abs(tail).sum(), varying=True)
 

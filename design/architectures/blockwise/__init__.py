@@ -43,6 +43,8 @@ Larger programs take minutes, and free knots serve such filters with far fewer.
 
 @dataclass(frozen=True)
 class Layout:
+    """The shape of a blockwise filter: so many `blocks` of `length` taps, each a polynomial of `degree`."""
+
     mask: Mask
     case: Case
     degree: int
@@ -118,7 +120,7 @@ def fewest_multipliers(spec: Spec) -> int:
 
 
 def likely_area(spec: Spec) -> float:
-    """Its blocks are pieces that cannot move, so it needs more of them than a piecewise core does."""
+    """A quick guess at the least area. Its blocks cannot move, so it needs more pieces than a piecewise core does."""
     narrow = Narrow.of(spec.response.mask())
     return 1.3 * sketched_area(spec, estimate_order(narrow.mask), narrow.turns + 1)
 
@@ -149,7 +151,7 @@ def design(spec: Spec, progress: Progress) -> Design:
     weighed = ((one, quantise(one.mix, few_digits=values_digits(spec))) for one in options)
     if designs := [_build(spec, one, *rounded, narrow.warp.pole) for one, rounded in weighed if rounded]:
         return min(designs, key=rank)
-    advice = 'pin more blocks in [hardware.blockwise], loosen max_delay, or use architecture = "auto"'
+    advice = 'set more blocks in [hardware.blockwise], loosen max_delay, or use architecture = "auto"'
     if not errors:
         raise Shortfall("no count and length of blocks fits, with an odd product if it is a highpass", advice)
     best = min(errors, key=lambda layout: errors[layout])
@@ -158,11 +160,11 @@ def design(spec: Spec, progress: Progress) -> Design:
 
 
 def _lengths(spec: Spec, narrow: Narrow, degree: int, blocks: int) -> list[int]:
-    order, pinned = estimate_order(narrow.mask), spec.hardware.overrides(BlockwiseOverrides).block_length
+    order, given = estimate_order(narrow.mask), spec.hardware.overrides(BlockwiseOverrides).block_length
     longest = min(math.ceil(1.3 * order / blocks) + 2, (most_order(spec) + 1) // blocks)
     usable = [
         length
-        for length in ([pinned] if pinned else range(min(order // blocks, longest - 1), longest + 1))
+        for length in ([given] if given else range(min(order // blocks, longest - 1), longest + 1))
         if length > max(degree + 1, 1) and blocks * length - 1 <= most_order(spec)
         if (blocks * length - 1) % 2 in narrow.parities and blocks * (degree + 1) > 1
     ]

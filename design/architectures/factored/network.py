@@ -1,4 +1,4 @@
-"""Branches of short symmetric stages: pruned, rounded stage by stage, and built."""
+"""Prunes, quantises and builds a factored filter, which is parallel branches of short symmetric FIR stages."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -84,7 +84,7 @@ class Fixed:
 def rounded(
     branches: list[list[Stage]], w: Floats, tolerance: Floats, judge: Judge, limit: float
 ) -> list[list[Fixed]] | None:
-    """Give each stage the bits that its own leverage on the response asks for, and all as few as will pass."""
+    """Quantise the stages to the fewest bits that pass. A stage gets more bits if the response is sensitive to it."""
     leverage = []
     for branch in branches:
         amplitudes = np.array([stage.amplitude(w) for stage in branch])

@@ -103,7 +103,7 @@ class _Problem:
 
 
 def from_start(spec: Spec, start: Rational, progress: Progress) -> Design:
-    """The cheapest form, from the fewest poles that can pass or one or two more."""
+    """The cheapest factored design that `start` reduces to, with the fewest poles that can pass or one or two more."""
     problem, overrides = _Problem.of(spec), spec.hardware.overrides(FactoredOverrides)
     progress(f"reducing {len(start):,} poles")
     reduction = Reduction(start.future)
@@ -134,14 +134,14 @@ def from_start(spec: Spec, start: Rational, progress: Progress) -> Design:
 def _forms(
     spec: Spec, problem: _Problem, whole: Rational, error: float, start_poles: int
 ) -> Iterator[tuple[list[list[Group]], float, Parameters]]:
-    accuracy, pinned = (1 - error) * problem.mask.finest / 40, spec.hardware.overrides(FactoredOverrides).form
+    accuracy, form = (1 - error) * problem.mask.finest / 40, spec.hardware.overrides(FactoredOverrides).form
     poles: Parameters = {"start_poles": start_poles, "poles": len(whole)}
-    pinned = "parallel" if isinstance(spec.response, Bank) else pinned
-    if pinned != "serial":
+    form = "parallel" if isinstance(spec.response, Bank) else form
+    if form != "serial":
         constant, groups = parallel_groups(whole, accuracy)
         direct = Group(Stage((constant,)), np.zeros(0, np.complex128), 0)
         yield [[group] for group in (direct, *groups)], error, poles | {"form": "parallel"}
-    if pinned != "parallel":
+    if form != "parallel":
         yield [serial_groups(whole, accuracy)], error, poles | {"form": "serial"}
 
 

@@ -1,4 +1,4 @@
-"""One rate outside and a lower one inside, as in section 3.1 of Lehto's thesis.
+"""Single-rate filters that decimate, filter and interpolate again, as in section 3.1 of Lehto's thesis.
 
 A narrow band is decimated, shaped by a short kernel and interpolated again. A wide band is the input less a narrow one,
 and that can be done again at each lower rate, after Ramstad and Saramäki. The aliases are time variation, and share
@@ -116,7 +116,7 @@ def _designed(spec: Spec, levels: tuple[Level, ...], progress: Progress) -> Desi
         if not (fault := result.fault) or result.delay > (spec.hardware.max_delay or math.inf):
             return result
         alias *= min(0.95 * allowed_alias(spec) * 2.0 ** (spec.data.output_bits - 1) / result.noise[-1].rms, 0.8)
-    raise Shortfall(f"the closest design fails, as {fault}", "pin other factors, or use another architecture")
+    raise Shortfall(f"the closest design fails, as {fault}", "set other factors, or use another architecture")
 
 
 def _assembled(spec: Spec, pairs: list[Pair], kernel: FirFilter, guard: int) -> Design:

@@ -1,4 +1,4 @@
-"""Designs the filters of a plan from the outside in. Each level leaves a mask for all that lies inside it."""
+"""Designs the decimators, interpolators and kernel of a multirate filter. Each level leaves a mask for the next."""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Which levels of decimation might suit a mask, by rough costs."""
+"""Plans the decimation factors of a multirate filter, and ranks the plans by rough costs."""
 
 import math
 from collections.abc import Iterator
@@ -90,17 +90,17 @@ class _Planner:
         A CIC filter droops, so no complement can lie inside one.
         """
         summed = any(level.kind == CIC for level in outer)
-        pinned = [self._factors[len(outer)]] if self._factors else None
+        given = [self._factors[len(outer)]] if self._factors else None
         has_complement = not summed and {band.gain for band in bands} == {0, 1}
         for complement in (False, True) if has_complement else (False,):
             wanted = tuple(replace(band, gain=1 - band.gain) for band in bands) if complement else bands
             support = Support.of(wanted)
             most = math.pi / max(support.high, 1e-9)
             lengths = {round(share * most) for share in _SHARES} | {1 << max(round(most / 2).bit_length() - 1, 0)}
-            for factor in pinned or sorted(lengths, reverse=True):
+            for factor in given or sorted(lengths, reverse=True):
                 if not summed and 2 <= factor <= min(0.7 * most, _LONGEST_CIC):
                     yield Level(CIC, factor, 0, complement), wanted
-            for factor in pinned or range(2, 9):
+            for factor in given or range(2, 9):
                 zone = min(math.floor(support.low * factor / math.pi), factor - 1)
                 if support.high <= (zone + 1) * math.pi / factor:
                     yield Level("half-band" if factor == 2 else "fir", factor, zone, complement), wanted

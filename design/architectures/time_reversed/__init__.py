@@ -59,7 +59,7 @@ def fewest_multipliers(spec: Spec) -> int:
 
 
 def likely_area(spec: Spec) -> float:
-    """A share of the area with plainly rounded coefficients, which few digits have not been seen to get under."""
+    """A quick guess at the least area: the share of a plainly rounded design's that no search has yet got under."""
     assembly = next(_assemblies(spec, [], silent))
     return _WITH_FEW_DIGITS * assembly.with_length(assembly.length_for(0.8)).estimate.area
 
@@ -84,7 +84,7 @@ def design(spec: Spec, progress: Progress) -> Design:
 def _ways(assembly: Assembly) -> Iterator[Callable[[Progress], Design]]:
     """The ways to build an assembly, in order of falling delay and rising products.
 
-    Whole sections come first, and then short ones that hand their state on.
+    Whole sections come first, and then overlapped sections for more and more of the poles.
     """
     yield assembly.shortest
     pair, hardware = assembly.backward.subfilter, assembly.spec.hardware
@@ -95,7 +95,7 @@ def _ways(assembly: Assembly) -> Iterator[Callable[[Progress], Design]]:
 
 
 def _assemblies(spec: Spec, designs: list[Design], progress: Progress) -> Iterator[Assembly]:
-    """The subfilters that are worth building. What they gave so far is in `designs`."""
+    """The assemblies to try, in turn. Those with fast loops follow only if all the `designs` so far fall short."""
     mask, overrides = spec.response.mask(), spec.hardware.overrides(TimeReversedOverrides)
     if overrides.sos:
         sos = np.array(overrides.sos)
@@ -151,8 +151,8 @@ def _fast(spec: Spec, mask: Mask) -> Iterator[Assembly]:
 
 
 def _rounded(spec: Spec, option: Option) -> AllpassPair:
-    pinned = spec.hardware.overrides(TimeReversedOverrides).order
-    advice = "raise the pinned order" if pinned else "widen the transition or allow more ripple"
+    given = spec.hardware.overrides(TimeReversedOverrides).order
+    advice = "raise hardware.time-reversed.order" if given else "widen the transition or allow more ripple"
     return quantised(partial(AllpassPair.of, option.prototype, option.order), option.prototype, advice)
 
 

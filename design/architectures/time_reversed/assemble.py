@@ -39,7 +39,7 @@ class TooLate(Shortfall):
 
 @dataclass(frozen=True)
 class Pass:
-    """One of the two filters, and what its word lengths follow from."""
+    """The backward or the forward IIR filter, with the impulse response and the noise that set its word lengths."""
 
     subfilter: Subfilter
     data: Data
@@ -78,6 +78,8 @@ class Pass:
 
 @dataclass(frozen=True)
 class Assembly:
+    """A backward and a forward IIR filter in series, which make a design once the section length is chosen."""
+
     spec: Spec
     backward: Pass
     forward: Pass
@@ -90,16 +92,16 @@ class Assembly:
 
     def shortest(self, progress: Progress) -> Design:
         """The design with the shortest sections that keep the time variation and the response in bounds."""
-        pinned = self.spec.hardware.overrides(TimeReversedOverrides).section_length
+        given = self.spec.hardware.overrides(TimeReversedOverrides).section_length
         # Rounding is much the same at any length, so a first design shows what is left for time variation.
         length = self.length_for(0.8)
         rounding = total_rms(noise for noise in self.with_length(length).noise if not noise.varying)
         length = self.length_for(math.sqrt(max(MOST_RMS**2 - rounding**2, 0.01)))
-        if pinned is not None:
-            design = self.with_length(pinned)
+        if given is not None:
+            design = self.with_length(given)
             if design.fault:
-                advice = f"raise it to about {max(length, pinned * 5 // 4)}"
-                raise Shortfall(f"with section_length = {pinned} {design.fault}", advice)
+                advice = f"raise it to about {max(length, given * 5 // 4)}"
+                raise Shortfall(f"with section_length = {given} {design.fault}", advice)
             return design
         for step in range(24):
             progress(f"checking sections of {length}")

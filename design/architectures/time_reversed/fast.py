@@ -25,7 +25,7 @@ _BITS_BEYOND_THE_OUTPUT = 22
 
 @dataclass(frozen=True)
 class Loops:
-    """What a retimed loop can do: sum so many `operands` in a clock, with a clock for each of its `channels`."""
+    """The timing budget of a retimed feedback loop: it sums `operands` in a clock, and has a clock for each channel."""
 
     operands: int
     channels: int

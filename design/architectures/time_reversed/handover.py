@@ -1,4 +1,4 @@
-"""Time reversal with less delay: the slowest poles run in short sections, which hand their state on.
+"""Time reversal with less delay: the slowest poles run in overlapped sections, which are short.
 
 A section must be as long as its filter rings, and costs four times that in delay. Overlapped sections wait for
 that long only once, for three products more. The other poles of each branch ring briefly, and keep whole sections.
@@ -27,14 +27,14 @@ _FIRST_RMS = 1.6
 
 
 def slowest(pair: AllpassPair) -> list[Denominator]:
-    """The sections that can be relayed, the one that rings longest first."""
+    """The biquads that can run in overlapped sections, the one that rings longest first."""
     ringing = [one for one in pair.denominators if len(one) == 2 and one[1] > 1 << pair.bits - 2]
     return sorted(ringing, key=lambda one: -one[1])
 
 
 @dataclass(frozen=True)
 class Handover:
-    """An assembly of two all-pass branches, with its `count` slowest sections relayed."""
+    """An assembly of two all-pass branches, whose `count` slowest biquads run in overlapped sections."""
 
     assembly: Assembly
     pair: AllpassPair
@@ -43,7 +43,7 @@ class Handover:
     def shortest(self, progress: Progress) -> Design:
         most = self.assembly.spec.hardware.max_delay
         for step in range(24):
-            progress(f"handing on the state of {self.count} section(s)")
+            progress(f"overlapping the sections of {self.count} biquad(s)")
             design = self._within(_FIRST_RMS * 0.8**step)
             if most is not None and design.delay > most:
                 raise TooLate(design.delay)
@@ -92,9 +92,9 @@ class Handover:
         return x
 
     def _block(self, denominator: Denominator, rms: float) -> OverlappedSections:
-        """The shortest relayed block that varies by at most `rms`, and whose cut tail takes little of the tolerance.
+        """The shortest overlapped sections that vary by at most `rms`, and whose cut tail takes little tolerance.
 
-        It has no guard bits yet.
+        The block has no guard bits yet.
         """
         spec, taps, bits = self.assembly.spec, self._taps([denominator]), self.pair.bits
         tone = 2 ** (spec.data.output_bits - 1) * TONE_RMS

@@ -1,4 +1,4 @@
-"""Several levels of gain, as a weighted sum of edges that each have a filter of their own."""
+"""Multiband time-reversed filters, as a weighted sum of one lowpass or highpass for each step in the gain."""
 
 import math
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ def has_levels(mask: Mask) -> bool:
 
 
 def edges_of(mask: Mask) -> tuple[float, list[tuple[float, Mask]]]:
-    """A constant, and a weight for each of some lowpass and highpass masks. Any filters that meet those meet `mask`.
+    """Split a mask into a constant and weighted lowpass and highpass masks. Any filters that meet those meet `mask`.
 
     They face away from the band of least gain, so that the constant is zero if that is a stopband.
     """

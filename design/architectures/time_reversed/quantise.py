@@ -1,4 +1,4 @@
-"""Gives a subfilter the shortest coefficients that its mask can bear."""
+"""Quantises the coefficients of an IIR subfilter to the fewest bits that meet its mask."""
 
 import math
 from collections.abc import Callable

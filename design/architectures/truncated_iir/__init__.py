@@ -78,7 +78,7 @@ def design(spec: Spec, progress: Progress) -> Design:
             if most is None or forward.length - 1 <= most:
                 return _cheapest(spec, forward, {"family": overrides.family, "order": len(roots.poles)})
             closest = f"its delay is {forward.length - 1} samples"
-    raise Shortfall(closest, "raise max_delay or the pinned order, or widen the transition")
+    raise Shortfall(closest, "raise max_delay or hardware.truncated-iir.order, or widen the transition")
 
 
 def _cheapest(spec: Spec, forward: Truncated, parameters: Parameters) -> Design:

@@ -15,8 +15,8 @@ from linphase.support.types import Parameters
 
 
 def stabilisers(spec: Spec) -> list[Stabiliser]:
-    pinned = spec.hardware.overrides(TruncatedIirOverrides).stabiliser
-    return ["refresh", "switching"] if pinned == "auto" else [pinned]
+    given = spec.hardware.overrides(TruncatedIirOverrides).stabiliser
+    return ["refresh", "switching"] if given == "auto" else [given]
 
 
 def allowance(spec: Spec) -> float:

@@ -162,7 +162,7 @@ def test_no_limit_cycle_reaches_the_output(rounding):
     [
         ({}, {"max_delay": 200}, r"delay is at least \d+ samples.*truncated-iir"),
         ({"section_length": 100}, {}, r"section_length = 100 its noise.*raise it to about \d+"),
-        ({"order": 5}, {}, "times the error allowed.*raise the pinned order"),
+        ({"order": 5}, {}, "times the error allowed.*raise hardware.time-reversed.order"),
         ({"order": 8}, {}, "odd.*set order = 7"),
     ],
 )
