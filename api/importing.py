@@ -1,6 +1,7 @@
 """`import`: a spec from the .xci file of one of AMD's cores, and the comparison with that core after a build."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
 from os.path import lexists
@@ -81,20 +82,20 @@ def _would_lose(path: Path, text: str) -> bool:
 
 
 def _hertz(clock: float | str | None) -> float | None:
-    try:
-        if clock is None or SLOWEST_CLOCK <= (hertz := TypeAdapter[float](Frequency).validate_python(clock)) < 1e12:
-            return None if clock is None else hertz
-    except ValidationError:
-        pass
+    if clock is None:
+        return None
+    with suppress(ValidationError):
+        if SLOWEST_CLOCK <= (hertz := TypeAdapter[float](Frequency).validate_python(clock)) < 1e12:
+            return hertz
     raise InputError(f'The clock {show(clock)} is not a frequency. Give one with its unit, such as "250 MHz".')
 
 
 def _packing(spec: Spec) -> str:
     sides = (("s", spec.input_lanes, spec.data.input_bits), ("m", spec.output_lanes, spec.data.output_bits))
     buses = " and ".join(f"{side}_axis_tdata has {lanes} × {bus_bits(bits)} bits" for side, lanes, bits in sides)
-    return f"{buses}. Words come path by path, then channel by channel, then sample by sample, the first lowest." + (
-        " So the paths take turns at the output." * (spec.output_lanes < min(spec.input_lanes, spec.data.channels))
-    )
+    note = f"{buses}. Words come path by path, then channel by channel, then sample by sample, the first lowest."
+    take_turns = spec.output_lanes < min(spec.input_lanes, spec.data.channels)
+    return f"{note} So the paths take turns at the output." if take_turns else note
 
 
 def beside_fir_compiler(ours: Design, progress: Progress) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Many specs by many seeds by both simulators.
+"""Regression runs, which build many specs and verify each with many seeds on either simulator.
 
 Jobs pass the files of a build as bytes, so that a farm's workers need no shared disk.
 """
@@ -6,6 +6,7 @@ Jobs pass the files of a build as bytes, so that a farm's workers need no shared
 import hashlib
 import shlex
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -125,13 +126,12 @@ def regress(
 
 def _suites(sources: Sequence[Path]) -> dict[str, Path]:
     """A folder's name for each file: its stem, and where two share one, a mark of its place too."""
-    unique = list({path.resolve(): path for path in sources}.items())
-    stems = [path.stem.lower() for _, path in unique]
-    return {
-        path.stem
-        + (f"-{hashlib.sha256(bytes(place)).hexdigest()[:6]}" if stems.count(path.stem.lower()) > 1 else ""): path
-        for place, path in unique
-    }
+    unique = {path.resolve(): path for path in sources}
+    stems, suites = Counter(path.stem.lower() for path in unique.values()), {}
+    for place, path in unique.items():
+        mark = f"-{hashlib.sha256(bytes(place)).hexdigest()[:6]}" if stems[path.stem.lower()] > 1 else ""
+        suites[path.stem + mark] = path
+    return suites
 
 
 @cache
@@ -179,7 +179,7 @@ def summary(cases: list[Case]) -> Iterator[tuple[str, str, str, str]]:
 
 
 def junit(cases: list[Case]) -> bytes:
-    """A mismatch or an unmet spec is a failure. A job that was lost, or could not start, is an error."""
+    """The JUnit XML report. A mismatch or an unmet spec is a failure, and a lost or unstarted job is an error."""
     root = ElementTree.Element("testsuites", _totals(cases), name="linphase")
     for name in dict.fromkeys(case.suite for case in cases):
         own = [case for case in cases if case.suite == name]
@@ -206,5 +206,5 @@ def _totals(cases: list[Case]) -> dict[str, str]:
 
 
 def _xml(text: str) -> str:
-    """XML has no way to write control characters."""
+    """Text without control characters, which XML has no way to write."""
     return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)

@@ -1,4 +1,4 @@
-"""The plots of a report, each as the address of an image that holds its own data."""
+"""The plots of a report, each as an SVG image in a `data:` URL."""
 
 import base64
 import io
@@ -31,7 +31,7 @@ _NARROW = np.pi / 16
 
 def frequency_unit(design: Design) -> str:
     response = design.spec.response
-    of = " of the input" * design.spec.rate.changes
+    of = " of the input" if design.spec.rate.changes else ""
     return "Hz" if response.in_hertz else f"× Nyquist{of}" if response.sample_rate == 2 else f"cycles a sample{of}"
 
 
@@ -95,7 +95,7 @@ def _limits(band: Band, level: Floats) -> tuple[float, float]:
 
 
 def ratios(design: Design, rows: list[Row]) -> str:
-    """The gain at some of several ratios, over the mask of each, up to one and a half times the lower rate."""
+    """The gain at some ratios of a programmable rate, over the mask of each, up to 1.5 times the lower rate."""
     figure, (whole, close) = canvas(2)
     bottom, span = float(_db(design.spec.response.mask().finest)) - 30, 0.0
     for index, (spec, x, gain) in enumerate(responses(design, rows)):
@@ -104,18 +104,13 @@ def ratios(design: Design, rows: list[Row]) -> str:
         for band in mask.bands:
             low, high = in_percent(spec, np.array([band.low, band.high]))
             if band.gain:
-                own, span = (
-                    (x >= low) & (x <= high),
-                    max(span, band.decibels or float(_db(1 + 2 * band.ripple / abs(band.gain)))),
-                )
-                w = x[own] / in_percent(spec, np.ones(1))
-                close.plot(
-                    *_thinned(x[own], _db(gain[own] / np.abs(band.ideal(w)))), lw=0.8, color=f"C{index}", alpha=0.8
-                )
+                own = (x >= low) & (x <= high)
+                span = max(span, band.decibels or float(_db(1 + 2 * band.ripple / abs(band.gain))))
+                level = _db(gain[own] / np.abs(band.ideal(x[own] / in_percent(spec, np.ones(1)))))
+                close.plot(*_thinned(x[own], level), lw=0.8, color=f"C{index}", alpha=0.8)
             else:
-                whole.fill_between(
-                    [low, max(high, 150 * (band.high == np.pi))], _db(band.ripple), 6, color=FORBIDDEN, lw=0
-                )
+                end = max(high, 150) if band.high == np.pi else high
+                whole.fill_between([low, end], _db(band.ripple), 6, color=FORBIDDEN, lw=0)
     label = "Frequency (% of the lower rate)"
     whole.set(xlabel=label, ylabel="Gain (dB)", xlim=(0, 150), ylim=(bottom, 6))
     whole.legend(title="Ratio", loc="upper right", ncols=3, fontsize="small")
@@ -153,7 +148,7 @@ def impulse(design: Design) -> str:
     figure, (axes,) = canvas(1)
     taps = design.taps
     axes.plot(*_thinned(np.arange(len(taps), dtype=float), taps), ".-" if len(taps) < 100 else "-", color=LINE, lw=1)
-    axes.set(xlabel="Sample" + " at the filter's rate" * (design.spec.rate.interpolate > 1), ylabel="Tap")
+    axes.set(xlabel="Sample at the filter's rate" if design.spec.rate.interpolate > 1 else "Sample", ylabel="Tap")
     return image(figure)
 
 
@@ -181,9 +176,8 @@ def trade_offs(rows: list[dict[str, Any]]) -> str:
     """A bar for each architecture, in a panel for each thing that a spec can minimise."""
     figure = Figure(figsize=(7, 2 * (0.9 + 0.28 * len(rows))), layout="constrained")
     names, colours = [row["name"] for row in rows], [LINE if row["unbeaten"] else "#a9b4c4" for row in rows]
-    for axes, key in zip(
-        figure.subplots(2, 2, sharey=True).flat, ("multipliers", "area", "memory", "delay"), strict=True
-    ):
+    panels = figure.subplots(2, 2, sharey=True).flat
+    for axes, key in zip(panels, ("multipliers", "area", "memory", "delay"), strict=True):
         values = [row[key] for row in rows]
         axes.bar_label(axes.barh(names, values, color=colours), [text.figure(value) for value in values], padding=2)
         axes.set(title=key.capitalize(), xlim=(0, 1.45 * max(*values, 1)), xticks=[], ylim=(len(rows) - 0.5, -0.5))

@@ -1,4 +1,4 @@
-"""What the user is told of taps that they gave."""
+"""The report's notes, warnings and stopband figures for a spec that gives its own taps."""
 
 import math
 from collections.abc import Iterator
@@ -25,10 +25,8 @@ def stopband_rows(design: Design) -> list[dict[str, Any]]:
     assert isinstance(given, Taps)
     for band in sorted(stopbands(given.taps), key=lambda band: band.gain)[:_MOST_LISTED]:
         edges = [float(f"{w * given.filter_rate / (2 * math.pi):.7g}") for w in (band.low, band.high)]
-        gains = (20 * math.log10(max(highest_in(taps, band), 1e-20)) for taps in (given.taps, design.unit_taps))
-        rows.append(
-            {"edges": edges} | {key: round(db, 2) for key, db in zip(("given_db", "core_db"), gains, strict=True)}
-        )
+        theirs, ours = (20 * math.log10(max(highest_in(taps, band), 1e-20)) for taps in (given.taps, design.unit_taps))
+        rows.append({"edges": edges, "given_db": round(theirs, 2), "core_db": round(ours, 2)})
     return rows
 
 
@@ -36,13 +34,9 @@ def tap_notes(design: Design) -> Iterator[str]:
     if not isinstance(given := design.spec.response, Taps):
         return
     values, bits = np.array(given.values), given.fraction_bits or given.scaled_by
-    source = f" from {given.file}" * bool(given.file)
-    is_rounded = given.is_exact and any(values % 1)
-    scale = (
-        f"They were {'rounded to multiples of' if is_rounded else 'scaled by'} 2^{-bits} (fraction_bits = {bits})"
-        if bits
-        else "They were not scaled"
-    )
+    source = f" from {given.file}" if given.file else ""
+    verb = "rounded to multiples of" if given.is_exact and any(values % 1) else "scaled by"
+    scale = f"They were {verb} 2^{-bits} (fraction_bits = {bits})" if bits else "They were not scaled"
     yield (
         f"There are {len(values):,} taps{source}. The first is {values[0]:.10g} and the largest "
         f"{values[np.abs(values).argmax()]:.10g}. {scale}, and the gain at DC is {given.taps.sum():.6g}."
@@ -51,10 +45,8 @@ def tap_notes(design: Design) -> Iterator[str]:
     for row in stopband_rows(design)[:_MOST_SHOWN]:
         low, high = (design.spec.frequency(float(f"{edge:.4g}")) for edge in row["edges"])
         theirs, ours = -row["given_db"], -row["core_db"]
-        yield (
-            f"From {low} to {high}, the taps' stopband is {theirs:.1f} dB, and the core's is {ours:.1f} dB."
-            + f" That is {ours + peak:.1f} dB below the passband's peak." * (abs(peak) > 1)
-        )
+        relative = f" That is {ours + peak:.1f} dB below the passband's peak." if abs(peak) > 1 else ""
+        yield f"From {low} to {high}, the taps' stopband is {theirs:.1f} dB, and the core's is {ours:.1f} dB.{relative}"
     if given.is_exact:
         yield "The core has these very taps, so its output is their integer convolution, rounded once."
     own = (len(values) - 1) / (2 * design.spec.rate.interpolate)

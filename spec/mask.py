@@ -41,8 +41,9 @@ class Band:
 
     def at(self, w: float) -> tuple[float, float]:
         """The ideal gain and the tolerance at one frequency."""
-        shape = w if self.sloped else 1
-        return self.gain * shape, self.ripple * shape
+        if self.is_flat:
+            return self.gain, self.ripple
+        return self.ideal(np.array([w])).item(), self.tolerance(np.array([w])).item()
 
     def mirrored(self) -> "Band":
         """The band with DC and Nyquist exchanged."""
@@ -99,9 +100,6 @@ class Tilted(Band):
     def ideal(self, w: Floats) -> Floats:
         return np.interp(w, (self.low, self.high), (self.first, self.last))
 
-    def at(self, w: float) -> tuple[float, float]:
-        return self.ideal(np.array([w])).item(), self.ripple
-
     def mirrored(self) -> Band:
         return Tilted.of(math.pi - self.high, math.pi - self.low, self.last, self.first, self.ripple)
 
@@ -132,11 +130,12 @@ class Mask:
         The response is even about DC and Nyquist, so a slope there meets its own mirror image.
         """
         first, last = self.bands[0], self.bands[-1]
-        corners = [(0.0, 2 * first.slope * (first.low == 0), first.ripple)]
+        corners = [(0.0, 2 * first.slope, first.ripple)] if first.low == 0 else []
         for lower, upper in pairwise(self.bands):
-            turn = (upper.slope - lower.slope) * (lower.high == upper.low)
-            corners.append((lower.high, turn, min(lower.ripple, upper.ripple)))
-        corners.append((math.pi, -2 * last.slope * (last.high == math.pi), last.ripple))
+            if lower.high == upper.low:
+                corners.append((lower.high, upper.slope - lower.slope, min(lower.ripple, upper.ripple)))
+        if last.high == math.pi:
+            corners.append((math.pi, -2 * last.slope, last.ripple))
         return [corner for corner in corners if corner[1]]
 
     @property

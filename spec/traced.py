@@ -24,15 +24,12 @@ class TracedBand(Band):
     def ideal(self, w: Floats) -> Floats:
         return np.asarray((self.spectrum.lookup(w) / self.phase).real)
 
-    def at(self, w: float) -> tuple[float, float]:
-        return self.ideal(np.array([w])).item(), self.ripple
-
 
 @dataclass(frozen=True)
 class TracedMask(Mask):
     """A mask that asks for the response of given taps, to within a tolerance.
 
-    Its one band is what linear-phase solvers aim at. `errors` judges the whole complex response.
+    Its one band is what linear-phase solvers approximate. `errors` judges the whole complex response.
     """
 
     taps: tuple[float, ...] = field(default=(), repr=False)
@@ -45,7 +42,8 @@ class TracedMask(Mask):
         even, odd = peak_gain(taps + taps[::-1]) / 2, peak_gain(taps - taps[::-1]) / 2
         phase, stray = (1, odd) if even >= odd else (1j, even)
         symmetric, given = stray < tolerance / 4, tuple(taps.tolist())
-        band = TracedBand(0, np.pi, peak_gain(taps), tolerance - 1.02 * stray * symmetric, taps=given, phase=phase)
+        ripple = tolerance - 1.02 * stray if symmetric else tolerance
+        band = TracedBand(0, np.pi, peak_gain(taps), ripple, taps=given, phase=phase)
         return TracedMask((band,), phase, given, tolerance, symmetric)
 
     @property

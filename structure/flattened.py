@@ -1,4 +1,4 @@
-"""A structure without feedback as a list of plain sums, each of delayed words of the input or of an earlier sum."""
+"""Flattens a network of FIR blocks for the microcoded MAC, into sums of delayed words of the input or earlier sums."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -53,6 +53,8 @@ class _Expansion:
             self.store(node.name, self.forms[source], block.shift)
         elif isinstance(block, Requantise):
             self.forms[node.name] = self._combined([(source, 0, 1 << -block.shift)])
+        else:
+            raise ValueError(f"the {block.kind} block {node.name} is not a plain sum")
 
     def _combined(self, parts: Iterable[tuple[str, int, int]]) -> Weights:
         taps: Weights = defaultdict(int)

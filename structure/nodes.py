@@ -8,28 +8,30 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from itertools import accumulate
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
+from pydantic import Field, model_validator
 
+from linphase.spec.rate import stage_title
 from linphase.structure.blocks import (
     AUTO,
     Bits,
     BlockBase,
     Fir,
-    IntegratorCascade,
     Length,
     Lifo,
     Mixer,
-    Recursion,
     Requantise,
     Samples,
+    Simple,
     Sum,
     Term,
     TermSum,
+    Times,
 )
 from linphase.structure.overlapped import OverlappedSections
-from linphase.support.types import Frozen
+from linphase.support.errors import InputError
+from linphase.support.types import Extensible, Frozen
 from linphase.support.words import needs_multiplier
 
 Overlap = Literal["add", "save"]
@@ -55,13 +57,17 @@ class _Cleared(Nesting):
 
     @model_validator(mode="after")
     def _can_be_cleared(self) -> Self:
-        if any(isinstance(block, Nesting | Lifo | Mixer | OverlappedSections | Stage) for block in self.body.blocks()):
+        if not all(isinstance(block, Simple) for block in self.body.blocks()):
             raise ValueError("a block that counts samples cannot be inside a reset bank")
         return self
 
+    def _in_turn(self, detail: str = "") -> list[str]:
+        title = f"Two copies, a and b, that are cleared in turn every {self.length} samples{detail}. Each is:"
+        return titled(title, self.body.equation())
+
 
 class ResetBank(_Cleared):
-    """Two copies of `body`, cleared in turn. Each lives for two sections: *young*, then *old*.
+    """A ping-pong reset bank: two copies of `body`, cleared in turn. Each lives for two sections: *young*, then *old*.
 
     With overlap "add", the young copy takes the inputs and the old one zeros; the outputs are the young
     copy's and the old one's. With "save", the young copy takes the first half of the inputs and the old one
@@ -78,23 +84,30 @@ class ResetBank(_Cleared):
     def output_bits(self) -> tuple[int, ...]:
         return (self.body.output_bits,) * (2 if self.overlap == "add" else 1)
 
+    def times(self) -> Times:
+        return Times(span=2 * self.length, upset=2 * self.length, counter=3 * self.length)
 
-class Sectioned(_Cleared):
-    """`body` as a filter, its response cut after one to two sections. It is made of simpler blocks.
+    def caption(self) -> str:
+        return f"reset bank, overlap-{self.overlap}"
+
+    def equation(self) -> list[str]:
+        return self._in_turn()
+
+
+class Sectioned(_Cleared, Extensible):
+    """The filter `body` in a reset bank, which cuts its response after one to two sections. It is a composite block.
 
     Forwards, this is Powell and Chau's figure 1, and Fam's switching and resetting. Backwards it is their
     figure 3: the response is reversed in time, and delayed by four sections.
     """
+
+    unsaid = ("wait",)
 
     kind: Literal["sectioned"] = "sectioned"
     bits: Bits = AUTO
     backwards: bool
     wait: Samples = 0
     """A further delay, in which several sections can be gathered to be filtered side by side."""
-
-    @model_serializer(mode="wrap")
-    def _written(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {key: value for key, value in serialise(self).items() if key != "wait" or value}
 
     def wait_for(self, lanes: int) -> int | None:
         """The `wait` that lets the block take `lanes` samples a clock, or `None` if its length or overlap cannot."""
@@ -106,9 +119,19 @@ class Sectioned(_Cleared):
     def output_bits(self) -> tuple[int, ...]:
         return (self.bits,)
 
+    def times(self) -> Times:
+        span, upset = (4, 6) if self.backwards else (2, 2)  # in sections
+        return Times(span * self.length + self.wait, upset * self.length + 2 * self.wait, counter=3 * self.length)
+
+    def caption(self) -> str:
+        return f"{'reversed ' if self.backwards else ''}sections of {self.length:,}"
+
+    def equation(self) -> list[str]:
+        return self._in_turn(", with each section reversed before and after" if self.backwards else "")
+
 
 class Heterodyne(Nesting):
-    """The taps of `body` times a cosine: mix down on two rails, filter each, and mix up again.
+    """A heterodyne filter, whose taps are `body`'s times a cosine: mix down to I and Q, filter each, and mix up again.
 
     The cosine has `cycles` cycles in `period` samples and starts at `phase` quarters of `2 pi / period`. Each
     rail drops `before` bits on its way into the body. It is made of simpler blocks.
@@ -133,29 +156,32 @@ class Heterodyne(Nesting):
 
     def mixers(self, rail: int) -> tuple[Mixer, Mixer]:
         """The mixers before and after the body, on the cosine's rail (0) or the sine's (1)."""
-        down, up = (
-            Mixer(
-                period=self.period,
-                cycles=self.cycles,
-                phase=phase - rail * self.period,
-                fraction_bits=self.fraction_bits,
-                bits=bits + self.fraction_bits,
-            )
-            for phase, bits in (
-                (0, self.body.input_bits + self.before - self.fraction_bits),
-                (self.phase, self.body.output_bits),
-            )
-        )
-        return down, up
+
+        def mixer(phase: int, bits: int) -> Mixer:
+            table = {"period": self.period, "cycles": self.cycles, "fraction_bits": self.fraction_bits}
+            return Mixer.model_validate(table | {"phase": phase - rail * self.period, "bits": bits})
+
+        body = self.body
+        return mixer(0, body.input_bits + self.before), mixer(self.phase, body.output_bits + self.fraction_bits)
 
     @property
     def coefficients(self) -> list[int]:
         mixers = [constant for rail in (0, 1) for mixer in self.mixers(rail) for constant in mixer.coefficients]
         return super().coefficients + mixers
 
+    def times(self) -> Times:
+        return self.body.times()._replace(counter=3 * self.period)
+
+    def caption(self) -> str:
+        return "two mixed rails"
+
+    def equation(self) -> list[str]:
+        mixing = f"Mixed down by {self.cycles} cycles in {self.period} samples onto two rails, and mixed up again."
+        return [mixing, *titled("Each rail is:", self.body.equation())]
+
 
 class Complement(Frozen):
-    """`(earlier[n - delay] << shift) - x[n]`: an earlier stream of the same rate, less what stages have made of it."""
+    """A complementary filter, `(earlier[n - delay] << shift) - x[n]`, where stages have made `x` from `earlier`."""
 
     delay: Length
     shift: int = Field(ge=0, le=AUTO)
@@ -173,7 +199,7 @@ class Stage(BlockBase):
 
     kind: Literal["stage"] = "stage"
     role: Annotated[str, Field(pattern=r"^[a-z-]{1,32}$")]
-    """What kind of filter it is, for people."""
+    """The kind of filter, such as "half-band", for reports and comments."""
     before: "Structure | None" = None
     up: int = Field(1, ge=1, le=1 << 16)
     body: "Structure"
@@ -237,7 +263,7 @@ class Stage(BlockBase):
 
     @property
     def thinned(self) -> list["Node"]:
-        """The last nodes of the body, of whose results only those that are kept are ever needed."""
+        """The last nodes of a decimator's body, which need to compute only the samples that are kept."""
         nodes, needed = list[Node](), set[str]()
         for node in reversed(self.body.nodes if self.down > 1 else ()):
             if isinstance(node.block, Fir | Sum | Requantise) and needed.isdisjoint(node.outputs):
@@ -263,24 +289,32 @@ class Stage(BlockBase):
             total += Fraction(count, self.down if node in thinned else 1)
         return total
 
+    def times(self) -> Times:
+        raise InputError("A stage has two rates, so it cannot be part of a block that has one. Put it in a chain.")
+
+    def caption(self) -> str:
+        return stage_title(self.role, self.up, self.down)
+
+    def equation(self) -> list[str]:
+        lines = [f"{stage_title(self.role)} stage, which interpolates by {self.up} and decimates by {self.down}."]
+        if self.complement:
+            lines.append(f"Its input is 2^{self.complement.shift} x1[n-{self.complement.delay}] - x0[n].")
+        for rate, part in (("input's", self.before), ("higher", self.body), ("output's", self.after)):
+            if part:
+                lines += titled(f"At the {rate} rate:", part.equation())
+        return lines
+
 
 Block = Annotated[
-    Fir
-    | IntegratorCascade
-    | Sum
-    | Requantise
-    | Recursion
-    | Lifo
-    | Mixer
-    | ResetBank
-    | Sectioned
-    | Heterodyne
-    | OverlappedSections
-    | Stage,
-    Field(discriminator="kind"),
+    Simple | Lifo | Mixer | ResetBank | Sectioned | Heterodyne | OverlappedSections | Stage, Field(discriminator="kind")
 ]
 
 T = TypeVar("T")
+
+
+def titled(title: str, lines: list[str]) -> list[str]:
+    """A title, with some lines of a comment indented under it."""
+    return [title, *(f"  {line}" for line in lines)]
 
 
 def stream_names(name: str, count: int) -> list[str]:
@@ -297,6 +331,9 @@ class Node(Frozen):
     @property
     def outputs(self) -> list[str]:
         return stream_names(self.name, len(self.block.output_bits))
+
+    def equation(self) -> list[str]:
+        return titled(f"{self.name}, from {' and '.join(self.inputs)}:", self.block.equation())
 
 
 class Structure(Frozen):
@@ -342,7 +379,8 @@ class Structure(Frozen):
             if stage.up > 1 and (stage.down > 1 or not opened or stages[opened[-1]].down != stage.up):
                 return False
             closed = opened.pop() if stage.up > 1 else None
-            opened += [index] * (stage.down > 1)
+            if stage.down > 1:
+                opened.append(index)
         return not opened
 
     @property
@@ -352,10 +390,8 @@ class Structure(Frozen):
 
     @property
     def ratio(self) -> tuple[int, int]:
-        """By how much it interpolates, and by how much it decimates."""
-        return math.prod(
-            (Fraction(stage.up, stage.down) for stage in self.stages), start=Fraction(1)
-        ).as_integer_ratio()
+        """The interpolation factor and the decimation factor, in lowest terms."""
+        return math.prod(Fraction(stage.up, stage.down) for stage in self.stages).as_integer_ratio()
 
     @property
     def is_recursive(self) -> bool:
@@ -395,8 +431,22 @@ class Structure(Frozen):
 
     @property
     def multipliers(self) -> int:
-        """Products a sample by anything other than 0 or ± a power of two."""
+        """The number of products for one sample by anything other than 0 or ± a power of two."""
         return sum(map(needs_multiplier, self.coefficients))
+
+    def times(self) -> Times:
+        """The span and the upset recovery time of a structure of one rate, each along its longest path."""
+
+        def through(node: Node, inputs: list[Times]) -> list[Times]:
+            own = node.block.times()
+            upset = max(own.counter, *(x.upset for x in inputs)) + own.upset
+            return [Times(max(x.span for x in inputs) + own.span, upset)] * len(node.outputs)
+
+        last = self.flow([Times()] * len(self.inputs), through)
+        return Times(last.span, last.upset + 1)
+
+    def equation(self) -> list[str]:
+        return [line for node in self.nodes for line in node.equation()]
 
     def blocks(self) -> Iterator[Block]:
         """Every block, those inside others included."""

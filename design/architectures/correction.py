@@ -22,7 +22,7 @@ from linphase.spec.mask import Mask
 from linphase.structure.analysis.guard import Fractions
 from linphase.structure.graph import Graph
 from linphase.structure.nodes import Structure
-from linphase.support.types import Floats, Parameters, Progress, prefixed
+from linphase.support.types import Floats, Progress, prefixed
 
 Stretches = tuple[int, ...]
 
@@ -31,14 +31,14 @@ def is_hilbert(mask: Mask) -> bool:
     return type(mask) is Mask and mask.antisymmetric and len(mask.bands) == 1
 
 
-def options(spec: Spec, stages: int | None, pinned: Stretches | None) -> list[tuple[int, Stretches]]:
+def options(spec: Spec, stages: int | None, given: Stretches | None) -> list[tuple[int, Stretches]]:
     """The usable stretch factors, each with its likely multiplier count, cheapest first.
 
     They are odd, which keeps every delay a whole number and a half.
     """
     mask = Narrow.of(spec.response.mask(), stretch=True).mask
     counts = [stages] if stages else (1, 2, 3)
-    every = [pinned] if pinned else [one for n in counts for one in product(range(3, (65, 17, 10)[n - 1], 2), repeat=n)]
+    every = [given] if given else [one for n in counts for one in product(range(3, (65, 17, 10)[n - 1], 2), repeat=n)]
     fitting = (one for one in every if all(s % 2 for s in one) and math.prod(one) * mask.bands[0].low < 0.4 * math.pi)
     return sorted((sum(order // 2 + 1 for order, _ in _orders(mask, one)), one) for one in fitting)
 
@@ -46,13 +46,11 @@ def options(spec: Spec, stages: int | None, pinned: Stretches | None) -> list[tu
 def design(spec: Spec, choices: list[Stretches], progress: Progress) -> Design:
     narrow = Narrow.of(spec.response.mask(), stretch=True)
     order, networks = estimate_order(narrow.mask, 1), []
+    wiring = partial(_wiring, spec, narrow.warp.stride)
     for stretches in choices[: 3 if order < 4000 else 2]:
         joint = Joint(narrow.mask, _combine, round(1.2 * order), prefixed(f"stretch {[*stretches]}", progress))
         solutions = joint.shorten(tuple(_first_guess(narrow.mask, stretches)))
-        parameters: Parameters = {"stretch": [*stretches]}
-        networks.append(
-            Network(spec, "masking", joint, solutions, partial(_wiring, spec, narrow.warp.stride), parameters)
-        )
+        networks.append(Network(spec, "masking", joint, solutions, wiring, {"stretch": [*stretches]}))
     return best_of(spec, networks)
 
 

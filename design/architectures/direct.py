@@ -43,9 +43,8 @@ TRAITS = Traits(quick=True, area=140, turn=0.3)
 
 
 def hopeless(spec: Spec) -> str | None:
-    return too_long(estimate_order(spec.response.mask()), 1.25) or too_wide(
-        fewest_multipliers(spec), spec.working_lanes
-    )
+    order = estimate_order(spec.response.mask())
+    return too_long(order, 1.25) or too_wide(fewest_multipliers(spec), spec.working_lanes)
 
 
 def fewest_multipliers(spec: Spec) -> int:
@@ -59,39 +58,37 @@ def fewest_multipliers(spec: Spec) -> int:
 
 def design(spec: Spec, progress: Progress) -> Design:
     """The equiripple filter of least order, or of the other parity if that has fewer multipliers."""
-    mask, most, pinned = spec.response.mask(), most_order(spec), spec.hardware.overrides(DirectOverrides).order
+    mask, most, asked = spec.response.mask(), most_order(spec), spec.hardware.overrides(DirectOverrides).order
     is_given = isinstance(mask, TracedMask)
     refuse(hopeless(spec), "use fewer taps" if is_given else "widen the transition or allow more ripple")
     if exact := exact_taps(spec.response):
-        refuse(
-            f"the very taps have order {len(exact[0]) - 1}" if pinned not in (None, len(exact[0]) - 1) else None,
-            "pin no order",
-        )
+        if asked not in (None, len(exact[0]) - 1):
+            raise Shortfall(f"the very taps have order {len(exact[0]) - 1}", "remove hardware.direct.order")
         return build(spec, *exact)
-    if isinstance(mask, TracedMask) and pinned is None:
+    if isinstance(mask, TracedMask) and asked is None:
         return _from_taps(spec, mask, progress)
     if not parities(mask):
         raise Shortfall("every linear-phase type has a zero inside a passband", "narrow that band")
 
-    if pinned is None:
+    if asked is None:
         trials = [shortest(mask, parity, most, progress) for parity in _worthwhile(mask)]
-    elif pinned > most:
-        raise Shortfall(f"order = {pinned} gives more delay than max_delay", "lower one or raise the other")
+    elif asked > most:
+        raise Shortfall(f"order = {asked} gives more delay than max_delay", "lower one or raise the other")
     else:
-        trials = [_of_order(mask, pinned, progress)]
+        trials = [_of_order(mask, asked, progress)]
     passing = [one for one in trials if one.passes and one.order <= most]
     if values_logic(spec) and passing and passing[0].order > _LONGEST_RETRY:  # two would take long to schedule
         passing = [min(passing, key=lambda one: one.order)]
     designs = [_rounded(spec, one) for one in passing]
     if not designs:
         closest, needed = min(trials, key=lambda one: one.error), estimate_order(mask)
-        limited = "hardware.direct.order" if pinned is not None else "max_delay" if most < MAX_ORDER else None
+        limited = "hardware.direct.order" if asked is not None else "max_delay" if most < MAX_ORDER else None
         allow = f"raise {limited} (it needs an order of about {needed}, a delay of {math.ceil(needed / 2)}), "
         raise Shortfall(
             f"the closest, of order {closest.order}, has {closest.error:.3g} times the error allowed",
             f"{allow if limited else ''}widen the transition or allow more ripple",
         )
-    if spec.hardware.minimize == "area" and pinned is None:
+    if spec.hardware.minimize == "area" and asked is None:
         return min([*designs, *_roomier(spec, designs, most, progress)], key=rank)
     shortest_delay = min(one.delay for one in designs)
     if spec.hardware.minimize == "delay":
@@ -117,11 +114,9 @@ def _roomier(spec: Spec, tight: list[Design], most: int, progress: Progress) -> 
     mask, order = spec.response.mask(), min(tight, key=rank).length - 1
     orders = {order + 2 * math.ceil(share * order / 2) for share in (0.01, 0.04)}
     orders |= {one.length - 1 + more for one in tight for more in (2, 4) if order <= _SHORT}
+    most = min(most, _LONGEST_RETRY, _LONGEST_RETRY * spec.hardware.clocks_per_sample // 8)
     for longer in sorted(orders):
-        if (
-            longer <= min(most, _LONGEST_RETRY, _LONGEST_RETRY * spec.hardware.clocks_per_sample // 8)
-            and (trial := _of_order(mask, longer, progress)).passes
-        ):
+        if longer <= most and (trial := _of_order(mask, longer, progress)).passes:
             yield _rounded(spec, trial)
 
 
@@ -149,11 +144,8 @@ def _of_order(mask: Mask, order: int, progress: Progress) -> Trial:
     taps = equiripple(mask, order)
     trial = Trial(taps, mask.error(taps))
     # With far more taps than the mask needs, the ripple is lost in rounding noise and the exchange fails.
-    if (
-        not trial.passes
-        and order > estimate_order(mask)
-        and (less := shortest(mask, order % 2, order, progress)).passes
-    ):
+    has_failed = not trial.passes and order > estimate_order(mask)
+    if has_failed and (less := shortest(mask, order % 2, order, progress)).passes:
         return Trial(np.pad(less.taps, (order - less.order) // 2), less.error)
     return trial
 
@@ -168,11 +160,5 @@ def build(spec: Spec, taps: list[int], fraction_bits: int) -> Design:
     else:
         (total,) = graph.taps("taps", graph.input, [folded_terms(kept, start=start)], fraction_bits)
     parameters: Parameters = {"order": order, "coefficient_bits": bits_for(*taps), "fraction_bits": fraction_bits}
-    return Design.of(
-        spec,
-        "direct",
-        graph.output(total, spec.data),
-        delay=order / 2,
-        recovers=not isinstance(bank, Bank),
-        parameters=parameters,
-    )
+    structure, recovers = graph.output(total, spec.data), not isinstance(bank, Bank)
+    return Design.of(spec, "direct", structure, delay=order / 2, recovers=recovers, parameters=parameters)

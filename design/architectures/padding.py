@@ -1,4 +1,4 @@
-"""Gives back the delay of the end taps that an architecture dropped, if the spec asks to keep it."""
+"""Adds a delay line for `keep_delay`, in place of the end taps that an architecture dropped."""
 
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
@@ -15,6 +15,5 @@ def with_given_delay(design: Design) -> Design:
             f"its delay is {design.delay:g} samples, and cannot be made that of the taps", "remove keep_delay"
         )
     graph = Graph(design.structure.input_bits)
-    late = graph.delay("kept_delay", graph.input, missing // 2)
-    design.structure.flow([late], lambda node, streams: graph.add(node.name, node.block, *streams))
+    graph.inline(design.structure, [graph.delay("kept_delay", graph.input, missing // 2)])
     return design.changed(structure=graph.finish(), delay=design.delay + missing // 2)

@@ -1,9 +1,8 @@
-"""What the two architectures that are networks of sparse subfilters share."""
+"""Networks of sparse FIR subfilters, and their rounding, for the IFIR and frequency-response masking architectures."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -86,10 +85,10 @@ class Network:
     def further(self) -> Iterator[Design | None]:
         """Designs that spend the margin of the shortest solutions on coefficients of few digits, or of few bits."""
         passing, spec = [one for one in self.solutions[:2] if one.error < 1], self.spec
-        is_short = sum(len(part.half) for part in self.solutions[0].parts) <= _MOST_SPARSE_TAPS
         if has_own_adders(spec, spec.hardware.clocks_per_sample):
             yield from (self.rounded([one], sparse=True) for one in passing)
-            yield from (self.rounded([self.joint.with_few_digits(one)], sparse=True) for one in passing * is_short)
+            if sum(len(part.half) for part in self.solutions[0].parts) <= _MOST_SPARSE_TAPS:
+                yield from (self.rounded([self.joint.with_few_digits(one)], sparse=True) for one in passing)
         elif values_logic(spec):
             yield self.rounded(passing[1:])
 
@@ -98,12 +97,9 @@ class Network:
             return None
         parts = [Sparse(*one, part.stride) for one, part in zip(whole, solution.parts, strict=True)]
         delay = self.wiring(parts, lambda name: 0)[1]
-        structure = with_guard_bits(partial(_structure, self.wiring, parts), self.spec.data, round(2 * delay) + 1)
-        chosen: Parameters = {
-            **self.parameters,
-            "orders": [part.order for part in solution.parts],
-            "fraction_bits": [part.fraction_bits for part in parts],
-        }
+        structure = with_guard_bits(lambda kept: self.wiring(parts, kept)[0], self.spec.data, round(2 * delay) + 1)
+        chosen: Parameters = self.parameters | {"orders": [part.order for part in solution.parts]}
+        chosen["fraction_bits"] = [part.fraction_bits for part in parts]
         design = Design.of(self.spec, self.name, structure, delay=delay, recovers=True, parameters=chosen)
         return design if design.error < 0.9999 else None
 
@@ -125,11 +121,7 @@ def finish(
     return None
 
 
-def _structure(wiring: Wiring, parts: list[Sparse], fractions: Fractions) -> Structure:
-    return wiring(parts, fractions)[0]
-
-
 def missed(closest: float) -> Shortfall:
     return Shortfall(
-        f"the closest has {closest:.3g} times the error allowed", 'remove any pins, or use architecture = "auto"'
+        f"the closest has {closest:.3g} times the error allowed", 'remove any overrides, or use architecture = "auto"'
     )

@@ -39,7 +39,7 @@ def truncated(design: Design) -> Design | None:
 
 
 def _shared_out(weights: dict[str, list[int]], gains: dict[str, float], room: float) -> Drops:
-    """Drop the cheapest bit again and again. Errors of the two signs cannot add up, so each has all the `room`."""
+    """The bits to drop from each term, cheapest first. Errors of the two signs cannot add, so each has all `room`."""
     drops, used = {name: [0] * len(own) for name, own in weights.items()}, {False: 0.0, True: 0.0}
     heap = sorted((abs(k) * gains[name], name, at) for name, own in weights.items() for at, k in enumerate(own))
     while heap:
@@ -56,7 +56,7 @@ def _with_drops(structure: Structure, drops: Drops) -> Structure:
     for node in structure.nodes:
         inputs, block = tuple(renamed.get(name, name) for name in node.inputs), node.block
         if isinstance(block, Fir):
-            block = Fir(outputs=tuple(TermSum(terms=one.terms) for one in block.outputs))
+            block = block.with_bits([AUTO] * len(block.outputs))
         elif node is not structure.nodes[-1]:
             block = block.model_copy(update={"bits": AUTO})
         if isinstance(block, Fir) and node.name in drops:

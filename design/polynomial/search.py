@@ -60,9 +60,8 @@ def first_guess(goal: Goal, last: int, degree: int, count: int) -> Knots:
         return Knots(np.linspace(last, 0, count, endpoint=False), np.full(count, degree))
     singles = np.arange(min(last + 1, 4))
     spread = np.unique(np.rint(np.geomspace(min(6, last) + 1, last + 1, count + 2 * math.ceil(math.log(last + 1))))) - 1
-    return Knots(
-        np.r_[singles, spread].astype(np.float64), np.r_[np.full(len(singles), -1), np.full(len(spread), degree)]
-    )
+    degrees = np.r_[np.full(len(singles), -1), np.full(len(spread), degree)]
+    return Knots(np.r_[singles, spread].astype(np.float64), degrees)
 
 
 class Search:
@@ -95,7 +94,7 @@ class Search:
     def run(self, order: int, degree: int | None) -> list[Found]:
         """The passing shapes, by their products and then their error, or else the closest shape alone.
 
-        `order` is about that of the direct form. `degree` pins the highest degree.
+        `order` is about that of the direct form. `degree` overrides the highest degree.
         """
         degrees = _DEGREES if degree is None else (degree,)
         self._fitters = [Fitter(self._goal, one, max(degrees)) for one in self._longest]
@@ -131,7 +130,7 @@ class Search:
         return (self._work - self._refunded) / self._allowance
 
     def _first_to_pass(self, degree: int, order: int) -> _Lane:
-        """Grow a design. A near miss is most often a local optimum, so it earns another start and the work for it."""
+        """Grow a first passing design. A near miss is most often a local optimum, so it starts again at no charge."""
         for reach, fitter in zip(_REACHES, cycle(self._fitters)):
             lane = self._grow(fitter, degree, order, reach)
             if self._winner or min(found.error for found in self._found) > _NEAR_MISS:
@@ -149,12 +148,8 @@ class Search:
         scores = []
         while not (lane.knots.score < 1 and self._realise(lane, lane.knots)):
             scores.append(lane.knots.score)
-            if (
-                len(lane.knots) >= most
-                or needed >= most
-                or self._spent() > 1
-                or (_stalled(scores) and not self._goal.steps)
-            ):
+            is_stuck = _stalled(scores) and not self._goal.steps
+            if max(len(lane.knots), needed) >= most or self._spent() > 1 or is_stuck:
                 self._realise(lane, lane.knots, anyway=True)
                 break
             self._progress(f"{len(lane.knots)} terms give an error of {lane.knots.score:.3g}")
@@ -171,9 +166,8 @@ class Search:
             if not len(lane.knots):  # borrow the winner's starts, as a lane of this degree would use them
                 seed = self._winner.knots
                 reach = np.minimum(seed.reach, lane.fitter.symmetry.size - 1)
-                lane.knots = Knots(
-                    reach, np.where(seed.degree < 0, -1, np.maximum(seed.degree + lane.degree - self._winner.degree, 0))
-                )
+                degree = np.maximum(seed.degree + lane.degree - self._winner.degree, 0)
+                lane.knots = Knots(reach, np.where(seed.degree < 0, -1, degree))
             if len(lane.knots) != count or lane.knots.errors is None:
                 lane.knots = self._resize(lane, lane.knots, count)
             if not self._hop(lane, hops):

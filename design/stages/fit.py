@@ -57,9 +57,6 @@ class Curved(Band):
     def tolerance(self, w: Floats) -> Floats:
         return np.interp(w, self._curve.x, self.tolerances)
 
-    def at(self, w: float) -> tuple[float, float]:
-        return self.ideal(np.array([w])).item(), self.tolerance(np.array([w])).item()
-
 
 def fitted(chain: Chain, mask: Mask, strictness: int, progress: Progress) -> list[Filter]:
     """A filter for each stage. With more `strictness`, the faster stages take less for granted of the transition."""
@@ -73,7 +70,7 @@ def fitted(chain: Chain, mask: Mask, strictness: int, progress: Progress) -> lis
         return np.asarray(np.prod([np.ones_like(w), *gains], axis=0))
 
     def at_worst(w: Floats) -> Floats:
-        """The stages outside a fraction repeat out of step with the rest, so some image meets them at their highest."""
+        """The worst-case gain so far. Stages outside a fraction repeat out of step, so some image meets their peak."""
         period = 2 * math.pi / chain.image(outer[-1]) if outer else 0
         nearest = np.abs((w + period / 2) % period - period / 2) if outer else w
         gains = (one.gain((nearest if i in outer else w) * chain.strides[i]) for i, one in filters.items())
@@ -96,9 +93,8 @@ def fitted(chain: Chain, mask: Mask, strictness: int, progress: Progress) -> lis
         filters[shaper] = fir_for(link, seen_by(mask, stride, link.up, at_worst), progress)
     elif link.kind == "half-band" and edges:
         ripple = min(band.ripple for band in mask.bands if band.gain) / (len(helpers) + 1)
-        filters[shaper] = lowpass_for(
-            link, edges.passed * stride, edges.stopped * stride, ripple, min(ripple, edges.depth * 0.99), progress
-        )
+        depth = min(ripple, edges.depth * 0.99)
+        filters[shaper] = lowpass_for(link, edges.passed * stride, edges.stopped * stride, ripple, depth, progress)
     elif link.kind == CIC and link.order:
         filters[shaper] = CicFilter(link, link.order)
     else:
@@ -138,9 +134,8 @@ def seen_by(mask: Mask, stride: int, up: int, others: Gain) -> Mask:
             turns = 2 * math.pi / stride * np.arange(1, min(_IMAGES, stride // 2) + 1)[:, None]
             images = np.vstack([w, turns - w, turns + w])
             leak = others(images.ravel()).reshape(images.shape)[1:].max(axis=0, initial=1e-30)
-            tolerance = np.minimum(
-                np.minimum(tolerance, 0.99 * mask.bands[-1].ripple / leak), max(0.1 * mask.peak, band.ripple)
-            )
+            tolerance = np.minimum(tolerance, 0.99 * mask.bands[-1].ripple / leak)
+            tolerance = np.minimum(tolerance, max(0.1 * mask.peak, band.ripple))
         ideals, tolerances = up * band.ideal(w) / gain, up * tolerance
         curves = tuple(ideals.tolist()), tuple(tolerances.tolist())
         bands.append(Curved(low, high, float(ideals[-1]), float(tolerances.min()), band.sloped, None, *curves))
@@ -148,10 +143,7 @@ def seen_by(mask: Mask, stride: int, up: int, others: Gain) -> Mask:
 
 
 def fir_for(link: Link, mask: Mask, progress: Progress, *, even: bool = False) -> FirFilter:
-    """The shortest FIR filter for a mask, or one of the stage's pinned order.
-
-    With `even`, an even order is preferred.
-    """
+    """The shortest FIR filter for a mask, or one of the stage's given order. `even` prefers an even order."""
     if link.order:
         taps = equiripple(mask, link.order)
         trials = [Trial(taps, mask.error(taps))]
@@ -163,7 +155,7 @@ def fir_for(link: Link, mask: Mask, progress: Progress, *, even: bool = False) -
         trials = [shortest(mask, parity, MAX_ORDER, progress) for parity in wanted]
     if not (passing := [trial for trial in trials if trial.passes]):
         error = min((trial.error for trial in trials), default=math.inf)
-        raise Shortfall(f"the stage {link} has {error:.3g} times the error allowed", "pin a higher order, or none")
+        raise Shortfall(f"the stage {link} has {error:.3g} times the error allowed", "set a higher order, or none")
     trial = min(passing, key=lambda trial: (trial.order // 2, -trial.order))
     order = trial.order + 2 * math.ceil(link.spare * trial.order / 2)
     # If all the phases of a fraction are as long, half of its table of coefficients mirrors the other half.
@@ -187,15 +179,15 @@ def lowpass_for(
         raise Shortfall(f"the edges of the stage {link} do not lie on both sides of half its Nyquist", 'use "fir"')
     mask = Mask((Band(0, edge, link.up, link.up * depth), Band(math.pi - edge, math.pi, 0, link.up * depth)))
     if not (found := half_band_for(link, mask, progress)):
-        raise Shortfall(f"no half-band filter for the stage {link} is good enough", 'pin no order, or use "fir"')
+        raise Shortfall(f"no half-band filter for the stage {link} is good enough", 'set no order, or use "fir"')
     return found
 
 
 def half_band_for(link: Link, mask: Mask, progress: Progress) -> FirFilter | None:
-    """The shortest half-band filter for a mask that is its own mirror image, or one of the stage's pinned order."""
+    """The shortest half-band filter for a mask that is its own mirror image, or one of the stage's given order."""
 
     def half_band(mask: Mask, order: int) -> Floats:
-        """The next order is taken at which the outermost taps are not zero."""
+        """An equiripple half-band filter, of the next order at which the outermost taps are not zero."""
         taps = equiripple(mask, order + (2 - order) % 4).copy()
         taps[1::2], taps[len(taps) // 2] = 0, link.up / 2
         return taps

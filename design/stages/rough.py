@@ -48,11 +48,10 @@ class Areas:
         """
         channels, out, adder = self._spec.data.channels, self._spec.data.output_bits + 6, self._device.cells["adder"]
         lanes, growth = math.ceil(link.up / pace), order * math.log2(link.up * link.down)
-        fast, slow = (
-            (bits + (growth + order) / 2, bits + order / 2)
-            if link.up > 1
-            else ((bits + growth + out + order) / 2, out + order / 2)
-        )
+        if link.up > 1:
+            fast, slow = bits + (growth + order) / 2, bits + order / 2
+        else:
+            fast, slow = (bits + growth + out + order) / 2, out + order / 2
         integrator = 1.1 * adder * lanes + self._register * min(channels, _LONGEST_IN_REGISTERS * lanes)
         comb = 1.2 * adder + self._register * min(channels, _LONGEST_IN_REGISTERS)
         areas = [order * fast * integrator, order * slow * comb]
@@ -85,7 +84,7 @@ class Areas:
         device, block = self._device, min(self._device.multiplier)
         load = each * math.ceil((bits + 1) / block) * math.ceil(self._factor_bits / block) / clocks
         line = self._memory(_BUFFER_FILL * taps / link.up * self._spec.data.channels * bits, device.lut_ram_area)
-        unit = device.weights["dsp"] / (1 if load > _IDLE else 2) + line * (1 + (load > 0.5))
+        unit = device.weights["dsp"] / (1 if load > _IDLE else 2) + line * (2 if load > 0.5 else 1)
         coefficients = self._memory(each * link.up * self._factor_bits, device.lut_rom_area)
         return math.ceil(load) * unit + coefficients + _SEQUENCER + _MAC_ADDERS * bits
 

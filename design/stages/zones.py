@@ -10,7 +10,7 @@ Bands = tuple[Band, ...]
 
 @dataclass(frozen=True)
 class Level:
-    """A filter of some `kind` that keeps one of `factor` equal zones of frequency, and its twin that interpolates.
+    """A decimator of some `kind` that keeps one of `factor` Nyquist zones, with its matching interpolator.
 
     With `complement`, the level makes what the mask stops, and that is then taken from its input.
     """
@@ -21,7 +21,7 @@ class Level:
     complement: bool
 
     def __str__(self) -> str:
-        return f"{'complement of ' * self.complement}{self.kind} by {self.factor}"
+        return f"{'complement of ' if self.complement else ''}{self.kind} by {self.factor}"
 
     def inside(self, w: float) -> float:
         """The frequency at the lower rate onto which `w`, in the level's zone, lands."""
@@ -31,9 +31,7 @@ class Level:
     def in_zone(self, bands: Bands) -> list[tuple[Band, float, float]]:
         """The bands that reach into the level's zone, with their edges there, in the order in which they land."""
         low, high = (math.pi * (self.zone + end) / self.factor for end in (0, 1))
-        parts = [
-            (band, max(band.low, low), min(band.high, high)) for band in bands if band.low < high and band.high > low
-        ]
+        parts = [(b, max(b.low, low), min(b.high, high)) for b in bands if b.low < high and b.high > low]
         return [(band, high, low) for band, low, high in reversed(parts)] if self.zone % 2 else parts
 
 
@@ -56,12 +54,11 @@ class Support:
         """The frequency at which the nearest image below ends, and that at which the nearest image above begins."""
         low, high = self.low + (self.first - self.low) / 10, self.high - (self.high - self.last) / 10
         edge = 2 * math.pi / level.factor
-        return level.zone * edge - low if level.zone else -math.inf, (
-            (level.zone + 1) * edge - high if level.zone + 1 < level.factor else math.inf
-        )
+        below = level.zone * edge - low if level.zone else -math.inf
+        return below, (level.zone + 1) * edge - high if level.zone + 1 < level.factor else math.inf
 
     def level(self, factor: int) -> Level | None:
-        """The one of `factor` zones in which it lies, if it lies in one."""
+        """The level that decimates by `factor` and keeps these frequencies, if they lie in one Nyquist zone."""
         zone = min(math.floor(self.low * factor / math.pi + 1e-9), factor - 1)
         return Level("fir", factor, zone, False) if self.high <= (zone + 1 + 1e-9) * math.pi / factor else None
 

@@ -52,9 +52,8 @@ def _active(code: str, macros: dict[str, str]) -> Iterator[str]:
         elif word in ("elif", "else") and levels:
             outside, _, held = levels.pop()
             holds = False if held else _holds(rest, macros) if word == "elif" else True
-            levels.append(
-                (outside, None if holds and held is None else holds, held or (None if held is None else holds))
-            )
+            holds_now = None if holds and held is None else holds
+            levels.append((outside, holds_now, held or (None if held is None else holds)))
         elif word == "endif" and levels:
             levels.pop()
         elif word in ("define", "undef") and not skipped and (named := re.match(r"(\w+)(.*)", rest)):
@@ -68,9 +67,8 @@ def _active(code: str, macros: dict[str, str]) -> Iterator[str]:
 
 
 def _holds(condition: str, macros: dict[str, str]) -> bool | None:
-    if not (
-        simple := re.fullmatch(r"(!?) ?(defined\b)?[ (]*(\w+)[ )]*(?:(==|!=) *(\w+)\)?)?", condition[:200].lstrip("("))
-    ):
+    simple = re.fullmatch(r"(!?) ?(defined\b)?[ (]*(\w+)[ )]*(?:(==|!=) *(\w+)\)?)?", condition[:200].lstrip("("))
+    if not simple:
         return None
     negated, defined, name, comparison, other = simple.groups()
     if defined:
@@ -82,13 +80,13 @@ def _holds(condition: str, macros: dict[str, str]) -> bool | None:
 
 
 def _initialisers(code: str) -> Iterator[tuple[str, str]]:
-    """What stands before each brace that may start an array, and all up to the brace that matches it."""
+    """The declaration and the body of each initialiser in braces that may be an array."""
     start, opened, depth, head = 0, 0, 0, ""
     for mark in re.finditer(r"[{};]", code):
         if depth:
             depth = 0 if mark[0] == ";" else depth + (1 if mark[0] == "{" else -1)
             if not depth:
-                yield head, code[opened : mark.start()] + ";" * (mark[0] == ";")
+                yield head, code[opened : mark.end() if mark[0] == ";" else mark.start()]
         elif mark[0] == "{":
             head = " ".join(_ATTRIBUTE.sub(" ", code[max(start, mark.start() - 240) : mark.start()]).split())
             opened, depth = mark.end(), int(("[" in head or "<" in head) and not head.endswith(")"))
@@ -98,12 +96,9 @@ def _initialisers(code: str) -> Iterator[tuple[str, str]]:
 
 
 def _width(head: str) -> int | None:
-    sized = re.search(r"int(8|16|32|64)_[tT]\b", head)
-    return (
-        int(sized[1])
-        if sized
-        else next((bits for word, bits in _WIDTHS.items() if re.search(rf"\b{word}\b", head)), None)
-    )
+    if sized := re.search(r"int(8|16|32|64)_[tT]\b", head):
+        return int(sized[1])
+    return next((bits for word, bits in _WIDTHS.items() if re.search(rf"\b{word}\b", head)), None)
 
 
 def _in_type(name: str, head: str, body: str, asked: int | None) -> Floats | Fault:
@@ -126,7 +121,7 @@ def _values(body: str, bits: int | None) -> Floats | Fault:
 
 
 def _literal(word: str, bits: int | None) -> float:
-    """Each in its own base. Casts and brackets are passed over."""
+    """The value of a C literal, in the base that its prefix gives. Casts and brackets are passed over."""
     bare = re.sub(r"^\([A-Za-z_][\w ]*\)", "", word.strip()).strip()
     bare = (bare[1:-1] if bare.startswith("(") and bare.endswith(")") else bare).replace("'", "").strip()
     if whole := re.fullmatch(r"([-+]?) ?0([xXbB]?)([0-9a-fA-F]+)[uUlL]{0,3}", bare):
@@ -142,12 +137,8 @@ def _literal(word: str, bits: int | None) -> float:
 
 
 def _sized(values: Floats | Fault, size: str) -> Floats | Fault:
-    """An array that is not as long as it is declared has lost or gained a tap, unless it is a buffer of zeros."""
-    if (
-        isinstance(values, Fault)
-        or not re.fullmatch(r"[1-9][0-9]{0,8}", size)
-        or int(size) == values.size
-        or not values.any()
-    ):
+    """Check an array against its declared size, to catch a lost or extra tap. A buffer of zeros is exempt."""
+    is_stated = re.fullmatch(r"[1-9][0-9]{0,8}", size)
+    if isinstance(values, Fault) or not is_stated or int(size) == values.size or not values.any():
         return values
     return Fault(f"Its array is declared with {size} taps, and has {values.size}. Make them agree.")

@@ -1,4 +1,4 @@
-"""From all the arrays in a file to the taps of one FIR filter."""
+"""Chooses the taps of one FIR filter from all the arrays in a file, and refuses IIR filters."""
 
 import math
 import re
@@ -23,15 +23,11 @@ def iir(evidence: str) -> Fault:
 
 
 def chosen(arrays: Arrays, request: Request, text: str) -> list[float]:
-    """`text` is the whole file, whose comments may say that its numbers are sections of an IIR filter."""
+    """The taps among `arrays`. `text` is the whole file, whose comments may say that they are IIR sections."""
     scale = 1.0
     for name in [name for name in arrays if _DENOMINATOR.fullmatch(name[-40:]) and len(arrays) > 1]:
-        if (
-            not isinstance(values := arrays[name], Fault)
-            and values.size
-            and values.flat[0]
-            and not values.ravel()[1:].any()
-        ):
+        values = arrays[name]
+        if not isinstance(values, Fault) and np.flatnonzero(values).tolist() == [0]:
             scale, arrays = float(values.flat[0]), {other: one for other, one in arrays.items() if other != name}
         elif request.select in (None, name) or _NUMERATOR.fullmatch(request.select[-40:]):
             raise iir(f"the array {name}")
@@ -48,7 +44,7 @@ def chosen(arrays: Arrays, request: Request, text: str) -> list[float]:
 
 
 def _selected(arrays: Arrays, request: Request) -> tuple[str, Floats]:
-    """Lengths, rates and zeroed buffers are passed over, unless there is nothing else."""
+    """The array that is asked for, or the only one. Scalars and zeroed buffers count only if there is nothing else."""
     lines: Arrays = {}
     for name, values in arrays.items():
         lines |= {name: values} if isinstance(values, Fault) else _lines(name, values)
@@ -63,7 +59,7 @@ def _selected(arrays: Arrays, request: Request) -> tuple[str, Floats]:
         raise Fault("It holds no taps: there is no array, row or column of numbers in it.")
     if len(names) != 1:
         known = names if select is None else list(lines)
-        listed = ", ".join(map(show, known[:_MOST_NAMED])) + " and more" * (len(known) > _MOST_NAMED)
+        listed = ", ".join(map(show, known[:_MOST_NAMED])) + (" and more" if len(known) > _MOST_NAMED else "")
         raise Fault(
             f"It has {len(known)} arrays, variables or columns of a table: {listed}. "
             f"Set response.select to one of them{'' if select is None else f', and not to {show(select)}'}."
@@ -103,7 +99,7 @@ def _is_mirrored(taps: Floats) -> bool:
 
 
 def _are_sections(taps: Floats, text: str) -> bool:
-    """Fives or sixes, in a file that speaks of IIR filters, or whose numerators all have the usual symmetry."""
+    """Whether numbers in fives or sixes are biquads: the file speaks of IIR, or the numerators are all symmetric."""
     for sections in (taps.reshape(-1, size) for size in (5, 6) if len(taps) % size == 0 and len(taps) <= 32 * size):
         usual = np.all((sections[:, 0] != 0) & (np.abs(sections[:, 0]) == np.abs(sections[:, 2])))
         if (usual and np.any(sections % 1)) or _RECURSIVE.search(text):

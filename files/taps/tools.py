@@ -40,9 +40,8 @@ def from_octave(text: str, request: Request) -> Arrays:
         rows = [line for line in body.split("\n") if line.strip() and not line.startswith("#")]
         kind = keys.get("type", "")
         if kind.endswith(("scalar", "matrix")) and "struct" not in kind:
-            shape = (
-                rows.pop(0).split() if "ndims" in keys and rows else [keys.get("rows", "1"), keys.get("columns", "1")]
-            )
+            stated = [keys.get("rows", "1"), keys.get("columns", "1")]
+            shape = rows.pop(0).split() if "ndims" in keys and rows else stated
             arrays[name] = _shaped(array(" ".join(rows).split()), shape, by_columns="ndims" in keys)
     return arrays
 
@@ -64,7 +63,7 @@ def from_gnu_radio(text: str, request: Request) -> Arrays:
 
 
 def from_ftr(text: str, request: Request) -> Arrays:
-    """After its settings, each row has a tap for the transmitter and one for the receiver, or one for both."""
+    """The taps in an AD9361 .ftr file. After its settings, a row has a tap for TX and one for RX, or one for both."""
     lines = (line.partition("#")[0].strip() for line in text.split("\n"))
     rows = [array(split(line)) for line in lines if line and not re.match(r"(?:R|BW)?[TR]X\b", line)]
     if isinstance(table := stacked(rows or [array([])]), Fault) or table.shape[1] > 2:

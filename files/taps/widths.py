@@ -65,7 +65,7 @@ def in_width(taps: Floats, request: Request) -> Floats:
     refuse_floats(taps)
     top, unsigned = taps.max(), taps.min() >= 0
     if bits := request.bits:
-        if top >= 2.0 ** (bits - (not unsigned)) or taps.min() < -(2.0 ** (bits - 1)):
+        if top >= 2.0 ** (bits if unsigned else bits - 1) or taps.min() < -(2.0 ** (bits - 1)):
             raise Fault(
                 f"The taps from {taps.min():.0f} to {top:.0f} do not fit in {bits} bits. "
                 "Set response.tap_bits to their width."
@@ -118,9 +118,8 @@ def _as_floats(words: Floats, bits: int, exponent_bits: int) -> Floats | None:
     exponents, fractions = np.divmod((words + sign * (words < 0)) / 2.0 ** (bits - 1 - exponent_bits), 1)
     if len(words) < 2 or exponents.max() > bias + min(bias, 32):
         return None
-    return np.asarray(
-        np.sign(words) * np.ldexp(fractions + (exponents > 0), np.maximum(exponents, 1).astype(int) - bias)
-    )
+    sizes = np.ldexp(fractions + (exponents > 0), np.maximum(exponents, 1).astype(int) - bias)
+    return np.asarray(np.sign(words) * sizes)
 
 
 def _are_taps(reals: Floats, words: Floats, bits: int) -> bool:

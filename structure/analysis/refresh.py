@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from linphase.structure.analysis.signals import Signal, Taps
-from linphase.structure.blocks import AUTO, Fir, Sum, Term
+from linphase.structure.blocks import AUTO, Fir, Simple, Sum, Term
 from linphase.structure.graph import Graph, terms_of
 from linphase.structure.nodes import ResetBank, Sectioned
 
@@ -38,18 +38,18 @@ def as_sectioned(bank: ResetBank, inputs: list[Signal]) -> Refreshed | None:
             return None
     graph = Graph(AUTO)
     sums = [terms_of({delay - start: weight for delay, weight in feed.weights.items()}) or _NOTHING for feed in old]
-    lanes = graph.taps("bank_feeds", graph.input, sums)
-    bank.body.flow(lanes, lambda node, streams: graph.add(node.name, node.block, *streams))
+    graph.inline(bank.body, graph.taps("bank_feeds", graph.input, sums))
     block = Sectioned(body=graph.finish(), length=bank.length, overlap="save", backwards=False)
     return Refreshed(block, feeds[0].of, start)
 
 
-def with_taps(block: Fir | Sum, inputs: list[Signal], outputs: list[Signal]) -> list[Signal]:
+def with_taps(block: Simple, inputs: list[Signal], outputs: list[Signal]) -> list[Signal]:
     """The outputs of an FIR block, or of a sum of such outputs, each marked with its taps on the one delay line."""
+    feeds = [x.taps for x in inputs if x.taps]
     if isinstance(block, Fir):
         line = replace(inputs[0], taps=None)
         parts = [list(one.taps.items()) for one in block.outputs]
-    elif (feeds := [x.taps for x in inputs if x.taps]) and [x.of for x in feeds] == [feeds[0].of] * len(inputs):
+    elif isinstance(block, Sum) and feeds and [x.of for x in feeds] == [feeds[0].of] * len(inputs):
         line = feeds[0].of
         parts = [[(d, w * k) for k, feed in zip(block.weights, feeds, strict=True) for d, w in feed.weights.items()]]
     else:

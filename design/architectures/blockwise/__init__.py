@@ -6,7 +6,7 @@ them, so a flipped bit is gone after one block.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Literal
 
@@ -43,6 +43,8 @@ Larger programs take minutes, and free knots serve such filters with far fewer.
 
 @dataclass(frozen=True)
 class Layout:
+    """The shape of a blockwise filter: so many `blocks` of `length` taps, each a polynomial of `degree`."""
+
     mask: Mask
     case: Case
     degree: int
@@ -73,9 +75,8 @@ class Layout:
             [sum(a * binomial(self.case, k, n) for k, a in enumerate(row)) for n in range(self.length)]
             for row in self.polynomials
         ]
-        return np.array(
-            [np.outer(sparse, np.array(shapes[degree], dtype=object)).ravel() for degree, sparse in self.sparse]
-        )
+        rows = [np.outer(sparse, np.array(shapes[degree], dtype=object)).ravel() for degree, sparse in self.sparse]
+        return np.array(rows)
 
     @property
     def mix(self) -> Mix:
@@ -119,7 +120,7 @@ def fewest_multipliers(spec: Spec) -> int:
 
 
 def likely_area(spec: Spec) -> float:
-    """Its blocks are pieces that cannot move, so it needs more of them than a piecewise core does."""
+    """A quick guess at the least area. Its blocks cannot move, so it needs more pieces than a piecewise core does."""
     narrow = Narrow.of(spec.response.mask())
     return 1.3 * sketched_area(spec, estimate_order(narrow.mask), narrow.turns + 1)
 
@@ -144,34 +145,26 @@ def design(spec: Spec, progress: Progress) -> Design:
             # With enough blocks the error falls as their length to the power of the degree plus one.
             blocks += max(int(blocks * (min(least, 2**degree * 4) ** (0.25 / (degree + 1)) - 1)), 1)
 
-    passing = sorted(
-        (layout for layout in errors if errors[layout] <= ENOUGH), key=lambda one: (one.products, errors[one])
-    )
+    passing = sorted((one for one in errors if errors[one] <= ENOUGH), key=lambda one: (one.products, errors[one]))
     progress("shortening the coefficients")
-    options = (Layout(one.mask, case, one.degree, one.blocks, one.length) for one in passing[:3] for case in cases)
-    if designs := [
-        _build(spec, one, *rounded, narrow.warp.pole)
-        for one in options
-        if (rounded := quantise(one.mix, few_digits=values_digits(spec)))
-    ]:
+    options = (replace(one, case=case) for one in passing[:3] for case in cases)
+    weighed = ((one, quantise(one.mix, few_digits=values_digits(spec))) for one in options)
+    if designs := [_build(spec, one, *rounded, narrow.warp.pole) for one, rounded in weighed if rounded]:
         return min(designs, key=rank)
-    advice = 'pin more blocks in [hardware.blockwise], loosen max_delay, or use architecture = "auto"'
+    advice = 'set more blocks in [hardware.blockwise], loosen max_delay, or use architecture = "auto"'
     if not errors:
         raise Shortfall("no count and length of blocks fits, with an odd product if it is a highpass", advice)
     best = min(errors, key=lambda layout: errors[layout])
-    raise Shortfall(
-        f"the closest, {best.blocks} blocks of {best.length} at degree {best.degree}, "
-        f"has {errors[best]:.3g} times the error allowed",
-        advice,
-    )
+    closest = f"{best.blocks} blocks of {best.length} at degree {best.degree}"
+    raise Shortfall(f"the closest, {closest}, has {errors[best]:.3g} times the error allowed", advice)
 
 
 def _lengths(spec: Spec, narrow: Narrow, degree: int, blocks: int) -> list[int]:
-    order, pinned = estimate_order(narrow.mask), spec.hardware.overrides(BlockwiseOverrides).block_length
+    order, given = estimate_order(narrow.mask), spec.hardware.overrides(BlockwiseOverrides).block_length
     longest = min(math.ceil(1.3 * order / blocks) + 2, (most_order(spec) + 1) // blocks)
     usable = [
         length
-        for length in ([pinned] if pinned else range(min(order // blocks, longest - 1), longest + 1))
+        for length in ([given] if given else range(min(order // blocks, longest - 1), longest + 1))
         if length > max(degree + 1, 1) and blocks * length - 1 <= most_order(spec)
         if (blocks * length - 1) % 2 in narrow.parities and blocks * (degree + 1) > 1
     ]
@@ -189,7 +182,8 @@ def _build(spec: Spec, layout: Layout, weights: tuple[int, ...], fraction_bits: 
     for degree in range(layout.degree + 1):
         taps = np.zeros(layout.blocks, dtype=object)
         for weight, (own, unit) in zip(weights, layout.sparse, strict=True):
-            taps += weight * unit * (own == degree)
+            if own == degree:
+                taps += weight * unit
         if taps.any():
             signed = [tap * pole ** (block * length + order // 2) for block, tap in enumerate(taps)]
             terms = folded_terms(signed, stride=length)

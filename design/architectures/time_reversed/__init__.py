@@ -18,11 +18,7 @@ from linphase.design.architectures.time_reversed.levels import MOST_EDGES, Level
 from linphase.design.architectures.time_reversed.options import SPARE_BITS, Option, prototypes
 from linphase.design.architectures.time_reversed.overrides import TimeReversedOverrides
 from linphase.design.architectures.time_reversed.quantise import checked_pass, quantised, sparser
-from linphase.design.architectures.time_reversed.subfilter import (
-    AllpassPair,
-    Biquads,
-    Denominator,
-)
+from linphase.design.architectures.time_reversed.subfilter import AllpassPair, Biquads, Denominator
 from linphase.design.bounds import Traits
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.iir.prototype import Prototype, is_selective
@@ -63,7 +59,7 @@ def fewest_multipliers(spec: Spec) -> int:
 
 
 def likely_area(spec: Spec) -> float:
-    """A share of the area with plainly rounded coefficients, which few digits have not been seen to get under."""
+    """A quick guess at the least area: the share of a plainly rounded design's that no search has yet got under."""
     assembly = next(_assemblies(spec, [], silent))
     return _WITH_FEW_DIGITS * assembly.with_length(assembly.length_for(0.8)).estimate.area
 
@@ -88,7 +84,7 @@ def design(spec: Spec, progress: Progress) -> Design:
 def _ways(assembly: Assembly) -> Iterator[Callable[[Progress], Design]]:
     """The ways to build an assembly, in order of falling delay and rising products.
 
-    Whole sections come first, and then short ones that hand their state on.
+    Whole sections come first, and then overlapped sections for more and more of the poles.
     """
     yield assembly.shortest
     pair, hardware = assembly.backward.subfilter, assembly.spec.hardware
@@ -99,7 +95,7 @@ def _ways(assembly: Assembly) -> Iterator[Callable[[Progress], Design]]:
 
 
 def _assemblies(spec: Spec, designs: list[Design], progress: Progress) -> Iterator[Assembly]:
-    """The subfilters that are worth building. What they gave so far is in `designs`."""
+    """The assemblies to try, in turn. Those with fast loops follow only if all the `designs` so far fall short."""
     mask, overrides = spec.response.mask(), spec.hardware.overrides(TimeReversedOverrides)
     if overrides.sos:
         sos = np.array(overrides.sos)
@@ -138,7 +134,7 @@ def _plain(spec: Spec, mask: Mask) -> Iterator[Assembly]:
             if option is options[0] and options[1:]:
                 continue
             raise
-        yield option.assembly(spec, sparser(pair, option.prototype, 2 * values_digits(spec)))
+        yield option.assembly(spec, sparser(pair, option.prototype, 2 if values_digits(spec) else 0))
         if values_digits(spec) and (sparse := option.sparse(pair.bits, lambda one: sum(map(digit_count, one)))):
             yield option.assembly(spec, sparse)
 
@@ -148,18 +144,18 @@ def _fast(spec: Spec, mask: Mask) -> Iterator[Assembly]:
     overrides, loops = spec.hardware.overrides(TimeReversedOverrides), Loops.of(spec)
     assert loops
     plain, lowered = prototypes(mask, overrides)[-1], prototypes(mask, overrides, lowering=True)[0]
-    for option in dict.fromkeys([plain, lowered, *[plain.higher] * (overrides.order is None)]):
+    for option in dict.fromkeys([plain, lowered, plain.higher] if overrides.order is None else [plain, lowered]):
         bits = _rounded(spec, option).bits
         if sparse := option.sparse(bits, partial(_fast_adders, loops, bits + SPARE_BITS)):
             yield option.assembly(spec, FastPair(sparse.branches, sparse.sign, sparse.bits, loops))
 
 
 def _rounded(spec: Spec, option: Option) -> AllpassPair:
-    pinned = spec.hardware.overrides(TimeReversedOverrides).order
-    advice = "raise the pinned order" if pinned else "widen the transition or allow more ripple"
+    given = spec.hardware.overrides(TimeReversedOverrides).order
+    advice = "raise hardware.time-reversed.order" if given else "widen the transition or allow more ripple"
     return quantised(partial(AllpassPair.of, option.prototype, option.order), option.prototype, advice)
 
 
 def _fast_adders(loops: Loops, bits: int, denominator: Denominator) -> float:
     pole = loops.extra_pole(denominator, bits)
-    return adders(denominator, pole, bits) + 100 * (not loops.closes(widened(denominator, pole, bits)))
+    return adders(denominator, pole, bits) + (0 if loops.closes(widened(denominator, pole, bits)) else 100)

@@ -39,7 +39,7 @@ class TooLate(Shortfall):
 
 @dataclass(frozen=True)
 class Pass:
-    """One of the two filters, and what its word lengths follow from."""
+    """The backward or the forward IIR filter, with the impulse response and the noise that set its word lengths."""
 
     subfilter: Subfilter
     data: Data
@@ -78,6 +78,8 @@ class Pass:
 
 @dataclass(frozen=True)
 class Assembly:
+    """A backward and a forward IIR filter in series, which make a design once the section length is chosen."""
+
     spec: Spec
     backward: Pass
     forward: Pass
@@ -90,17 +92,16 @@ class Assembly:
 
     def shortest(self, progress: Progress) -> Design:
         """The design with the shortest sections that keep the time variation and the response in bounds."""
-        pinned = self.spec.hardware.overrides(TimeReversedOverrides).section_length
+        given = self.spec.hardware.overrides(TimeReversedOverrides).section_length
         # Rounding is much the same at any length, so a first design shows what is left for time variation.
         length = self.length_for(0.8)
         rounding = total_rms(noise for noise in self.with_length(length).noise if not noise.varying)
         length = self.length_for(math.sqrt(max(MOST_RMS**2 - rounding**2, 0.01)))
-        if pinned is not None:
-            design = self.with_length(pinned)
-            if fault := design.fault:
-                raise Shortfall(
-                    f"with section_length = {pinned} {fault}", f"raise it to about {max(length, pinned * 5 // 4)}"
-                )
+        if given is not None:
+            design = self.with_length(given)
+            if design.fault:
+                advice = f"raise it to about {max(length, given * 5 // 4)}"
+                raise Shortfall(f"with section_length = {given} {design.fault}", advice)
             return design
         for step in range(24):
             progress(f"checking sections of {length}")
@@ -116,7 +117,7 @@ class Assembly:
         return design
 
     def length_for(self, rms: float) -> int:
-        return section_length(self.backward.taps, self.spec.data, rms / (1 + self._is_cleared))
+        return section_length(self.backward.taps, self.spec.data, rms / 2 if self._is_cleared else rms)
 
     @property
     def _is_cleared(self) -> bool:
@@ -134,7 +135,7 @@ class Assembly:
     def timing(self, length: int) -> tuple[int, int]:
         """The least section length from `length` up that suits the lanes, and the delay that it gives."""
         lanes = self.spec.samples_a_transfer
-        length = next(one for one in count(max(length, 2 * (lanes > 1))) if math.gcd(one, lanes) == 1)
+        length = next(one for one in count(max(length, 2) if lanes > 1 else length) if math.gcd(one, lanes) == 1)
         return length, (7 * lanes if lanes > 1 else 4) * length
 
     def reversed(self, graph: Graph, length: int, name: str = "") -> Stream:
@@ -191,10 +192,8 @@ def section_length(taps: Floats, data: Data, rms: float) -> int:
     tone: float = 2 ** (data.output_bits - 1) * TONE_RMS
 
     def enough(length: int) -> bool:
-        return (
-            float(np.abs(taps[2 * length :]).sum()) * tone < 0.05
-            and cut_variation(taps[length : 2 * length]) * tone <= rms
-        )
+        is_cut_well = float(np.abs(taps[2 * length :]).sum()) * tone < 0.05
+        return is_cut_well and cut_variation(taps[length : 2 * length]) * tone <= rms
 
     tail = np.cumsum(np.abs(taps[::-1]))[::-1] * tone
     upper = min(int(np.sum(tail > min(rms, 0.05))) + 1, MAX_SECTION)
