@@ -8,9 +8,7 @@ import numpy as np
 from linphase.golden.blocks import StructureModel
 from linphase.record import Design
 from linphase.structure.analysis import inner_responses
-from linphase.structure.blocks import Mixer, Recursion, Requantise
-from linphase.structure.nodes import Nesting, Stage
-from linphase.structure.overlapped import OverlappedSections
+from linphase.structure.blocks import Fir, IntegratorCascade, Requantise, Sum
 from linphase.support.types import Floats, Ints
 from linphase.support.words import sample_range, word_range
 
@@ -56,9 +54,7 @@ def ties(design: Design, random: np.random.Generator) -> Iterator[Ints]:
         return
     if len(design.noise) == 1:
         yield from (_aligned(x, design) for x in _solved_ties(design, last.shift))
-    elif last.shift <= 22 and not any(
-        isinstance(block, Nesting | Recursion | Mixer | OverlappedSections | Stage) for block in inner
-    ):
+    elif last.shift <= 22 and all(isinstance(block, Fir | Sum | Requantise | IntegratorCascade) for block in inner):
         yield from _found_ties(design, last.shift, random)
 
 

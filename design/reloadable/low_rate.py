@@ -1,6 +1,7 @@
 """The reloadable FIR that `reload.at = "low-rate"` adds to any core: last in a decimator, first in an interpolator."""
 
 import math
+from functools import partial
 
 from linphase.design.shortfall import Shortfall, contained
 from linphase.record import Design
@@ -8,7 +9,9 @@ from linphase.spec import Spec
 from linphase.structure.graph import Graph
 from linphase.structure.nodes import Stage, Structure
 from linphase.structure.stages.programmable import Bank, BankedFir, ProgrammableChain
+from linphase.structure.stages.rates import largest_sum
 from linphase.structure.stages.reloading import Reloading
+from linphase.support.words import bits_for
 
 USUAL_LENGTH = 31
 
@@ -65,47 +68,63 @@ def without_reload(spec: Spec) -> Spec:
 def with_reload(spec: Spec, plain: Design) -> Design:
     """The design for a spec, given one for that spec `without_reload`. Raises `Shortfall` if it breaks a promise."""
     layout = _layout(spec)
-    fir = layout.own_stage(spec.data, plain.structure.input_bits)
     with contained():
+        bits = plain.structure.input_bits if layout.stage == "first" else _unsaturated_bits(plain)
+        fir = layout.own_stage(spec.data, bits)
         if plain.programmable:
             chain = _in_chain(plain.programmable, layout, fir)
             design = Design.of_chain(spec, chain, plain.parameters, reloading=layout)
         else:
-            design = Design.of(
-                spec,
-                plain.architecture,
-                _in_structure(plain, layout, fir),
-                delay=plain.delay + _delay(spec),
-                parameters=plain.parameters,
-                noise=[noise for noise in plain.noise if noise not in plain.analysis.noise],
-                reloading=layout,
-            )
+            structure, delay = _in_structure(plain, layout, fir), plain.delay + _delay(spec)
+            unseen = [noise for noise in plain.noise if noise not in plain.analysis.noise]
+            of = partial(Design.of, spec, plain.architecture, parameters=plain.parameters, reloading=layout)
+            design = of(structure, delay=delay, noise=unseen)
         if design.fault:
             raise Shortfall(f"with one more FIR it fails, as {design.fault}", "relax that, or remove [reload]")
     return design
 
 
+def _unsaturated_bits(plain: Design) -> int:
+    """The width at which no input saturates a design's output. The FIR after it may take an overshoot away again."""
+    points = (plain.at(plain.spec.rate.ratios[index]) for index in plain.spec.rate.ends)
+    full = 2 ** (plain.spec.data.output_bits - 1)
+    sizes = (full * largest_sum(one.taps, one.spec.rate.interpolate) + one.noise_peak for one in points)
+    return bits_for(-full, math.ceil(1.02 * max(sizes)))
+
+
+def _widened(structure: Structure, bits: int) -> Structure:
+    """A structure whose last rounding saturates at so many bits."""
+    *nodes, last = structure.nodes
+    update: dict[str, object] = {"bits": bits}
+    if isinstance(last.block, Stage):
+        update = {"after" if last.block.after else "body": _widened(last.block.parts[-1], bits)}
+    last = last.model_copy(update={"block": last.block.model_copy(update=update)})
+    return structure.model_copy(update={"nodes": (*nodes, last)})
+
+
 def _in_structure(plain: Design, layout: Reloading, fir: Stage) -> Structure:
     """The stages of a design with the FIR beside them. A structure that has no stages becomes one."""
-    graph, others = (
-        Graph(fir.body.input_bits if layout.stage == "first" else plain.structure.input_bits),
-        plain.structure,
-    )
-    (x,) = graph.add("reloadable", fir, graph.input) if layout.stage == "first" else (graph.input,)
+    if layout.stage == "first":
+        graph = Graph(fir.body.input_bits)
+        graph.inline(plain.structure, graph.add("reloadable", fir, graph.input))
+        return graph.finish()
+    graph, others = Graph(plain.structure.input_bits), _widened(plain.structure, fir.body.input_bits)
     if others.stages:
-        x = others.flow([x], lambda node, streams: graph.add(node.name, node.block, *streams))
+        x = graph.inline(others, graph.inputs)
     else:
-        (x,) = graph.add("filter", Stage(role=plain.architecture, body=others), x)
-    if layout.stage == "last":
-        graph.add("reloadable", fir, x)
+        (x,) = graph.add("filter", Stage(role=plain.architecture, body=others), graph.input)
+    graph.add("reloadable", fir, x)
     return graph.finish()
 
 
 def _in_chain(chain: ProgrammableChain, layout: Reloading, fir: Stage) -> ProgrammableChain:
     """The stages of a programmable rate with the FIR beside them, which has the same one bank at every ratio."""
-    taps, output = (node.block for node in fir.body.nodes)
+    (taps, output), wider = (node.block for node in fir.body.nodes), {"bits": fir.body.input_bits}
     fields = {"input_bits": fir.body.input_bits, "bits": taps.output_bits[0], "output": output, "role": "reloadable"}
     banks = {"banks": (Bank(taps=tuple(layout.taps(layout.packet))),), "chosen": (0,) * chain.size}
-    own = BankedFir.model_validate(fields | banks)
-    stages = (own, *chain.stages) if layout.stage == "first" else (*chain.stages, own)
-    return ProgrammableChain.model_validate(dict(chain) | {"stages": stages})
+    own, (*others, last) = BankedFir.model_validate(fields | banks), chain.stages
+    if layout.stage == "first":
+        return ProgrammableChain.model_validate(dict(chain) | {"stages": (own, *chain.stages)})
+    stages = *others, last.model_copy(update={"output": last.output.model_copy(update=wider)}), own
+    passing = chain.passing and chain.passing.model_copy(update=wider)
+    return ProgrammableChain.model_validate(dict(chain) | {"stages": stages, "passing": passing})

@@ -13,6 +13,7 @@ from linphase.structure.blocks import AUTO, IntegratorCascade, Level
 from linphase.structure.graph import Graph, Stream, folded_terms, terms_of
 from linphase.structure.nodes import Stage, Structure
 from linphase.structure.stages.cic import combs, pruned_combs, pruned_integrators
+from linphase.structure.stages.rates import largest_sum
 from linphase.support.types import Floats, Rounding
 from linphase.support.words import bits_for
 
@@ -35,8 +36,7 @@ class Word:
 
     def after(self, response: Floats, up: int, fraction: int) -> "Word":
         """The stream that a stage with the taps `response` makes of this one."""
-        gain = np.abs(np.pad(response, (0, -len(response) % up))).reshape(-1, up).sum(axis=0)
-        return Word(fraction, self.reach * float(gain.max()) + 2.0**-fraction)
+        return Word(fraction, self.reach * largest_sum(response, up) + 2.0**-fraction)
 
 
 def stage_of(one: Filter, word: Word, fraction: int, finish: Finish, nonrecursive: int = 0) -> Stage:

@@ -24,7 +24,7 @@ from linphase.structure.stages.programmable import (
     VariableCic,
     VariableGain,
 )
-from linphase.structure.stages.rates import convolved, stretched, strides
+from linphase.structure.stages.rates import convolved, largest_sum, stretched, strides
 from linphase.support.aliasing import in_all, zones_of
 from linphase.support.spectrum import Spectrum, highest
 from linphase.support.types import Complexes, Floats
@@ -59,8 +59,7 @@ def _between(inner: Inner, low: float, high: float) -> tuple[Floats, Complexes]:
 def _gains(bank: Bank) -> tuple[float, float]:
     """The most by which a bank multiplies the greatest size of its input, and the rms of any input."""
     taps = np.array(bank.taps, dtype=np.float64)
-    reach = np.abs(np.pad(taps, (0, -len(taps) % bank.up))).reshape(-1, bank.up).sum(axis=0).max()
-    return float(reach), 1.02 * float(in_all(zones_of(taps, max(bank.up, bank.down))[1]).max()) / bank.up
+    return largest_sum(taps, bank.up), 1.02 * float(in_all(zones_of(taps, max(bank.up, bank.down))[1]).max()) / bank.up
 
 
 def pruning_gains(order: int, factor: int) -> list[int]:

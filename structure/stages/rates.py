@@ -28,6 +28,11 @@ def stretched(taps: Floats, stride: int) -> Floats:
     return result
 
 
+def largest_sum(taps: Floats, up: int) -> float:
+    """The worst-case gain of an interpolator's taps: the largest sum of magnitudes in any of its `up` phases."""
+    return float(np.abs(np.pad(taps, (0, -len(taps) % up))).reshape(-1, up).sum(axis=0).max())
+
+
 def convolved(first: Floats, second: Floats) -> Floats:
     """The convolution of two filters, which is exact if either is a single tap."""
     return first * second if min(len(first), len(second)) == 1 else np.asarray(oaconvolve(first, second))

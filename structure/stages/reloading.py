@@ -55,12 +55,12 @@ class Reloading(Frozen):
     def _terms(self, packet: Sequence[int]) -> tuple[Term, ...]:
         return folded_terms(self.taps(packet)) or (_NOTHING,)
 
-    def _filter(self, data: Data, up: int = 1) -> Structure:
+    def _filter(self, data: Data, up: int = 1, headroom: int = 0) -> Structure:
         """The FIR at power-up, and its rounding. Its sum is wide enough for any other taps."""
         graph = Graph(data.word_bits)
         most = -(-self.length // up) * word_range(self.tap_bits)[0] * word_range(data.word_bits)[0]
         block = Fir(outputs=(TermSum(bits=bits_for(most), terms=self._terms(self.packet)),))
-        return graph.output(graph.add("taps", block, graph.input, gained=self.fraction_bits)[0], data)
+        return graph.output(graph.add("taps", block, graph.input, gained=self.fraction_bits - headroom)[0], data)
 
     def whole(self, spec: Spec) -> Structure:
         """The structure of a core that is this FIR alone."""
@@ -69,10 +69,15 @@ class Reloading(Frozen):
         return graph.finish() if rate.changes else body
 
     def own_stage(self, data: Data, bits: int) -> Stage:
-        """The FIR as a stage of its own, which gives words of `bits`, in a core with this `data`."""
-        first = {"output_bits": bits, "rounding": "half-even"}
-        own = data.model_copy(update=first if self.stage == "first" else {"input_bits": data.output_bits})
-        return Stage(role="reloadable", body=self._filter(own))
+        """The FIR as a stage of its own in a core with this `data`. The words between it and the others have `bits`.
+
+        Before the others, they are fractions of full scale. After them, they have the output's LSB, with headroom.
+        """
+        if self.stage == "first":
+            body = self._filter(data.model_copy(update={"output_bits": bits, "rounding": "half-even"}))
+        else:
+            body = self._filter(data.model_copy(update={"input_bits": bits}), headroom=bits - data.output_bits)
+        return Stage(role="reloadable", body=body)
 
     def is_as_asked(self, structure: Structure, spec: Spec) -> bool:
         """Whether it is the FIR that a spec asks for, and a structure holds it with its taps at power-up."""
@@ -80,8 +85,10 @@ class Reloading(Frozen):
         stage = asked.pop("at", None) and ("first" if spec.rate.rises else "last")
         if not (spec.reload and self.fits(self.packet) and self == self.model_copy(update=asked | {"stage": stage})):
             return False
-        block = structure.nodes[self.index].block
-        return block == self.own_stage(spec.data, block.output_bits[0]) if stage else structure == self.whole(spec)
+        if not (stage and structure.stages[1:]):
+            return not stage and structure == self.whole(spec)
+        between = structure.stages[0 if stage == "first" else -2].output_bits[0]
+        return structure.stages[self.index] == self.own_stage(spec.data, between)
 
     def loaded(self, part: _Part, packet: Sequence[int]) -> _Part:
         """A structure or a block that holds the FIR, as it is once a packet has been loaded."""
