@@ -18,9 +18,9 @@ from linphase.design.ranking import Exploration, check_limits, drawback, standin
 from linphase.design.reloadable import low_rate, reloadable
 from linphase.design.shortfall import Crash, Shortfall, contained
 from linphase.record import Design
-from linphase.record.controls import control_ports
+from linphase.record.controls import ports_of
 from linphase.spec import Spec
-from linphase.support.errors import UnmetSpecError
+from linphase.support.errors import InputError, UnmetSpecError
 from linphase.support.parallel import JobLostError, Jobs
 from linphase.support.types import Progress, silent
 
@@ -46,9 +46,9 @@ def choose(spec: Spec, progress: Progress = silent, *, jobs: int = 1) -> Explora
 
 
 def _refuse_at_once(spec: Spec) -> None:
-    """Refuse, before any search, the name of a control's port, or channels that are sure to pass the memory limit."""
-    if spec.name in control_ports(spec):
-        raise spec.name_clash
+    """Refuse, before any search, the name of a port, or channels that are sure to pass the limit on memory."""
+    if spec.name in (spec.ports.reset_name, *ports_of(spec)):
+        raise InputError(f'name = "{spec.name}" is that of a port. Set name = "{spec.name}_filter".')
     if spec.data.channels == 1:  # it would pass each architecture's own limit on the order first
         return
     views = [spec.at(spec.rate.ratios[index]) for index in spec.rate.ends]

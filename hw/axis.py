@@ -1,7 +1,7 @@
 """The AXI4-Stream face of a core."""
 
 from amaranth import Const, Module, ResetInserter, Signal, Value
-from amaranth.lib.wiring import In, Member, Out, Signature
+from amaranth.lib.wiring import In, Out, Signature
 
 from linphase.hw.component import Component
 from linphase.hw.core import Core, lanes_of
@@ -9,18 +9,12 @@ from linphase.hw.legacy.tlast import EarlyTlast
 from linphase.hw.stream.counting import following_channel
 from linphase.hw.stream.tlast import Tlast
 from linphase.record import Design
-from linphase.record.controls import Control, control_ports
+from linphase.record.controls import Control, ports_of
 from linphase.support.words import bus_bits
 
 
 def axis_signature(design: Design) -> Signature:
-    inputs, outputs = design.spec.buses
-    members: dict[str, Member] = {}
-    for side, bits, forwards, backwards in (("s_axis", inputs, In, Out), ("m_axis", outputs, Out, In)):
-        members |= {f"{side}_tdata": forwards(bits), f"{side}_tvalid": forwards(1), f"{side}_tready": backwards(1)}
-        members |= {f"{side}_{name}": forwards(width) for name, width in design.spec.sidebands.items()}
-    members |= {name: (In if is_input else Out)(bits) for name, (is_input, bits) in control_ports(design.spec).items()}
-    return Signature(members)
+    return Signature({name: (In if one.is_input else Out)(one.bits) for name, one in ports_of(design.spec).items()})
 
 
 class AxisCore(Component):

@@ -72,11 +72,8 @@ class PipelineCore(Component):
 
     def elaborate(self, platform: object) -> Module:
         m, pipeline, hooks, segments = Module(), self._pipeline, self._hooks, self._pipeline.segments
-        m.submodules.datapath = datapath = Datapath(pipeline, self._blocks, hooks.parameters, hooks.taps)
-        m.d.comb += [
-            self._entering.eq(self.i.payload),
-            *(hooks.steps[x.start].eq(datapath.starts(x)) for x in segments),
-        ]
+        m.submodules.datapath = datapath = Datapath(pipeline, hooks.steps, self._blocks, hooks.parameters, hooks.taps)
+        m.d.comb += self._entering.eq(self.i.payload)
         queue = _queue(m, "queue", datapath, segments[-1], pipeline.queue_depth, pipeline.queue_in_luts)
         running, may_leave = ~ResetSignal(allow_reset_less=True), hooks.may_leave & self._has_input(m)
         m.d.comb += [self.o.valid.eq(queue.o.valid & may_leave & running), queue.o.ready.eq(self.o.ready & may_leave)]
@@ -117,7 +114,7 @@ class PipelineCore(Component):
             ready = _intake(m, name, datapath, segment, filtered, words, sinks[index])
         if not direct:
             return ready
-        m.submodules.direct = path = Datapath(direct)
+        m.submodules.direct = path = Datapath(direct, {0: Signal(name="direct_step")})
         sink = sinks[pipeline.direct_to - 1]
         with m.If(is_direct):
             _intake(m, "direct_intake", path, direct.segments[0], valid, words, sink)
@@ -153,7 +150,10 @@ def _queue(m: Module, name: str, datapath: Datapath, segment: Segment, depth: in
 
 
 def _fill(m: Module, queue: OutputQueue, datapath: Datapath, segment: Segment) -> None:
-    m.d.comb += [queue.i.valid.eq(datapath.ends(segment)), queue.i.payload.eq(Cat(datapath.results(segment)))]
+    """Write the results of a segment to a FIFO, side by side."""
+    words = _split(queue.i.payload, segment.outputs)
+    m.d.comb += [word.eq(datapath.signal(wire)) for word, wire in zip(words, segment.outputs, strict=True)]
+    m.d.comb += queue.i.valid.eq(datapath.valid[segment.end])
 
 
 def _buffer(m: Module, datapath: Datapath, index: int, segments: tuple[Segment, ...]) -> Buffer:
@@ -164,7 +164,7 @@ def _buffer(m: Module, datapath: Datapath, index: int, segments: tuple[Segment, 
     assert source
     sequencer = Sequencer(source, shallow=datapath.shallow, parameters=datapath.parameters)
     m.submodules[f"sequencer{index}"] = sequencer
-    m.d.comb += sequencer.written.eq(datapath.ends(before))
+    m.d.comb += sequencer.written.eq(datapath.valid[before.end])
     return sequencer
 
 
@@ -180,11 +180,11 @@ def _intake(
     ]
     m.d.comb += [
         intake.valid.eq(valid),
-        intake.due.eq(datapath.is_due(segment)),
+        intake.due.eq(datapath.stages.is_due(segment)),
         intake.has_credit.eq(sink.has_credit),
         sink.take_credit.eq(intake.take_credit),
-        datapath.starts(segment).eq(intake.step),
-        *(datapath.port(wire).eq(value) for wire, value in zip(segment.inputs, inputs, strict=False)),
+        datapath.valid[segment.start].eq(intake.step),
+        *(datapath.signal(wire).eq(value) for wire, value in zip(segment.inputs, inputs, strict=False)),
     ]
     return intake.ready
 
@@ -193,9 +193,9 @@ def _sequence(m: Module, datapath: Datapath, segment: Segment, sequencer: Sequen
     """Let a sequencer run the segment of a MAC FIR."""
     counts = sequencer.base, sequencer.tap, sequencer.turn, sequencer.phase
     m.d.comb += [
-        sequencer.due.eq(datapath.is_due(segment)),
+        sequencer.due.eq(datapath.stages.is_due(segment)),
         sequencer.may_start.eq(sink.has_credit),
         sink.take_credit.eq(sequencer.start),
-        datapath.starts(segment).eq(sequencer.step),
-        *(datapath.port(wire).eq(count) for wire, count in zip(segment.inputs, counts, strict=True)),
+        datapath.valid[segment.start].eq(sequencer.step),
+        *(datapath.signal(wire).eq(count) for wire, count in zip(segment.inputs, counts, strict=True)),
     ]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from linphase.record import Design
-from linphase.record.controls import control_ports
+from linphase.record.controls import ports_of
 from linphase.spec.names import is_reserved_in_vhdl
 
 
@@ -11,12 +11,8 @@ def _ports(design: Design) -> Iterator[tuple[str, str, str, int | None]]:
     """Each port, a name for its wire, its direction, and its width if it is a vector."""
     spec = design.spec
     yield from ((name, name, "in", None) for name in ("clk", spec.ports.reset_name))
-    for side, bits, way, back in (("s", spec.buses[0], "in", "out"), ("m", spec.buses[1], "out", "in")):
-        signals = [("tdata", way, bits), ("tvalid", way, None), ("tready", back, None)]
-        signals += [(name, way, width if width > 1 else None) for name, width in spec.sidebands.items()]
-        yield from ((f"{side}_axis_{name}", f"{way}_{name[1:]}", flow, width) for name, flow, width in signals)
-    for name, (is_input, bits) in control_ports(spec).items():
-        wire = name.removeprefix("s_axis_").replace("_t", "_")
+    for name, (is_input, bits) in ports_of(spec).items():
+        wire = name.replace("s_axis_t", "in_").replace("m_axis_t", "out_").removeprefix("s_axis_").replace("_t", "_")
         yield name, wire, "in" if is_input else "out", bits if bits > 1 else None
 
 

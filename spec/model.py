@@ -70,8 +70,6 @@ class Spec(Table):
         factors = {"upsampled_by": rate.interpolate, "downsampled_by": rate.decimate}
         self.__dict__["response"] = self.response.model_copy(update=factors)  # it may have been given ready made
         self._pace()
-        if self.name in (self.ports.reset_name, *(f"{side}_axis_{name}" for side in "sm" for name in self.sidebands)):
-            raise self.name_clash
         if isinstance(self.response, Bank) and (rate.changes or self.reload):
             table = "[reload]" if self.reload else "[rate]"
             raise InputError(f"A {self.response.kind} core has one rate and fixed taps. Remove {table}.")
@@ -81,11 +79,6 @@ class Spec(Table):
             with point._naming_its_ratio():
                 point._check_passband()
         return self
-
-    @property
-    def name_clash(self) -> InputError:
-        """The error for a name that one of the core's own ports has too."""
-        return InputError(f'name = "{self.name}" is that of a port. Set name = "{self.name}_filter".')
 
     def _pace(self) -> None:
         """Fill in the lanes and the clocks. All the ratios share the most lanes that any of them needs."""

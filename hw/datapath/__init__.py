@@ -1,13 +1,11 @@
 """The arithmetic of a core: a few Amaranth statements for each operation of its pipeline."""
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
-from amaranth.lib import memory, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth import Cat, Const, Mux, Signal, Value, signed
+from amaranth.lib import memory, wiring
 
-from linphase.hw.component import Block, Component
+from linphase.hw.component import Block
 from linphase.hw.datapath.addresses import within
 from linphase.hw.datapath.delay import MemoryDelay, Ring
 from linphase.hw.datapath.dsp import Mac
@@ -21,104 +19,12 @@ from linphase.hw.text.memories import widest_in_luts
 from linphase.pipeline import Pipeline
 from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.chains import chain_ends
-from linphase.pipeline.ir.segments import Segment
 
 _SURELY_IN_LOGIC = 1024
 """Yosys leaves a ROM of up to so many bits in LUTs on every family."""
 
 
 Comments = Mapping[str, list[str]]
-
-
-class Datapath(Component):
-    """The arithmetic. It never stalls. The bit BLOCK_validN is high while a sample is N clocks in, in that block.
-
-    Pipeline registers have no reset, and no enable unless they must hold their value, which suits DSP blocks
-    and shift registers. State that lasts between samples has both: it moves on the valid bit of its stage.
-    Further lanes and further segments have ports of their own, which the methods here find. The operations of each of
-    the `blocks`, whose names start their wires' names, go into a submodule.
-    """
-
-    def __init__(
-        self,
-        pipeline: Pipeline,
-        blocks: Comments | None = None,
-        parameters: Sequence[Value] = (),
-        bus: TapBus | None = None,
-    ) -> None:
-        self.parameters, self._bus = parameters, bus
-        self._pipeline, self._blocks, later = pipeline, blocks or {}, pipeline.segments[1:]
-        self.shallow = pipeline.shallow
-        members = {
-            wire.name: In(signed(wire.bits)) for one in pipeline.segments for wire in one.inputs[not one.start :]
-        }
-        for segment in later:
-            members |= {f"start{segment.start}": In(1), f"due{segment.start}": Out(1)}
-        for segment in pipeline.segments[:-1]:
-            members[f"end{segment.end}"] = Out(1)
-        for segment in self._queued:
-            results = list(enumerate(segment.outputs))[segment.end == pipeline.output.stage :]
-            members |= {f"result{segment.end}_{index}": Out(signed(wire.bits)) for index, wire in results}
-        super().__init__(
-            {
-                "i": In(stream.Signature(signed(pipeline.input.bits), always_ready=True)),
-                "o": Out(stream.Signature(signed(pipeline.output.bits), always_ready=True)),
-                "due": Out(1),
-                **members,
-            }
-        )
-
-    @property
-    def _queued(self) -> list[Segment]:
-        """The segments whose results leave the datapath for a queue."""
-        segments = self._pipeline.segments
-        return [*(before for before, after in pairwise(segments) if not after.circular), segments[-1]]
-
-    def port(self, wire: ops.Wire) -> Signal:
-        """The port for one of a segment's `inputs`."""
-        return self.i.payload if wire.name == self._pipeline.input.name else getattr(self, wire.name)
-
-    def is_due(self, segment: Segment) -> Signal:
-        """The signal that is high on the clocks on which a segment can start a sample."""
-        return getattr(self, f"due{segment.start or ''}")
-
-    def starts(self, segment: Segment) -> Signal:
-        """The valid bit that goes into a segment."""
-        return getattr(self, f"start{segment.start}") if segment.start else self.i.valid
-
-    def ends(self, segment: Segment) -> Signal:
-        """The valid bit that comes out of a segment."""
-        return getattr(self, f"end{segment.end}", self.o.valid)
-
-    def results(self, segment: Segment) -> list[Signal]:
-        return [getattr(self, f"result{segment.end}_{index}", self.o.payload) for index in range(len(segment.outputs))]
-
-    def elaborate(self, platform: object) -> Module:
-        pipeline, segments = self._pipeline, self._pipeline.segments
-        inputs = {wire.name: self.port(wire) for segment in segments for wire in segment.inputs}
-        circuit = _Circuit(
-            pipeline, inputs, {segment.start: self.starts(segment) for segment in segments}, self.parameters
-        )
-        m, parts, names = circuit.m, dict[str, Block](), sorted(self._blocks, key=len, reverse=True)
-        for op in pipeline.ops:
-            name = next((name for name in names if op.out.name.startswith(f"{name}_")), None)
-            if name and name not in parts:
-                m.submodules[name] = parts[name] = Block(name, self._blocks[name])
-            circuit.m = parts[name].m if name else m
-            circuit.m = shallow_part(circuit.m, f"{op.out.name}_gates", pipeline.shallow and _is_wide(op))
-            if isinstance(op, ops.TapSwap | ops.TapRegister | ops.TapRam):
-                assert self._bus
-                circuit.add_reloadable(op, self._bus)
-            else:
-                circuit.add(op)
-        circuit.m = m
-        for segment in segments:
-            circuit.m.d.comb += self.is_due(segment).eq(circuit.stages.is_due(segment))
-            circuit.m.d.comb += self.ends(segment).eq(circuit.valid[segment.end])
-        for segment in self._queued:
-            pairs = zip(self.results(segment), segment.outputs, strict=True)
-            circuit.m.d.comb += [port.eq(circuit.signal(wire)) for port, wire in pairs]
-        return circuit.m
 
 
 def _is_wide(op: ops.Op) -> bool:
@@ -147,30 +53,54 @@ def _style(op: ops.Ram | ops.VariableDelay | ops.Reverse | ops.TapRam) -> str | 
     return ram_style(op.memory_words, op.out.bits, op.in_luts)
 
 
-class _Circuit:
+class Datapath(Block):
+    """The arithmetic, which never stalls. BLOCK_validN is high while a sample is N clocks in, inside that block.
+
+    Pipeline registers have no reset, and no enable unless they must hold their value, which suits DSP blocks
+    and shift registers. State that lasts between samples has both: it moves on the valid bit of its stage.
+
+    The caller drives the `signal` of each segment's input wires, and its bit in `steps`. The operations of each of the
+    `blocks`, whose names start their wires' names, go into a submodule.
+    """
+
     def __init__(
-        self, pipeline: Pipeline, inputs: dict[str, Signal], entering: dict[int, Signal], parameters: Sequence[Value]
+        self,
+        pipeline: Pipeline,
+        steps: Mapping[int, Signal],
+        blocks: Comments | None = None,
+        parameters: Sequence[Value] = (),
+        taps: TapBus | None = None,
     ) -> None:
-        self.m, self._parameters = Module(), parameters
-        self._guarded = pipeline.recovers
+        super().__init__("datapath", [])
+        self.parameters, self.shallow, self._taps, self._guarded = parameters, pipeline.shallow, taps, pipeline.recovers
         self._rings: dict[object, Ring] = {}
         self._filled: dict[object, list[Signal]] = {}
-        self._signals = inputs
+        self._signals = {x.name: Signal(signed(x.bits), name=x.name) for one in pipeline.segments for x in one.inputs}
         # A shift register in LUTs is slow to give its word, so the last register of a chain stays a flip-flop.
         kept = chain_ends(pipeline.ops if pipeline.shallow else ())
         for op in pipeline.ops:
-            lasting = isinstance(op, ops.Delay | ops.WritePointer)
-            attrs = {"keep": 1} if (isinstance(op, ops.Add) and op.apart) or op.out.name in kept else {}
-            self._signals[op.out.name] = Signal(
-                signed(op.out.bits), name=op.out.name, reset_less=not lasting, attrs=attrs
-            )
-        self.stages = ValidBits(self.m, pipeline, entering, self.signal)
+            name, lasting = op.out.name, isinstance(op, ops.Delay | ops.WritePointer)
+            attrs = {"keep": 1} if (isinstance(op, ops.Add) and op.apart) or name in kept else {}
+            self._signals[name] = Signal(signed(op.out.bits), name=name, reset_less=not lasting, attrs=attrs)
+        self.stages = ValidBits(self.m, pipeline, steps, self.signal)
         self.valid = self.stages.valid
+        self._add_all(pipeline, blocks or {})
 
     def signal(self, wire: ops.Wire) -> Signal:
         return self._signals[wire.name]
 
-    def add(self, op: ops.Op) -> None:
+    def _add_all(self, pipeline: Pipeline, blocks: Comments) -> None:
+        """Add each operation to the submodule of its block, which stands in as `m` meanwhile."""
+        top, parts, names = self.m, dict[str, Block](), sorted(blocks, key=len, reverse=True)
+        for op in pipeline.ops:
+            name = next((name for name in names if op.out.name.startswith(f"{name}_")), None)
+            if name and name not in parts:
+                top.submodules[name] = parts[name] = Block(name, blocks[name])
+            self.m = shallow_part(parts[name].m if name else top, f"{op.out.name}_gates", self.shallow and _is_wide(op))
+            self._add(op)
+        self.m = top
+
+    def _add(self, op: ops.Op) -> None:
         m, out = self.m, self.signal(op.out)
         match op:
             case ops.Logic() if not op.registered:
@@ -185,9 +115,8 @@ class _Circuit:
             case ops.Count():
                 self._count(op, out)
             case ops.Reverse():
-                m.submodules[f"{op.out.name}_lifo"] = lifo = Lifo(
-                    bits=op.out.bits, words=op.words, guarded=self._guarded, style=_style(op), deep=op.deep
-                )
+                lifo = Lifo(bits=op.out.bits, words=op.words, guarded=self._guarded, style=_style(op), deep=op.deep)
+                m.submodules[f"{op.out.name}_lifo"] = lifo
                 m.d.comb += [
                     lifo.step.eq(self.valid[op.source.stage]),
                     lifo.last.eq(self.signal(op.last)),
@@ -215,7 +144,7 @@ class _Circuit:
             case ops.Ram():
                 self._fetch(op, out)
             case ops.Parameter():
-                m.d.comb += out.eq(self._parameters[op.number])
+                m.d.comb += out.eq(self.parameters[op.number])
             case ops.Keep():
                 m.d.comb += out.eq(self.signal(op.source))
             case ops.AndOrMux():
@@ -224,20 +153,17 @@ class _Circuit:
                 busy = self.signal(op.busy) if op.busy else Cat(self.valid[stage] for stage in op.stages).any()
                 total = Mux(self.valid[op.stages[0]], 0, out) + self.signal(op.source)
                 m.d.sync += out.eq(Mux(busy, total, out))
+            case ops.TapSwap() if self._taps:
+                m.d.comb += out.eq(self._taps.bank if op.toggles else self._taps.swap)
+            case ops.TapRegister() if self._taps:
+                held = Signal.like(out, name=f"{op.out.name}_held", init=self._taps.packet[op.place])
+                m.d.sync += held.eq(Mux(self.signal(op.swap), self._taps.shadow[op.place], held))
+                m.d.comb += out.eq(held)
+            case ops.TapRam() if self._taps:
+                m.submodules[f"{op.out.name}_ram"] = ram = TapMemory(op, self._taps, _style(op))
+                m.d.comb += [ram.bank.eq(self.signal(op.bank)), ram.address.eq(self.signal(op.address)), out.eq(ram.o)]
             case _:
                 raise TypeError(f"no circuit for {op}")
-
-    def add_reloadable(self, op: ops.TapSwap | ops.TapRegister | ops.TapRam, bus: TapBus) -> None:
-        m, out = self.m, self.signal(op.out)
-        if isinstance(op, ops.TapSwap):
-            m.d.comb += out.eq(bus.bank if op.toggles else bus.swap)
-        elif isinstance(op, ops.TapRegister):
-            held = Signal(out.shape(), name=f"{op.out.name}_held", init=bus.packet[op.place], reset_less=True)
-            m.d.sync += held.eq(Mux(self.signal(op.swap), bus.shadow[op.place], held))
-            m.d.comb += out.eq(held)
-        else:
-            m.submodules[f"{op.out.name}_ram"] = ram = TapMemory(op, bus, _style(op))
-            m.d.comb += [ram.bank.eq(self.signal(op.bank)), ram.address.eq(self.signal(op.address)), out.eq(ram.o)]
 
     def _block(self, op: ops.MultiplyAdd, out: Signal) -> None:
         self.m.submodules[f"{op.out.name}_mac"] = mac = Mac(op)
@@ -276,13 +202,11 @@ class _Circuit:
         step = step & self.signal(op.only)[0] if op.only else step
         if op.in_memory:
             if op.ring not in self._rings:
-                m.submodules[f"{op.out.name}_ring"] = self._rings[op.ring] = ring = Ring(
-                    words=op.words, in_luts=op.in_luts
-                )
+                ring = Ring(words=op.words, in_luts=op.in_luts)
+                m.submodules[f"{op.out.name}_ring"] = self._rings[op.ring] = ring
                 m.d.comb += [ring.step.eq(step), ring.clear.eq(0 if clear is None else clear)]
-            m.submodules[f"{op.out.name}_line"] = line = MemoryDelay(
-                bits=op.out.bits, words=op.words, guarded=self._guarded, in_luts=op.in_luts
-            )
+            line = MemoryDelay(bits=op.out.bits, words=op.words, guarded=self._guarded, in_luts=op.in_luts)
+            m.submodules[f"{op.out.name}_line"] = line
             wiring.connect(m, self._rings[op.ring].ring, line.ring)
             m.d.comb += [line.i.eq(source), out.eq(line.o)]
             return

@@ -5,7 +5,7 @@ from linphase.record.controls.ratio import RatioControl
 from linphase.record.controls.reload import ReloadControl
 from linphase.spec import Spec
 
-__all__ = ["CONTROLS", "Control", "Message", "Moment", "Port", "control_ports", "controls_of"]
+__all__ = ["CONTROLS", "Control", "Message", "Moment", "Port", "control_ports", "controls_of", "ports_of"]
 
 CONTROLS: list[type[Control]] = [RatioControl, ReloadControl]
 """Every kind of control, in the order of their ports. A core can have any of them, but only one that drains it."""
@@ -19,3 +19,12 @@ def controls_of(spec: Spec) -> list[type[Control]]:
 def control_ports(spec: Spec) -> dict[str, Port]:
     """The ports of all those controls, by their names in the Verilog."""
     return {name: port for kind in controls_of(spec) for name, port in kind.ports(spec).items()}
+
+
+def ports_of(spec: Spec) -> dict[str, Port]:
+    """Every port of a core but its clock and its reset: the two streams of samples, and then the controls."""
+    ports = dict[str, Port]()
+    for side, bits, is_input in zip(("s_axis", "m_axis"), spec.buses, (True, False), strict=True):
+        widths = {"tdata": bits, "tvalid": 1, "tready": 1} | spec.sidebands
+        ports |= {f"{side}_{name}": Port(is_input != (name == "tready"), width) for name, width in widths.items()}
+    return ports | control_ports(spec)
