@@ -43,7 +43,7 @@ def encoded(design: Filter, pipeline: Pipeline | None) -> str:
     if pipeline:
         version = 6 if design.reloading and design.reloading.stage else 5 if pipeline.keeps_input_open else 4
         document |= {"format": version, "pipeline": written(pipeline, made_for(design))}
-    return _laid_out(document, "", rows=False) + "\n"
+    return laid_out(document) + "\n"
 
 
 def decoded(text: str, validate: Callable[[dict[str, Any]], _Design]) -> _Design:
@@ -68,7 +68,7 @@ def decoded(text: str, validate: Callable[[dict[str, Any]], _Design]) -> _Design
         raise InputError(f"It is not valid JSON: {error}. {CURE}") from None
 
 
-def _laid_out(value: JsonValue, indent: str, *, rows: bool) -> str:
+def laid_out(value: JsonValue, indent: str = "", *, rows: bool = False) -> str:
     """With `rows`, a list that starts with a name may fill a longer line, and a table of numbers is wrapped."""
     flat, inner = json.dumps(value), indent + "  "
     is_row = rows and isinstance(value, list) and bool(value) and isinstance(value[0], str)
@@ -76,12 +76,12 @@ def _laid_out(value: JsonValue, indent: str, *, rows: bool) -> str:
         return flat
     if isinstance(value, dict):
         parts = (
-            (key, _laid_out(item, inner, rows=rows or key in ("pipeline", "chain", "reloading")))
+            (key, laid_out(item, inner, rows=rows or key in ("pipeline", "chain", "reloading")))
             for key, item in value.items()
         )
         body = ",\n".join(f"{inner}{json.dumps(key)}: {text}" for key, text in parts)
     elif rows and all(isinstance(item, int) for item in value):
         body = textwrap.indent(textwrap.fill(flat[1:-1], _WIDTH, break_long_words=False, break_on_hyphens=False), inner)
     else:
-        body = ",\n".join(inner + _laid_out(item, inner, rows=rows) for item in value)
+        body = ",\n".join(inner + laid_out(item, inner, rows=rows) for item in value)
     return f"{flat[0]}\n{body}\n{indent}{flat[-1]}"

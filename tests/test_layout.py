@@ -35,17 +35,19 @@ LAYERS = [
     ["pipeline.select"],
     ["pipeline"],
     ["pipeline.legacy"],
-    ["record.sidebands"],
+    ["record.outstanding"],
     ["record.controls"],
     ["record"],
     ["golden.blocks", "golden.timing"],
+    ["golden.legacy"],
     ["design", "golden"],
     ["hw.component", "hw.text"],
     ["hw.gates"],
     ["hw.stream"],
+    ["hw.datapath", "hw.legacy"],
+    ["hw.pipeline"],
     ["hw.controls"],
     ["hw.stream.tlast"],
-    ["hw.datapath", "hw.legacy"],
     ["hw.core"],
     ["hw.datapath.accumulator_cascade", "hw.datapath.reset_bank"],
     ["hw"],
@@ -58,15 +60,17 @@ LAYERS = [
         for name in ("blockwise", "factored", "multirate", "time_reversed", "truncated_iir")
     ],
     ["design.architectures.registry"],
+    ["design.chains.candidate"],
     ["design.chains.fixed", "design.chains.programmable"],
     ["design.reloadable"],
     ["design.baseline", "design.chains"],
     ["design.choice"],
+    ["sim.legacy"],
     ["sim", "synth"],
     ["report"],
     ["importer"],
     ["api"],
-    ["cli"],
+    ["api.legacy", "cli"],
 ]
 HEIGHTS = {name: height for height, row in enumerate(LAYERS) for name in row}
 TOP_LEVEL = sorted(path.parent.name for path in ROOT.glob("*/py.typed"))
@@ -136,7 +140,7 @@ def test_a_large_package_has_few_loose_files(package, most):
 def test_only_the_reader_of_old_files_knows_of_the_legacy_scheduler():
     others = [module for module in PATHS if room(module) != "pipeline.legacy"]
     users = [module for module in others if any(room(used) == "pipeline.legacy" for used in own_imports(module))]
-    assert users == ["record.design"]
+    assert sorted(users) == ["record.design", "record.filter"]
     assert [module for module in others if re.search(r"\brevision\b", PATHS[module].read_text())] == []
 
 

@@ -7,6 +7,9 @@ from pkgutil import resolve_name
 
 import pytest
 
+from helpers import format4
+from linphase.pipeline.target.devices import DEVICES
+
 HERE = Path(__file__).parent
 MODULES = {module: names for module, *names in map(str.split, (HERE / "modules.txt").read_text().splitlines())}
 SIGNATURES = dict(line.split(" ", 1) for line in (HERE / "signatures.txt").read_text().splitlines())
@@ -38,3 +41,18 @@ def test_an_old_path_gives_the_same_objects_as_the_new():
         resolve_name("linphase.design.noise:nothing")
     with pytest.raises(ModuleNotFoundError):
         importlib.import_module("linphase.design.spec.nothing")
+
+
+@pytest.mark.parametrize(("index", "recorded"), [(1, (32, False, 7, 4, 24, 157)), (16, (256, True, 9, 4, 30, 201))])
+def test_the_helpers_that_are_only_kept_for_others_give_what_they_gave(index, recorded):
+    old, core = importlib.import_module("linphase.record.sidebands"), format4(index)
+    spec, pipeline, before = core.spec, core.pipeline, core.estimate
+    after = old.with_sidebands(before, spec, pipeline, DEVICES[spec.hardware.target], 5)
+    assert recorded == (
+        old.mark_depth(spec, pipeline),
+        old.marks_in_luts(spec),
+        old.owed_bits(old.mark_plans(spec)[0], pipeline),
+        old.row_counters(spec).register_bits,
+        old.sideband_cost(spec, pipeline, 5).register_bits,
+        after.logic - before.logic,
+    )
