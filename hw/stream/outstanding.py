@@ -23,7 +23,7 @@ class Outstanding(Component):
         self, *, bits: int, steps: Sequence[int | Value], is_late: bool = False, shallow: bool = False
     ) -> None:
         self._steps, self._is_late, self._shallow = steps, is_late, shallow
-        self.count = Signal(signed(bits), name="outstanding", init=-1)
+        self.count = Signal(signed(bits), name="outstanding_count", init=-1)
         self.following = Signal(signed(bits), name="outstanding_next")
         self.was_given = Signal(name="was_given")
         """If it is late, the registered `given`."""

@@ -150,7 +150,7 @@ def test_bad_rates_are_refused_with_the_cure(rate, hardware, words):
 
 
 def test_a_pinned_chain_that_misses_the_mask_is_refused():
-    with pytest.raises(UnmetSpecError, match="pin higher orders or none"):
+    with pytest.raises(UnmetSpecError, match="give higher orders or none"):
         design(changing(1, 16, stages=[{"kind": "sums", "decimate": 16, "order": 3}]))
 
 

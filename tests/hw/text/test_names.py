@@ -29,7 +29,7 @@ def test_a_valid_bit_is_named_after_its_block_and_its_stage():
 
 def test_a_helper_wire_is_named_after_what_it_reads():
     text = to_verilog(format4(56))
-    assert "wire selected_by_ratio = 2'd2 >> ratio_bits[0];" in text
+    assert "wire stage2_taps_first_row1_by_bank1 = 2'd0 >> stage2_taps_bank1[0];" in text
     assert re.search(r"wire \[1:0\] (\w+)_plus_1 = \1 \+ 1'd1;", text)
 
 

@@ -208,3 +208,13 @@ def test_other_architectures_refuse_in_words():
     fraction = {"response": {"kind": "taps", "values": [0.1, 0.4, 0.4, 0.1]}, "rate": {"interpolate": 2, "decimate": 3}}
     with pytest.raises(UnmetSpecError, match="each output of a fraction needs two clocks"):
         design(parse_spec({"name": "dut", "reload": {}, **fraction}))
+
+
+def test_the_middle_of_three_taps_is_reloaded_too():
+    response = {"kind": "taps", "values": [1, 5, 1], "fraction_bits": 3, "tolerance": 0}
+    result = design(parse_spec({"response": response, "hardware": {"clocks_per_sample": 8}, "reload": {}}))
+    x = np.random.default_rng(0).integers(-999, 999, (30, 1))
+    y, (first,) = simulated(result, x, [[3, -7]], np.random.default_rng(0))
+    bits = result.reloading.fraction_bits
+    assert first < 10
+    assert np.array_equal(y[first:], rounded_convolution(x, [3, -7, 3], bits, result.spec.data)[first:])
