@@ -88,7 +88,7 @@ def test_the_benchmarks_give_no_targets_of_our_own():
     )
 
 
-@pytest.mark.parametrize("title", EXTENSIONS)
+@pytest.mark.parametrize("title", ["A new kind of block", pytest.param("A new control", marks=pytest.mark.slow)])
 def test_an_extension_works_once_its_diffs_are_applied(title, tmp_path):
     manual.apply(manual.diffs(EXTENSIONS[title]), copy_of_the_source(tmp_path / "linphase"))
     script = "".join(text for language, text in manual.code_blocks(EXTENSIONS[title]) if language == "python")
@@ -100,8 +100,9 @@ def test_an_extension_works_once_its_diffs_are_applied(title, tmp_path):
     assert done.stdout.splitlines()[-1].startswith(str(tmp_path))
 
 
-def test_a_new_block_touches_four_files():
-    assert len(manual.diffs(EXTENSIONS["A new kind of block"])) == 4
+def test_an_extension_touches_few_files():
+    touched = {title: len(manual.diffs(text)) for title, text in EXTENSIONS.items()}
+    assert touched == {"A new kind of block": 4, "A new control": 5}
 
 
 def test_a_diff_makes_a_new_file_or_matches_whole_lines_once(tmp_path):
