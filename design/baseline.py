@@ -24,7 +24,7 @@ def is_quick(spec: Spec) -> bool:
 
 
 def plain_direct(spec: Spec) -> Spec:
-    """A copy of the spec that asks for a direct form with nothing pinned."""
+    """A copy of the spec that asks for a direct form with no overrides."""
     return spec.with_hardware(architecture="direct", direct=DirectOverrides())
 
 

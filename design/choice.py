@@ -1,7 +1,7 @@
 """Tries the architectures on a spec, and chooses between them."""
 
 import warnings
-from contextlib import ExitStack, suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import takewhile
@@ -143,10 +143,7 @@ class _Contest:
 
     def run(self, names: list[str], *, jobs: int) -> None:
         work = {name: partial(attempt, name, self.spec) for name in names if self._may_win(name)}
-        with ExitStack() as stack:
-            pool = (
-                stack.enter_context(Jobs[Design](dict(work), jobs, self.progress)) if min(jobs, len(work)) > 1 else None
-            )
+        with Jobs[Design](dict(work), jobs, self.progress) if min(jobs, len(work)) > 1 else nullcontext() as pool:
             while work:
                 job = work.pop(name := next(iter(work)))
                 try:

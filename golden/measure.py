@@ -20,9 +20,7 @@ def _filter(design: Design, x: Floats) -> tuple[Floats, Floats]:
     data = design.spec.data
     single = design.changed(spec=design.spec.with_one_channel())
     samples = np.clip(np.rint(np.ldexp(x, data.input_bits - 1)), *word_range(data.input_bits))
-    return np.ldexp(samples, 1 - data.input_bits), np.ldexp(
-        Model(single)(samples).astype(np.float64), 1 - data.output_bits
-    )
+    return samples / 2 ** (data.input_bits - 1), Model(single)(samples) / 2 ** (data.output_bits - 1)
 
 
 @lru_cache(maxsize=1)

@@ -88,13 +88,9 @@ class Model:
         nodes = design.structure.nodes
         length = design.reloading.length if design.reloading else design.span
         changing = [nodes[control.node].name for control in self._in_force if control.node is not None]
-
-        def prepare(node: Node, bits: list[int]) -> tuple[int, ...]:
+        for node, bits in design.structure.fed():
             block, is_fixed = node.block, node.name not in changing
             self._steps[node.name] = model_of(block, bits) if is_fixed else _Replaceable(block, bits, length)
-            return block.output_bits
-
-        design.structure.flow(design.structure.inputs, prepare)
         # An output that is ready early waits for the input that calls for it, and so meets the taps of that time.
         fixed = [node.name for node in nodes if node.name not in changing]
         self._held_after = fixed[-1] if design.structure.runs_ahead else None

@@ -74,8 +74,6 @@ class Core(PipelineCore):
         if counters.at_queue and (held := self._design.pipeline.held):
             m.submodules.held_back = count = signals.counter(counters.at_queue)
             step = signals.hooks.steps[held[0]]
-            m.d.comb += [
-                count.taken.eq(signals.begins),
-                count.given.eq(step & last_turn(m, "held_turn", held[2], step)),
-            ]
+            ends_row = last_turn(m, "held_turn", held[2], step)
+            m.d.comb += [count.taken.eq(signals.begins), count.given.eq(step & ends_row)]
             m.d.comb += signals.hooks.may_pass.eq(count.any)

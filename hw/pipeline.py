@@ -87,9 +87,8 @@ class PipelineCore(Component):
                 _sequence(m, datapath, segment, source, sinks[index])
                 continue
             free = hooks.may_pass if pipeline.held and pipeline.held[0] == segment.start else 1
-            ready = self._feed(
-                m, datapath, index, source.o.valid & free, _split(source.o.payload, segment.words), sinks
-            )
+            words = _split(source.o.payload, segment.words)
+            ready = self._feed(m, datapath, index, source.o.valid & free, words, sinks)
             m.d.comb += source.o.ready.eq(ready & free)
         # A reset returns every credit by itself, so the intake need not know of it.
         ready = self._feed(m, datapath, 0, self.i.valid & hooks.is_open, hooks.words, sinks)
@@ -173,11 +172,8 @@ def _intake(
 ) -> Value:
     """Add the handshake that starts a segment from a stream, and return its ready."""
     m.submodules[name] = intake = Intake(segment, datapath.parameters)
-    inputs = [
-        *words,
-        *((intake.repeat, intake.real)[: len(segment.source.wires)] if segment.source else ()),
-        intake.kept,
-    ]
+    counts = (intake.repeat, intake.real)[: len(segment.source.wires)] if segment.source else ()
+    inputs = *words, *counts, intake.kept
     m.d.comb += [
         intake.valid.eq(valid),
         intake.due.eq(datapath.stages.is_due(segment)),

@@ -22,6 +22,7 @@ from linphase.structure.stages.reloading import Reloading
 from linphase.structure.two_band import low_on
 from linphase.support import aliasing
 from linphase.support.errors import InputError
+from linphase.support.legacy.renamed import FilterNames
 from linphase.support.types import Floats, Frozen, Parameters
 
 __all__ = ["CURE", "REVISION", "Filter"]
@@ -29,7 +30,7 @@ __all__ = ["CURE", "REVISION", "Filter"]
 CURE = "Restore it, or build again from the spec."
 
 
-class Filter(Frozen):
+class Filter(Frozen, FilterNames):
     """The fields of `design.json` apart from its pipeline, and the figures that follow from them.
 
     `structure`, `delay` and `noise` describe one operating point: one ratio, with the taps at power-up. `programmable`
@@ -107,16 +108,6 @@ class Filter(Frozen):
     def runs_ahead(self) -> bool:
         """Whether at any ratio a stage can make outputs before the inputs that call for them have come."""
         return (self.programmable or self.structure).runs_ahead
-
-    @property
-    def chain(self) -> ProgrammableChain | None:
-        """The earlier name of `programmable`."""
-        return self.programmable
-
-    @property
-    def heals(self) -> bool:
-        """The earlier name of `recovers`."""
-        return self.recovers
 
     @property
     def name(self) -> str:

@@ -19,6 +19,7 @@ from linphase.golden.measure import (
 )
 from linphase.pipeline.target.devices import DEVICES
 from linphase.record import Design
+from linphase.report.legacy import kept_faults
 from linphase.report.rates import alias_notes, alias_warnings, chain_title, stage_rows, worst_alias_db
 from linphase.report.ratios import ratio_notes, ratio_rows
 from linphase.report.synthesis import FIGURES
@@ -164,16 +165,7 @@ def warnings(design: Design) -> list[str]:
     lines = [*alias_warnings(design), *tap_warnings(design)]
     if is_reserved_in_vhdl(design.name):
         lines.append(f'"{design.name}" is a reserved word of VHDL. To use the core from VHDL, give it another name.')
-    if design.has_early_tlast and design.spec.rate.ratio < 1:
-        lines.append(
-            "This design.json is from an earlier linphase, and keeps its clocks and so its old rule for TLAST: a "
-            "packet's mark lands on the first output of the next. For a DMA engine, build again from the spec."
-        )
-    if design.programmable and not design.pipeline.keeps_input_open:
-        lines.append(
-            "This design.json is from an earlier linphase, and keeps its clocks: it takes no input just after a reset, "
-            "or beside a word that is no ratio. For a source that cannot wait, build again from the spec."
-        )
+    lines += kept_faults(design)
     if design.estimate.fmax_mhz < (design.spec.hardware.mhz or 0) <= design.most_mhz:
         lines.append(
             f"The fastest core that was found is estimated at {design.estimate.fmax_mhz:.0f} MHz, which is under the "

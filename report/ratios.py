@@ -74,9 +74,8 @@ def responses(design: Design, rows: list[Row]) -> Iterator[tuple[Spec, Floats, F
     """The spec at each ratio of some rows, with frequencies in percent and the gain there."""
     assert design.programmable
     for spec in (design.spec.at(row["ratio"]) for row in rows):
-        w, response = map(
-            np.concatenate, zip(*AtRatio(design.programmable, spec.rate.index).curves(0, math.pi), strict=True)
-        )
+        zones = AtRatio(design.programmable, spec.rate.index).curves(0, math.pi)
+        w, response = map(np.concatenate, zip(*zones, strict=True))
         yield spec, in_percent(spec, w), np.abs(response)
 
 

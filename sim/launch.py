@@ -43,6 +43,5 @@ def launch(simulator: str, top: str, module: str, waves: bool, long: bool = Fals
 
 
 if __name__ == "__main__":
-    launch(
-        sys.argv[1], sys.argv[2], sys.argv[3], **{name: name in sys.argv[4:] for name in ("waves", "long", "zeroed")}
-    )
+    _, simulator, top, module, *options = sys.argv
+    launch(simulator, top, module, "waves" in options, "long" in options, "zeroed" in options)

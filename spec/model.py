@@ -20,6 +20,7 @@ from linphase.spec.response import Response
 from linphase.spec.table import Table, Whole, whole
 from linphase.spec.traced import TracedMask
 from linphase.support.errors import InputError
+from linphase.support.legacy.renamed import SpecNames
 from linphase.support.stopbands import passbands
 from linphase.support.text import hertz
 from linphase.support.types import Rounding
@@ -40,7 +41,7 @@ class Data(Table):
         return max(self.input_bits, 2)
 
 
-class Spec(Table):
+class Spec(Table, SpecNames):
     """A validated specification. Its attributes follow the tables and keys of the TOML file."""
 
     unsaid: ClassVar[tuple[str, ...]] = ("rate", "ports", "reload", "fir_compiler")
@@ -128,10 +129,6 @@ class Spec(Table):
     def operating_points(self) -> Iterator[Self]:
         """The spec `at` each of its ratios, in their order. A fixed rate is a list of one."""
         return map(self.at, self.rate.ratios)
-
-    def each_ratio(self) -> Iterator[Self]:
-        """The earlier name of `operating_points`."""
-        return self.operating_points()
 
     def _at(self, ratio: int, lanes: int | None) -> Self:
         rate, hardware = self.rate.at(ratio), self.hardware

@@ -12,6 +12,7 @@ from linphase.spec.programmable import MOST_RATIO as MOST_RATIO
 from linphase.spec.programmable import Key, ProgrammableRate
 from linphase.spec.table import Frequency, Real, Table, Whole, as_table, pick, whole
 from linphase.support.errors import InputError
+from linphase.support.legacy.renamed import RateNames
 from linphase.support.text import hertz
 
 MOST_CIC_ORDER = 16
@@ -49,7 +50,7 @@ class StageOverrides(Table):
     order: Whole | None = whole(1, 1 << 14)
 
 
-class Rate(Table):
+class Rate(Table, RateNames):
     """The `[rate]` table. Once it is part of a spec, `interpolate` and `decimate` are P and Q in their lowest terms.
 
     If one of them is a list or a range, `programmable` holds that, and they are those of the ratio that is chosen.
@@ -100,11 +101,6 @@ class Rate(Table):
         if self.output_rate and not self.programmable and {"interpolate", "decimate"} & self.model_fields_set:
             raise InputError(f"{self.quote('output_rate')} takes the place of interpolate and decimate. Remove one.")
         return self
-
-    @property
-    def several(self) -> ProgrammableRate | None:
-        """The earlier name of `programmable`."""
-        return self.programmable
 
     @property
     def ratio(self) -> Fraction:

@@ -457,6 +457,13 @@ class Structure(Frozen):
             for part in node.block.parts if isinstance(node.block, Stage) else ():
                 yield from part.blocks()
 
+    def fed(self) -> Iterator[tuple[Node, list[int]]]:
+        """Each node, with the widths of its inputs."""
+        widths = dict(zip(stream_names("input", len(self.inputs)), self.inputs, strict=True))
+        for node in self.nodes:
+            yield node, [widths[name] for name in node.inputs]
+            widths.update(zip(node.outputs, node.block.output_bits, strict=True))
+
     def flow(self, sources: Sequence[T], through: Callable[[Node, list[T]], Sequence[T]]) -> T:
         """Pass anything that stands for a stream (samples, a response, a wire) from inputs to output."""
         streams = dict(zip(stream_names("input", len(self.inputs)), sources, strict=True))

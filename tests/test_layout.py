@@ -67,6 +67,7 @@ LAYERS = [
     ["design.choice"],
     ["sim.legacy"],
     ["sim", "synth"],
+    ["report.legacy"],
     ["report"],
     ["importer"],
     ["api"],

@@ -24,7 +24,9 @@ from linphase.record.sidebands import Sidebands, TlastPlan
 from linphase.sim.scenarios import scenarios
 from linphase.sim.trace import Trace
 from linphase.spec import Spec
-from linphase.support.types import Progress
+from linphase.structure.analysis import analyse
+from linphase.structure.nodes import Structure
+from linphase.support.types import Floats, Progress
 
 
 def attempted(spec: Spec, chain: Chain, progress: Progress) -> Design:
@@ -91,3 +93,7 @@ def with_sidebands(
     used.update({key: round(amount) for key, amount in _sidebands(spec, pipeline).resources(device).items()})
     used.update(logic=2 * registers + 3 * release_bits, flip_flops=registers)
     return replace(figures, **used, area=device.area(used))
+
+
+def impulse_response(structure: Structure, length: int) -> Floats:
+    return analyse(structure, length).taps

@@ -41,11 +41,8 @@ def _whole_taps(spec: Spec, length: int | None, progress: Progress) -> tuple[lis
     else:
         overrides = {"direct": DirectOverrides(order=order)} if order else {}
         found = search("direct", plain.with_hardware(minimize="multipliers", **overrides), progress)
-    (fir,), (output,) = (
-        [one for one in found.structure.blocks() if isinstance(one, kind)] for kind in (Fir, Requantise)
-    )
-    assert isinstance(fir, Fir)
-    assert isinstance(output, Requantise)
+    (fir,) = (one for one in found.structure.blocks() if isinstance(one, Fir))
+    (output,) = (one for one in found.structure.blocks() if isinstance(one, Requantise))
     taps = fir.outputs[0].taps
     bits = output.shift + spec.data.output_bits - spec.data.input_bits
     return [taps.get(delay, 0) for delay in range(found.length)], bits
@@ -141,9 +138,8 @@ def reload_packet(design: Design, taps: ArrayLike | Spec) -> Ints:
     packet = _padded(whole, layout.length, layout.symmetry)[: layout.words]
     if not layout.fits(packet):
         raise InputError(
-            f"The taps need {bits_for(*packet)} bits over 2**{layout.fraction_bits}, "
-            f"and the core has {layout.tap_bits}. "
-            "Scale them down, or build the core with more reload.tap_bits."
+            f"The taps need {bits_for(*packet)} bits over 2**{layout.fraction_bits}, and the core has "
+            f"{layout.tap_bits}. Scale them down, or build the core with more reload.tap_bits."
         )
     return np.array(packet, dtype=np.int64)
 
@@ -157,9 +153,7 @@ def _rounded(taps: np.ndarray, fraction_bits: int) -> list[int]:
 def _designed_for(design: Design, layout: Reloading, spec: Spec) -> list[int]:
     """Whole taps that meet a spec's response at the core's own fraction bits."""
     if layout.stage and spec.rate.changes:
-        raise InputError(
-            "The core's reloadable FIR works at its lower rate. Give a spec for that rate, with no [rate]."
-        )
+        raise InputError("The reloadable FIR works at the core's lower rate. Give a spec for that, with no [rate].")
     if not layout.stage and (spec.rate.ratio != design.spec.rate.ratio or spec.rate.programmable):
         raise InputError("The spec changes the rate otherwise than the core does. Give it the core's [rate] table.")
     try:

@@ -53,9 +53,7 @@ def without_reload(spec: Spec) -> Spec:
     refuse_recovery(spec)
     data, most, delay = spec.data, spec.hardware.max_delay, _delay(spec)
     if most is not None and most <= delay:
-        raise Shortfall(
-            f"its FIR alone has a delay of {delay:g} samples", "use a shorter reload.length, or raise max_delay"
-        )
+        raise Shortfall(f"its FIR alone has a delay of {delay:g} samples", "lower reload.length, or raise max_delay")
     gain_bits = max(math.ceil(math.log2(spec.response.mask().peak) - 0.25), 0)
     if spec.rate.rises:
         data = data.model_copy(update={"input_bits": max(data.input_bits, min(data.output_bits + gain_bits, 32))})

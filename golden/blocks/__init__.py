@@ -14,7 +14,7 @@ from linphase.golden.blocks.stage import StageModel, complemented
 from linphase.golden.blocks.sums import FirModel, MixerModel, requantise, weighted_sum
 from linphase.structure.blocks import Fir, IntegratorCascade, Lifo, Mixer, Recursion, Requantise, Sum
 from linphase.structure.graph import expand
-from linphase.structure.nodes import Block, Complement, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
+from linphase.structure.nodes import Block, Complement, Heterodyne, ResetBank, Sectioned, Stage, Structure
 from linphase.structure.overlapped import OverlappedSections
 from linphase.support.types import Ints
 
@@ -24,13 +24,7 @@ class StructureModel:
 
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
-        self._steps: dict[str, Step] = {}
-
-        def prepare(node: Node, bits: list[int]) -> tuple[int, ...]:
-            self._steps[node.name] = model_of(node.block, bits)
-            return node.block.output_bits
-
-        structure.flow(structure.inputs, prepare)
+        self._steps = {node.name: model_of(node.block, bits) for node, bits in structure.fed()}
 
     def __call__(self, inputs: list[Ints]) -> list[Ints]:
         return [self._structure.flow(inputs, lambda node, streams: self._steps[node.name](streams))]

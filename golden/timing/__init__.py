@@ -85,7 +85,9 @@ def handshake(
     offers, takes = patterns(valid, ready)
     first, clocks = pipeline.segments[0], len(offers)
     period = 1 if pipeline.holds else first.period
-    port = _Port(offers, period, hold, clocks if inputs is None else inputs, frozenset(dropped), closed)
+    in_turn = np.arange(clocks) % period == 0
+    pattern = _Pattern(offers if hold else offers & in_turn)
+    port = _Port(pattern, period, hold, clocks if inputs is None else inputs, frozenset(dropped), closed)
     after = range(clocks) if pipeline.most_outstanding else after
     output = _Output(pipeline.queue_depth, _Pattern(takes), port.kept, after, flush)
     inner = [_buffer_of(pipeline, segment, port.kept) for segment in pipeline.segments[1:]]
@@ -96,7 +98,7 @@ def handshake(
     while sum(source.run(segment, sink) for source, segment, sink in links) + output.drain():
         pass
     s_valid = offered(offers, port.taken, inputs, hold=hold)
-    s_ready = _stretches(port.ready, port.taken, clocks) & (np.arange(clocks) % period == 0)
+    s_ready = _stretches(port.ready, port.taken, clocks) & in_turn
     s_ready[[clock for clock in closed if clock < clocks]] = False
     m_valid, begun = _stretches(output.valid, output.taken, clocks), tuple(one.begun for one in (*inner, output))
     return Timing(s_valid, s_ready, m_valid, takes, begun=begun)
@@ -189,43 +191,35 @@ class _Buffer:
             self.written.append(clock + segment.end - segment.start)
 
 
+@dataclass
 class _Port:
-    """The input port.
+    """The input port. It records when the core is first `ready` for each of its `words`, and when that is `taken`."""
 
-    It records when the core is first `ready` for each word, when that is `offered`, and when it is `taken`.
-    """
-
-    def __init__(
-        self, offers: Bools, period: int, hold: bool, words: int, dropped: frozenset[int], closed: Collection[int]
-    ) -> None:
-        self._closed = closed
-        self._period, self._hold, self._words, self._dropped = period, hold, words, dropped
-        self._offers = _Pattern(offers if hold else offers & (np.arange(len(offers)) % period == 0))
-        self.ready: list[int] = []
-        self.offered: list[int] = []
-        self.taken: list[int] = []
-        self.kept: list[int] = []
-        """The clocks in `taken`, without those of the words that are dropped."""
-        self._offer()
-
-    def _offer(self) -> None:
-        if self._hold and len(self.taken) < self._words:
-            self.offered.append(self._offers.first(self.taken[-1] + 1 if self.taken else 0))
+    offers: _Pattern
+    period: int
+    hold: bool
+    words: int
+    dropped: frozenset[int]
+    closed: Collection[int]
+    ready: list[int] = field(default_factory=list)
+    taken: list[int] = field(default_factory=list)
+    kept: list[int] = field(default_factory=list)
+    """The clocks in `taken`, without those of the words that are dropped."""
 
     def run(self, segment: Segment, sink: _Buffer) -> int:
         before = len(self.taken)
         while len(self.ready) == len(self.taken) and (credit := sink.credit()) is not None:
-            self.ready.append(clock := max(credit, self.taken[-1] + 1 if self.taken else 0))
-            if len(self.taken) < self._words:
-                clock = max(clock, self.offered[-1]) if self._hold else self._offers.first(clock)
-                while clock in self._closed:
-                    clock = clock + 1 if self._hold else self._offers.first(clock + 1)
-                if (clock := clock + -clock % self._period) < self._offers.clocks:
-                    if len(self.taken) not in self._dropped:
+            free = self.taken[-1] + 1 if self.taken else 0
+            self.ready.append(clock := max(credit, free))
+            if len(self.taken) < self.words:
+                clock = max(clock, self.offers.first(free)) if self.hold else self.offers.first(clock)
+                while clock in self.closed:
+                    clock = clock + 1 if self.hold else self.offers.first(clock + 1)
+                if (clock := clock + -clock % self.period) < self.offers.clocks:
+                    if len(self.taken) not in self.dropped:
                         sink.started(segment, len(self.kept), clock)
                         self.kept.append(clock)
                     self.taken.append(clock)
-                    self._offer()
         return len(self.taken) - before
 
 

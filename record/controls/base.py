@@ -4,12 +4,13 @@ The golden model, the scenarios of `verify`, the testbench, the report and the p
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
+from pydantic import JsonValue
 
 from linphase.pipeline import Cost, Pipeline
 from linphase.pipeline.target.devices import Device
@@ -17,7 +18,7 @@ from linphase.record.outstanding import Column
 from linphase.spec import Spec
 from linphase.structure.nodes import Block
 from linphase.structure.stages.reloading import Reloading
-from linphase.support.types import Ints, Parameters
+from linphase.support.types import Ints
 from linphase.support.words import bus_bits
 
 Message = tuple[int, ...]
@@ -88,6 +89,13 @@ class Control(ABC):
     """With `Moment.AFTER_DRAIN`, the name of an output port that shows the word in force."""
     outlasts_reset: ClassVar[bool] = False
 
+    figures: Mapping[str, JsonValue] = {}
+    """What it adds to `report.json`."""
+    node: int | None = None
+    """The index of the structure's node that `on_block` changes, if any. Its delay line is kept."""
+    extremes: Sequence[Message] = ()
+    """The messages that come closest to an overflow."""
+
     def __init__(self, design: Host) -> None:
         self.design, self.spec = design, design.spec
 
@@ -111,11 +119,6 @@ class Control(ABC):
     def summary(self) -> str:
         """A sentence on what it takes, for the head of the Verilog, the summary and the report."""
 
-    @property
-    def figures(self) -> Parameters:
-        """What it adds to `report.json`."""
-        return {}
-
     # Cost.
 
     @property
@@ -128,9 +131,9 @@ class Control(ABC):
         return {"logic": 2 * self.cost.register_bits, "flip_flops": self.cost.register_bits}
 
     @property
-    def columns(self) -> list[Column]:
+    def columns(self) -> Sequence[Column]:
         """The values in its circuit that depend on the operating point."""
-        return []
+        return ()
 
     # Effect.
 
@@ -150,11 +153,6 @@ class Control(ABC):
     def on_input(self, x: Ints, message: Message) -> Ints:
         """What the stages are given for some input samples, which are shaped (n, channels)."""
         return x
-
-    @property
-    def node(self) -> int | None:
-        """The index of the structure's node that `on_block` changes, if any. Its delay line is kept."""
-        return None
 
     def on_block(self, block: Block, message: Message) -> Block:
         return block
@@ -186,9 +184,4 @@ class Control(ABC):
 
     def wrong_examples(self, random: np.random.Generator) -> list[Message]:
         """Some messages that it must drop."""
-        return []
-
-    @property
-    def extremes(self) -> list[Message]:
-        """The messages that come closest to an overflow."""
         return []

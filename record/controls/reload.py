@@ -1,6 +1,7 @@
 """The control that reloads the taps of an FIR while a core runs."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
 
@@ -14,7 +15,6 @@ from linphase.record.controls.base import Backlog, Control, Host, Message
 from linphase.record.outstanding import Column, OutstandingCount, turn_counter
 from linphase.spec import Spec
 from linphase.structure.nodes import Block
-from linphase.support.types import Parameters
 from linphase.support.words import word_range
 
 
@@ -31,7 +31,9 @@ class ReloadControl(Control):
     def __init__(self, design: Host) -> None:
         super().__init__(design)
         assert design.reloading
-        self.layout = design.reloading
+        self.layout = layout = design.reloading
+        self.figures = {"reload": layout.model_dump(exclude={"packet"}, exclude_none=True) | {"words": layout.words}}
+        self.node, self.extremes = layout.index, [(word_range(layout.tap_bits)[0],) * layout.words]
 
     @staticmethod
     def word_bits(spec: Spec) -> int:
@@ -45,10 +47,6 @@ class ReloadControl(Control):
             f"s_axis_reload takes packets of {taps.words} taps from h[0] on{whose}. They are whole numbers of "
             f"{taps.tap_bits} bits over 2**{taps.fraction_bits}. The figures here are for the taps at power-up."
         )
-
-    @property
-    def figures(self) -> Parameters:
-        return {"reload": self.layout.model_dump(exclude={"packet"}, exclude_none=True) | {"words": self.layout.words}}
 
     @cached_property
     def _readers(self) -> list[ops.TapRegister | ops.TapRam]:
@@ -85,8 +83,8 @@ class ReloadControl(Control):
         return OutstandingCount.of(self._rows, self.design.pipelines, is_late=True)
 
     @property
-    def columns(self) -> list[Column]:
-        return [*self.count.steps]
+    def columns(self) -> Sequence[Column]:
+        return self.count.steps
 
     @property
     def _tap_registers(self) -> int:
@@ -110,10 +108,6 @@ class ReloadControl(Control):
 
     def accepts(self, message: Message) -> bool:
         return len(message) == self.layout.words
-
-    @property
-    def node(self) -> int:
-        return self.layout.index
 
     def on_block(self, block: Block, message: Message) -> Block:
         return self.layout.loaded(block, message)
@@ -142,7 +136,3 @@ class ReloadControl(Control):
     def wrong_examples(self, random: np.random.Generator) -> list[Message]:
         words = self.layout.words
         return [self._drawn(random, length) for length in sorted({1, words - 1, words + 1, 2 * words} - {0, words})]
-
-    @property
-    def extremes(self) -> list[Message]:
-        return [(word_range(self.layout.tap_bits)[0],) * self.layout.words]

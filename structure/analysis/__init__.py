@@ -145,13 +145,6 @@ def stage_responses(structure: Structure) -> list[Floats]:
     return [np.trim_zeros(tracer.response(0), "b") for tracer, _ in _traced_stages(structure, noisy=False)]
 
 
-def impulse_response(structure: Structure, length: int) -> Floats:
-    """The taps that `analyse` gives, computed more quickly."""
-    if structure.stages:
-        return analyse(structure, length).taps
-    return _full_scale(Tracer(seen_by(structure, 0), length, [word_range(structure.input_bits)], noisy=False))
-
-
 def inner_responses(structure: Structure, length: int) -> list[Floats]:
     """The impulse response of every stream that depends on the input.
 

@@ -126,9 +126,8 @@ class AtRatio:
         """The worst departure from a mask, as `Mask.error` gives it."""
         factor, top = self._parts[3], mask.bands[-1]
         shaped = max(band.high for band in mask.bands if band.gain) * factor
-        if factor > 1 and (
-            top.gain or top.high < math.pi or top.low * factor > 2 * math.pi or shaped > math.pi * (1 + 1e-9)
-        ):
+        is_stopped = not top.gain and top.high >= math.pi and top.low * factor <= 2 * math.pi
+        if factor > 1 and not (is_stopped and shaped <= math.pi * (1 + 1e-9)):
             return math.inf  # the zones that are worked out would not stand for the rest
         errors = [
             band.error(w, response / mask.phase)
@@ -178,16 +177,14 @@ class AtRatio:
         size = 2.0 ** (self.chain.stages[0].input_bits - 1)
         for number, (one, reach, _, added) in enumerate(self._walk(), 1):
             entering, size = size, size * reach + added
+            unrounded = size * 2.0**one.output.shift
             if isinstance(one, VariableCic) and one.interpolates:
                 sizes = [entering * gain for gain in integrator_gains(one.order, one.by[self.index])]
-                words = [
-                    *zip(sizes, one.bits, strict=True),
-                    (size * 2.0**one.output.shift, one.aligning(self.index).bits),
-                ]
+                words = [*zip(sizes, one.bits, strict=True), (unrounded, one.aligning(self.index).bits)]
             elif isinstance(one, VariableCic):
-                words = [(size * 2.0**one.output.shift, one.bits[0] - one.dropped[-1])]
+                words = [(unrounded, one.bits[0] - one.dropped[-1])]
             else:
-                words = [(size * 2.0**one.output.shift, getattr(one, "bits", AUTO))]
+                words = [(unrounded, getattr(one, "bits", AUTO))]
             size += 1 if one.output.rounding == "floor" else 0.5
             if one.output.saturate:  # reloaded taps can drive it to either limit
                 size = 2.0 ** (one.output.bits - 1)

@@ -78,9 +78,7 @@ class VariableCic(ProgrammableStage):
     def _has_every_level(self) -> Self:
         if (len(self.bits), len(self.dropped)) != ((self.order, 0) if self.interpolates else (1, 2 * self.order)):
             raise ValueError("the widths are not those of a CIC of this order")
-        if not self.interpolates and (
-            self.dropped[0] or sorted(self.dropped) != [*self.dropped] or min(self.shifts) < 0
-        ):
+        if self.dropped and (self.dropped[0] or sorted(self.dropped) != [*self.dropped] or min(self.shifts) < 0):
             raise ValueError("the pruning does not rise from 0, or a shift drops bits")
         return self
 
@@ -101,14 +99,8 @@ class VariableCic(ProgrammableStage):
 
     def aligning(self, index: int) -> Requantise:
         """The shift that the ratio selects."""
-        if self.interpolates:
-            return Requantise(
-                bits=self.output.bits + self.output.shift + 2,
-                shift=self.shifts[index],
-                rounding="floor",
-                saturate=False,
-            )
-        return Requantise(bits=self.bits[0], shift=-self.shifts[index], rounding="floor", saturate=False)
+        bits, sign = (self.output.bits + self.output.shift + 2, 1) if self.interpolates else (self.bits[0], -1)
+        return Requantise(bits=bits, shift=sign * self.shifts[index], rounding="floor", saturate=False)
 
     def stage(self, index: int, *, shifted: bool = True, factor: int = 0) -> Stage:
         """The stage at one ratio, or with another `factor`. Unless `shifted`, it lacks the shift and all beyond it."""
@@ -187,9 +179,8 @@ class VariableGain(ProgrammableStage):
 
     def stage(self, index: int) -> Stage:
         body = Graph(self.input_bits)
-        body.add(
-            "output", self.output, *body.add("gain", Sum(bits=self.bits, weights=(self.weights[index],)), body.input)
-        )
+        (y,) = body.add("gain", Sum(bits=self.bits, weights=(self.weights[index],)), body.input)
+        body.add("output", self.output, y)
         return Stage(role="gain", body=body.finish())
 
 

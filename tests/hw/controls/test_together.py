@@ -10,12 +10,16 @@ from random_controls import check, check_interleaved
 from random_specs import check_pace
 
 LOWPASS = {"kind": "lowpass", "passband": "25%", "stopband": "75%", **RIPPLES}
-FRACTION = [{"kind": "cic", "decimate": 4}, {"kind": "fir", "interpolate": 3, "decimate": 5}]
+FRACTION = [{"kind": "cic", "decimate": 4}, {"kind": "fir", "interpolate": 3, "decimate": 7}]
 CORES = {
     "decimator": {"rate": {"decimate": [4, 1, 2]}, "data": {"channels": 2}, "hardware": {"clocks_per_sample": 2}},
     "interpolator": {"rate": {"interpolate": [2, 1, 4]}, "data": {"input_bits": 10, "output_bits": 12}},
     # These two make outputs before their inputs have come, and a packet may arrive meanwhile.
-    "fraction": {"rate": {"interpolate": 3, "decimate": 20, "stages": FRACTION}, "data": {"channels": 2}},
+    "fraction": {
+        "response": LOWPASS | {"stopband": "60%"},
+        "rate": {"interpolate": 3, "decimate": 28, "stages": FRACTION},
+        "data": {"channels": 2},
+    },
     "multirate": {"response": NARROW, "hardware": {"architecture": "multirate"}},
 }
 
