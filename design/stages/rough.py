@@ -32,6 +32,11 @@ With more it is in LUT RAM, where further words cost little.
 """
 
 
+def products_of(link: Link, taps: float) -> float:
+    """The products for each output of an FIR. The phases of an interpolator by more than 2 have no symmetry."""
+    return taps / link.up / (4 if link.kind == "half-band" else 2 if link.up <= 2 else 1)
+
+
 class Areas:
     """The guesses for one spec. `pace` is the clocks for each word that goes into a stage, and `bits` is its width."""
 
@@ -61,10 +66,10 @@ class Areas:
                 areas[index] = min(areas[index], BUFFER + width * (_SERIAL_ADDERS * adder + state))
         return sum(areas)
 
-    def of_fir(self, link: Link, taps: float, each: float, pace: float, bits: int) -> float:
-        """The area of the smaller of a MAC FIR and a parallel FIR, with `each` products for an output."""
-        channels, clocks = self._spec.data.channels, pace * link.down / link.up
-        mac = self._of_mac(link, taps, each, clocks, bits) if min(pace, clocks) * channels >= 1 else math.inf
+    def of_fir(self, link: Link, taps: float, pace: float, bits: int) -> float:
+        """The area of the smaller of a MAC FIR and a parallel FIR."""
+        channels, clocks, each = self._spec.data.channels, pace * link.down / link.up, products_of(link, taps)
+        mac = self.of_mac(link, taps, pace, bits) if min(pace, clocks) * channels >= 1 else math.inf
         if min(link.up, link.down) > 1 and pace * channels >= 1:
             return mac
         # A product takes a pre-adder and half a register, and after sharing one adder for five bits of its coefficient.
@@ -72,16 +77,13 @@ class Areas:
         line = taps / link.up * min(channels, _LONGEST_IN_REGISTERS) * self._register
         return min(mac, math.ceil(1 / pace / (link.down if pace * channels < 1 else 1)) * bits * (products + line))
 
-    def of_banks(self, link: Link, taps: float, each: float, pace: float, bits: int) -> float:
-        """The area of an FIR whose coefficients change at run time, which must be a MAC FIR."""
-        return self._of_mac(link, taps, each, pace * link.down / link.up, bits)
-
-    def _of_mac(self, link: Link, taps: float, each: float, clocks: float, bits: int) -> float:
-        """The area of a MAC FIR.
+    def of_mac(self, link: Link, taps: float, pace: float, bits: int) -> float:
+        """The area of a MAC FIR, which is the only form whose coefficients can change at run time.
 
         A multiplier that is over half busy reads two words a step, from two copies of the circular buffer.
         """
         device, block = self._device, min(self._device.multiplier)
+        each, clocks = products_of(link, taps), pace * link.down / link.up
         load = each * math.ceil((bits + 1) / block) * math.ceil(self._factor_bits / block) / clocks
         line = self._memory(_BUFFER_FILL * taps / link.up * self._spec.data.channels * bits, device.lut_ram_area)
         unit = device.weights["dsp"] / (1 if load > _IDLE else 2) + line * (2 if load > 0.5 else 1)

@@ -11,7 +11,7 @@ from linphase.design.ranking import counts_blocks
 from linphase.design.shortfall import Shortfall
 from linphase.design.stages.fit import cic_order
 from linphase.design.stages.links import Edges, Link
-from linphase.design.stages.rough import BUFFER, Areas
+from linphase.design.stages.rough import BUFFER, Areas, products_of
 from linphase.design.stages.zones import Bands, Level, Support
 from linphase.spec import Spec
 from linphase.spec.mask import Band
@@ -72,7 +72,7 @@ class _Planner:
         pace, bits = stride * spec.hardware.clocks_per_sample / spec.input_lanes, spec.data.output_bits + 3
         if depth and order < MAX_ORDER and depth == len(self._factors or plan.levels):
             each = 0.56 * order + 1
-            self.found.append(plan.plus(each / stride, self._areas.of_fir(Link("fir"), 2 * each, each, pace, bits)))
+            self.found.append(plan.plus(each / stride, self._areas.of_fir(Link("fir"), 2 * each, pace, bits)))
             self._least = min(self._least, self.cost(self.found[-1]))
         if depth >= len(self._factors) if self._factors else depth == MOST_LEVELS or order < _SHORT:
             return
@@ -119,7 +119,7 @@ class _Planner:
         taps = (-20 * math.log10(alias / factor) * (1 if factor == 2 else 0.7)) / (2.3 * max(width, 1e-9))
         if taps > 1000:
             raise Shortfall("a stage would be too long", "use other factors")
-        for link, each in ((down, taps / (4 if factor == 2 else 2)), (up, taps / (4 if factor == 2 else 1))):
-            area = self._areas.of_fir(link, taps, each / link.up, pace * link.up, bits)
-            plan = plan.plus(each / factor / stride, area)
+        for link in (down, up):
+            area = self._areas.of_fir(link, taps, pace * link.up, bits)
+            plan = plan.plus(products_of(link, taps) / link.down / stride, area)
         return plan

@@ -16,7 +16,7 @@ from linphase.design.ranking import counts_blocks
 from linphase.design.shortfall import Shortfall
 from linphase.design.stages.fit import cic_order
 from linphase.design.stages.links import Chain, Edges, Link
-from linphase.design.stages.rough import BUFFER, Areas
+from linphase.design.stages.rough import BUFFER, Areas, products_of
 from linphase.spec import Spec
 from linphase.spec.rate import CIC
 from linphase.structure.analysis.formulas import droop
@@ -96,9 +96,8 @@ class _Rough:
                 area += self._areas.of_cic(link, order, pace, bits)
             else:
                 taps = self._taps(link, stride, later)
-                each = taps / link.up / (4 if link.kind == "half-band" else 2 if link.up <= 2 else 1)
-                products += rate * each * link.up / link.down
-                area += self._areas.of_fir(link, taps, each, pace, bits)
+                products += rate * products_of(link, taps) * link.up / link.down
+                area += self._areas.of_fir(link, taps, pace, bits)
             rate, pace, bits = rate * link.up / link.down, pace * link.down / link.up, spec.data.output_bits + 2
             samples = samples * link.up if samples > 1 or widens else 1
             if samples > 1 and samples % link.down and (link.down % samples or link.kind != CIC):

@@ -99,24 +99,22 @@ class _Family:
         if fit.order:
             link = Link("sums", *(max(split.cic for split in splits), 1)[::side])
             area += BUFFER + areas.of_cic(link, fit.order, pace * link.up, bits if self._rising else data.word_bits)
+        half_bands = [estimate_order(mask) + 3 for mask in fit.half_band_masks()]
         if splits[0].front:  # the slowest FIR is like the fastest
-            each_length = [estimate_order(mask) + 3 for mask in fit.half_band_masks()]
-            own = (areas.of_fir(Link("half-band"), n, n / 4, 1, bits) for n in (*each_length, each_length[-1]))
+            own = (areas.of_fir(Link("half-band"), taps, 1, bits) for taps in (*half_bands, half_bands[-1]))
             return BUFFER + math.ceil(1 / (2 * pace)) * sum(own)
-        for place, mask in enumerate(fit.half_band_masks()):
-            taps = estimate_order(mask) + 3
+        for place, taps in enumerate(half_bands):
             least = min(split.stride >> place + 1 for split in splits if split.halves > place)
             if all(split.halves > place for split in splits):
-                area += BUFFER + areas.of_fir(Link("half-band", 1, 2), taps, taps / 4, pace * least, bits)
+                area += BUFFER + areas.of_fir(Link("half-band", 1, 2), taps, pace * least, bits)
             else:
                 lanes = math.ceil(1 / (pace * min(split.cic for split in splits)))
-                area += lanes * areas.of_fir(Link("half-band"), taps, taps / 4, 1, bits)
+                area += lanes * areas.of_fir(Link("half-band"), taps, 1, bits)
         for job, split in fastest.values():
             link, taps = Link("fir", *(split.last, job.opposite)[::side]), lengths[split.last, job.opposite]
-            each = taps / link.up / (2 if link.up <= 2 else 1)
             clocks = pace * split.stride * (link.up / link.down if self._rising else 1)
             is_fixed = len(fastest) == 1 or (len(lengths) == 1 and not fit.order)
-            slowest.append((areas.of_fir if is_fixed else areas.of_banks)(link, taps, each, clocks, bits))
+            slowest.append((areas.of_fir if is_fixed else areas.of_mac)(link, taps, clocks, bits))
         return area + max(slowest) * (1.2 if len(lengths) > 1 else 1) + sum(lengths.values()) / 3
 
     def designed(self, splits: tuple[Split, ...], flatness: float) -> Design:
