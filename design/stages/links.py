@@ -30,6 +30,11 @@ class Link:
     stretch: int = 1
     """The samples between its taps."""
 
+    @staticmethod
+    def by(kind: str, factor: int, opposite: int = 1, *, rising: bool) -> "Link":
+        """A stage that interpolates by `factor` and decimates by `opposite` if `rising`, or else the reverse."""
+        return Link(kind, factor, opposite) if rising else Link(kind, opposite, factor)
+
     def __str__(self) -> str:
         return stage_title(self.kind, self.up, self.down)
 

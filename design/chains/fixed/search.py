@@ -39,7 +39,7 @@ def promising(spec: Spec, count: int) -> list[Chain]:
         with suppress(Shortfall):
             costs[chain] = rough.of(chain)
     by_products = spec.hardware.minimize == "multipliers" and not counts_blocks(spec)
-    return sorted(costs, key=lambda chain: costs[chain][:: 1 if by_products else -1])[:count]
+    return sorted(costs, key=lambda chain: costs[chain] if by_products else costs[chain][::-1])[:count]
 
 
 def _chains(spec: Spec, edges: Edges) -> Iterator[Chain]:
@@ -63,7 +63,7 @@ def _chains(spec: Spec, edges: Edges) -> Iterator[Chain]:
             for own, place in options:
                 others = [lumped if index == place else 1 for index in range(len(own))]
                 factors = zip(own, [*faster, slowest], others, strict=True)
-                links = tuple(Link(kind, *((f, other) if rising else (other, f))) for kind, f, other in factors)
+                links = tuple(Link.by(kind, f, other, rising=rising) for kind, f, other in factors)
                 yield Chain(links[::-1] if rising else links)
 
 

@@ -38,8 +38,9 @@ def promising(spec: Spec, count: int) -> list[Chain]:
     for factor in (factor for factor in range(1, min(ratio, _MOST_FACTOR) + 1) if ratio % factor == 0):
         for stretch in range(1, _MOST_STRETCH + 1):
             if level := _level(mask, factor * stretch):
-                loose, sharp = (Link("fir", *(n, 1)[:: 1 if up > 1 else -1]) for n in (factor, ratio // factor))
-                chain = Chain((loose, replace(sharp, stretch=stretch))[:: -1 if up > 1 else 1])
+                loose, sharp = (Link.by("fir", n, rising=up > 1) for n in (factor, ratio // factor))
+                sharp = replace(sharp, stretch=stretch)
+                chain = Chain((sharp, loose) if up > 1 else (loose, sharp))
                 orders = estimate_order(_loose(mask, level, 1, 0)), estimate_order(mask) / level.factor
                 products[chain] = orders[0] / factor + orders[1] / ratio
     return sorted(products, key=lambda chain: products[chain])[:count]

@@ -20,6 +20,7 @@ from linphase.design.stages.rough import BUFFER, Areas
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.programmable import listed
+from linphase.spec.rate import CIC
 from linphase.structure.analysis.formulas import AtRatio, fault_at
 from linphase.structure.analysis.noise import total_rms
 from linphase.structure.stages.programmable import BankedFir, ProgrammableChain, VariableCic
@@ -90,14 +91,14 @@ class _Family:
         lengths, fit, data = self.lengths(splits), Fit(self._jobs, splits, self._rising), self._spec.data
         if len(lengths) > MOST_BANKS or max(lengths.values()) > _LONGEST_BANK or sum(lengths.values()) > _MOST_TAPS:
             raise Shortfall("its banks would be too long", "list fewer ratios")
-        areas, bits, side = self._areas, data.output_bits + 2, 1 if self._rising else -1
+        areas, bits = self._areas, data.output_bits + 2
         fastest = dict[tuple[int, int, int], tuple[Job, Split]]()  # the ratio of each kind that has the smallest CIC
-        for job, split in sorted(zip(self._jobs, splits, strict=True), key=lambda pair: -pair[1].cic):
+        for job, split in sorted(fit.pairs, key=lambda pair: -pair[1].cic):
             fastest[split.halves, split.last, job.opposite] = job, split
         pace = float(min(job.pace * (Fraction(job.opposite, job.factor) if self._rising else 1) for job in self._jobs))
         area, slowest = 0.0, []
         if fit.order:
-            link = Link("sums", *(max(split.cic for split in splits), 1)[::side])
+            link = Link.by(CIC, max(split.cic for split in splits), rising=self._rising)
             area += BUFFER + areas.of_cic(link, fit.order, pace * link.up, bits if self._rising else data.word_bits)
         half_bands = [estimate_order(mask) + 3 for mask in fit.half_band_masks()]
         if splits[0].front:  # the slowest FIR is like the fastest
@@ -111,7 +112,7 @@ class _Family:
                 lanes = math.ceil(1 / (pace * min(split.cic for split in splits)))
                 area += lanes * areas.of_fir(Link("half-band"), taps, 1, bits)
         for job, split in fastest.values():
-            link, taps = Link("fir", *(split.last, job.opposite)[::side]), lengths[split.last, job.opposite]
+            link, taps = fit.link(job, split), lengths[split.last, job.opposite]
             clocks = pace * split.stride * (link.up / link.down if self._rising else 1)
             is_fixed = len(fastest) == 1 or (len(lengths) == 1 and not fit.order)
             slowest.append((areas.of_fir if is_fixed else areas.of_mac)(link, taps, clocks, bits))

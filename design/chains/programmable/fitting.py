@@ -46,6 +46,10 @@ class Fit:
     flatness: float = 0.25
     """The share of the passband's ripple that each half-band may take, if some ratios bypass it."""
 
+    @cached_property
+    def pairs(self) -> list[tuple[Job, Split]]:
+        return list(zip(self.jobs, self.splits, strict=True))
+
     @property
     def _caution(self) -> int:
         """The `strictness`, less its first step, which only raises the CIC's order."""
@@ -74,7 +78,7 @@ class Fit:
     @cached_property
     def order(self) -> int:
         """The order of the CIC, or 0 if there is none."""
-        pairs = [(job, split) for job, split in zip(self.jobs, self.splits, strict=True) if split.cic > 1]
+        pairs = [(job, split) for job, split in self.pairs if split.cic > 1]
         orders = (
             cic_order(edges, job.opposite, 2 * math.pi / split.cic / job.opposite, strictness=self._caution // 2)
             for edges, split, job in self._hardest(pairs)
@@ -84,7 +88,7 @@ class Fit:
 
     def half_band_masks(self) -> list[Mask]:
         """The mask for each half-band, from the slowest on. It is flat where it matters, and stops what would fold."""
-        pairs, masks = list(zip(self.jobs, self.splits, strict=True)), []
+        pairs, masks = self.pairs, []
         for place in range(max(split.halves for split in self.splits)):
             users = self._hardest([pair for pair in pairs if pair[1].halves > place])
             masks.append(self._half_band_mask([(edges, split.stride >> place + 1) for edges, split, _ in users]))
@@ -145,7 +149,7 @@ class Fit:
     def groups(self) -> list[list[int]]:
         """The ratios that share each bank."""
         alike = defaultdict[object, list[int]](list)
-        for index, (job, split) in enumerate(zip(self.jobs, self.splits, strict=True)):
+        for index, (job, split) in enumerate(self.pairs):
             edges = tuple(round(min(end * split.stride, math.pi), 9) for x in job.mask.bands for end in (x.low, x.high))
             if not split.is_front_alone:
                 alike[split.last, job.opposite, edges].append(index)
@@ -154,7 +158,7 @@ class Fit:
         return [group for indices in alike.values() for group in self._clustered(indices)]
 
     def _clustered(self, indices: list[int]) -> list[list[int]]:
-        job, split = self.jobs[indices[0]], self.splits[indices[0]]
+        job, split = self.pairs[indices[0]]
         v = np.linspace(0, max(band.high for band in job.mask.bands if band.gain) * split.stride, 7)
         sloped = any(band.sloped for band in job.mask.bands)  # a differentiator's gain falls with the rate
         levels = {
@@ -176,9 +180,8 @@ class Fit:
                 groups.append(([index], shape.copy(), shape.copy()))
         return [members for members, _, _ in groups]
 
-    def link(self, index: int) -> Link:
-        factors = self.splits[index].last, self.jobs[index].opposite
-        return Link("fir", *factors[:: 1 if self.rising else -1])
+    def link(self, job: Job, split: Split) -> Link:
+        return Link.by("fir", split.last, job.opposite, rising=self.rising)
 
     def _mask(self, group: list[int]) -> Mask:
         """The mask that a bank must meet for all the ratios of a group. Their extremes stand for the rest."""
@@ -189,13 +192,13 @@ class Fit:
         keys = (lambda i: self.splits[i].cic), (lambda i: 0 if self.gain_bits else self._cic_gain(self.splits[i].cic))
         chosen = {pick(own, key=key) for own in kinds.values() for key in keys for pick in (min, max)}
         slack, masks = 2.0 ** -(self.gain_bits + 1) if self.gain_bits else 0, []
-        for job, split in ((self.jobs[index], self.splits[index]) for index in sorted(chosen)):
+        for job, split in (self.pairs[index] for index in sorted(chosen)):
             for scale in {1 - slack, 1 + slack}:
 
                 def others(w: Floats, job: Job = job, split: Split = split, scale: float = scale) -> Floats:
                     return scale * self._others(job, split, w * split.stride)
 
-                masks.append(seen_by(job.mask, split.stride, self.link(group[0]).up, others))
+                masks.append(seen_by(job.mask, split.stride, self.link(job, split).up, others))
         return Mask(tuple(map(_common, zip(*(mask.bands for mask in masks), strict=True))), masks[0].phase)
 
     @cached_property
@@ -203,7 +206,8 @@ class Fit:
         """The slowest FIR for each group. Those of one rate have one length, and otherwise a decimator's are even."""
         if len(self.groups) > MOST_BANKS:
             raise Shortfall(f"it would need {len(self.groups):,} banks of coefficients", "list fewer ratios")
-        links, masks = [self.link(group[0]) for group in self.groups], [self._mask(group) for group in self.groups]
+        links = [self.link(*self.pairs[group[0]]) for group in self.groups]
+        masks = [self._mask(group) for group in self.groups]
         allowed = [parity for parity in (0, 1) if all(parity in parities(mask) for mask in masks)]
         if len(set(links)) > 1 or links[0].up == 2:  # an even order has symmetry in both phases of such an interpolator
             allowed = allowed[-1:] if len(set(links)) > 1 else allowed[:1]
