@@ -17,7 +17,7 @@ from linphase.structure.stages.rates import largest_sum
 from linphase.support.types import Floats, Rounding
 from linphase.support.words import bits_for
 
-_PRUNING = 0.48
+PRUNING = 0.48
 """The most that all the dropped bits of a CIC filter can add, in LSB of the stage's output. It must stay under a half,
 as its integrators go on ramping in silence."""
 _RARE_TIES = 8
@@ -120,5 +120,9 @@ def _pruning(one: CicFilter, spare_bits: int) -> list[int]:
             taps = np.pad(taps, (0, length)) - np.pad(taps, (length, 0))
         reaches.append(1.02 * float(np.abs(taps).sum()) * one.length ** (order - index))
     reaches += [2.0 ** (order - index) for index in range(order)]
-    most = [max(math.floor(spare_bits + math.log2(2 * _PRUNING / len(reaches) / reach)), 0) for reach in reaches]
-    return [0, *np.minimum.accumulate(most[::-1])[::-1].tolist()]
+    return pruned_bits([spare_bits + math.log2(2 * PRUNING / len(reaches) / reach) for reach in reaches])
+
+
+def pruned_bits(allowed: list[float]) -> list[int]:
+    """The low bits that are gone at a CIC's input and after each step, given the most that each step can bear."""
+    return [0, *(max(math.floor(min(allowed[step:])), 0) for step in range(len(allowed)))]

@@ -122,7 +122,7 @@ class CicFilter:
 
     @property
     def fraction_bits(self) -> int:
-        return int(self.length**self.order // self.link.up - 1).bit_length()
+        return cic_shift(self.order, self.length, rising=self.link.up > 1)
 
     @property
     def _scale(self) -> float:
@@ -137,6 +137,11 @@ class CicFilter:
 
 
 Filter = FirFilter | CicFilter
+
+
+def cic_shift(order: int, factor: int, *, rising: bool) -> int:
+    """The bits by which a CIC's sum must be shifted down for a gain above a half and up to 1."""
+    return int(factor ** (order - rising) - 1).bit_length()
 
 
 def boxcars(length: int, count: int) -> Floats:

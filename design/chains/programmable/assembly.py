@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-import numpy as np
-
-from linphase.design.chains.programmable.fitting import Fit, cic_shift
-from linphase.design.stages.build import rounding_for
-from linphase.design.stages.links import FirFilter
+from linphase.design.chains.programmable.fitting import Fit
+from linphase.design.stages.build import PRUNING, pruned_bits, rounding_for
+from linphase.design.stages.links import FirFilter, cic_shift
 from linphase.spec import Data
 from linphase.structure.analysis.formulas import integrator_gains, pruning_gains
 from linphase.structure.blocks import Requantise
@@ -19,8 +17,6 @@ from linphase.support.words import bits_for
 
 _GUARD = 3
 """The bits below the output's LSB that an interpolating CIC keeps through its shift."""
-_PRUNING = 0.48
-"""The most that a decimating CIC's dropped bits may add, in LSB of its output. Under a half, silence stays silent."""
 
 Stage = VariableCic | BankedFir | VariableGain
 
@@ -68,8 +64,7 @@ class Assembler:
     def _cic(self) -> VariableCic:
         x, order, rising, by = self._x, self._fit.order, self._fit.rising, tuple(split.cic for split in self._splits)
         needed = [cic_shift(order, factor, rising=rising) for factor in by]
-        gains = [factor ** (order - rising) / (1 << shift) for factor, shift in zip(by, needed, strict=True)]
-        sizes, most = [size * gain for size, gain in zip(x.sizes, gains, strict=True)], max(needed)
+        sizes, most = [size * self._fit.cic_gain(factor) for size, factor in zip(x.sizes, by, strict=True)], max(needed)
         own = {"input_bits": x.bits, "interpolates": rising, "order": order, "by": by}
         if rising:
             fraction = self._bare + _GUARD
@@ -78,12 +73,9 @@ class Assembler:
             shifts = [shift + x.fraction - fraction for shift in needed]
             return VariableCic.model_validate(own | {"bits": levels, "shifts": shifts, "output": output})
         spare, reaches = x.fraction + most - self._fraction, pruning_gains(order, max(by))[1:]
-        allowed = [max(math.floor(spare + math.log2(_PRUNING / len(reaches)) - math.log2(one)), 0) for one in reaches]
-        dropped = [0, *np.minimum.accumulate(allowed[::-1])[::-1].tolist()]
-        errors = _PRUNING * 2.0 ** (spare - dropped[-1])
-        bits, output = self._ending(
-            x.fraction + most - dropped[-1], [n * 2.0 ** (most - dropped[-1]) + errors for n in sizes]
-        )
+        dropped = pruned_bits([spare + math.log2(PRUNING / len(reaches)) - math.log2(one) for one in reaches])
+        errors, kept = PRUNING * 2.0 ** (spare - dropped[-1]), most - dropped[-1]
+        bits, output = self._ending(x.fraction + kept, [size * 2.0**kept + errors for size in sizes])
         shifts = [most - shift for shift in needed]
         return VariableCic.model_validate(
             own | {"bits": [bits + dropped[-1]], "dropped": dropped, "shifts": shifts, "output": output}

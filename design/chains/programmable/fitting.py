@@ -18,7 +18,7 @@ from linphase.design.fir.symmetry import parities
 from linphase.design.limits import MAX_ORDER
 from linphase.design.shortfall import Shortfall
 from linphase.design.stages.fit import Curved, cic_order, half_band_for, seen_by
-from linphase.design.stages.links import Edges, FirFilter, Link
+from linphase.design.stages.links import Edges, FirFilter, Link, cic_shift
 from linphase.spec.mask import Band, Mask
 from linphase.structure.analysis.formulas import droop
 from linphase.support.types import Floats, Progress, silent
@@ -27,11 +27,6 @@ MOST_BANKS = 64
 _BANKS_FOR_GAIN = 8
 """If the CIC's gains alone call for more banks than this, a multiplier makes up for them instead."""
 _POINTS = 257
-
-
-def cic_shift(order: int, factor: int, *, rising: bool) -> int:
-    """The bits by which a CIC's sum must be shifted down for a gain above a half and up to 1."""
-    return int(factor ** (order - rising) - 1).bit_length()
 
 
 @dataclass
@@ -127,20 +122,20 @@ class Fit:
     @cached_property
     def gain_bits(self) -> int:
         """The fraction bits of the product that makes up for the CIC's gain, or 0 if the banks do that."""
-        gains = {round(math.log(self._cic_gain(split.cic)) / self._ripple * 2) for split in self.splits}
+        gains = {round(math.log(self.cic_gain(split.cic)) / self._ripple * 2) for split in self.splits}
         return math.ceil(math.log2(2.5 / self._ripple)) + self._caution if len(gains) > _BANKS_FOR_GAIN else 0
 
-    def _cic_gain(self, factor: int) -> float:
+    def cic_gain(self, factor: int) -> float:
         order = self.order or 1
         return float(factor ** (order - self.rising) / (1 << cic_shift(order, factor, rising=self.rising)))
 
     def weight(self, split: Split) -> int:
-        return round((1 << self.gain_bits) / self._cic_gain(split.cic))
+        return round((1 << self.gain_bits) / self.cic_gain(split.cic))
 
     def _others(self, job: Job, split: Split, v: Floats) -> Floats:
         """The gain of all the other stages, at frequencies `v` of the slowest FIR's own."""
         u = np.abs((v * job.opposite + np.pi) % (2 * np.pi) - np.pi) if job.opposite > 1 else v
-        gain = droop(u / split.stride, split.cic) ** self.order * (1 if self.gain_bits else self._cic_gain(split.cic))
+        gain = droop(u / split.stride, split.cic) ** self.order * (1 if self.gain_bits else self.cic_gain(split.cic))
         for place, one in enumerate(self.half_bands[: split.halves]):
             gain = gain * one.gain(v / (2 << place))
         return np.asarray(gain * self.half_bands[-1].gain(v / split.stride) if split.front else gain)
@@ -189,7 +184,7 @@ class Fit:
         for index in group:
             split = self.splits[index]
             kinds[split.halves, split.cic > 1].append(index)
-        keys = (lambda i: self.splits[i].cic), (lambda i: 0 if self.gain_bits else self._cic_gain(self.splits[i].cic))
+        keys = (lambda i: self.splits[i].cic), (lambda i: 0 if self.gain_bits else self.cic_gain(self.splits[i].cic))
         chosen = {pick(own, key=key) for own in kinds.values() for key in keys for pick in (min, max)}
         slack, masks = 2.0 ** -(self.gain_bits + 1) if self.gain_bits else 0, []
         for job, split in (self.pairs[index] for index in sorted(chosen)):
