@@ -141,8 +141,7 @@ def _worthwhile(mask: Mask) -> list[int]:
 def _of_order(mask: Mask, order: int, progress: Progress) -> Trial:
     if order % 2 not in parities(mask) or not Symmetry(order, mask.phase).size:
         raise Shortfall(f"a filter of order {order} has a zero where this one must pass", f"use {order + 1}")
-    taps = equiripple(mask, order)
-    trial = Trial(taps, mask.error(taps))
+    trial = Trial.of(mask, equiripple(mask, order))
     # With far more taps than the mask needs, the ripple is lost in rounding noise and the exchange fails.
     has_failed = not trial.passes and order > estimate_order(mask)
     if has_failed and (less := shortest(mask, order % 2, order, progress)).passes:

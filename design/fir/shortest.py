@@ -25,6 +25,10 @@ class Trial:
     taps: Floats
     error: float
 
+    @staticmethod
+    def of(mask: Mask, taps: Floats) -> "Trial":
+        return Trial(taps, mask.error(taps))
+
     @property
     def order(self) -> int:
         return len(self.taps) - 1
@@ -58,8 +62,7 @@ def least_order(
     while passed - failed > 2 and len(trials) < _TRIALS:
         order = min(max(2 * math.ceil((constraints - parity) / 2) + parity, failed + 2), passed - 2)
         progress(f"{method.__name__} filter of order {order}")
-        taps = method(mask, order)
-        trials.append(trial := Trial(taps, mask.error(taps)))
+        trials.append(trial := Trial.of(mask, method(mask, order)))
         failed, passed = (failed, order) if trial.passes else (order, passed)
         step = math.log(max(trial.error, 1e-9) / ENOUGH) / slope
         if len(trials) > 3:  # the error falls in uneven stairs, so take ever bolder steps

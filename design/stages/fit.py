@@ -145,8 +145,7 @@ def seen_by(mask: Mask, stride: int, up: int, others: Gain) -> Mask:
 def fir_for(link: Link, mask: Mask, progress: Progress, *, even: bool = False) -> FirFilter:
     """The shortest FIR filter for a mask, or one of the stage's given order. `even` prefers an even order."""
     if link.order:
-        taps = equiripple(mask, link.order)
-        trials = [Trial(taps, mask.error(taps))]
+        trials = [Trial.of(mask, equiripple(mask, link.order))]
     elif (order := estimate_order(mask)) > 1.25 * MAX_ORDER:
         raise Shortfall(f"the stage {link} would need an order of about {order:,}", "use more stages")
     else:
@@ -162,8 +161,13 @@ def fir_for(link: Link, mask: Mask, progress: Progress, *, even: bool = False) -
     if min(link.up, link.down) > 1 and (whole := order + -(order + 1) % link.up) % 2 in parities(mask):
         order = whole if whole <= min(1.1 * order, MAX_ORDER) else order
     if order > trial.order and not link.order:
-        trial = min(trial, Trial(taps := equiripple(mask, order), mask.error(taps)), key=lambda one: one.error)
-    best = quantised(mask, trial.taps, sparse=link.sparse)[0]
+        trial = min(trial, Trial.of(mask, equiripple(mask, order)), key=lambda one: one.error)
+    return in_integers(link, mask, trial)
+
+
+def in_integers(link: Link, mask: Mask, trial: Trial) -> FirFilter:
+    """A stage's passing filter with the cheapest whole taps that are found."""
+    best = quantised(mask, trial.taps, sparse=link.sparse, half_band=link.kind == "half-band")[0]
     return FirFilter(link, tuple(best.taps), best.fraction_bits)
 
 
@@ -193,13 +197,12 @@ def half_band_for(link: Link, mask: Mask, progress: Progress) -> FirFilter | Non
         return taps
 
     if link.order:
-        trial = Trial(taps := half_band(mask, link.order), mask.error(taps))
+        trial = Trial.of(mask, half_band(mask, link.order))
     elif (guess := estimate_order(mask)) <= _LONGEST_HALF_BAND:
         trial = least_order(half_band, mask, 0, 2 * guess + 40, guess, progress)
     else:
         return None
-    best = quantised(mask, trial.taps, sparse=link.sparse, half_band=True)[0] if trial.passes else None
-    return FirFilter(link, tuple(best.taps), best.fraction_bits) if best else None
+    return in_integers(link, mask, trial) if trial.passes else None
 
 
 def flat_front(mask: Mask, stride: int, share: float) -> Mask:

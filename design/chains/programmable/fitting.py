@@ -12,12 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from linphase.design.chains.programmable.factoring import Job, Split
-from linphase.design.fir.discrete import quantised
 from linphase.design.fir.shortest import shortest
 from linphase.design.fir.symmetry import parities
 from linphase.design.limits import MAX_ORDER
 from linphase.design.shortfall import Shortfall
-from linphase.design.stages.fit import Curved, cic_order, half_band_for, seen_by
+from linphase.design.stages.fit import Curved, cic_order, half_band_for, in_integers, seen_by
 from linphase.design.stages.links import Edges, FirFilter, Link, cic_shift
 from linphase.spec.mask import Band, Mask
 from linphase.structure.analysis.formulas import droop
@@ -206,25 +205,19 @@ class Fit:
         allowed = [parity for parity in (0, 1) if all(parity in parities(mask) for mask in masks)]
         if len(set(links)) > 1 or links[0].up == 2:  # an even order has symmetry in both phases of such an interpolator
             allowed = allowed[-1:] if len(set(links)) > 1 else allowed[:1]
-        options = [
-            [_shortest(link, mask, parity, self.progress) for link, mask in zip(links, masks, strict=True)]
-            for parity in allowed
-        ]
+        whole = []
+        for parity in allowed:
+            trials = [shortest(mask, parity, MAX_ORDER, self.progress) for mask in masks]
+            if all(trial.passes for trial in trials):
+                whole.append(list(map(in_integers, links, masks, trials)))
         if not masks[1:] and links[0].up * links[0].down == 2 and (mask := _as_half_band(masks[0], links[0].up)):
-            options.append([half_band_for(replace(links[0], kind="half-band", sparse=True), mask, self.progress)])
-        whole = [[one for one in option if one] for option in options if all(option)]
+            half_band = half_band_for(replace(links[0], kind="half-band", sparse=True), mask, self.progress)
+            whole += [[half_band]] if half_band else []
         if self.splits[0].front:  # only a half-band can be bypassed
             whole = [option for option in whole if option[0].link.kind == "half-band"]
         if not whole:
             raise Shortfall("no filter meets the masks of all the ratios that share it", "widen the transition")
         return min(whole, key=lambda option: sum((np.count_nonzero(one.taps) + 1) // 2 for one in option))
-
-
-def _shortest(link: Link, mask: Mask, parity: int, progress: Progress) -> FirFilter | None:
-    if not (trial := shortest(mask, parity, MAX_ORDER, progress)).passes:
-        return None
-    best = quantised(mask, trial.taps)[0]
-    return FirFilter(link, tuple(best.taps), best.fraction_bits)
 
 
 def _common(bands: tuple[Curved, ...]) -> Curved:
