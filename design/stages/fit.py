@@ -6,7 +6,7 @@ whichever image of that frequency they let through most.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import takewhile
@@ -62,18 +62,13 @@ def fitted(chain: Chain, mask: Mask, strictness: int, progress: Progress) -> lis
     """A filter for each stage. With more `strictness`, the faster stages take less for granted of the transition."""
     *helpers, shaper = chain.inwards
     filters, edges = dict[int, Filter](), Edges.of(mask)
-
     outer = list(takewhile(lambda index: chain.strides[chain.inwards[0]] > 1 and not _mixes(chain, index), helpers))
 
-    def so_far(w: Floats) -> Floats:
-        gains = (one.gain(w * chain.strides[i]) for i, one in filters.items())
-        return np.asarray(np.prod([np.ones_like(w), *gains], axis=0))
-
-    def at_worst(w: Floats) -> Floats:
-        """The worst-case gain so far. Stages outside a fraction repeat out of step, so some image meets their peak."""
-        period = 2 * math.pi / chain.image(outer[-1]) if outer else 0
-        nearest = np.abs((w + period / 2) % period - period / 2) if outer else w
-        gains = (one.gain((nearest if i in outer else w) * chain.strides[i]) for i, one in filters.items())
+    def so_far(w: Floats, repeating: Sequence[int] = ()) -> Floats:
+        """The gain so far. Stages outside a fraction are `repeating` out of step, so some image meets their peak."""
+        period = 2 * math.pi / chain.image(repeating[-1]) if repeating else 0
+        nearest = np.abs((w + period / 2) % period - period / 2) if repeating else w
+        gains = (one.gain((nearest if i in repeating else w) * chain.strides[i]) for i, one in filters.items())
         return np.asarray(np.prod([np.ones_like(w), *gains], axis=0))
 
     for index in helpers:
@@ -90,7 +85,7 @@ def fitted(chain: Chain, mask: Mask, strictness: int, progress: Progress) -> lis
             filters[index] = lowpass_for(link, edges.passed * stride, (image - reach) * stride, LOOSE, depth, progress)
     link, stride = chain.links[shaper], chain.strides[shaper]
     if link.kind == "fir":
-        filters[shaper] = fir_for(link, seen_by(mask, stride, link.up, at_worst), progress)
+        filters[shaper] = fir_for(link, seen_by(mask, stride, link.up, lambda w: so_far(w, outer)), progress)
     elif link.kind == "half-band" and edges:
         ripple = min(band.ripple for band in mask.bands if band.gain) / (len(helpers) + 1)
         depth = min(ripple, edges.depth * 0.99)
@@ -136,9 +131,8 @@ def seen_by(mask: Mask, stride: int, up: int, others: Gain) -> Mask:
             leak = others(images.ravel()).reshape(images.shape)[1:].max(axis=0, initial=1e-30)
             tolerance = np.minimum(tolerance, 0.99 * mask.bands[-1].ripple / leak)
             tolerance = np.minimum(tolerance, max(0.1 * mask.peak, band.ripple))
-        ideals, tolerances = up * band.ideal(w) / gain, up * tolerance
-        curves = tuple(ideals.tolist()), tuple(tolerances.tolist())
-        bands.append(Curved(low, high, float(ideals[-1]), float(tolerances.min()), band.sloped, None, *curves))
+        curved = Curved.through(low, high, up * band.ideal(w) / gain, up * tolerance)
+        bands.append(replace(curved, gain=curved.ideals[-1], sloped=band.sloped))
     return Mask(tuple(bands), mask.phase)
 
 

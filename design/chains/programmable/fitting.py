@@ -226,15 +226,14 @@ def _common(bands: tuple[Curved, ...]) -> Curved:
     low, high = (ideals - tolerances).max(axis=0), (ideals + tolerances).min(axis=0)
     if (high <= low).any():
         raise Shortfall("its ratios droop too differently to share a filter", "allow more ripple")
-    ideal, tolerance = ((high + low) / 2).tolist(), ((high - low) / 2).tolist()
-    return replace(bands[0], gain=ideal[-1], ripple=min(tolerance), ideals=tuple(ideal), tolerances=tuple(tolerance))
+    curved = Curved.through(bands[0].low, bands[0].high, (high + low) / 2, (high - low) / 2)
+    return replace(curved, gain=curved.ideals[-1], sloped=bands[0].sloped)
 
 
 def _mirrored(edge: float, tolerances: Floats, gain: int) -> Mask:
     """A half-band's mask, whose stopband has the tolerances of its passband in reverse."""
-    own, ripple, flat = tuple((gain * tolerances).tolist()), gain * float(tolerances.min()), (1.0,) * len(tolerances)
-    passband = Curved(0, edge, gain, ripple, ideals=tuple(gain * one for one in flat), tolerances=own)
-    return Mask((passband, Curved(math.pi - edge, math.pi, 0, ripple, ideals=(0.0,) * len(own), tolerances=own[::-1])))
+    passband = Curved.through(0, edge, np.full_like(tolerances, gain), gain * tolerances)
+    return Mask((passband, Curved.through(math.pi - edge, math.pi, 0 * tolerances, gain * tolerances[::-1])))
 
 
 def _as_half_band(mask: Mask, gain: int) -> Mask | None:
