@@ -185,8 +185,8 @@ def _attempts(spec: Spec, mask: Mask, chain: Chain, progress: Progress) -> Itera
         given = np.array(mask.taps) * link.up
         integers, bits = round_taps(TracedMask.around(given, mask.tolerance * link.up), given)
         yield [FirFilter(link, tuple(integers), bits)]
-    elif zones.serves(chain, mask):
-        yield from (zones.fitted(chain, mask, strictness, progress) for strictness in range(3))
+    elif level := zones.level_of(chain, mask):
+        yield from (zones.fitted(chain, mask, level, strictness, progress) for strictness in range(3))
     else:
         yield from (fitted(chain, mask, strictness, progress) for strictness in range(3 if stride > 1 else 1))
 

@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from linphase.design.fir.symmetry import estimate_order
-from linphase.design.shortfall import Shortfall
 from linphase.design.stages.fit import LOOSE, POINTS, Curved, fir_for
 from linphase.design.stages.links import Chain, Filter, FirFilter, Link
 from linphase.design.stages.zones import Level, Support
@@ -52,12 +51,13 @@ def _ends(chain: Chain) -> tuple[Link, Link]:
     return (second, first) if first.up * second.up > 1 else (first, second)
 
 
-def serves(chain: Chain, mask: Mask) -> bool:
+def level_of(chain: Chain, mask: Mask) -> Level | None:
+    """The Nyquist zone that the sharp FIR works in, or `None` unless the chain is of this module's kind."""
     if [link.kind for link in chain.links] != ["fir", "fir"]:
-        return False
+        return None
     loose, sharp = _ends(chain)
     is_whole = min(loose.up * sharp.up, loose.down * sharp.down) == 1
-    return is_whole and bool(_level(mask, loose.up * loose.down * sharp.stretch))
+    return _level(mask, loose.up * loose.down * sharp.stretch) if is_whole else None
 
 
 def _loose(mask: Mask, level: Level, gain: int, strictness: int) -> Mask:
@@ -66,11 +66,9 @@ def _loose(mask: Mask, level: Level, gain: int, strictness: int) -> Mask:
     return Mask(support.around(level, gain, gain * LOOSE, gain * depth * 0.9 * 0.5**strictness))
 
 
-def fitted(chain: Chain, mask: Mask, strictness: int, progress: Progress) -> list[Filter]:
+def fitted(chain: Chain, mask: Mask, level: Level, strictness: int, progress: Progress) -> list[Filter]:
     """The two filters. The sharp one undoes the other's ripple, and is held to the image that it passes most."""
     loose, sharp = _ends(chain)
-    if not (level := _level(mask, loose.up * loose.down * sharp.stretch)):
-        raise Shortfall("the band does not lie in one zone of its first stage", "use other factors")
     first, bands = fir_for(loose, _loose(mask, level, loose.up, strictness), progress, even=True), []
     depth = min(band.ripple for band in mask.bands if not band.gain)
     for band, start, end in level.in_zone(mask.bands):
@@ -80,12 +78,8 @@ def fitted(chain: Chain, mask: Mask, strictness: int, progress: Progress) -> lis
         allowed = band.tolerance(w) / gains[0] if band.gain else np.minimum(depth / gains.max(axis=0), 0.1 * mask.peak)
         ideals, tolerances = sharp.up * band.ideal(w) / gains[0], sharp.up * 0.99 * allowed
         bands.append(Curved.through(level.inside(start), level.inside(end), ideals, tolerances))
-    short = fir_for(
-        sharp,
-        Mask(tuple(band for band in bands if band.high > band.low or band.low in (0, math.pi))),
-        progress,
-        even=True,
-    )
+    kept = tuple(band for band in bands if band.high > band.low or band.low in (0, math.pi))
+    short = fir_for(sharp, Mask(kept), progress, even=True)
     taps = stretched(np.array(short.taps, dtype=np.float64), sharp.stretch)
     second = FirFilter(sharp, tuple(int(tap) for tap in taps), short.fraction_bits)
     return [first, second] if chain.links[0] is loose else [second, first]
