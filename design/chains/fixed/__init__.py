@@ -1,6 +1,5 @@
 """The family of chains for one operating point, whose stages never change: CICs, half-bands, FIRs and architectures."""
 
-import math
 from collections.abc import Iterator, Sequence, Sized
 from contextlib import suppress
 from dataclasses import replace
@@ -46,7 +45,7 @@ _NONRECURSIVE_CIC = 4
 _FRONT_SHARE = 0.35
 _DEEPENINGS = 4
 """How often a chain is designed, each time with a lower stopband, until its aliases keep to their bound."""
-_AWKWARD_PRIME = 11
+_SMALL_PRIMES = 2 * 3 * 5 * 7
 
 
 def offers(points: Sequence[Spec], progress: Progress, found: Sized, *, thorough: bool = False) -> Iterator[Candidate]:
@@ -66,13 +65,9 @@ def candidates(spec: Spec, *, thorough: bool = False) -> list[Chain]:
     """
     rate, architecture = spec.rate, spec.hardware.architecture
     if rate.stages:
-        kinds = ["fir" if one.kind == "direct" else one.kind for one in rate.stages]
-        links = (
-            Link(kind, one.interpolate, one.decimate, one.order) for kind, one in zip(kinds, rate.stages, strict=True)
-        )
-        return [Chain(tuple(links))]
+        return [Chain(tuple(_link(one.kind, one.interpolate, one.decimate, one.order) for one in rate.stages))]
     if architecture != "auto":
-        return [single(spec, "fir" if architecture == "direct" else architecture)]
+        return [single(spec, architecture)]
     mask = spec.response.mask()
     order = estimate_order(mask)
     chains = promising(spec, min(max(_WORK // order, 2), _TRIED * (2 if order < _SHORT else 1)))
@@ -80,24 +75,21 @@ def candidates(spec: Spec, *, thorough: bool = False) -> list[Chain]:
     if order <= (MAX_ORDER if thorough else QUICK_ORDER) or isinstance(mask, TracedMask) or not chains:
         chains.append(single(spec))
     ratio = rate.interpolate * rate.decimate
-    awkward = thorough or ratio > math.prod(_small_factors(ratio))
-    if awkward and ratio in (rate.interpolate, rate.decimate) and not isinstance(mask, TracedMask):
+    has_large_prime = pow(_SMALL_PRIMES, ratio, ratio) != 0  # or it would divide a high power of the small ones
+    if (thorough or has_large_prime) and not isinstance(mask, TracedMask) and min(rate.interpolate, rate.decimate) == 1:
         with contained():
             if not ARCHITECTURES["piecewise"].hopeless(spec) and Narrow.of(mask).turns <= 16:
                 chains.append(single(spec, "piecewise"))
     return chains
 
 
-def _small_factors(number: int) -> Iterator[int]:
-    for factor in range(2, _AWKWARD_PRIME):
-        while number % factor == 0:
-            number //= factor
-            yield factor
-
-
 def single(spec: Spec, kind: str = "fir") -> Chain:
     """The chain that makes the whole change of rate in one stage."""
-    return Chain((Link(kind, spec.rate.interpolate, spec.rate.decimate),))
+    return Chain((_link(kind, spec.rate.interpolate, spec.rate.decimate),))
+
+
+def _link(kind: str, up: int, down: int, order: int | None = None) -> Link:
+    return Link("fir" if kind == "direct" else kind, up, down, order)
 
 
 def designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
