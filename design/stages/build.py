@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -53,6 +54,11 @@ def stage_of(one: Filter, word: Word, fraction: int, finish: Finish, nonrecursiv
     if one.length <= nonrecursive:
         return _without_feedback(one, word, finish)
     return _lowering(one, word, fraction, finish)
+
+
+def finish_for(data: Data, fraction: int, *, last: bool, restless: bool = False) -> Finish:
+    """How a stage ends: at the output port if it is the `last`, or else rounded to `fraction` fraction bits."""
+    return partial(as_output, data, restless) if last else partial(rounded_to, fraction)
 
 
 def rounded_to(fraction: int, part: Graph, y: Stream) -> Structure:

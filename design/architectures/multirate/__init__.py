@@ -6,7 +6,6 @@ the output's one LSB with the rounding.
 """
 
 import math
-from functools import partial
 from typing import Annotated, ClassVar
 
 from pydantic import Field
@@ -18,7 +17,7 @@ from linphase.design.fir.symmetry import estimate_order
 from linphase.design.limits import too_long
 from linphase.design.ranking import best
 from linphase.design.shortfall import Shortfall, refuse
-from linphase.design.stages.build import Finish, Word, as_output, rounded_to, stage_of
+from linphase.design.stages.build import Word, finish_for, stage_of
 from linphase.design.stages.links import Filter, FirFilter
 from linphase.design.stages.zones import Level
 from linphase.record import Design
@@ -128,11 +127,8 @@ def _assembled(spec: Spec, pairs: list[Pair], kernel: FirFilter, guard: int) -> 
         stages.extend(graph.add(f"stage{len(stages) + 1}", stage, *inputs))
         return stages[-1]
 
-    def finish(kept: int, *, last: bool) -> Finish:
-        return partial(as_output, data, False) if last else partial(rounded_to, kept)
-
     def through(one: Filter, x: Stream, word: Word, kept: int, *, last: bool = False) -> tuple[Stream, Word]:
-        stage = stage_of(one, word, kept, finish(kept, last=last))
+        stage = stage_of(one, word, kept, finish_for(data, kept, last=last))
         return add(stage, x), word.after(one.response, one.link.up, kept)
 
     def level(index: int, x: Stream, word: Word) -> tuple[Stream, Word, int]:
@@ -147,7 +143,9 @@ def _assembled(spec: Spec, pairs: list[Pair], kernel: FirFilter, guard: int) -> 
         y, inner = through(pair.up, y, inner, finer := max(fraction, word.fraction))
         body, joining = Graph(AUTO, fraction=finer), Complement(delay=delay, shift=finer - word.fraction)
         (whole,) = body.add("difference", Sum(weights=(1,)), body.input)
-        stage = Stage(role="complement", body=finish(fraction, last=outermost)(body, whole), complement=joining)
+        stage = Stage(
+            role="complement", body=finish_for(data, fraction, last=outermost)(body, whole), complement=joining
+        )
         return add(stage, y, x), Word(fraction, inner.reach + word.reach + 2.0**-fraction), delay
 
     delay = level(0, graph.input, Word(0, 2.0 ** (data.word_bits - 1)))[2]

@@ -5,18 +5,15 @@ Each stage gives exact silence for silence by itself, so the words between stage
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
 from linphase.design.chains.fixed.kernel import Kernel
-from linphase.design.stages.build import Word, as_output, rounded_to, stage_of
+from linphase.design.stages.build import Word, finish_for, stage_of
 from linphase.design.stages.links import CicFilter, Filter, FirFilter
 from linphase.record import Design
 from linphase.spec import Spec
-from linphase.structure.blocks import AUTO
 from linphase.structure.graph import Graph
-from linphase.structure.nodes import Stage, Structure
 from linphase.structure.stages.rates import convolved, stretched, strides
 from linphase.support.types import Parameters
 
@@ -30,15 +27,9 @@ def assembled(spec: Spec, architecture: str, filters: Sequence[Filter | Kernel],
     graph, word = Graph(data.word_bits), Word(0, 2.0 ** (data.word_bits - 1))
     x, fractions = graph.input, _fractions(spec, filters, steps)
     for index, (one, fraction) in enumerate(zip(filters, fractions, strict=True)):
-        finish = (
-            partial(rounded_to, fraction)
-            if index < len(filters) - 1
-            else partial(as_output, data, isinstance(one, Kernel))
-        )
+        finish = finish_for(data, fraction, last=index == len(filters) - 1, restless=isinstance(one, Kernel))
         if isinstance(one, Kernel):
-            body = Graph(AUTO, fraction=word.fraction)
-            ended = finish(body, one.add_to(body, fraction))
-            stage = Stage(role=one.link.kind, before=_gain(one), up=one.link.up, body=ended, down=one.link.down)
+            stage = one.stage(word, fraction, finish)
         else:
             stage = stage_of(one, word, fraction, finish, nonrecursive)
         (x,), word = graph.add(f"stage{index + 1}", stage, x), word.after(one.response, one.link.up, fraction)
@@ -55,7 +46,7 @@ def _described(one: Filter | Kernel) -> Parameters:
     """The parameters of a stage, as `rate.stages` would give them."""
     link, order = one.link, one.order if isinstance(one, CicFilter) else len(one.response) - 1
     factors = {key: factor for key, factor in (("interpolate", link.up), ("decimate", link.down)) if factor > 1}
-    return {"kind": link.kind, **factors, **(one.parameters if isinstance(one, Kernel) else {"order": order})}
+    return {"kind": link.kind, **factors, **(one.design.parameters if isinstance(one, Kernel) else {"order": order})}
 
 
 def _fractions(spec: Spec, filters: Sequence[Filter | Kernel], steps: list[int]) -> list[int]:
@@ -70,11 +61,3 @@ def _fractions(spec: Spec, filters: Sequence[Filter | Kernel], steps: list[int])
         gain = max(0.5 * abs(onward.sum()) / spacing, 0.58 * float(np.linalg.norm(onward)) / math.sqrt(spacing))
         fractions.insert(0, bare + math.ceil(math.log2(gain * (len(filters) - 1) / _BETWEEN) - 1e-3))
     return fractions
-
-
-def _gain(one: Kernel) -> Structure | None:
-    if not one.gain_first:
-        return None
-    before = Graph(AUTO)
-    before.sum("gain", (one.link.up, before.input))
-    return before.finish()

@@ -8,17 +8,18 @@ from itertools import pairwise
 import numpy as np
 
 from linphase.design.architectures.registry import search
+from linphase.design.stages.build import Finish, Word
 from linphase.design.stages.links import FirFilter, Link
 from linphase.record import Design
 from linphase.spec import Rate, Spec
 from linphase.spec.given import Taps
 from linphase.structure.analysis.linear import accumulate
-from linphase.structure.blocks import Fir, IntegratorCascade, Level, Requantise, Sum, TermSum
+from linphase.structure.blocks import AUTO, Fir, IntegratorCascade, Level, Requantise, Sum, TermSum
 from linphase.structure.graph import Graph, Stream
-from linphase.structure.nodes import Node
+from linphase.structure.nodes import Node, Stage
 from linphase.structure.stages.rates import convolved, stretched
 from linphase.support.spectrum import peak_gain
-from linphase.support.types import Floats, Parameters, Progress
+from linphase.support.types import Floats, Progress
 from linphase.support.words import needs_multiplier
 
 _PRUNING = 0.24
@@ -56,14 +57,12 @@ class Kernel:
         if later:
             input_bits = min(data.output_bits + 2 * _HEADROOM + 2, 32)
         widths = {"input_bits": input_bits, "output_bits": min(output_bits, 48)}
-        hardware = spec.hardware.model_copy(
-            update=_UNTIMED | {"recovery": spec.hardware.recovery and not _is_tapped(link)}
-        )
+        recovery = spec.hardware.recovery and not _is_tapped(link)
         alone = {
             "rate": Rate(),
             "response": response.model_copy(update=changes),
             "data": data.model_copy(update=widths),
-            "hardware": hardware,
+            "hardware": spec.hardware.model_copy(update=_UNTIMED | {"recovery": recovery}),
         }
         return Kernel(link, search(link.kind, spec.model_copy(update=alone), progress), gain_first)
 
@@ -76,17 +75,14 @@ class Kernel:
         return self.design.recovers or self._feeds is not None
 
     @property
-    def parameters(self) -> Parameters:
-        return self.design.parameters
-
-    @property
     def _feeds(self) -> tuple[Node, IntegratorCascade] | None:
         """The FIR block and the integrator cascade of a piecewise decimator, or `None` for any other kernel."""
         first, second, *_ = self.design.structure.nodes
         return (first, second.block) if _is_tapped(self.link) and isinstance(second.block, IntegratorCascade) else None
 
-    def add_to(self, graph: Graph, fraction: int) -> Stream:
-        """Add the kernel up to its last rounding, to `fraction` bits, with the gain that an interpolator needs."""
+    def stage(self, word: Word, fraction: int, finish: Finish) -> Stage:
+        """The kernel as a stage whose output has `fraction` fraction bits, with the gain that an interpolator needs."""
+        graph, link, before = Graph(AUTO, fraction=word.fraction), self.link, None
         structure, data = self.design.structure, self.design.spec.data
         *nodes, last = structure.nodes
         assert isinstance(last.block, Requantise)
@@ -95,10 +91,15 @@ class Kernel:
             spare = graph.input.fraction + gained - fraction
             y = _tapped(graph, *self._feeds, nodes[-1].block.output_bits[0], spare).finer(gained)
         else:
-            inner = structure.model_copy(update={"nodes": tuple(nodes)})
-            y = inner.flow([graph.input], lambda node, streams: graph.add(node.name, node.block, *streams))
+            y = graph.inline(structure.model_copy(update={"nodes": tuple(nodes)}), [graph.input])
             y = Stream(y.name, y.bits, graph.input.fraction + gained)
-        return graph.sum("upsampling", (self.link.up, y)) if self.link.up > 1 and not self.gain_first else y
+        if self.gain_first:
+            gain = Graph(AUTO)
+            gain.sum("gain", (link.up, gain.input))
+            before = gain.finish()
+        elif link.up > 1:
+            y = graph.sum("upsampling", (link.up, y))
+        return Stage(role=link.kind, before=before, up=link.up, body=finish(graph, y), down=link.down)
 
     def factors(self) -> list[FirFilter] | None:
         """A decimator's sparse filters in series, each at the lowest rate that its strides allow, or else `None`.
