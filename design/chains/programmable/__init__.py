@@ -10,7 +10,7 @@ from functools import partial
 from threadpoolctl import threadpool_limits
 
 from linphase.design.chains.candidate import Candidate
-from linphase.design.chains.programmable.assembly import Assembler
+from linphase.design.chains.programmable.assembly import Assembler, Stage
 from linphase.design.chains.programmable.factoring import Job, Split, factorings, title_of
 from linphase.design.chains.programmable.fitting import MOST_BANKS, Fit
 from linphase.design.fir.symmetry import estimate_order
@@ -66,18 +66,13 @@ class _Family:
 
     def costs(self) -> dict[tuple[Split, ...], float]:
         """A guess at the area of each way to split the ratios. Raises `Shortfall` if there is none."""
-        options, costs = list(factorings(self._spec, self._jobs)) if self._has_lanes_that_suit else [], {}
+        options, costs = list(factorings(self._spec, self._jobs)), {}
         for splits in options:
             with suppress(Shortfall):
                 costs[splits] = self._rough(splits)
         if not costs:
             raise self._refusal(options)
         return costs
-
-    @property
-    def _has_lanes_that_suit(self) -> bool:
-        """Whether the slower side has at most one sample of each channel in a transfer."""
-        return (self._spec.input_lanes if self._rising else self._spec.output_lanes) <= self._spec.data.channels
 
     def lengths(self, splits: tuple[Split, ...]) -> dict[tuple[int, int], int]:
         """About the longest bank for each change of rate that the slowest FIR makes."""
@@ -119,32 +114,26 @@ class _Family:
         return area + max(slowest) * (1.2 if len(lengths) > 1 else 1) + sum(lengths.values()) / 3
 
     def designed(self, splits: tuple[Split, ...], flatness: float) -> Design:
+        views = [*(self._points[index] for index in self._spec.rate.ends), *self._points]  # the ends fail first
         with threadpool_limits(1), advising(EASIER), contained():
-            return self._designed(splits, flatness)
-
-    def _designed(self, splits: tuple[Split, ...], flatness: float) -> Design:
-        jobs = list(range(len(self._jobs)))
-        if self._direct is not None:
-            jobs.insert(self._direct, 0)
-        for strictness in range(5):
-            fit = Fit(self._jobs, splits, self._rising, strictness, self._progress, flatness)
-            chain = next(self._quiet_chains(fit, jobs))
-            self._progress(f"checking {', '.join(one.title for one in chain.stages)} at every ratio")
-            views = [*(self._points[index] for index in self._spec.rate.ends), *self._points]  # those fail first
-            if not (fault := next(filter(None, (fault_at(chain, view) for view in views)), None)):
-                design = Design.of_chain(self._spec, chain, _described(chain))
-                design.__dict__["fault"] = None
-                return design
+            for strictness in range(5):
+                chain = self._quiet_chain(Fit(self._jobs, splits, self._rising, strictness, self._progress, flatness))
+                self._progress(f"checking {', '.join(one.title for one in chain.stages)} at every ratio")
+                if not (fault := next(filter(None, (fault_at(chain, view) for view in views)), None)):
+                    design = Design.of_chain(self._spec, chain, {"stages": [_described(one) for one in chain.stages]})
+                    design.__dict__["fault"] = None
+                    return design
         raise Shortfall(f"the closest design fails, as {fault}", EASIER)
 
-    def _quiet_chains(self, fit: Fit, jobs: list[int]) -> Iterator[ProgrammableChain]:
-        """The chains whose roundings are small enough, with ever more bits between the stages."""
+    def _quiet_chain(self, fit: Fit) -> ProgrammableChain:
+        """The chain with the fewest guard bits between its stages at which their rounding noise is low enough."""
         roundings = bool(fit.order) + len(fit.half_bands) + bool(fit.gain_bits)
         for extra in range(max(roundings - 1, 0).bit_length() + bool(fit.order), 24):
-            chain = Assembler(fit, jobs, self._spec.data, extra).chain(self._direct)
+            chain = Assembler(fit, self._direct, self._spec.data, extra).chain()
             some = {*self._spec.rate.ends, *range(0, chain.size, 1 + chain.size // 64)}
-            if extra == 23 or all(total_rms(AtRatio(chain, index).noise()) <= _QUIET for index in some):
-                yield chain
+            if all(total_rms(AtRatio(chain, index).noise()) <= _QUIET for index in some):
+                break
+        return chain
 
     def _refusal(self, options: list[tuple[Split, ...]]) -> Shortfall:
         """Which ratios no chain can serve, and what would work."""
@@ -152,10 +141,8 @@ class _Family:
         samples = max(spec.input_lanes, spec.output_lanes) // spec.data.channels
         if samples > 1:
             jobs = [Job.of(point) for point in self._points]
-            ratios, odd = (
-                [job.ratio for job in jobs],
-                [x.ratio for x in jobs if x.factor % (2 * samples) or x.opposite > 1],
-            )
+            ratios = [job.ratio for job in jobs]
+            odd = [job.ratio for job in jobs if job.factor % (2 * samples) or job.opposite > 1]
             if odd or not options:
                 return Shortfall(
                     f"with {samples} samples in a transfer, it cannot serve the ratios {listed(odd or ratios)}",
@@ -177,13 +164,9 @@ class _Family:
         return Shortfall(reason, f"list fewer ratios, or {EASIER}")
 
 
-def _described(chain: ProgrammableChain) -> Parameters:
-    stages: list[Parameters] = []
-    for one in chain.stages:
-        stages.append({"stage": one.title})
-        if isinstance(one, VariableCic):
-            stages[-1]["order"] = one.order
-        elif isinstance(one, BankedFir):
-            banks = [bank for bank in one.banks if not bank.bypasses]
-            stages[-1] |= {"order": max(len(bank.taps) for bank in banks or one.banks) - 1, "banks": len(banks)}
-    return {"stages": [*stages]}
+def _described(stage: Stage) -> Parameters:
+    if isinstance(stage, BankedFir):
+        banks = [bank for bank in stage.banks if not bank.bypasses]
+        order = max(len(bank.taps) for bank in banks or stage.banks) - 1
+        return {"stage": stage.title, "order": order, "banks": len(banks)}
+    return {"stage": stage.title, "order": stage.order} if isinstance(stage, VariableCic) else {"stage": stage.title}

@@ -31,16 +31,19 @@ class _Stream:
 
 
 class Assembler:
-    """Builds the chain of a `Fit`. `jobs` has the index of a job for each ratio, and any will do for a direct one."""
+    """Builds the chain of a `Fit`. `direct` is the index of a ratio that bypasses every stage, if there is one."""
 
-    def __init__(self, fit: Fit, jobs: Sequence[int], data: Data, extra: int) -> None:
-        self._fit, self._jobs, self._data, self._splits = fit, jobs, data, [fit.splits[job] for job in jobs]
-        self._x = _Stream(data.word_bits, 0, [2.0 ** (data.word_bits - 1)] * len(jobs))
+    def __init__(self, fit: Fit, direct: int | None, data: Data, extra: int) -> None:
+        self._fit, self._direct, self._data, self._jobs = fit, direct, data, list(range(len(fit.jobs)))
+        if direct is not None:
+            self._jobs.insert(direct, 0)  # any job will do for it
+        self._splits = [fit.splits[job] for job in self._jobs]
+        self._x = _Stream(data.word_bits, 0, [2.0 ** (data.word_bits - 1)] * len(self._jobs))
         self._bare = data.output_bits - data.input_bits
         self._fraction, self._is_last = self._bare + extra, False
 
-    def chain(self, direct: int | None) -> ProgrammableChain:
-        fit, data = self._fit, self._data
+    def chain(self) -> ProgrammableChain:
+        fit, direct, data = self._fit, self._direct, self._data
         makers: list[Callable[[], Stage]] = [self._cic] if fit.order else []
         makers += [partial(self._half_band, place) for place in reversed(range(len(fit.half_bands)))]
         makers += [self._slowest, self._gain] if fit.gain_bits else [self._slowest]

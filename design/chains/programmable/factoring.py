@@ -88,6 +88,8 @@ def split(job: Job, *, least: int, halves: int, has_cic: bool, samples: int) -> 
 
 def factorings(spec: Spec, jobs: list[Job]) -> Iterator[tuple[Split, ...]]:
     """Each way to split all the ratios by one rule. A fraction goes to the slowest FIR, with no half-band before it."""
+    if (spec.input_lanes if spec.rate.rises else spec.output_lanes) > spec.data.channels:
+        return  # the slower side can have only one sample of each channel in a transfer
     samples = max(max(spec.input_lanes, spec.output_lanes) // spec.data.channels, 1)
     most = _MOST_HALF_BANDS if all(job.opposite == 1 for job in jobs) else 0
     seen = set[tuple[Split, ...]]()
