@@ -11,17 +11,17 @@ from typing import Annotated, ClassVar
 from pydantic import Field
 
 from linphase.design.architectures.multirate.levels import Pair, filters
-from linphase.design.architectures.multirate.plan import MOST_LEVELS, allowed_alias, plans
+from linphase.design.architectures.multirate.plan import MOST_LEVELS, Plan, allowed_alias, plans
 from linphase.design.bounds import Traits
 from linphase.design.fir.symmetry import estimate_order
-from linphase.design.limits import too_long
+from linphase.design.limits import too_deep, too_long
 from linphase.design.ranking import best
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.design.stages.build import Word, finish_for, stage_of
 from linphase.design.stages.links import Filter, FirFilter
 from linphase.design.stages.zones import Level
 from linphase.record import Design
-from linphase.record.checks import MOST_DELAY_WORDS
+from linphase.record.checks import MOST_DELAY_WORDS as MOST_DELAY_WORDS
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
 from linphase.spec.table import Table, Whole
@@ -53,8 +53,6 @@ class MultirateOverrides(Table):
     )
 
 
-_TOO_MANY_WORDS = f"its delay times its channels would be over the limit of {MOST_DELAY_WORDS:,} words"
-
 OVERRIDES = MultirateOverrides
 TRAITS = Traits(quick=True, area=400, turn=100, storage=0)
 
@@ -69,23 +67,24 @@ def hopeless(spec: Spec) -> str | None:
         return "it does not recover from a flipped bit"
     if allowed_alias(spec) < _FINEST_ALIAS * mask.peak:
         return "its aliases cannot be kept under one LSB of so wide an output"
-    if reason := too_long(estimate_order(mask), most=_MOST_ORDER):
+    order = estimate_order(mask)
+    if reason := too_long(order, most=_MOST_ORDER) or too_deep(order // 2, spec.data.channels):
         return reason
-    if estimate_order(mask) // 2 * spec.data.channels > MOST_DELAY_WORDS:
-        return _TOO_MANY_WORDS
-    found = plans(spec, spec.hardware.overrides(MultirateOverrides).factors)
-    return None if found else "no factor leaves the band, or its complement, in one zone with room around it"
+    return None if _plans(spec) else "no factor leaves the band, or its complement, in one zone with room around it"
 
 
 def fewest_multipliers(spec: Spec) -> int:
-    found = plans(spec, spec.hardware.overrides(MultirateOverrides).factors)
-    return math.ceil(0.7 * min(plan.products for plan in found))
+    return math.ceil(0.7 * min(plan.products for plan in _plans(spec)))
+
+
+def _plans(spec: Spec) -> list[Plan]:
+    return plans(spec, spec.hardware.overrides(MultirateOverrides).factors)
 
 
 def design(spec: Spec, progress: Progress) -> Design:
     refuse(hopeless(spec))
     designs, shortfalls = list[Design](), list[Shortfall]()
-    for plan in plans(spec, spec.hardware.overrides(MultirateOverrides).factors)[: 3 * _TRIED]:
+    for plan in _plans(spec)[: 3 * _TRIED]:
         try:
             designs.append(_designed(spec, plan.levels, prefixed(", ".join(map(str, plan.levels)), progress)))
         except Shortfall as shortfall:
@@ -110,8 +109,7 @@ def _designed(spec: Spec, levels: tuple[Level, ...], progress: Progress) -> Desi
         if rounding > _ROUNDING:
             guard += math.ceil(math.log2(rounding / _ROUNDING))
             result = _assembled(spec, pairs, kernel, guard)
-        if result.delay * spec.data.channels > MOST_DELAY_WORDS:
-            raise Shortfall(_TOO_MANY_WORDS, "use fewer channels, or a wider transition")
+        refuse(too_deep(result.delay, spec.data.channels), "use fewer channels, or a wider transition")
         if not (fault := result.fault) or result.delay > (spec.hardware.max_delay or math.inf):
             return result
         alias *= min(0.95 * allowed_alias(spec) * 2.0 ** (spec.data.output_bits - 1) / result.noise[-1].rms, 0.8)
