@@ -13,8 +13,7 @@ from scipy.linalg import svdvals
 from linphase.design.architectures.base import taps_spec
 from linphase.design.architectures.factored.any_phase import from_sides, reaches
 from linphase.design.architectures.factored.network import MOST_DELAY
-from linphase.design.architectures.factored.overrides import FactoredOverrides
-from linphase.design.architectures.factored.symmetric import from_start
+from linphase.design.architectures.factored.symmetric import FactoredOverrides, from_start
 from linphase.design.bounds import Traits
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.limits import MAX_POLES

@@ -8,12 +8,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from linphase.design.architectures.factored import network
 from linphase.design.architectures.factored.network import MOST_DELAY, Fixed, delay_of, dense_first, normalised
-from linphase.design.architectures.factored.overrides import FactoredOverrides
 from linphase.design.fir.grid import Grid
 from linphase.design.fir.minimax import Minimax, gap_bands
 from linphase.design.iir.prototype import is_selective
@@ -28,6 +28,7 @@ from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import Bank, Qmf, Taps, qmf_response
 from linphase.spec.mask import Mask
+from linphase.spec.table import Table, Whole, whole
 from linphase.spec.traced import TracedMask
 from linphase.structure.analysis.guard import with_guard_bits
 from linphase.support.errors import InputError
@@ -35,6 +36,13 @@ from linphase.support.types import Complexes, Floats, Parameters, Progress
 
 _HOPEFUL = 12
 """The error, in tolerances, below which a set of poles may still meet the mask once the poles are moved."""
+
+
+class FactoredOverrides(Table):
+    title: ClassVar[str] = "hardware.factored"
+
+    form: Literal["auto", "parallel", "serial"] = "auto"
+    poles: Whole | None = whole(2, 2 * MAX_POLES)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from linphase.design.iir.overrides import RecursiveOverrides
+from linphase.design.iir.prototype import RecursiveOverrides
 from linphase.design.limits import MAX_POLES, MAX_SECTION
 from linphase.spec.table import Real, Whole, whole
 from linphase.support.errors import InputError

@@ -14,8 +14,7 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from linphase.design.architectures.base import taps_spec
-from linphase.design.architectures.truncated_iir.overrides import TruncatedIirOverrides
-from linphase.design.architectures.truncated_iir.series import in_series
+from linphase.design.architectures.truncated_iir.series import TruncatedIirOverrides, in_series
 from linphase.design.architectures.truncated_iir.windows import design_window, exact_cascade
 from linphase.design.bounds import Traits
 from linphase.design.fir.symmetry import estimate_order
