@@ -17,13 +17,13 @@ from linphase.design.architectures import (
     truncated_iir,
 )
 from linphase.design.architectures.base import Architecture
-from linphase.design.architectures.padding import with_given_delay
 from linphase.design.fir.truncation import truncated
 from linphase.design.ranking import check_size, has_own_adders, rank
 from linphase.design.shortfall import Shortfall, contained, refuse
 from linphase.record import Design
 from linphase.spec import Spec
-from linphase.spec.given import Bank, Window, exact_taps
+from linphase.spec.given import Bank, Taps, Window, exact_taps
+from linphase.structure.graph import Graph
 from linphase.support.types import Progress, prefixed, silent
 
 ARCHITECTURES: dict[str, Architecture] = {
@@ -58,6 +58,20 @@ def search(name: str, spec: Spec, progress: Progress = silent) -> Design:
         if result.fault:
             raise Shortfall(f"the closest design fails, as {result.fault}", "relax that, or use another architecture")
         return _narrower(result)
+
+
+def with_given_delay(design: Design) -> Design:
+    """The design with a delay line for `keep_delay`, in place of the end taps that its architecture dropped."""
+    given = design.spec.response
+    if not (isinstance(given, Taps) and given.keep_delay and (missing := len(given.values) - design.length)):
+        return design
+    if missing < 0 or missing % 2:
+        raise Shortfall(
+            f"its delay is {design.delay:g} samples, and cannot be made that of the taps", "remove keep_delay"
+        )
+    graph = Graph(design.structure.input_bits)
+    graph.inline(design.structure, [graph.delay("kept_delay", graph.input, missing // 2)])
+    return design.changed(structure=graph.finish(), delay=design.delay + missing // 2)
 
 
 def _narrower(result: Design) -> Design:

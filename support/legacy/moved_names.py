@@ -44,6 +44,7 @@ MOVED = {
     "design.architectures.modulated:PINS": ":OVERRIDES",
     "design.architectures.multirate:MultiratePins": ":MultirateOverrides",
     "design.architectures.multirate:PINS": ":OVERRIDES",
+    "design.architectures.padding": "design.architectures.registry",
     "design.architectures.piecewise:PINS": ":OVERRIDES",
     "design.architectures.time_reversed.pins": "design.architectures.time_reversed.overrides",
     "design.architectures.time_reversed.pins:TimeReversedPins": ":TimeReversedOverrides",
