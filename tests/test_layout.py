@@ -59,7 +59,7 @@ LAYERS = [
         f"design.architectures.{name}"
         for name in ("blockwise", "factored", "multirate", "time_reversed", "truncated_iir")
     ],
-    ["design.architectures.registry"],
+    ["design.architectures.registry", "design.legacy"],
     ["design.chains.candidate"],
     ["design.chains.fixed", "design.chains.programmable"],
     ["design.reloadable"],

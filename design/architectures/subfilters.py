@@ -1,7 +1,6 @@
 """Networks of sparse FIR subfilters, and their rounding, for the IFIR and frequency-response masking architectures."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 
@@ -110,15 +109,6 @@ def best_of(spec: Spec, networks: list[Network]) -> Design:
     leaders = sorted(plain, key=lambda pair: rank(pair[0]))[:_LEADERS]
     designs = chain((design for design, _ in plain), *(one.further() for _, one in leaders))
     return best(spec, designs, missed(min(one.solutions[0].error for one in networks)))
-
-
-def finish(
-    spec: Spec, name: str, joint: Joint, solutions: list[Solution], wiring: Wiring, parameters: Parameters
-) -> Design | None:
-    """The best design of one network, or `None` if no solution passes once it is rounded."""
-    with suppress(Shortfall):
-        return best_of(spec, [Network(spec, name, joint, solutions, wiring, parameters)])
-    return None
 
 
 def missed(closest: float) -> Shortfall:

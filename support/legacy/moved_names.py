@@ -46,6 +46,7 @@ MOVED = {
     "design.architectures.multirate:PINS": ":OVERRIDES",
     "design.architectures.padding": "design.architectures.registry",
     "design.architectures.piecewise:PINS": ":OVERRIDES",
+    "design.architectures.subfilters:finish": "design.legacy",
     "design.architectures.time_reversed.pins": "design.architectures.time_reversed.overrides",
     "design.architectures.time_reversed.pins:TimeReversedPins": ":TimeReversedOverrides",
     "design.architectures.time_reversed:PINS": ":OVERRIDES",
