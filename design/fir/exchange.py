@@ -5,7 +5,6 @@ a word. This one starts from the peaks of a least-squares design, which are alre
 answer at any length, and returns the best filter that it saw. Callers judge it against the mask.
 """
 
-import heapq
 from functools import lru_cache
 
 import numpy as np
@@ -136,14 +135,11 @@ def _alternation(grid: Grid, errors: Floats, count: int) -> Ints:
 
 def _padded(chosen: list[int], count: int, points: int) -> Ints:
     """Make up a shortage of peaks, which only rounding noise causes, in the widest spaces."""
-    spaces = [(low - high, low, high) for low, high in zip([-1, *chosen], [*chosen, points], strict=True)]
-    heapq.heapify(spaces)
-    while len(chosen) < count:
-        _, low, high = heapq.heappop(spaces)
-        chosen.append(middle := (low + high) // 2)
-        heapq.heappush(spaces, (low - middle, low, middle))
-        heapq.heappush(spaces, (middle - high, middle, high))
-    return np.sort(chosen)
+    places = np.array([-1, *chosen, points])
+    for _ in range(count - len(chosen)):
+        widest = np.diff(places).argmax()
+        places = np.insert(places, widest + 1, (places[widest] + places[widest + 1]) // 2)
+    return places[1:-1]
 
 
 def _level(reference: Grid, symmetry: Symmetry) -> tuple[Floats, float]:

@@ -96,9 +96,7 @@ class Accumulated:
 
 def differenced(taps: Words, times: int) -> Words:
     """`taps * (1 - z**-1) ** times`, cut to their length."""
-    for _ in range(times):
-        taps = np.diff(taps, prepend=np.zeros(1, dtype=object))
-    return taps
+    return np.diff(taps, times, prepend=np.zeros(times, dtype=object))
 
 
 def padded(taps: Words, zeros: int) -> Words:
