@@ -7,6 +7,7 @@ products more, of under two.
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -144,7 +145,8 @@ def _fast(spec: Spec, mask: Mask) -> Iterator[Assembly]:
     overrides, loops = spec.hardware.overrides(TimeReversedOverrides), Loops.of(spec)
     assert loops
     plain, lowered = prototypes(mask, overrides)[-1], prototypes(mask, overrides, lowering=True)[0]
-    for option in dict.fromkeys([plain, lowered, plain.higher] if overrides.order is None else [plain, lowered]):
+    higher = replace(plain, order=plain.order + 2)  # its margin allows shorter coefficients
+    for option in dict.fromkeys([plain, lowered, higher] if overrides.order is None else [plain, lowered]):
         bits = _rounded(spec, option).bits
         if sparse := option.sparse(bits, partial(_fast_adders, loops, bits + SPARE_BITS)):
             yield option.assembly(spec, FastPair(sparse.branches, sparse.sign, sparse.bits, loops))

@@ -37,6 +37,13 @@ class TooLate(Shortfall):
         return TooLate, (self.delay,)
 
 
+def timely(design: Design) -> Design:
+    """The design, unless its delay is over `max_delay`."""
+    if (most := design.spec.hardware.max_delay) is not None and design.delay > most:
+        raise TooLate(design.delay)
+    return design
+
+
 @dataclass(frozen=True)
 class Pass:
     """The backward or the forward IIR filter, with the impulse response and the noise that set its word lengths."""
@@ -72,6 +79,11 @@ class Pass:
     def fraction(self) -> int:
         return self.data.output_bits - self.data.input_bits + self.guard_bits
 
+    @property
+    def kept(self) -> int:
+        """The fraction bits of the words in the section memories."""
+        return self.data.output_bits - self.data.input_bits + _BETWEEN
+
     def add_to(self, graph: Graph, x: Stream) -> Stream:
         return self.subfilter.add_to(graph, x, self.fraction, "")
 
@@ -105,10 +117,7 @@ class Assembly:
             return design
         for step in range(24):
             progress(f"checking sections of {length}")
-            design = self.with_length(length)
-            most = self.spec.hardware.max_delay
-            if most is not None and design.delay > most:
-                raise TooLate(design.delay)
+            design = timely(self.with_length(length))
             if not design.fault or length == MAX_SECTION:
                 break
             length = min(math.ceil(length * (1 + 0.01 * 1.4**step)), MAX_SECTION)
@@ -130,13 +139,17 @@ class Assembly:
         It is Powell and Chau's figure 5(a), or with `recovery` 5(b), whose causal filter is cleared in turn as well.
         """
         graph, (length, delay) = Graph(self.spec.data.word_bits), self.timing(length)
-        return self.finished(graph, self.reversed(graph, length), delay, length, {"section_length": length})
+        return self.ending_in(graph, self.both_ways(graph, length, delay), delay, {"section_length": length})
 
     def timing(self, length: int) -> tuple[int, int]:
         """The least section length from `length` up that suits the lanes, and the delay that it gives."""
         lanes = self.spec.samples_a_transfer
         length = next(one for one in count(max(length, 2) if lanes > 1 else length) if math.gcd(one, lanes) == 1)
         return length, (7 * lanes if lanes > 1 else 4) * length
+
+    def both_ways(self, graph: Graph, length: int, delay: int, name: str = "") -> Stream:
+        """Add the filter that runs backwards, and then the causal one."""
+        return self.causal(graph, self.reversed(graph, length, name), delay, length, name)
 
     def reversed(self, graph: Graph, length: int, name: str = "") -> Stream:
         """Add the filter that runs backwards."""
@@ -145,8 +158,8 @@ class Assembly:
 
     def sectioned(self, graph: Graph, name: str, x: Stream, inside: Filter, length: int) -> Stream:
         """Add a filter in a reset bank. It runs backwards unless its name ends in "forward"."""
-        body, data = Graph(AUTO, fraction=x.fraction), self.backward.data
-        y = body.trim("out", inside(body, body.input), data.output_bits - data.input_bits + _BETWEEN)
+        body = Graph(AUTO, fraction=x.fraction)
+        y = body.trim("out", inside(body, body.input), self.backward.kept)
         overlap = self.spec.hardware.overrides(TimeReversedOverrides).overlap
         block = Sectioned(body=body.finish(), length=length, overlap=overlap, backwards=not name.endswith("forward"))
         if (lanes := self.spec.samples_a_transfer) > 1:
@@ -156,7 +169,6 @@ class Assembly:
 
     def causal(self, graph: Graph, x: Stream, delay: int, length: int, name: str = "") -> Stream:
         """Add all that follows the reversed filter, which has this `delay`. `length` is for a causal reset bank."""
-        data = self.backward.data
         if self._is_cleared:
             x = self.sectioned(graph, f"{name}forward", x, self.forward.add_to, length)
         else:
@@ -165,14 +177,10 @@ class Assembly:
             return x
         parts = [(1 << max(shifts) - bits, x) for bits in (0, *shifts)]
         if self.offset_bits:  # so little of the input is wanted that only its top bits need to wait
-            kept = data.output_bits - data.input_bits + _BETWEEN + 1 - self.offset_bits
-            top = graph.trim(f"{name}offset_in", graph.input, max(kept, 2 - data.word_bits))
+            kept = self.backward.kept + 1 - self.offset_bits
+            top = graph.trim(f"{name}offset_in", graph.input, max(kept, 2 - self.spec.data.word_bits))
             parts.append((-1 << max(shifts) - self.offset_bits, graph.delay(f"{name}offset", top, delay)))
         return graph.sum(f"{name}boost", *parts, fraction_bits=max(shifts))
-
-    def finished(self, graph: Graph, x: Stream, delay: int, length: int, chosen: Parameters) -> Design:
-        """The design that ends in the `causal` filter."""
-        return self.ending_in(graph, self.causal(graph, x, delay, length), delay, chosen)
 
     def ending_in(self, graph: Graph, y: Stream, delay: int, chosen: Parameters) -> Design:
         spec, recovery = self.spec, self._is_cleared

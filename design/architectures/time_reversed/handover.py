@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from scipy.signal import lfilter
 
-from linphase.design.architectures.time_reversed.assemble import Assembly, TooLate, section_length
+from linphase.design.architectures.time_reversed.assemble import Assembly, section_length, timely
 from linphase.design.architectures.time_reversed.subfilter import AllpassPair, Denominator
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
@@ -41,12 +41,9 @@ class Handover:
     count: int
 
     def shortest(self, progress: Progress) -> Design:
-        most = self.assembly.spec.hardware.max_delay
         for step in range(24):
             progress(f"overlapping the sections of {self.count} biquad(s)")
-            design = self._within(_FIRST_RMS * 0.8**step)
-            if most is not None and design.delay > most:
-                raise TooLate(design.delay)
+            design = timely(self._within(_FIRST_RMS * 0.8**step))
             if not design.fault:
                 return design
         raise Shortfall(f"with short sections {design.fault}", "raise max_delay")
@@ -61,7 +58,7 @@ class Handover:
         lengths = [section_length(self._taps(rest), data, rms / 4) if rest else 0 for rest in rests]
         delay = max(wait + 4 * length for wait, length in zip(waits, lengths, strict=True))
         graph, ends = Graph(data.word_bits), []
-        x = graph.trim("narrowed", graph.input, self._between)
+        x = graph.trim("narrowed", graph.input, assembly.backward.kept)
         for side, own, rest, wait in zip("ab", blocks, rests, waits, strict=True):
             y, length = x, (delay - wait) // 4 if rest else 0  # a branch with time to spare has longer sections
             for index, (denominator, block) in enumerate(own):
@@ -71,12 +68,8 @@ class Handover:
             ends.append(graph.delay(f"even_{side}", y, delay - wait - 4 * length))
         y = graph.sum("backward", (1, ends[0]), (self.pair.sign, ends[1]), fraction_bits=1)
         chosen: Parameters = {"relayed": [[block.sections, block.length] for own in blocks for _, block in own]}
-        return assembly.finished(graph, y, delay, section_length(assembly.forward.taps, data, rms / 8), chosen)
-
-    @property
-    def _between(self) -> int:
-        data = self.assembly.spec.data
-        return data.output_bits - data.input_bits + 2
+        y = assembly.causal(graph, y, delay, section_length(assembly.forward.taps, data, rms / 8))
+        return assembly.ending_in(graph, y, delay, chosen)
 
     def _taps(self, sections: list[Denominator]) -> Floats:
         taps = np.eye(1, len(self.assembly.backward.taps))[0]
@@ -119,14 +112,14 @@ class Handover:
         self, graph: Graph, name: str, x: Stream, denominator: Denominator, block: OverlappedSections
     ) -> Stream:
         """Add a backward all-pass section: the input, plus `(a2 - 1) (1 - z**2) / (1 + a1 z + a2 z**2)` of it."""
-        bits = self.pair.bits
+        bits, kept = self.pair.bits, self.assembly.backward.kept
         gain = denominator[1] - (1 << bits)
         noise = -gain / 2**bits * float(np.linalg.norm(block.response))
-        guard = max(self._between + math.ceil(math.log2(2 * noise)) - x.fraction, 0)
+        guard = max(kept + math.ceil(math.log2(2 * noise)) - x.fraction, 0)
         finer = {"guard": guard, "table_bits": max(block.table_bits, guard + 1)}
         block = OverlappedSections.model_validate(dict(block) | finer)
         (difference,) = graph.taps(f"{name}_in", x, [terms_of({0: -1, 2: 1})])
         (state,) = graph.add(name, block, difference, gained=guard)
         late = graph.delay(f"{name}_late", x, block.delay + 2)
         total = graph.sum(f"{name}_sum", (gain, state), (1 << bits, late), fraction_bits=bits)
-        return graph.trim(f"{name}_out", total, self._between)
+        return graph.trim(f"{name}_out", total, kept)

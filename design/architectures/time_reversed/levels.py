@@ -68,9 +68,9 @@ class Levels(Assembly):
         graph, (length, delay) = Graph(self.spec.data.word_bits), self.timing(length)
         bits = max(math.ceil(math.log2(40 * (len(self.edges) + 1) / self.spec.response.mask().finest)), 0)
         parts = [
-            (round(weight * 2**bits), one.causal(graph, one.reversed(graph, length, name), delay, length, name))
+            (whole, one.both_ways(graph, length, delay, f"edge{index}_"))
             for index, (weight, one) in enumerate(self.edges, 1)
-            if (name := f"edge{index}_") and round(weight * 2**bits)
+            if (whole := round(weight * 2**bits))
         ]
         if constant := round(self.constant * 2**bits):
             parts.append((constant, graph.delay("constant", graph.input, delay)))

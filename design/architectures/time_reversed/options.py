@@ -26,11 +26,6 @@ class Option:
     boost_bits: int | None
     offset_bits: int | None
 
-    @property
-    def higher(self) -> "Option":
-        """The option of the next higher order, whose margin allows shorter coefficients."""
-        return replace(self, order=self.order + 2)
-
     def sparse(self, bits: int, cost: Cost) -> AllpassPair | None:
         pair = few_digits(AllpassPair.of(self.prototype, self.order, bits + SPARE_BITS), self.prototype, cost)
         return pair.trimmed if pair and squared_error(pair, self.prototype) < 0.97 else None
