@@ -25,7 +25,7 @@ from linphase.design.polynomial.knots import COLD, Fitter
 from linphase.design.polynomial.overrides import PiecewiseOverrides
 from linphase.design.polynomial.resonators import Resonators
 from linphase.design.polynomial.search import first_guess, least_pieces
-from linphase.design.polynomial.shapes import longest_filters, pinned_shape, weigh
+from linphase.design.polynomial.shapes import given_shape, longest_filters, weigh
 from linphase.design.polynomial.sketch import sketched_area
 from linphase.design.polynomial.terms import Carrier, Goal, Weighted, centre_products
 from linphase.design.ranking import rank
@@ -165,7 +165,7 @@ def _best_carrier(spec: Spec, longest: list[Symmetry], progress: Progress) -> Go
             if goal not in scores:
                 progress(f"trying the carrier {goal.centre / math.pi:.6g} of Nyquist")
                 if overrides.slices or overrides.terms:
-                    scores[goal] = pinned_shape(goal, longest, overrides, progress).error
+                    scores[goal] = given_shape(goal, longest, overrides, progress).error
                 else:
                     order, fitter = estimate_order(goal.mask), Fitter(goal, longest[0], 2)
                     last, count = min(round(0.6 * order), longest[0].size - 1), min(least_pieces(goal, order) + 3, 40)

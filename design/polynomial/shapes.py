@@ -44,7 +44,7 @@ def weigh(
     """The best few sums of pieces that meet the goal, with integer weights."""
     order = estimate_order(goal.mask)
     if overrides.slices or overrides.terms:
-        found = [pinned_shape(goal, longest, overrides, progress)]
+        found = [given_shape(goal, longest, overrides, progress)]
     else:
         # Among rivals, a piece for every few taps cannot win. And the very last product saved is worth little area.
         most = max(order // 4, 24) if spec.hardware.architecture == "auto" else MAX_TERMS
@@ -79,7 +79,7 @@ def weigh(
     )
 
 
-def pinned_shape(goal: Goal, longest: list[Symmetry], overrides: PiecewiseOverrides, progress: Progress) -> Found:
+def given_shape(goal: Goal, longest: list[Symmetry], overrides: PiecewiseOverrides, progress: Progress) -> Found:
     """The pieces that the overrides give, at the lowest degree, and then the lowest order, at which they pass."""
     if overrides.slices:
         degrees = range(MAX_DEGREE + 1) if overrides.degree is None else [overrides.degree]

@@ -82,6 +82,7 @@ MOVED = {
     "design.polynomial.pinned": "design.polynomial.shapes",
     "design.polynomial.pins": "design.polynomial.overrides",
     "design.polynomial.pins:PiecewisePins": ":PiecewiseOverrides",
+    "design.polynomial.shapes:pinned_shape": ":given_shape",
     "design.process": "support.process",
     "design.rates": "design.chains.fixed",
     "design.rates.assemble": "design.chains.fixed.assemble",
