@@ -35,10 +35,6 @@ class Stage:
         one_way = np.poly(roots).real
         return Stage(tuple(np.convolve(one_way, one_way[::-1])[len(roots) :].tolist()), stride)
 
-    @property
-    def delay(self) -> int:
-        return (len(self.half) - 1) * self.stride
-
     def amplitude(self, w: Floats) -> Floats:
         series = np.array(self.half) * np.where(np.arange(len(self.half)), 2, 1)
         return np.asarray(np.polynomial.chebyshev.chebval(np.cos(self.stride * w), series))

@@ -31,6 +31,7 @@ MOVED = {
     "design.architectures.blockwise:PINS": ":OVERRIDES",
     "design.architectures.direct:DirectPins": ":DirectOverrides",
     "design.architectures.direct:PINS": ":OVERRIDES",
+    "design.architectures.factored.network:Fixed": "design.architectures.subfilters:Sparse",
     "design.architectures.factored.overrides": "design.architectures.factored.symmetric",
     "design.architectures.factored.pins": "design.architectures.factored.overrides",
     "design.architectures.factored.pins:FactoredPins": ":FactoredOverrides",

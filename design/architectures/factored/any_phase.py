@@ -6,17 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from linphase.design.architectures.factored.network import MOST_DELAY, in_parallel
+from linphase.design.architectures.factored.network import MOST_DELAY, structure
 from linphase.design.architectures.subfilters import Sparse
 from linphase.design.rational.exponentials import Exponentials, Rational
 from linphase.design.rational.factors import factor_counts, real_sections
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
-from linphase.spec import Data, Spec
+from linphase.spec import Spec
 from linphase.spec.traced import TracedMask
-from linphase.structure.analysis.guard import Fractions, with_guard_bits
-from linphase.structure.graph import Graph
-from linphase.structure.nodes import Structure
+from linphase.structure.analysis.guard import with_guard_bits
 from linphase.support.types import Complexes, Floats, Parameters
 
 _MOST_BITS = 60
@@ -104,11 +102,6 @@ def from_sides(spec: Spec, wanted: Rational, origin: int) -> Design:
             branches = trial
     bits = next(bits for bits in range(2, _MOST_BITS + 1) if mask.error(placed(branches, bits)[1]) < 0.995)
     (waits, whole), stages = placed(branches, bits), [one.stages(bits) for one in branches]
-    structure = with_guard_bits(partial(_wiring, stages, waits, spec.data), spec.data, len(whole))
+    built = with_guard_bits(partial(structure, stages, 0, spec.data, waits=waits), spec.data, len(whole))
     parameters: Parameters = {"poles": len(wanted), "form": "parallel", "stages": [len(own) for own in stages]}
-    return Design.of(spec, "factored", structure, delay=(len(whole) - 1) / 2, recovers=True, parameters=parameters)
-
-
-def _wiring(stages: list[list[Sparse]], waits: list[int], data: Data, fractions: Fractions) -> Structure:
-    graph = Graph(data.word_bits)
-    return graph.output(graph.sum("branches", *((1, x) for x in in_parallel(graph, stages, waits, fractions))), data)
+    return Design.of(spec, "factored", built, delay=(len(whole) - 1) / 2, recovers=True, parameters=parameters)

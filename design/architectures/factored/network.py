@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -20,6 +20,7 @@ MOST_DELAY = 1 << 18
 
 Judge = Callable[[Floats], float]
 """A function from an amplitude on the working grid to its worst error, in tolerances."""
+Branches = list[list[Sparse]]
 
 
 def pruned(branches: list[list[Group]], w: Floats, judge: Judge, limit: float) -> list[list[Group]] | None:
@@ -58,32 +59,19 @@ def normalised(stages: list[Stage]) -> list[Stage]:
     return [stages[0].scaled(float(np.prod(peaks))), *later]
 
 
-@dataclass(frozen=True)
-class Fixed:
-    """A stage whose taps are `half / 2**bits`."""
-
-    half: tuple[int, ...]
-    bits: int
-    stride: int
-
-    @staticmethod
-    def of(stage: Stage, bits: int) -> "Fixed":
-        """A stage rounded to `bits` fraction bits. Outer taps that round to zero are dropped, with their delay."""
-        half = [round(tap * 2.0**bits) for tap in stage.half]
-        return Fixed((half[0], *np.trim_zeros(half[1:], "b")), bits, stage.stride)
-
-    @property
-    def sparse(self) -> Sparse:
-        return Sparse([*self.half[:0:-1], *self.half], self.bits, self.stride)
-
-    @property
-    def stage(self) -> Stage:
-        return Stage(tuple(tap / 2.0**self.bits for tap in self.half), self.stride)
+def _in_integers(stage: Stage, bits: int) -> Sparse:
+    """A stage rounded to `bits` fraction bits. Outer taps that round to zero are dropped, with their delay."""
+    centre, *outer = (round(tap * 2.0**bits) for tap in stage.half)
+    outer = np.trim_zeros(outer, "b")
+    return Sparse([*outer[::-1], centre, *outer], bits, stage.stride)
 
 
-def rounded(
-    branches: list[list[Stage]], w: Floats, tolerance: Floats, judge: Judge, limit: float
-) -> list[list[Fixed]] | None:
+def _amplitude(one: Sparse, w: Floats) -> Floats:
+    half = one.taps[len(one.taps) // 2 :]
+    return Stage(tuple(tap / 2.0**one.fraction_bits for tap in half), one.stride).amplitude(w)
+
+
+def rounded(branches: list[list[Stage]], w: Floats, tolerance: Floats, judge: Judge, limit: float) -> Branches | None:
     """Quantise the stages to the fewest bits that pass. A stage gets more bits if the response is sensitive to it."""
     leverage = []
     for branch in branches:
@@ -93,22 +81,20 @@ def rounded(
         leverage.append([math.ceil(math.log2(x + 1e-30)) for x in (np.abs(before * after) / tolerance).max(axis=1)])
     for spare in range(-1, 24):
         fixed = [
-            [Fixed.of(stage, max(bits + spare, 0)) for stage, bits in zip(branch, needs, strict=True)]
+            [_in_integers(stage, max(bits + spare, 0)) for stage, bits in zip(branch, needs, strict=True)]
             for branch, needs in zip(branches, leverage, strict=True)
         ]
-        total = sum(np.prod([one.stage.amplitude(w) for one in branch], axis=0) for branch in fixed)
+        total = sum(np.prod([_amplitude(one, w) for one in branch], axis=0) for branch in fixed)
         if judge(np.asarray(total)) <= limit:
-            return [branch for branch in fixed if all(any(one.half) for one in branch)]
+            return [branch for branch in fixed if all(any(one.taps) for one in branch)]
     return None
 
 
-def delay_of(branches: list[list[Fixed]], flatness: int) -> int:
-    return flatness + max(sum(one.stage.delay for one in branch) for branch in branches)
+def delay_of(branches: Branches, flatness: int) -> int:
+    return flatness + max(sum(one.span // 2 for one in branch) for branch in branches)
 
 
-def in_parallel(
-    graph: Graph, branches: Sequence[Sequence[Sparse]], waits: list[int], fractions: Fractions
-) -> list[Stream]:
+def in_parallel(graph: Graph, branches: Branches, waits: Sequence[int], fractions: Fractions) -> list[Stream]:
     """Add the branches to the graph and return their outputs. Their delays are at the input, where words are narrow."""
     ends = graph.taps("spread", graph.input, [folded_terms([1], start=wait) for wait in waits])
     for i, branch in enumerate(branches):
@@ -118,7 +104,7 @@ def in_parallel(
     return ends
 
 
-def _waits(branches: list[list[Fixed]]) -> list[int]:
+def _waits(branches: Branches) -> list[int]:
     return [delay_of(branches, 0) - delay_of([branch], 0) for branch in branches]
 
 
@@ -128,25 +114,31 @@ def dense_first(stages: list[Stage]) -> list[Stage]:
     return [Stage(tuple(taps[len(taps) // 2 :].tolist())), *(one for one in stages if one.stride > 1)]
 
 
-def bank(branches: list[list[Fixed]], data: Data, fractions: Fractions, *, joins: bool) -> Structure:
+def bank(branches: Branches, data: Data, fractions: Fractions, *, joins: bool) -> Structure:
     """The structure of a two-band filter bank.
 
     Each branch must be `dense_first`. Only its dense stage differs between the two bands, so that is built last.
     """
     graph, sides = Graph(data.word_bits), (list[Stream](), list[Stream]())
-    ends = in_parallel(graph, [[one.sparse for one in branch[1:]] for branch in branches], _waits(branches), fractions)
+    ends = in_parallel(graph, [branch[1:] for branch in branches], _waits(branches), fractions)
     for i, (x, (dense, *_)) in enumerate(zip(ends, branches, strict=True)):
-        sums = [(side, terms) for side, terms in zip(sides, even_and_odd(dense.sparse.taps), strict=True) if terms]
-        for (side, _), y in zip(sums, graph.taps(f"b{i}", x, [terms for _, terms in sums], dense.bits), strict=True):
+        sums = [(side, terms) for side, terms in zip(sides, even_and_odd(dense.taps), strict=True) if terms]
+        outputs = graph.taps(f"b{i}", x, [terms for _, terms in sums], dense.fraction_bits)
+        for (side, _), y in zip(sums, outputs, strict=True):
             name = f"b{i}_{'even' if side is sides[0] else 'odd'}"
             side.append(graph.trim(name, y, fractions(name)))
     return graph.output(both_bands(graph, *sides, joins=joins, delay=delay_of(branches, 0)), data)
 
 
-def structure(branches: list[list[Fixed]], flatness: int, data: Data, fractions: Fractions) -> Structure:
-    """The structure that sums the branches, followed by `flatness` exact double zeros at Nyquist."""
+def structure(
+    branches: Branches, flatness: int, data: Data, fractions: Fractions, waits: Sequence[int] = ()
+) -> Structure:
+    """The structure that sums the branches, followed by `flatness` exact double zeros at Nyquist.
+
+    `waits` is the delay before each branch. By default their centres line up.
+    """
     graph = Graph(data.word_bits)
-    ends = in_parallel(graph, [[one.sparse for one in branch] for branch in branches], _waits(branches), fractions)
+    ends = in_parallel(graph, branches, waits or _waits(branches), fractions)
     y = graph.sum("branches", *((1, x) for x in ends))
     for index in range(flatness):
         (y,) = graph.taps(f"flat{index}", y, [folded_terms([1, 2, 1])], 2)

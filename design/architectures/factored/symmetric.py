@@ -13,7 +13,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from linphase.design.architectures.factored import network
-from linphase.design.architectures.factored.network import MOST_DELAY, Fixed, delay_of, dense_first, normalised
+from linphase.design.architectures.factored.network import MOST_DELAY, Branches, delay_of, dense_first, normalised
 from linphase.design.fir.grid import Grid
 from linphase.design.fir.minimax import Minimax, gap_bands
 from linphase.design.iir.prototype import is_selective
@@ -171,7 +171,7 @@ def _finish(
     return None
 
 
-def _build(spec: Spec, branches: list[list[Fixed]], flatness: int, parameters: Parameters) -> Design:
+def _build(spec: Spec, branches: Branches, flatness: int, parameters: Parameters) -> Design:
     delay = delay_of(branches, flatness)
     wiring = partial(network.structure, branches, flatness, spec.data)
     if isinstance(pair := spec.response, Bank):
