@@ -71,7 +71,8 @@ def design(spec: Spec, progress: Progress) -> Design:
         raise Shortfall("every linear-phase type has a zero inside a passband", "narrow that band")
 
     if asked is None:
-        trials = [shortest(mask, parity, most, progress) for parity in _worthwhile(mask)]
+        worthwhile = [parity for parity in parities(mask) if estimate_order(mask, parity) <= 2.5 * estimate_order(mask)]
+        trials = [shortest(mask, parity, most, progress) for parity in worthwhile]
     elif asked > most:
         raise Shortfall(f"order = {asked} gives more delay than max_delay", "lower one or raise the other")
     else:
@@ -132,10 +133,6 @@ def _from_taps(spec: Spec, mask: TracedMask, progress: Progress) -> Design:
     if not options:
         raise Shortfall(f"it has {len(given):,} taps, and may have {most + 1:,}", "raise max_delay or the tolerance")
     return min((build(spec, *round_taps(mask, taps)) for taps in options), key=rank)
-
-
-def _worthwhile(mask: Mask) -> list[int]:
-    return [parity for parity in parities(mask) if estimate_order(mask, parity) <= 2.5 * estimate_order(mask)]
 
 
 def _of_order(mask: Mask, order: int, progress: Progress) -> Trial:

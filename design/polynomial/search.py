@@ -44,10 +44,6 @@ class _Lane:
     degree: int
     knots: Knots
 
-    def allowance(self, goal: Goal, products: int) -> int:
-        """The pieces that this lane can afford."""
-        return products - centre_products(self.degree, goal.envelope(self.fitter.symmetry))
-
 
 def least_pieces(goal: Goal, order: int) -> int:
     """A lower bound on the pieces that can follow the response: the number of its sign changes in one half."""
@@ -158,7 +154,8 @@ class Search:
 
     def _descend(self, lane: _Lane, hops: int) -> None:
         """Look for one product fewer than the best so far, again and again, until `hops` in a row fail."""
-        while self._winner and self._spent() < 1 and (count := lane.allowance(self._goal, self._fewest - 1)) > 0:
+        at_the_centre = centre_products(lane.degree, self._goal.envelope(lane.fitter.symmetry))
+        while self._winner and self._spent() < 1 and (count := self._fewest - 1 - at_the_centre) > 0:
             self._progress(
                 f"{self._fewest} products so far; trying {self._fewest - 1} at degree "
                 f"{lane.degree} ({self._spent():.0%} of the search's allowance used)"

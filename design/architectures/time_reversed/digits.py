@@ -6,7 +6,6 @@ is the cosine of half the difference of the branches' phases, so that is a small
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import milp
@@ -26,20 +25,13 @@ Cost = Callable[[Denominator], float]
 """A function that counts the adders of a section. A coefficient that is not yet fixed is given as 0."""
 
 
-@dataclass(frozen=True)
-class _Choice:
-    values: Floats
-    error: float
-    adders: float
-
-
 def few_digits(pair: AllpassPair, prototype: Prototype, cost: Cost) -> AllpassPair | None:
     """A pair with as many fraction bits that meets the prototype's mask, if one is found."""
     fit, scale, sections = _Fit(pair, prototype), 2**pair.bits, pair.denominators
     starts = np.cumsum([0, *map(len, sections)])
     sharpest = sorted(range(len(sections)), key=lambda index: -(abs(sections[index][-1]) ** (1 / len(sections[index]))))
     free = np.ones(starts[-1], dtype=bool)
-    beam = [_Choice(np.concatenate(sections) / scale, 0, 0)]
+    beam = [np.concatenate(sections) / scale]
 
     def adders(values: Floats) -> float:
         fixed = np.rint(np.where(free, 0, values) * scale).astype(np.int64)
@@ -48,14 +40,14 @@ def few_digits(pair: AllpassPair, prototype: Prototype, cost: Cost) -> AllpassPa
     for place in (place for index in sharpest for place in range(starts[index], starts[index + 1])):
         free[place], trials = False, []
         for choice in beam:
-            for value in _neighbours(choice.values[place] * scale):
-                values, error = fit.best(np.where(np.arange(len(free)) == place, value / scale, choice.values), free)
+            for value in _neighbours(choice[place] * scale):
+                values, error = fit.best(np.where(np.arange(len(free)) == place, value / scale, choice), free)
                 if error < _LIMIT and (radius := max(pole_radius(_with(pair, values)), 0.5)) < 1:
-                    trials.append(_Choice(values, error, adders(values) - _RINGING * math.log(-math.log(radius))))
-        # Each halving of the margin costs every later coefficient about a third of a digit.
-        trials.sort(key=lambda one: one.adders - (free.sum() + 0.1) / 3 * math.log2(_LIMIT - one.error))
-        beam = trials[:_BEAM]
-    return _with(pair, beam[0].values) if beam else None
+                    spent = adders(values) - _RINGING * math.log(-math.log(radius))
+                    # Each halving of the margin costs every later coefficient about a third of a digit.
+                    trials.append((spent - (free.sum() + 0.1) / 3 * math.log2(_LIMIT - error), values))
+        beam = [values for _, values in sorted(trials, key=lambda trial: trial[0])[:_BEAM]]
+    return _with(pair, beam[0]) if beam else None
 
 
 def _with(pair: AllpassPair, values: Floats) -> AllpassPair:

@@ -7,8 +7,8 @@ placed that the coefficient loses its low digits to the older states.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -49,15 +49,11 @@ class Loops:
 
     def extra_pole(self, denominator: Denominator, bits: int) -> int:
         """The pole that lets a section's loop close in the fewest adders, or 0 if it needs none or none will do."""
-        poles = [pole for pole in _remainders(denominator[0]) if abs(pole) <= _MOST_EXTRA_POLE * 2**bits]
+        # What is left of a1 without its highest digits: all of them, then all but one, and so on.
+        remainders = accumulate((sign << shift for sign, shift in signed_digits(denominator[0])), initial=0)
+        poles = [pole for pole in remainders if abs(pole) <= _MOST_EXTRA_POLE * 2**bits]
         closing = [pole for pole in poles if self.closes(widened(denominator, pole, bits))]
         return min(closing, key=lambda pole: adders(denominator, pole, bits), default=0)
-
-
-def _remainders(constant: int) -> Iterator[int]:
-    """What is left of a constant without its highest digits: all of them, then all but one, and so on."""
-    parts = [sign << shift for sign, shift in signed_digits(constant)]
-    yield from (sum(parts[:count]) for count in range(len(parts) + 1))
 
 
 def widened(denominator: Denominator, pole: int, bits: int) -> list[int]:

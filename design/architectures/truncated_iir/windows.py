@@ -9,7 +9,7 @@ import numpy as np
 from linphase.design.architectures.base import cascade_design
 from linphase.design.architectures.truncated_iir.realise import Budget, Realiser
 from linphase.design.architectures.truncated_iir.series import allowance, stabilisers
-from linphase.design.iir.truncation import Section, Truncated
+from linphase.design.iir.truncation import Section, Truncated, rounded
 from linphase.design.polynomial.accumulators import Accumulated, differenced, orderings, padded
 from linphase.design.ranking import rank
 from linphase.record import Design
@@ -31,7 +31,7 @@ def design_window(spec: Spec, window: Window) -> Design:
 
 def _shortest(value: Fraction, error: float) -> tuple[int, int]:
     """`(integer, fraction_bits)` with the fewest bits that come within `error` of `value`."""
-    bits = next(bits for bits in range(400) if abs(Fraction(round(value * 2**bits), 2**bits) - value) <= error)
+    bits = next(bits for bits in range(400) if abs(rounded(value, bits) - value) <= error)
     return round(value * 2**bits), bits
 
 

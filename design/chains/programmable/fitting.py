@@ -112,7 +112,7 @@ class Fit:
 
     @cached_property
     def half_bands(self) -> list[FirFilter]:
-        link = Link("half-band", *((2, 1) if self.rising else (1, 2)), sparse=True)
+        link = replace(Link.by("half-band", 2, rising=self.rising), sparse=True)
         found = [half_band_for(link, mask, self.progress) for mask in self.half_band_masks()]
         if not all(found):
             raise Shortfall("no half-band filter is good enough", "use fewer stages")
