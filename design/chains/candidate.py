@@ -1,4 +1,4 @@
-"""What a family of chains offers to the planner."""
+"""A candidate chain of decimation or interpolation stages, for the planner to design and rank."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

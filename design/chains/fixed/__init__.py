@@ -1,4 +1,4 @@
-"""The family of chains for one operating point, whose stages never change: CICs, half-bands, FIRs and architectures."""
+"""Multistage decimators and interpolators for a fixed ratio: CICs, half-bands, FIRs and single-rate architectures."""
 
 from collections.abc import Iterator, Sequence, Sized
 from contextlib import suppress
@@ -49,7 +49,7 @@ _SMALL_PRIMES = 2 * 3 * 5 * 7
 
 
 def offers(points: Sequence[Spec], progress: Progress, found: Sized, *, thorough: bool = False) -> Iterator[Candidate]:
-    """The planner's candidates for a list of one operating point."""
+    """The candidate chains for a fixed ratio, whose spec is the only one in `points`."""
     (spec,) = points
     for chain in candidates(spec.with_hardware(architecture="auto") if thorough else spec, thorough=thorough):
         yield Candidate(
@@ -121,7 +121,7 @@ def designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
 
 
 def _advice(spec: Spec, chain: Chain, mask: Mask) -> str | None:
-    """What a user can do about a stage that fails, if the stages and their orders are linphase's own choice."""
+    """The advice for a stage that fails, or `None` unless linphase chose the stages and their orders."""
     is_plain = all(link.kind in STAGE_KINDS for link in chain.links)
     if spec.rate.stages or not is_plain or isinstance(mask, TracedMask):
         return None
@@ -129,7 +129,7 @@ def _advice(spec: Spec, chain: Chain, mask: Mask) -> str | None:
 
 
 def _with_sparse_stages(spec: Spec, chain: Chain) -> Chain:
-    """The chain with `sparse` set for each stage that has too few clocks for a MAC."""
+    """The chain with shift-add (`sparse`) coefficients in each stage that has too few clocks for a MAC."""
     pace, links = spec.hardware.clocks_per_sample / spec.input_lanes, []
     for link in chain.links:
         pace *= link.down / link.up
@@ -152,7 +152,7 @@ def roomier(spec: Spec, chain: Chain, design: Design, progress: Progress) -> Des
 
 
 def _deeper(mask: Mask, decibels: float) -> Mask:
-    """A mask with its stopbands so much lower."""
+    """The mask with `decibels` more stopband attenuation."""
     share = 10 ** (-decibels / 20)
     return replace(mask, bands=tuple(b if b.gain else replace(b, ripple=b.ripple * share) for b in mask.bands))
 

@@ -1,6 +1,6 @@
-"""Turns the filters of a chain into stages, and gives each word between them the precision that it needs.
+"""Turns the filters of a chain into stages, and chooses the word lengths between them.
 
-Each stage gives exact silence for silence by itself, so the words between stages are sized by their noise alone.
+Each stage gives exactly zero for zero input by itself, so the words between stages are sized by their noise alone.
 """
 
 import math
@@ -18,7 +18,7 @@ from linphase.structure.stages.rates import convolved, stretched, strides
 from linphase.support.types import Parameters
 
 _BETWEEN = 0.5
-"""What all the roundings between stages may add to a constant, in output LSB."""
+"""The DC error allowed for all the roundings between stages, in output LSB."""
 
 
 def assembled(spec: Spec, architecture: str, filters: Sequence[Filter | Kernel], *, nonrecursive: int = 0) -> Design:

@@ -23,7 +23,7 @@ from linphase.support.types import Floats, Progress
 from linphase.support.words import needs_multiplier
 
 _PRUNING = 0.24
-"""The most that the bits pruned from a piecewise decimator can add, in LSB. Silence must stay silent under `floor`."""
+"""The worst-case pruning error of a piecewise decimator, in LSB. Zero input must give zero under `floor`."""
 _HEADROOM = 2
 """The bits of headroom for the overshoot of the faster stages."""
 
@@ -39,7 +39,7 @@ class Kernel:
 
     @staticmethod
     def of(spec: Spec, link: Link, stride: int, share: float, progress: Progress, *, later: bool) -> "Kernel":
-        """Design the kernel of a stage, with `share` of the passband's ripple.
+        """Design the single-rate filter of a stage, with `share` of the passband's ripple.
 
         Its words are finer than the core's, so its own noise is small. If it comes `later` than other stages, its input
         is theirs.
@@ -102,7 +102,7 @@ class Kernel:
         return Stage(role=link.kind, before=before, up=link.up, body=finish(graph, y), down=link.down)
 
     def factors(self) -> list[FirFilter] | None:
-        """A decimator's sparse filters in series, each at the lowest rate that its strides allow, or else `None`.
+        """A decimator split into FIR stages, each at the lowest rate that its tap spacing allows, or else `None`.
 
         This is Remark 13 of Beylkin, Lewis and Monzón, and it serves an interpolated FIR filter as well.
         """
@@ -165,7 +165,7 @@ def _tapped(graph: Graph, taps: Node, cascade: IntegratorCascade, bits: int, spa
 
 
 def _error_gains(sums: dict[int, TermSum], cascade: IntegratorCascade) -> list[int]:
-    """The most that an error of 1 can add to the output, after each number of accumulators from none up."""
+    """The worst-case gain to the output of an error at the input, and of one after each accumulator."""
     length = max(max(one.taps) for one in sums.values()) + 1
     response, gains = np.zeros(length, dtype=object), list[int]()
     for depth in reversed(range(len(cascade.levels) + 1)):

@@ -23,7 +23,7 @@ _MOST_FACTOR = 64
 
 
 def _level(mask: Mask, spacing: int) -> Level | None:
-    """The zone of a filter with this `spacing` of taps, if all that the mask does not stop lies in a higher one."""
+    """The Nyquist zone above the first that holds the passband and its transitions, for taps `spacing` apart."""
     if type(mask) is not Mask or mask.antisymmetric or not any(band.gain for band in mask.bands):
         return None
     level = Support.of(mask.bands).level(spacing)
@@ -46,7 +46,7 @@ def promising(spec: Spec, count: int) -> list[Chain]:
 
 
 def _ends(chain: Chain) -> tuple[Link, Link]:
-    """The loose stage and the sharp one."""
+    """The loose bandpass at the faster rate, and the sharp FIR at the slower."""
     first, second = chain.links
     return (second, first) if first.up * second.up > 1 else (first, second)
 
@@ -67,7 +67,7 @@ def _loose(mask: Mask, level: Level, gain: int, strictness: int) -> Mask:
 
 
 def fitted(chain: Chain, mask: Mask, level: Level, strictness: int, progress: Progress) -> list[Filter]:
-    """The two filters. The sharp one undoes the other's ripple, and is held to the image that it passes most."""
+    """The loose bandpass, and the sharp FIR that undoes its ripple and is held to the image that it passes most."""
     loose, sharp = _ends(chain)
     first, bands = fir_for(loose, _loose(mask, level, loose.up, strictness), progress, even=True), []
     depth = min(band.ripple for band in mask.bands if not band.gain)

@@ -1,4 +1,4 @@
-"""The family of chains for a programmable rate: a variable CIC, half-bands with a bypass, and an FIR with banks."""
+"""Chains for a programmable rate: a variable CIC, half-bands with a bypass, and an FIR with banks."""
 
 import math
 from collections import defaultdict
@@ -32,7 +32,7 @@ _LONGEST_BANK = 2500
 _MOST_TAPS = 24_000
 """The most taps that are designed in all, in the banks of all the chains that are tried."""
 _QUIET = 0.8
-"""The words between the stages grow until their rounding is under this, in LSB rms of the output."""
+"""The rounding noise allowed for the words between the stages, in LSB rms of the output."""
 
 
 def offers(points: Sequence[Spec], progress: Progress, found: Sized, *, thorough: bool = False) -> Iterator[Candidate]:
@@ -65,7 +65,7 @@ class _Family:
         self._areas = Areas(spec.at(self._jobs[0].ratio))
 
     def costs(self) -> dict[tuple[Split, ...], float]:
-        """A guess at the area of each way to split the ratios. Raises `Shortfall` if there is none."""
+        """The rough area of each way to factor the ratios into stages. Raises `Shortfall` if there is none."""
         options, costs = list(factorings(self._spec, self._jobs)), {}
         for splits in options:
             with suppress(Shortfall):
@@ -75,14 +75,14 @@ class _Family:
         return costs
 
     def lengths(self, splits: tuple[Split, ...]) -> dict[tuple[int, int], int]:
-        """About the longest bank for each change of rate that the slowest FIR makes."""
+        """The likely taps of the longest coefficient bank, for each ratio of the slowest FIR."""
         lengths = defaultdict[tuple[int, int], int](int)
         for job, split, order in zip(self._jobs, splits, self._orders, strict=True):
             lengths[split.last, job.opposite] = max(lengths[split.last, job.opposite], order // split.stride + 2)
         return lengths
 
     def _rough(self, splits: tuple[Split, ...]) -> float:
-        """A guess at the area, by which the splits are put in order."""
+        """The rough area of a chain with these factors, by which candidates are ordered."""
         lengths, fit, data = self.lengths(splits), Fit(self._jobs, splits, self._rising), self._spec.data
         if len(lengths) > MOST_BANKS or max(lengths.values()) > _LONGEST_BANK or sum(lengths.values()) > _MOST_TAPS:
             raise Shortfall("its banks would be too long", "list fewer ratios")
@@ -136,7 +136,7 @@ class _Family:
         return chain
 
     def _refusal(self, options: list[tuple[Split, ...]]) -> Shortfall:
-        """Which ratios no chain can serve, and what would work."""
+        """The refusal that names the ratios which no chain can serve, and what would work."""
         spec = self._spec
         samples = max(spec.input_lanes, spec.output_lanes) // spec.data.channels
         if samples > 1:

@@ -16,7 +16,7 @@ from linphase.structure.stages.programmable import Bank, BankedFir, Programmable
 from linphase.support.words import bits_for
 
 _GUARD = 3
-"""The bits below the output's LSB that an interpolating CIC keeps through its shift."""
+"""The guard bits that an interpolating CIC keeps through its shift."""
 
 Stage = VariableCic | BankedFir | VariableGain
 
@@ -31,7 +31,7 @@ class _Stream:
 
 
 class Assembler:
-    """Builds the chain of a `Fit`. `direct` is the index of a ratio that bypasses every stage, if there is one."""
+    """Builds integer stages from the filters of a `Fit`. `direct` is the index of any ratio that bypasses them."""
 
     def __init__(self, fit: Fit, direct: int | None, data: Data, extra: int) -> None:
         self._fit, self._direct, self._data, self._jobs = fit, direct, data, list(range(len(fit.jobs)))
@@ -56,7 +56,7 @@ class Assembler:
         return ProgrammableChain.model_validate({"stages": stages, "is_bipolar": data.input_bits == 1} | passing_at)
 
     def _ending(self, fraction: int, sizes: list[float]) -> tuple[int, Requantise]:
-        """The width of a sum with so many fraction bits, and the rounding that ends its stage."""
+        """The width of a stage's accumulator, which has `fraction` fraction bits, and the rounding after it."""
         data, shift = self._data, fraction - (self._bare if self._is_last else self._fraction)
         rounded = [size / 2.0**shift + 0.5 for size in sizes]
         bits = data.output_bits if self._is_last else _bits(max(rounded))
@@ -87,7 +87,7 @@ class Assembler:
     def _fir(
         self, role: Literal["fir", "half-band"], filters: Sequence[FirFilter | None], chosen: list[int]
     ) -> BankedFir:
-        """A stage with a bank for each filter, where `None` is a bypass. Banks of one rate are padded to one length."""
+        """An FIR with a coefficient bank for each filter, or a bypass for `None`. Banks of one rate get one length."""
         x, real = self._x, [one for one in filters if one]
         places, same = max(max(one.fraction_bits for one in real), 0), len({one.link for one in real}) == 1
         banks = [Bank(taps=(1 << places,))] * len(filters)

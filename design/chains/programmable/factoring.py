@@ -17,7 +17,7 @@ _LEAST_FACTORS = 1, 2, 3, 4, 5, 6, 8, 1 << 16
 
 @dataclass(frozen=True)
 class Job:
-    """One operating point. In lowest terms, `factor` is the side of its ratio that varies, and `opposite` the other."""
+    """One ratio of a programmable rate. In lowest terms, `factor` is its side that varies, and `opposite` the other."""
 
     ratio: int
     factor: int
@@ -42,7 +42,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Split:
-    """The shares of one ratio: the CIC's factor, how many half-bands work, and the factor of the slowest FIR."""
+    """The factors of one ratio: the CIC's, the number of half-bands that are not bypassed, and the slowest FIR's."""
 
     cic: int
     halves: int
@@ -57,12 +57,12 @@ class Split:
 
     @property
     def stride(self) -> int:
-        """The stride of the slowest FIR in the whole filter."""
+        """The change of rate in all the stages that are faster than the slowest FIR."""
         return self.cic << self.halves + self.front
 
 
 def title_of(splits: tuple[Split, ...]) -> str:
-    """The stages that some splits need, in words."""
+    """The title of the chain for these factors, such as "CIC, half-band, FIR by 2"."""
     halves, factors = max(split.halves + split.front for split in splits), sorted({split.last for split in splits})
     stages = ["CIC"] if any(split.cic > 1 for split in splits) else []
     stages += [f"{halves} half-bands" if halves > 1 else "half-band"] if halves else []
@@ -76,7 +76,7 @@ def _divisors(number: int) -> list[int]:
 
 
 def split(job: Job, *, least: int, halves: int, has_cic: bool, samples: int) -> Split | None:
-    """A ratio's shares if the slowest FIR takes at least so much, or `None` if the CIC cannot take whole transfers."""
+    """A ratio's factors, with `least` or more in the slowest FIR, or `None` if the CIC cannot take whole transfers."""
     if job.factor % samples or (samples > 1 < job.opposite):
         return None
     whole = job.factor // samples
@@ -87,7 +87,7 @@ def split(job: Job, *, least: int, halves: int, has_cic: bool, samples: int) -> 
 
 
 def factorings(spec: Spec, jobs: list[Job]) -> Iterator[tuple[Split, ...]]:
-    """Each way to split all the ratios by one rule. A fraction goes to the slowest FIR, with no half-band before it."""
+    """Each way to factor all the ratios by one rule. A fraction goes to the slowest FIR, with no half-bands."""
     if (spec.input_lanes if spec.rate.rises else spec.output_lanes) > spec.data.channels:
         return  # the slower side can have only one sample of each channel in a transfer
     samples = max(max(spec.input_lanes, spec.output_lanes) // spec.data.channels, 1)

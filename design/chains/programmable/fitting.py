@@ -24,13 +24,13 @@ from linphase.support.types import Floats, Progress, silent
 
 MOST_BANKS = 64
 _BANKS_FOR_GAIN = 8
-"""If the CIC's gains alone call for more banks than this, a multiplier makes up for them instead."""
+"""The most coefficient banks that may go to correcting the CIC's gain. Beyond that, a multiplier does it."""
 _POINTS = 257
 
 
 @dataclass
 class Fit:
-    """The filters for some ratios and their splits. With more `strictness`, the shared stages leave more margin."""
+    """The filters of a programmable chain. With more `strictness`, the CIC and the half-bands leave more margin."""
 
     jobs: list[Job]
     splits: tuple[Split, ...]
@@ -55,7 +55,7 @@ class Fit:
         return min(band.ripple / abs(band.gain) for band in self.jobs[0].mask.bands if band.gain)
 
     def _hardest(self, pairs: list[tuple[Job, Split]]) -> list[tuple[Edges, Split, Job]]:
-        """The smallest and the largest CIC for each split of the rest, with the edges that the faster stages need."""
+        """The worst-case ratios and their band edges: the extreme CIC factors for each setting of the FIRs."""
         groups = defaultdict[object, list[tuple[Job, Split]]](list)
         for job, split in pairs:
             groups[split.halves, split.last, job.opposite].append((job, split))
@@ -81,7 +81,7 @@ class Fit:
         return max((max(order - (not self.strictness), 1) for order in orders), default=0)
 
     def half_band_masks(self) -> list[Mask]:
-        """The mask for each half-band, from the slowest on. It is flat where it matters, and stops what would fold."""
+        """The mask for each half-band, from the slowest on. It is flat in the passband, and stops what would alias."""
         pairs, masks = self.pairs, []
         for place in range(max(split.halves for split in self.splits)):
             users = self._hardest([pair for pair in pairs if pair[1].halves > place])
@@ -94,7 +94,7 @@ class Fit:
         return masks
 
     def _half_band_mask(self, scaled: list[tuple[Edges, int]], also: Band | None = None) -> Mask:
-        """The mask of a half-band for ratios with these edges and strides. It may have a passband to meet `also`."""
+        """The mask of a half-band for ratios with these edges and strides. It must `also` meet any band given."""
         reach = max(edges.stopped * stride for edges, stride in scaled)
         w, gain = np.linspace(0, max(reach, also.high if also else 0), _POINTS), 1 + self.rising
         if w[-1] >= 0.49 * math.pi:
@@ -132,7 +132,7 @@ class Fit:
         return round((1 << self.gain_bits) / self.cic_gain(split.cic))
 
     def _others(self, job: Job, split: Split, v: Floats) -> Floats:
-        """The gain of all the other stages, at frequencies `v` of the slowest FIR's own."""
+        """The gain of the CIC and the half-bands, at frequencies `v` relative to the slowest FIR's rate."""
         u = np.abs((v * job.opposite + np.pi) % (2 * np.pi) - np.pi) if job.opposite > 1 else v
         gain = droop(u / split.stride, split.cic) ** self.order * (1 if self.gain_bits else self.cic_gain(split.cic))
         for place, one in enumerate(self.half_bands[: split.halves]):
@@ -141,7 +141,7 @@ class Fit:
 
     @cached_property
     def groups(self) -> list[list[int]]:
-        """The ratios that share each bank."""
+        """The indices of the ratios that share each coefficient bank."""
         alike = defaultdict[object, list[int]](list)
         for index, (job, split) in enumerate(self.pairs):
             edges = tuple(round(min(end * split.stride, math.pi), 9) for x in job.mask.bands for end in (x.low, x.high))
@@ -221,7 +221,7 @@ class Fit:
 
 
 def _common(bands: tuple[Curved, ...]) -> Curved:
-    """The band that lies inside all of several."""
+    """The band whose tolerance is the overlap of those of several bands."""
     ideals, tolerances = np.array([one.ideals for one in bands]), np.array([one.tolerances for one in bands])
     low, high = (ideals - tolerances).max(axis=0), (ideals + tolerances).min(axis=0)
     if (high <= low).any():
