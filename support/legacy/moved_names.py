@@ -95,6 +95,7 @@ MOVED = {
     "design.rates.planner:attempted": "api.legacy",
     "design.rates.search": "design.chains.fixed.search",
     "design.rates.zones": "design.chains.fixed.zones",
+    "design.rates.zones:serves": ":level_of",
     "design.rational.starts:qmf_response": "spec.given",
     "design.record": "record.design",
     "design.recovery": "structure.recovery",
