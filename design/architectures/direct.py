@@ -71,7 +71,8 @@ def design(spec: Spec, progress: Progress) -> Design:
         raise Shortfall("every linear-phase type has a zero inside a passband", "narrow that band")
 
     if asked is None:
-        trials = [shortest(mask, parity, most, progress) for parity in _worthwhile(mask)]
+        worthwhile = [parity for parity in parities(mask) if estimate_order(mask, parity) <= 2.5 * estimate_order(mask)]
+        trials = [shortest(mask, parity, most, progress) for parity in worthwhile]
     elif asked > most:
         raise Shortfall(f"order = {asked} gives more delay than max_delay", "lower one or raise the other")
     else:
@@ -134,15 +135,10 @@ def _from_taps(spec: Spec, mask: TracedMask, progress: Progress) -> Design:
     return min((build(spec, *round_taps(mask, taps)) for taps in options), key=rank)
 
 
-def _worthwhile(mask: Mask) -> list[int]:
-    return [parity for parity in parities(mask) if estimate_order(mask, parity) <= 2.5 * estimate_order(mask)]
-
-
 def _of_order(mask: Mask, order: int, progress: Progress) -> Trial:
     if order % 2 not in parities(mask) or not Symmetry(order, mask.phase).size:
         raise Shortfall(f"a filter of order {order} has a zero where this one must pass", f"use {order + 1}")
-    taps = equiripple(mask, order)
-    trial = Trial(taps, mask.error(taps))
+    trial = Trial.of(mask, equiripple(mask, order))
     # With far more taps than the mask needs, the ripple is lost in rounding noise and the exchange fails.
     has_failed = not trial.passes and order > estimate_order(mask)
     if has_failed and (less := shortest(mask, order % 2, order, progress)).passes:

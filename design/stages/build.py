@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from linphase.structure.stages.rates import largest_sum
 from linphase.support.types import Floats, Rounding
 from linphase.support.words import bits_for
 
-_PRUNING = 0.48
+PRUNING = 0.48
 """The most that all the dropped bits of a CIC filter can add, in LSB of the stage's output. It must stay under a half,
 as its integrators go on ramping in silence."""
 _RARE_TIES = 8
@@ -53,6 +54,11 @@ def stage_of(one: Filter, word: Word, fraction: int, finish: Finish, nonrecursiv
     if one.length <= nonrecursive:
         return _without_feedback(one, word, finish)
     return _lowering(one, word, fraction, finish)
+
+
+def finish_for(data: Data, fraction: int, *, last: bool, restless: bool = False) -> Finish:
+    """How a stage ends: at the output port if it is the `last`, or else rounded to `fraction` fraction bits."""
+    return partial(as_output, data, restless) if last else partial(rounded_to, fraction)
 
 
 def rounded_to(fraction: int, part: Graph, y: Stream) -> Structure:
@@ -120,5 +126,9 @@ def _pruning(one: CicFilter, spare_bits: int) -> list[int]:
             taps = np.pad(taps, (0, length)) - np.pad(taps, (length, 0))
         reaches.append(1.02 * float(np.abs(taps).sum()) * one.length ** (order - index))
     reaches += [2.0 ** (order - index) for index in range(order)]
-    most = [max(math.floor(spare_bits + math.log2(2 * _PRUNING / len(reaches) / reach)), 0) for reach in reaches]
-    return [0, *np.minimum.accumulate(most[::-1])[::-1].tolist()]
+    return pruned_bits([spare_bits + math.log2(2 * PRUNING / len(reaches) / reach) for reach in reaches])
+
+
+def pruned_bits(allowed: list[float]) -> list[int]:
+    """The low bits that are gone at a CIC's input and after each step, given the most that each step can bear."""
+    return [0, *(max(math.floor(min(allowed[step:])), 0) for step in range(len(allowed)))]

@@ -6,7 +6,7 @@ whichever image of that frequency they let through most.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import takewhile
@@ -62,18 +62,13 @@ def fitted(chain: Chain, mask: Mask, strictness: int, progress: Progress) -> lis
     """A filter for each stage. With more `strictness`, the faster stages take less for granted of the transition."""
     *helpers, shaper = chain.inwards
     filters, edges = dict[int, Filter](), Edges.of(mask)
-
     outer = list(takewhile(lambda index: chain.strides[chain.inwards[0]] > 1 and not _mixes(chain, index), helpers))
 
-    def so_far(w: Floats) -> Floats:
-        gains = (one.gain(w * chain.strides[i]) for i, one in filters.items())
-        return np.asarray(np.prod([np.ones_like(w), *gains], axis=0))
-
-    def at_worst(w: Floats) -> Floats:
-        """The worst-case gain so far. Stages outside a fraction repeat out of step, so some image meets their peak."""
-        period = 2 * math.pi / chain.image(outer[-1]) if outer else 0
-        nearest = np.abs((w + period / 2) % period - period / 2) if outer else w
-        gains = (one.gain((nearest if i in outer else w) * chain.strides[i]) for i, one in filters.items())
+    def so_far(w: Floats, repeating: Sequence[int] = ()) -> Floats:
+        """The gain so far. Stages outside a fraction are `repeating` out of step, so some image meets their peak."""
+        period = 2 * math.pi / chain.image(repeating[-1]) if repeating else 0
+        nearest = np.abs((w + period / 2) % period - period / 2) if repeating else w
+        gains = (one.gain((nearest if i in repeating else w) * chain.strides[i]) for i, one in filters.items())
         return np.asarray(np.prod([np.ones_like(w), *gains], axis=0))
 
     for index in helpers:
@@ -90,7 +85,7 @@ def fitted(chain: Chain, mask: Mask, strictness: int, progress: Progress) -> lis
             filters[index] = lowpass_for(link, edges.passed * stride, (image - reach) * stride, LOOSE, depth, progress)
     link, stride = chain.links[shaper], chain.strides[shaper]
     if link.kind == "fir":
-        filters[shaper] = fir_for(link, seen_by(mask, stride, link.up, at_worst), progress)
+        filters[shaper] = fir_for(link, seen_by(mask, stride, link.up, lambda w: so_far(w, outer)), progress)
     elif link.kind == "half-band" and edges:
         ripple = min(band.ripple for band in mask.bands if band.gain) / (len(helpers) + 1)
         depth = min(ripple, edges.depth * 0.99)
@@ -136,17 +131,15 @@ def seen_by(mask: Mask, stride: int, up: int, others: Gain) -> Mask:
             leak = others(images.ravel()).reshape(images.shape)[1:].max(axis=0, initial=1e-30)
             tolerance = np.minimum(tolerance, 0.99 * mask.bands[-1].ripple / leak)
             tolerance = np.minimum(tolerance, max(0.1 * mask.peak, band.ripple))
-        ideals, tolerances = up * band.ideal(w) / gain, up * tolerance
-        curves = tuple(ideals.tolist()), tuple(tolerances.tolist())
-        bands.append(Curved(low, high, float(ideals[-1]), float(tolerances.min()), band.sloped, None, *curves))
+        curved = Curved.through(low, high, up * band.ideal(w) / gain, up * tolerance)
+        bands.append(replace(curved, gain=curved.ideals[-1], sloped=band.sloped))
     return Mask(tuple(bands), mask.phase)
 
 
 def fir_for(link: Link, mask: Mask, progress: Progress, *, even: bool = False) -> FirFilter:
     """The shortest FIR filter for a mask, or one of the stage's given order. `even` prefers an even order."""
     if link.order:
-        taps = equiripple(mask, link.order)
-        trials = [Trial(taps, mask.error(taps))]
+        trials = [Trial.of(mask, equiripple(mask, link.order))]
     elif (order := estimate_order(mask)) > 1.25 * MAX_ORDER:
         raise Shortfall(f"the stage {link} would need an order of about {order:,}", "use more stages")
     else:
@@ -162,8 +155,13 @@ def fir_for(link: Link, mask: Mask, progress: Progress, *, even: bool = False) -
     if min(link.up, link.down) > 1 and (whole := order + -(order + 1) % link.up) % 2 in parities(mask):
         order = whole if whole <= min(1.1 * order, MAX_ORDER) else order
     if order > trial.order and not link.order:
-        trial = min(trial, Trial(taps := equiripple(mask, order), mask.error(taps)), key=lambda one: one.error)
-    best = quantised(mask, trial.taps, sparse=link.sparse)[0]
+        trial = min(trial, Trial.of(mask, equiripple(mask, order)), key=lambda one: one.error)
+    return in_integers(link, mask, trial)
+
+
+def in_integers(link: Link, mask: Mask, trial: Trial) -> FirFilter:
+    """A stage's passing filter with the cheapest whole taps that are found."""
+    best = quantised(mask, trial.taps, sparse=link.sparse, half_band=link.kind == "half-band")[0]
     return FirFilter(link, tuple(best.taps), best.fraction_bits)
 
 
@@ -193,13 +191,12 @@ def half_band_for(link: Link, mask: Mask, progress: Progress) -> FirFilter | Non
         return taps
 
     if link.order:
-        trial = Trial(taps := half_band(mask, link.order), mask.error(taps))
+        trial = Trial.of(mask, half_band(mask, link.order))
     elif (guess := estimate_order(mask)) <= _LONGEST_HALF_BAND:
         trial = least_order(half_band, mask, 0, 2 * guess + 40, guess, progress)
     else:
         return None
-    best = quantised(mask, trial.taps, sparse=link.sparse, half_band=True)[0] if trial.passes else None
-    return FirFilter(link, tuple(best.taps), best.fraction_bits) if best else None
+    return in_integers(link, mask, trial) if trial.passes else None
 
 
 def flat_front(mask: Mask, stride: int, share: float) -> Mask:

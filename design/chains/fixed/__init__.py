@@ -1,6 +1,5 @@
-"""The family of chains for one operating point, whose stages never change: CICs, half-bands, FIRs and architectures."""
+"""Multistage decimators and interpolators for a fixed ratio: CICs, half-bands, FIRs and single-rate architectures."""
 
-import math
 from collections.abc import Iterator, Sequence, Sized
 from contextlib import suppress
 from dataclasses import replace
@@ -46,11 +45,11 @@ _NONRECURSIVE_CIC = 4
 _FRONT_SHARE = 0.35
 _DEEPENINGS = 4
 """How often a chain is designed, each time with a lower stopband, until its aliases keep to their bound."""
-_AWKWARD_PRIME = 11
+_SMALL_PRIMES = 2 * 3 * 5 * 7
 
 
 def offers(points: Sequence[Spec], progress: Progress, found: Sized, *, thorough: bool = False) -> Iterator[Candidate]:
-    """The planner's candidates for a list of one operating point."""
+    """The candidate chains for a fixed ratio, whose spec is the only one in `points`."""
     (spec,) = points
     for chain in candidates(spec.with_hardware(architecture="auto") if thorough else spec, thorough=thorough):
         yield Candidate(
@@ -66,13 +65,9 @@ def candidates(spec: Spec, *, thorough: bool = False) -> list[Chain]:
     """
     rate, architecture = spec.rate, spec.hardware.architecture
     if rate.stages:
-        kinds = ["fir" if one.kind == "direct" else one.kind for one in rate.stages]
-        links = (
-            Link(kind, one.interpolate, one.decimate, one.order) for kind, one in zip(kinds, rate.stages, strict=True)
-        )
-        return [Chain(tuple(links))]
+        return [Chain(tuple(_link(one.kind, one.interpolate, one.decimate, one.order) for one in rate.stages))]
     if architecture != "auto":
-        return [single(spec, "fir" if architecture == "direct" else architecture)]
+        return [single(spec, architecture)]
     mask = spec.response.mask()
     order = estimate_order(mask)
     chains = promising(spec, min(max(_WORK // order, 2), _TRIED * (2 if order < _SHORT else 1)))
@@ -80,24 +75,21 @@ def candidates(spec: Spec, *, thorough: bool = False) -> list[Chain]:
     if order <= (MAX_ORDER if thorough else QUICK_ORDER) or isinstance(mask, TracedMask) or not chains:
         chains.append(single(spec))
     ratio = rate.interpolate * rate.decimate
-    awkward = thorough or ratio > math.prod(_small_factors(ratio))
-    if awkward and ratio in (rate.interpolate, rate.decimate) and not isinstance(mask, TracedMask):
+    has_large_prime = pow(_SMALL_PRIMES, ratio, ratio) != 0  # or it would divide a high power of the small ones
+    if (thorough or has_large_prime) and not isinstance(mask, TracedMask) and min(rate.interpolate, rate.decimate) == 1:
         with contained():
             if not ARCHITECTURES["piecewise"].hopeless(spec) and Narrow.of(mask).turns <= 16:
                 chains.append(single(spec, "piecewise"))
     return chains
 
 
-def _small_factors(number: int) -> Iterator[int]:
-    for factor in range(2, _AWKWARD_PRIME):
-        while number % factor == 0:
-            number //= factor
-            yield factor
-
-
 def single(spec: Spec, kind: str = "fir") -> Chain:
     """The chain that makes the whole change of rate in one stage."""
-    return Chain((Link(kind, spec.rate.interpolate, spec.rate.decimate),))
+    return Chain((_link(kind, spec.rate.interpolate, spec.rate.decimate),))
+
+
+def _link(kind: str, up: int, down: int, order: int | None = None) -> Link:
+    return Link("fir" if kind == "direct" else kind, up, down, order)
 
 
 def designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
@@ -129,7 +121,7 @@ def designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
 
 
 def _advice(spec: Spec, chain: Chain, mask: Mask) -> str | None:
-    """What a user can do about a stage that fails, if the stages and their orders are linphase's own choice."""
+    """The advice for a stage that fails, or `None` unless linphase chose the stages and their orders."""
     is_plain = all(link.kind in STAGE_KINDS for link in chain.links)
     if spec.rate.stages or not is_plain or isinstance(mask, TracedMask):
         return None
@@ -137,7 +129,7 @@ def _advice(spec: Spec, chain: Chain, mask: Mask) -> str | None:
 
 
 def _with_sparse_stages(spec: Spec, chain: Chain) -> Chain:
-    """The chain with `sparse` set for each stage that has too few clocks for a MAC."""
+    """The chain with shift-add (`sparse`) coefficients in each stage that has too few clocks for a MAC."""
     pace, links = spec.hardware.clocks_per_sample / spec.input_lanes, []
     for link in chain.links:
         pace *= link.down / link.up
@@ -160,7 +152,7 @@ def roomier(spec: Spec, chain: Chain, design: Design, progress: Progress) -> Des
 
 
 def _deeper(mask: Mask, decibels: float) -> Mask:
-    """A mask with its stopbands so much lower."""
+    """The mask with `decibels` more stopband attenuation."""
     share = 10 ** (-decibels / 20)
     return replace(mask, bands=tuple(b if b.gain else replace(b, ripple=b.ripple * share) for b in mask.bands))
 
@@ -185,8 +177,8 @@ def _attempts(spec: Spec, mask: Mask, chain: Chain, progress: Progress) -> Itera
         given = np.array(mask.taps) * link.up
         integers, bits = round_taps(TracedMask.around(given, mask.tolerance * link.up), given)
         yield [FirFilter(link, tuple(integers), bits)]
-    elif zones.serves(chain, mask):
-        yield from (zones.fitted(chain, mask, strictness, progress) for strictness in range(3))
+    elif level := zones.level_of(chain, mask):
+        yield from (zones.fitted(chain, mask, level, strictness, progress) for strictness in range(3))
     else:
         yield from (fitted(chain, mask, strictness, progress) for strictness in range(3 if stride > 1 else 1))
 

@@ -16,7 +16,7 @@ from linphase.design.ranking import counts_blocks
 from linphase.design.shortfall import Shortfall
 from linphase.design.stages.fit import cic_order
 from linphase.design.stages.links import Chain, Edges, Link
-from linphase.design.stages.rough import BUFFER, Areas
+from linphase.design.stages.rough import BUFFER, Areas, products_of
 from linphase.spec import Spec
 from linphase.spec.rate import CIC
 from linphase.structure.analysis.formulas import droop
@@ -39,7 +39,7 @@ def promising(spec: Spec, count: int) -> list[Chain]:
         with suppress(Shortfall):
             costs[chain] = rough.of(chain)
     by_products = spec.hardware.minimize == "multipliers" and not counts_blocks(spec)
-    return sorted(costs, key=lambda chain: costs[chain][:: 1 if by_products else -1])[:count]
+    return sorted(costs, key=lambda chain: costs[chain] if by_products else costs[chain][::-1])[:count]
 
 
 def _chains(spec: Spec, edges: Edges) -> Iterator[Chain]:
@@ -63,7 +63,7 @@ def _chains(spec: Spec, edges: Edges) -> Iterator[Chain]:
             for own, place in options:
                 others = [lumped if index == place else 1 for index in range(len(own))]
                 factors = zip(own, [*faster, slowest], others, strict=True)
-                links = tuple(Link(kind, *((f, other) if rising else (other, f))) for kind, f, other in factors)
+                links = tuple(Link.by(kind, f, other, rising=rising) for kind, f, other in factors)
                 yield Chain(links[::-1] if rising else links)
 
 
@@ -96,9 +96,8 @@ class _Rough:
                 area += self._areas.of_cic(link, order, pace, bits)
             else:
                 taps = self._taps(link, stride, later)
-                each = taps / link.up / (4 if link.kind == "half-band" else 2 if link.up <= 2 else 1)
-                products += rate * each * link.up / link.down
-                area += self._areas.of_fir(link, taps, each, pace, bits)
+                products += rate * products_of(link, taps) * link.up / link.down
+                area += self._areas.of_fir(link, taps, pace, bits)
             rate, pace, bits = rate * link.up / link.down, pace * link.down / link.up, spec.data.output_bits + 2
             samples = samples * link.up if samples > 1 or widens else 1
             if samples > 1 and samples % link.down and (link.down % samples or link.kind != CIC):

@@ -1,4 +1,4 @@
-"""The family of chains for a programmable rate: a variable CIC, half-bands with a bypass, and an FIR with banks."""
+"""Chains for a programmable rate: a variable CIC, half-bands with a bypass, and an FIR with banks."""
 
 import math
 from collections import defaultdict
@@ -10,7 +10,7 @@ from functools import partial
 from threadpoolctl import threadpool_limits
 
 from linphase.design.chains.candidate import Candidate
-from linphase.design.chains.programmable.assembly import Assembler
+from linphase.design.chains.programmable.assembly import Assembler, Stage
 from linphase.design.chains.programmable.factoring import Job, Split, factorings, title_of
 from linphase.design.chains.programmable.fitting import MOST_BANKS, Fit
 from linphase.design.fir.symmetry import estimate_order
@@ -20,6 +20,7 @@ from linphase.design.stages.rough import BUFFER, Areas
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.programmable import listed
+from linphase.spec.rate import CIC
 from linphase.structure.analysis.formulas import AtRatio, fault_at
 from linphase.structure.analysis.noise import total_rms
 from linphase.structure.stages.programmable import BankedFir, ProgrammableChain, VariableCic
@@ -31,7 +32,7 @@ _LONGEST_BANK = 2500
 _MOST_TAPS = 24_000
 """The most taps that are designed in all, in the banks of all the chains that are tried."""
 _QUIET = 0.8
-"""The words between the stages grow until their rounding is under this, in LSB rms of the output."""
+"""The rounding noise allowed for the words between the stages, in LSB rms of the output."""
 
 
 def offers(points: Sequence[Spec], progress: Progress, found: Sized, *, thorough: bool = False) -> Iterator[Candidate]:
@@ -64,8 +65,8 @@ class _Family:
         self._areas = Areas(spec.at(self._jobs[0].ratio))
 
     def costs(self) -> dict[tuple[Split, ...], float]:
-        """A guess at the area of each way to split the ratios. Raises `Shortfall` if there is none."""
-        options, costs = list(factorings(self._spec, self._jobs)) if self._has_lanes_that_suit else [], {}
+        """The rough area of each way to factor the ratios into stages. Raises `Shortfall` if there is none."""
+        options, costs = list(factorings(self._spec, self._jobs)), {}
         for splits in options:
             with suppress(Shortfall):
                 costs[splits] = self._rough(splits)
@@ -73,90 +74,75 @@ class _Family:
             raise self._refusal(options)
         return costs
 
-    @property
-    def _has_lanes_that_suit(self) -> bool:
-        """Whether the slower side has at most one sample of each channel in a transfer."""
-        return (self._spec.input_lanes if self._rising else self._spec.output_lanes) <= self._spec.data.channels
-
     def lengths(self, splits: tuple[Split, ...]) -> dict[tuple[int, int], int]:
-        """About the longest bank for each change of rate that the slowest FIR makes."""
+        """The likely taps of the longest coefficient bank, for each ratio of the slowest FIR."""
         lengths = defaultdict[tuple[int, int], int](int)
         for job, split, order in zip(self._jobs, splits, self._orders, strict=True):
             lengths[split.last, job.opposite] = max(lengths[split.last, job.opposite], order // split.stride + 2)
         return lengths
 
     def _rough(self, splits: tuple[Split, ...]) -> float:
-        """A guess at the area, by which the splits are put in order."""
+        """The rough area of a chain with these factors, by which candidates are ordered."""
         lengths, fit, data = self.lengths(splits), Fit(self._jobs, splits, self._rising), self._spec.data
         if len(lengths) > MOST_BANKS or max(lengths.values()) > _LONGEST_BANK or sum(lengths.values()) > _MOST_TAPS:
             raise Shortfall("its banks would be too long", "list fewer ratios")
-        areas, bits, side = self._areas, data.output_bits + 2, 1 if self._rising else -1
+        areas, bits = self._areas, data.output_bits + 2
         fastest = dict[tuple[int, int, int], tuple[Job, Split]]()  # the ratio of each kind that has the smallest CIC
-        for job, split in sorted(zip(self._jobs, splits, strict=True), key=lambda pair: -pair[1].cic):
+        for job, split in sorted(fit.pairs, key=lambda pair: -pair[1].cic):
             fastest[split.halves, split.last, job.opposite] = job, split
         pace = float(min(job.pace * (Fraction(job.opposite, job.factor) if self._rising else 1) for job in self._jobs))
         area, slowest = 0.0, []
         if fit.order:
-            link = Link("sums", *(max(split.cic for split in splits), 1)[::side])
+            link = Link.by(CIC, max(split.cic for split in splits), rising=self._rising)
             area += BUFFER + areas.of_cic(link, fit.order, pace * link.up, bits if self._rising else data.word_bits)
+        half_bands = [estimate_order(mask) + 3 for mask in fit.half_band_masks()]
         if splits[0].front:  # the slowest FIR is like the fastest
-            each_length = [estimate_order(mask) + 3 for mask in fit.half_band_masks()]
-            own = (areas.of_fir(Link("half-band"), n, n / 4, 1, bits) for n in (*each_length, each_length[-1]))
+            own = (areas.of_fir(Link("half-band"), taps, 1, bits) for taps in (*half_bands, half_bands[-1]))
             return BUFFER + math.ceil(1 / (2 * pace)) * sum(own)
-        for place, mask in enumerate(fit.half_band_masks()):
-            taps = estimate_order(mask) + 3
+        for place, taps in enumerate(half_bands):
             least = min(split.stride >> place + 1 for split in splits if split.halves > place)
             if all(split.halves > place for split in splits):
-                area += BUFFER + areas.of_fir(Link("half-band", 1, 2), taps, taps / 4, pace * least, bits)
+                area += BUFFER + areas.of_fir(Link("half-band", 1, 2), taps, pace * least, bits)
             else:
                 lanes = math.ceil(1 / (pace * min(split.cic for split in splits)))
-                area += lanes * areas.of_fir(Link("half-band"), taps, taps / 4, 1, bits)
+                area += lanes * areas.of_fir(Link("half-band"), taps, 1, bits)
         for job, split in fastest.values():
-            link, taps = Link("fir", *(split.last, job.opposite)[::side]), lengths[split.last, job.opposite]
-            each = taps / link.up / (2 if link.up <= 2 else 1)
+            link, taps = fit.link(job, split), lengths[split.last, job.opposite]
             clocks = pace * split.stride * (link.up / link.down if self._rising else 1)
             is_fixed = len(fastest) == 1 or (len(lengths) == 1 and not fit.order)
-            slowest.append((areas.of_fir if is_fixed else areas.of_banks)(link, taps, each, clocks, bits))
+            slowest.append((areas.of_fir if is_fixed else areas.of_mac)(link, taps, clocks, bits))
         return area + max(slowest) * (1.2 if len(lengths) > 1 else 1) + sum(lengths.values()) / 3
 
     def designed(self, splits: tuple[Split, ...], flatness: float) -> Design:
+        views = [*(self._points[index] for index in self._spec.rate.ends), *self._points]  # the ends fail first
         with threadpool_limits(1), advising(EASIER), contained():
-            return self._designed(splits, flatness)
-
-    def _designed(self, splits: tuple[Split, ...], flatness: float) -> Design:
-        jobs = list(range(len(self._jobs)))
-        if self._direct is not None:
-            jobs.insert(self._direct, 0)
-        for strictness in range(5):
-            fit = Fit(self._jobs, splits, self._rising, strictness, self._progress, flatness)
-            chain = next(self._quiet_chains(fit, jobs))
-            self._progress(f"checking {', '.join(one.title for one in chain.stages)} at every ratio")
-            views = [*(self._points[index] for index in self._spec.rate.ends), *self._points]  # those fail first
-            if not (fault := next(filter(None, (fault_at(chain, view) for view in views)), None)):
-                design = Design.of_chain(self._spec, chain, _described(chain))
-                design.__dict__["fault"] = None
-                return design
+            for strictness in range(5):
+                chain = self._quiet_chain(Fit(self._jobs, splits, self._rising, strictness, self._progress, flatness))
+                self._progress(f"checking {', '.join(one.title for one in chain.stages)} at every ratio")
+                if not (fault := next(filter(None, (fault_at(chain, view) for view in views)), None)):
+                    design = Design.of_chain(self._spec, chain, {"stages": [_described(one) for one in chain.stages]})
+                    design.__dict__["fault"] = None
+                    return design
         raise Shortfall(f"the closest design fails, as {fault}", EASIER)
 
-    def _quiet_chains(self, fit: Fit, jobs: list[int]) -> Iterator[ProgrammableChain]:
-        """The chains whose roundings are small enough, with ever more bits between the stages."""
+    def _quiet_chain(self, fit: Fit) -> ProgrammableChain:
+        """The chain with the fewest guard bits between its stages at which their rounding noise is low enough."""
         roundings = bool(fit.order) + len(fit.half_bands) + bool(fit.gain_bits)
         for extra in range(max(roundings - 1, 0).bit_length() + bool(fit.order), 24):
-            chain = Assembler(fit, jobs, self._spec.data, extra).chain(self._direct)
+            chain = Assembler(fit, self._direct, self._spec.data, extra).chain()
             some = {*self._spec.rate.ends, *range(0, chain.size, 1 + chain.size // 64)}
-            if extra == 23 or all(total_rms(AtRatio(chain, index).noise()) <= _QUIET for index in some):
-                yield chain
+            if all(total_rms(AtRatio(chain, index).noise()) <= _QUIET for index in some):
+                break
+        return chain
 
     def _refusal(self, options: list[tuple[Split, ...]]) -> Shortfall:
-        """Which ratios no chain can serve, and what would work."""
+        """The refusal that names the ratios which no chain can serve, and what would work."""
         spec = self._spec
         samples = max(spec.input_lanes, spec.output_lanes) // spec.data.channels
         if samples > 1:
             jobs = [Job.of(point) for point in self._points]
-            ratios, odd = (
-                [job.ratio for job in jobs],
-                [x.ratio for x in jobs if x.factor % (2 * samples) or x.opposite > 1],
-            )
+            ratios = [job.ratio for job in jobs]
+            odd = [job.ratio for job in jobs if job.factor % (2 * samples) or job.opposite > 1]
             if odd or not options:
                 return Shortfall(
                     f"with {samples} samples in a transfer, it cannot serve the ratios {listed(odd or ratios)}",
@@ -178,13 +164,9 @@ class _Family:
         return Shortfall(reason, f"list fewer ratios, or {EASIER}")
 
 
-def _described(chain: ProgrammableChain) -> Parameters:
-    stages: list[Parameters] = []
-    for one in chain.stages:
-        stages.append({"stage": one.title})
-        if isinstance(one, VariableCic):
-            stages[-1]["order"] = one.order
-        elif isinstance(one, BankedFir):
-            banks = [bank for bank in one.banks if not bank.bypasses]
-            stages[-1] |= {"order": max(len(bank.taps) for bank in banks or one.banks) - 1, "banks": len(banks)}
-    return {"stages": [*stages]}
+def _described(stage: Stage) -> Parameters:
+    if isinstance(stage, BankedFir):
+        banks = [bank for bank in stage.banks if not bank.bypasses]
+        order = max(len(bank.taps) for bank in banks or stage.banks) - 1
+        return {"stage": stage.title, "order": order, "banks": len(banks)}
+    return {"stage": stage.title, "order": stage.order} if isinstance(stage, VariableCic) else {"stage": stage.title}

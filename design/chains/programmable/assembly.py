@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-import numpy as np
-
-from linphase.design.chains.programmable.fitting import Fit, cic_shift
-from linphase.design.stages.build import rounding_for
-from linphase.design.stages.links import FirFilter
+from linphase.design.chains.programmable.fitting import Fit
+from linphase.design.stages.build import PRUNING, pruned_bits, rounding_for
+from linphase.design.stages.links import FirFilter, cic_shift
 from linphase.spec import Data
 from linphase.structure.analysis.formulas import integrator_gains, pruning_gains
 from linphase.structure.blocks import Requantise
@@ -18,9 +16,7 @@ from linphase.structure.stages.programmable import Bank, BankedFir, Programmable
 from linphase.support.words import bits_for
 
 _GUARD = 3
-"""The bits below the output's LSB that an interpolating CIC keeps through its shift."""
-_PRUNING = 0.48
-"""The most that a decimating CIC's dropped bits may add, in LSB of its output. Under a half, silence stays silent."""
+"""The guard bits that an interpolating CIC keeps through its shift."""
 
 Stage = VariableCic | BankedFir | VariableGain
 
@@ -35,16 +31,19 @@ class _Stream:
 
 
 class Assembler:
-    """Builds the chain of a `Fit`. `jobs` has the index of a job for each ratio, and any will do for a direct one."""
+    """Builds integer stages from the filters of a `Fit`. `direct` is the index of any ratio that bypasses them."""
 
-    def __init__(self, fit: Fit, jobs: Sequence[int], data: Data, extra: int) -> None:
-        self._fit, self._jobs, self._data, self._splits = fit, jobs, data, [fit.splits[job] for job in jobs]
-        self._x = _Stream(data.word_bits, 0, [2.0 ** (data.word_bits - 1)] * len(jobs))
+    def __init__(self, fit: Fit, direct: int | None, data: Data, extra: int) -> None:
+        self._fit, self._direct, self._data, self._jobs = fit, direct, data, list(range(len(fit.jobs)))
+        if direct is not None:
+            self._jobs.insert(direct, 0)  # any job will do for it
+        self._splits = [fit.splits[job] for job in self._jobs]
+        self._x = _Stream(data.word_bits, 0, [2.0 ** (data.word_bits - 1)] * len(self._jobs))
         self._bare = data.output_bits - data.input_bits
         self._fraction, self._is_last = self._bare + extra, False
 
-    def chain(self, direct: int | None) -> ProgrammableChain:
-        fit, data = self._fit, self._data
+    def chain(self) -> ProgrammableChain:
+        fit, direct, data = self._fit, self._direct, self._data
         makers: list[Callable[[], Stage]] = [self._cic] if fit.order else []
         makers += [partial(self._half_band, place) for place in reversed(range(len(fit.half_bands)))]
         makers += [self._slowest, self._gain] if fit.gain_bits else [self._slowest]
@@ -57,7 +56,7 @@ class Assembler:
         return ProgrammableChain.model_validate({"stages": stages, "is_bipolar": data.input_bits == 1} | passing_at)
 
     def _ending(self, fraction: int, sizes: list[float]) -> tuple[int, Requantise]:
-        """The width of a sum with so many fraction bits, and the rounding that ends its stage."""
+        """The width of a stage's accumulator, which has `fraction` fraction bits, and the rounding after it."""
         data, shift = self._data, fraction - (self._bare if self._is_last else self._fraction)
         rounded = [size / 2.0**shift + 0.5 for size in sizes]
         bits = data.output_bits if self._is_last else _bits(max(rounded))
@@ -68,8 +67,7 @@ class Assembler:
     def _cic(self) -> VariableCic:
         x, order, rising, by = self._x, self._fit.order, self._fit.rising, tuple(split.cic for split in self._splits)
         needed = [cic_shift(order, factor, rising=rising) for factor in by]
-        gains = [factor ** (order - rising) / (1 << shift) for factor, shift in zip(by, needed, strict=True)]
-        sizes, most = [size * gain for size, gain in zip(x.sizes, gains, strict=True)], max(needed)
+        sizes, most = [size * self._fit.cic_gain(factor) for size, factor in zip(x.sizes, by, strict=True)], max(needed)
         own = {"input_bits": x.bits, "interpolates": rising, "order": order, "by": by}
         if rising:
             fraction = self._bare + _GUARD
@@ -78,12 +76,9 @@ class Assembler:
             shifts = [shift + x.fraction - fraction for shift in needed]
             return VariableCic.model_validate(own | {"bits": levels, "shifts": shifts, "output": output})
         spare, reaches = x.fraction + most - self._fraction, pruning_gains(order, max(by))[1:]
-        allowed = [max(math.floor(spare + math.log2(_PRUNING / len(reaches)) - math.log2(one)), 0) for one in reaches]
-        dropped = [0, *np.minimum.accumulate(allowed[::-1])[::-1].tolist()]
-        errors = _PRUNING * 2.0 ** (spare - dropped[-1])
-        bits, output = self._ending(
-            x.fraction + most - dropped[-1], [n * 2.0 ** (most - dropped[-1]) + errors for n in sizes]
-        )
+        dropped = pruned_bits([spare + math.log2(PRUNING / len(reaches)) - math.log2(one) for one in reaches])
+        errors, kept = PRUNING * 2.0 ** (spare - dropped[-1]), most - dropped[-1]
+        bits, output = self._ending(x.fraction + kept, [size * 2.0**kept + errors for size in sizes])
         shifts = [most - shift for shift in needed]
         return VariableCic.model_validate(
             own | {"bits": [bits + dropped[-1]], "dropped": dropped, "shifts": shifts, "output": output}
@@ -92,7 +87,7 @@ class Assembler:
     def _fir(
         self, role: Literal["fir", "half-band"], filters: Sequence[FirFilter | None], chosen: list[int]
     ) -> BankedFir:
-        """A stage with a bank for each filter, where `None` is a bypass. Banks of one rate are padded to one length."""
+        """An FIR with a coefficient bank for each filter, or a bypass for `None`. Banks of one rate get one length."""
         x, real = self._x, [one for one in filters if one]
         places, same = max(max(one.fraction_bits for one in real), 0), len({one.link for one in real}) == 1
         banks = [Bank(taps=(1 << places,))] * len(filters)

@@ -12,31 +12,25 @@ from functools import cached_property
 import numpy as np
 
 from linphase.design.chains.programmable.factoring import Job, Split
-from linphase.design.fir.discrete import quantised
 from linphase.design.fir.shortest import shortest
 from linphase.design.fir.symmetry import parities
 from linphase.design.limits import MAX_ORDER
 from linphase.design.shortfall import Shortfall
-from linphase.design.stages.fit import Curved, cic_order, half_band_for, seen_by
-from linphase.design.stages.links import Edges, FirFilter, Link
+from linphase.design.stages.fit import Curved, cic_order, half_band_for, in_integers, seen_by
+from linphase.design.stages.links import Edges, FirFilter, Link, cic_shift
 from linphase.spec.mask import Band, Mask
 from linphase.structure.analysis.formulas import droop
 from linphase.support.types import Floats, Progress, silent
 
 MOST_BANKS = 64
 _BANKS_FOR_GAIN = 8
-"""If the CIC's gains alone call for more banks than this, a multiplier makes up for them instead."""
+"""The most coefficient banks that may go to correcting the CIC's gain. Beyond that, a multiplier does it."""
 _POINTS = 257
-
-
-def cic_shift(order: int, factor: int, *, rising: bool) -> int:
-    """The bits by which a CIC's sum must be shifted down for a gain above a half and up to 1."""
-    return int(factor ** (order - rising) - 1).bit_length()
 
 
 @dataclass
 class Fit:
-    """The filters for some ratios and their splits. With more `strictness`, the shared stages leave more margin."""
+    """The filters of a programmable chain. With more `strictness`, the CIC and the half-bands leave more margin."""
 
     jobs: list[Job]
     splits: tuple[Split, ...]
@@ -45,6 +39,10 @@ class Fit:
     progress: Progress = silent
     flatness: float = 0.25
     """The share of the passband's ripple that each half-band may take, if some ratios bypass it."""
+
+    @cached_property
+    def pairs(self) -> list[tuple[Job, Split]]:
+        return list(zip(self.jobs, self.splits, strict=True))
 
     @property
     def _caution(self) -> int:
@@ -57,7 +55,7 @@ class Fit:
         return min(band.ripple / abs(band.gain) for band in self.jobs[0].mask.bands if band.gain)
 
     def _hardest(self, pairs: list[tuple[Job, Split]]) -> list[tuple[Edges, Split, Job]]:
-        """The smallest and the largest CIC for each split of the rest, with the edges that the faster stages need."""
+        """The worst-case ratios and their band edges: the extreme CIC factors for each setting of the FIRs."""
         groups = defaultdict[object, list[tuple[Job, Split]]](list)
         for job, split in pairs:
             groups[split.halves, split.last, job.opposite].append((job, split))
@@ -74,7 +72,7 @@ class Fit:
     @cached_property
     def order(self) -> int:
         """The order of the CIC, or 0 if there is none."""
-        pairs = [(job, split) for job, split in zip(self.jobs, self.splits, strict=True) if split.cic > 1]
+        pairs = [(job, split) for job, split in self.pairs if split.cic > 1]
         orders = (
             cic_order(edges, job.opposite, 2 * math.pi / split.cic / job.opposite, strictness=self._caution // 2)
             for edges, split, job in self._hardest(pairs)
@@ -83,8 +81,8 @@ class Fit:
         return max((max(order - (not self.strictness), 1) for order in orders), default=0)
 
     def half_band_masks(self) -> list[Mask]:
-        """The mask for each half-band, from the slowest on. It is flat where it matters, and stops what would fold."""
-        pairs, masks = list(zip(self.jobs, self.splits, strict=True)), []
+        """The mask for each half-band, from the slowest on. It is flat in the passband, and stops what would alias."""
+        pairs, masks = self.pairs, []
         for place in range(max(split.halves for split in self.splits)):
             users = self._hardest([pair for pair in pairs if pair[1].halves > place])
             masks.append(self._half_band_mask([(edges, split.stride >> place + 1) for edges, split, _ in users]))
@@ -96,7 +94,7 @@ class Fit:
         return masks
 
     def _half_band_mask(self, scaled: list[tuple[Edges, int]], also: Band | None = None) -> Mask:
-        """The mask of a half-band for ratios with these edges and strides. It may have a passband to meet `also`."""
+        """The mask of a half-band for ratios with these edges and strides. It must `also` meet any band given."""
         reach = max(edges.stopped * stride for edges, stride in scaled)
         w, gain = np.linspace(0, max(reach, also.high if also else 0), _POINTS), 1 + self.rising
         if w[-1] >= 0.49 * math.pi:
@@ -114,7 +112,7 @@ class Fit:
 
     @cached_property
     def half_bands(self) -> list[FirFilter]:
-        link = Link("half-band", *((2, 1) if self.rising else (1, 2)), sparse=True)
+        link = replace(Link.by("half-band", 2, rising=self.rising), sparse=True)
         found = [half_band_for(link, mask, self.progress) for mask in self.half_band_masks()]
         if not all(found):
             raise Shortfall("no half-band filter is good enough", "use fewer stages")
@@ -123,29 +121,29 @@ class Fit:
     @cached_property
     def gain_bits(self) -> int:
         """The fraction bits of the product that makes up for the CIC's gain, or 0 if the banks do that."""
-        gains = {round(math.log(self._cic_gain(split.cic)) / self._ripple * 2) for split in self.splits}
+        gains = {round(math.log(self.cic_gain(split.cic)) / self._ripple * 2) for split in self.splits}
         return math.ceil(math.log2(2.5 / self._ripple)) + self._caution if len(gains) > _BANKS_FOR_GAIN else 0
 
-    def _cic_gain(self, factor: int) -> float:
+    def cic_gain(self, factor: int) -> float:
         order = self.order or 1
         return float(factor ** (order - self.rising) / (1 << cic_shift(order, factor, rising=self.rising)))
 
     def weight(self, split: Split) -> int:
-        return round((1 << self.gain_bits) / self._cic_gain(split.cic))
+        return round((1 << self.gain_bits) / self.cic_gain(split.cic))
 
     def _others(self, job: Job, split: Split, v: Floats) -> Floats:
-        """The gain of all the other stages, at frequencies `v` of the slowest FIR's own."""
+        """The gain of the CIC and the half-bands, at frequencies `v` relative to the slowest FIR's rate."""
         u = np.abs((v * job.opposite + np.pi) % (2 * np.pi) - np.pi) if job.opposite > 1 else v
-        gain = droop(u / split.stride, split.cic) ** self.order * (1 if self.gain_bits else self._cic_gain(split.cic))
+        gain = droop(u / split.stride, split.cic) ** self.order * (1 if self.gain_bits else self.cic_gain(split.cic))
         for place, one in enumerate(self.half_bands[: split.halves]):
             gain = gain * one.gain(v / (2 << place))
         return np.asarray(gain * self.half_bands[-1].gain(v / split.stride) if split.front else gain)
 
     @cached_property
     def groups(self) -> list[list[int]]:
-        """The ratios that share each bank."""
+        """The indices of the ratios that share each coefficient bank."""
         alike = defaultdict[object, list[int]](list)
-        for index, (job, split) in enumerate(zip(self.jobs, self.splits, strict=True)):
+        for index, (job, split) in enumerate(self.pairs):
             edges = tuple(round(min(end * split.stride, math.pi), 9) for x in job.mask.bands for end in (x.low, x.high))
             if not split.is_front_alone:
                 alike[split.last, job.opposite, edges].append(index)
@@ -154,7 +152,7 @@ class Fit:
         return [group for indices in alike.values() for group in self._clustered(indices)]
 
     def _clustered(self, indices: list[int]) -> list[list[int]]:
-        job, split = self.jobs[indices[0]], self.splits[indices[0]]
+        job, split = self.pairs[indices[0]]
         v = np.linspace(0, max(band.high for band in job.mask.bands if band.gain) * split.stride, 7)
         sloped = any(band.sloped for band in job.mask.bands)  # a differentiator's gain falls with the rate
         levels = {
@@ -176,9 +174,8 @@ class Fit:
                 groups.append(([index], shape.copy(), shape.copy()))
         return [members for members, _, _ in groups]
 
-    def link(self, index: int) -> Link:
-        factors = self.splits[index].last, self.jobs[index].opposite
-        return Link("fir", *factors[:: 1 if self.rising else -1])
+    def link(self, job: Job, split: Split) -> Link:
+        return Link.by("fir", split.last, job.opposite, rising=self.rising)
 
     def _mask(self, group: list[int]) -> Mask:
         """The mask that a bank must meet for all the ratios of a group. Their extremes stand for the rest."""
@@ -186,16 +183,16 @@ class Fit:
         for index in group:
             split = self.splits[index]
             kinds[split.halves, split.cic > 1].append(index)
-        keys = (lambda i: self.splits[i].cic), (lambda i: 0 if self.gain_bits else self._cic_gain(self.splits[i].cic))
+        keys = (lambda i: self.splits[i].cic), (lambda i: 0 if self.gain_bits else self.cic_gain(self.splits[i].cic))
         chosen = {pick(own, key=key) for own in kinds.values() for key in keys for pick in (min, max)}
         slack, masks = 2.0 ** -(self.gain_bits + 1) if self.gain_bits else 0, []
-        for job, split in ((self.jobs[index], self.splits[index]) for index in sorted(chosen)):
+        for job, split in (self.pairs[index] for index in sorted(chosen)):
             for scale in {1 - slack, 1 + slack}:
 
                 def others(w: Floats, job: Job = job, split: Split = split, scale: float = scale) -> Floats:
                     return scale * self._others(job, split, w * split.stride)
 
-                masks.append(seen_by(job.mask, split.stride, self.link(group[0]).up, others))
+                masks.append(seen_by(job.mask, split.stride, self.link(job, split).up, others))
         return Mask(tuple(map(_common, zip(*(mask.bands for mask in masks), strict=True))), masks[0].phase)
 
     @cached_property
@@ -203,17 +200,19 @@ class Fit:
         """The slowest FIR for each group. Those of one rate have one length, and otherwise a decimator's are even."""
         if len(self.groups) > MOST_BANKS:
             raise Shortfall(f"it would need {len(self.groups):,} banks of coefficients", "list fewer ratios")
-        links, masks = [self.link(group[0]) for group in self.groups], [self._mask(group) for group in self.groups]
+        links = [self.link(*self.pairs[group[0]]) for group in self.groups]
+        masks = [self._mask(group) for group in self.groups]
         allowed = [parity for parity in (0, 1) if all(parity in parities(mask) for mask in masks)]
         if len(set(links)) > 1 or links[0].up == 2:  # an even order has symmetry in both phases of such an interpolator
             allowed = allowed[-1:] if len(set(links)) > 1 else allowed[:1]
-        options = [
-            [_shortest(link, mask, parity, self.progress) for link, mask in zip(links, masks, strict=True)]
-            for parity in allowed
-        ]
+        whole = []
+        for parity in allowed:
+            trials = [shortest(mask, parity, MAX_ORDER, self.progress) for mask in masks]
+            if all(trial.passes for trial in trials):
+                whole.append(list(map(in_integers, links, masks, trials)))
         if not masks[1:] and links[0].up * links[0].down == 2 and (mask := _as_half_band(masks[0], links[0].up)):
-            options.append([half_band_for(replace(links[0], kind="half-band", sparse=True), mask, self.progress)])
-        whole = [[one for one in option if one] for option in options if all(option)]
+            half_band = half_band_for(replace(links[0], kind="half-band", sparse=True), mask, self.progress)
+            whole += [[half_band]] if half_band else []
         if self.splits[0].front:  # only a half-band can be bypassed
             whole = [option for option in whole if option[0].link.kind == "half-band"]
         if not whole:
@@ -221,28 +220,20 @@ class Fit:
         return min(whole, key=lambda option: sum((np.count_nonzero(one.taps) + 1) // 2 for one in option))
 
 
-def _shortest(link: Link, mask: Mask, parity: int, progress: Progress) -> FirFilter | None:
-    if not (trial := shortest(mask, parity, MAX_ORDER, progress)).passes:
-        return None
-    best = quantised(mask, trial.taps)[0]
-    return FirFilter(link, tuple(best.taps), best.fraction_bits)
-
-
 def _common(bands: tuple[Curved, ...]) -> Curved:
-    """The band that lies inside all of several."""
+    """The band whose tolerance is the overlap of those of several bands."""
     ideals, tolerances = np.array([one.ideals for one in bands]), np.array([one.tolerances for one in bands])
     low, high = (ideals - tolerances).max(axis=0), (ideals + tolerances).min(axis=0)
     if (high <= low).any():
         raise Shortfall("its ratios droop too differently to share a filter", "allow more ripple")
-    ideal, tolerance = ((high + low) / 2).tolist(), ((high - low) / 2).tolist()
-    return replace(bands[0], gain=ideal[-1], ripple=min(tolerance), ideals=tuple(ideal), tolerances=tuple(tolerance))
+    curved = Curved.through(bands[0].low, bands[0].high, (high + low) / 2, (high - low) / 2)
+    return replace(curved, gain=curved.ideals[-1], sloped=bands[0].sloped)
 
 
 def _mirrored(edge: float, tolerances: Floats, gain: int) -> Mask:
     """A half-band's mask, whose stopband has the tolerances of its passband in reverse."""
-    own, ripple, flat = tuple((gain * tolerances).tolist()), gain * float(tolerances.min()), (1.0,) * len(tolerances)
-    passband = Curved(0, edge, gain, ripple, ideals=tuple(gain * one for one in flat), tolerances=own)
-    return Mask((passband, Curved(math.pi - edge, math.pi, 0, ripple, ideals=(0.0,) * len(own), tolerances=own[::-1])))
+    passband = Curved.through(0, edge, np.full_like(tolerances, gain), gain * tolerances)
+    return Mask((passband, Curved.through(math.pi - edge, math.pi, 0 * tolerances, gain * tolerances[::-1])))
 
 
 def _as_half_band(mask: Mask, gain: int) -> Mask | None:
