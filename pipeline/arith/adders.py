@@ -1,6 +1,6 @@
 """Adders, rounding and accumulators as clocked operations.
 
-Functions that take `bits` work modulo `2**bits`: no wire grows wider than that can need.
+Functions that take `bits` work modulo `2**bits`: no wire grows wider than that can need. By default they are exact.
 """
 
 import heapq
@@ -14,9 +14,13 @@ from linphase.support.words import bits_for, word_range
 
 BLOCK_DEPTH = 4
 """The way to a DSP block, through it and back takes about as long as this many adders."""
+_EXACT = 1024
+"""A width that no sum reaches."""
 
 
-def add(b: Builder, x: Operand, y: Operand, bits: int, *, role: str = "sum", registered: bool = True) -> Operand:
+def add(
+    b: Builder, x: Operand, y: Operand, bits: int = _EXACT, *, role: str = "sum", registered: bool = True
+) -> Operand:
     """One adder. A sign or a shift that both operands have is left for later."""
     sign, shift = max(x.sign, y.sign), min(x.shift, y.shift)
     x, y = sorted((x, y), key=lambda one: -one.sign)
@@ -52,7 +56,9 @@ def joined(b: Builder, high: Wire, low: Wire, places: int) -> Wire:
     return b.emit(Join(b.net("joined", limits, high, low), high, low, places))
 
 
-def total(b: Builder, operands: Iterable[Operand], bits: int, *, role: str = "sum", registered: bool = True) -> Operand:
+def total(
+    b: Builder, operands: Iterable[Operand], bits: int = _EXACT, *, role: str = "sum", registered: bool = True
+) -> Operand:
     """An adder tree. It joins the earliest operands first, and of those the smallest."""
 
     def entry(index: int, operand: Operand) -> tuple[int, int, int, int, Operand]:
@@ -81,7 +87,7 @@ def early_sum(b: Builder, operands: list[Operand], places: int, bits: int) -> li
     return [Operand(shift(b, whole, -cut), cut), *late]
 
 
-def settle(b: Builder, operand: Operand, bits: int, *, registered: bool = True) -> Wire:
+def settle(b: Builder, operand: Operand, bits: int = _EXACT, *, registered: bool = True) -> Wire:
     """An operand as a wire of at most `bits`, with its sign and its shift applied. A negative sign takes an adder."""
     wire = operand.wire
     if operand.sign < 0:
@@ -95,8 +101,13 @@ def shift(b: Builder, wire: Wire, places: int, bits: int | None = None) -> Wire:
     """`wire * 2**places`, floored. It is wiring only."""
     if places == 0 and (bits is None or wire.bits <= bits):
         return wire
-    low, high = (end << places if places > 0 else end >> -places for end in (wire.low, wire.high))
+    low, high = (end << places if places > 0 else end >> -places for end in wire.range)
     return b.emit(Shift(b.net("scaled", (low, high), wire, bits=bits), wire, places))
+
+
+def summed(b: Builder, operands: Iterable[Operand], bits: int = _EXACT, *, role: str = "sum") -> Wire:
+    """An adder tree whose result is one wire of at most `bits`."""
+    return settle(b, total(b, operands, bits, role=role), bits)
 
 
 def plus_half(b: Builder, operand: Operand, places: int, bits: int) -> Operand:
@@ -142,21 +153,21 @@ class Loop:
         b, words, known = self._b, samples * self._b.channels, max(self._line)
         if words not in self._line:
             near = self._line[known]
-            out = b.net(self._role, (near.low, near.high), near)
+            out = b.net(self._role, near.range, near)
             self._line[words] = b.store(out, b.at(near, self._stage), words - known)
         return self._line[words]
 
-    def add(self, x: Wire, pole: int = 1, stride: int = 1) -> Wire:
-        """Close the loop as an accumulator: `x` plus `pole` times the value `stride` samples ago."""
-        kept = Operand(self.past(stride), sign=pole)
-        return self.close(add(self._b, Operand(x), kept, self.newest.bits, role="next", registered=False).wire)
+    def add(self, x: Wire, kept: Wire, sign: int = 1) -> Wire:
+        """Close the loop as an accumulator: `x` plus `sign` times what is `kept` of its past."""
+        value = add(self._b, Operand(x), Operand(kept, sign=sign), self.newest.bits, role="next", registered=False)
+        return self.close(value.wire)
 
     def close(self, value: Wire) -> Wire:
         """Feed the present value back, and return it a stage later."""
         b = self._b
         b.store(self.newest, value, 1)
         if b.clear:
-            return b.emit(Shift(b.register("out", (value.low, value.high), value), value))
+            return b.emit(Shift(b.register("out", value.range, value), value))
         # The state register now holds this sample's value, so it is the pipeline register too.
         return replace(self.newest, stage=self._stage + 1, until=self._stage + b.interval)
 
@@ -168,9 +179,9 @@ def accumulate(b: Builder, wire: Wire, pole: int, stride: int, bits: int) -> Wir
         places = min(bits // 2, b.carry - 2)
         low, high = halves(b, wire, places)
         loop = Loop(b, "accumulator", places + 2, wire.stage)
-        kept = Operand(halves(b, loop.past(stride), places)[0], sign=pole)
-        low = loop.close(add(b, Operand(low), kept, places + 2, role="next", registered=False).wire)
-        low, carry = halves(b, low, places)
+        kept, _ = halves(b, loop.past(stride), places)
+        low, carry = halves(b, loop.add(low, kept, pole), places)
         high = add(b, Operand(high), Operand(carry), bits - places).wire
         return joined(b, accumulate(b, high, pole, stride, bits - places), low, places)
-    return Loop(b, "accumulator", bits, wire.stage).add(wire, pole, stride)
+    loop = Loop(b, "accumulator", bits, wire.stage)
+    return loop.add(wire, loop.past(stride), pole)

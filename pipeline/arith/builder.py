@@ -14,6 +14,12 @@ from linphase.pipeline.target.timing import StaticTiming
 from linphase.support.words import bits_for, word_range
 
 
+def range_of(values: Iterable[Wire | int]) -> tuple[int, int]:
+    """The least range that holds each of some wires and constants."""
+    ends = [end for x in values for end in (x.range if isinstance(x, Wire) else (x,))]
+    return min(ends), max(ends)
+
+
 class Builder:
     """A list of operations under construction, for samples that are at least `interval` clocks apart."""
 
@@ -87,9 +93,8 @@ class Builder:
     def wire(self, role: str, limits: tuple[int, int], stage: int, until: int, bits: int | None = None) -> Wire:
         """A new wire, not yet driven, which wraps around if its range does not fit in `bits`."""
         stem = f"{self.scope}_{role}"
-        self._names[stem] += 1
         low, high = word_range(max(bits, 1)) if bits is not None and bits_for(*limits) > bits else limits
-        return Wire(f"{stem}{self._names[stem]}", min(low, 0), max(high, 0), stage, until)
+        return Wire(f"{stem}{self.number(stem) + 1}", min(low, 0), max(high, 0), stage, until)
 
     def register(self, role: str, limits: tuple[int, int], source: Wire, bits: int | None = None) -> Wire:
         """A new wire one stage after `source`. It keeps its value until the next sample may come."""
@@ -139,7 +144,7 @@ class Builder:
         """
         key = wire.name, wire.stage
         if key not in self._waiting:
-            out = self.register("wait", (wire.low, wire.high), wire)
+            out = self.register("wait", wire.range, wire)
             first, count = self._delayed.get(wire.name, (wire.name, 0))
             name = f"{first}_d{count + 1}"
             if earlier := self.number(name):
@@ -176,7 +181,7 @@ class Builder:
         """A delay line: `wire` as it was `samples` ago in its channel. `alike` is as for `Storage.line`."""
         if samples == 0:
             return wire
-        out = self.net("delay", (wire.low, wire.high), wire)
+        out = self.net("delay", wire.range, wire)
         out = replace(out, depth=0) if self.period else out
         return self.store(out, self.at(wire, wire.until), samples * self.channels, alike=alike)
 
@@ -186,7 +191,7 @@ class Builder:
         only = only or (self.only and self.at(self.only, source.stage))
         *pieces, last = self.storage.line(words, out.bits, alike)
         for piece in pieces:
-            between = self.wire("line", (out.low, out.high), source.stage, source.stage)
+            between = self.wire("line", out.range, source.stage, source.stage)
             source = self.emit(ops.Delay(between, source, piece.words, clear, piece.in_luts, only))
         return self.emit(ops.Delay(out, source, last.words, clear, last.in_luts, only))
 
@@ -205,6 +210,10 @@ class Builder:
         """`values[index]`, for a short list."""
         return self.compute(ops.Table(self.register(role, (min(values), max(values)), index), index, tuple(values)))
 
+    def counter(self, role: str, period: int, stage: int, only: Wire | None = None) -> Wire:
+        """A counter modulo `period` of the transfers at `stage`, or `only` of those with a flag."""
+        return self.emit(ops.Count(self.wire(role, (0, period - 1), stage, stage), stage, only))
+
     def pointer(self, places: int, stage: int, seen: int = 0) -> Wire:
         """The write pointer of a circular buffer with `places` address bits, which counts the transfers at `stage`."""
         return self.emit(ops.WritePointer(self.wire("pointer", word_range(places + 1), seen, seen), stage))
@@ -219,8 +228,18 @@ class Builder:
         return self.emit(replace(op, in_luts=op.in_luts or small))
 
     def equals(self, role: str, wire: Wire, value: int) -> Wire:
-        """A flag for `wire == value`."""
+        """A flag for `wire == value`, registered if timing needs it."""
         return self.compute(ops.Equals(self.register(role, (-1, 0), wire), wire, value))
+
+    def decode(self, role: str, wire: Wire, value: int, *, registered: bool = False) -> Wire:
+        """A flag for `wire == value` at a fixed stage: that of `wire` or, if `registered`, the next."""
+        out = self.register(role, (-1, 0), wire) if registered else self.net(role, (-1, 0), wire)
+        return self.emit(ops.Equals(out, wire, value))
+
+    def keep(self, role: str, flag: Wire, stage: int) -> None:
+        """Let only the samples with `flag` go on from `stage`."""
+        flag = self.at(flag, stage)
+        self.emit(ops.Keep(self.net(role, (-1, 0), flag), flag))
 
     def offset(self, role: str, wire: Wire, constant: int) -> Wire:
         """`wire + constant`."""
@@ -234,9 +253,8 @@ class Builder:
     def select(self, role: str, flag: Wire, high: Wire | None, low: Wire | None) -> Wire:
         options = [wire for wire in (high, low) if wire]
         stage = max(wire.stage for wire in (flag, *options))
-        limits = min(wire.low for wire in options), max(wire.high for wire in options)
         flag = self.at(flag, stage)
-        out = self.register(role, limits, flag)
+        out = self.register(role, range_of(options), flag)
         return self.compute(ops.Select(out, flag, high and self.at(high, stage), low and self.at(low, stage)))
 
     def position(self, period: int, every: int = 1) -> Wire:
@@ -246,14 +264,11 @@ class Builder:
         """
         if (period, every) not in self._positions:
             only = self.end_of(every) if every > 1 else None
-            stage = only.stage if only else self.origin
-            out = self.wire("position", (0, period - 1), stage, stage)
-            self._positions[period, every] = self.emit(ops.Count(out, stage, only))
+            self._positions[period, every] = self.counter("position", period, only.stage if only else self.origin, only)
         return self._positions[period, every]
 
     def end_of(self, period: int) -> Wire:
         """A flag for the last of every `period` transfers."""
         if period not in self._ends:
-            position = self.position(period)
-            self._ends[period] = self.emit(ops.Equals(self.register("last", (-1, 0), position), position, period - 1))
+            self._ends[period] = self.decode("last", self.position(period), period - 1, registered=True)
         return self._ends[period]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 from linphase.pipeline.arith.adders import halves, shift, total
-from linphase.pipeline.arith.builder import Builder
+from linphase.pipeline.arith.builder import Builder, range_of
 from linphase.pipeline.ir.ops import Multiply, MultiplyAdd, Operand, Shift, Wire
 from linphase.pipeline.target.devices import Device
 from linphase.support.words import bits_for, signed_digits, word_range
@@ -66,8 +66,7 @@ def digits_of(constant: int, piece: Piece) -> int:
 
 
 def product_range(x: Wire, factor: Factor) -> tuple[int, int]:
-    ends = (factor.low, factor.high) if isinstance(factor, Wire) else (factor,)
-    corners = [end * other for end in (x.low, x.high) for other in ends]
+    corners = [end * other for end in x.range for other in range_of([factor])]
     return min(corners), max(corners)
 
 
@@ -131,7 +130,7 @@ class Chain:
         addends = [replace(x, wire=b.at(x.wire, stage - self.latency)) for x in addends]
         pre_adds = b.device.has_dsp_cascade and b.device.has_pre_adder and bits_of(factor) <= b.device.multiplier[1]
         if addends[1:] and not pre_adds:
-            addends = [Operand(b.later(total(b, addends, 1024, role="pair", registered=False).wire))]
+            addends = [Operand(b.later(total(b, addends, role="pair", registered=False).wire))]
         if b.device.has_dsp_cascade:
             result = in_block(b, addends, factor, self._last, stage, lasting=lasting)
         else:
@@ -144,7 +143,7 @@ class Chain:
         if self._last:
             value = total(b, [Operand(value), Operand(self._last)], self._bits, registered=False).wire
         if lasting:
-            return b.store(replace(b.net("sum", (value.low, value.high), value), depth=0), value, 1)
+            return b.store(replace(b.net("sum", value.range, value), depth=0), value, 1)
         return b.later(value)
 
     def has_room(self, addends: Sequence[Operand], factor: Factor) -> bool:

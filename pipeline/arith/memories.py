@@ -54,7 +54,7 @@ def rom(b: Builder, role: str, address: Wire, table: Sequence[int], limits: tupl
 def mirrored(b: Builder, address: Wire, length: int) -> Wire:
     """The address into half of a symmetric table of `length`: the distance from its middle, rounded down."""
     centred = b.offset("centred", address, -(length // 2))
-    opposite = b.offset("mirror", settle(b, Operand(centred, sign=-1), 1024), length % 2 - 1)
+    opposite = b.offset("mirror", settle(b, Operand(centred, sign=-1)), length % 2 - 1)
     distance = b.select("distance", b.bit(centred, centred.bits - 1), opposite, centred)
     return halves(b, distance, ((length - 1) // 2).bit_length())[0]
 

@@ -39,5 +39,5 @@ def _delayed(b: Builder, words: list[Wire], samples: int) -> list[Wire]:
     for word in reversed(words[:-1]):
         wide = joined(b, wide, word, word.bits)
     wide = b.delay(wide, samples)
-    outs = (b.net("lane", (word.low, word.high), wide) for word in words)
+    outs = (b.net("lane", word.range, wide) for word in words)
     return [b.emit(Shift(out, wide, -place)) for out, place in zip(outs, places, strict=True)]

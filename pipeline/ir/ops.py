@@ -37,6 +37,10 @@ class Wire:
     def bits(self) -> int:
         return bits_for(self.low, self.high)
 
+    @property
+    def range(self) -> tuple[int, int]:
+        return self.low, self.high
+
 
 @dataclass(frozen=True)
 class Operand:
@@ -48,7 +52,7 @@ class Operand:
 
     @property
     def range(self) -> tuple[int, int]:
-        low, high = sorted(self.sign * end << self.shift for end in (self.wire.low, self.wire.high))
+        low, high = sorted(self.sign * end << self.shift for end in self.wire.range)
         return low, high
 
     def times(self, sign: int, shift: int = 0) -> "Operand":

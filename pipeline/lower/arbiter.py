@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 
-from linphase.pipeline.arith.builder import Builder
+from linphase.pipeline.arith.builder import Builder, range_of
 from linphase.pipeline.arith.cascade import product_range
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.ir import ops
@@ -41,7 +41,7 @@ class MultiplierArbiter(Dedicated):
         b.scope = "shared"
         with b.every_clock():
             for role, wires in zip(("word", "factor"), zip(*self._uses, strict=True), strict=True):
-                out = b.wire(role, (min(x.low for x in wires), max(x.high for x in wires)), 0, 0)
+                out = b.wire(role, range_of(wires), 0, 0)
                 operands.append(b.later(b.emit(ops.AndOrMux(out, tuple((x.stage, x) for x in wires)))))
         b.emit(ops.Multiply(Wire(_NAME, *product_range(*operands), _LATENCY, _LATENCY), *operands))
 

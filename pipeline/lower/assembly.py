@@ -5,9 +5,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from linphase.pipeline.arith.builder import Builder
-from linphase.pipeline.ir import ops
-from linphase.pipeline.ir.ops import Wire
+from linphase.pipeline.arith.builder import Builder, range_of
+from linphase.pipeline.ir.ops import AndOrMux, Wire
 from linphase.pipeline.ir.segments import CircularBuffer, Pattern, Pipeline, Queue, Segment, interval, watched_by, width
 from linphase.pipeline.lower.arbiter import MultiplierArbiter
 from linphase.support.words import word_range
@@ -77,8 +76,7 @@ class Assembly:
         # It may drop a sample as soon as nothing needs to see it any more.
         watched = (stage for op in b.ops for stage in watched_by(op))
         stage = max(start, *(wire.stage - 1 for wire in self.wires), *watched)
-        flag = b.at(kept.flag, stage)
-        b.emit(ops.Keep(b.net("keeps", (-1, 0), flag), flag))
+        b.keep("keeps", kept.flag, stage)
         self.lanes = [{key: b.at(wire, stage + 1) for key, wire in lane.items()} for lane in self.lanes]
         self._open, self.pace = replace(self._open, kept=kept), self.pace * length / count
         self.pace = variation.pace * len(self.lanes) if variation else self.pace
@@ -90,7 +88,7 @@ class Assembly:
             self.prepare(dropping=True)
             b, row = self.b, self.lanes
             for _ in range(count - 1):
-                row = [{k: b.store(b.net("before", (x.low, x.high), x), x, 1) for k, x in one.items()} for one in row]
+                row = [{k: b.store(b.net("before", x.range, x), x, 1) for k, x in one.items()} for one in row]
                 self.lanes = row + self.lanes
             self.keep(count, count - 1, 1)
 
@@ -133,10 +131,9 @@ class Assembly:
         def chosen(lane: int, key: Hashable) -> Wire:
             options = [(index, words[row[lane][key]]) for index, row in enumerate(rows) if key in row[lane]]
             for index in (index for index, _ in options if index not in flags):
-                flags[index] = b.emit(ops.Equals(b.net("due", (-1, 0), repeat), repeat, index))
-            limits = min(x.low for _, x in options), max(x.high for _, x in options)
-            out = b.wire("chosen", limits, self.start, self.start)
-            return b.emit(ops.AndOrMux(out, tuple((flags[index], x) for index, x in options)))
+                flags[index] = b.decode("due", repeat, index)
+            out = b.wire("chosen", range_of(x for _, x in options), self.start, self.start)
+            return b.emit(AndOrMux(out, tuple((flags[index], x) for index, x in options)))
 
         keys = [dict.fromkeys(key for row in rows for key in row[lane]) for lane in range(len(rows[0]))]
         self._enter([{key: chosen(lane, key) for key in own} for lane, own in enumerate(keys)])
@@ -152,7 +149,7 @@ class Assembly:
         """End the open segment in a queue of the `stored` wires, and open a segment of `period` after it."""
         b, (before, start) = self.b, self.close(stored, period)
         b.scope, b.interval = f"queue{b.number('queue')}", period
-        words = tuple(b.wire("word", (x.low, x.high), start, start) for x in stored)
+        words = tuple(b.wire("word", x.range, start, start) for x in stored)
         repeat, real, depth = b.wire("repeat", (0, repeats - 1), start, start), None, queue_depth(before, burst)
         if zeros:
             real = Pattern((zeros + 1) * self.interleaved, 0, self.interleaved, b.wire("real", (-1, 0), start, start))

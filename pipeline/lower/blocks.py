@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import assert_never
 
 from linphase.pipeline.arith import adders
-from linphase.pipeline.arith.adders import Loop, plus_half, rounded, settle, shift, total
+from linphase.pipeline.arith.adders import Loop, plus_half, rounded, settle, shift, summed, total
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.arith.products import Dedicated, Product
 from linphase.pipeline.ir.ops import Operand, Rom, Wire
@@ -101,7 +101,7 @@ class Lowering:
         return [Product((Operand(shift(self.b, x, -drop), drop),), weight) for x, weight, drop in parts if x]
 
     def summed(self, products: list[Product], bits: int, others: Iterable[Operand] = ()) -> Wire:
-        return settle(self.b, total(self.b, [*self.products.build(products, bits), *others], bits), bits)
+        return summed(self.b, [*self.products.build(products, bits), *others], bits)
 
     def _recursion(self, block: Recursion, x: Wire) -> Wire:
         """A recursive section. All that does not need earlier outputs is pipelined ahead of its loop."""

@@ -36,5 +36,5 @@ class Bypass:
         written, read = (b.pointer(places, at, at) for at in (self.words[0].stage, stage))
         place = b.registered(b.offset("place", halves(b, read, places + 1)[0], -delay))
         for lane, x in zip(assembly.lanes, self.words, strict=True):
-            late = ReadPort(b, (x.low, x.high), 1 << places, place).written(x, written)
+            late = ReadPort(b, x.range, 1 << places, place).written(x, written)
             lane[WORD] = settle(b, add(b, Operand(late, complement.shift), Operand(lane[WORD], sign=-1), bits), bits)

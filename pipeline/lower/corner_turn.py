@@ -5,7 +5,7 @@ of them, a sample a clock. L and N have no common factor, so the samples that ar
 lanes, and lie in different memories. The results are turned back in the same way.
 """
 
-from linphase.pipeline.arith.adders import settle, total
+from linphase.pipeline.arith.adders import summed
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.ops import Operand, Wire
@@ -34,7 +34,7 @@ def side_by_side(plain: Lowering, block: Sectioned, row: list[Wire]) -> list[Wir
         rounds, neighbour = divmod(section + (1 if block.backwards else -1), count)
         own = b.delay(young, 2 * length if block.backwards else length)
         tail = b.delay(banks[neighbour][1], length * (1 - rounds if block.backwards else -rounds))
-        sums[lane_of[section]] = settle(b, total(b, [Operand(own), Operand(tail)], block.bits), block.bits)
+        sums[lane_of[section]] = summed(b, [Operand(own), Operand(tail)], block.bits)
     words = _rotated(b, [sums[lane] for lane in range(count)], [-sample % count for sample in order])
     made = [[order[(now * count + lane) % length] for now in range(length)] for lane in range(count)]
     return _recalled(b, words, [[length + now - then for now, then in enumerate(clocks)] for clocks in made])
@@ -54,7 +54,7 @@ def _recalled(b: Builder, row: list[Wire], delays: list[list[int]]) -> list[Wire
     stage = wires[0].stage
     pointer = b.pointer(places, stage)
     return [
-        b.variable_delay(b.wire("turned", (x.low, x.high), stage + 2, stage + 2), x, pointer, age)
+        b.variable_delay(b.wire("turned", x.range, stage + 2, stage + 2), x, pointer, age)
         for x, age in zip(wires[: len(row)], wires[len(row) :], strict=True)
     ]
 

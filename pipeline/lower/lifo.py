@@ -12,4 +12,4 @@ def lifo(b: Builder, block: Lifo, x: Wire) -> Wire:
     in_luts = b.storage.line_in_luts(words, x.bits)
     deep = not in_luts and b.device.infers_block_ram(words, x.bits) and b.misses(delays.block_ram + delays.lut)
     stage = x.stage + (3 if deep else 2)
-    return b.emit(Reverse(b.wire("reversed", (x.low, x.high), stage, stage), x, last, words, in_luts, deep))
+    return b.emit(Reverse(b.wire("reversed", x.range, stage, stage), x, last, words, in_luts, deep))

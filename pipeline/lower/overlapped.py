@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from linphase.pipeline.arith.adders import Loop, accumulate, rounded, settle, total
+from linphase.pipeline.arith.adders import Loop, accumulate, rounded, summed
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.ops import Operand, Wire
@@ -27,21 +27,21 @@ def overlapped(b: Builder, block: OverlappedSections, x: Wire, lower: Lower, wei
         wire, b.clear = make(), None
         return wire
 
-    def summed(word: Wire, table: list[int], bits: int, places: int) -> Wire:
+    def weighted_sum(word: Wire, table: list[int], bits: int, places: int) -> Wire:
         """The weighted sum of the section so far."""
         product = weigh(word, table + [0] * (length - len(table)), bits)
         running = restarted(lambda: accumulate(b, product, 1, 1, bits))
         return b.registered(rounded(b, running, places, "half-up", bits - places))
 
-    numbers = [summed(x, table, gathered_bits, block.table_bits - block.guard) for table in block.gathering]
+    numbers = [weighted_sum(x, table, gathered_bits, block.table_bits - block.guard) for table in block.gathering]
     first, second = at(0), at(1)
     fresh = b.select("fresh", first, b.delay(numbers[0], 1), b.delay(numbers[1], 2))
     fresh, due = b.together(b.registered(fresh), b.registered(b.select("due", first, first, second)))
     ring = _ring(b, fresh, due, length)
-    carried = [summed(ring, table, carried_bits, block.table_bits) for table in block.carrying]
+    carried = [weighted_sum(ring, table, carried_bits, block.table_bits) for table in block.carrying]
     parts = [Operand(b.select("start", at(length - 1 - index), one, None)) for index, one in enumerate(carried)]
     late = Operand(b.delay(x, (block.sections + 1) * length), block.guard)
-    (turned,) = lower(Lifo(bits=feed_bits, length=length), [settle(b, total(b, [*parts, late], feed_bits), feed_bits)])
+    (turned,) = lower(Lifo(bits=feed_bits, length=length), [summed(b, [*parts, late], feed_bits)])
     filtered = restarted(lambda: lower(block.recursion, [turned])[0])
     return lower(Lifo(bits=block.bits, length=length), [filtered])[0]
 
@@ -50,4 +50,4 @@ def _ring(b: Builder, fresh: Wire, due: Wire, length: int) -> Wire:
     """A recirculating line of the latest sections' numbers, newest first. Each round they come two places later."""
     loop = Loop(b, "ring", fresh.bits, fresh.stage)
     older = b.at(loop.past(length + 2), fresh.stage)
-    return loop.close(b.emit(ops.Select(b.net("ring_next", (older.low, older.high), fresh), due, fresh, older)))
+    return loop.close(b.emit(ops.Select(b.net("ring_next", older.range, fresh), due, fresh, older)))

@@ -195,7 +195,7 @@ class Polyphase:
                 kept = b.equals("due", position, 0)
                 due = b.select("due", kept, kept, due)
             word, flag = b.together(x, b.registered(due)) if due else (x, None)
-            caught[name, phase] = b.store(b.net("caught", (x.low, x.high), word), word, b.channels, flag) if due else x
+            caught[name, phase] = b.store(b.net("caught", x.range, word), word, b.channels, flag) if due else x
         return caught
 
 

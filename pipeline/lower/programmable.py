@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from linphase.pipeline.arith.adders import shift
 from linphase.pipeline.arith.builder import Builder
-from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.ops import Wire
 from linphase.pipeline.lower.blocks import Lowering
 from linphase.structure.graph import terms_of
@@ -39,7 +38,7 @@ def own_samples(b: Builder, stages: Sequence[BankedFir]) -> list[Wire | None]:
     for stage in stages:
         moves = both(flags[-1], ends)
         at = moves.stage if moves else b.origin
-        odd = b.bit(b.emit(ops.Count(b.wire("phase", (0, 1), at, at), at, moves)), 0)
+        odd = b.bit(b.counter("phase", 2, at, moves), 0)
         works = b.parameter("works", [-(not stage.banks[bank].bypasses) for bank in stage.chosen], at)
         drops = b.select("drops", works, odd, None)
         flags.append(both(flags[-1], b.equals("own", drops, 0)))

@@ -5,7 +5,7 @@ from itertools import zip_longest
 
 from linphase.pipeline.arith.adders import shift
 from linphase.pipeline.arith.builder import Builder
-from linphase.pipeline.ir.ops import Count, Equals, Wire
+from linphase.pipeline.ir.ops import Wire
 from linphase.structure.nodes import ResetBank, Structure
 
 Lower = Callable[[Structure, list[Wire], str], Wire]
@@ -17,8 +17,8 @@ def reset_bank(b: Builder, block: ResetBank, inputs: list[Wire], lower: Lower) -
     wires = [shift(b, x, 0, widths[index % len(widths)]) for index, x in enumerate(inputs)]
     last, *wires = b.together(b.end_of(block.length * b.channels), *wires)
     young, old = wires[: len(widths)], wires[len(widths) :]
-    sections = b.emit(Count(b.wire("section", (0, 1), last.stage, last.stage), last.stage, last))
-    swapped = b.registered(b.emit(Equals(b.net("swapped", (-1, 0), sections), sections, 1)))
+    sections = b.counter("section", 2, last.stage, last)
+    swapped = b.registered(b.decode("swapped", sections, 1))
     outputs = []
     for copy, turn in (("a", 1), ("b", -1)):  # what the first copy is given while swapped, the second is otherwise
         b.scope = f"{scope}_{copy}"

@@ -53,4 +53,4 @@ def _within(b: Builder, operands: list[Operand], bits: int, period: float) -> li
 def _kept(b: Builder, operand: Operand) -> Operand:
     """An operand through one state register, which moves with the transfers."""
     wire = operand.wire
-    return replace(operand, wire=b.store(b.wire("partial", (wire.low, wire.high), wire.stage, wire.stage), wire, 1))
+    return replace(operand, wire=b.store(b.wire("partial", wire.range, wire.stage, wire.stage), wire, 1))

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from linphase.pipeline.arith.adders import Loop, accumulate, settle, shift, total
+from linphase.pipeline.arith.adders import Loop, accumulate, shift, summed
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.arith.wide_lines import lines_of_lanes
 from linphase.pipeline.ir.ops import Low, Operand, Wire
@@ -164,7 +164,7 @@ class Unrolled:
                 return None, [x and accumulate(b, x, sign, 1, bits)]
             x = b.settled(x, b.device.delays.adder + b.device.delays.carry * max(bits - x.bits, 4))
             loop = Loop(b, "accumulator", bits, x.stage)
-            return loop.past(1), [loop.add(x, sign)]
+            return loop.past(1), [loop.add(x, loop.past(1), sign)]
         neighbours = zip(steps[::2], steps[1::2], strict=False)
         pairs = [(s * t, self._sum(bits, (t, x), (1, y))) for (s, x), (t, y) in neighbours]
         state, ends = self._prefix_sums(pairs + steps[len(steps) & ~1 :], bits)
@@ -177,4 +177,4 @@ class Unrolled:
 
     def _sum(self, bits: int, *parts: tuple[int, Wire | None]) -> Wire | None:
         operands = [Operand(x, sign=sign) for sign, x in parts if x]
-        return settle(self._b, total(self._b, operands, bits), bits) if operands else None
+        return summed(self._b, operands, bits) if operands else None

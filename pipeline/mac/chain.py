@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
-from linphase.pipeline.arith.adders import halves, settle, shift, total
+from linphase.pipeline.arith.adders import halves, shift, summed, total
 from linphase.pipeline.arith.cascade import Chain, Tile, by_rows, piece_of, tiles
 from linphase.pipeline.arith.memories import ReadPort, rom
 from linphase.pipeline.arith.products import Dedicated, Product
@@ -74,7 +74,7 @@ class SystolicFir(MacFir):
                 Operand(b.at(words[one], ready), sign=sign) for one, sign in zip(pair, signs, strict=False) if one.read
             ]
             if plan.in_logic:
-                operands += self._in_logic(unit, total(b, own, 1024, role="pair"))
+                operands += self._in_logic(unit, total(b, own, role="pair"))
                 continue
             factor = self._factor_of(unit, ready)
             own = [replace(one, wire=b.at(one.wire, factor.stage - 1)) for one in own]
@@ -82,7 +82,7 @@ class SystolicFir(MacFir):
                 addends = [Operand(piece_of(b, one.wire, tile.word), sign=one.sign) for one in own]
                 piece, chain = piece_of(b, factor, tile.factor), chains[tile.shift]
                 if tile.in_logic:
-                    word = total(b, addends, 1024, role="pair").wire
+                    word = total(b, addends, role="pair").wire
                     operands += [row.times(1, tile.shift) for row in by_rows(b, word, piece)]
                     continue
                 if not (chain and chain[-1].has_room(addends, piece)):
@@ -93,7 +93,7 @@ class SystolicFir(MacFir):
         if not plan.centre:
             return result
         middle = Product((Operand(self._fetch(x, [[plan.centre.age]], None)),), plan.centre.factor)
-        return settle(b, total(b, [Operand(result), *multiplier.build([middle], bits)], bits), bits)
+        return summed(b, [Operand(result), *multiplier.build([middle], bits)], bits)
 
     def _in_logic(self, unit: int, word: Operand) -> list[Operand]:
         """A product as radix-4 rows, of which the small taps at the ends of a filter need few."""
@@ -172,9 +172,7 @@ class SystolicFir(MacFir):
                 jobs = math.ceil(max(one.place.stage - fed[0].place.stage - latency, 0) / buffer.taps / b.channels)
                 ahead = math.ceil((jobs + 1) * buffer.down / buffer.up) if jobs else 0
                 depth = 1 << ((max(one.read) - fed[1].start + ahead + 1) * b.channels).bit_length()
-            ports[one] = ReadPort(
-                b, (x.low, x.high), min(depth, buffer.depth), one.place, one.blank, in_luts=self._in_luts
-            )
+            ports[one] = ReadPort(b, x.range, min(depth, buffer.depth), one.place, one.blank, in_luts=self._in_luts)
         for one, fed in self._sources.items():
             if not fed:
                 ports[one].written(x, self._pointer)

@@ -8,11 +8,10 @@ clocks to spare one DSP block will do, or a few rows of adders.
 import math
 from itertools import pairwise
 
-from linphase.pipeline.arith.adders import add, halves, settle, shift, total
+from linphase.pipeline.arith.adders import add, halves, shift, summed, total
 from linphase.pipeline.arith.memories import ReadPort, mirrored, rom, without_bit
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.arith.radix4 import coded, rows
-from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.ops import Operand, Wire
 from linphase.pipeline.ir.segments import CircularBuffer
 from linphase.pipeline.lower.assembly import Assembly, in_flight
@@ -96,7 +95,7 @@ class MacFir:
         if any(map(any, alone)):
             centre = self._column("alone", alone) if self._buffer.up > 1 else b.equals("flag", tap, len(phases[0]) - 1)
         other = Operand(self._fetch(x, mirrors, centre), sign=self._plan.sign)
-        return add(b, Operand(word), other, 1024, role="pair").wire
+        return add(b, Operand(word), other, role="pair").wire
 
     def _place(self, ages: list[list[int]]) -> Wire:
         """The address of the word of each step's age. It is negative for a word from before the reset."""
@@ -110,7 +109,7 @@ class MacFir:
             parts.append(Operand(b.offset("place", buffer.base, -first)))
         else:
             parts = [Operand(buffer.base), Operand(self._column("age", ages), sign=-1)]
-        return settle(b, total(b, parts, 1024, role="place"), 1024)
+        return summed(b, parts, role="place")
 
     def _depth(self, oldest: int) -> int:
         """The words of a copy of the buffer from which no word is read that is more than `oldest` words old."""
@@ -124,13 +123,13 @@ class MacFir:
         if self._is_split:
             channel_bits, depth = b.channels.bit_length() - 1, max(depth // 2, 2)
             is_odd = b.bit(pointer, channel_bits)
-            only = is_odd if ages[0][0] % 2 else b.emit(ops.Equals(b.net("even", (-1, 0), is_odd), is_odd, 0))
+            only = is_odd if ages[0][0] % 2 else b.decode("even", is_odd, 0)
             place, pointer = (without_bit(b, address, channel_bits) for address in (place, pointer))
         in_luts = b.storage.in_luts(depth, x.bits)
         place = b.settled(place, b.timing.reading(depth) if in_luts else b.device.delays.broadcast)
         if blank:
             place, blank = b.together(place, b.settled(blank, b.device.delays.broadcast + b.device.delays.lut))
-        return ReadPort(b, (x.low, x.high), depth, place, blank).written(x, pointer, only)
+        return ReadPort(b, x.range, depth, place, blank).written(x, pointer, only)
 
     def _by_turn(self, role: str, values: list[int]) -> Wire:
         return self._b.table(role, self._buffer.turn, values)
@@ -154,7 +153,7 @@ class MacFir:
             if plan.chosen:
                 bank, rows = b.parameter("bank", plan.chosen, buffer.tap.stage), buffer.up * buffer.rows
                 parts.append(Operand(b.registered(b.table("first_row", bank, range(0, plan.banks * rows, rows)))))
-            self._row = total(b, parts, 1024, role="row").wire
+            self._row = total(b, parts, role="row").wire
         return self._row
 
     def _part_of(self, word: Wire) -> Wire:
@@ -205,7 +204,7 @@ class MacFir:
         parts = [Operand(mirrored(b, self._buffer.tap if pages[1:] else self._table_row(), length))]
         if pages[1:]:
             parts.append(Operand(self._by_turn("first_row", [part * -(-length // 2) for _, part in plan.turns])))
-        return rom(b, role, total(b, parts, 1024, role="row").wire, halved)
+        return rom(b, role, total(b, parts, role="row").wire, halved)
 
     def _accumulated(self, products: list[Operand], bits: int) -> Wire:
         b, buffer, weights = self._b, self._buffer, list(map(sum, self._plan.turns))
@@ -214,13 +213,12 @@ class MacFir:
             flags[0] = b.select("last", b.equals("flag", buffer.turn, buffer.turns - 1), flags[0], None)
         delays = b.device.delays
         if weights[1:] and b.misses(delays.broadcast + delays.lut + delays.adder + delays.carry * bits):
-            products = [Operand(self._in_place(settle(b, total(b, products, bits), bits), weights, bits))]
+            products = [Operand(self._in_place(summed(b, products, bits), weights, bits))]
         elif weights[1:]:
             rising = self._by_turn("rising", [-(now < before) for before, now in pairwise([0, *weights])])
             flags.append(b.select("rise", b.equals("flag", buffer.tap, 0), rising, None))
         result = accumulate_and_dump(b, products, bits, flags, self._plan.part_bits)
-        last = b.at(b.registered(flags[0]), result.stage - 1)
-        b.emit(ops.Keep(b.net("ends", (-1, 0), last), last))
+        b.keep("ends", b.registered(flags[0]), result.stage - 1)
         return result
 
     def _in_place(self, x: Wire, weights: list[int], bits: int) -> Wire:

@@ -8,8 +8,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from linphase.pipeline.arith.adders import add, settle, total
-from linphase.pipeline.arith.builder import Builder
+from linphase.pipeline.arith.adders import add, settle, summed, total
+from linphase.pipeline.arith.builder import Builder, range_of
 from linphase.pipeline.arith.cascade import product_range, sum_of
 from linphase.pipeline.arith.products import Dedicated, Product
 from linphase.pipeline.ir.ops import Accumulate, AndOrMux, Multiply, Operand, Shift, Wire
@@ -137,7 +137,7 @@ class Folded(Dedicated):
                 for role, options, sign in (("added", unit.added, 1), ("subtracted", unit.subtracted, -1)):
                     if options:
                         other = Operand(self._choose(role, unit, options), sign=sign)
-                        x = add(b, x, other, 1024, registered=bool(self._inside))
+                        x = add(b, x, other, registered=bool(self._inside))
                 self._multiplier(unit, x.wire, self._choose("factor", unit, unit.factor))
 
     def _multiplier(self, unit: Unit, x: Wire, factor: Wire) -> None:
@@ -147,13 +147,12 @@ class Folded(Dedicated):
             b.emit(Multiply(out, *operands))
             return
         maker = Dedicated(b, "shift-add") if unit.in_logic else self._inside
-        product = b.registered(settle(b, total(b, maker.by_wire(x, factor, out.bits), out.bits), out.bits))
+        product = b.registered(summed(b, maker.by_wire(x, factor, out.bits), out.bits))
         self.needed = max(self.needed, product.stage)
         b.emit(Shift(replace(out, stage=max(product.stage, out.stage)), b.at(product, out.stage)))
 
     def _choose(self, role: str, unit: Unit, options: Options) -> Wire:
-        ends = [end for _, x in options for end in ((x.low, x.high) if isinstance(x, Wire) else (x,))]
-        out = self._b.wire(role, (min(ends), max(ends)), 0, 0)
+        out = self._b.wire(role, range_of(x for _, x in options), 0, 0)
         return self._b.emit(AndOrMux(out, tuple(self._options(unit, options))))
 
     def _options(self, unit: Unit, options: Options) -> Sequence[tuple[int | Wire | None, Wire | int]]:

@@ -6,7 +6,7 @@ All delay lines move round one circular buffer together, so a word is written on
 from dataclasses import replace
 
 from linphase.pipeline.arith.adders import add, halves, rounded, shift
-from linphase.pipeline.arith.builder import Builder
+from linphase.pipeline.arith.builder import Builder, range_of
 from linphase.pipeline.arith.memories import ReadPort, packed, rom
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.arith.radix4 import coded, digits_for, rows
@@ -32,11 +32,13 @@ def microcoded_mac(assembly: Assembly, program: Program, maker: Dedicated | None
     (given,), word = assembly.lanes, ring.word
     outside = {name: b.at(given[name], ring.outside[name].stage) for name in ring.outside}
     if outside:  # the ring gives zero for those steps
-        limits = min(x.low for x in outside.values()), max(x.high for x in outside.values())
         options = tuple((ring.outside[name], x) for name, x in outside.items())
-        new = b.at(b.later(b.emit(ops.AndOrMux(b.net("new", limits, *outside.values()), options))), word.stage)
+        new = b.at(
+            b.later(b.emit(ops.AndOrMux(b.net("new", range_of(outside.values()), *outside.values()), options))),
+            word.stage,
+        )
         new, word = b.together(new, word)
-        word = b.later(b.emit(ops.AndOrMux(b.net("word", (word.low, word.high), word), ((None, new), (None, word)))))
+        word = b.later(b.emit(ops.AndOrMux(b.net("word", word.range, word), ((None, new), (None, word)))))
 
     factors, bits = [one.factor for one in steps], max(program.word_bits + program.shift, program.result_bits)
     digits = digits_for(factors)
@@ -82,11 +84,11 @@ class _Ring:
         """For each stream from outside the buffer, a flag for the steps that take it."""
         turn, moving = self._turn(offset.stage)
         # Until the ring has gone round once, a word that is older than the reset reads as zero.
-        ending = b.emit(ops.Equals(b.net("ending", (-1, 0), turn), turn, self.depth - 1))
+        ending = b.decode("ending", turn, self.depth - 1)
         wrapping = b.emit(ops.Select(b.net("wrapping", (-1, 0), turn), moving, ending, None))
         wrapped = b.store(b.net("wrapped", (-1, 0), turn), wrapping, 1, wrapping)
-        since = add(b, Operand(turn), Operand(age, sign=-1), 1024, role="since").wire
-        idle = b.emit(ops.Equals(b.net("idle", (-1, 0), reading), reading, 0))
+        since = add(b, Operand(turn), Operand(age, sign=-1), role="since").wire
+        idle = b.decode("idle", reading, 0)
         blank = b.select("blank", idle, idle, b.select("early", wrapped, None, b.bit(since, since.bits - 1)))
         place, blank = b.together(self._address(turn, offset), b.registered(blank))
         self._port = ReadPort(b, word_range(bits), self.depth, place, blank)
@@ -102,8 +104,8 @@ class _Ring:
     def caught(self, x: Wire, step: int, steps: int) -> Wire:
         """A sample-and-hold register, which takes `x` at `step`, and keeps it for at least `steps` after the last."""
         b, count = self._b, self._b.at(self._step, x.stage - 1)
-        x, due = b.together(x, b.emit(ops.Equals(b.register("due", (-1, 0), count), count, step)))
-        kept = b.store(b.net("caught", (x.low, x.high), x), x, 1, due)
+        x, due = b.together(x, b.decode("due", count, step, registered=True))
+        kept = b.store(b.net("caught", x.range, x), x, 1, due)
         return replace(kept, stage=x.stage + 1, until=x.stage + steps, depth=0)
 
     def columns(self, stage: int, *columns: list[int]) -> list[Wire]:
@@ -116,13 +118,13 @@ class _Ring:
     def _turn(self, stage: int) -> tuple[Wire, Wire]:
         """The buffer's base address for the step at `stage`, and a flag for the step after which it advances."""
         b, step = self._b, self._step
-        last = b.at(b.emit(ops.Equals(b.register("last", (-1, 0), step), step, self._steps - 1)), stage)
-        return b.emit(ops.Count(b.wire("turn", (0, self.depth - 1), stage, stage), stage, last)), last
+        last = b.at(b.decode("last", step, self._steps - 1, registered=True), stage)
+        return b.counter("turn", self.depth, stage, last), last
 
     def _address(self, turn: Wire, offset: Wire) -> Wire:
         """The address `turn + offset`, modulo the depth. The offset is negative."""
         b = self._b
-        place = add(b, Operand(turn), Operand(offset), 1024, role="place").wire
+        place = add(b, Operand(turn), Operand(offset), role="place").wire
         if self.depth.bit_count() > 1:
             raised = b.offset("place", place, self.depth)
             place = b.select("place", b.bit(place, place.bits - 1), raised, place)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from linphase.pipeline.arith.adders import Loop, accumulate, add, settle, shift, total
+from linphase.pipeline.arith.adders import Loop, accumulate, shift, summed
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.ir.ops import Operand, Select, Wire
 from linphase.support.words import word_range
@@ -31,7 +31,7 @@ def accumulate_and_dump(b: Builder, products: list[Operand], bits: int, flags: l
     At a step with the second flag, if there is one, the sum so far is first shifted up by `places`.
     """
     delays = b.device.delays
-    x = b.settled(settle(b, total(b, products, bits), bits), delays.adder + delays.carry * bits)
+    x = b.settled(summed(b, products, bits), delays.adder + delays.carry * bits)
     x, last, *rise = b.together(x, *map(b.registered, flags))
     channels, b.channels, b.clear = b.channels, 1, last
     if b.refines and b.carry and bits > b.carry and not rise:
@@ -41,6 +41,6 @@ def accumulate_and_dump(b: Builder, products: list[Operand], bits: int, flags: l
         kept = loop.past(1)
         for flag in rise:
             kept = b.emit(Select(b.net("kept", word_range(bits), kept), flag, shift(b, kept, places, bits), kept))
-        result = loop.close(add(b, Operand(x), Operand(kept), bits, role="next", registered=False).wire)
+        result = loop.add(x, kept)
     b.channels, b.clear = channels, None
     return result

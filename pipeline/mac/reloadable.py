@@ -63,7 +63,7 @@ class ReloadedProducts(Dedicated):
             addends = [Operand(piece_of(b, b.at(x.wire, stage), tile.word), sign=x.sign) for x in pair]
             factor = piece_of(b, self._register(place, stage + 1), tile.factor)
             if tile.in_logic:
-                return by_rows(b, total(b, addends, 1024, role="pair").wire, factor)
+                return by_rows(b, total(b, addends, role="pair").wire, factor)
             if not chain.has_room(addends, factor):
                 done, chain = [*done, Operand(chain.result())], Chain(b, max(bits, 1))
             chain.link(addends, factor)

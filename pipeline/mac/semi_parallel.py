@@ -134,7 +134,7 @@ class SemiParallel(Folded):
             source, first = x, 1 + max((age for age in early[phase] if age < min(ages.values())), default=-1)
             if first:
                 word = early[phase][first - 1]
-                handed = b.wire("handed", (x.low, x.high), max(word.stage - b.interval + 1, b.origin), word.stage)
+                handed = b.wire("handed", x.range, max(word.stage - b.interval + 1, b.origin), word.stage)
                 source = b.at(b.store(handed, word, b.channels), x.stage)
             read = self._memory(source, {stage: (age - first) * b.channels for stage, age in ages.items()})
             for stage, age in ages.items():
@@ -152,7 +152,7 @@ class SemiParallel(Folded):
             self._pointers[places, source.stage] = b.pointer(places, source.stage)
         half = 1 << places - 1
         wrapped = {stage - _READ_CLOCKS: (age + half) % (2 * half) - half for stage, age in ages.items()}
-        out, age = b.wire("tap", (source.low, source.high), 0, 0), self._controls.column("age", wrapped)
+        out, age = b.wire("tap", source.range, 0, 0), self._controls.column("age", wrapped)
         return b.variable_delay(out, source, self._pointers[places, source.stage], age)
 
     def _accumulator(self, out: Wire, products: list[Wire]) -> Accumulate:

@@ -151,7 +151,7 @@ class Systolic(DspBinding):
         b, whole = self._b, [x for x in links if not x.tile.in_logic]
         operands = super().build([Product(tuple(self._addends(x, words)), x.factor) for x in whole], bits)
         for link in (x for x in links if x.tile.in_logic):
-            word = total(b, self._addends(link, words), 1024, role="pair")
+            word = total(b, self._addends(link, words), role="pair")
             rows = by_rows(b, word.wire, digits_of(link.factor, link.tile.factor))
             operands += [row.times(word.sign, link.tile.shift) for row in rows]
         return operands
@@ -160,8 +160,8 @@ class Systolic(DspBinding):
 def paired(b: Builder, addends: Sequence[Operand]) -> list[Operand]:
     """The inputs of a pre-adder: `addends` as one or two registered words. The first keeps a positive first sign."""
     half = (len(addends) + 1) // 2
-    sums = [total(b, group, 1024, role="pair") for group in (addends[:half], addends[half:]) if group]
-    return [Operand(b.registered(settle(b, replace(x, sign=1), 1024)), sign=x.sign) for x in sums]
+    sums = [total(b, group, role="pair") for group in (addends[:half], addends[half:]) if group]
+    return [Operand(b.registered(settle(b, replace(x, sign=1))), sign=x.sign) for x in sums]
 
 
 def _lines(b: Builder, phases: Mapping[int, Wire], places: set[Place]) -> Words:
@@ -173,6 +173,6 @@ def _lines(b: Builder, phases: Mapping[int, Wire], places: set[Place]) -> Words:
         near = max((key for key in line if key[1] <= age), key=lambda key: key[::-1])
         word = line[later, near[1]] = b.at(line[near], start + later)
         if age > near[1]:
-            out = b.wire("delay", (word.low, word.high), word.stage, word.stage)
+            out = b.wire("delay", word.range, word.stage, word.stage)
             line[later, age] = b.store(out, word, age - near[1])
     return {(later, phase, age): known[phase][later, age] for later, phase, age in places}

@@ -9,11 +9,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
-from linphase.pipeline.arith.adders import add, settle, total
+from linphase.pipeline.arith.adders import add, summed, total
 from linphase.pipeline.arith.memories import ReadPort, rom
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.arith.radix4 import coded, digits_for, rows
-from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.ops import Operand, Wire
 from linphase.pipeline.ir.segments import CircularBuffer
 from linphase.pipeline.lower.assembly import Assembly, in_flight
@@ -81,7 +80,7 @@ class VariableFir:
         if phased:  # the phase counts up from below zero
             firsts = [row + (up - down % up) * steps for row, (steps, up, down) in zip(firsts, rates, strict=True)]
         parts = [tap, self._by_bank("first_row", firsts), *([phase] if phased else [])]
-        self._row = total(b, map(Operand, parts), 1024, role="row").wire
+        self._row = total(b, map(Operand, parts), role="row").wire
 
     def _by_bank(self, role: str, values: list[int]) -> Wire:
         b = self._b
@@ -93,15 +92,15 @@ class VariableFir:
         parts = [Operand(buffer.tap, places, -side * sign) for sign, places in signed_digits(units * b.channels)]
         if side < 0:
             parts.append(Operand(self._by_bank("oldest", [(1 - len(x.taps)) * b.channels for x in self._fir.banks])))
-        first = b.registered(settle(b, total(b, [Operand(buffer.base), *parts], 1024, role="place"), 1024))
+        first = b.registered(summed(b, [Operand(buffer.base), *parts], role="place"))
         return [b.registered(b.offset("place", first, -side * unit * b.channels)) for unit in range(units)]
 
     def result(self, x: Wire, multiplier: Dedicated) -> Wire:
         """The sum for the lane `x`, at a stage that only the last step of each job reaches."""
         b, plan, banks, bits, operands = self._b, self._plan, self._fir.banks, self._fir.bits, list[Operand]()
         for unit, places in enumerate(zip(*map(self._places, (1, -1) if plan.sign else (1,)), strict=True)):
-            words = [ReadPort(b, (x.low, x.high), self._buffer.depth, one).written(x, self._pointer) for one in places]
-            word = add(b, Operand(words[0]), Operand(words[1], sign=plan.sign), 1024).wire if plan.sign else words[0]
+            words = [ReadPort(b, x.range, self._buffer.depth, one).written(x, self._pointer) for one in places]
+            word = add(b, Operand(words[0]), Operand(words[1], sign=plan.sign)).wire if plan.sign else words[0]
             table, row = [k for bank in banks for k in plan.factors(bank, unit)], b.at(self._row, word.stage - 2)
             if plan.in_logic:
                 digits = digits_for([0, *table])
@@ -109,8 +108,7 @@ class VariableFir:
             else:
                 operands += multiplier.by_wire(word, b.registered(rom(b, "factor", row, table)), bits)
         tops = Operand(self._by_bank("last_tap", [plan.steps(bank) - 1 for bank in banks]), sign=-1)
-        last = b.registered(b.equals("flag", add(b, Operand(self._buffer.tap), tops, 1024, role="left").wire, 0))
+        last = b.registered(b.equals("flag", add(b, Operand(self._buffer.tap), tops, role="left").wire, 0))
         result = accumulate_and_dump(b, operands, bits, [last])
-        last = b.at(last, result.stage - 1)
-        b.emit(ops.Keep(b.net("ends", (-1, 0), last), last))
+        b.keep("ends", last, result.stage - 1)
         return result

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar, Self
 
-from linphase.pipeline.arith.adders import settle, total
+from linphase.pipeline.arith.adders import summed
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.arith.radix4 import coded, digits_for, rows
 from linphase.pipeline.lower.assembly import WORD, Assembly, Variation
@@ -122,7 +122,7 @@ class Gain(_Programmable):
             b.scope, x = f"{prefix}gain", b.registered(lane[WORD])
             factor = b.parameter("gain", values, x.stage)
             operands = rows(b, x, factor, digits) if self.in_logic else maker.by_wire(x, factor, gain.bits)
-            (lane[WORD],) = Lowering(b, maker).block(gain.output, [settle(b, total(b, operands, gain.bits), gain.bits)])
+            (lane[WORD],) = Lowering(b, maker).block(gain.output, [summed(b, operands, gain.bits)])
         return self
 
 
