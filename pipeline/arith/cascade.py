@@ -79,8 +79,9 @@ def sum_of(addends: Sequence[Operand]) -> Wire:
     return Wire("", sum(x.range[0] for x in addends), sum(x.range[1] for x in addends), 0, 0)
 
 
-def by_rows(b: Builder, x: Wire, factor: Factor) -> list[Operand]:
-    """Long multiplication in LUTs: a partial product for each bit of the narrower wire, or digit of a constant."""
+def by_rows(b: Builder, addends: Sequence[Operand], factor: Factor) -> list[Operand]:
+    """Long multiplication of a pre-adder's sum: a row for each bit of the narrower wire, or digit of a constant."""
+    x = total(b, addends, role="pair").wire
     if isinstance(factor, int):
         return [Operand(x, places, sign) for sign, places in signed_digits(factor)]
     short, long = sorted((b.registered(x), b.registered(factor)), key=lambda wire: wire.bits)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from linphase.pipeline.arith.adders import BLOCK_DEPTH, halves, total
 from linphase.pipeline.arith.builder import Builder
-from linphase.pipeline.arith.cascade import bits_of, in_block, narrowed, product_range
+from linphase.pipeline.arith.cascade import Tile, bits_of, in_block, narrowed, product_range, tiles
 from linphase.pipeline.arith.cse import share_pairs
 from linphase.pipeline.ir.ops import Multiples, Multiply, Operand, Wire
 from linphase.pipeline.target.devices import Device
@@ -76,6 +76,12 @@ class Dedicated:
                 by_constant = self.in_loop if in_loop else self._by_constant
                 operands += by_constant(x.wire, x.sign * product.factor << x.shift, bits)
         return operands if in_loop else share_pairs(b, operands, bits)
+
+    def tiles(self, word_bits: int, factor_bits: int) -> list[Tile]:
+        """The tiles of a product in a chain. It is whole in "shift-add", and in "dsp" unless blocks cascade."""
+        if self._style == "auto" or (self._style == "dsp" and self._b.device.has_dsp_cascade):
+            return tiles(self._b.device, word_bits, factor_bits)
+        return [Tile(in_logic=self._style == "shift-add")]
 
     def _style_of(self, x: Wire, factor: int | Wire) -> Products:
         """How one product is to be built."""

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 from linphase.pipeline.arith.adders import halves, shift, summed, total
-from linphase.pipeline.arith.cascade import Chain, Tile, by_rows, piece_of, tiles
+from linphase.pipeline.arith.cascade import Chain, by_rows, piece_of
 from linphase.pipeline.arith.memories import ReadPort, rom
 from linphase.pipeline.arith.products import Dedicated, Product
 from linphase.pipeline.arith.radix4 import coded, digits_for, rows
@@ -41,16 +41,14 @@ class _Stretch:
 
 
 class SystolicFir(MacFir):
-    """A MAC FIR whose multipliers form a cascade. Given a `tile`, every product is just that, however wide."""
+    """A MAC FIR whose multipliers form a cascade."""
 
     _plan: ChainPlan
     _splits = False
 
-    def __init__(
-        self, assembly: Assembly, plan: ChainPlan, down: int, scope: str, source: Source, tile: Tile | None
-    ) -> None:
+    def __init__(self, assembly: Assembly, plan: ChainPlan, down: int, scope: str, source: Source) -> None:
         super().__init__(assembly, plan, down, scope)
-        self._tile, self._flag = tile, cache(self._flag_for)
+        self._flag = cache(self._flag_for)
         depth = (plan.taps + plan.advance) * plan.stride * self._b.channels + 1
         self._in_luts = self._b.storage.in_luts(1 << depth.bit_length(), max(x.bits for x in self.words))
         self._sides = [self._stretches(side) for side in range(1 + bool(plan.sign))]
@@ -78,12 +76,11 @@ class SystolicFir(MacFir):
                 continue
             factor = self._factor_of(unit, ready)
             own = [replace(one, wire=b.at(one.wire, factor.stage - 1)) for one in own]
-            for tile in [self._tile] if self._tile else tiles(b.device, word_bits, factor.bits):
+            for tile in multiplier.tiles(word_bits, factor.bits):
                 addends = [Operand(piece_of(b, one.wire, tile.word), sign=one.sign) for one in own]
                 piece, chain = piece_of(b, factor, tile.factor), chains[tile.shift]
                 if tile.in_logic:
-                    word = total(b, addends, role="pair").wire
-                    operands += [row.times(1, tile.shift) for row in by_rows(b, word, piece)]
+                    operands += [row.times(1, tile.shift) for row in by_rows(b, addends, piece)]
                     continue
                 if not (chain and chain[-1].has_room(addends, piece)):
                     chain.append(Chain(b, max(bits - scale - tile.shift, 1)))

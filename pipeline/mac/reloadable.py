@@ -3,8 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from linphase.pipeline.arith.adders import total
-from linphase.pipeline.arith.cascade import Chain, Tile, by_rows, piece_of, sum_of, tiles
+from linphase.pipeline.arith.cascade import Chain, Tile, by_rows, piece_of, sum_of
 from linphase.pipeline.arith.products import Dedicated, Product
 from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.ops import Operand, Wire
@@ -42,18 +41,13 @@ class ReloadedProducts(Dedicated):
             assert product.place is not None
             first = product.addends[0].sign
             pair = paired(b, [x.times(first) for x in product.addends])
-            for tile in self._tiles(sum_of(product.addends).bits):
+            for tile in self.tiles(sum_of(product.addends).bits, self._tap_bits):
                 alike[first, tile.shift, tile.in_logic].append((pair, product.place, tile))
         for (sign, shift, in_logic), links in alike.items():
             length = SKEWED if b.device.has_dsp_cascade and not in_logic else 1
             for first in range(0, len(links), length):
                 operands += [x.times(sign, shift) for x in self._chained(links[first : first + length], bits - shift)]
         return operands
-
-    def _tiles(self, word_bits: int) -> Sequence[Tile]:
-        if self._style == "auto" or (self._style == "dsp" and self._b.device.has_dsp_cascade):
-            return tiles(self._b.device, word_bits, self._tap_bits)
-        return [Tile(in_logic=self._style == "shift-add")]
 
     def _chained(self, links: list[_Link], bits: int) -> list[Operand]:
         b, chain = self._b, Chain(self._b, max(bits, 1))
@@ -63,7 +57,7 @@ class ReloadedProducts(Dedicated):
             addends = [Operand(piece_of(b, b.at(x.wire, stage), tile.word), sign=x.sign) for x in pair]
             factor = piece_of(b, self._register(place, stage + 1), tile.factor)
             if tile.in_logic:
-                return by_rows(b, total(b, addends, role="pair").wire, factor)
+                return by_rows(b, addends, factor)
             if not chain.has_room(addends, factor):
                 done, chain = [*done, Operand(chain.result())], Chain(b, max(bits, 1))
             chain.link(addends, factor)

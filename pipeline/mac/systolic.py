@@ -151,9 +151,8 @@ class Systolic(DspBinding):
         b, whole = self._b, [x for x in links if not x.tile.in_logic]
         operands = super().build([Product(tuple(self._addends(x, words)), x.factor) for x in whole], bits)
         for link in (x for x in links if x.tile.in_logic):
-            word = total(b, self._addends(link, words), role="pair")
-            rows = by_rows(b, word.wire, digits_of(link.factor, link.tile.factor))
-            operands += [row.times(word.sign, link.tile.shift) for row in rows]
+            rows = by_rows(b, self._addends(link, words), digits_of(link.factor, link.tile.factor))
+            operands += [row.times(1, link.tile.shift) for row in rows]
         return operands
 
 

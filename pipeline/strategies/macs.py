@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-from linphase.pipeline.arith.cascade import Tile
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.lower.assembly import WORD, Assembly
 from linphase.pipeline.lower.blocks import Lowering
@@ -16,7 +15,6 @@ from linphase.pipeline.mac.microcode import programs
 from linphase.pipeline.mac.microcoded import microcoded_mac
 from linphase.pipeline.mac.plans import MacPlan, plans
 from linphase.pipeline.mac.stretches import ChainPlan, chain_plans
-from linphase.pipeline.setting import Setting
 from linphase.pipeline.strategies.base import Strategy, Task
 from linphase.pipeline.strategies.polyphase import Parallel, polyphase
 from linphase.structure.blocks import Fir, Requantise
@@ -126,11 +124,7 @@ class SemiParallelSystolic(Mac):
 
     def _fir(self, assembly: Assembly, task: Task, scope: str) -> MacFir:
         assert task.source
-        return SystolicFir(assembly, self.plan, task.stage.down, scope, task.source, self._tile(task.setting))
-
-    def _tile(self, setting: Setting) -> Tile | None:
-        """The form of every product, if the products are not to be cut to the size of a DSP block."""
-        return Tile() if setting.products == "dsp" and not setting.device.has_dsp_cascade else None
+        return SystolicFir(assembly, self.plan, task.stage.down, scope, task.source)
 
 
 @dataclass(frozen=True)

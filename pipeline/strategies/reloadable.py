@@ -4,12 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from linphase.pipeline.arith.cascade import Tile
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.lower.assembly import Assembly
 from linphase.pipeline.mac.coefficients import Ram
 from linphase.pipeline.mac.reloadable import ReloadedProducts
-from linphase.pipeline.setting import Setting
 from linphase.pipeline.strategies.base import Task
 from linphase.pipeline.strategies.macs import SemiParallelSystolic
 from linphase.pipeline.strategies.polyphase import Parallel
@@ -29,9 +27,6 @@ class ReloadableMac(SemiParallelSystolic):
 
     def least(self, task: Task) -> tuple[int, float]:
         return 0, 0
-
-    def _tile(self, setting: Setting) -> Tile | None:
-        return Tile(in_logic=True) if setting.products == "shift-add" else super()._tile(setting)
 
 
 @dataclass(frozen=True)
