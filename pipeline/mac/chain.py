@@ -63,7 +63,6 @@ class SystolicFir(MacFir):
 
     def result(self, x: Wire, multiplier: Dedicated, bits: int) -> Wire:
         b, plan, words = self._b, self._plan, self._memories(x)
-        scale = plan.scale
         chains, operands, signs = defaultdict[int, list[Chain]](list), list[Operand](), (1, plan.sign)
         word_bits = x.bits + bool(plan.sign)
         for unit, pair in enumerate(zip(*self._sides, strict=True)):
@@ -83,10 +82,10 @@ class SystolicFir(MacFir):
                     operands += [row.times(1, tile.shift) for row in by_rows(b, addends, piece)]
                     continue
                 if not (chain and chain[-1].has_room(addends, piece)):
-                    chain.append(Chain(b, max(bits - scale - tile.shift, 1)))
+                    chain.append(Chain(b, max(bits - plan.scale - tile.shift, 1)))
                 chain[-1].link(addends, piece)
         operands += [Operand(chain.result(), places) for places, own in chains.items() for chain in own]
-        result = shift(b, self._accumulated(operands, bits - scale), scale)
+        result = shift(b, self._accumulated(operands, bits - plan.scale), plan.scale)
         if not plan.centre:
             return result
         middle = Product((Operand(self._fetch(x, [[plan.centre.age]], None)),), plan.centre.factor)
@@ -95,17 +94,16 @@ class SystolicFir(MacFir):
     def _in_logic(self, unit: int, word: Operand) -> list[Operand]:
         """A product as radix-4 rows, of which the small taps at the ends of a filter need few."""
         b, table = self._b, [step.factor for step in self._plan.stretch(unit)]
-        x, digits = b.registered(word.wire), digits_for([0, *table])
+        x, digits = b.registered(word.wire), digits_for(table)
         if unit not in self._factors:
-            row = b.at(b.registered(self._table_row()), x.stage - 1)
+            row = b.at(b.registered(self._row), x.stage - 1)
             self._factors[unit] = rom(b, "digits", row, [coded(factor, digits) for factor in table])
         return [one.times(word.sign) for one in rows(b, x, self._factors[unit], digits)]
 
     def _factor_of(self, unit: int, stage: int) -> Wire:
         """A multiplier's coefficient for each step, which all the lanes share."""
         if unit not in self._factors:
-            row = self._b.registered(self._table_row())
-            self._factors[unit] = self._read_factors(self._plan.stretch(unit), row, stage)
+            self._factors[unit] = self._read_factors(self._plan.stretch(unit), self._b.registered(self._row), stage)
         return self._factors[unit]
 
     def _flag_for(self, steps: tuple[tuple[bool, ...], ...]) -> Wire:

@@ -6,6 +6,7 @@ clocks to spare one DSP block will do, or a few rows of adders.
 """
 
 import math
+from functools import cached_property
 from itertools import pairwise
 
 from linphase.pipeline.arith.adders import add, halves, shift, summed, total
@@ -18,7 +19,7 @@ from linphase.pipeline.lower.assembly import Assembly, in_flight
 from linphase.pipeline.mac.parts import Step, accumulate_and_dump
 from linphase.pipeline.mac.plans import MacPlan
 from linphase.support.errors import UnmetSpecError
-from linphase.support.words import bits_for, odd_part, signed_digits
+from linphase.support.words import bits_for, signed_digits
 
 ADDRESS_CLOCKS = 8
 """The most clocks from a step to its read."""
@@ -46,7 +47,6 @@ class MacFir:
         # The words that can be on their way to the buffer. After a queue or a decimation, all channels come at once.
         bursts = before.source or before.kept
         arriving = in_flight(before) + b.channels - 1 if bursts else math.ceil((before.end + 1) / assembly.pace)
-        self._row: Wire | None = None
         up, page = len(plan.phases) // plan.banks, plan.taps * plan.factor_parts
         together = b.channels if up * down > 1 else 1
         history = max(max(step.age, step.mirror or 0) for steps in plan.phases for step in steps) * b.channels
@@ -73,17 +73,16 @@ class MacFir:
     def result(self, x: Wire, multiplier: Dedicated, bits: int) -> Wire:
         """The sum of `bits` for the lane `x`, at a stage that only the last step of each job reaches."""
         b, plan = self._b, self._plan
-        scale = min(odd_part(step.factor)[1] for steps in plan.phases for step in steps if step.factor)
-        operands, bits = list[Operand](), bits - scale
+        operands, bits = list[Operand](), bits - plan.scale
         for start in range(0, max(map(len, plan.phases)), plan.taps):
             phases = [steps[start : start + plan.taps] for steps in plan.phases]
-            factors = [[step.factor >> scale for step in steps] + [0] * (plan.taps - len(steps)) for steps in phases]
+            factors = [[step.factor >> plan.scale for step in own] + [0] * (plan.taps - len(own)) for own in phases]
             word = self._part_of(self._word(x, phases))
             if plan.in_logic:
                 operands += rows(b, word, self._code(factors), plan.part_bits // 2)
             else:
                 operands += multiplier.by_wire(word, self._factor(factors), bits)
-        return shift(b, self._accumulated(operands, bits), scale)
+        return shift(b, self._accumulated(operands, bits), plan.scale)
 
     def _word(self, x: Wire, phases: list[tuple[Step, ...]]) -> Wire:
         b, word = self._b, self._fetch(x, [[step.age for step in steps] for steps in phases], None)
@@ -139,22 +138,21 @@ class MacFir:
         full = [own + [0] * (self._plan.taps - len(own)) for own in values]
         if self._buffer.up == 1:
             return rom(self._b, role, self._buffer.tap, full[0])
-        return rom(self._b, role, self._table_row(), [value for own in full for value in own * self._plan.factor_parts])
+        return rom(self._b, role, self._row, [value for own in full for value in own * self._plan.factor_parts])
 
-    def _table_row(self) -> Wire:
-        """The place in a table that has each phase in turn, and within that each part of the factors."""
+    @cached_property
+    def _row(self) -> Wire:
+        """The address in a table that has each phase in turn, and within that each part of the factors."""
         b, plan, buffer = self._b, self._plan, self._buffer
-        if self._row is None:
-            parts = [Operand(buffer.tap)]
-            if plan.factor_parts > 1:
-                parts.append(Operand(self._by_turn("first_row", [part * plan.taps for _, part in plan.turns])))
-            if buffer.up > 1:
-                parts.append(Operand(b.offset("place", buffer.phase, -buffer.phase.low)))
-            if plan.chosen:
-                bank, rows = b.parameter("bank", plan.chosen, buffer.tap.stage), buffer.up * buffer.rows
-                parts.append(Operand(b.registered(b.table("first_row", bank, range(0, plan.banks * rows, rows)))))
-            self._row = total(b, parts, role="row").wire
-        return self._row
+        parts = [Operand(buffer.tap)]
+        if plan.factor_parts > 1:
+            parts.append(Operand(self._by_turn("first_row", [part * plan.taps for _, part in plan.turns])))
+        if buffer.up > 1:
+            parts.append(Operand(b.offset("place", buffer.phase, -buffer.phase.low)))
+        if plan.chosen:
+            bank, rows = b.parameter("bank", plan.chosen, buffer.tap.stage), buffer.up * buffer.rows
+            parts.append(Operand(b.registered(b.table("first_row", bank, range(0, plan.banks * rows, rows)))))
+        return total(b, parts, role="row").wire
 
     def _part_of(self, word: Wire) -> Wire:
         """The part of a word that each turn multiplies."""
@@ -199,9 +197,9 @@ class MacFir:
         saving = b.storage.rom_area(len(table), bits) - b.storage.rom_area(len(halved), bits)
         is_plain = not plan.chosen and (self._buffer.up == 1 or plan.factor_parts == 1)
         if not (b.refines and is_plain and saving > _MIRRORING and all(page == page[::-1] for page in pages)):
-            row = self._table_row()  # straight from the counter, synthesis would mix its carry chain into the table
-            return rom(b, role, b.at(row, self._buffer.tap.stage + b.shallow), table)
-        parts = [Operand(mirrored(b, self._buffer.tap if pages[1:] else self._table_row(), length))]
+            # Straight from the counter, synthesis would mix the row's carry chain into the table.
+            return rom(b, role, b.at(self._row, self._buffer.tap.stage + b.shallow), table)
+        parts = [Operand(mirrored(b, self._buffer.tap if pages[1:] else self._row, length))]
         if pages[1:]:
             parts.append(Operand(self._by_turn("first_row", [part * -(-length // 2) for _, part in plan.turns])))
         return rom(b, role, total(b, parts, role="row").wire, halved)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 from typing import Self
 
@@ -37,6 +38,11 @@ class MacPlan:
     @property
     def banks(self) -> int:
         return max(self.chosen, default=0) + 1
+
+    @cached_property
+    def scale(self) -> int:
+        """The low bits that are zero in every coefficient."""
+        return min(odd_part(step.factor)[1] for steps in self.phases for step in steps if step.factor)
 
     def by_parity(self) -> Self | None:
         """If each pair has an even age and an odd one, the same steps with the even ones first, in rising order."""
@@ -88,7 +94,7 @@ def plans(
         count = max(map(len, phases))
         if in_logic:
             most = max(min(clocks, _MOST_SERIAL_STEPS) // count, 1)
-            digits = digits_for([0, *values])
+            digits = digits_for(values)
             width = math.ceil(digits / most)
             cuts = [(1, math.ceil(digits / width), 2 * width)]
         else:

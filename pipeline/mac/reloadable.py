@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 
 from linphase.pipeline.arith.cascade import Chain, Tile, by_rows, piece_of, sum_of
 from linphase.pipeline.arith.products import Dedicated, Product
@@ -26,14 +27,11 @@ class ReloadedProducts(Dedicated):
     def __init__(self, assembly: Assembly, style: Products, source: Ram) -> None:
         super().__init__(assembly.b, style)
         self._swap, self._tap_bits = source.swap(assembly.b, assembly.start, toggles=False), source.layout.tap_bits
-        self._registers: dict[tuple[int, int], Wire] = {}
+        self._register = cache(self._new_register)
 
-    def _register(self, place: int, stage: int) -> Wire:
-        b, key = self._b, (place, stage)
-        if key not in self._registers:
-            out = b.wire("tap", word_range(self._tap_bits), stage, stage)
-            self._registers[key] = b.emit(ops.TapRegister(out, b.at(self._swap, stage - 1), place))
-        return self._registers[key]
+    def _new_register(self, place: int, stage: int) -> Wire:
+        out = self._b.wire("tap", word_range(self._tap_bits), stage, stage)
+        return self._b.emit(ops.TapRegister(out, self._b.at(self._swap, stage - 1), place))
 
     def build(self, products: Sequence[Product], bits: int, *, in_loop: bool = False) -> list[Operand]:
         b, operands, alike = self._b, list[Operand](), defaultdict[tuple[int, int, bool], list[_Link]](list)

@@ -7,6 +7,7 @@ its oldest word on to the next, so the line is stored once. A decimator has such
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 
 from linphase.pipeline.arith.adders import total
 from linphase.pipeline.arith.builder import Builder
@@ -72,7 +73,7 @@ class SemiParallel(Folded):
         super().__init__(builder, units, inside=inside, latency=latency)
         self._every_term = every_term
         self._controls = ControlTable(builder)
-        self._pointers: dict[tuple[int, int], Wire] = {}
+        self._pointer = cache(builder.pointer)
 
     def from_ram(self, block: Fir, phases: Mapping[int, Wire], stride: int) -> list[Partial]:
         """Build the terms that read RAM. None do in a reset bank, which may be cleared before all its taps are read."""
@@ -148,12 +149,10 @@ class SemiParallel(Folded):
         # The last possible read falls on the clock that writes the next sample, whose place must be another.
         late = ages.get(source.stage + b.interval + _READ_CLOCKS, 0)
         places = max(*ages.values(), late + 1).bit_length()
-        if (places, source.stage) not in self._pointers:
-            self._pointers[places, source.stage] = b.pointer(places, source.stage)
-        half = 1 << places - 1
+        pointer, half = self._pointer(places, source.stage), 1 << places - 1
         wrapped = {stage - _READ_CLOCKS: (age + half) % (2 * half) - half for stage, age in ages.items()}
         out, age = b.wire("tap", source.range, 0, 0), self._controls.column("age", wrapped)
-        return b.variable_delay(out, source, self._pointers[places, source.stage], age)
+        return b.variable_delay(out, source, pointer, age)
 
     def _accumulator(self, out: Wire, products: list[Wire]) -> Accumulate:
         gather = super()._accumulator(out, products)

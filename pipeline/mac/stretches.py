@@ -3,13 +3,11 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 from linphase.pipeline.arith.radix4 import digits_for
 from linphase.pipeline.mac.coefficients import Rom, Source
 from linphase.pipeline.mac.parts import Step
 from linphase.pipeline.mac.plans import MacPlan, phases_of
-from linphase.support.words import odd_part
 
 FEWEST_STEPS = 2
 
@@ -31,12 +29,7 @@ class ChainPlan(MacPlan):
 
     @property
     def rows(self) -> int:
-        return sum(digits_for([0, *(step.factor for step in self.stretch(unit))]) for unit in range(self.units))
-
-    @cached_property
-    def scale(self) -> int:
-        """The low bits that are zero in every coefficient."""
-        return min(odd_part(step.factor)[1] for steps in self.phases for step in steps if step.factor)
+        return sum(digits_for(step.factor for step in self.stretch(unit)) for unit in range(self.units))
 
     def stretch(self, unit: int) -> list[Step]:
         """One multiplier's steps in each phase in turn. Their factors lack the low bits of the `scale`."""

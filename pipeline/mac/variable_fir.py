@@ -103,7 +103,7 @@ class VariableFir:
             word = add(b, Operand(words[0]), Operand(words[1], sign=plan.sign)).wire if plan.sign else words[0]
             table, row = [k for bank in banks for k in plan.factors(bank, unit)], b.at(self._row, word.stage - 2)
             if plan.in_logic:
-                digits = digits_for([0, *table])
+                digits = digits_for(table)
                 operands += rows(b, word, rom(b, "digits", row, [coded(k, digits) for k in table]), digits)
             else:
                 operands += multiplier.by_wire(word, b.registered(rom(b, "factor", row, table)), bits)

@@ -116,7 +116,7 @@ class Gain(_Programmable):
         (gain,), b = task.selected, assembly.b
         assert isinstance(gain, VariableGain)
         assembly.relane(mac_lanes(task))
-        maker, digits = Dedicated(b, task.setting.products), digits_for([0, *gain.weights])
+        maker, digits = Dedicated(b, task.setting.products), digits_for(gain.weights)
         values = [coded(weight, digits) for weight in gain.weights] if self.in_logic else gain.weights
         for lane, prefix in zip(assembly.lanes, task.scopes(len(assembly.lanes)), strict=True):
             b.scope, x = f"{prefix}gain", b.registered(lane[WORD])
