@@ -219,7 +219,7 @@ class Builder:
         return self.emit(ops.WritePointer(self.wire("pointer", word_range(places + 1), seen, seen), stage))
 
     def variable_delay(self, out: Wire, source: Wire, pointer: Wire, age: Wire) -> Wire:
-        in_luts = self.storage.in_luts(1 << pointer.bits - 1, out.bits, "line")
+        in_luts = self.storage.in_luts(1 << pointer.bits - 1, out.bits)
         return self.emit(ops.VariableDelay(out, source, pointer, age, in_luts))
 
     def rom(self, op: ops.Rom | ops.ControlRom) -> Wire:

@@ -14,7 +14,7 @@ from linphase.pipeline.setting import Setting
 from linphase.pipeline.strategies.base import Strategy, Task, tasks_of
 from linphase.pipeline.strategies.join import joined_once
 from linphase.pipeline.strategies.macs import Mac, mac_lanes, mac_plans
-from linphase.pipeline.strategies.polyphase import Parallel, TimeShared
+from linphase.pipeline.strategies.polyphase import Parallel, TimeShared, polyphase
 from linphase.pipeline.target.model import Estimate
 
 _MOST_UNFOLDED = 400
@@ -35,7 +35,9 @@ class _Unrolled3(Unrolled):
 
 
 class _Parallel3(Parallel):
-    unroller = _Unrolled3
+    def build(self, assembly: Assembly, task: Task) -> "_Parallel3":
+        polyphase(assembly, task, self).unrolled(task.stage, _Unrolled3)
+        return self
 
 
 class _Mac4(Mac):

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
 
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.ir import ops
@@ -90,17 +89,12 @@ def plain_line(words: int, bits: int) -> list[Piece]:
 
 @dataclass(frozen=True)
 class ReleasedStorage(Storage):
-    """The old placement of memories, which left queues and the RAM of a semi-parallel FIR to synthesis."""
+    """The old placement of memories, which left ROMs to synthesis, and delay lines too unless it went by area."""
 
     def line(self, words: int, bits: int, alike: int = 1) -> list[Piece]:
         return (
             least_line(self.device, words, bits, block_ram=self.block_ram) if self.by_area else plain_line(words, bits)
         )
-
-    def in_luts(self, words: int, bits: int, kind: Literal["ram", "line", "queue"] = "ram") -> bool:
-        if kind == "line":
-            return bool(self.device.lut_ram) and not self.device.infers_block_ram(words, bits)
-        return kind == "ram" and super().in_luts(words, bits)
 
     def rom_in_luts(self, words: int, bits: int) -> bool:
         return False
@@ -132,6 +126,11 @@ class ReleasedBuilder(Builder):
     def misses(self, nanoseconds: float) -> bool:
         """It pipelined nothing further for the clock than its adders."""
         return False
+
+    def variable_delay(self, out: ops.Wire, source: ops.Wire, pointer: ops.Wire, age: ops.Wire) -> ops.Wire:
+        """It left the RAM of a semi-parallel FIR wherever synthesis would put it."""
+        in_luts = bool(self.device.lut_ram) and not self.device.infers_block_ram(1 << pointer.bits - 1, out.bits)
+        return self.emit(ops.VariableDelay(out, source, pointer, age, in_luts))
 
     def before_accumulator(self, wire: ops.Wire, bits: int, spare: float) -> ops.Wire:
         delays = self.device.delays

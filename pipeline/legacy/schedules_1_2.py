@@ -22,7 +22,7 @@ _MULTIPLIER_LUTS = 1000
 
 
 class _Storage(ReleasedStorage):
-    def in_luts(self, words: int, bits: int, kind: str = "ram") -> bool:
+    def in_luts(self, words: int, bits: int) -> bool:
         return False
 
 

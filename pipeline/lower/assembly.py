@@ -153,7 +153,7 @@ class Assembly:
         repeat, real, depth = b.wire("repeat", (0, repeats - 1), start, start), None, queue_depth(before, burst)
         if zeros:
             real = Pattern((zeros + 1) * self.interleaved, 0, self.interleaved, b.wire("real", (-1, 0), start, start))
-        queue = Queue(depth, repeats, repeat, real, b.storage.in_luts(depth, width(words), "queue"))
+        queue = Queue(depth, repeats, repeat, real, b.refines and b.storage.in_luts(depth, width(words)))
         self.slack += (depth + 2 * burst) * self.pace
         self._open, self.pace = Segment(start, words, (), period, queue), self.pace / repeats / (zeros + 1)
         return queue
@@ -173,7 +173,7 @@ class Assembly:
         parts = self.arbiter.timed(tuple(self.segments))
         depth, (first, *_), (last, *_) = queue_depth(parts[-1]), parts[0].words, parts[-1].outputs
         pipeline = Pipeline(first, last, tuple(self.b.ops), interval(parts), parts=parts, queue_depth=depth)
-        in_luts = self.b.storage.in_luts(depth, width(parts[-1].outputs), "queue")
+        in_luts = self.b.refines and self.b.storage.in_luts(depth, width(parts[-1].outputs))
         return replace(pipeline, queue_in_luts=in_luts, shallow=self.b.shallow, parameters=tuple(self.b.parameters))
 
     @property

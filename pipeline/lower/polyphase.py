@@ -66,7 +66,7 @@ class Polyphase:
         """The fewest lanes that keep up with `up` times the present rate."""
         return fewest_lanes(up * len(self.assembly.lanes) / self.assembly.pace, self.assembly.channels)
 
-    def unrolled(self, stage: Stage, unroller: type[Unrolled]) -> None:
+    def unrolled(self, stage: Stage, unroller: type[Unrolled] = Unrolled) -> None:
         """Lower a stage that has several samples of each channel in a transfer, on the way in or out."""
         assembly, setting, b = self.assembly, self.setting, self.assembly.b
         maker = self.multipliers([], max(len(assembly.lanes), assembly.channels))

@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar, Self
+from typing import Self
 
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.arith.dsp_binding import DspBinding, adders_are_smaller
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.lower.assembly import Assembly
 from linphase.pipeline.lower.polyphase import Polyphase
-from linphase.pipeline.lower.unrolled import Unrolled
 from linphase.pipeline.mac.folding import Folded, folded_interval
 from linphase.pipeline.mac.semi_parallel import FEWEST_STEPS, SemiParallel, extra_turns, long_firs
 from linphase.pipeline.mac.systolic import Systolic
@@ -71,7 +70,6 @@ class Parallel(Strategy):
     retimed: bool = False
     all_in_logic: bool = False
     """Whether no product takes a DSP block. Products share adders, which a choice for each by itself cannot see."""
-    unroller: ClassVar[type[Unrolled]] = Unrolled
 
     @classmethod
     def candidates(cls, task: Task) -> Iterator[Self]:
@@ -107,7 +105,7 @@ class Parallel(Strategy):
         unclocked = delays.register + delays.multiplier + 2 * delays.adder + LONGEST_CARRY * delays.carry
         b.loop_period = (b.period or unclocked) if self.retimed else None
         if task.unrolled:
-            lowering.unrolled(task.stage, self.unroller)
+            lowering.unrolled(task.stage)
         else:
             lowering.stage(task.stage)
         b.loop_period = None

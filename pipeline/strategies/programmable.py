@@ -13,7 +13,6 @@ from linphase.pipeline.lower.assembly import WORD, Assembly, Variation
 from linphase.pipeline.lower.blocks import Lowering
 from linphase.pipeline.lower.polyphase import Polyphase
 from linphase.pipeline.lower.programmable import barrel_shifted, bypassable, own_samples
-from linphase.pipeline.lower.unrolled import Unrolled
 from linphase.pipeline.mac.variable_fir import VariableFir, VariablePlan
 from linphase.pipeline.strategies.base import Strategy, Task, has_bypass
 from linphase.pipeline.strategies.macs import mac_lanes
@@ -60,9 +59,9 @@ class Cic(_Programmable):
             lowering.part(stage.before, "before_")
             assembly.relane(setting.channels)
             assembly.replay([assembly.lanes], zeros=1, variation=variation)
-            lowering.unrolled(stage.model_copy(update={"before": None, "up": samples}), Unrolled)
+            lowering.unrolled(stage.model_copy(update={"before": None, "up": samples}))
         else:
-            lowering.unrolled(stage, Unrolled)
+            lowering.unrolled(stage)
         if cic.interpolates:
             b.scope, plain = f"{task.name}output", Lowering(b, Dedicated(b, "shift-add"))
             words = [barrel_shifted(b, lane[WORD], [-places for places in cic.shifts], bits) for lane in assembly.lanes]

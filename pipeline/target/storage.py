@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from linphase.pipeline.target.devices import Device
 
@@ -31,8 +31,8 @@ class Storage:
     def line_in_luts(self, words: int, bits: int) -> bool:
         return self.line(words, bits)[0].in_luts
 
-    def in_luts(self, words: int, bits: int, kind: Literal["ram", "line", "queue"] = "ram") -> bool:
-        """Whether a memory that is read at any address belongs in LUT RAM. Each `kind` has the same rule."""
+    def in_luts(self, words: int, bits: int) -> bool:
+        """Whether a memory that is read at any address belongs in LUT RAM."""
         device = self.device
         if not device.lut_ram:
             return False
