@@ -48,6 +48,10 @@ class Assembly:
         """The channels that take turns on each lane."""
         return max(self.channels // len(self.lanes), 1)
 
+    def scopes(self, name: str) -> list[str]:
+        """The prefix of each lane's wires, in a stage whose own prefix is `name`."""
+        return [f"{name}lane{index}_" for index in range(len(self.lanes))] if self.lanes[1:] else [name]
+
     def prepare(self, period: int = 1, *, dropping: bool = False) -> None:
         """See that the open segment has this `period`, or can begin `dropping` samples, by a queue if need be."""
         if not self.entered:
@@ -158,10 +162,11 @@ class Assembly:
         self._open, self.pace = Segment(start, words, (), period, queue), self.pace / repeats / (zeros + 1)
         return queue
 
-    def read_from(self, buffer: CircularBuffer) -> None:
-        """After `close`, open the segment of a MAC FIR. The caller sets the lanes to its results."""
+    def read_from(self, buffer: CircularBuffer) -> Wire:
+        """After `close`, open the segment of a MAC FIR, and return its write pointer. The caller sets the lanes."""
         self.slack += (buffer.slack + (buffer.down + 2) * self.interleaved) * self.pace
         self._open, self.pace = Segment(buffer.base.stage, (), (), source=buffer), self.pace * buffer.down / buffer.up
+        return self.b.pointer(buffer.depth.bit_length() - 1, self.segments[-1].end)
 
     def finish(self, lanes: int) -> Pipeline:
         """End in the output queue, with so many `lanes`."""

@@ -107,10 +107,10 @@ class Polyphase:
 
     def _each_lane(self, blocks: Sequence[Block], lower: Callable[[Lowering, Bundle, str], Bundle]) -> None:
         """Lower some blocks on each of the fewest lanes that keep up."""
-        assembly, lanes = self.assembly, self._lanes_for(1)
-        maker = self.multipliers(blocks, lanes)
-        scopes = [f"{self.name}lane{index}_" for index in range(lanes)] if lanes > 1 else [self.name]
-        assembly.lanes = list(map(partial(lower, Lowering(assembly.b, maker)), assembly.lanes, scopes))
+        assembly, maker = self.assembly, self.multipliers(blocks, self._lanes_for(1))
+        assembly.lanes = list(
+            map(partial(lower, Lowering(assembly.b, maker)), assembly.lanes, assembly.scopes(self.name))
+        )
         maker.finish()
         self.needed = max(self.needed, maker.needed)
 

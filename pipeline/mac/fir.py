@@ -67,8 +67,7 @@ class MacFir:
         self._buffer = CircularBuffer(
             depth, slack, plan.taps, len(plan.turns), base, tap, turn, phase, up, down, together, page
         )
-        self._pointer = b.pointer(depth.bit_length() - 1, before.end)
-        assembly.read_from(self._buffer)
+        self._pointer = assembly.read_from(self._buffer)
 
     def result(self, x: Wire, multiplier: Dedicated, bits: int) -> Wire:
         """The sum of `bits` for the lane `x`, at a stage that only the last step of each job reaches."""

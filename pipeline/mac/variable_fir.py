@@ -73,8 +73,7 @@ class VariableFir:
         )
         buffer = CircularBuffer(depth, slack, min(rates)[0], 1, base, tap, turn, phase, channels=b.channels)
         self._buffer = replace(buffer, banks=rates, bank=b.parameter_number(fir.chosen))
-        self._pointer = b.pointer(depth.bit_length() - 1, before.end)
-        assembly.read_from(self._buffer)
+        self._pointer = assembly.read_from(self._buffer)
         sizes = [steps * up for steps, up, _ in rates]
         firsts = list(accumulate(sizes[:-1], initial=0))
         if phased:  # the phase counts up from below zero

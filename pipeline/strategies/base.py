@@ -48,10 +48,6 @@ class Task:
             return [True]
         return [False, True] if self.setting.in_logic else [False]
 
-    def scopes(self, lanes: int) -> list[str]:
-        """The prefix of the wires of each of so many lanes."""
-        return [f"{self.name}lane{index}_" for index in range(lanes)] if lanes > 1 else [self.name]
-
 
 def tasks_of(setting: Setting, *, serial: bool = False) -> list[Task]:
     """A task for each stage of a structure. One that has a single rate is one stage.

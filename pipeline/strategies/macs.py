@@ -82,13 +82,12 @@ class Mac(Strategy):
         b, (first, *others) = assembly.b, task.stage.body.nodes
         if len(assembly.lanes) != mac_lanes(task):
             assembly.relane(mac_lanes(task))
-        mac = self._fir(assembly, task, task.name + first.name)
-        maker, assembly.lanes = Dedicated(b, task.setting.products), []
-        for word, prefix in zip(mac.words, task.scopes(len(mac.words)), strict=True):
+        mac, maker = self._fir(assembly, task, task.name + first.name), Dedicated(b, task.setting.products)
+        for lane, word, prefix in zip(assembly.lanes, mac.words, assembly.scopes(task.name), strict=True):
             b.scope = prefix + first.name
             total = mac.result(word, assembly.arbiter if self.slots else maker, *first.block.output_bits)
             Lowering(b, maker).nodes(others, streams := {first.name: total}, prefix)
-            assembly.lanes.append({WORD: streams[task.stage.body.nodes[-1].name]})
+            lane[WORD] = streams[task.stage.body.nodes[-1].name]
         if self.slots:
             assembly.arbiter.clocks.append(self.slots)
         b.begin(total.stage)

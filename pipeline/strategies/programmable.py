@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar, Self
 
@@ -92,8 +92,7 @@ class HalfBands(_Programmable):
         for index, stage in enumerate(stages):
             fast, slow = (flags[index + 1], flags[index]) if rising else flags[index : index + 2]
             assert slow
-            scopes = replace(task, name=f"stage{first + index}_").scopes(len(assembly.lanes))
-            for lane, prefix in zip(assembly.lanes, scopes, strict=True):
+            for lane, prefix in zip(assembly.lanes, assembly.scopes(f"stage{first + index}_"), strict=True):
                 lane[WORD] = bypassable(lowering, stage, lane[WORD], fast, slow, prefix)
         if not rising:
             assembly.keep(2 * assembly.interleaved, 0, assembly.interleaved, variation=variation)
@@ -117,7 +116,7 @@ class Gain(_Programmable):
         assembly.relane(mac_lanes(task))
         maker, digits = Dedicated(b, task.setting.products), digits_for(gain.weights)
         values = [coded(weight, digits) for weight in gain.weights] if self.in_logic else gain.weights
-        for lane, prefix in zip(assembly.lanes, task.scopes(len(assembly.lanes)), strict=True):
+        for lane, prefix in zip(assembly.lanes, assembly.scopes(task.name), strict=True):
             b.scope, x = f"{prefix}gain", b.registered(lane[WORD])
             factor = b.parameter("gain", values, x.stage)
             operands = rows(b, x, factor, digits) if self.in_logic else maker.by_wire(x, factor, gain.bits)
@@ -146,7 +145,7 @@ class VariableMac(_Programmable):
         assembly.relane(lanes)
         plan = VariablePlan.of(fir.banks, [math.floor(pace) for pace in paces], in_logic=self.in_logic)
         mac, maker = VariableFir(assembly, plan, fir, f"{task.name}taps"), Dedicated(b, task.setting.products)
-        for lane, word, prefix in zip(assembly.lanes, mac.words, task.scopes(len(assembly.lanes)), strict=True):
+        for lane, word, prefix in zip(assembly.lanes, mac.words, assembly.scopes(task.name), strict=True):
             b.scope = f"{prefix}taps"
             result, b.scope = mac.result(word, maker), f"{prefix}output"
             (lane[WORD],) = Lowering(b, maker).block(fir.output, [result])

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import accumulate, pairwise
 from typing import Self
 
@@ -10,9 +9,8 @@ from linphase.pipeline.arith.adders import Loop, add, halves, joined, shift
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.ir.ops import Operand, Select, Wire
 from linphase.pipeline.lower.assembly import WORD, Assembly
-from linphase.pipeline.lower.polyphase import Polyphase
 from linphase.pipeline.strategies.base import Strategy, Task
-from linphase.pipeline.strategies.polyphase import Parallel
+from linphase.pipeline.strategies.polyphase import Parallel, polyphase
 from linphase.structure.blocks import Fir, IntegratorCascade, Requantise
 from linphase.structure.graph import terms_of
 from linphase.structure.nodes import Stage, Structure
@@ -79,7 +77,7 @@ class SerialCic(Strategy):
 
     def build(self, assembly: Assembly, task: Task) -> Self:
         stage, after = task.stage, task.stage.after
-        lowering = Polyphase(assembly, task.setting, task.name, partial(Parallel().multipliers, assembly, task))
+        lowering = polyphase(assembly, task, Parallel())
         assert after
         if self.integrators and (sections := _integrators(stage)):
             _in_turn(assembly, f"{task.name}integrators", sections, 1, stage.down)
