@@ -104,11 +104,8 @@ class Setting:
 
     @property
     def storage(self) -> Storage:
-        return Storage(
-            self.device,
-            self.block_ram,
-            bool(self.constraints.by_area or self.constraints.mhz or not self.block_ram),
-        )
+        by_area = bool(self.constraints.by_area or self.constraints.mhz or not self.block_ram)
+        return Storage(self.device, self.block_ram, by_area)
 
     def estimate(self, pipeline: Pipeline) -> Estimate:
         return estimate(pipeline, self.device)

@@ -142,9 +142,9 @@ class Strategy(ABC):
         return isinstance(task.source, cls.sources)
 
     @classmethod
-    @abstractmethod
     def candidates(cls, task: Task) -> Iterable[Self]:
         """The variants that are worth building for a task, or none if the strategy does not suit it."""
+        yield cls()
 
     @abstractmethod
     def build(self, assembly: Assembly, task: Task) -> Self:

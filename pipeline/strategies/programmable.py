@@ -30,10 +30,6 @@ class _Programmable(Strategy):
     def serves(cls, task: Task) -> bool:
         return bool(task.selected) and isinstance(task.selected[0], cls.kind)
 
-    @classmethod
-    def candidates(cls, task: Task) -> Iterator[Self]:
-        yield cls()
-
 
 @dataclass(frozen=True)
 class Cic(_Programmable):
