@@ -18,8 +18,6 @@ _GRACE = 30
 """The seconds past a job's time limit in which its worker must answer."""
 _POLL = 0.2
 _WAITING = ("pending", "lost")
-_UNSERVED = "No worker was left to run it. Check that the cluster still has workers."
-_UNANSWERED = "Its worker did not answer in the time limit."
 
 
 class Runner(Protocol):
@@ -114,9 +112,9 @@ class _Watch:
         while future.status in _WAITING:
             worker, start = self._starts.get(name, (None, 0))
             if worker in self.workers() and time.monotonic() - start > self._seconds + _GRACE:
-                return JobLostError(_UNANSWERED)
+                return JobLostError("Its worker did not answer in the time limit.")
             if self._is_deserted():
-                return JobLostError(_UNSERVED)
+                return JobLostError("No worker was left to run it. Check that the cluster still has workers.")
             time.sleep(_POLL)
         return future.result()
 

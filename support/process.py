@@ -27,7 +27,10 @@ def run_tool(
         )
     try:
         deadline = time.monotonic() + seconds
-        while not _ends_within(process, min(seconds, 1)):
+        while True:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(min(seconds, 1))
+                break
             if time.monotonic() >= deadline:
                 raise ToolError(
                     f"The tools had not ended after {seconds:.0f} s. "
@@ -41,12 +44,6 @@ def run_tool(
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()
     return process.returncode, log.read_text(errors="replace")
-
-
-def _ends_within(process: subprocess.Popen[bytes], seconds: float) -> bool:
-    with suppress(subprocess.TimeoutExpired):
-        process.wait(seconds)
-    return process.returncode is not None
 
 
 def errors_in(log: str, name: str = "core") -> str:
