@@ -36,7 +36,7 @@ def synth(
     family = next((name for name in TARGETS if name == target), design.spec.hardware.target)
     digest = digest_of(verilog)
     edited = read_figures(folder / "report.json").get("verilog_sha256", digest) != digest
-    result: dict[str, Any] = {"target": family, "device": TARGETS[family].title, "routed": route}
+    result: dict[str, Any] = {"target": family, "device": TARGETS[family].device.title, "routed": route}
     measured = _measure(design, verilog, family, route, progress)
     result |= measured | {"verilog_sha256": digest}
     if edited:

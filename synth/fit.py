@@ -32,7 +32,7 @@ def check_fit(needed: Mapping[str, float], capacity: Mapping[str, int]) -> None:
 
 def products_fit_up5k(needed: Mapping[str, float]) -> bool:
     """Whether the UP5K has enough DSP blocks. If not, products can go into logic. Any other lack is an error."""
-    capacity = TARGETS["ice40"].capacity
+    capacity = TARGETS["ice40"].device.capacity
     check_fit({**needed, "dsp": 0}, capacity)
     return needed["dsp"] <= capacity["dsp"]
 

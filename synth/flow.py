@@ -73,13 +73,13 @@ def synthesise(
     with TemporaryDirectory(prefix="linphase-") as scratch:
         folder, script = Path(scratch), target.synthesis
         (folder / "core.v").write_bytes(verilog)
-        progress(f"synthesising for {target.title}")
+        progress(f"synthesising for {target.device.title}")
         figures = map_cells(folder, design.name, family, script)
         if target.vivado_part:
             cells = json.loads((folder / "netlist.json").read_text())["modules"][design.name]["cells"].values()
             figures |= speed_figures([cell for cell in cells if cell["type"] != "$scopeinfo"])
         if not route:
-            return Result(figures | {"area": target.device.area(figures)}, excesses(figures, target.capacity))
+            return Result(figures | {"area": target.device.area(figures)}, excesses(figures, target.device.capacity))
         if family == "ice40" and not products_fit_up5k(figures):
             wanted = figures["dsp"]
             notes.append(f"The UP5K has {UP5K_DSP_BLOCKS} DSP blocks, not {wanted}, so the products are in logic.")
@@ -90,8 +90,8 @@ def synthesise(
             top = f"{design.name}__pins"
             (folder / "core.v").write_bytes(verilog + convert(PinWrapper(design), top, []).encode())
             figures = map_cells(folder, top, family, script)
-        check_fit(figures, target.capacity)
-        progress(f"placing and routing on {target.title}")
+        check_fit(figures, target.device.capacity)
+        progress(f"placing and routing on {target.device.title}")
         arguments = f"--json netlist.json --seed {seed:d} --freq 200 --timing-allow-fail --report routed.json".split()
         run([*router, *arguments], folder, "Place and route", watch=lambda log: progress(routing_progress(log)))
         report = json.loads((folder / "routed.json").read_text())

@@ -23,14 +23,6 @@ class Target:
     """For AMD's families, the device that the script for Vivado takes unless it is given another."""
 
     @property
-    def title(self) -> str:
-        return self.device.title
-
-    @property
-    def capacity(self) -> dict[str, int]:
-        return self.device.capacity
-
-    @property
     def preparation(self) -> str:
         """The Yosys command to run after a core has been read.
 
@@ -99,4 +91,4 @@ TARGETS: dict[Family, Target] = {
     ),
 }
 
-UP5K_DSP_BLOCKS = TARGETS["ice40"].capacity["dsp"]
+UP5K_DSP_BLOCKS = TARGETS["ice40"].device.capacity["dsp"]

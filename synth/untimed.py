@@ -11,10 +11,9 @@ from linphase.pipeline.target.timing import StaticTiming
 
 def untimed_multipliers(pipeline: Pipeline, device: Device, *, every: bool = False) -> float:
     """The clock limit in MHz of paths through DSP blocks: `every` one, or those that are tiled or have no register."""
-    timing, open_ended, longest = StaticTiming(device, pipeline.ops), set[str](), 0.0
-    for op in pipeline.ops:
-        if isinstance(op, Multiply) and (every or not op.registered or dsp_blocks(op, device) > 1):
-            open_ended.add(op.out.name)
+    timing, longest = StaticTiming(device, pipeline.ops), 0.0
+    products = (op for op in pipeline.ops if isinstance(op, Multiply))
+    open_ended = {op.out.name for op in products if every or not op.registered or dsp_blocks(op, device) > 1}
     for op in pipeline.ops:
         if op.out.name in open_ended or open_ended.intersection(wire.name for wire in op.inputs):
             longest = max(longest, timing.closes(op))
