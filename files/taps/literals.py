@@ -44,14 +44,16 @@ def in_radix(word: str, radix: int, bits: int | None) -> float:
     return float((value + (1 << bits - 1)) % (1 << bits) - (1 << bits - 1))
 
 
-def in_words(words: list[str], radix: int, bits: int | None, stated: int | None = None) -> Floats | Fault:
+def in_words(
+    words: list[str], radix: int, bits: int | None, stated: int | None = None, source: str = "the width that it states"
+) -> Floats | Fault:
     """Words of one radix as an array. `bits` must agree with the width that is `stated`, or that their digits show."""
 
     def read(width: int | None) -> Floats | Fault:
         return array(words, partial(in_radix, radix=radix, bits=width))
 
     if stated or radix == 10 or not bits:
-        return at_agreed_width(read, stated, bits, "the width that it states")
+        return at_agreed_width(read, stated, bits, source)
     lengths = {len(re.sub(r"^0[xX]|_", "", word)) for word in words if not word.startswith("-")}
     per_digit = radix.bit_length() - 1
     if len(words) < 2 or len(lengths) != 1 or lengths == {-(-bits // per_digit)} or max(lengths) > 128:

@@ -5,11 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from linphase.files.taps.literals import DECIMAL, array, in_radix, in_words, split, unsigned
+from linphase.files.taps.literals import DECIMAL, in_radix, in_words, split, unsigned
 from linphase.files.taps.request import Arrays, Fault, Request
-from linphase.files.taps.widths import at_agreed_width, refuse_floats, signed
+from linphase.files.taps.widths import refuse_floats, signed
 from linphase.support.text import show
-from linphase.support.types import Floats
 
 _RADICES = {"bin": 2, "oct": 8, "dec": 10, "uns": 10, "hex": 16}
 _ENDINGS = (".mem", ".hex", ".mif", ".memh", ".memb")
@@ -146,12 +145,7 @@ def from_quartus(text: str, request: Request) -> Arrays:
             raise Fault(f"The entry {show(entry)} does not fit DEPTH = {depth}. Correct it.")
         sources[ends[0] : stop] = len(words) + np.arange(stop - ends[0]) % len(given)
         words += given
-    radix = radices[1]
-
-    def read(bits: int | None) -> Floats | Fault:
-        return array(words, lambda word: in_radix(word, radix, bits))
-
-    if isinstance(values := at_agreed_width(read, width, request.bits, "WIDTH"), Fault):
+    if isinstance(values := in_words(words, radices[1], request.bits, width, "WIDTH"), Fault):
         raise values
     values = signed(values, width)
     if np.any(np.abs(values) > 2.0 ** (width - 1)):
