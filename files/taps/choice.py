@@ -78,7 +78,7 @@ def _lines(name: str, values: Floats) -> Arrays:
         return {name: values.ravel()}
     if values.ndim > 2 or len(values) > 1024:
         return {name: Fault(f"It is a table of {' by '.join(map(str, values.shape))} numbers. Keep one filter's taps.")}
-    if isinstance(taps := transfer_function(values), Fault) or taps is not None:
+    if (taps := transfer_function(values)) is not None:
         return {name: taps}
     return {f"{name}[{index}]": row for index, row in enumerate(values)}
 

@@ -30,7 +30,7 @@ def from_table(path: Path, text: str) -> Arrays:
     names = titles if is_titled else [f"column {n + 1}" for n in range(table.shape[1])]
     if _counts(table[:, 0]) and (len(table) > 2 or table.shape[1] == 2):
         table, names = table[:, 1:], names[1:]
-    if isinstance(taps := transfer_function(table), Fault) or taps is not None:
+    if (taps := transfer_function(table)) is not None:
         return {"the table": taps}
     if table.shape[1] > len(table) and not titles:
         return {f"row {index + 1}": row for index, row in enumerate(table)}

@@ -46,7 +46,7 @@ def from_tcl(text: str, request: Request) -> Arrays:
         if re.match(r"[-+]?\.?\d", body) and re.search(r"[\s,]", body):
             lists.append((found[1].removeprefix("CONFIG."), body))
     arrays: Arrays = {}
-    variables = dict(lists)
+    variables, radix = dict(lists), request.radix or 10
     for settings in _compilers(code):
         if variable := _TCL_VARIABLE.fullmatch(settings.get(_VECTOR, "")):
             name = variable[1] or variable[2]
@@ -56,7 +56,7 @@ def from_tcl(text: str, request: Request) -> Arrays:
     if not arrays or request.select:
         for name, body in lists:
             if name.lower() != _VECTOR:
-                add(arrays, name, _numbers(body, request))
+                add(arrays, name, in_words(split(body, radix), radix, request.bits))
     return arrays
 
 
@@ -103,8 +103,3 @@ def _in_use(settings: _Settings, request: Request) -> Floats | Fault:
     radix = request.radix or 10
     words = split(vector, radix)
     return at_agreed_width(lambda bits: in_words(words, radix, bits), stated, request.bits, "Coefficient_Width")
-
-
-def _numbers(body: str, request: Request) -> Floats | Fault:
-    radix = request.radix or 10
-    return in_words(split(body, radix), radix, request.bits)
