@@ -88,7 +88,7 @@ def _of_queue(depth: int, bits: int) -> Cost:
 
 
 def word_count(depth: int, shallow: bool) -> Cost:
-    """What a FIFO adds if it is `shallow`: a count of its words, in place of its flag."""
+    """The occupancy counter that a `shallow` FIFO has in place of its flag."""
     return Cost(adders=2, register_bits=depth.bit_length() - 1) if shallow else Cost()
 
 

@@ -72,7 +72,7 @@ def relaxing(setting: Setting, search: Callable[[Setting], Candidate]) -> Pipeli
 
 
 def with_margin(setting: Setting, build: Callable[[Setting], Pipeline], choices: Choices = ()) -> Candidate:
-    """A candidate, built again with more slack if its size, which makes its wires longer, has made it too slow."""
+    """Build a candidate, and again with more timing slack if the routing delay of its size makes it too slow."""
     figures, mhz = setting.estimate(pipeline := build(setting)), setting.constraints.mhz
     found = Candidate(setting.constraints.key(figures), pipeline, figures, choices)
     margin = crowding(1.3 * figures.area, setting.device)
@@ -82,7 +82,7 @@ def with_margin(setting: Setting, build: Callable[[Setting], Pipeline], choices:
 
 
 def _with_time_to_spare(found: Candidate) -> Candidate:
-    """A core that only just reaches its clock, pipelined a little deeper if it is so large that routes scatter."""
+    """Add timing margin to a large core that only just reaches its clock, since its routed speed varies more."""
     setting, figures = found.choices[0][0].setting, found.figures
     device, period = setting.device, 1000 / (setting.constraints.mhz or math.inf)
     spare = period * _SCATTER * math.log2(max(figures.area / _STEADY, 1)) if device.clock_is_measured else 0
@@ -113,7 +113,7 @@ def _least(tried: Iterable[Attempt]) -> Candidate:
 
 
 def _cores(setting: Setting) -> Iterator[Attempt]:
-    """Whole cores: on the input's own lanes, and taken apart if several samples come at once with clocks to spare."""
+    """Candidates for the whole core: on the input's lanes, and serialised if wide transfers have clocks to spare."""
     fastest = min(min(task.pace, task.output_pace) for task in tasks_of(setting))
     if in_stages := as_stages(setting):
         yield from _chains(tasks_of(in_stages))
@@ -146,7 +146,7 @@ def _attempts(task: Task, *, alone: bool) -> list[Attempt]:
 
 
 def _chains(tasks: list[Task]) -> Iterator[Attempt]:
-    """The chain of the stages that are best alone, and chains that differ from it.
+    """Candidates for a chain of stages: each stage by the strategy that is best for it alone, and variants of that.
 
     A stage alone shows nothing of the queue that its strategy needs before it, so a close runner-up is tried in place.
     """
@@ -165,7 +165,7 @@ def _chains(tasks: list[Task]) -> Iterator[Attempt]:
 
 
 def _sharing_one_block(choices: Choices) -> Iterator[Choices]:
-    """The same stages with every MAC FIR that fits one DSP block on the same block, if it has time for them all."""
+    """The choices in which all MAC FIRs that fit one DSP block time-share a single block, if it can keep up."""
     macs = dict[int, Mac]()
     for index, (task, _) in enumerate(choices):
         found = Mac.candidates(task) if Mac.serves(task) else ()

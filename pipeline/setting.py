@@ -17,7 +17,7 @@ from linphase.support.types import Products
 from linphase.support.words import row_width
 
 LONGEST_CARRY = 64
-"""With no clock to go by, wider adders and accumulators are split, unless a recursion is slower anyway."""
+"""The longest carry chain if no clock is given. Wider adders are split, unless a recursion is slower anyway."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Setting:
     lanes: tuple[int, int] = (1, 1)
     """The lanes of the input and of the output."""
     margin: float = 0
-    """The nanoseconds of each clock that are left for long wires."""
+    """The timing margin for long routes, in nanoseconds."""
     programmable: ProgrammableChain | None = None
     clocks_at: tuple[int, ...] = ()
     """If the ratio is chosen at run time: the stages, and `clocks` at each ratio. `structure` is that at any one."""

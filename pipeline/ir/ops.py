@@ -19,7 +19,7 @@ MEMORY_FROM = 16
 
 @dataclass(frozen=True)
 class Wire:
-    """A signed value from `low` to `high`, which belongs to the sample that is at `stage`.
+    """A signed signal with values from `low` to `high`, which belongs to the sample that is at `stage`.
 
     Where samples are several clocks apart it may keep that value up to the stage `until`. Wires of one
     name are one signal, seen at different stages. A flag is a wire of one bit.
@@ -44,7 +44,7 @@ class Wire:
 
 @dataclass(frozen=True)
 class Operand:
-    """`sign * wire << shift`, which takes no logic until it meets an adder."""
+    """An input of an adder, `sign * wire << shift`. The sign and the shift take no logic until then."""
 
     wire: Wire
     shift: int = 0
@@ -85,7 +85,7 @@ class Op:
 
 @dataclass(frozen=True)
 class Logic(Op):
-    """A function of wires that are all at one stage. A register follows it if `out` is a stage later."""
+    """Combinational logic on wires that are all at one stage. A register follows it if `out` is a stage later."""
 
     source: Wire
 
@@ -111,7 +111,7 @@ class Low(Logic):
 
 @dataclass(frozen=True)
 class Join(Logic):
-    """`source` above the low `places` bits of `low`."""
+    """A concatenation: `source` above the low `places` bits of `low`."""
 
     low: Wire
     places: int
@@ -158,14 +158,14 @@ class Multiply(Logic):
 
 @dataclass(frozen=True)
 class Multiples(Logic):
-    """`source * factor` for a few unsigned bits of `source`, with each bit of the result a small truth table."""
+    """A constant multiplier in LUTs: `source * factor` for a few unsigned bits, with a truth table for each bit."""
 
     factor: int
 
 
 @dataclass(frozen=True)
 class Table(Logic):
-    """`values[source]` for a short list, with each bit of the result a small truth table."""
+    """A small ROM in LUTs: `values[source]`, with a truth table for each bit of the result."""
 
     values: tuple[int, ...]
 
@@ -189,7 +189,7 @@ class Borrows(Logic):
 
 @dataclass(frozen=True)
 class RoundsUp(Logic):
-    """1 if `source / 2**places` rounds up, else 0."""
+    """The rounding carry: 1 if `source / 2**places` rounds up, else 0."""
 
     places: int
     rounding: Rounding
@@ -202,19 +202,19 @@ class RoundsUp(Logic):
 
 @dataclass(frozen=True)
 class Saturate(Logic):
-    """`source`, held within the width of `out`."""
+    """Saturation: `source`, clipped to the width of `out`."""
 
 
 @dataclass(frozen=True)
 class Equals(Logic):
-    """A flag for `source == constant`."""
+    """A comparator, whose flag is `source == constant`."""
 
     constant: int
 
 
 @dataclass(frozen=True)
 class Select(Logic):
-    """`high` if the flag `source` is set, else `low`. `None` is zero."""
+    """A two-way multiplexer: `high` if the flag `source` is set, else `low`. `None` is zero."""
 
     high: Wire | None
     low: Wire | None
@@ -237,13 +237,13 @@ class MultiplyAdd(Op):
     lasting: bool = False
 
     def waits(self, operand: int | Wire) -> int:
-        """The clocks from an operand to the multiplier."""
+        """The input registers between an operand and the multiplier."""
         return self.out.stage - 2 - operand.stage if isinstance(operand, Wire) else 0
 
 
 @dataclass(frozen=True)
 class Parameter(Op):
-    """A value that the ratio selects at run time, from the pipeline's list of this number. No sample sees it change."""
+    """A run-time constant: the present ratio's entry in the pipeline's list `number`. No sample sees it change."""
 
     number: int
 
@@ -271,7 +271,7 @@ class TapRegister(Op):
 
 @dataclass(frozen=True)
 class TapRam(Op):
-    """The coefficients from `first` to `last` in a packet, twice. It reads those of the half `bank`.
+    """A double-buffered RAM of the coefficients from `first` to `last` in a packet. It reads the half `bank`.
 
     The low bits of a word's place are its `address`. If that is negative, it gives zero.
     """
@@ -322,7 +322,7 @@ class Delay(Op):
 
     @property
     def ring(self) -> tuple[int, object, str | None, bool]:
-        """All that shapes its addresses. Delay lines in memory that agree in this share their address counters."""
+        """The key of its address counters. Delay lines in memory that have the same key share them."""
         return self.words, self.pace, self.clear.name if self.clear else None, self.in_luts
 
 
@@ -391,7 +391,7 @@ class Accumulate(Op):
 
 @dataclass(frozen=True)
 class ControlRom(Op):
-    """A ROM that the count of clocks addresses. It gives `table[clock % len(table)]` a clock later."""
+    """A control ROM, addressed by a free-running counter. It gives `table[clock % len(table)]` a clock later."""
 
     table: tuple[int, ...]
     in_luts: bool = False

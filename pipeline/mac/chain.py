@@ -26,7 +26,7 @@ from linphase.support.errors import UnmetSpecError
 
 @dataclass(frozen=True, eq=False)
 class _Stretch:
-    """What one RAM reads: the age at each step of each phase, or `None` where it must give zero."""
+    """One delay-line RAM, with the age that it reads at each step of each phase, or `None` where it gives zero."""
 
     ages: tuple[tuple[int | None, ...], ...]
     place: Wire
@@ -107,7 +107,7 @@ class SystolicFir(MacFir):
         return self._factors[unit]
 
     def _flag_for(self, steps: tuple[tuple[bool, ...], ...]) -> Wire:
-        """A flag for some steps of each phase."""
+        """A control flag from a ROM, which is set for some steps of each phase."""
         return self._b.registered(self._column("flag", [[-flag for flag in own] for own in steps]))
 
     def _stretches(self, side: int) -> list[_Stretch]:
@@ -133,7 +133,7 @@ class SystolicFir(MacFir):
         return found
 
     def _source(self, target: _Stretch, readers: Mapping[int, list[_Stretch]]) -> tuple[_Stretch, range] | None:
-        """The RAM that fills another, and the ages at which it does so: the oldest whose words arrive in time.
+        """The RAM whose output is written to `target`, and the ages copied: the oldest whose words arrive in time.
 
         It is `None` for a RAM that the filter's input has to fill. `readers` are the RAMs that read each age.
         """

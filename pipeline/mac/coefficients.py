@@ -42,7 +42,7 @@ class Source:
         return taps.get(other) == sign * taps[delay]
 
     def bound(self, plan: _Plan) -> _Plan:
-        """A plan for the `taps`, with all that each of its steps needs to find its coefficient."""
+        """A plan for the `taps`, in which each step also has its coefficient's bank or address."""
         return plan
 
     def reader(self, b: Builder, start: int) -> Reader:
@@ -67,7 +67,7 @@ class Banks(Source):
     fir: BankedFir
 
     def taps(self, fir: Fir) -> Mapping[int, int]:
-        """The largest tap of any bank stands for its delay. It is the same choice for the mirrored delay."""
+        """The largest tap of any bank at each delay. Mirrored delays choose the same bank."""
         columns = zip(*(bank.taps for bank in self.fir.banks), strict=True)
         return {delay: tap for delay, own in enumerate(columns) if (tap := max(own, key=abs))}
 
@@ -105,14 +105,14 @@ class Ram(Source):
         return replace(plan, phases=tuple(phases))
 
     def swap(self, b: Builder, start: int, *, toggles: bool) -> Wire:
-        """The wire that brings a new packet into force in the segment that begins at the stage `start`."""
+        """The signal that switches to newly loaded coefficients, in the segment that begins at the stage `start`."""
         return b.emit(ops.TapSwap(b.wire("swap", (-1, 0), start + 2, start + 2), b.channels, toggles))
 
     def reader(self, b: Builder, start: int) -> Reader:
         return partial(self._read, b, self.swap(b, start, toggles=True))
 
     def _read(self, b: Builder, half: Wire, steps: Sequence[Step], row: Wire, stage: int) -> Wire:
-        """A ROM gives each step's address in the RAM. A mirrored tap of an odd symmetry is negated after it."""
+        """A coefficient RAM, addressed by a ROM of steps. A mirrored tap of an odd symmetry is negated after it."""
         places, bits = [step.place for step in steps if step.place is not None] or [0], self.layout.tap_bits
         words = 1 << max((max(places) - min(places)).bit_length(), 1)
         in_luts, negated = b.storage.in_luts(2 * words, bits), [-(step.factor < 0) for step in steps]

@@ -8,7 +8,7 @@ from linphase.pipeline.ir.ops import ControlRom, Shift, Wire
 from linphase.support.words import word_range
 
 _FITS_IN_LOGIC = 32
-"""A longer table may land in a block RAM, whose slow output needs a register of its own."""
+"""The most rows of a ROM that stays in LUTs. A longer one may be a block RAM, whose slow output needs a register."""
 
 _WIDEST = 288
 """Bits in a row of one memory: whole block RAMs, and few enough to simulate quickly."""
@@ -22,7 +22,7 @@ class ControlTable:
         self._columns: dict[tuple[int, ...], Wire] = {}
 
     def column(self, role: str, values: Mapping[int, int]) -> Wire:
-        """A wire that holds `values[stage]` whenever a sample could be at that stage, and otherwise zero."""
+        """A column of the ROM: `values[stage]` whenever a sample could be at that stage, and otherwise zero."""
         rows = [0] * self._rows
         for stage, value in values.items():
             rows[stage % len(rows)] = value

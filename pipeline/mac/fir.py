@@ -22,11 +22,11 @@ from linphase.support.errors import UnmetSpecError
 from linphase.support.words import bits_for, signed_digits
 
 ADDRESS_CLOCKS = 8
-"""The most clocks from a step to its read."""
+"""The longest latency, in clocks, from a step to its read of the RAM."""
 _DEEPEST = 1 << 23
 """The most words of a buffer, which is enough for the longest delay line. A large decimation would pass it."""
 _MIRRORING = 55
-"""About the area that folds the address of a symmetric table."""
+"""About the area of the logic that folds the address of a symmetric ROM."""
 
 
 class MacFir:
@@ -63,14 +63,14 @@ class MacFir:
         phase = b.wire("phase", ((down % up - up) * page, down % up * page) if up > 1 else (0, 0), start, start)
         slack = min(depth - history - late, max(needed, b.channels + 1))
         self._ahead = max(slack + late, 2)
-        """A copy of the memory needs so many words, besides the history that it gives."""
+        """The words that each copy of the RAM needs besides the history that it gives."""
         self._buffer = CircularBuffer(
             depth, slack, plan.taps, len(plan.turns), base, tap, turn, phase, up, down, together, page
         )
         self._pointer = assembly.read_from(self._buffer)
 
     def result(self, x: Wire, multiplier: Dedicated, bits: int) -> Wire:
-        """The sum of `bits` for the lane `x`, at a stage that only the last step of each job reaches."""
+        """Build the MAC for the lane `x`. Its sum of `bits` is at a stage that only each job's last step reaches."""
         b, plan = self._b, self._plan
         operands, bits = list[Operand](), bits - plan.scale
         for start in range(0, max(map(len, plan.phases)), plan.taps):
@@ -96,7 +96,7 @@ class MacFir:
         return add(b, Operand(word), other, role="pair").wire
 
     def _place(self, ages: list[list[int]]) -> Wire:
-        """The address of the word of each step's age. It is negative for a word from before the reset."""
+        """The read address of each step, given its age. It is negative for a word from before the reset."""
         b, buffer = self._b, self._buffer
         ages = [[age * b.channels for age in own] for own in ages]
         first, *others = max(ages, key=len)
@@ -110,11 +110,11 @@ class MacFir:
         return summed(b, parts, role="place")
 
     def _depth(self, oldest: int) -> int:
-        """The words of a copy of the buffer from which no word is read that is more than `oldest` words old."""
+        """The depth of a copy of the RAM whose oldest read is `oldest` words back."""
         return min(1 << (oldest + self._ahead - 1).bit_length(), self._buffer.depth)
 
     def _fetch(self, x: Wire, ages: list[list[int]], blank: Wire | None) -> Wire:
-        """The word of each step's age. Steps beyond the last age multiply by zero, and may fetch any word."""
+        """A RAM that reads each step's age. Steps beyond the last age multiply by zero, and may read any word."""
         b, place = self._b, self._place(ages)
         depth = self._depth(max(max(own, default=0) for own in ages) * b.channels)
         pointer, only = self._pointer, None
@@ -133,7 +133,7 @@ class MacFir:
         return self._b.table(role, self._buffer.turn, values)
 
     def _column(self, role: str, values: list[list[int]]) -> Wire:
-        """A value for each phase and each tap, from a table. Missing ones are zero."""
+        """A ROM with a value for each phase and each tap. Missing ones are zero."""
         full = [own + [0] * (self._plan.taps - len(own)) for own in values]
         if self._buffer.up == 1:
             return rom(self._b, role, self._buffer.tap, full[0])
@@ -141,7 +141,7 @@ class MacFir:
 
     @cached_property
     def _row(self) -> Wire:
-        """The address in a table that has each phase in turn, and within that each part of the factors."""
+        """The address in a ROM that has each phase in turn, and within that each part of the coefficients."""
         b, plan, buffer = self._b, self._plan, self._buffer
         parts = [Operand(buffer.tap)]
         if plan.factor_parts > 1:
@@ -154,7 +154,7 @@ class MacFir:
         return total(b, parts, role="row").wire
 
     def _part_of(self, word: Wire) -> Wire:
-        """The part of a word that each turn multiplies."""
+        """A multiplexer for the slice of a wide word that each turn multiplies."""
         b, plan, lows = self._b, self._plan, []
         for _ in range(plan.word_parts - 1):
             low, word = halves(b, word, plan.part_bits)
@@ -188,7 +188,7 @@ class MacFir:
         return self._from_table("digits", table)
 
     def _from_table(self, role: str, table: list[int]) -> Wire:
-        """The entry of a table for each step. If its pages are symmetric and long, only half of each is stored."""
+        """A coefficient ROM. If its pages are symmetric and long, only half of each is stored."""
         b, plan, bits = self._b, self._plan, bits_for(*table)
         length = len(table) // plan.factor_parts
         pages = [table[start : start + length] for start in range(0, len(table), length)]
@@ -219,7 +219,7 @@ class MacFir:
         return result
 
     def _in_place(self, x: Wire, weights: list[int], bits: int) -> Wire:
-        """A product shifted up by the weight of its turn, for an accumulator that has no time to shift."""
+        """A barrel shifter that gives a product its turn's weight, for an accumulator that has no time to shift."""
         b = self._b
         for place in range(max(weights).bit_length()):
             is_set = self._by_turn("shifts", [-(weight >> place & 1) for weight in weights])

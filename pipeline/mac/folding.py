@@ -60,7 +60,7 @@ class Folded(Dedicated):
         return [(stage, unit) for stage, unit in turns if stage % self._b.interval not in unit.taken]
 
     def _turns(self, count: int, start: int, *, soonest: bool = False) -> list[tuple[int, Unit]]:
-        """Free turns in the interval from `start`: the soonest, or on few multipliers, as each needs an accumulator."""
+        """Free time slots from `start` on: the soonest, or on few multipliers, as each needs an accumulator."""
         while len(free := self._free(start, start + self._b.interval)) < count:
             self.units.append(self._new_unit())
         if not soonest:

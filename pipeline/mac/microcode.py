@@ -30,11 +30,11 @@ class Program:
     made: dict[str, tuple[int, int]]
     """For each stream that a later program needs from this one, its last step and its width."""
     passed: tuple[str, ...]
-    """The streams that go past it."""
+    """The streams that bypass this MAC."""
 
 
 def programs(structure: Structure, channels: int, clocks: int, latency: int) -> list[Program]:
-    """Programs in series that each fit in `clocks`, or none if one sum is too long. They end before the last node.
+    """Microcode for MACs in series that each take `clocks`, or none if a sum is too long. It omits the last node.
 
     A sum can be read `latency` steps after its last.
     """

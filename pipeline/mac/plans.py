@@ -13,9 +13,9 @@ from linphase.support.words import bits_for, odd_part
 
 FEWEST_STEPS = 4
 _MOST_UNITS = 6
-"""Each multiplier has its own copy of the memory, so with more of them a semi-parallel FIR is smaller."""
+"""The most multipliers of a MAC FIR. Each has its own copy of the RAM, so with more a semi-parallel FIR is smaller."""
 _MOST_SERIAL_STEPS = 512
-"""A multiplier in logic is not made smaller by taking longer than this, since simulation would then crawl."""
+"""The most clocks over which a multiplier in LUTs is spread to save area, since simulation would then crawl."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class MacPlan:
         return min(odd_part(step.factor)[1] for steps in self.phases for step in steps if step.factor)
 
     def by_parity(self) -> Self | None:
-        """If each pair has an even age and an odd one, the same steps with the even ones first, in rising order."""
+        """The plan for separate RAMs of even and odd samples, if each pair has one of each: even ages first, rising."""
         pairs = [(step.age, step.mirror, step.factor) for step in self.phases[0] if step.mirror is not None]
         is_even = all((age + mirror) % 2 for age, mirror, _ in pairs) and len(pairs) == len(self.phases[0])
         if self.phases[1:] or self.sign <= 0 or not is_even:

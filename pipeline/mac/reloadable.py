@@ -19,9 +19,9 @@ _Link = tuple[list[Operand], int, Tile]
 
 
 class ReloadedProducts(Dedicated):
-    """A maker of dedicated products whose coefficients are registers. A few at a time share a chain.
+    """Dedicated multipliers whose coefficients are registers. A few at a time form a DSP cascade.
 
-    A long chain would hold products of several samples, and so mix old and new taps in one output.
+    A long cascade would hold products of several samples, and so mix old and new taps in one output.
     """
 
     def __init__(self, assembly: Assembly, style: Products, source: Ram) -> None:

@@ -21,7 +21,7 @@ from linphase.structure.nodes import Block, Heterodyne
 from linphase.support.words import needs_multiplier, odd_part
 
 FEWEST_STEPS = 6
-"""Fewer products are cheaper with a multiplexer than with RAM and a control ROM."""
+"""The fewest products that are worth RAM and a control ROM. Fewer are cheaper with a multiplexer."""
 
 _READ_CLOCKS = 2
 
@@ -100,14 +100,14 @@ class SemiParallel(Folded):
         return sums
 
     def _shared_out(self, steps: list[Step], start: int) -> dict[Unit, dict[int, Step]]:
-        """The stage of each step on each multiplier. Neighbouring steps go to the same one."""
+        """The schedule: a multiplier and a stage for each step. Neighbouring steps go to the same multiplier."""
         turns: dict[Unit, dict[int, Step]] = defaultdict(dict)
         for step, (stage, unit) in zip(steps, self._turns(len(steps), start + 1 + _READ_CLOCKS), strict=True):
             turns[unit][stage] = step
         return {unit: dict(zip(own, _oldest_first(list(own.values())), strict=True)) for unit, own in turns.items()}
 
     def _run(self, team: dict[Unit, dict[int, Step]], taps: Taps, bits: int) -> Operand:
-        """The sum of the steps that some multipliers take for one output, all on the same clocks."""
+        """The accumulator for multipliers that work on one output on the same clocks."""
         b, shift = self._b, min(odd_part(step.factor)[1] for steps in team.values() for step in steps.values())
         rows = [
             [self._issue(_product(step, taps[unit, stage], shift), stage, unit) for stage, step in steps.items()]

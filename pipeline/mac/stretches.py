@@ -14,7 +14,7 @@ FEWEST_STEPS = 2
 
 @dataclass(frozen=True)
 class ChainPlan(MacPlan):
-    """A plan in which every phase has `taps` evenly spaced steps for each multiplier.
+    """The plan of a systolic MAC FIR, in which every phase has `taps` evenly spaced steps for each multiplier.
 
     Steps that only fill a stretch multiply by zero. With a pre-adder they come first, and may have negative ages, so
     that the last multiplier ends at the middle of the filter.

@@ -20,9 +20,9 @@ from linphase.structure.blocks import Fir, Term
 from linphase.support.words import bits_for, digit_count
 
 _FAN_OUT = 16
-"""After this many multipliers the words and their enable pass a register, so that neither fans out further."""
+"""The most multipliers that a word and its clock enable drive before they pass another register."""
 SKEWED = 4
-"""The most products in a chain of words that have no delay line. In a longer one, waiting costs more than adders."""
+"""The longest DSP cascade for words with no delay line. In a longer one, skew registers cost more than adders."""
 
 Tap = tuple[int, int, int]
 """The phase of a word, its age in transfers, and its sign."""
@@ -96,7 +96,7 @@ class Systolic(DspBinding):
         ]
 
     def _arranged(self, links: list[_Link], word_bits: int, bits: int) -> Iterator[list[_Link]]:
-        """Chains that hold all the links, each from its start. No link may read a word that has yet to come."""
+        """Group the multipliers into cascades, each listed from its start. None may read a word yet to come."""
         chains = defaultdict[int, list[list[_Link]]](list)
 
         def fits(chain: list[_Link], link: _Link) -> bool:
@@ -147,7 +147,7 @@ class Systolic(DspBinding):
         return [*(Operand(chain.result()) for chain, _ in chains), *super().build(rest, bits, in_loop=in_loop)]
 
     def _outside(self, links: list[_Link], words: Words, bits: int) -> list[Operand]:
-        """The terms and the tiles that are in no chain."""
+        """The products and the tiles that are built outside any DSP cascade."""
         b, whole = self._b, [x for x in links if not x.tile.in_logic]
         operands = super().build([Product(tuple(self._addends(x, words)), x.factor) for x in whole], bits)
         for link in (x for x in links if x.tile.in_logic):
@@ -164,7 +164,7 @@ def paired(b: Builder, addends: Sequence[Operand]) -> list[Operand]:
 
 
 def _lines(b: Builder, phases: Mapping[int, Wire], places: set[Place]) -> Words:
-    """The delay lines, as the word at each place. Each comes from the nearest before it."""
+    """The tapped delay lines, as the word at each place. Each tap is fed by the nearest before it."""
     start = max(b.registered(x).stage for x in phases.values())
     known = {phase: {(0, 0): b.at(b.registered(x), start)} for phase, x in phases.items()}
     for later, phase, age in sorted(places):

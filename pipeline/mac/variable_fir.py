@@ -24,7 +24,7 @@ from linphase.support.words import signed_digits
 
 @dataclass(frozen=True)
 class VariablePlan:
-    """The multipliers for some banks, and the sign of their pre-adders, which is 0 if they have none."""
+    """The plan of a variable MAC FIR: its multipliers, and the sign of their pre-adders, or 0 if there are none."""
 
     units: int
     sign: int
@@ -95,7 +95,7 @@ class VariableFir:
         return [b.registered(b.offset("place", first, -side * unit * b.channels)) for unit in range(units)]
 
     def result(self, x: Wire, multiplier: Dedicated) -> Wire:
-        """The sum for the lane `x`, at a stage that only the last step of each job reaches."""
+        """Build the MACs for the lane `x`. Their sum is at a stage that only the last step of each job reaches."""
         b, plan, banks, bits, operands = self._b, self._plan, self._fir.banks, self._fir.bits, list[Operand]()
         for unit, places in enumerate(zip(*map(self._places, (1, -1) if plan.sign else (1,)), strict=True)):
             words = [ReadPort(b, x.range, self._buffer.depth, one).written(x, self._pointer) for one in places]

@@ -33,7 +33,7 @@ class Task:
     source: Source | None = field(default_factory=Rom)
     """Where its multipliers get their coefficients, or `None` if the ratio selects more than those."""
     selected: tuple[ProgrammableStage, ...] = ()
-    """The stages that it stands for, if the ratio selects anything in them. `stage` is the first, at some ratio."""
+    """The programmable stages that it builds, if the ratio affects them. `stage` is the first, at some ratio."""
     output_paces: tuple[Fraction | float, ...] = ()
     """For such stages, the clocks for each output word at each ratio. `pace` is the least for an input word."""
 

@@ -71,7 +71,7 @@ class Mac(Strategy):
             yield from map(cls, [*found, *others] if fraction else found)
 
     def least(self, task: Task) -> tuple[int, float]:
-        """Each unit takes a DSP block unless its word is narrow, or else an adder and gates for each radix-4 row."""
+        """Lower bounds: a DSP block for each multiplier of wide words, or an adder and gates for each radix-4 row."""
         bits, device = task.stage.body.input_bits, task.setting.device
         if self.plan.in_logic:
             row = device.cells["adder"] + (0 if device.bare_carries else device.cells["gate"])
@@ -115,7 +115,7 @@ class SemiParallelSystolic(Mac):
 
     @classmethod
     def plans(cls, task: Task) -> Iterator[Self]:
-        """The chain that keeps up with a task, if it has the clocks for one."""
+        """The systolic MAC with the fewest multipliers that keeps up with a task, if there is one."""
         if task.source and (taps := _lone_taps(task)):
             clocks = math.floor(task.output_pace * mac_lanes(task))
             for plan in chain_plans(task.source, taps, clocks, task.stage.up, task.stage.down):

@@ -22,7 +22,7 @@ from linphase.support.errors import UnmetSpecError
 from linphase.support.words import digit_count, fewest_lanes, needs_multiplier
 
 _FAR_FROM = 32
-"""So many DSP blocks lie too far apart for one register on each side."""
+"""The count of DSP blocks from which they lie too far apart for one register on each side."""
 
 
 def polyphase(assembly: Assembly, task: Task, strategy: "Parallel | TimeShared") -> Polyphase:
@@ -85,19 +85,19 @@ class Parallel(Strategy):
 
     @classmethod
     def _gives_way(cls, task: Task) -> bool:
-        """Whether it is a long FIR in DSP blocks. Its adder tree would span the device, so a chain is much faster."""
+        """Whether to leave a long FIR in DSP blocks to the systolic form, as its adder tree would span the device."""
         setting, blocks = task.setting, task.stage.body.blocks()
         is_long = any(isinstance(block, Fir) and len(block.coefficients) >= _FAR_FROM for block in blocks)
         is_free = setting.constraints.most_dsp == math.inf and not (setting.in_logic or setting.constraints.mhz)
         return is_long and is_free and _clocks_to_share(task) < 2 and cls is not ParallelSystolic
 
     def least(self, task: Task) -> tuple[int, float]:
-        """Each product takes at least one adder as wide as its word."""
+        """Lower bounds: the delay lines, and for each product one adder as wide as its word."""
         adders = task.stage.multipliers * _least_bits(task) * task.setting.device.cells["adder"]
         return 0, adders + _least_lines(task)
 
     def builder(self, setting: Setting) -> Builder:
-        """With no clock to go by, a core of one rate and one lane has a register after every operation."""
+        """The builder. If no clock is given, a core of one rate and one lane has a register after every operation."""
         return setting.builder(shared=not setting.is_plain)
 
     def build(self, assembly: Assembly, task: Task) -> Self:
@@ -155,7 +155,7 @@ class TimeShared(Strategy):
             yield cls()
 
     def least(self, task: Task) -> tuple[int, float]:
-        """The multipliers must keep up, and each product's word passes one input of a multiplexer.
+        """Lower bounds: the DSP blocks that keep up, and one multiplexer input for each product's word.
 
         A product is in a DSP block for sure only if it has two clocks, and if synthesis does not find it too narrow.
         """
@@ -208,7 +208,7 @@ class SemiParallelFir(TimeShared):
             yield cls()
 
     def least(self, task: Task) -> tuple[int, float]:
-        """The multipliers must keep up."""
+        """Lower bounds: only the DSP blocks that keep up."""
         return super().least(task)[0], 0
 
     def _extra_turns(self, blocks: Sequence[Block]) -> int:

@@ -97,7 +97,7 @@ class HalfBands(_Programmable):
 
 @dataclass(frozen=True)
 class Gain(_Programmable):
-    """The product by a gain that the ratio selects: in DSP blocks, or `in_logic` as radix-4 rows."""
+    """The multiplier for a gain that the ratio selects: in DSP blocks, or `in_logic` as radix-4 rows."""
 
     in_logic: bool = False
     kind = VariableGain

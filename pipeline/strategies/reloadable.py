@@ -17,7 +17,7 @@ from linphase.support.errors import UnmetSpecError
 
 @dataclass(frozen=True)
 class ReloadableMac(SemiParallelSystolic):
-    """One MAC, or a chain of them, with the coefficients in RAM."""
+    """The reloadable MAC FIR: one multiplier or a systolic cascade, with the coefficients in RAM."""
 
     sources = (Ram,)
 
@@ -45,7 +45,7 @@ class ReloadableParallel(Parallel):
         return super().build(assembly, task)
 
     def least(self, task: Task) -> tuple[int, float]:
-        """Each product takes a DSP block, if there may be any and synthesis does not find it too narrow."""
+        """Lower bounds: a DSP block for each product, unless blocks are ruled out or it is too narrow for one."""
         assert isinstance(task.source, Ram)
         is_narrow = min(task.stage.body.input_bits, task.source.layout.tap_bits) < task.setting.device.least_product
         return 0 if is_narrow or task.setting.products == "shift-add" else task.stage.multipliers, 0

@@ -17,7 +17,7 @@ from linphase.structure.nodes import Stage, Structure
 from linphase.support.words import word_range
 
 _LEAST_ORDER = 3
-"""With fewer sections, the queue and the multiplexer take more than the adders that are saved."""
+"""The lowest CIC order to serialise. Below it, the FIFO and the multiplexer cost more than the adders saved."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def _integrators(stage: Stage) -> Sections | None:
 
 
 def _combs(after: Structure) -> tuple[Sections, Structure] | None:
-    """The combs, and the rounding that follows them."""
+    """The combs of a CIC decimator and the rounding after them, or `None` if `after` is anything else."""
     *nodes, last = after.nodes
     dropped, pruned, tops = 0, list[int](), set[int]()
     for block in (node.block for node in nodes):
