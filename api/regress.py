@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from importlib.resources import files
+from itertools import product
 from pathlib import Path
 from typing import TypeVar
 from xml.etree import ElementTree
@@ -53,75 +54,65 @@ def run(
     jobs: int = 1,
     timeout: float = 1800,
     scheduler: str | None = None,
+    runner: Runner | None = None,
     junit_file: Path | None = None,
     progress: Progress = silent,
 ) -> list[Case]:
-    """A whole regression, on this machine or through a Dask `scheduler`. Each job may take `timeout` seconds."""
+    """Build each spec that has changed, then verify each build. Nothing that fails stops the rest.
+
+    Jobs go to the `runner` or the Dask `scheduler` that is given, or else run here. Each may take `timeout` seconds.
+    """
+    runner = runner or (Dask(scheduler, timeout) if scheduler else Local(jobs, timeout))
     simulators = tuple(dict.fromkeys(simulators))
-    for simulator in () if scheduler else simulators:
+    for simulator in simulators if isinstance(runner, Local) else ():
         environment(simulator)
     if junit_file:
         check_writable(junit_file.parent)
-    runner = Dask(scheduler, timeout) if scheduler else Local(jobs, timeout)
-    cases = regress(sources, folder, seeds=seeds, simulators=simulators, runner=runner, progress=progress)
-    if junit_file:
-        write_files(junit_file.parent, {junit_file.name: junit(cases)})
-    return cases
-
-
-def regress(
-    sources: Sequence[Path],
-    folder: Path,
-    *,
-    seeds: Sequence[int],
-    simulators: Sequence[Simulator],
-    runner: Runner,
-    progress: Progress = silent,
-) -> list[Case]:
-    """Build each spec that has changed, then verify each build. Nothing that fails stops the rest."""
     check_writable(folder)
     suites = _suites(sources)
-    cases: list[Case] = []
-    builds: dict[str, Job[tuple[dict[str, str], float]]] = {}
-    stamps = {}
-
-    def rebuild(suite: str) -> str:
-        return shlex.join(["linphase", "build", str(suites[suite]), "-o", str(folder / suite)])
-
-    for suite, path in suites.items():
-        try:
-            source = read_source(path)
-        except InputError as error:
-            cases.append(Case(suite, "build", rebuild(suite), error=error))
-            continue
-        stamps[suite] = _stamp(source)
-        if _is_current(folder / suite, stamps[suite]):
-            cases.append(Case(suite, "build", rebuild(suite), reused=True))
-        else:
-            builds[suite] = partial(_timed, partial(_build, source))
-    for suite, built in runner(builds, progress):
-        if isinstance(built, LinphaseError):
-            cases.append(Case(suite, "build", rebuild(suite), error=built))
-        else:
-            write_files(folder / suite, built[0] | {_STAMP: stamps[suite]})
-            cases.append(Case(suite, "build", rebuild(suite), built[1]))
-
+    cases = list(_builds(suites, folder, runner, progress))
     planned: dict[str, Case] = {}
     checks: dict[str, Job[tuple[None, float]]] = {}
     for suite in [case.suite for case in cases if not case.error]:
         design = load(folder / suite)
         verilog = read_verilog(folder / suite, design)
-        for simulator in simulators:
-            for seed in seeds:
-                replay = ["linphase", "verify", str(folder / suite), "--simulator", simulator, "--seed", str(seed)]
-                key = f"{suite} {simulator} {seed}"
-                planned[key] = Case(suite, f"{simulator} seed {seed}", shlex.join(replay))
-                checks[key] = partial(_timed, partial(_check, design.to_json(), verilog, simulator, seed))
+        for simulator, seed in product(simulators, seeds):
+            replay = ["linphase", "verify", str(folder / suite), "--simulator", simulator, "--seed", str(seed)]
+            key = f"{suite} {simulator} {seed}"
+            planned[key] = Case(suite, f"{simulator} seed {seed}", shlex.join(replay))
+            checks[key] = partial(_timed, partial(_check, design.to_json(), verilog, simulator, seed))
     for key, checked in runner(checks, progress):
         seconds, failure = (0.0, checked) if isinstance(checked, LinphaseError) else (checked[1], None)
         cases.append(replace(planned[key], seconds=seconds, error=failure))
         progress(f"{key}: {'FAILED' if failure else 'passed'}")
-    return sorted(cases, key=lambda case: list(suites).index(case.suite))
+    cases.sort(key=lambda case: list(suites).index(case.suite))
+    if junit_file:
+        write_files(junit_file.parent, {junit_file.name: junit(cases)})
+    return cases
+
+
+def _builds(suites: dict[str, Path], folder: Path, runner: Runner, progress: Progress) -> Iterator[Case]:
+    """Build each spec whose folder is out of date, and yield a case for every spec."""
+    builds: dict[str, Job[tuple[dict[str, str], float]]] = {}
+    planned, stamps = {}, {}
+    for suite, path in suites.items():
+        planned[suite] = Case(suite, "build", shlex.join(["linphase", "build", str(path), "-o", str(folder / suite)]))
+        try:
+            source = read_source(path)
+        except InputError as error:
+            yield replace(planned[suite], error=error)
+            continue
+        stamps[suite] = _stamp(source)
+        if _is_current(folder / suite, stamps[suite]):
+            yield replace(planned[suite], reused=True)
+        else:
+            builds[suite] = partial(_timed, partial(_build, source))
+    for suite, built in runner(builds, progress):
+        if isinstance(built, LinphaseError):
+            yield replace(planned[suite], error=built)
+        else:
+            write_files(folder / suite, built[0] | {_STAMP: stamps[suite]})
+            yield replace(planned[suite], seconds=built[1])
 
 
 def _suites(sources: Sequence[Path]) -> dict[str, Path]:
