@@ -1,6 +1,7 @@
 """The table of modules and names that have moved since a release, and where each is now."""
 
 MOVED = {
+    "api.regress:regress": ":run",
     "cli.atomic": "support.atomic",
     "cli.diagram": "report.diagram",
     "cli.exploration": "api.exploration",
@@ -291,6 +292,7 @@ MOVED = {
     "support.moved": "support.legacy.moved",
     "support.moved_names": "support.legacy.moved_names",
     "synth.counts:direct_form": "design.baseline",
+    "synth.estimate": "pipeline.legacy.two_figures",
     "synth:direct_form": "design.baseline",
 }
 """From the old place to the new one, both without `linphase.` in front.
