@@ -66,7 +66,7 @@ class Polyphase:
         """The fewest lanes that keep up with `up` times the present rate."""
         return fewest_lanes(up * len(self.assembly.lanes) / self.assembly.pace, self.assembly.channels)
 
-    def unrolled(self, stage: Stage, unroller: type[Unrolled]) -> None:
+    def unrolled(self, stage: Stage, unroller: type[Unrolled] = Unrolled) -> None:
         """Lower a stage that has several samples of each channel in a transfer, on the way in or out."""
         assembly, setting, b = self.assembly, self.setting, self.assembly.b
         maker = self.multipliers([], max(len(assembly.lanes), assembly.channels))
@@ -107,10 +107,10 @@ class Polyphase:
 
     def _each_lane(self, blocks: Sequence[Block], lower: Callable[[Lowering, Bundle, str], Bundle]) -> None:
         """Lower some blocks on each of the fewest lanes that keep up."""
-        assembly, lanes = self.assembly, self._lanes_for(1)
-        maker = self.multipliers(blocks, lanes)
-        scopes = [f"{self.name}lane{index}_" for index in range(lanes)] if lanes > 1 else [self.name]
-        assembly.lanes = list(map(partial(lower, Lowering(assembly.b, maker)), assembly.lanes, scopes))
+        assembly, maker = self.assembly, self.multipliers(blocks, self._lanes_for(1))
+        assembly.lanes = list(
+            map(partial(lower, Lowering(assembly.b, maker)), assembly.lanes, assembly.scopes(self.name))
+        )
         maker.finish()
         self.needed = max(self.needed, maker.needed)
 
@@ -195,7 +195,7 @@ class Polyphase:
                 kept = b.equals("due", position, 0)
                 due = b.select("due", kept, kept, due)
             word, flag = b.together(x, b.registered(due)) if due else (x, None)
-            caught[name, phase] = b.store(b.net("caught", (x.low, x.high), word), word, b.channels, flag) if due else x
+            caught[name, phase] = b.store(b.net("caught", x.range, word), word, b.channels, flag) if due else x
         return caught
 
 

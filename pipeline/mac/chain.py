@@ -11,8 +11,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
-from linphase.pipeline.arith.adders import halves, settle, shift, total
-from linphase.pipeline.arith.cascade import Chain, Tile, by_rows, piece_of, tiles
+from linphase.pipeline.arith.adders import halves, shift, summed, total
+from linphase.pipeline.arith.cascade import Chain, by_rows, piece_of
 from linphase.pipeline.arith.memories import ReadPort, rom
 from linphase.pipeline.arith.products import Dedicated, Product
 from linphase.pipeline.arith.radix4 import coded, digits_for, rows
@@ -26,7 +26,7 @@ from linphase.support.errors import UnmetSpecError
 
 @dataclass(frozen=True, eq=False)
 class _Stretch:
-    """What one RAM reads: the age at each step of each phase, or `None` where it must give zero."""
+    """One delay-line RAM, with the age that it reads at each step of each phase, or `None` where it gives zero."""
 
     ages: tuple[tuple[int | None, ...], ...]
     place: Wire
@@ -41,16 +41,14 @@ class _Stretch:
 
 
 class SystolicFir(MacFir):
-    """A MAC FIR whose multipliers form a cascade. Given a `tile`, every product is just that, however wide."""
+    """A MAC FIR whose multipliers form a cascade."""
 
     _plan: ChainPlan
     _splits = False
 
-    def __init__(
-        self, assembly: Assembly, plan: ChainPlan, down: int, scope: str, source: Source, tile: Tile | None
-    ) -> None:
+    def __init__(self, assembly: Assembly, plan: ChainPlan, down: int, scope: str, source: Source) -> None:
         super().__init__(assembly, plan, down, scope)
-        self._tile, self._flag = tile, cache(self._flag_for)
+        self._flag = cache(self._flag_for)
         depth = (plan.taps + plan.advance) * plan.stride * self._b.channels + 1
         self._in_luts = self._b.storage.in_luts(1 << depth.bit_length(), max(x.bits for x in self.words))
         self._sides = [self._stretches(side) for side in range(1 + bool(plan.sign))]
@@ -65,7 +63,6 @@ class SystolicFir(MacFir):
 
     def result(self, x: Wire, multiplier: Dedicated, bits: int) -> Wire:
         b, plan, words = self._b, self._plan, self._memories(x)
-        scale = plan.scale
         chains, operands, signs = defaultdict[int, list[Chain]](list), list[Operand](), (1, plan.sign)
         word_bits = x.bits + bool(plan.sign)
         for unit, pair in enumerate(zip(*self._sides, strict=True)):
@@ -74,45 +71,43 @@ class SystolicFir(MacFir):
                 Operand(b.at(words[one], ready), sign=sign) for one, sign in zip(pair, signs, strict=False) if one.read
             ]
             if plan.in_logic:
-                operands += self._in_logic(unit, total(b, own, 1024, role="pair"))
+                operands += self._in_logic(unit, total(b, own, role="pair"))
                 continue
             factor = self._factor_of(unit, ready)
             own = [replace(one, wire=b.at(one.wire, factor.stage - 1)) for one in own]
-            for tile in [self._tile] if self._tile else tiles(b.device, word_bits, factor.bits):
+            for tile in multiplier.tiles(word_bits, factor.bits):
                 addends = [Operand(piece_of(b, one.wire, tile.word), sign=one.sign) for one in own]
                 piece, chain = piece_of(b, factor, tile.factor), chains[tile.shift]
                 if tile.in_logic:
-                    word = total(b, addends, 1024, role="pair").wire
-                    operands += [row.times(1, tile.shift) for row in by_rows(b, word, piece)]
+                    operands += [row.times(1, tile.shift) for row in by_rows(b, addends, piece)]
                     continue
                 if not (chain and chain[-1].has_room(addends, piece)):
-                    chain.append(Chain(b, max(bits - scale - tile.shift, 1)))
+                    chain.append(Chain(b, max(bits - plan.scale - tile.shift, 1)))
                 chain[-1].link(addends, piece)
         operands += [Operand(chain.result(), places) for places, own in chains.items() for chain in own]
-        result = shift(b, self._accumulated(operands, bits - scale), scale)
+        result = shift(b, self._accumulated(operands, bits - plan.scale), plan.scale)
         if not plan.centre:
             return result
         middle = Product((Operand(self._fetch(x, [[plan.centre.age]], None)),), plan.centre.factor)
-        return settle(b, total(b, [Operand(result), *multiplier.build([middle], bits)], bits), bits)
+        return summed(b, [Operand(result), *multiplier.build([middle], bits)], bits)
 
     def _in_logic(self, unit: int, word: Operand) -> list[Operand]:
         """A product as radix-4 rows, of which the small taps at the ends of a filter need few."""
         b, table = self._b, [step.factor for step in self._plan.stretch(unit)]
-        x, digits = b.registered(word.wire), digits_for([0, *table])
+        x, digits = b.registered(word.wire), digits_for(table)
         if unit not in self._factors:
-            row = b.at(b.registered(self._table_row()), x.stage - 1)
+            row = b.at(b.registered(self._row), x.stage - 1)
             self._factors[unit] = rom(b, "digits", row, [coded(factor, digits) for factor in table])
         return [one.times(word.sign) for one in rows(b, x, self._factors[unit], digits)]
 
     def _factor_of(self, unit: int, stage: int) -> Wire:
         """A multiplier's coefficient for each step, which all the lanes share."""
         if unit not in self._factors:
-            row = self._b.registered(self._table_row())
-            self._factors[unit] = self._read_factors(self._plan.stretch(unit), row, stage)
+            self._factors[unit] = self._read_factors(self._plan.stretch(unit), self._b.registered(self._row), stage)
         return self._factors[unit]
 
     def _flag_for(self, steps: tuple[tuple[bool, ...], ...]) -> Wire:
-        """A flag for some steps of each phase."""
+        """A control flag from a ROM, which is set for some steps of each phase."""
         return self._b.registered(self._column("flag", [[-flag for flag in own] for own in steps]))
 
     def _stretches(self, side: int) -> list[_Stretch]:
@@ -138,7 +133,7 @@ class SystolicFir(MacFir):
         return found
 
     def _source(self, target: _Stretch, readers: Mapping[int, list[_Stretch]]) -> tuple[_Stretch, range] | None:
-        """The RAM that fills another, and the ages at which it does so: the oldest whose words arrive in time.
+        """The RAM whose output is written to `target`, and the ages copied: the oldest whose words arrive in time.
 
         It is `None` for a RAM that the filter's input has to fill. `readers` are the RAMs that read each age.
         """
@@ -172,9 +167,7 @@ class SystolicFir(MacFir):
                 jobs = math.ceil(max(one.place.stage - fed[0].place.stage - latency, 0) / buffer.taps / b.channels)
                 ahead = math.ceil((jobs + 1) * buffer.down / buffer.up) if jobs else 0
                 depth = 1 << ((max(one.read) - fed[1].start + ahead + 1) * b.channels).bit_length()
-            ports[one] = ReadPort(
-                b, (x.low, x.high), min(depth, buffer.depth), one.place, one.blank, in_luts=self._in_luts
-            )
+            ports[one] = ReadPort(b, x.range, min(depth, buffer.depth), one.place, one.blank, in_luts=self._in_luts)
         for one, fed in self._sources.items():
             if not fed:
                 ports[one].written(x, self._pointer)

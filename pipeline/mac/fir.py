@@ -6,27 +6,27 @@ clocks to spare one DSP block will do, or a few rows of adders.
 """
 
 import math
+from functools import cached_property
 from itertools import pairwise
 
-from linphase.pipeline.arith.adders import add, halves, settle, shift, total
+from linphase.pipeline.arith.adders import add, halves, shift, summed, total
 from linphase.pipeline.arith.memories import ReadPort, mirrored, rom, without_bit
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.arith.radix4 import coded, rows
-from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.ops import Operand, Wire
 from linphase.pipeline.ir.segments import CircularBuffer
 from linphase.pipeline.lower.assembly import Assembly, in_flight
 from linphase.pipeline.mac.parts import Step, accumulate_and_dump
 from linphase.pipeline.mac.plans import MacPlan
 from linphase.support.errors import UnmetSpecError
-from linphase.support.words import bits_for, odd_part, signed_digits
+from linphase.support.words import bits_for, signed_digits
 
 ADDRESS_CLOCKS = 8
-"""The most clocks from a step to its read."""
+"""The longest latency, in clocks, from a step to its read of the RAM."""
 _DEEPEST = 1 << 23
 """The most words of a buffer, which is enough for the longest delay line. A large decimation would pass it."""
 _MIRRORING = 55
-"""About the area that folds the address of a symmetric table."""
+"""About the area of the logic that folds the address of a symmetric ROM."""
 
 
 class MacFir:
@@ -47,7 +47,6 @@ class MacFir:
         # The words that can be on their way to the buffer. After a queue or a decimation, all channels come at once.
         bursts = before.source or before.kept
         arriving = in_flight(before) + b.channels - 1 if bursts else math.ceil((before.end + 1) / assembly.pace)
-        self._row: Wire | None = None
         up, page = len(plan.phases) // plan.banks, plan.taps * plan.factor_parts
         together = b.channels if up * down > 1 else 1
         history = max(max(step.age, step.mirror or 0) for steps in plan.phases for step in steps) * b.channels
@@ -64,27 +63,25 @@ class MacFir:
         phase = b.wire("phase", ((down % up - up) * page, down % up * page) if up > 1 else (0, 0), start, start)
         slack = min(depth - history - late, max(needed, b.channels + 1))
         self._ahead = max(slack + late, 2)
-        """A copy of the memory needs so many words, besides the history that it gives."""
+        """The words that each copy of the RAM needs besides the history that it gives."""
         self._buffer = CircularBuffer(
             depth, slack, plan.taps, len(plan.turns), base, tap, turn, phase, up, down, together, page
         )
-        self._pointer = b.pointer(depth.bit_length() - 1, before.end)
-        assembly.read_from(self._buffer)
+        self._pointer = assembly.read_from(self._buffer)
 
     def result(self, x: Wire, multiplier: Dedicated, bits: int) -> Wire:
-        """The sum of `bits` for the lane `x`, at a stage that only the last step of each job reaches."""
+        """Build the MAC for the lane `x`. Its sum of `bits` is at a stage that only each job's last step reaches."""
         b, plan = self._b, self._plan
-        scale = min(odd_part(step.factor)[1] for steps in plan.phases for step in steps if step.factor)
-        operands, bits = list[Operand](), bits - scale
+        operands, bits = list[Operand](), bits - plan.scale
         for start in range(0, max(map(len, plan.phases)), plan.taps):
             phases = [steps[start : start + plan.taps] for steps in plan.phases]
-            factors = [[step.factor >> scale for step in steps] + [0] * (plan.taps - len(steps)) for steps in phases]
+            factors = [[step.factor >> plan.scale for step in own] + [0] * (plan.taps - len(own)) for own in phases]
             word = self._part_of(self._word(x, phases))
             if plan.in_logic:
                 operands += rows(b, word, self._code(factors), plan.part_bits // 2)
             else:
                 operands += multiplier.by_wire(word, self._factor(factors), bits)
-        return shift(b, self._accumulated(operands, bits), scale)
+        return shift(b, self._accumulated(operands, bits), plan.scale)
 
     def _word(self, x: Wire, phases: list[tuple[Step, ...]]) -> Wire:
         b, word = self._b, self._fetch(x, [[step.age for step in steps] for steps in phases], None)
@@ -96,10 +93,10 @@ class MacFir:
         if any(map(any, alone)):
             centre = self._column("alone", alone) if self._buffer.up > 1 else b.equals("flag", tap, len(phases[0]) - 1)
         other = Operand(self._fetch(x, mirrors, centre), sign=self._plan.sign)
-        return add(b, Operand(word), other, 1024, role="pair").wire
+        return add(b, Operand(word), other, role="pair").wire
 
     def _place(self, ages: list[list[int]]) -> Wire:
-        """The address of the word of each step's age. It is negative for a word from before the reset."""
+        """The read address of each step, given its age. It is negative for a word from before the reset."""
         b, buffer = self._b, self._buffer
         ages = [[age * b.channels for age in own] for own in ages]
         first, *others = max(ages, key=len)
@@ -110,55 +107,54 @@ class MacFir:
             parts.append(Operand(b.offset("place", buffer.base, -first)))
         else:
             parts = [Operand(buffer.base), Operand(self._column("age", ages), sign=-1)]
-        return settle(b, total(b, parts, 1024, role="place"), 1024)
+        return summed(b, parts, role="place")
 
     def _depth(self, oldest: int) -> int:
-        """The words of a copy of the buffer from which no word is read that is more than `oldest` words old."""
+        """The depth of a copy of the RAM whose oldest read is `oldest` words back."""
         return min(1 << (oldest + self._ahead - 1).bit_length(), self._buffer.depth)
 
     def _fetch(self, x: Wire, ages: list[list[int]], blank: Wire | None) -> Wire:
-        """The word of each step's age. Steps beyond the last age multiply by zero, and may fetch any word."""
+        """A RAM that reads each step's age. Steps beyond the last age multiply by zero, and may read any word."""
         b, place = self._b, self._place(ages)
         depth = self._depth(max(max(own, default=0) for own in ages) * b.channels)
         pointer, only = self._pointer, None
         if self._is_split:
             channel_bits, depth = b.channels.bit_length() - 1, max(depth // 2, 2)
             is_odd = b.bit(pointer, channel_bits)
-            only = is_odd if ages[0][0] % 2 else b.emit(ops.Equals(b.net("even", (-1, 0), is_odd), is_odd, 0))
+            only = is_odd if ages[0][0] % 2 else b.decode("even", is_odd, 0)
             place, pointer = (without_bit(b, address, channel_bits) for address in (place, pointer))
         in_luts = b.storage.in_luts(depth, x.bits)
         place = b.settled(place, b.timing.reading(depth) if in_luts else b.device.delays.broadcast)
         if blank:
             place, blank = b.together(place, b.settled(blank, b.device.delays.broadcast + b.device.delays.lut))
-        return ReadPort(b, (x.low, x.high), depth, place, blank).written(x, pointer, only)
+        return ReadPort(b, x.range, depth, place, blank).written(x, pointer, only)
 
     def _by_turn(self, role: str, values: list[int]) -> Wire:
         return self._b.table(role, self._buffer.turn, values)
 
     def _column(self, role: str, values: list[list[int]]) -> Wire:
-        """A value for each phase and each tap, from a table. Missing ones are zero."""
+        """A ROM with a value for each phase and each tap. Missing ones are zero."""
         full = [own + [0] * (self._plan.taps - len(own)) for own in values]
         if self._buffer.up == 1:
             return rom(self._b, role, self._buffer.tap, full[0])
-        return rom(self._b, role, self._table_row(), [value for own in full for value in own * self._plan.factor_parts])
+        return rom(self._b, role, self._row, [value for own in full for value in own * self._plan.factor_parts])
 
-    def _table_row(self) -> Wire:
-        """The place in a table that has each phase in turn, and within that each part of the factors."""
+    @cached_property
+    def _row(self) -> Wire:
+        """The address in a ROM that has each phase in turn, and within that each part of the coefficients."""
         b, plan, buffer = self._b, self._plan, self._buffer
-        if self._row is None:
-            parts = [Operand(buffer.tap)]
-            if plan.factor_parts > 1:
-                parts.append(Operand(self._by_turn("first_row", [part * plan.taps for _, part in plan.turns])))
-            if buffer.up > 1:
-                parts.append(Operand(b.offset("place", buffer.phase, -buffer.phase.low)))
-            if plan.chosen:
-                bank, rows = b.parameter("bank", plan.chosen, buffer.tap.stage), buffer.up * buffer.rows
-                parts.append(Operand(b.registered(b.table("first_row", bank, range(0, plan.banks * rows, rows)))))
-            self._row = total(b, parts, 1024, role="row").wire
-        return self._row
+        parts = [Operand(buffer.tap)]
+        if plan.factor_parts > 1:
+            parts.append(Operand(self._by_turn("first_row", [part * plan.taps for _, part in plan.turns])))
+        if buffer.up > 1:
+            parts.append(Operand(b.offset("place", buffer.phase, -buffer.phase.low)))
+        if plan.chosen:
+            bank, rows = b.parameter("bank", plan.chosen, buffer.tap.stage), buffer.up * buffer.rows
+            parts.append(Operand(b.registered(b.table("first_row", bank, range(0, plan.banks * rows, rows)))))
+        return total(b, parts, role="row").wire
 
     def _part_of(self, word: Wire) -> Wire:
-        """The part of a word that each turn multiplies."""
+        """A multiplexer for the slice of a wide word that each turn multiplies."""
         b, plan, lows = self._b, self._plan, []
         for _ in range(plan.word_parts - 1):
             low, word = halves(b, word, plan.part_bits)
@@ -192,7 +188,7 @@ class MacFir:
         return self._from_table("digits", table)
 
     def _from_table(self, role: str, table: list[int]) -> Wire:
-        """The entry of a table for each step. If its pages are symmetric and long, only half of each is stored."""
+        """A coefficient ROM. If its pages are symmetric and long, only half of each is stored."""
         b, plan, bits = self._b, self._plan, bits_for(*table)
         length = len(table) // plan.factor_parts
         pages = [table[start : start + length] for start in range(0, len(table), length)]
@@ -200,12 +196,12 @@ class MacFir:
         saving = b.storage.rom_area(len(table), bits) - b.storage.rom_area(len(halved), bits)
         is_plain = not plan.chosen and (self._buffer.up == 1 or plan.factor_parts == 1)
         if not (b.refines and is_plain and saving > _MIRRORING and all(page == page[::-1] for page in pages)):
-            row = self._table_row()  # straight from the counter, synthesis would mix its carry chain into the table
-            return rom(b, role, b.at(row, self._buffer.tap.stage + b.shallow), table)
-        parts = [Operand(mirrored(b, self._buffer.tap if pages[1:] else self._table_row(), length))]
+            # Straight from the counter, synthesis would mix the row's carry chain into the table.
+            return rom(b, role, b.at(self._row, self._buffer.tap.stage + b.shallow), table)
+        parts = [Operand(mirrored(b, self._buffer.tap if pages[1:] else self._row, length))]
         if pages[1:]:
             parts.append(Operand(self._by_turn("first_row", [part * -(-length // 2) for _, part in plan.turns])))
-        return rom(b, role, total(b, parts, 1024, role="row").wire, halved)
+        return rom(b, role, total(b, parts, role="row").wire, halved)
 
     def _accumulated(self, products: list[Operand], bits: int) -> Wire:
         b, buffer, weights = self._b, self._buffer, list(map(sum, self._plan.turns))
@@ -214,17 +210,16 @@ class MacFir:
             flags[0] = b.select("last", b.equals("flag", buffer.turn, buffer.turns - 1), flags[0], None)
         delays = b.device.delays
         if weights[1:] and b.misses(delays.broadcast + delays.lut + delays.adder + delays.carry * bits):
-            products = [Operand(self._in_place(settle(b, total(b, products, bits), bits), weights, bits))]
+            products = [Operand(self._in_place(summed(b, products, bits), weights, bits))]
         elif weights[1:]:
             rising = self._by_turn("rising", [-(now < before) for before, now in pairwise([0, *weights])])
             flags.append(b.select("rise", b.equals("flag", buffer.tap, 0), rising, None))
         result = accumulate_and_dump(b, products, bits, flags, self._plan.part_bits)
-        last = b.at(b.registered(flags[0]), result.stage - 1)
-        b.emit(ops.Keep(b.net("ends", (-1, 0), last), last))
+        b.keep("ends", b.registered(flags[0]), result.stage - 1)
         return result
 
     def _in_place(self, x: Wire, weights: list[int], bits: int) -> Wire:
-        """A product shifted up by the weight of its turn, for an accumulator that has no time to shift."""
+        """A barrel shifter that gives a product its turn's weight, for an accumulator that has no time to shift."""
         b = self._b
         for place in range(max(weights).bit_length()):
             is_set = self._by_turn("shifts", [-(weight >> place & 1) for weight in weights])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 from typing import Self
 
@@ -12,9 +13,9 @@ from linphase.support.words import bits_for, odd_part
 
 FEWEST_STEPS = 4
 _MOST_UNITS = 6
-"""Each multiplier has its own copy of the memory, so with more of them a semi-parallel FIR is smaller."""
+"""The most multipliers of a MAC FIR. Each has its own copy of the RAM, so with more a semi-parallel FIR is smaller."""
 _MOST_SERIAL_STEPS = 512
-"""A multiplier in logic is not made smaller by taking longer than this, since simulation would then crawl."""
+"""The most clocks over which a multiplier in LUTs is spread to save area, since simulation would then crawl."""
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,13 @@ class MacPlan:
     def banks(self) -> int:
         return max(self.chosen, default=0) + 1
 
+    @cached_property
+    def scale(self) -> int:
+        """The low bits that are zero in every coefficient."""
+        return min(odd_part(step.factor)[1] for steps in self.phases for step in steps if step.factor)
+
     def by_parity(self) -> Self | None:
-        """If each pair has an even age and an odd one, the same steps with the even ones first, in rising order."""
+        """The plan for separate RAMs of even and odd samples, if each pair has one of each: even ages first, rising."""
         pairs = [(step.age, step.mirror, step.factor) for step in self.phases[0] if step.mirror is not None]
         is_even = all((age + mirror) % 2 for age, mirror, _ in pairs) and len(pairs) == len(self.phases[0])
         if self.phases[1:] or self.sign <= 0 or not is_even:
@@ -88,7 +94,7 @@ def plans(
         count = max(map(len, phases))
         if in_logic:
             most = max(min(clocks, _MOST_SERIAL_STEPS) // count, 1)
-            digits = digits_for([0, *values])
+            digits = digits_for(values)
             width = math.ceil(digits / most)
             cuts = [(1, math.ceil(digits / width), 2 * width)]
         else:

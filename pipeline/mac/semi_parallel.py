@@ -7,6 +7,7 @@ its oldest word on to the next, so the line is stored once. A decimator has such
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 
 from linphase.pipeline.arith.adders import total
 from linphase.pipeline.arith.builder import Builder
@@ -20,7 +21,7 @@ from linphase.structure.nodes import Block, Heterodyne
 from linphase.support.words import needs_multiplier, odd_part
 
 FEWEST_STEPS = 6
-"""Fewer products are cheaper with a multiplexer than with RAM and a control ROM."""
+"""The fewest products that are worth RAM and a control ROM. Fewer are cheaper with a multiplexer."""
 
 _READ_CLOCKS = 2
 
@@ -72,7 +73,7 @@ class SemiParallel(Folded):
         super().__init__(builder, units, inside=inside, latency=latency)
         self._every_term = every_term
         self._controls = ControlTable(builder)
-        self._pointers: dict[tuple[int, int], Wire] = {}
+        self._pointer = cache(builder.pointer)
 
     def from_ram(self, block: Fir, phases: Mapping[int, Wire], stride: int) -> list[Partial]:
         """Build the terms that read RAM. None do in a reset bank, which may be cleared before all its taps are read."""
@@ -99,14 +100,14 @@ class SemiParallel(Folded):
         return sums
 
     def _shared_out(self, steps: list[Step], start: int) -> dict[Unit, dict[int, Step]]:
-        """The stage of each step on each multiplier. Neighbouring steps go to the same one."""
+        """The schedule: a multiplier and a stage for each step. Neighbouring steps go to the same multiplier."""
         turns: dict[Unit, dict[int, Step]] = defaultdict(dict)
         for step, (stage, unit) in zip(steps, self._turns(len(steps), start + 1 + _READ_CLOCKS), strict=True):
             turns[unit][stage] = step
         return {unit: dict(zip(own, _oldest_first(list(own.values())), strict=True)) for unit, own in turns.items()}
 
     def _run(self, team: dict[Unit, dict[int, Step]], taps: Taps, bits: int) -> Operand:
-        """The sum of the steps that some multipliers take for one output, all on the same clocks."""
+        """The accumulator for multipliers that work on one output on the same clocks."""
         b, shift = self._b, min(odd_part(step.factor)[1] for steps in team.values() for step in steps.values())
         rows = [
             [self._issue(_product(step, taps[unit, stage], shift), stage, unit) for stage, step in steps.items()]
@@ -134,7 +135,7 @@ class SemiParallel(Folded):
             source, first = x, 1 + max((age for age in early[phase] if age < min(ages.values())), default=-1)
             if first:
                 word = early[phase][first - 1]
-                handed = b.wire("handed", (x.low, x.high), max(word.stage - b.interval + 1, b.origin), word.stage)
+                handed = b.wire("handed", x.range, max(word.stage - b.interval + 1, b.origin), word.stage)
                 source = b.at(b.store(handed, word, b.channels), x.stage)
             read = self._memory(source, {stage: (age - first) * b.channels for stage, age in ages.items()})
             for stage, age in ages.items():
@@ -148,12 +149,10 @@ class SemiParallel(Folded):
         # The last possible read falls on the clock that writes the next sample, whose place must be another.
         late = ages.get(source.stage + b.interval + _READ_CLOCKS, 0)
         places = max(*ages.values(), late + 1).bit_length()
-        if (places, source.stage) not in self._pointers:
-            self._pointers[places, source.stage] = b.pointer(places, source.stage)
-        half = 1 << places - 1
+        pointer, half = self._pointer(places, source.stage), 1 << places - 1
         wrapped = {stage - _READ_CLOCKS: (age + half) % (2 * half) - half for stage, age in ages.items()}
-        out, age = b.wire("tap", (source.low, source.high), 0, 0), self._controls.column("age", wrapped)
-        return b.variable_delay(out, source, self._pointers[places, source.stage], age)
+        out, age = b.wire("tap", source.range, 0, 0), self._controls.column("age", wrapped)
+        return b.variable_delay(out, source, pointer, age)
 
     def _accumulator(self, out: Wire, products: list[Wire]) -> Accumulate:
         gather = super()._accumulator(out, products)

@@ -33,7 +33,7 @@ class Task:
     source: Source | None = field(default_factory=Rom)
     """Where its multipliers get their coefficients, or `None` if the ratio selects more than those."""
     selected: tuple[ProgrammableStage, ...] = ()
-    """The stages that it stands for, if the ratio selects anything in them. `stage` is the first, at some ratio."""
+    """The programmable stages that it builds, if the ratio affects them. `stage` is the first, at some ratio."""
     output_paces: tuple[Fraction | float, ...] = ()
     """For such stages, the clocks for each output word at each ratio. `pace` is the least for an input word."""
 
@@ -47,10 +47,6 @@ class Task:
         if self.setting.products == "shift-add":
             return [True]
         return [False, True] if self.setting.in_logic else [False]
-
-    def scopes(self, lanes: int) -> list[str]:
-        """The prefix of the wires of each of so many lanes."""
-        return [f"{self.name}lane{index}_" for index in range(lanes)] if lanes > 1 else [self.name]
 
 
 def tasks_of(setting: Setting, *, serial: bool = False) -> list[Task]:
@@ -146,9 +142,9 @@ class Strategy(ABC):
         return isinstance(task.source, cls.sources)
 
     @classmethod
-    @abstractmethod
     def candidates(cls, task: Task) -> Iterable[Self]:
         """The variants that are worth building for a task, or none if the strategy does not suit it."""
+        yield cls()
 
     @abstractmethod
     def build(self, assembly: Assembly, task: Task) -> Self:

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-from linphase.pipeline.arith.cascade import Tile
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.lower.assembly import WORD, Assembly
 from linphase.pipeline.lower.blocks import Lowering
@@ -16,7 +15,6 @@ from linphase.pipeline.mac.microcode import programs
 from linphase.pipeline.mac.microcoded import microcoded_mac
 from linphase.pipeline.mac.plans import MacPlan, plans
 from linphase.pipeline.mac.stretches import ChainPlan, chain_plans
-from linphase.pipeline.setting import Setting
 from linphase.pipeline.strategies.base import Strategy, Task
 from linphase.pipeline.strategies.polyphase import Parallel, polyphase
 from linphase.structure.blocks import Fir, Requantise
@@ -73,7 +71,7 @@ class Mac(Strategy):
             yield from map(cls, [*found, *others] if fraction else found)
 
     def least(self, task: Task) -> tuple[int, float]:
-        """Each unit takes a DSP block unless its word is narrow, or else an adder and gates for each radix-4 row."""
+        """Lower bounds: a DSP block for each multiplier of wide words, or an adder and gates for each radix-4 row."""
         bits, device = task.stage.body.input_bits, task.setting.device
         if self.plan.in_logic:
             row = device.cells["adder"] + (0 if device.bare_carries else device.cells["gate"])
@@ -84,13 +82,12 @@ class Mac(Strategy):
         b, (first, *others) = assembly.b, task.stage.body.nodes
         if len(assembly.lanes) != mac_lanes(task):
             assembly.relane(mac_lanes(task))
-        mac = self._fir(assembly, task, task.name + first.name)
-        maker, assembly.lanes = Dedicated(b, task.setting.products), []
-        for word, prefix in zip(mac.words, task.scopes(len(mac.words)), strict=True):
+        mac, maker = self._fir(assembly, task, task.name + first.name), Dedicated(b, task.setting.products)
+        for lane, word, prefix in zip(assembly.lanes, mac.words, assembly.scopes(task.name), strict=True):
             b.scope = prefix + first.name
             total = mac.result(word, assembly.arbiter if self.slots else maker, *first.block.output_bits)
             Lowering(b, maker).nodes(others, streams := {first.name: total}, prefix)
-            assembly.lanes.append({WORD: streams[task.stage.body.nodes[-1].name]})
+            lane[WORD] = streams[task.stage.body.nodes[-1].name]
         if self.slots:
             assembly.arbiter.clocks.append(self.slots)
         b.begin(total.stage)
@@ -118,7 +115,7 @@ class SemiParallelSystolic(Mac):
 
     @classmethod
     def plans(cls, task: Task) -> Iterator[Self]:
-        """The chain that keeps up with a task, if it has the clocks for one."""
+        """The systolic MAC with the fewest multipliers that keeps up with a task, if there is one."""
         if task.source and (taps := _lone_taps(task)):
             clocks = math.floor(task.output_pace * mac_lanes(task))
             for plan in chain_plans(task.source, taps, clocks, task.stage.up, task.stage.down):
@@ -126,11 +123,7 @@ class SemiParallelSystolic(Mac):
 
     def _fir(self, assembly: Assembly, task: Task, scope: str) -> MacFir:
         assert task.source
-        return SystolicFir(assembly, self.plan, task.stage.down, scope, task.source, self._tile(task.setting))
-
-    def _tile(self, setting: Setting) -> Tile | None:
-        """The form of every product, if the products are not to be cut to the size of a DSP block."""
-        return Tile() if setting.products == "dsp" and not setting.device.has_dsp_cascade else None
+        return SystolicFir(assembly, self.plan, task.stage.down, scope, task.source)
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar, Self
+from typing import Self
 
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.arith.dsp_binding import DspBinding, adders_are_smaller
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.lower.assembly import Assembly
 from linphase.pipeline.lower.polyphase import Polyphase
-from linphase.pipeline.lower.unrolled import Unrolled
 from linphase.pipeline.mac.folding import Folded, folded_interval
 from linphase.pipeline.mac.semi_parallel import FEWEST_STEPS, SemiParallel, extra_turns, long_firs
 from linphase.pipeline.mac.systolic import Systolic
@@ -23,7 +22,7 @@ from linphase.support.errors import UnmetSpecError
 from linphase.support.words import digit_count, fewest_lanes, needs_multiplier
 
 _FAR_FROM = 32
-"""So many DSP blocks lie too far apart for one register on each side."""
+"""The count of DSP blocks from which they lie too far apart for one register on each side."""
 
 
 def polyphase(assembly: Assembly, task: Task, strategy: "Parallel | TimeShared") -> Polyphase:
@@ -71,7 +70,6 @@ class Parallel(Strategy):
     retimed: bool = False
     all_in_logic: bool = False
     """Whether no product takes a DSP block. Products share adders, which a choice for each by itself cannot see."""
-    unroller: ClassVar[type[Unrolled]] = Unrolled
 
     @classmethod
     def candidates(cls, task: Task) -> Iterator[Self]:
@@ -87,19 +85,19 @@ class Parallel(Strategy):
 
     @classmethod
     def _gives_way(cls, task: Task) -> bool:
-        """Whether it is a long FIR in DSP blocks. Its adder tree would span the device, so a chain is much faster."""
+        """Whether to leave a long FIR in DSP blocks to the systolic form, as its adder tree would span the device."""
         setting, blocks = task.setting, task.stage.body.blocks()
         is_long = any(isinstance(block, Fir) and len(block.coefficients) >= _FAR_FROM for block in blocks)
         is_free = setting.constraints.most_dsp == math.inf and not (setting.in_logic or setting.constraints.mhz)
         return is_long and is_free and _clocks_to_share(task) < 2 and cls is not ParallelSystolic
 
     def least(self, task: Task) -> tuple[int, float]:
-        """Each product takes at least one adder as wide as its word."""
+        """Lower bounds: the delay lines, and for each product one adder as wide as its word."""
         adders = task.stage.multipliers * _least_bits(task) * task.setting.device.cells["adder"]
         return 0, adders + _least_lines(task)
 
     def builder(self, setting: Setting) -> Builder:
-        """With no clock to go by, a core of one rate and one lane has a register after every operation."""
+        """The builder. If no clock is given, a core of one rate and one lane has a register after every operation."""
         return setting.builder(shared=not setting.is_plain)
 
     def build(self, assembly: Assembly, task: Task) -> Self:
@@ -107,7 +105,7 @@ class Parallel(Strategy):
         unclocked = delays.register + delays.multiplier + 2 * delays.adder + LONGEST_CARRY * delays.carry
         b.loop_period = (b.period or unclocked) if self.retimed else None
         if task.unrolled:
-            lowering.unrolled(task.stage, self.unroller)
+            lowering.unrolled(task.stage)
         else:
             lowering.stage(task.stage)
         b.loop_period = None
@@ -157,7 +155,7 @@ class TimeShared(Strategy):
             yield cls()
 
     def least(self, task: Task) -> tuple[int, float]:
-        """The multipliers must keep up, and each product's word passes one input of a multiplexer.
+        """Lower bounds: the DSP blocks that keep up, and one multiplexer input for each product's word.
 
         A product is in a DSP block for sure only if it has two clocks, and if synthesis does not find it too narrow.
         """
@@ -210,7 +208,7 @@ class SemiParallelFir(TimeShared):
             yield cls()
 
     def least(self, task: Task) -> tuple[int, float]:
-        """The multipliers must keep up."""
+        """Lower bounds: only the DSP blocks that keep up."""
         return super().least(task)[0], 0
 
     def _extra_turns(self, blocks: Sequence[Block]) -> int:

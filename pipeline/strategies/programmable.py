@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar, Self
 
-from linphase.pipeline.arith.adders import settle, total
+from linphase.pipeline.arith.adders import summed
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.arith.radix4 import coded, digits_for, rows
 from linphase.pipeline.lower.assembly import WORD, Assembly, Variation
 from linphase.pipeline.lower.blocks import Lowering
 from linphase.pipeline.lower.polyphase import Polyphase
 from linphase.pipeline.lower.programmable import barrel_shifted, bypassable, own_samples
-from linphase.pipeline.lower.unrolled import Unrolled
 from linphase.pipeline.mac.variable_fir import VariableFir, VariablePlan
 from linphase.pipeline.strategies.base import Strategy, Task, has_bypass
 from linphase.pipeline.strategies.macs import mac_lanes
@@ -30,10 +29,6 @@ class _Programmable(Strategy):
     @classmethod
     def serves(cls, task: Task) -> bool:
         return bool(task.selected) and isinstance(task.selected[0], cls.kind)
-
-    @classmethod
-    def candidates(cls, task: Task) -> Iterator[Self]:
-        yield cls()
 
 
 @dataclass(frozen=True)
@@ -60,9 +55,9 @@ class Cic(_Programmable):
             lowering.part(stage.before, "before_")
             assembly.relane(setting.channels)
             assembly.replay([assembly.lanes], zeros=1, variation=variation)
-            lowering.unrolled(stage.model_copy(update={"before": None, "up": samples}), Unrolled)
+            lowering.unrolled(stage.model_copy(update={"before": None, "up": samples}))
         else:
-            lowering.unrolled(stage, Unrolled)
+            lowering.unrolled(stage)
         if cic.interpolates:
             b.scope, plain = f"{task.name}output", Lowering(b, Dedicated(b, "shift-add"))
             words = [barrel_shifted(b, lane[WORD], [-places for places in cic.shifts], bits) for lane in assembly.lanes]
@@ -93,8 +88,7 @@ class HalfBands(_Programmable):
         for index, stage in enumerate(stages):
             fast, slow = (flags[index + 1], flags[index]) if rising else flags[index : index + 2]
             assert slow
-            scopes = replace(task, name=f"stage{first + index}_").scopes(len(assembly.lanes))
-            for lane, prefix in zip(assembly.lanes, scopes, strict=True):
+            for lane, prefix in zip(assembly.lanes, assembly.scopes(f"stage{first + index}_"), strict=True):
                 lane[WORD] = bypassable(lowering, stage, lane[WORD], fast, slow, prefix)
         if not rising:
             assembly.keep(2 * assembly.interleaved, 0, assembly.interleaved, variation=variation)
@@ -103,7 +97,7 @@ class HalfBands(_Programmable):
 
 @dataclass(frozen=True)
 class Gain(_Programmable):
-    """The product by a gain that the ratio selects: in DSP blocks, or `in_logic` as radix-4 rows."""
+    """The multiplier for a gain that the ratio selects: in DSP blocks, or `in_logic` as radix-4 rows."""
 
     in_logic: bool = False
     kind = VariableGain
@@ -116,13 +110,13 @@ class Gain(_Programmable):
         (gain,), b = task.selected, assembly.b
         assert isinstance(gain, VariableGain)
         assembly.relane(mac_lanes(task))
-        maker, digits = Dedicated(b, task.setting.products), digits_for([0, *gain.weights])
+        maker, digits = Dedicated(b, task.setting.products), digits_for(gain.weights)
         values = [coded(weight, digits) for weight in gain.weights] if self.in_logic else gain.weights
-        for lane, prefix in zip(assembly.lanes, task.scopes(len(assembly.lanes)), strict=True):
+        for lane, prefix in zip(assembly.lanes, assembly.scopes(task.name), strict=True):
             b.scope, x = f"{prefix}gain", b.registered(lane[WORD])
             factor = b.parameter("gain", values, x.stage)
             operands = rows(b, x, factor, digits) if self.in_logic else maker.by_wire(x, factor, gain.bits)
-            (lane[WORD],) = Lowering(b, maker).block(gain.output, [settle(b, total(b, operands, gain.bits), gain.bits)])
+            (lane[WORD],) = Lowering(b, maker).block(gain.output, [summed(b, operands, gain.bits)])
         return self
 
 
@@ -147,7 +141,7 @@ class VariableMac(_Programmable):
         assembly.relane(lanes)
         plan = VariablePlan.of(fir.banks, [math.floor(pace) for pace in paces], in_logic=self.in_logic)
         mac, maker = VariableFir(assembly, plan, fir, f"{task.name}taps"), Dedicated(b, task.setting.products)
-        for lane, word, prefix in zip(assembly.lanes, mac.words, task.scopes(len(assembly.lanes)), strict=True):
+        for lane, word, prefix in zip(assembly.lanes, mac.words, assembly.scopes(task.name), strict=True):
             b.scope = f"{prefix}taps"
             result, b.scope = mac.result(word, maker), f"{prefix}output"
             (lane[WORD],) = Lowering(b, maker).block(fir.output, [result])

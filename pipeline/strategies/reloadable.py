@@ -4,12 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from linphase.pipeline.arith.cascade import Tile
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.lower.assembly import Assembly
 from linphase.pipeline.mac.coefficients import Ram
 from linphase.pipeline.mac.reloadable import ReloadedProducts
-from linphase.pipeline.setting import Setting
 from linphase.pipeline.strategies.base import Task
 from linphase.pipeline.strategies.macs import SemiParallelSystolic
 from linphase.pipeline.strategies.polyphase import Parallel
@@ -19,7 +17,7 @@ from linphase.support.errors import UnmetSpecError
 
 @dataclass(frozen=True)
 class ReloadableMac(SemiParallelSystolic):
-    """One MAC, or a chain of them, with the coefficients in RAM."""
+    """The reloadable MAC FIR: one multiplier or a systolic cascade, with the coefficients in RAM."""
 
     sources = (Ram,)
 
@@ -29,9 +27,6 @@ class ReloadableMac(SemiParallelSystolic):
 
     def least(self, task: Task) -> tuple[int, float]:
         return 0, 0
-
-    def _tile(self, setting: Setting) -> Tile | None:
-        return Tile(in_logic=True) if setting.products == "shift-add" else super()._tile(setting)
 
 
 @dataclass(frozen=True)
@@ -50,7 +45,7 @@ class ReloadableParallel(Parallel):
         return super().build(assembly, task)
 
     def least(self, task: Task) -> tuple[int, float]:
-        """Each product takes a DSP block, if there may be any and synthesis does not find it too narrow."""
+        """Lower bounds: a DSP block for each product, unless blocks are ruled out or it is too narrow for one."""
         assert isinstance(task.source, Ram)
         is_narrow = min(task.stage.body.input_bits, task.source.layout.tap_bits) < task.setting.device.least_product
         return 0 if is_narrow or task.setting.products == "shift-add" else task.stage.multipliers, 0
