@@ -134,10 +134,7 @@ def best(spec: Spec, designs: Iterable[Design | None], otherwise: Shortfall) -> 
 
 
 def standing(design: Design) -> tuple[object, ...]:
-    """The sort key of a design.
-
-    A design that is of no use on its target comes last. The direct form wins a tie, being the simplest.
-    """
+    """The sort key of a design. One that is no use on its target comes last, and the direct form wins a tie."""
     return bool(drawback(design)), rank(design), design.architecture != "direct"
 
 

@@ -42,10 +42,7 @@ class _Replaceable:
 
 
 class Model:
-    """Computes what a core computes, bit for bit, and says when.
-
-    Calls continue one stream: chunks give the same result as one piece.
-    """
+    """The bit-exact, cycle-accurate model of a core. Calls continue one stream, so it can be fed in chunks."""
 
     def __init__(self, design: Design) -> None:
         self._initial, self._controls = design, {control.stream: control for control in design.controls}

@@ -55,10 +55,7 @@ def to_verilog(design: Design) -> str:
 
 
 def header(design: Design) -> list[str]:
-    """The comment lines at the head of the Verilog.
-
-    The user's own text reaches them only as JSON, which has no line breaks.
-    """
+    """The comment at the head of the Verilog. The user's text reaches it only as JSON, with no line breaks."""
     spec, data, ports = design.spec, design.spec.data, design.spec.ports
     given = spec.response.model_dump(mode="json", exclude_none=True, exclude={"kind", "values", "file", "select"})
     rates = f"{spec.frequency(spec.response.sample_rate)} in, {spec.frequency(spec.output_rate)} out"

@@ -15,10 +15,7 @@ _DRIVEN, _EXPECTED = "drive:", "expect:"
 
 
 class Tick(NamedTuple):
-    """One clock. `m_data` is expected only while `m_valid` is high.
-
-    With several lanes, the data is that of the lowest.
-    """
+    """The ports on one clock, with the data of the lowest lane. `m_data` counts only while `m_valid` is high."""
 
     rst: int
     s_valid: int

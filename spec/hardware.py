@@ -19,10 +19,7 @@ from linphase.support.words import fewest_lanes, row_width
 MOST_CLOCKS = 1_000_000_000
 MOST_LANES = 64
 SLOWEST_CLOCK = 10_000
-"""The lowest `clock` that is taken to be in Hz.
-
-A lower one is in some other unit, and says only how many clocks a sample has.
-"""
+"""The lowest `clock` that is taken to be in Hz. A lower one says only how many clocks a sample has."""
 
 _TIME = re.compile(r"\s*([\d.]+(?:[eE][-+]?\d+)?)\s*(s|ms|us|\u00b5s|\u03bcs|ns)\s*", re.IGNORECASE)
 _UNITS = {"s": 1.0, "m": 1e-3, "n": 1e-9}

@@ -224,10 +224,7 @@ class Spec(Table, SpecNames):
         return widths | ({"tid": max((self.data.channels - 1).bit_length(), 1)} if self.ports.channel else {})
 
     def with_one_channel(self) -> Self:
-        """A copy with one channel, one lane and no clock.
-
-        It serves for working out values, which no clock or lane can change.
-        """
+        """A copy with one channel, one lane and no clock, for working out values, which none of those can change."""
         hardware = self.hardware.model_copy(update={"clock": None, "lanes": 1})
         return self.model_copy(update={"data": self.data.model_copy(update={"channels": 1}), "hardware": hardware})
 

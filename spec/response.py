@@ -15,10 +15,7 @@ from linphase.support.errors import InputError
 from linphase.support.text import show
 
 SMALLEST_RIPPLE = 1e-9
-"""The smallest ripple that a spec may ask for.
-
-Double precision designs and checks a response down to here, with a margin.
-"""
+"""The smallest ripple that a spec may ask for. Double precision reaches it with a margin."""
 
 Place = Annotated[Frequency | Percent, Field(union_mode="left_to_right")]
 """A frequency, or a share of the lower of the input's and the output's rates."""

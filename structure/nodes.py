@@ -274,10 +274,7 @@ class Stage(BlockBase):
 
     @property
     def products(self) -> Fraction:
-        """The stage's products for each input sample.
-
-        Taps that share a product do so only if they meet the same zeros.
-        """
+        """The stage's products for each input sample. Taps share a product only if they meet the same zeros."""
         total = Fraction(self.before.multipliers if self.before else 0)
         total += Fraction(self.up * (self.after.multipliers if self.after else 0), self.down)
         spread, thinned = self.spread, self.thinned

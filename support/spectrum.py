@@ -40,10 +40,7 @@ class Spectrum:
 
 
 def highest(values: Floats) -> float:
-    """The maximum of a smooth curve, with a parabola through each peak.
-
-    The samples are evenly spaced, apart from the first and the last.
-    """
+    """The maximum of a smooth curve, by a parabola through each peak. Its inner samples are evenly spaced."""
     left, middle, right = values[1:-3], values[2:-2], values[3:-1]
     bend = 2 * middle - left - right
     peaks = (middle >= left) & (middle >= right) & (bend > 0)

@@ -24,10 +24,7 @@ class Architecture(Protocol):
         """Why `auto` need not try this architecture, or `None` if it should. It answers without a search."""
 
     def fewest_multipliers(self, spec: Spec) -> int:
-        """A multiplier count that `design` is not expected to get under.
-
-        It needs no search, and the spec must not be hopeless.
-        """
+        """A multiplier count that `design` is not expected to get under, for a spec that is not hopeless."""
 
     def design(self, spec: Spec, progress: Progress) -> Design:
         """The best design found. Raises `Shortfall` if none meets the spec."""

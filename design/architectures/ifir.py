@@ -133,10 +133,7 @@ def _chains(stretch: int, stages: int) -> Iterator[Strides]:
 
 
 def _interpolator_order(mask: Mask, stride: int, next_stride: int) -> int:
-    """The likely order of one interpolator.
-
-    It needs some zeros at each image: more as the images grow wide and the stopband deep.
-    """
+    """The likely order of one interpolator, which needs more zeros for wider images and a deeper stopband."""
     ratio, width = next_stride // stride, mask.shaped_up_to * next_stride / (2 * np.pi)
     zeros = math.log(2 * mask.peak / mask.finest) / math.acosh(max(1.6 / width - 2, 1.5))
     return max(round(zeros * (ratio - 1) * (1 + width)), 1)
@@ -183,10 +180,7 @@ def _balanced(parts: tuple[Part, ...]) -> tuple[Part, ...]:
 
 
 def _wiring(spec: Spec, narrow: Narrow, parts: list[Sparse], fractions: Fractions) -> tuple[Structure, float]:
-    """The IFIR structure and its delay.
-
-    The stretched filter comes first, so that its long delay line holds the narrow input words.
-    """
+    """The IFIR structure and its delay. The stretched filter is first, so its long delay line has narrow words."""
     graph, span = Graph(spec.data.word_bits), sum(part.span for part in parts)
     x = graph.input
     for index, part in enumerate(reversed(parts)):

@@ -83,10 +83,7 @@ class Joint:
     def optimise(
         self, parts: tuple[Part, ...], powers: tuple[int, ...], steps: int, held: Bools | None = None
     ) -> Solution:
-        """Optimise the subfilters by up to `steps` damped steps at each power, or fewer once the mask is met.
-
-        Taps that are `held` stay put.
-        """
+        """Optimise all taps but those `held`, by up to `steps` damped steps a power, until the mask is met."""
         errors, slopes = self.errors(parts)
         damping = 1e-7
         for power in powers:

@@ -45,10 +45,7 @@ class Narrow:
 
     @property
     def most_order(self) -> int:
-        """The highest order that the filter may have.
-
-        Only a smooth response can be stretched, and that of a step in the gain is not smooth.
-        """
+        """The filter's highest order. Only a smooth response can be stretched, which a step in the gain is not."""
         return MAX_ORDER if self.goal.steps or type(self.mask) is not Mask else MAX_STRETCHED_ORDER
 
     @property

@@ -45,10 +45,7 @@ class Carrier:
     cycles: int
     period: int
     sine: bool
-    """Whether the carrier is a sine or a cosine.
-
-    A sine, with an antisymmetric envelope, makes a step in the gain. A cosine makes a band.
-    """
+    """Whether the carrier is a sine, which with an odd envelope makes a step in the gain. A cosine makes a band."""
     gain: float = 1
 
     @property

@@ -76,10 +76,7 @@ def as_output(data: Data, restless: bool, part: Graph, y: Stream) -> Structure:
 
 
 def _without_feedback(one: CicFilter, word: Word, finish: Finish) -> Stage:
-    """A CIC decimator without feedback, as boxcar FIR blocks in series.
-
-    With many lanes and a short boxcar, that takes fewer and narrower adders.
-    """
+    """A CIC decimator as boxcar FIRs in series, which is smaller than feedback for many lanes and a low factor."""
     body = Graph(AUTO, fraction=word.fraction)
     x = body.input
     for index in range(one.order):

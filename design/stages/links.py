@@ -67,10 +67,7 @@ class Chain:
 
 @dataclass(frozen=True)
 class Edges:
-    """The band edges and the stopband depth that the faster stages need from a mask.
-
-    Frequencies are in radians at the rate of the whole filter.
-    """
+    """The band edges, in radians of the whole filter, and the stopband depth that the faster stages need."""
 
     passed: float
     stopped: float

@@ -26,10 +26,7 @@ _IDLE = 0.2
 _BLOCK_FILL = 0.92
 """The share of a block RAM's bits that words of a usual width can use."""
 _LONGEST_IN_REGISTERS = 4
-"""The most channels for which a delay of one sample is taken to be in registers.
-
-With more it is in LUT RAM, where further words cost little.
-"""
+"""The most channels for which a delay of one sample is in registers. With more it is in cheap LUT RAM."""
 
 
 def products_of(link: Link, taps: float) -> float:

@@ -30,10 +30,7 @@ class IntegratorCascadeModel:
 
 
 def _accumulate(x: Ints, pole: int) -> None:
-    """Accumulate in place: `x[n] += pole * x[n - 1]`.
-
-    A pole at -1 is a pole at 1 between two changes of every other sign.
-    """
+    """Accumulate in place, `x[n] += pole * x[n - 1]`. For a pole at -1, every other sign is changed twice."""
     if pole < 0:
         x[:, 1::2] *= -1
     np.cumsum(x, axis=1, out=x)

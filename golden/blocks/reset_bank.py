@@ -12,10 +12,7 @@ from linphase.support.types import Ints
 
 
 class ResetBankModel:
-    """The model of a `ResetBank`.
-
-    Every life of a copy starts from rest, so they all run side by side, as channels of one fresh body.
-    """
+    """The model of a `ResetBank`. Each life of a copy starts from rest, so all run at once, as channels."""
 
     def __init__(self, block: ResetBank, fresh_body: Callable[[], Step]) -> None:
         self._block, self._fresh_body = block, fresh_body

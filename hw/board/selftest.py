@@ -31,10 +31,7 @@ def sequence(count: int, bits: int) -> Ints:
 
 
 def lane_words(transfers: int, bits: int, lanes: int) -> Ints:
-    """The words that a `SelfTest` feeds to several lanes.
-
-    Each lane has the sample that the lane below it had in the transfer before.
-    """
+    """The words that a `SelfTest` feeds to several lanes. Each lane is the one below it, a transfer later."""
     padded = np.r_[np.full(lanes - 1, 0 if bits > 1 else -1), sequence(transfers, bits)]
     return np.lib.stride_tricks.sliding_window_view(padded, lanes)[:, ::-1].ravel()
 

@@ -42,10 +42,7 @@ def _is_wide(op: ops.Op) -> bool:
 
 
 def ram_style(words: int, bits: int, in_luts: bool) -> str | None:
-    """The `ram_style` attribute that a memory needs, if any.
-
-    Block RAM is too slow for a memory that was timed as LUTs.
-    """
+    """The `ram_style` that a memory needs, if any. Block RAM is too slow for one that was timed as LUTs."""
     return "distributed" if in_luts and bits > widest_in_luts(words) else None
 
 
@@ -220,10 +217,7 @@ class Datapath(Block):
             m.d.sync += register.eq(moved if emptying is None else Mux(emptying, 0, moved))
 
     def _shift_register(self, op: ops.Delay, out: Signal, step: Value) -> None:
-        """Add a delay as a shift register.
-
-        Only its last word has a reset, and stays zero until the others have filled.
-        """
+        """Add a shift register. Only its last word has a reset, and stays zero until the others have filled."""
         m, filled = self.m, self._filled.setdefault(op.pace, [])
         while len(filled) < op.words - 1:
             filled.append(flag := Signal(name=f"{op.out.name}_filled{len(filled) + 1}"))

@@ -9,10 +9,7 @@ from linphase.structure.nodes import Block, Heterodyne, Structure
 
 _UNSTABLE = 1 - 1e-9
 _FADED = 30
-"""How many time constants of the slowest pole are followed.
-
-They leave 1e-13 of its response, which is below what floating-point sums can show.
-"""
+"""The time constants of the slowest pole that are followed. They leave 1e-13, which float sums cannot show."""
 
 
 def horizon(structure: Structure) -> int:

@@ -21,10 +21,7 @@ class Noise(Frozen):
 
     source: str
     rms: float
-    """The error's rms.
-
-    Rounding is taken as white, and time variation with the strongest tone at the worst frequency.
-    """
+    """The error's rms, with rounding taken as white, and time variation as that of the worst full-scale tone."""
     peak: float
     """The error's greatest magnitude, for any input at all."""
     varying: bool = False

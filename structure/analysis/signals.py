@@ -42,10 +42,7 @@ class Source:
         return float(low.min()), float(high.max())
 
     def noise(self, taps: Floats) -> Noise:
-        """The noise that the source makes at the end of `taps`.
-
-        A source that is not centred on zero also has a steady part.
-        """
+        """The noise that the source makes at the end of `taps`, with a steady part if it is not centred on zero."""
         if self.white:
             steady = (self.low + self.high) / 2 * float(taps.sum()) / self.spacing
             rms = math.hypot(self.rms * float(np.linalg.norm(taps)) / math.sqrt(self.spacing), steady)

@@ -35,10 +35,7 @@ from linphase.support.words import filtered_bits, needs_multiplier
 _LENGTHS = 6
 """Block lengths to try for each count of blocks."""
 _WEIGHTS = 48
-"""The most free weights that the search tries.
-
-Larger programs take minutes, and free knots serve such filters with far fewer.
-"""
+"""The most free weights that the search tries. More take minutes, and free knots need far fewer."""
 
 
 @dataclass(frozen=True)
@@ -172,10 +169,7 @@ def _lengths(spec: Spec, narrow: Narrow, degree: int, blocks: int) -> list[int]:
 
 
 def _build(spec: Spec, layout: Layout, weights: tuple[int, ...], fraction_bits: int, pole: Sign) -> Design:
-    """The design of a layout with integer weights.
-
-    Every word wraps at the width of the output, which is all that an exact result needs.
-    """
+    """The design of a layout with integer weights. It is exact, so every word can wrap at the output's width."""
     graph, length, order = Graph(spec.data.word_bits), layout.length, layout.symmetry.order
     bits = filtered_bits(np.array(weights, dtype=object) @ layout.taps, spec.data.word_bits)
     sums = {}

@@ -58,10 +58,7 @@ def hopeless(spec: Spec) -> str | None:
 
 
 def fewest_multipliers(spec: Spec) -> int:
-    """A lower bound on the multipliers.
-
-    The poles, and the factors for each pole, both grow with the logarithm of the order.
-    """
+    """A lower bound on the multipliers. The poles, and each pole's factors, grow as the order's logarithm."""
     mask = spec.response.mask()
     return 4 if isinstance(mask, TracedMask) else round(math.log2(estimate_order(mask)) ** 2 / 3)
 

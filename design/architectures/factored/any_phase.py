@@ -30,10 +30,7 @@ class _Branch:
     backwards: bool
 
     def stages(self, bits: int) -> list[Sparse]:
-        """The branch's numerator and factors as integer FIR stages.
-
-        Each factor starts with a 1, which needs no multiplier.
-        """
+        """The branch's numerator and factors as integer FIR stages. A factor's first tap is a free 1."""
         finer = bits + max(-math.floor(math.log2(np.abs(self.numerator).max())), 0)
         factors = [(np.poly(-(self.poles ** (2**n))).real, bits, 2**n) for n in range(self.count)]
         order = -1 if self.backwards else 1

@@ -32,10 +32,7 @@ from linphase.structure.nodes import Complement, Stage
 from linphase.support.types import Parameters, Progress, prefixed
 
 _MOST_ORDER = 1 << 19
-"""The highest direct-form order that this architecture takes on.
-
-The analysis follows the whole response at the outer rate.
-"""
+"""The highest direct-form order to take on, since the analysis follows the whole response at the outer rate."""
 _TRIED = 3
 _ROUNDING = 0.3
 """What the roundings between the stages may add, in output LSB rms."""

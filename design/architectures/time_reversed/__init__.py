@@ -47,10 +47,7 @@ def hopeless(spec: Spec) -> str | None:
 
 
 def fewest_multipliers(spec: Spec) -> int:
-    """A lower bound on the multipliers.
-
-    Each pole has three copies, of which a third may turn out to be powers of two.
-    """
+    """A lower bound on the multipliers. Each pole has three copies, of which a third may be powers of two."""
     overrides = spec.hardware.overrides(TimeReversedOverrides)
     mask = spec.response.mask()
     if overrides.sos:
@@ -115,10 +112,7 @@ def _assemblies(spec: Spec, designs: list[Design], progress: Progress) -> Iterat
 
 
 def _of_edges(spec: Spec, assemblies: Callable[[Spec, Mask], Iterator[Assembly]]) -> Iterator[Assembly]:
-    """Assemblies for several gain levels.
-
-    They join the first of each edge's `assemblies`, then the second, and so on.
-    """
+    """Assemblies for several gain levels, which join each edge's first assembly, then its second, and so on."""
     constant, edges = edges_of(spec.response.mask())
     if all(choices := [list(assemblies(spec, mask)) for _, mask in edges]):
         for index in range(max(map(len, choices))):

@@ -50,10 +50,7 @@ class Levels(Assembly):
 
     @staticmethod
     def of(spec: Spec, constant: float, edges: list[tuple[float, Assembly]]) -> "Levels":
-        """The weighted sum of `edges` and a constant.
-
-        If the weights add up to more than 1, every edge keeps finer words.
-        """
+        """The weighted sum of `edges` and a constant. Edges keep finer words if the weights add up to over 1."""
         more = max(math.ceil(math.log2(sum(abs(weight) for weight, _ in edges)) - 1e-9), 0)
         data = spec.data.model_copy(update={"output_bits": spec.data.output_bits + more})
         finer = []

@@ -55,10 +55,7 @@ def exact_cascade(spec: Spec, weights: Words, degree: int, gain: int, fraction_b
 
 
 def _cosine(spec: Spec, window: Window) -> Design:
-    """The design of a Hann or Hamming window.
-
-    It is an exact moving sum, less a resonator that is cleared in turn and so cannot drift.
-    """
+    """The design of a Hann or Hamming window: an exact moving sum, less a resonator in a reset bank."""
     data, length, tolerance = spec.data, window.length, window.mask().tolerance
     total, cosine = Fraction(window.weights.sum()), _cos(2 * math.pi / (length - 1))
     swing = (Fraction(window.pedestal) - 1) / total

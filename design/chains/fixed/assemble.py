@@ -50,10 +50,7 @@ def _described(one: Filter | Kernel) -> Parameters:
 
 
 def _fractions(spec: Spec, filters: Sequence[Filter | Kernel], steps: list[int]) -> list[int]:
-    """The fraction bits of each stage's output.
-
-    They follow from how much the later stages amplify an error there, whether it is steady or white.
-    """
+    """The fraction bits of each stage's output, from the later stages' gain for a steady or a white error."""
     bare = spec.data.output_bits - spec.data.input_bits
     fractions, onward, spacing = [bare], np.ones(1), 1
     for one, step in reversed(list(zip(filters, steps, strict=True))[1:]):
