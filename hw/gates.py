@@ -38,3 +38,11 @@ def in_gates(count: Value, step: int) -> Value:
         bits.append((~bit if adds else bit) ^ carry)
         carry = carry | bit if adds else carry & bit
     return Cat(bits)
+
+
+def within(enable: Value, address: Value, depth: int, *, guarded: bool) -> Value:
+    """A read enable that, if `guarded` for upset recovery, is high only for an address below `depth`.
+
+    Past the end, a device gives some word and a simulator an unknown value, which an accumulator would keep for ever.
+    """
+    return enable & (address < depth) if guarded and depth < 1 << len(address) else enable

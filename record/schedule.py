@@ -21,12 +21,9 @@ from linphase.pipeline.ir.check import faults
 from linphase.pipeline.ir.ops import Operand, Wire
 from linphase.pipeline.ir.segments import CircularBuffer, Pattern, Queue, Segment
 
-_OPERATIONS = [kind for kind in vars(ops).values() if isinstance(kind, type) and issubclass(kind, ops.Op)]
-_CLASSES: dict[str, type] = {
-    kind.__name__: kind
-    for kind in (*_OPERATIONS, Segment, Queue, CircularBuffer, Pattern)
-    if kind not in (ops.Op, ops.Logic)
-}
+_OPERATIONS = {kind for kind in vars(ops).values() if isinstance(kind, type) and issubclass(kind, ops.Op)}
+_STORED = _OPERATIONS - {ops.Op, ops.Logic} | {Segment, Queue, CircularBuffer, Pattern}
+_CLASSES: dict[str, type] = {kind.__name__: kind for kind in _STORED}
 _SCALARS = {key: key for key in ("interval", "recovers", "holds", "most_owed", "queue_depth", "queue_in_luts")}
 _SCALARS["most_owed"] = "most_outstanding"
 """The field of a pipeline that each key of a file holds."""
@@ -70,9 +67,8 @@ def read(document: Any) -> tuple[Pipeline, dict[str, str]]:
         ends = {"input": segments[0].words[0], "output": segments[-1].outputs[0], "parts": segments, "ops": operations}
         ends |= {key: document[key] for key in _OPTIONAL if key in document}
         ends |= {"direct": read(document["direct"])[0]} if "direct" in document else {}
-        pipeline: Pipeline = _adapter(Pipeline).validate_python(
-            ends | {name: document[key] for key, name in _SCALARS.items()}
-        )
+        ends |= {name: document[key] for key, name in _SCALARS.items()}
+        pipeline: Pipeline = _adapter(Pipeline).validate_python(ends)
         fault, checksum = next(faults(pipeline), None), document["checksum"]
     except DamagedScheduleError:
         raise
@@ -99,7 +95,8 @@ class _Writer:
         if isinstance(value, Wire):
             return self._wire(value, driven)
         if isinstance(value, Operand):
-            return f"{'+-'[value.sign < 0]}{self._wire(value.wire, False)}" + f" << {value.shift}" * bool(value.shift)
+            text = ("-" if value.sign < 0 else "+") + self._wire(value.wire, False)
+            return f"{text} << {value.shift}" if value.shift else text
         if isinstance(value, tuple | frozenset):
             return [self.value(item, driven=driven) for item in (value if isinstance(value, tuple) else sorted(value))]
         if not is_dataclass(value):
@@ -115,9 +112,9 @@ class _Writer:
     def _wire(self, wire: Wire, driven: bool) -> str:
         limits, made = f"{wire.low}..{wire.high}", self._wires[wire.name]
         if driven:
-            return f"{wire.name} = {limits} @{wire.stage}" + f"-{wire.until}" * (wire.until > wire.stage)
-        until = f"-{wire.until}" * (wire.until != max(made.until, wire.stage))
-        return f"{wire.name}@{wire.stage}{until}" + f" {limits}" * ((wire.low, wire.high) != (made.low, made.high))
+            return f"{wire.name} = {limits} @{wire.stage}" + (f"-{wire.until}" if wire.until > wire.stage else "")
+        until = "" if wire.until == max(made.until, wire.stage) else f"-{wire.until}"
+        return f"{wire.name}@{wire.stage}{until}" + ("" if wire.range == made.range else f" {limits}")
 
 
 def _driven(value: object) -> Iterator[Wire]:

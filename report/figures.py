@@ -10,13 +10,7 @@ import numpy as np
 from linphase.design.baseline import direct_form
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.ranking import SOONER, drawback, misfit, runner_up
-from linphase.golden.measure import (
-    distortion_db,
-    group_delay,
-    measured_taps,
-    reversed_section_length,
-    with_section_length,
-)
+from linphase.golden import measure
 from linphase.pipeline.target.devices import DEVICES
 from linphase.record import Design
 from linphase.report.legacy import kept_faults
@@ -119,13 +113,14 @@ def _particulars(design: Design) -> Report:
         extra["stopbands"] = stopband_rows(design)
         mask = response.mask()
         extra["symmetry"] = "none" if not mask.symmetric else "antisymmetric" if mask.antisymmetric else "symmetric"
-    if length := reversed_section_length(design):
-        taps, lengths = measured_taps(design), sorted({max(round(length * x), 1) for x in (0.25, 0.5, 0.75, 1, 1.25)})
+    if length := measure.reversed_section_length(design):
+        taps, lengths = measure.measured_taps(design), {max(round(length * n / 4), 1) for n in range(1, 6)}
+        trials = {n: measure.with_section_length(design, n) for n in sorted(lengths)}
         extra["measured"] = {
             "section_length": length,
             "error": _short(response.mask().error(taps), 3),
-            "group_delay_variation": _short(np.ptp(group_delay(design, taps)[1]), 2),
-            "distortion": [[n, round(distortion_db(with_section_length(design, n)), 1)] for n in lengths],
+            "group_delay_variation": _short(np.ptp(measure.group_delay(design, taps)[1]), 2),
+            "distortion": [[n, round(measure.distortion_db(trial), 1)] for n, trial in trials.items()],
         }
     return extra
 

@@ -80,9 +80,8 @@ def alias_notes(design: Design) -> Iterator[str]:
     """What the aliases or images add up to, if a spec bounds that, or if it is much worse than the stopband."""
     spec, total = design.spec, design.total_alias_db
     stopped = [band.ripple for band in spec.response.mask().bands if not band.gain]
-    if total is None or not (
-        spec.rate.max_total_alias_db or (stopped and total > 20 * math.log10(max(stopped)) + _MUCH_WORSE)
-    ):
+    expected = 20 * math.log10(max(stopped)) + _MUCH_WORSE if stopped else math.inf
+    if total is None or not (spec.rate.max_total_alias_db or total > expected):
         return
     what = "images of a tone" if spec.rate.ratio > 1 else "aliases of white noise"
     cure = "" if spec.rate.max_total_alias_db else " To bound that, set max_total_alias_db under [rate]."

@@ -93,9 +93,8 @@ class _ControlScenarios:
             stays += [(message, first + int(offset)) for offset in self._random.permutation(max(clocks, 4))[:count]]
         messages, waits = zip(*(stays[index] for index in self._random.permutation(len(stays))), strict=True)
         start = self._filling if control.moment is Moment.NEXT_SAMPLE else 0
-        return [
-            word for pair in zip((*messages, messages[-1]), (start, *waits), strict=True) for word in self._words(*pair)
-        ]
+        timed = zip((*messages, messages[-1]), (start, *waits), strict=True)
+        return [word for message, wait in timed for word in self._words(message, wait)]
 
     def _drawn(self, control: Control) -> Message:
         """One of a control's examples. One that takes long to show is less likely."""

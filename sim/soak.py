@@ -59,14 +59,9 @@ def soak(design: Design, verilog: bytes, blocks: Iterable[Ints], *, seed: int = 
         status, log = run_tool(command, folder, env, 600 + len(verilog) / 2000)
         if status:
             raise VerificationError(f"verilator cannot compile the Verilog:\n{errors_in(log, design.name)}")
-        arguments = (
-            seed % (1 << 63),
-            *(bits // 8 for bits in design.spec.buses),
-            100 * (pipeline.latency + pipeline.interval),
-        )
-        process = subprocess.Popen(
-            [folder / "obj_dir/soak", *map(str, arguments)], stdin=subprocess.PIPE, stdout=subprocess.PIPE
-        )
+        patience = 100 * (pipeline.latency + pipeline.interval)
+        arguments = folder / "obj_dir/soak", seed % (1 << 63), *(bits // 8 for bits in spec.buses), patience
+        process = subprocess.Popen([*map(str, arguments)], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         try:
             return _compare(Model(design), process, blocks, progress)
         finally:
@@ -93,11 +88,8 @@ def _compare(model: Model, process: subprocess.Popen[bytes], blocks: Iterable[In
         expected, waiting = np.split(np.r_[waiting, model(block).ravel()], [due])
         seen = _signed(process.stdout.read(due * output_bytes), output_bytes)
         if len(seen) < due:
-            return Soak(
-                done,
-                time.perf_counter() - start,
-                f"after sample {done}: the Verilog stopped giving outputs, or gave too many",
-            )
+            fault = f"after sample {done}: the Verilog stopped giving outputs, or gave too many"
+            return Soak(done, time.perf_counter() - start, fault)
         if len(wrong := np.flatnonzero(seen != expected)):
             values = f"{seen[wrong[0]]} in the Verilog and {expected[wrong[0]]} in the golden model"
             return Soak(done, time.perf_counter() - start, f"sample {done + wrong[0]}: m_axis_tdata is {values}")

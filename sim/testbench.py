@@ -16,15 +16,11 @@ def plain_testbench(design: Design, seed: int = 0) -> dict[str, str]:
     sides = [{"tdata": bits} | spec.sidebands for bits in spec.buses]
     inputs, outputs = (-(-sum(side.values()) // 4) * 4 for side in sides)
     digits = {name: -(-bits // 4) for name, (_, bits) in control_ports(spec).items()}
-    vectors = "".join(
-        (
-            f"{_flags(tick):02x}{tick.s_data:0{inputs // 4}x}{tick.m_data:0{outputs // 4}x}"
-            + "".join(f"{max((driven | expected)[name], 0):0{count}x}" for name, count in digits.items())
-            + "\n"
-        )
-        * length
-        for (tick, length), (driven, expected) in zip(trace.buses(*sides), trace.controls(), strict=True)
-    )
+    vectors = list[str]()
+    for (tick, length), (driven, expected) in zip(trace.buses(*sides), trace.controls(), strict=True):
+        controls = "".join(f"{max((driven | expected)[name], 0):0{count}x}" for name, count in digits.items())
+        streams = f"{_flags(tick):02x}{tick.s_data:0{inputs // 4}x}{tick.m_data:0{outputs // 4}x}"
+        vectors.append(f"{streams}{controls}\n" * length)
     templates = Environment(loader=PackageLoader("linphase.sim"), undefined=StrictUndefined, keep_trailing_newline=True)
     source = templates.get_template("testbench.v.jinja").render(
         name=design.name,
@@ -36,7 +32,7 @@ def plain_testbench(design: Design, seed: int = 0) -> dict[str, str]:
         controls=control_ports(spec),
         digits=digits,
     )
-    return {f"{design.name}_tb.v": source, f"{design.name}_tb.hex": vectors}
+    return {f"{design.name}_tb.v": source, f"{design.name}_tb.hex": "".join(vectors)}
 
 
 def _flags(tick: Tick) -> int:

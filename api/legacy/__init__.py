@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 from amaranth import Module, Value
@@ -13,6 +14,7 @@ from linphase.design.architectures.registry import within_limits
 from linphase.design.chains.fixed import designed
 from linphase.design.chains.planner import plan
 from linphase.design.stages.links import Chain
+from linphase.files.taps import read_tap_file
 from linphase.hw.stream.counting import last_turn
 from linphase.hw.text.circuit import Memory
 from linphase.pipeline import Cost, Estimate, Pipeline
@@ -97,3 +99,7 @@ def with_sidebands(
 
 def impulse_response(structure: Structure, length: int) -> Floats:
     return analyse(structure, length).taps
+
+
+def read_taps(path: Path, *, tap_bits: int | None = None, most: int) -> list[float]:
+    return read_tap_file(path, tap_bits=tap_bits, most=most).taps

@@ -48,10 +48,7 @@ def _smaller_first(designs: list[Design]) -> list[Design]:
     best = designs[0]
     if best.spec.hardware.minimize != "multipliers" or best.structure.products * best.spec.input_lanes > 1:
         return designs
-    close = (
-        one
-        for one in designs
-        if one.structure.products <= _BUSIER * best.structure.products and one.estimate.dsp <= best.estimate.dsp
-    )
+    most = _BUSIER * best.structure.products
+    close = (one for one in designs if one.structure.products <= most and one.estimate.dsp <= best.estimate.dsp)
     winner = min(close, key=lambda one: (bool(drawback(one)), rank(one)[0], one.estimate.area))
     return [winner, *(one for one in designs if one is not winner)]

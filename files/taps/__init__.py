@@ -16,7 +16,7 @@ from linphase.files.taps.request import Arrays, Fault, Request
 from linphase.support.errors import InputError
 from linphase.support.text import read_text
 
-__all__ = ["Reading", "read_tap_file", "read_taps"]
+__all__ = ["Reading", "read_tap_file"]
 
 _BY_ENDING: dict[str, tuple[str, Callable[[Path, Request], Arrays]]] = {
     ".npy": ("a NumPy array", binary.from_npy),
@@ -68,11 +68,6 @@ def read_tap_file(
         return Reading(name, chosen(arrays, request, text))
     except Fault as fault:
         raise InputError(f"{path}: {fault}") from None
-
-
-def read_taps(path: Path, *, tap_bits: int | None = None, most: int) -> list[float]:
-    """The taps in a file, without the name of its format."""
-    return read_tap_file(path, tap_bits=tap_bits, most=most).taps
 
 
 def _is_binary(text: str) -> bool:

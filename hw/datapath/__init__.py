@@ -6,7 +6,6 @@ from amaranth import Cat, Const, Mux, Signal, Value, signed
 from amaranth.lib import memory, wiring
 
 from linphase.hw.component import Block
-from linphase.hw.datapath.addresses import within
 from linphase.hw.datapath.delay import MemoryDelay, Ring
 from linphase.hw.datapath.dsp import Mac
 from linphase.hw.datapath.history import History, Store
@@ -14,7 +13,7 @@ from linphase.hw.datapath.lifo import Lifo
 from linphase.hw.datapath.logic import value_of
 from linphase.hw.datapath.taps import TapBus, TapMemory
 from linphase.hw.datapath.valid_bits import ValidBits
-from linphase.hw.gates import shallow_part
+from linphase.hw.gates import shallow_part, within
 from linphase.hw.text.memories import widest_in_luts
 from linphase.pipeline import Pipeline
 from linphase.pipeline.ir import ops

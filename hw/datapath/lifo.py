@@ -5,7 +5,7 @@ from amaranth.lib import memory
 from amaranth.lib.wiring import In, Out
 
 from linphase.hw.component import Component
-from linphase.hw.datapath.addresses import within
+from linphase.hw.gates import within
 
 
 class Lifo(Component):

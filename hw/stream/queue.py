@@ -62,11 +62,8 @@ class OutputQueue(Component):
             read.en.eq(fetch),
             self.o.payload.eq(word),
         ]
-        m.d.sync += [
-            written.eq(Mux(stored, written + 1, written)),
-            fetched.eq(Mux(fetch, following, fetched)),
-            self.o.valid.eq(arrives | ~free),
-        ]
+        m.d.sync += [written.eq(Mux(stored, written + 1, written)), fetched.eq(Mux(fetch, following, fetched))]
+        m.d.sync += self.o.valid.eq(arrives | ~free)
         self._count(m, credits, fetch, self.take_credit)
         if self._shallow:
             stock = Signal(signed(self._address_bits + 1), init=-1)  # the words in the memory, less one

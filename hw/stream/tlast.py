@@ -28,12 +28,9 @@ class Tlast(Component):
 
     def elaborate(self, platform: object) -> Module:
         m, design, sidebands = Module(), self._design, self._sidebands
-        style = (
-            ("distributed" if DEVICES[design.spec.hardware.target].lut_ram else "logic") if sidebands.in_luts else None
-        )
-        queue = OutputQueue(
-            bits=1, depth=sidebands.depth, style=style, fall_through=True, shallow=design.pipeline.shallow
-        )
+        in_luts = "distributed" if DEVICES[design.spec.hardware.target].lut_ram else "logic"
+        style, shallow = in_luts if sidebands.in_luts else None, design.pipeline.shallow
+        queue = OutputQueue(bits=1, depth=sidebands.depth, style=style, fall_through=True, shallow=shallow)
         m.submodules.queue, is_target, push = queue, self._is_target(m), self.taken
         if self._holds or self._plan.shares_targets:
             closes, pushed = self._closes(m), Signal(name="pushed")
@@ -76,6 +73,5 @@ class Tlast(Component):
         plan, turn = self._plan, Signal(range(self._plan.outputs), name="output_turn")
         ends_row = count_round(m, turn, plan.outputs, self.given)
         in_row = flag_at([place in plan.targets for place in range(plan.outputs)], turn)
-        return (
-            in_row & self._picks(m, "behind", self.given & ends_row) if "behind" in self._sidebands.counters else in_row
-        )
+        is_spread = "behind" in self._sidebands.counters
+        return in_row & self._picks(m, "behind", self.given & ends_row) if is_spread else in_row

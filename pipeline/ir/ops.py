@@ -8,7 +8,7 @@ operation as its class name and its fields in order, so neither may change, and 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self, TypeGuard
+from typing import Any, Self, TypeGuard, dataclass_transform
 
 from linphase.support.types import Rounding
 from linphase.support.words import bits_for
@@ -59,8 +59,15 @@ class Operand:
         return replace(self, sign=self.sign * sign, shift=self.shift + shift)
 
 
-@dataclass(frozen=True)
-class Op:
+@dataclass_transform(frozen_default=True)
+class _Record:
+    """A base that makes each of its subclasses a frozen dataclass, so that no operation can forget to be one."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True)(cls)
+
+
+class Op(_Record):
     """An operation, which drives the wire `out`. Its result is cut to that wire's width."""
 
     out: Wire
@@ -83,7 +90,6 @@ class Op:
         return replace(self, **changed)
 
 
-@dataclass(frozen=True)
 class Logic(Op):
     """Combinational logic on wires that are all at one stage. A register follows it if `out` is a stage later."""
 
@@ -94,7 +100,6 @@ class Logic(Op):
         return self.out.stage > self.source.stage
 
 
-@dataclass(frozen=True)
 class Shift(Logic):
     """`source << places | fill`, or a flooring shift right if `places` is negative. Also a plain register."""
 
@@ -102,14 +107,12 @@ class Shift(Logic):
     fill: int = 0
 
 
-@dataclass(frozen=True)
 class Low(Logic):
     """The low `places` bits of `source`, unsigned."""
 
     places: int
 
 
-@dataclass(frozen=True)
 class Join(Logic):
     """A concatenation: `source` above the low `places` bits of `low`."""
 
@@ -117,19 +120,16 @@ class Join(Logic):
     places: int
 
 
-@dataclass(frozen=True)
 class Negate(Logic):
     """`-source`."""
 
 
-@dataclass(frozen=True)
 class Offset(Logic):
     """`source + constant`."""
 
     constant: int
 
 
-@dataclass(frozen=True)
 class Add(Logic):
     """`(source << shift) + other`."""
 
@@ -145,7 +145,6 @@ class Add(Logic):
         return max(self.out.bits - skipped, 0)
 
 
-@dataclass(frozen=True)
 class Multiply(Logic):
     """`source * factor`."""
 
@@ -156,21 +155,18 @@ class Multiply(Logic):
         return self.factor.bits if isinstance(self.factor, Wire) else bits_for(self.factor)
 
 
-@dataclass(frozen=True)
 class Multiples(Logic):
     """A constant multiplier in LUTs: `source * factor` for a few unsigned bits, with a truth table for each bit."""
 
     factor: int
 
 
-@dataclass(frozen=True)
 class Table(Logic):
     """A small ROM in LUTs: `values[source]`, with a truth table for each bit of the result."""
 
     values: tuple[int, ...]
 
 
-@dataclass(frozen=True)
 class Row(Logic):
     """A radix-4 partial product, `source * (digit - 1)`, of which each bit is one LUT.
 
@@ -180,14 +176,12 @@ class Row(Logic):
     digit: Wire
 
 
-@dataclass(frozen=True)
 class Borrows(Logic):
     """The correction of a radix-4 multiplier: a 1 at the place of each digit of `source` that is 0."""
 
     digits: int
 
 
-@dataclass(frozen=True)
 class RoundsUp(Logic):
     """The rounding carry: 1 if `source / 2**places` rounds up, else 0."""
 
@@ -200,19 +194,16 @@ class RoundsUp(Logic):
         return self.rounding != "half-up"
 
 
-@dataclass(frozen=True)
 class Saturate(Logic):
     """Saturation: `source`, clipped to the width of `out`."""
 
 
-@dataclass(frozen=True)
 class Equals(Logic):
     """A comparator, whose flag is `source == constant`."""
 
     constant: int
 
 
-@dataclass(frozen=True)
 class Select(Logic):
     """A two-way multiplexer: `high` if the flag `source` is set, else `low`. `None` is zero."""
 
@@ -220,7 +211,6 @@ class Select(Logic):
     low: Wire | None
 
 
-@dataclass(frozen=True)
 class MultiplyAdd(Op):
     """A DSP block with its own registers, which gives `(source + other) * factor + addend`.
 
@@ -241,14 +231,12 @@ class MultiplyAdd(Op):
         return self.out.stage - 2 - operand.stage if isinstance(operand, Wire) else 0
 
 
-@dataclass(frozen=True)
 class Parameter(Op):
     """A run-time constant: the present ratio's entry in the pipeline's list `number`. No sample sees it change."""
 
     number: int
 
 
-@dataclass(frozen=True)
 class TapSwap(Op):
     """The signal from the reload control that switches an FIR's multipliers over to the new taps.
 
@@ -261,7 +249,6 @@ class TapSwap(Op):
     toggles: bool = False
 
 
-@dataclass(frozen=True)
 class TapRegister(Op):
     """A coefficient in a register, which takes the word at the `place` of a new packet on the flag `swap`."""
 
@@ -269,7 +256,6 @@ class TapRegister(Op):
     place: int
 
 
-@dataclass(frozen=True)
 class TapRam(Op):
     """A double-buffered RAM of the coefficients from `first` to `last` in a packet. It reads the half `bank`.
 
@@ -290,7 +276,6 @@ class TapRam(Op):
 # State: it moves on once for each sample, when that sample is at `stage`.
 
 
-@dataclass(frozen=True)
 class Delay(Op):
     """A delay line: what `source` was `words` transfers ago, and zero before that. The flag `clear` empties it."""
 
@@ -326,7 +311,6 @@ class Delay(Op):
         return self.words, self.pace, self.clear.name if self.clear else None, self.in_luts
 
 
-@dataclass(frozen=True)
 class Count(Op):
     """A counter from 0 to `out.high` that wraps. It counts the transfers at `stage`, or those with the flag `only`."""
 
@@ -334,7 +318,6 @@ class Count(Op):
     only: Wire | None = None
 
 
-@dataclass(frozen=True)
 class Reverse(Op):
     """A LIFO, which gives each section of `words` transfers backwards during the next. `last` flags their ends."""
 
@@ -350,7 +333,6 @@ class Reverse(Op):
         return self.words if self.words > 1 else 0
 
 
-@dataclass(frozen=True)
 class Rom(Op):
     """A ROM, which gives `table[source]` a clock later. It is kept out of block RAM if it is `in_luts`."""
 
@@ -366,7 +348,6 @@ class Rom(Op):
 # Sharing: one piece of hardware serves a sample at several of its stages.
 
 
-@dataclass(frozen=True)
 class AndOrMux(Op):
     """An AND-OR multiplexer: the OR of the options that are due, of which at most one may be other than zero.
 
@@ -380,7 +361,6 @@ class AndOrMux(Op):
         return [x for option in self.options for x in option if isinstance(x, Wire)]
 
 
-@dataclass(frozen=True)
 class Accumulate(Op):
     """An accumulator of what `source` holds at each of `stages`. The flag `busy`, if given, marks those clocks."""
 
@@ -389,7 +369,6 @@ class Accumulate(Op):
     busy: Wire | None = None
 
 
-@dataclass(frozen=True)
 class ControlRom(Op):
     """A control ROM, addressed by a free-running counter. It gives `table[clock % len(table)]` a clock later."""
 
@@ -401,14 +380,12 @@ class ControlRom(Op):
         return len(self.table)
 
 
-@dataclass(frozen=True)
 class WritePointer(Op):
     """A circular buffer's write pointer, which counts the transfers at `stage`. Its top bit stays set after a wrap."""
 
     stage: int
 
 
-@dataclass(frozen=True)
 class VariableDelay(Op):
     """A circular buffer of `source` that gives, two clocks after any `age`, the word that is so many transfers old."""
 
@@ -422,7 +399,6 @@ class VariableDelay(Op):
         return 1 << self.pointer.bits - 1
 
 
-@dataclass(frozen=True)
 class Ram(Op):
     """A simple dual-port RAM, which writes `source` at the address `pointer` and reads the address `place`.
 
@@ -443,7 +419,6 @@ class Ram(Op):
         return self.depth
 
 
-@dataclass(frozen=True)
 class Keep(Op):
     """A gate on the valid bit: only samples with the flag `source` reach the next stage. `out` repeats that flag."""
 

@@ -129,11 +129,7 @@ class AtRatio:
         is_stopped = not top.gain and top.high >= math.pi and top.low * factor <= 2 * math.pi
         if factor > 1 and not (is_stopped and shaped <= math.pi * (1 + 1e-9)):
             return math.inf  # the zones that are worked out would not stand for the rest
-        errors = [
-            band.error(w, response / mask.phase)
-            for band in mask.bands
-            for w, response in self.curves(band.low, band.high)
-        ]
+        errors = [band.error(w, h / mask.phase) for band in mask.bands for w, h in self.curves(band.low, band.high)]
         between = max((highest(np.abs(h)) for gap in mask.gaps for _, h in self.curves(*gap)), default=0) / mask.ceiling
         return max(*errors, self._beyond() / top.ripple, between if between > LIMIT else 0)
 

@@ -52,9 +52,8 @@ def offers(points: Sequence[Spec], progress: Progress, found: Sized, *, thorough
     """The candidate chains for a fixed ratio, whose spec is the only one in `points`."""
     (spec,) = points
     for chain in candidates(spec.with_hardware(architecture="auto") if thorough else spec, thorough=thorough):
-        yield Candidate(
-            str(chain), partial(designed, spec, chain, progress), partial(roomier, spec, chain, progress=progress)
-        )
+        refined = partial(roomier, spec, chain, progress=progress)
+        yield Candidate(str(chain), partial(designed, spec, chain, progress), refined)
 
 
 def candidates(spec: Spec, *, thorough: bool = False) -> list[Chain]:
@@ -112,9 +111,8 @@ def designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
         if design.fault:
             cure = "give higher orders or none" if spec.rate.stages else "relax that, or give other rate.stages"
             raise Shortfall(f"the closest design fails, as {design.fault}", cure)
-        if spec.samples_a_transfer > 1 and any(
-            link.kind == CIC and 1 < link.down <= _NONRECURSIVE_CIC for link in chain.links
-        ):
+        has_short_cic = any(link.kind == CIC and 1 < link.down <= _NONRECURSIVE_CIC for link in chain.links)
+        if has_short_cic and spec.samples_a_transfer > 1:
             opened = assembled(spec, name, filters, nonrecursive=_NONRECURSIVE_CIC)
             return design if opened.fault else min(design, opened, key=rank)
         return design
