@@ -22,7 +22,7 @@ CIC = "sums"
 STAGE_KINDS = (CIC, "half-band", "fir")
 _FACTOR = f"a whole number from 1 to {MOST_RATIO}, or several to choose from at run time, such as [2, 4, 8]"
 _KEYS: tuple[Key, Key] = "interpolate", "decimate"
-_TITLES = {CIC: "CIC", "fir": "FIR", "ifir": "IFIR", "truncated-iir": "truncated IIR"}
+_TITLES = {CIC: "CIC", "fir": "FIR", "ifir": "IFIR", "truncated-iir": "truncated IIR", "reloadable": "reloadable FIR"}
 
 
 def _stage_kind(given: object) -> str:

@@ -33,8 +33,8 @@ RESTARTING = 4
 class Moment(Enum):
     """When a message takes effect. The value says so for people."""
 
-    NEXT_SAMPLE = "It counts for the samples that start after it, and never stalls the input."
-    AFTER_DRAIN = "It is taken between two samples, once every earlier output has left. The filter then starts anew."
+    NEXT_SAMPLE = "What is sent counts for the samples that start after it, and never stalls the input."
+    AFTER_DRAIN = "A word is taken between two samples, once all earlier outputs have left. The filter then restarts."
 
 
 class Port(NamedTuple):
