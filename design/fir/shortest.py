@@ -58,18 +58,18 @@ def least_order(
     slope = math.log(max(mask.peak / mask.finest, 10)) / max(guess, 1) / 1.3
     failed, passed = first - 2, last + 2  # the answer is above one and at most the other
     trials: list[Trial] = []
-    constraints = float(guess)
+    aim = float(guess)
     while passed - failed > 2 and len(trials) < _TRIALS:
-        order = min(max(2 * math.ceil((constraints - parity) / 2) + parity, failed + 2), passed - 2)
+        order = min(max(2 * math.ceil((aim - parity) / 2) + parity, failed + 2), passed - 2)
         progress(f"{method.__name__} filter of order {order}")
         trials.append(trial := Trial.of(mask, method(mask, order)))
         failed, passed = (failed, order) if trial.passes else (order, passed)
         step = math.log(max(trial.error, 1e-9) / ENOUGH) / slope
         if len(trials) > 3:  # the error falls in uneven stairs, so take ever bolder steps
             step = math.copysign(max(abs(step), 2.0 ** (len(trials) - 3)), step)
-        constraints = order + min(max(step, -order / 3 - 2), order / 3 + 2)
-        if len(trials) > 3 and not failed < constraints < passed:
-            constraints = (failed + min(passed, 2 * order + 4)) / 2
+        aim = order + min(max(step, -order / 3 - 2), order / 3 + 2)
+        if len(trials) > 3 and not failed < aim < passed:
+            aim = (failed + min(passed, 2 * order + 4)) / 2
     return min(trials, key=lambda trial: (0, trial.order) if trial.passes else (1, trial.error))
 
 

@@ -121,23 +121,23 @@ class Fitter:
             for _ in range(4):
                 size = norm(errors, power)
                 emphasis = (np.abs(errors) / np.abs(errors).max(initial=1e-300)) ** (power / 2 - 1) + 1e-3
-                constraints = (self._target + errors * (power - 2) / (power - 1)) * emphasis
+                aim = (self._target + errors * (power - 2) / (power - 1)) * emphasis
                 rows = np.vstack([columns, weights[moving, None] * slopes[moving]]) * emphasis
                 stiffness = size * 30 / scale / (power - 1) ** 0.5
                 for _ in range(4):
-                    step = self._solve(rows, constraints, np.r_[ridge, caution * stiffness])
+                    step = self._solve(rows, aim, np.r_[ridge, caution * stiffness])
                     reach = knots.reach.copy()
                     reach[moving] = np.clip(reach[moving] + step[count:], 0, self.symmetry.size - 1)
                     moved = Knots(reach, knots.degree)
                     new_columns, new_slopes = self._columns(moved)
-                    new_weights = self._solve(new_columns * emphasis, constraints, ridge)
+                    new_weights = self._solve(new_columns * emphasis, aim, ridge)
                     new_errors = new_weights @ new_columns - self._target
                     if (new_size := norm(new_errors, power)) < size:
                         knots, columns, slopes = moved, new_columns, new_slopes
                         weights, errors, caution = new_weights, new_errors, max(caution / 3, 1e-2)
                         break
                     caution = min(caution * 4, 1e3)
-                    constraints = (constraints + (self._target + errors) * emphasis) / 2
+                    aim = (aim + (self._target + errors) * emphasis) / 2
                 if new_size > size * 0.997:
                     break
         share = (np.abs(errors) / np.abs(errors).max(initial=1e-300)) ** (powers[-1] - 1)
