@@ -11,8 +11,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
-from amaranth import ClockDomain, Module
-from amaranth.sim import Simulator
+from amaranth import ClockDomain
 from scipy.signal import lfilter, upfirdn
 
 import random_rates
@@ -106,12 +105,8 @@ def interleaved(result, seed, clocks):
                 restart(spec.rate.ratios[0])
                 sent = 0
 
-    top, domain = Module(), ClockDomain("sync")
-    top.submodules.core, top.domains.sync = core, domain
-    simulator = Simulator(top)
-    simulator.add_clock(1e-6)
-    simulator.add_testbench(bench)
-    simulator.run()
+    domain = ClockDomain("sync")
+    random_specs.simulate(core, bench, domain=domain)
     return stretches
 
 

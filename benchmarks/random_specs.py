@@ -15,6 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
+from amaranth import ClockDomain, Module
 from amaranth.sim import Simulator
 from scipy.signal import fftconvolve, freqz
 
@@ -114,6 +115,17 @@ def random_spec(seed):
     return parse_spec({"response": response, "data": data, "hardware": hardware})
 
 
+def simulate(core, *benches, domain=None):
+    """Run some testbenches on a component in Amaranth's simulator. One that resets it brings its own `domain`."""
+    top = Module()
+    top.submodules.core, top.domains.sync = core, domain or ClockDomain("sync")
+    simulator = Simulator(top)
+    simulator.add_clock(1e-6)
+    for bench in benches:
+        simulator.add_testbench(bench)
+    simulator.run()
+
+
 def in_amaranth(core, x, ratio=1):
     """The output of a stream component in Amaranth's own simulator, if it has `ratio` times the input's rate."""
     y, inputs, outputs = [], lanes_of(core.i.payload), lanes_of(core.o.payload)
@@ -132,11 +144,7 @@ def in_amaranth(core, x, ratio=1):
         while len(y) < math.prod(shape):
             y.extend(await context.tick().sample(*outputs).until(core.o.valid))
 
-    simulator = Simulator(core)
-    simulator.add_clock(1e-6)
-    simulator.add_testbench(feed)
-    simulator.add_testbench(drain)
-    simulator.run()
+    simulate(core, feed, drain)
     return np.array(y).reshape(shape)
 
 

@@ -5,15 +5,14 @@ import re
 
 import numpy as np
 import pytest
-from amaranth import ClockDomain, Module
-from amaranth.sim import Simulator
+from amaranth import ClockDomain
 
 from helpers import RIPPLES, assert_verifies, format4
 from linphase.api import Core, Design, Model, design, parse_spec, to_verilog
 from linphase.hw.core import lanes_of
 from linphase.report.figures import warnings
 from random_rates import stalls_of_changes
-from random_specs import check_pace
+from random_specs import check_pace, simulate
 
 
 def scheduled_today(index):
@@ -59,12 +58,8 @@ def converted(result, x, words):
             if taken:
                 context.set(core.config.valid, 0)
 
-    top, domain = Module(), ClockDomain("sync")
-    top.submodules.core, top.domains.sync = core, domain
-    simulator = Simulator(top)
-    simulator.add_clock(1e-6)
-    simulator.add_testbench(bench)
-    simulator.run()
+    domain = ClockDomain("sync")
+    simulate(core, bench, domain=domain)
     return np.array(y).reshape(-1, x.shape[1]), closed
 
 
