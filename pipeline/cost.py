@@ -1,5 +1,6 @@
 """The multipliers, adders and storage of a pipeline before synthesis. Tests hold these counts to Yosys's."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -35,7 +36,7 @@ def cost(pipeline: Pipeline) -> Cost:
         *(_of_queue(depth, bits) + word_count(depth, pipeline.shallow) for depth, bits, _ in pipeline.queues),
         *(Cost(adders=1, register_bits=2 * (depth - 1).bit_length() + 1) for depth in rings),  # two addresses, a flag
         *(Cost(adders=1, register_bits=(period - 1).bit_length()) for period in pipeline.periods),
-        Cost(memory_bits=sum(op.memory_words * op.out.bits for op in pipeline.ops)),
+        Cost(memory_bits=sum(math.prod(op.memory_shape) for op in pipeline.ops)),
         Cost(register_bits=valid_bits + sum(filling)),
         Cost(register_bits=1 + width(pipeline.segments[0].words) if pipeline.holds else 0),
     ]
@@ -75,6 +76,10 @@ def of_op(op: Op) -> Cost:
             return Cost(adders=1, register_bits=4 * bits + 2 * (op.words - 1).bit_length() + 5 + deeper)
         case ops.VariableDelay():
             return Cost(adders=1, register_bits=2 * bits + 1)
+        case ops.SinglePortRam() if op.turns > 1:  # the word going in, coming out and out, the address, and flags
+            words, slice_bits = op.memory_shape
+            registers = 2 * bits + op.turns * slice_bits + (words - 1).bit_length() + 2 * op.turns + 1
+            return Cost(adders=op.turns.bit_count(), register_bits=registers)
         case ops.Ram() | ops.TapRam():
             return Cost(register_bits=bits if op.in_luts else 2 * bits + 1)
         case ops.Rom() | ops.ControlRom() | ops.TapRegister():

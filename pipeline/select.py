@@ -169,7 +169,7 @@ def _sharing_one_block(choices: Choices) -> Iterator[Choices]:
     macs = dict[int, Mac]()
     for index, (task, _) in enumerate(choices):
         found = Mac.candidates(task) if Mac.serves(task) else ()
-        single = [mac for mac in found if mac.plan.units == 1 and not mac.plan.in_logic]
+        single = [mac for mac in found if mac.plan.units == 1 and not (mac.plan.in_logic or mac.plan.port)]
         for mac in sorted(single, key=lambda mac: mac.plan.steps):
             if index not in macs and task.setting.estimate(joined(task.setting, ((task, mac),), alone=True)).dsp == 1:
                 macs[index] = mac

@@ -151,7 +151,7 @@ def estimates(report: Report) -> list[tuple[str, str, str]]:
     return [
         (title, f"{report['estimate'][key]:,.0f}", f"{baseline['estimate'][key]:,.0f}" if baseline else "-")
         for key, title in FIGURES.items()
-        if key in report["estimate"]
+        if key in report["estimate"] and (key != "spram" or key in DEVICES[report["target"]].weights)
     ]
 
 

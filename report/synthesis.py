@@ -7,6 +7,7 @@ FIGURES = {
     "logic": "Logic cells",
     "flip_flops": "Flip-flops",
     "block_ram": "Block RAMs",
+    "spram": "Single-port RAMs",
     "area": "Area",
     "levels": "Levels of logic",
     "slow_dsp": "DSP blocks that lack a register",

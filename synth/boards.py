@@ -92,7 +92,7 @@ def bitstream(design: Design, verilog: bytes, name: str, progress: Progress = si
             progress("counting the DSP blocks")
             (folder / "core.v").write_bytes(verilog)
             figures = map_cells(folder, design.name, "ice40", TARGETS["ice40"].synthesis)
-            options["synth_opts"] = "-dsp" if products_fit_up5k(figures) else ""
+            options["synth_opts"] = "-spram -dsp" if products_fit_up5k(figures) else "-spram"
             options["script_after_read"] = TARGETS["ice40"].preparation
         elif board.steps:
             options["synth_opts"] = "-family gw2a"

@@ -8,11 +8,13 @@ from linphase.support.errors import ToolError
 from linphase.synth.targets import TARGETS
 
 _SMALLER = 'Raise clocks_per_sample, use fewer channels or bits, or set minimize = "area".'
+_LESS_MEMORY = 'Use fewer channels or bits, or set minimize = "memory".'
 _CURES = {
     "dsp": 'Raise clocks_per_sample, or set products = "shift-add".',
     "logic": _SMALLER,
     "flip_flops": _SMALLER,
-    "block_ram": 'Use fewer channels or bits, or set minimize = "memory".',
+    "block_ram": _LESS_MEMORY,
+    "spram": _LESS_MEMORY,
 }
 
 

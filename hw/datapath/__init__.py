@@ -11,6 +11,7 @@ from linphase.hw.datapath.dsp import Mac
 from linphase.hw.datapath.history import History, Store
 from linphase.hw.datapath.lifo import Lifo
 from linphase.hw.datapath.logic import value_of
+from linphase.hw.datapath.single_port import SinglePortStore
 from linphase.hw.datapath.taps import TapBus, TapMemory
 from linphase.hw.datapath.valid_bits import ValidBits
 from linphase.hw.gates import shallow_part, within
@@ -170,7 +171,16 @@ class Datapath(Block):
 
     def _fetch(self, op: ops.Ram, out: Signal) -> None:
         place, address_bits = self.signal(op.place), (op.depth - 1).bit_length()
-        store = Store(bits=op.out.bits, address_bits=address_bits, in_luts=op.in_luts, style=_style(op), depth=op.depth)
+        store: Store | SinglePortStore
+        if isinstance(op, ops.SinglePortRam):
+            store = SinglePortStore(
+                bits=len(out), depth=op.depth, turns=op.turns, style="huge" if op.in_spram else None
+            )
+            self.m.d.comb += store.fetch.eq(self.valid[op.place.stage])
+        else:
+            store = Store(
+                bits=len(out), address_bits=address_bits, in_luts=op.in_luts, style=_style(op), depth=op.depth
+            )
         self.m.submodules[f"{op.out.name}_store"] = store
         self.m.d.comb += [
             store.step.eq(self.valid[op.source.stage] & (self.signal(op.only)[0] if op.only else 1)),

@@ -11,6 +11,7 @@ from linphase.pipeline.ir.segments import Segment
 
 _ROLE = re.compile(r"(_[a-z]+\d+)?(_d\d+(_\d+)?)?$")
 """What follows the name of its block in the name of a wire."""
+_FEW_SLOTS = 3
 
 
 class ValidBits:
@@ -46,7 +47,10 @@ class ValidBits:
         if segment.period == 1:
             return Const(1)
         phase = self.phases[segment.period]
-        return Cat(phase == (slot + later) % segment.period for slot in segment.slots).any()
+        due = [(slot + later) % segment.period for slot in segment.slots]
+        if len(due) == segment.period - 1 > _FEW_SLOTS:
+            return phase != min(set(range(segment.period)).difference(due))
+        return Cat(phase == slot for slot in due).any()
 
 
 def _blocks_by_stage(pipeline: Pipeline) -> dict[int, str]:

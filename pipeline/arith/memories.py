@@ -7,13 +7,17 @@ from linphase.pipeline.arith.adders import halves, joined, settle, shift
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.ops import Operand, Wire
+from linphase.pipeline.target.storage import SinglePort
 from linphase.support.words import bits_for
 
 _PAGE = 16
 
 
 class ReadPort:
-    """The read port of a simple dual-port RAM, whose `word` can be used before `written` connects the write port."""
+    """The read port of a RAM, whose `word` can be used before `written` connects the write port.
+
+    The RAM is a simple dual-port one, unless it has a `single` port for both.
+    """
 
     def __init__(
         self,
@@ -24,17 +28,33 @@ class ReadPort:
         blank: Wire | None = None,
         *,
         in_luts: bool | None = None,
+        single: SinglePort | None = None,
     ) -> None:
-        self._b, self._depth, self.place, self._blank = b, depth, place, blank
-        self._in_luts = b.storage.in_luts(depth, bits_for(*limits)) if in_luts is None else in_luts
+        self._b, self._depth, self.place, self._blank, self._single = b, depth, place, blank, single
+        self._in_luts = not single and b.storage.in_luts(depth, bits_for(*limits)) if in_luts is None else in_luts
         self.address_bits = (depth - 1).bit_length()
         stage = place.stage + (1 if self._in_luts else 2)
+        if single and single.turns > 1:
+            stage += single.turns
         self.word = b.wire("word", limits, stage, stage)
 
     def written(self, source: Wire, address: Wire, only: Wire | None = None) -> Wire:
         """Build the RAM, which writes `source` at `address`, if need be `only` with a flag. Returns `word`."""
-        ram = ops.Ram(self.word, source, address, self.place, self._depth, self._blank, self._in_luts, only)
-        return self._b.emit(ram)
+        fields = self.word, source, address, self.place, self._depth, self._blank, self._in_luts, only
+        return self._b.emit(ops.SinglePortRam(*fields, *self._single) if self._single else ops.Ram(*fields))
+
+
+def modulo(b: Builder, place: Wire, depth: int) -> Wire:
+    """An address in a circular buffer of any depth, for a `place` from `-depth` up to `depth - 1`."""
+    if depth.bit_count() > 1:
+        raised = b.offset("place", place, depth)
+        place = b.select("place", b.bit(place, place.bits - 1), raised, place)
+    return b.registered(halves(b, place, (depth - 1).bit_length())[0])
+
+
+def once_set(b: Builder, flag: Wire) -> Wire:
+    """A flag that is set for every sample after the first that has `flag`, until a reset."""
+    return b.store(b.net("wrapped", (-1, 0), flag), flag, 1, flag)
 
 
 def rom(b: Builder, role: str, address: Wire, table: Sequence[int], limits: tuple[int, int] | None = None) -> Wire:

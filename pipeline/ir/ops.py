@@ -74,8 +74,13 @@ class Op(_Record):
 
     @property
     def memory_words(self) -> int:
-        """The depth of its memory, which is as wide as `out`, or 0 if it has none."""
+        """The words like `out` that its memory holds, or 0 if it has none."""
         return 0
+
+    @property
+    def memory_shape(self) -> tuple[int, int]:
+        """The words and bits of its memory as it is built."""
+        return self.memory_words, self.out.bits
 
     @property
     def inputs(self) -> list[Wire]:
@@ -417,6 +422,21 @@ class Ram(Op):
     @property
     def memory_words(self) -> int:
         return self.depth
+
+
+class SinglePortRam(Ram):
+    """A RAM whose writes and reads share one port, so the schedule must keep them on different clocks.
+
+    A word passes that port in so many `turns`, a slice a clock, so that a narrow memory can hold it. A sample that is
+    at both stages at once writes if it has the flag `only`, and otherwise reads.
+    """
+
+    turns: int = 1
+    in_spram: bool = False
+
+    @property
+    def memory_shape(self) -> tuple[int, int]:
+        return self.depth * self.turns, -(-self.out.bits // self.turns)
 
 
 class Keep(Op):

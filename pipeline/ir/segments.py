@@ -314,6 +314,8 @@ def watched_by(op: Op) -> tuple[int, ...]:
     match op:
         case ops.Logic() if op.registered and op.out.until > op.out.stage:
             return (op.source.stage,)
+        case ops.SinglePortRam():
+            return op.source.stage, op.place.stage
         case ops.Delay() | ops.Reverse() | ops.Rom() | ops.VariableDelay() | ops.Ram():
             return (op.source.stage,)
         case ops.MultiplyAdd() if op.lasting:

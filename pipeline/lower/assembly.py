@@ -1,7 +1,7 @@
 """The assembly of a pipeline from segments, and the FIFOs, gathering and dropping by which a stream changes pace."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -161,6 +161,18 @@ class Assembly:
         self.slack += (depth + 2 * burst) * self.pace
         self._open, self.pace = Segment(start, words, (), period, queue), self.pace / repeats / (zeros + 1)
         return queue
+
+    def in_slots(self, period: int, slots: Iterable[int]) -> None:
+        """Let the open segment start its samples only on some `slots` of every `period` clocks."""
+        self._open = replace(self._open, period=period, slots=tuple(sorted(slot % period for slot in slots)))
+
+    def between_writes(self, writer: Segment, writes: int, reads: int, turns: int) -> None:
+        """Give the open segment every slot in which it can read a single-port RAM without meeting a write.
+
+        The `writer` has one slot in its period, and writes at its stage `writes`. Each access takes so many `turns`.
+        """
+        meeting = writes - writer.start - (reads - self.start)
+        self.in_slots(writer.period, range(meeting + turns, meeting + writer.period, turns))
 
     def read_from(self, buffer: CircularBuffer) -> Wire:
         """After `close`, open the segment of a MAC FIR, and return its write pointer. The caller sets the lanes."""

@@ -1,40 +1,97 @@
 """The bypass of a multirate core, which takes a stream past some stages through one RAM, as delay line and FIFO."""
 
 import math
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
 from linphase.pipeline.arith.adders import add, halves, settle
-from linphase.pipeline.arith.memories import ReadPort
+from linphase.pipeline.arith.builder import Builder
+from linphase.pipeline.arith.memories import ReadPort, modulo, once_set
 from linphase.pipeline.ir.ops import Operand, Wire
-from linphase.pipeline.lower.assembly import WORD, Assembly
+from linphase.pipeline.lower.assembly import WORD, Assembly, Bundle
+from linphase.pipeline.target.storage import SinglePort
 from linphase.structure.nodes import Complement
+
+_QUEUES = 500
+"""About the area of the queues that put a bypass's two ends into their time slots."""
 
 
 @dataclass(frozen=True)
 class Bypass:
-    """The start of a bypass path: the words of the stream where it forks, and the assembly's `slack` there."""
+    """The start of a bypass path: the lanes of the stream where it forks, and the assembly's `slack` there.
 
-    words: tuple[Wire, ...]
+    If the RAM of the stream's own word has a single `port`, the segment of the number `writer` writes to it.
+    """
+
+    lanes: tuple[Bundle, ...]
     slack: Fraction
+    port: SinglePort | None = None
+    writer: int = 0
 
     @staticmethod
-    def leave(assembly: Assembly, lanes: int) -> "Bypass":
-        assembly.relane(lanes)
-        words = assembly.b.together(*(assembly.b.registered(lane[WORD]) for lane in assembly.lanes))
-        assembly.lanes = [{WORD: word} for word in words]
-        return Bypass(tuple(words), assembly.slack)
+    def leave(assembly: Assembly, lanes: int, delay: int = 0) -> "Bypass":
+        """Fork the stream, of which only the word itself goes on. `delay` is how long the bypass will delay that."""
+        b, port = assembly.b, _single_port(assembly, lanes, delay)
+        assembly.relane(lanes, 2 * port.turns if port else 1)
+        wires = iter(b.together(*map(b.registered, assembly.wires)))
+        forked = tuple({key: next(wires) for key in lane} for lane in assembly.lanes)
+        assembly.lanes = [{WORD: lane[WORD]} for lane in forked]
+        return Bypass(forked, assembly.slack, port, len(assembly.segments))
+
+    def arrive(self, assembly: Assembly, delays: Mapping[Hashable, int]) -> list[Bundle]:
+        """End the bypass: for each of the assembly's lanes, the wires that forked, each after its delay in samples."""
+        b, scope, late = assembly.b, assembly.b.scope, [Bundle() for _ in self.lanes]
+        assembly.relane(len(self.lanes), 2 * self.port.turns if self.port else 1)
+        b.scope, stage, start = scope, max(x.stage for x in assembly.wires), self.lanes[0][WORD].stage
+        under_way = math.ceil((assembly.slack - self.slack) / assembly.pace) + stage - assembly.start + 4
+        for key, samples in delays.items():
+            delay, port = samples * assembly.interleaved, self.port if key == WORD else None
+            depth = _depth(b, delay + under_way + 1, self.lanes[0][key].bits, port)
+            written, place, blank = _addresses(b, depth, delay, start, stage)
+            if port:
+                assembly.between_writes(assembly.segments[self.writer], start, place.stage, port.turns)
+            for lane, forked in zip(late, self.lanes, strict=True):
+                lane[key] = ReadPort(b, forked[key].range, depth, place, blank, single=port).written(
+                    forked[key], written
+                )
+        return late
 
     def join(self, assembly: Assembly, complement: Complement, bits: int) -> None:
-        """End the bypass: subtract the assembly's stream from the delayed words, which gives its complement."""
-        scope = assembly.b.scope
-        assembly.relane(len(self.words))
-        b, delay = assembly.b, complement.delay * assembly.interleaved
-        b.scope, stage = scope, assembly.lanes[0][WORD].stage
-        under_way = math.ceil((assembly.slack - self.slack) / assembly.pace) + stage - assembly.start + 4
-        places = (delay + under_way).bit_length()
-        written, read = (b.pointer(places, at, at) for at in (self.words[0].stage, stage))
-        place = b.registered(b.offset("place", halves(b, read, places + 1)[0], -delay))
-        for lane, x in zip(assembly.lanes, self.words, strict=True):
-            late = ReadPort(b, x.range, 1 << places, place).written(x, written)
-            lane[WORD] = settle(b, add(b, Operand(late, complement.shift), Operand(lane[WORD], sign=-1), bits), bits)
+        """End the bypass, and subtract the assembly's stream from the delayed words, which gives its complement."""
+        b, delayed = assembly.b, self.arrive(assembly, {WORD: complement.delay})
+        for lane, late in zip(assembly.lanes, delayed, strict=True):
+            difference = add(b, Operand(late[WORD], complement.shift), Operand(lane[WORD], sign=-1), bits)
+            lane[WORD] = settle(b, difference, bits)
+
+
+def _single_port(assembly: Assembly, lanes: int, delay: int) -> SinglePort | None:
+    """The single-port form of a bypass's RAM, if there are clocks for one that saves more area than it adds."""
+    storage, bits = assembly.b.storage, assembly.lanes[0][WORD].bits
+    words, clocks = delay * max(assembly.channels // lanes, 1), assembly.pace * lanes / len(assembly.lanes)
+    if not (assembly.b.refines and words):
+        return None
+    ports = storage.single_ports(words := words + words // 16, bits, math.floor(clocks / 4))
+    saves = ports and storage.ram_area(words, bits, ports[-1]) + _QUEUES < storage.ram_area(words, bits)
+    return ports[-1] if saves else None
+
+
+def _depth(b: Builder, words: int, bits: int, port: SinglePort | None) -> int:
+    """The depth of a bypass's RAM. It is a power of two unless fewer words save a block, and still reach the clock."""
+    is_slow = b.misses(b.device.delays.block_ram + b.timing.between_blocks(words))
+    if is_slow or not b.refines or (not port and b.storage.in_luts(words, bits)):
+        return 1 << (words - 1).bit_length()
+    return b.storage.depth_for(words, bits, port)
+
+
+def _addresses(b: Builder, depth: int, delay: int, writes: int, reads: int) -> tuple[Wire, Wire, Wire | None]:
+    """The write and read addresses of a circular buffer at two stages, and any flag for a word from before a reset."""
+    if depth.bit_count() == 1:  # the pointer's top bit makes such a word's place negative
+        places = depth.bit_length() - 1
+        written, read = (b.pointer(places, at, at) for at in (writes, reads))
+        return written, b.registered(b.offset("place", halves(b, read, places + 1)[0], -delay)), None
+    written, read = (b.counter("pointer", depth, at) for at in (writes, reads))
+    place = b.offset("place", read, -delay)
+    blank = b.select("early", once_set(b, b.decode("ending", read, depth - 1)), None, b.bit(place, place.bits - 1))
+    place, blank = b.together(modulo(b, place, depth), b.registered(blank))
+    return written, place, blank

@@ -39,7 +39,10 @@ class MacFir:
     """Whether the even and the odd samples of a decimator may each have a memory, and not two copies of all."""
 
     def __init__(self, assembly: Assembly, plan: MacPlan, down: int, scope: str) -> None:
+        if plan.port:
+            assembly.prepare(plan.period)
         b, (before, start) = assembly.b, assembly.close(assembly.wires, 1)
+        self._assembly = assembly
         may_split = b.refines and self._splits and down % 2 == 0 and assembly.interleaved.bit_count() == 1
         split = plan.by_parity() if may_split else None
         self._b, self._plan, self.words, self._is_split = b, split or plan, before.outputs, bool(split)
@@ -123,11 +126,13 @@ class MacFir:
             is_odd = b.bit(pointer, channel_bits)
             only = is_odd if ages[0][0] % 2 else b.decode("even", is_odd, 0)
             place, pointer = (without_bit(b, address, channel_bits) for address in (place, pointer))
-        in_luts = b.storage.in_luts(depth, x.bits)
+        in_luts = not self._plan.port and b.storage.in_luts(depth, x.bits)
         place = b.settled(place, b.timing.reading(depth) if in_luts else b.device.delays.broadcast)
         if blank:
             place, blank = b.together(place, b.settled(blank, b.device.delays.broadcast + b.device.delays.lut))
-        return ReadPort(b, x.range, depth, place, blank).written(x, pointer, only)
+        if self._plan.port:
+            self._assembly.between_writes(self._assembly.segments[-1], x.stage, place.stage, self._plan.port.turns)
+        return ReadPort(b, x.range, depth, place, blank, single=self._plan.port).written(x, pointer, only)
 
     def _by_turn(self, role: str, values: list[int]) -> Wire:
         return self._b.table(role, self._buffer.turn, values)

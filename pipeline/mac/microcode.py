@@ -1,5 +1,6 @@
 """The microcode of a MAC for several FIR blocks: a program of one tap a step, on one circular buffer for all lines."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -16,6 +17,8 @@ class Instruction(Step):
     outside: str | None = None
     """The stream whose newest word it takes instead, from outside this MAC's buffer."""
     last: bool = False
+    stores: bool = False
+    """With a single-port RAM, whether it reads nothing, and writes the last whole sum to `line` instead."""
 
 
 @dataclass(frozen=True)
@@ -33,13 +36,13 @@ class Program:
     """The streams that bypass this MAC."""
 
 
-def programs(structure: Structure, channels: int, clocks: int, latency: int) -> list[Program]:
+def programs(structure: Structure, channels: int, clocks: int, latency: int, *, stores: bool = False) -> list[Program]:
     """Microcode for MACs in series that each take `clocks`, or none if a sum is too long. It omits the last node.
 
-    A sum can be read `latency` steps after its last.
+    A sum can be read `latency` steps after its last. If it `stores`, a step of its own can write it by then instead.
     """
     (left, widths), done = stored_sums(structure), list[Program]()
-    writer = _Writer(widths, channels, latency)
+    writer = _Writer(widths, channels, latency, stores)
     while left:
         taken = list[Total]()
         while left:
@@ -63,6 +66,7 @@ class _Writer:
     widths: dict[str, int]
     channels: int
     latency: int
+    stores: bool
 
     def program(self, totals: list[Total], later: list[Total]) -> Program:
         own, taps = {total.name for total in totals}, [tap for total in totals for tap in total.taps]
@@ -71,8 +75,9 @@ class _Writer:
         lengths = [1 + self.channels * max((age for x, age in taps if x == one.name), default=0) for one in totals]
         lines = {total.name: end - 1 for total, end in zip(totals, accumulate(lengths), strict=True)}
         shift = max(total.shift for total in totals)
-        steps = self._spaced(self._steps(totals, own, lines, shift))
-        ends = {one.output: index for index, one in enumerate(steps)}
+        steps = self._steps(totals, own, lines, shift)
+        steps = self._with_stores(steps) if self.stores else self._spaced(steps)
+        ends = {one.output: index for index, one in enumerate(steps) if one.last}
         needed = dict.fromkeys(stream for total in later for stream, _ in total.taps)
         future = {total.name for total in later}
         stored = [self.widths[name] for name in (*lines, *(stream for stream, _ in taps)) if name != RESULT]
@@ -98,8 +103,26 @@ class _Writer:
                 outside, last = None if age or stream in own else stream, (stream, age) == order[-1]
                 line, age = lines.get(stream, 0), age * self.channels
                 steps.append(Instruction(age, factor=factor, output=to, line=line, outside=outside, last=last))
-            ready[total.name] = len(steps) - 1 + self.latency
+            ready[total.name] = len(steps) - 1 + (0 if self.stores else self.latency)
         return steps
+
+    def _with_stores(self, steps: list[Instruction]) -> list[Instruction]:
+        """`steps`, with one more for each sum that is read again. Its store comes before the next sum is whole."""
+        read = {one.line for one in steps if one.factor and not one.outside}
+        done, waiting = list[Instruction](), dict[int, int]()  # the line of a whole sum, and when it can be stored
+
+        def store(lines: Iterable[int]) -> None:
+            for line in list(lines):
+                done.extend([Instruction()] * (waiting.pop(line) - len(done)))
+                done.append(Instruction(line=line, stores=True))
+
+        for one in steps:
+            store(x for x, due in waiting.items() if due <= len(done) or one.last or (x, 0) == (one.line, one.age))
+            done.append(one)
+            if one.last and one.output in read:
+                waiting[one.output] = len(done) - 1 + self.latency
+        store(waiting)
+        return done
 
     def _spaced(self, steps: list[Instruction]) -> list[Instruction]:
         """`steps`, padded with idle ones so that the next word does not read a sum before it has been written."""

@@ -9,6 +9,7 @@ from typing import Self
 
 from linphase.pipeline.arith.radix4 import digits_for
 from linphase.pipeline.mac.parts import Step
+from linphase.pipeline.target.storage import SinglePort
 from linphase.support.words import bits_for, odd_part
 
 FEWEST_STEPS = 4
@@ -16,6 +17,7 @@ _MOST_UNITS = 6
 """The most multipliers of a MAC FIR. Each has its own copy of the RAM, so with more a semi-parallel FIR is smaller."""
 _MOST_SERIAL_STEPS = 512
 """The most clocks over which a multiplier in LUTs is spread to save area, since simulation would then crawl."""
+_LONGEST_ROUND = 32
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,9 @@ class MacPlan:
     in_logic: bool
     chosen: tuple[int, ...] = field(default=(), kw_only=True, repr=False)
     """If the ratio selects a bank of coefficients: the bank for each ratio. `phases` then has those of each in turn."""
+    port: SinglePort | None = field(default=None, kw_only=True, repr=False)
+    period: int = field(default=1, kw_only=True, repr=False)
+    """If its RAM has a single `port`: the clocks of a round, which has one slot for a write and the rest for reads."""
 
     @property
     def banks(self) -> int:
@@ -52,6 +57,16 @@ class MacPlan:
             return None
         steps = sorted((mirror, age, k) if age % 2 else (age, mirror, k) for age, mirror, k in pairs)
         return replace(self, phases=(tuple(Step(*step) for step in steps),))
+
+    def on_one_port(self, port: SinglePort, clocks: int, input_clocks: int) -> Self | None:
+        """The plan for a single-port RAM, with the shortest round that makes an output in `clocks`, if any does.
+
+        `input_clocks` are those between two writes.
+        """
+        turns = port.turns
+        periods = range(2 * turns, min(input_clocks, _LONGEST_ROUND) + 1, turns)
+        period = next((one for one in periods if self.steps * one <= clocks * (one // turns - 1)), None)
+        return replace(self, port=port, period=period) if period and self.units == 1 and not self.sign else None
 
     @property
     def taps(self) -> int:

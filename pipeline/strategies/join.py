@@ -78,7 +78,8 @@ def _stages(assembly: Assembly, setting: Setting, choices: Choices) -> tuple[lis
     Returns what each strategy's `build` did, and the pipeline's `direct_from` and `direct_to`.
     """
     nodes, bypasses, settled = setting.structure.nodes, dict[str, Bypass](), list[Strategy]()
-    forks = {name for node in nodes if setting.structure.stages for name in node.inputs[1:]}
+    stages = zip(nodes, setting.structure.stages, strict=False)
+    forks = {node.inputs[1]: stage.complement.delay for node, stage in stages if stage.complement}
     passing = setting.programmable and setting.programmable.passing
     reloads, start, end = setting.reloading and setting.reloading.stage, 0, 0
     for node, (task, strategy) in zip(nodes, choices, strict=False):
@@ -86,7 +87,7 @@ def _stages(assembly: Assembly, setting: Setting, choices: Choices) -> tuple[lis
             assembly.b.scope = f"{task.name}bypass"
             bypasses[node.inputs[1]].join(assembly, complement, task.stage.parts[0].input_bits)
         if node.inputs[0] in forks:
-            bypasses[node.inputs[0]] = Bypass.leave(assembly, task.lanes)
+            bypasses[node.inputs[0]] = Bypass.leave(assembly, task.lanes, forks[node.inputs[0]])
         if setting.programmable:  # the slowest ratio for one stage need not be that for the next
             assembly.pace = task.pace * len(assembly.lanes)
         if passing and reloads == "first" and len(settled) == 1:

@@ -1,7 +1,7 @@
 """The strategies that step through a stage's taps with a multiply-accumulate unit (MAC), one tap a clock."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -11,12 +11,13 @@ from linphase.pipeline.lower.blocks import Lowering
 from linphase.pipeline.mac.chain import SystolicFir
 from linphase.pipeline.mac.coefficients import Banks, Rom, Source
 from linphase.pipeline.mac.fir import MacFir
-from linphase.pipeline.mac.microcode import programs
+from linphase.pipeline.mac.microcode import Program, programs
 from linphase.pipeline.mac.microcoded import microcoded_mac
 from linphase.pipeline.mac.plans import MacPlan, plans
 from linphase.pipeline.mac.stretches import ChainPlan, chain_plans
 from linphase.pipeline.strategies.base import Strategy, Task
 from linphase.pipeline.strategies.polyphase import Parallel, polyphase
+from linphase.pipeline.target.storage import SinglePort, Storage
 from linphase.structure.blocks import Fir, Requantise
 from linphase.structure.flattened import can_be_a_program
 from linphase.support.errors import UnmetSpecError
@@ -51,6 +52,16 @@ def mac_plans(task: Task, *, anyhow: bool = False) -> Iterator[MacPlan]:
         yield from map(task.source.bound, found)
 
 
+def _on_one_port(task: Task, found: Iterable[MacPlan]) -> Iterator[MacPlan]:
+    """Those plans that have the clocks for a single-port RAM, in each form of that which may be smaller."""
+    setting, lanes = task.setting, mac_lanes(task)
+    clocks = math.floor(task.output_pace * lanes), math.floor(task.pace * lanes)
+    for plan in () if setting.programmable or setting.reloading else found:
+        words = max(step.age for steps in plan.phases for step in steps) * setting.channels // lanes
+        ports = setting.storage.single_ports(1 << words.bit_length(), task.stage.body.input_bits, min(clocks))
+        yield from filter(None, (plan.on_one_port(port, *clocks) for port in ports))
+
+
 @dataclass(frozen=True)
 class Mac(Strategy):
     """The MAC FIR. With `slots`, it has so many clocks of each round on a DSP block that several stages share."""
@@ -69,6 +80,7 @@ class Mac(Strategy):
             found = list(mac_plans(task))
             others = (plan for plan in mac_plans(task, anyhow=True) if plan.in_logic not in {p.in_logic for p in found})
             yield from map(cls, [*found, *others] if fraction else found)
+            yield from map(cls, _on_one_port(task, found))
 
     def least(self, task: Task) -> tuple[int, float]:
         """Lower bounds: a DSP block for each multiplier of wide words, or an adder and gates for each radix-4 row."""
@@ -128,28 +140,45 @@ class SemiParallelSystolic(Mac):
 
 @dataclass(frozen=True)
 class Microcoded(Strategy):
-    """Microcoded MACs in series, as many as the clocks call for. Each can read a sum `latency` steps after its last."""
+    """Microcoded MACs in series, as many as the clocks call for. Each can read a sum `latency` steps after its last.
+
+    With a single `port` for its RAM, `latency` is the steps until a sum can be stored.
+    """
 
     in_logic: bool
     latency: int = 6
+    port: SinglePort | None = None
     relieves_congestion = True
 
     @classmethod
     def candidates(cls, task: Task) -> Iterator[Self]:
         """Microcoded MAC candidates. With recovery there are none, because a corrupted address stays wrong."""
         suits = task.pace / task.stage.up >= FEWEST_MICROCODE_CLOCKS and can_be_a_program(task.stage.body)
-        if suits and not (task.unrolled or task.setting.constraints.recovers):
+        setting, clocks = task.setting, math.floor(task.pace / task.stage.up)
+        if suits and not (task.unrolled or setting.constraints.recovers):
             yield from map(cls, task.multipliers_in_logic)
+            for first in programs(task.stage.body, setting.channels, clocks, cls.latency)[:1]:
+                ports = setting.storage.single_ports(first.words, first.word_bits, clocks // len(first.steps))
+                yield from (cls(in_logic, 1, port) for port in ports for in_logic in task.multipliers_in_logic)
 
     def build(self, assembly: Assembly, task: Task) -> Self:
         setting, body, latencies = task.setting, task.stage.body, [self.latency]
-        if not (series := programs(body, setting.channels, math.floor(task.pace / task.stage.up), self.latency)):
+        steps = math.floor(task.pace / task.stage.up) // (self.port.turns if self.port else 1)
+        if not (series := programs(body, setting.channels, steps, self.latency, stores=bool(self.port))):
             raise UnmetSpecError("An FIR has more taps than a sample has clocks. Use a faster clock.")
         maker = None if self.in_logic else Dedicated(assembly.b, setting.products)
 
         def macs() -> None:
             assembly.relane(1)
-            latencies.extend(microcoded_mac(assembly, one, maker, task.name, body.nodes[-1]) for one in series)
+            for one in series:
+                port = self.port and self._port_for(one, setting.storage)
+                latencies.append(microcoded_mac(assembly, one, maker, task.name, body.nodes[-1], port))
 
         polyphase(assembly, task, Parallel()).stage(task.stage, macs)
         return replace(self, latency=max(latencies))
+
+    def _port_for(self, program: Program, storage: Storage) -> SinglePort:
+        """The form of one MAC's RAM. Only one that is large enough to be worth an SPRAM takes one."""
+        assert self.port
+        is_large = any(port.in_spram for port in storage.single_ports(program.words, program.word_bits, 1))
+        return self.port._replace(in_spram=self.port.in_spram and is_large)

@@ -11,7 +11,13 @@ from dataclasses import dataclass, field, fields, replace
 from linphase.support.types import Family
 
 DEEP_MHZ = 300
-NAMES = {"dsp": "DSP blocks", "logic": "logic cells", "flip_flops": "flip-flops", "block_ram": "block RAMs"}
+NAMES = {
+    "dsp": "DSP blocks",
+    "logic": "logic cells",
+    "flip_flops": "flip-flops",
+    "block_ram": "block RAMs",
+    "spram": "single-port RAMs",
+}
 
 
 @dataclass(frozen=True)
@@ -97,9 +103,11 @@ class Device:
     """The most LUTs between two registers from `DEEP_MHZ` on, if the logic depth is bounded."""
     most_mhz: float = math.inf
     """The data sheet's limit, up to which an unmeasured clock rate is no reason to refuse a core."""
+    spram: tuple[int, int] | None = None
+    """The words and bits of a large single-port RAM (SPRAM), if the device has any."""
 
     def area(self, figures: Mapping[str, float]) -> int:
-        return round(sum(weight * figures[figure] for figure, weight in self.weights.items()))
+        return round(sum(weight * figures.get(figure, 0) for figure, weight in self.weights.items()))
 
     def lacks(self, needed: Mapping[str, float]) -> list[str]:
         """The figures of which the device has too little."""
@@ -112,6 +120,10 @@ class Device:
     def block_rams(self, words: int, bits: int) -> int:
         """The blocks that a memory takes if it is put in blocks."""
         return min(math.ceil(words / depth) * math.ceil(bits / width) for depth, width in self.shapes)
+
+    def sprams(self, words: int, bits: int) -> int:
+        """The SPRAMs that a memory takes. On a device that has none, synthesis uses block RAM, and this is 0."""
+        return math.ceil(words / self.spram[0]) * math.ceil(bits / self.spram[1]) if self.spram else 0
 
     def rom_depth(self, words: int) -> int:
         """The words that a ROM takes in block RAM. It is a `case`, which has a row for every address."""
@@ -213,7 +225,7 @@ DEVICES: dict[Family, Device] = {
         multiplier=(16, 16),
         slice=16,
         least_product=11,
-        weights={"logic": 1, "flip_flops": 0, "dsp": 660, "block_ram": 176},
+        weights={"logic": 1, "flip_flops": 0, "dsp": 660, "block_ram": 176, "spram": 1320},
         shapes=((256, 16), (512, 8), (1024, 4), (2048, 2)),
         lut_ram=None,
         in_blocks_from=(70, 1024),
@@ -222,7 +234,8 @@ DEVICES: dict[Family, Device] = {
         delays=Delays(register=5, lut=3.2, adder=5, carry=0.35, multiplier=15, block_ram=2, broadcast=4),
         clock_is_measured=True,
         flip_flops_take_cells=True,
-        capacity={"dsp": 8, "logic": 5280, "flip_flops": 5280, "block_ram": 30},
+        capacity={"dsp": 8, "logic": 5280, "flip_flops": 5280, "block_ram": 30, "spram": 4},
+        spram=(16384, 16),
     ),
     "xilinx": _7_SERIES,
     # UG579 gives the DSP48E2's widths, and DS923 its 891 MHz in the fastest grade. Yosys has no delays for the family,

@@ -27,6 +27,8 @@ class Estimate:
     area: int
     """The share of the device, in logic cells' worth."""
     fmax_mhz: float
+    spram: int = 0
+    """The large single-port RAMs, which only the iCE40 UP5K has."""
 
 
 def estimate(pipeline: Pipeline, device: Device, analysis: type[StaticTiming] = StaticTiming) -> Estimate:

@@ -13,8 +13,8 @@ from linphase.pipeline.target.devices import Device
 from linphase.support.words import bits_for
 
 Cells = dict[str, float]
-"""Amounts of `dsp`, `block_ram`, `lut_ram` cells (shift registers too), the kinds of logic in `Device.cells`, and
-flip-flops: those that are `absorbed` into a block, and those `paired` with the LUT that drives them."""
+"""Amounts of `dsp`, `block_ram`, `spram`, `lut_ram` cells (shift registers too), the kinds of logic in `Device.cells`,
+and flip-flops: those that are `absorbed` into a block, and those `paired` with the LUT that drives them."""
 
 _MERGED = 0.55
 """The extra LUTs a bit, on average, where Yosys may merge adders into a carry-save tree."""
@@ -23,13 +23,13 @@ _WORDS_A_LUT = 26
 
 
 def resources(pipeline: Pipeline, device: Device) -> dict[str, float]:
-    """The `dsp`, `logic`, `flip_flops` and `block_ram` that a pipeline takes."""
+    """The `dsp`, `logic`, `flip_flops`, `block_ram` and `spram` that a pipeline takes."""
     used = features(pipeline, device)
     flip_flops = cost(pipeline).register_bits - used["absorbed"]
     logic = used["lut_ram"] + sum(worth * used[kind] for kind, worth in device.cells.items())
     if device.flip_flops_take_cells:
         logic += max(flip_flops - used["paired"], 0)
-    return {"dsp": used["dsp"], "logic": logic, "flip_flops": flip_flops, "block_ram": used["block_ram"]}
+    return {"logic": logic, "flip_flops": flip_flops, **{kind: used[kind] for kind in ("dsp", "block_ram", "spram")}}
 
 
 def features(pipeline: Pipeline, device: Device) -> Cells:
@@ -75,13 +75,17 @@ def _parts(pipeline: Pipeline, device: Device) -> Iterator[Cells]:
 
 
 def in_blocks(op: Op, device: Device) -> bool:
-    """Whether the memory of an operation lands in block RAM."""
-    return bool(op.memory_words) and "block_ram" in _of_memory(op, device)
+    """Whether the memory of an operation lands in block RAM or SPRAM."""
+    return bool(op.memory_words) and not {"block_ram", "spram"}.isdisjoint(_of_memory(op, device))
 
 
 def _of_memory(op: Op, device: Device) -> Cells:
-    rom, in_luts = isinstance(op, ops.Rom | ops.ControlRom), getattr(op, "in_luts", False)
-    cells = memory_cells(op.memory_words, op.out.bits, device, rom=rom, in_luts=in_luts)
+    (words, bits), in_luts = op.memory_shape, getattr(op, "in_luts", False)
+    if isinstance(op, ops.SinglePortRam) and op.in_spram and device.spram:
+        tiers = math.ceil(words / device.spram[0])
+        return {"spram": device.sprams(words, bits), "absorbed": bits, "gate": bits * _choice(tiers, device)}
+    rom = isinstance(op, ops.Rom | ops.ControlRom)
+    cells = memory_cells(words, bits, device, rom=rom, in_luts=in_luts)
     if isinstance(op, ops.Rom | ops.ControlRom) and device.maps_roms_as_gates and "block_ram" not in cells:
         # Yosys maps it as gates. A bit that never changes, or that repeats another, takes none.
         columns = {tuple(word >> bit & 1 for word in op.table) for bit in range(op.out.bits)}
@@ -184,6 +188,12 @@ def _of_op(op: Op, device: Device) -> Cells:
             return {"adder": op.pointer.bits, "chain": 1, "control": 2}
         case ops.TapRam():
             return {"control": 3 + op.last.bit_length() / 2}
+        case ops.SinglePortRam():
+            address = (op.memory_shape[0] - 1).bit_length()
+            if op.turns == 1:
+                return {"gate": 0 if op.pointer == op.place else address, "control": 2}
+            adders, gates = op.turns.bit_count(), 2 * address + bits
+            return {"adder": adders * address, "chain": adders, "gate": gates, "control": 4, "paired": address + bits}
         case ops.Ram() | ops.Keep():
             return {"control": 1 + bool(getattr(op, "only", None))}
         case ops.Reverse():

@@ -1,4 +1,4 @@
-"""Where each delay line and memory goes on a device: registers, LUT RAM or block RAM."""
+"""Where each delay line and memory goes on a device: registers, LUT RAM, block RAM or SPRAM."""
 
 import math
 from dataclasses import dataclass
@@ -8,11 +8,21 @@ from linphase.pipeline.target.devices import Device
 
 _RING = 12
 """About the area of the addresses of a memory, if no other line shares them."""
+MOST_TURNS = 4
+_WORTH_AN_SPRAM = 8
+"""The block RAMs from which a memory is tried in SPRAM. One of those has the area of about so many."""
 
 
 class Piece(NamedTuple):
     words: int
     in_luts: bool = False
+
+
+class SinglePort(NamedTuple):
+    """A form of RAM that has one port, which a word passes in so many `turns`."""
+
+    turns: int
+    in_spram: bool
 
 
 @dataclass(frozen=True)
@@ -38,6 +48,30 @@ class Storage:
             return False
         cells = math.ceil(words / device.lut_ram[0]) * device.lut_ram[0] * bits * device.lut_ram_area
         return not self.block_ram or cells < device.block_rams(words, bits) * device.weights["block_ram"]
+
+    def ram_area(self, words: int, bits: int, port: SinglePort | None = None) -> float:
+        """The area of the blocks that a RAM takes, in the form `port` or else with two ports."""
+        device, (turns, in_spram) = self.device, port or (1, False)
+        shape = words * turns, -(-bits // turns)
+        if in_spram:
+            return device.sprams(*shape) * device.weights["spram"]
+        return device.block_rams(*shape) * device.weights["block_ram"]
+
+    def single_ports(self, words: int, bits: int, most_turns: int) -> list[SinglePort]:
+        """The single-port forms that are worth trying for a RAM. A further turn has to save a block."""
+        is_large = bool(self.device.spram) and self.device.block_rams(words, bits) >= _WORTH_AN_SPRAM
+        if not is_large and (not self.block_ram or self.in_luts(words, bits)):
+            return []
+        forms, least = list[SinglePort](), math.inf if is_large else self.ram_area(words, bits)
+        for turns in range(1, min(most_turns, MOST_TURNS) + 1):
+            if (area := self.ram_area(words, bits, form := SinglePort(turns, is_large))) < least:
+                forms, least = [*forms, form], area
+        return forms
+
+    def depth_for(self, words: int, bits: int, port: SinglePort | None = None) -> int:
+        """The depth of a circular buffer: a power of two, whose addresses wrap for free, unless that takes a block."""
+        whole = 1 << (words - 1).bit_length()
+        return whole if self.ram_area(whole, bits, port) == self.ram_area(words, bits, port) else words
 
     def rom_area(self, words: int, bits: int) -> float:
         """The area of a ROM in LUTs or in block RAM, whichever is smaller."""

@@ -103,11 +103,19 @@ class StaticTiming:
             return last
         if in_blocks(op, self._device):
             reading = d.register + d.block_ram + (d.lut if isinstance(op, ops.Reverse) and not op.deep else 0)
-            if isinstance(op, ops.Ram) and op.depth.bit_count() > 1:  # it is made of many blocks in depth
-                reading += d.broadcast * math.log2(max(op.depth / 8192, 1)) + self._gates(op.depth // 1024)
+            if isinstance(op, ops.Ram):
+                reading += self.between_blocks(op.memory_shape[0])
+            if isinstance(op, ops.SinglePortRam):  # the two addresses meet at a multiplexer
+                last += d.lut + (d.adder + d.carry * op.place.bits if op.turns > 1 else 0)
             absorbed = self._device.has_block_ram_register and reading == d.register + d.block_ram
             return max(last + d.broadcast, d.register if absorbed else reading)
         return max(last + d.lut, self.addressed(op) + self.reading(op.memory_words))
+
+    def between_blocks(self, words: int) -> float:
+        """The time to choose among the blocks of a RAM, which lie many deep unless `words` is a power of two."""
+        if words.bit_count() == 1:
+            return 0
+        return self._delays.broadcast * math.log2(max(words / 8192, 1)) + self._gates(words // 1024)
 
     def spread(self, op: Op, blocks: int) -> float:
         """The share of the `crowding` delay that an operation meets, in a core whose DSP blocks number `blocks`.
