@@ -36,4 +36,5 @@ def filter_file(design: Design, source: Path, target: Path, warn: Progress = sil
     outputs = (model(block[start : start + step]) for block in blocks for start in range(0, len(block), step))
     results = Source(source, outputs, rate and rate * ratio.numerator / ratio.denominator, samples.flat)
     with replacing(target) as scratch:
-        return writer.write(scratch, results, design.spec.data, warn)
+        data = design.spec.data.model_copy(update={"channels": design.spec.output_channels})
+        return writer.write(scratch, results, data, warn)

@@ -105,6 +105,7 @@ class Model:
         """Filter integers shaped (n, channels), or (n,) for one channel. The result is shaped likewise.
 
         With a change of rate by P / Q, the calls so far have given `ceil(n * P / Q)` samples for their `n`.
+        A crossover gives a column for each band of the first channel, the lowest first, and then those of the next.
         """
         given, rate = np.asarray(samples), self.design.spec.rate
         x = self._checked(given)
@@ -113,7 +114,8 @@ class Model:
         words = _WORDS_AT_A_TIME * min(max(rate.decimate / rate.interpolate, 1 / 64), 8)
         step = max(int(words // x.shape[1]), min(self.design.span, 64 * _WORDS_AT_A_TIME // x.shape[1]), 1)
         parts = [self._filtered(x[None, start : start + step])[0] for start in range(0, len(x), step)]
-        return np.concatenate([x[:0], *parts]).reshape(-1, *given.shape[1:])
+        y = np.concatenate([np.zeros((0, self.design.spec.output_channels), dtype=np.int64), *parts])
+        return y.ravel() if given.ndim == y.shape[1] == 1 else y
 
     def _filtered(self, x: Ints) -> Ints:
         self._taken += x.shape[1]

@@ -70,9 +70,13 @@ class AxisCore(Component):
         spec = self._design.spec
         if not spec.ports.channel:
             return Const(1)
-        due, leaving = (Signal.like(self.s_axis_tid, name=name) for name in ("channel_due", "channel_out"))
-        for channel, lanes, side in ((due, spec.input_lanes, core.i), (leaving, spec.output_lanes, core.o)):
-            with m.If(side.valid & side.ready):
-                m.d.sync += channel.eq(following_channel(channel, lanes, spec.data.channels))
+        due, leaving = (
+            Signal.like(self.s_axis_tid, name="channel_due"),
+            Signal.like(self.m_axis_tid, name="channel_out"),
+        )
+        with m.If(core.i.valid & core.i.ready):
+            m.d.sync += due.eq(following_channel(due, spec.input_lanes, spec.data.channels))
+        with m.If(core.o.valid & core.o.ready):
+            m.d.sync += leaving.eq(following_channel(leaving, spec.output_lanes, spec.output_channels))
         m.d.comb += self.m_axis_tid.eq(leaving)
         return self.s_axis_tid == due

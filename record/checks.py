@@ -6,7 +6,7 @@ from linphase.record.filter import Filter
 from linphase.spec.given import Bank
 from linphase.spec.mask import LIMIT
 from linphase.structure.analysis.formulas import fault_at
-from linphase.structure.analysis.noise import MOST_RMS, Noise, total_rms
+from linphase.structure.analysis.noise import MOST_RMS, Noise, dc_fault, total_rms
 
 MOST_DELAY_WORDS = 1 << 21
 _SLACK = 1 + 1e-4  # another machine rounds the same sums differently
@@ -19,6 +19,13 @@ def broken_promise(design: Filter) -> str | None:
         if spec.hardware.recovery:
             return "it does not recover from a flipped bit, as recovery = true asks"
         return next(filter(None, (fault_at(chain, point) for point in spec.operating_points())), None)
+    faults = [_fault_of(band) for band in design.each_band]
+    return next((f"in band {n} {one}" if faults[1:] else one for n, one in enumerate(faults) if one), None)
+
+
+def _fault_of(design: Filter) -> str | None:
+    """Which promise a core of one ratio breaks, in one of its bands."""
+    spec = design.spec
     if not design.structure.stages and design.delay * spec.data.channels > MOST_DELAY_WORDS:
         return f"its delay times its channels is over the limit of {MOST_DELAY_WORDS:,} words"
     if design.analysis.overflow:
@@ -39,7 +46,9 @@ def broken_promise(design: Filter) -> str | None:
         return "it does not recover from a flipped bit"
     if (most := spec.hardware.max_delay) is not None and design.delay > most:
         return f"its delay of {design.delay:g} samples is over max_delay = {most:g}"
-    return None
+    if (asked := spec.hardware.delay) is not None and abs(design.delay - asked) > 1e-6:
+        return f"its delay is {design.delay:g} samples, and not {asked:g}"
+    return dc_fault(spec, design.dc_error, design.dc_noise) if spec.response.exact_dc else None
 
 
 def true_noise(design: Filter) -> tuple[Noise, ...]:

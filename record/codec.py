@@ -8,11 +8,12 @@ from typing import Any, TypeVar
 from pydantic import JsonValue, ValidationError
 
 from linphase.pipeline import Pipeline
+from linphase.pipeline.ir.ops import SinglePortRam
 from linphase.record.filter import CURE, REVISION, Filter
 from linphase.record.schedule import digest, written
 from linphase.support.errors import InputError
 
-FORMAT = 6
+FORMAT = 7
 """The newest format. `docs/upgrading.md` lists what each format added."""
 _WIDTH = 100
 _WIDEST_ROW = 400
@@ -41,9 +42,20 @@ def encoded(design: Filter, pipeline: Pipeline | None) -> str:
     """
     document = design.model_dump(mode="json", exclude_none=True)
     if pipeline:
-        version = 6 if design.reloading and design.reloading.stage else 5 if pipeline.keeps_input_open else 4
-        document |= {"format": version, "pipeline": written(pipeline, made_for(design))}
+        document |= {
+            "format": _oldest_format(design, pipeline, document["spec"]),
+            "pipeline": written(pipeline, made_for(design)),
+        }
     return laid_out(document) + "\n"
+
+
+def _oldest_format(design: Filter, pipeline: Pipeline, spec: dict[str, Any]) -> int:
+    has_new_keys = "exact_dc" in spec["response"] or "delay" in spec["hardware"]
+    has_new_keys |= design.spec.response.gain != 1 and "gain" in design.spec.response.unsaid
+    has_new_parts = pipeline.limits_input or any(isinstance(op, SinglePortRam) for op in pipeline.ops)
+    if has_new_keys or has_new_parts or design.structure.bank:
+        return 7
+    return 6 if design.reloading and design.reloading.stage else 5 if pipeline.keeps_input_open else 4
 
 
 def decoded(text: str, validate: Callable[[dict[str, Any]], _Design]) -> _Design:

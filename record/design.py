@@ -39,6 +39,7 @@ def constraints_of(spec: Spec) -> Constraints:
         most_dsp=math.inf if hardware.max_dsp is None else hardware.max_dsp,
         most_block_ram=math.inf if hardware.max_block_ram is None else hardware.max_block_ram,
         recovers=hardware.recovery,
+        must_fit=hardware.must_fit,
     )
 
 
@@ -171,7 +172,7 @@ class Design(Filter):
             spec.data.channels,
             hardware.products,
             hardware.clocks_per_sample,
-            constraints_of(spec),
+            constraints_of(spec) if self.is_stored else replace(constraints_of(spec), must_fit=False),
             lanes=(spec.input_lanes, spec.output_lanes),
             programmable=self.programmable,
             clocks_at=tuple(point.hardware.clocks_per_sample for point in spec.operating_points()),

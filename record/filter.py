@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Generator
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -39,7 +40,7 @@ class Filter(Frozen, FilterNames):
 
     model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 
-    format: Literal[1, 2, 3, 4, 5, 6] = 1
+    format: Literal[1, 2, 3, 4, 5, 6, 7] = 1
     schedule: int = Field(1, ge=1, le=REVISION)
     """From 1 to 4, the released rules by which its pipeline is worked out. With 5, its file stores the pipeline."""
     spec: Spec
@@ -65,6 +66,8 @@ class Filter(Frozen, FilterNames):
             raise ValueError("the structure's widths are not those of the spec")
         if structure.ratio != spec.rate.ratio.as_integer_ratio():
             raise ValueError("the structure does not change the rate as the spec does")
+        if structure.band_count != spec.response.band_count:
+            raise ValueError("the structure does not have the bands of the spec")
         if bool(chain) != bool(spec.rate.programmable) or (chain and chain.size != len(spec.rate.ratios)):
             raise ValueError("the chain does not have the ratios of the spec")
         if chain and chain.at(spec.rate.index) != structure:
@@ -122,12 +125,30 @@ class Filter(Frozen, FilterNames):
     def analysis(self) -> Analysis:
         return analyse(self.structure, self.length, flips=self.recovers)
 
+    def band(self, index: int | None) -> Self:
+        """The same core, with the mask, the `taps`, the `noise` and the `error` of one band of its crossover."""
+        if index is None or (index == 0 and self.spec.response.band_count == 1):
+            return self
+        spec, own = self.spec.band(index), self.analysis.bands[index]
+        copy = self.model_copy(update={"spec": spec, "noise": own.noise})
+        for key in ("error", "fault"):  # what was cached for another band
+            copy.__dict__.pop(key, None)
+        copy.__dict__.update(
+            analysis=replace(own, bands=self.analysis.bands), _origin=self.__dict__.get("_origin", self)
+        )
+        return copy
+
+    @property
+    def each_band(self) -> list[Self]:
+        """Each `band` of a crossover, the lowest first. Any other core is its own only band."""
+        return [*map(self.band, range(self.spec.response.band_count))]
+
     @property
     def taps(self) -> Floats:
         """The equivalent taps of the quantised hardware. Their middle is at `delay`.
 
         With a change of rate by P / Q, the output is `scipy.signal.upfirdn(taps, x, P, Q)`, so their gain is P.
-        For a two-band bank they are those of the lowpass.
+        For a two-band bank or a crossover they are those of the lowpass.
         """
         return np.ldexp(self.bands[0], self.spec.data.input_bits - self.spec.data.word_bits)
 
@@ -155,6 +176,18 @@ class Filter(Frozen, FilterNames):
         """The worst departure from the ideal response; 1 is exactly the tolerance."""
         mask = self.spec.response.mask()
         return self.formulas.error(mask) if self.formulas else mask.error(self.unit_taps)
+
+    @property
+    def dc_error(self) -> float:
+        """The most by which the taps get a full-scale constant wrong, in output LSB."""
+        mask, up = self.spec.response.mask(), self.spec.rate.interpolate
+        error = self.formulas.dc_error(mask.dc_gain or 0) if self.formulas else mask.dc_error(self.taps, up)
+        return math.ldexp(error, self.spec.data.output_bits - 1)
+
+    @property
+    def dc_noise(self) -> float:
+        """The most that rounding and time variation can add to a constant, in output LSB."""
+        return total_peak(self.noise) if self.programmable else self.noise_peak - self.analysis.settled
 
     @cached_property
     def total_alias_db(self) -> float | None:

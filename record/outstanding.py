@@ -33,7 +33,7 @@ def transfers_inside(pipeline: Pipeline) -> Fraction:
 
 def row_ratios(spec: Spec) -> list[Fraction]:
     """The rows of output for each row of input, at each operating point."""
-    rate, widening = spec.rate, Fraction(max(spec.output_lanes // spec.data.channels, 1), spec.samples_a_transfer)
+    rate, widening = spec.rate, Fraction(max(spec.output_lanes // spec.output_channels, 1), spec.samples_a_transfer)
     ratios = map(rate.programmable.fraction, rate.programmable.ratios) if rate.programmable else [rate.ratio]
     return [ratio / widening for ratio in ratios]
 

@@ -34,11 +34,11 @@ class TlastPlan:
     @staticmethod
     def of(spec: Spec, rows: Fraction | None = None) -> "TlastPlan":
         """The plan at a spec's own operating point, or for another ratio of `rows`."""
-        channels = spec.data.channels
-        inputs, outputs = min(spec.input_lanes, channels), min(spec.output_lanes, channels)
+        channels, bands = spec.data.channels, spec.response.band_count
+        inputs, outputs = min(spec.input_lanes, channels), min(spec.output_lanes, spec.output_channels)
         rows = rows or spec.rate.ratio * spec.samples_a_transfer / (spec.output_lanes // outputs)
-        targets = tuple(word // outputs for word in range(inputs - 1, channels, inputs))
-        return TlastPlan(*rows.as_integer_ratio(), targets, channels // outputs)
+        targets = tuple((words * bands - 1) // outputs for words in range(inputs, channels + 1, inputs))
+        return TlastPlan(*rows.as_integer_ratio(), targets, spec.output_channels // outputs)
 
     @property
     def holds(self) -> bool:
@@ -106,8 +106,8 @@ class Sidebands:
     def cost(self) -> Cost:
         """What TLAST and TID add to a core's counts. Tests hold it to Yosys's."""
         spec, total = self.spec, Cost()
-        for turns in spec.turns if spec.ports.channel else ():
-            total += Cost(adders=int(turns > 1), register_bits=spec.sidebands["tid"])
+        for turns, signals in zip(spec.turns, spec.stream_signals, strict=True) if spec.ports.channel else ():
+            total += Cost(adders=int(turns > 1), register_bits=signals["tid"])
         if not self.plans:
             return total
         plan, holds = self.plans[0], "ahead" in self.counters

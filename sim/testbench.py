@@ -13,7 +13,7 @@ def plain_testbench(design: Design, seed: int = 0) -> dict[str, str]:
     """`NAME_tb.v` and `NAME_tb.hex`. A line of the latter is flags, the input, the output, and any control ports."""
     trace = Trace.join(*(trace for _, trace in scenarios(design, np.random.default_rng(seed))))
     spec = design.spec
-    sides = [{"tdata": bits} | spec.sidebands for bits in spec.buses]
+    sides = spec.stream_signals
     inputs, outputs = (-(-sum(side.values()) // 4) * 4 for side in sides)
     digits = {name: -(-bits // 4) for name, (_, bits) in control_ports(spec).items()}
     vectors = list[str]()

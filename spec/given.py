@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
 from linphase.files.taps import read_tap_file
-from linphase.spec.response import Response
+from linphase.spec.response import GAIN, Response
 from linphase.spec.table import Frequency, Real, Whole, whole
 from linphase.spec.traced import TracedMask
 from linphase.support.errors import InputError
@@ -178,7 +178,7 @@ class Qmf(Response):
         return self
 
     @property
-    def gain(self) -> int:
+    def passband_gain(self) -> int:
         return 1
 
     @property
@@ -187,7 +187,7 @@ class Qmf(Response):
         ideal = np.fft.irfft(qmf_response(np.linspace(0, np.pi, 256 * self.sharpness + 1), self.sharpness))
         half = ideal[: len(ideal) // 4]
         kept = max(int(np.sum(np.cumsum(np.abs(half[::-1])) > self.tolerance / 2000)), 1)
-        return self.gain * np.concatenate([half[kept:0:-1], half[: kept + 1]])
+        return self.passband_gain * np.concatenate([half[kept:0:-1], half[: kept + 1]])
 
     def mask(self) -> TracedMask:
         return _mask(self)
@@ -206,20 +206,20 @@ class Bank(Qmf):
         return self.kind == "qmf-synthesis"
 
     @property
-    def gain(self) -> int:
-        """The passband gain, which is 2 for synthesis to make up for the samples that analysis has dropped."""
+    def passband_gain(self) -> int:
+        """The gain of the pair itself. Synthesis has 2, to make up for the samples that analysis has dropped."""
         return 2 if self.joins else 1
 
 
 class Pulse(Response):
-    """A raised cosine or its root, cut to `span` symbols."""
+    """A raised cosine or its root, cut to `span` symbols. Its `taps` have the gain already."""
+
+    unsaid = ("exact_dc",)
 
     rolloff: Real = Field(ge=0, le=1, description="the excess bandwidth from 0 to 1, such as 0.35")
     symbol_rate: Frequency | None = Field(None, gt=0, description='a frequency above zero, such as "1 MHz"')
     span: Whole = whole(1, 1024, 12)
-    gain: Real = Field(
-        1, gt=0, le=1000, description="the gain in the flat part of the band, as a plain ratio above 0 and up to 1000"
-    )
+    gain: Real = Field(1, gt=0, le=2**16, description=GAIN)
     tolerance: Real = Field(1e-4, ge=SMALLEST_TOLERANCE, description=_TOLERANCE)
 
     @model_validator(mode="after")
@@ -234,9 +234,15 @@ class Pulse(Response):
             )
         if self.span * self.filter_rate / rate >= MAX_TAPS:
             raise InputError(f"{self.quote('span')} makes over {MAX_TAPS:,} taps. Lower it, or raise symbol_rate.")
+        if "tolerance" not in self.model_fields_set:
+            self.__dict__["tolerance"] = max(self.tolerance * min(self.gain, 1), SMALLEST_TOLERANCE)
         if self.tolerance >= self.gain:
             raise InputError(f"{self.quote('tolerance')} lets silence pass. Give less than {self.quote('gain')}.")
         return self
+
+    @property
+    def scale(self) -> float:
+        return 1
 
     @property
     def taps(self) -> Floats:
@@ -260,7 +266,7 @@ def _mask(response: Taps | Window | Qmf | Pulse) -> TracedMask:
     tolerance = response.tolerance or SMALLEST_TOLERANCE
     if isinstance(response, Taps) and response.is_exact:  # any other whole numbers are further away than this
         tolerance = max(2.0 ** -response.integers[1] / response.upsampled_by / 4, 1e-14 * np.abs(response.taps).sum())
-    return TracedMask.around(response.taps, tolerance)
+    return TracedMask.around(response.scale * response.taps, response.scale * tolerance * math.prod(response.shares))
 
 
 def exact_taps(response: Response) -> tuple[list[int], int] | None:

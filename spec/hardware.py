@@ -58,6 +58,7 @@ class Hardware(Table):
     minimize: Literal["multipliers", "area", "logic", "memory", "delay"] = "multipliers"
     recovery: bool = Field(False, description="true or false")
     max_delay: Delay | None = Field(None, description='a number of samples, 0 or more, or a time such as "5 ms"')
+    delay: Delay | None = Field(None, description='a number of samples, 0 or more, or a time such as "5 ms"')
     clock: Frequency | None = Field(None, gt=0, description='a frequency above zero, such as "100 MHz"')
     target: Family = "ecp5"
     lanes: Whole = whole(1, MOST_LANES, 1)
@@ -78,15 +79,15 @@ class Hardware(Table):
         return self.model_validate({key: value for key, value in self if key in self.model_fields_set} | changes)
 
     def derived(self, response: Response, channels: int, ratio: Fraction = Fraction(1)) -> Self:
-        """A copy in which `max_delay` is in samples, and the keys that follow from `clock` are filled in."""
+        """A copy in which the delays are in samples, and the keys that follow from `clock` are filled in."""
         values: dict[str, object] = {}
-        if isinstance(self.max_delay, _Seconds):
+        for key in (key for key in ("max_delay", "delay") if isinstance(getattr(self, key), _Seconds)):
             if not response.in_hertz:
                 raise InputError(
-                    "hardware.max_delay is a time, and the sample rate is not known. Give response.sample_rate in Hz, "
-                    "or max_delay in samples."
+                    f"hardware.{key} is a time, and the sample rate is not known. Give response.sample_rate in Hz, "
+                    f"or {key} in samples."
                 )
-            values["max_delay"] = float(f"{self.max_delay * response.sample_rate:.12g}")
+            values[key] = float(f"{getattr(self, key) * response.sample_rate:.12g}")
         if self.clock and "minimize" not in self.model_fields_set:
             values["minimize"] = "area"
         lanes, clocks = self._paced(response, channels, ratio)
@@ -156,6 +157,11 @@ class Hardware(Table):
                     )
                     return count, clocks
         return None
+
+    @property
+    def must_fit(self) -> bool:
+        """Whether a core that is too large for the target is refused. The default target alone is no such promise."""
+        return "target" in self.model_fields_set or bool(self.mhz and self.architecture == "auto")
 
     @property
     def mhz(self) -> float | None:

@@ -15,6 +15,7 @@ KINDS: dict[str, type[response.Response]] = {
     "bandpass": response.Bandpass,
     "bandstop": response.Bandstop,
     "multiband": response.Multiband,
+    "crossover": response.Crossover,
     "differentiator": response.Differentiator,
     "hilbert": response.Hilbert,
     "taps": given.Taps,
@@ -26,6 +27,7 @@ KINDS: dict[str, type[response.Response]] = {
     "qmf-synthesis": given.Bank,
 }
 
+_NOT_FOR_USERS = "parity", "shares", "chosen_band"
 _SAMPLE_RATE: TypeAdapter[float] = TypeAdapter(Annotated[Frequency, Field(gt=0, allow_inf_nan=False)])
 
 
@@ -41,6 +43,7 @@ def parse_response(value: object, info: ValidationInfo) -> response.Response:
     if rate and rate.programmable:
         table |= _at_the_first_ratio(rate, table, kind)
     up, down = _factors(rate, table.get("sample_rate", 2))
+    table = {key: value for key, value in table.items() if key not in _NOT_FOR_USERS}
     table |= {"kind": kind, "upsampled_by": up, "downsampled_by": down}
     return KINDS[kind].model_validate(table, context=info.context)
 

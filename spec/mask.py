@@ -1,12 +1,12 @@
 """The tolerance mask of a response, and the one judge of whether taps stay inside it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
-from linphase.support.spectrum import Spectrum, highest
+from linphase.support.spectrum import Spectrum, highest, phase_sums
 from linphase.support.types import Complexes, Floats
 
 GAIN_BETWEEN_BANDS = 1.25
@@ -48,6 +48,11 @@ class Band:
     def mirrored(self) -> "Band":
         """The band with DC and Nyquist exchanged."""
         return replace(self, low=math.pi - self.high, high=math.pi - self.low)
+
+    def scaled(self, gain: float, share: float = 1) -> "Band":
+        """The band with its ideal and its ripple times `gain`, and with only a `share` of that ripple."""
+        decibels = self.decibels and self.decibels * share
+        return replace(self, gain=self.gain * gain, ripple=self.ripple * gain * share, decibels=decibels)
 
     def lowered(self, by: float) -> "Band":
         return replace(self, gain=self.gain - by, decibels=None)
@@ -103,6 +108,9 @@ class Tilted(Band):
     def mirrored(self) -> Band:
         return Tilted.of(math.pi - self.high, math.pi - self.low, self.last, self.first, self.ripple)
 
+    def scaled(self, gain: float, share: float = 1) -> Band:
+        return Tilted.of(self.low, self.high, self.first * gain, self.last * gain, self.ripple * gain * share)
+
     def lowered(self, by: float) -> Band:
         return Tilted.of(self.low, self.high, self.first - by, self.last - by, self.ripple)
 
@@ -113,6 +121,8 @@ class Mask:
 
     bands: tuple[Band, ...]
     phase: complex = 1
+    parity: int | None = field(default=None, kw_only=True)
+    """The value of `order % 2` that a search must keep to, if only one will do."""
 
     @property
     def antisymmetric(self) -> bool:
@@ -167,6 +177,17 @@ class Mask:
     @property
     def _ends_tilted(self) -> bool:
         return isinstance(self.bands[-1], Tilted)
+
+    @property
+    def dc_gain(self) -> float | None:
+        """The ideal gain for a constant, or `None` if no band says."""
+        if self.antisymmetric:
+            return 0
+        return self.bands[0].ends[0] if self.bands[0].low == 0 else None
+
+    def dc_error(self, taps: Floats, up: int = 1) -> float:
+        """The most by which a constant of 1 comes out wrong, through taps that interpolate by `up`."""
+        return float(np.abs(phase_sums(taps, up) - (self.dc_gain or 0)).max())
 
     def mirrored(self) -> "Mask":
         """The mask with DC and Nyquist exchanged."""

@@ -9,14 +9,14 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
 from linphase.spec.given import SMALLEST_TOLERANCE, Bank, Window
-from linphase.spec.hardware import Hardware
+from linphase.spec.hardware import MOST_LANES, Hardware
 from linphase.spec.kinds import parse_response
 from linphase.spec.names import check_name
 from linphase.spec.origin import FirCompiler
 from linphase.spec.ports import Ports
 from linphase.spec.rate import Rate
 from linphase.spec.reload import Reload
-from linphase.spec.response import Response
+from linphase.spec.response import Crossover, Response
 from linphase.spec.table import Table, Whole, whole
 from linphase.spec.traced import TracedMask
 from linphase.support.errors import InputError
@@ -24,7 +24,7 @@ from linphase.support.legacy.renamed import SpecNames
 from linphase.support.stopbands import passbands
 from linphase.support.text import hertz
 from linphase.support.types import Rounding
-from linphase.support.words import bus_bits, fewest_lanes, row_width
+from linphase.support.words import band_lanes, bus_bits, fewest_lanes, row_width
 
 
 class Data(Table):
@@ -71,9 +71,15 @@ class Spec(Table, SpecNames):
         factors = {"upsampled_by": rate.interpolate, "downsampled_by": rate.decimate}
         self.__dict__["response"] = self.response.model_copy(update=factors)  # it may have been given ready made
         self._pace()
-        if isinstance(self.response, Bank) and (rate.changes or self.reload):
+        if isinstance(self.response, Bank | Crossover) and (rate.changes or self.reload):
             table = "[reload]" if self.reload else "[rate]"
             raise InputError(f"A {self.response.kind} core has one rate and fixed taps. Remove {table}.")
+        if self.response.exact_dc and self.response.mask().dc_gain is None:
+            raise InputError("response.exact_dc needs a gain to keep to. Let the first band start at 0, or remove it.")
+        if self.output_lanes > MOST_LANES and self.response.band_count > 1:
+            raise InputError(
+                f"The bands would need {self.output_lanes} lanes, and {MOST_LANES} is the limit. Use a faster clock."
+            )
         if self.reload:
             self.__dict__["reload"] = self.reload.placed(rate, self.data.input_bits)
         for point in self.operating_points():
@@ -85,9 +91,10 @@ class Spec(Table, SpecNames):
         """Fill in the lanes and the clocks. All the ratios share the most lanes that any of them needs."""
         if not (choices := self.rate.programmable):
             self.__dict__["hardware"] = self.hardware.derived(self.response, self.data.channels, self.rate.ratio)
+            self._check_delay()
             return
-        if self.hardware.max_delay is not None:
-            raise InputError("hardware.max_delay is for a core with one ratio. Remove it, or give one ratio.")
+        for key in (key for key in ("max_delay", "delay") if getattr(self.hardware, key) is not None):
+            raise InputError(f"hardware.{key} is for a core with one ratio. Remove it, or give one ratio.")
         ends = [self._at(ratio, None) for ratio in {min(choices.ratios), max(choices.ratios)}]
         lanes = max(one.input_lanes for one in ends)
         # The clocks are rounded down most for the smallest ratios.
@@ -96,6 +103,19 @@ class Spec(Table, SpecNames):
         choices = choices.model_copy(update={"lanes": (lanes, outputs)})
         self.__dict__["rate"] = self.rate.model_copy(update={"programmable": choices})
         self.__dict__["hardware"] = self._at(choices.chosen, lanes).hardware
+
+    def _check_delay(self) -> None:
+        """Refuse a `delay` that is not that of the middle of some taps, or that contradicts `max_delay`."""
+        delay, most, steps = self.hardware.delay, self.hardware.max_delay, 2 * self.rate.interpolate
+        if delay is None:
+            return
+        steps //= 2 if self.response.band_count > 1 else 1
+        if abs(delay * steps - round(delay * steps)) > 1e-6:
+            below, above = (f"{rounded(delay * steps) / steps:.12g}" for rounded in (math.floor, math.ceil))
+            whole = "whole number" if steps == 1 else f"multiple of 1/{steps}"
+            raise InputError(f"hardware.delay is {delay:g} samples, and must be a {whole}. Give {below} or {above}.")
+        if most is not None and delay > most:
+            raise InputError(f"hardware.delay is {delay:g} samples, and max_delay is {most:g}. Remove max_delay.")
 
     def _check_passband(self) -> None:
         edge, nyquist = self.highest_passed, self.output_rate / 2
@@ -194,7 +214,12 @@ class Spec(Table, SpecNames):
     @property
     def turns(self) -> tuple[int, int]:
         """The input transfers, and the output transfers, that carry one sample of every channel."""
-        return max(self.data.channels // self.input_lanes, 1), max(self.data.channels // self.output_lanes, 1)
+        return max(self.data.channels // self.input_lanes, 1), max(self.output_channels // self.output_lanes, 1)
+
+    @property
+    def output_channels(self) -> int:
+        """The words of an output sample: each channel in turn, and in a crossover each band of that."""
+        return self.data.channels * self.response.band_count
 
     @property
     def working_lanes(self) -> int:
@@ -209,6 +234,8 @@ class Spec(Table, SpecNames):
 
     @property
     def _fewest_output_lanes(self) -> int:
+        if (bands := self.response.band_count) > 1:
+            return band_lanes(bands, self.input_lanes, self.data.channels, self.hardware.clocks_per_sample)
         words = self.rate.ratio * self.input_lanes / self.hardware.clocks_per_sample
         return fewest_lanes(words, self.data.channels) if self.rate.changes else self.input_lanes
 
@@ -219,9 +246,32 @@ class Spec(Table, SpecNames):
 
     @property
     def sidebands(self) -> dict[str, int]:
-        """The optional signals that both streams have, and their widths."""
+        """The optional signals of the input, and their widths."""
+        return self._sidebands_for(self.data.channels)
+
+    @property
+    def stream_signals(self) -> tuple[dict[str, int], dict[str, int]]:
+        """The widths of all that an input transfer carries, and an output transfer."""
+        (inputs, outputs), sidebands = self.buses, self._sidebands_for(self.output_channels)
+        return {"tdata": inputs} | self.sidebands, {"tdata": outputs} | sidebands
+
+    def _sidebands_for(self, channels: int) -> dict[str, int]:
         widths = {"tlast": 1} if self.ports.last else {}
-        return widths | ({"tid": max((self.data.channels - 1).bit_length(), 1)} if self.ports.channel else {})
+        return widths | ({"tid": max((channels - 1).bit_length(), 1)} if self.ports.channel else {})
+
+    def band(self, index: int | None) -> Self:
+        """The same spec, with the mask of one band of its crossover. `None` is the band that it describes already."""
+        if index is None:
+            return self
+        if not isinstance(self.response, Crossover):
+            raise InputError("The core is not a crossover, so it has no bands to choose from. Leave the band out.")
+        if not 0 <= index < (count := self.response.band_count):
+            raise InputError(f"{index} is not a band of this crossover. Give one from 0 to {count - 1}.")
+        return self.with_response(chosen_band=index)
+
+    def with_response(self, **changes: object) -> Self:
+        """A copy with other values in `[response]`, which are not checked."""
+        return self.model_copy(update={"response": self.response.model_copy(update=changes)})
 
     def with_one_channel(self) -> Self:
         """A copy with one channel, one lane and no clock, for working out values, which none of those can change."""

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Collection
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise, repeat
 from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
@@ -22,6 +22,8 @@ Place = Annotated[Frequency | Percent, Field(union_mode="left_to_right")]
 Edge = Annotated[Place, Field(description='one frequency, such as 0.1, 4000, "4 kHz" or "40%"')]
 Edges = Annotated[tuple[Place, Place], Field(description="two frequencies, such as [0.2, 0.3]")]
 _RIPPLE = f"the largest deviation as a plain ratio, at least {SMALLEST_RIPPLE:g} and below 1, such as 0.01"
+GAIN = "a plain ratio from 2**-16 to 2**16, such as 0.5 or 2"
+MOST_BANDS = 8
 Ripple = Annotated[Real | None, Field(ge=SMALLEST_RIPPLE, lt=1, description=_RIPPLE)]
 
 
@@ -29,14 +31,30 @@ class Response(Table):
     """What every kind of response has."""
 
     title: ClassVar[str] = "response"
+    unsaid: ClassVar[tuple[str, ...]] = ("gain", "exact_dc")
 
     kind: str
     sample_rate: Frequency = Field(2.0, gt=0, description='a frequency above zero, such as 48000 or "48 kHz"')
+    gain: Real = Field(1, ge=2**-16, le=2**16, description=GAIN)
+    exact_dc: bool = Field(False, description="true or false")
 
     upsampled_by: Whole = Field(1, ge=1, exclude=True, repr=False)
     """P of the spec's `[rate]`. The response is that of one filter at so many times the sample rate."""
     downsampled_by: Whole = Field(1, ge=1, exclude=True, repr=False)
     has_programmable_rate: bool = Field(False, exclude=True, repr=False)
+    parity: int | None = Field(None, exclude=True, repr=False)
+    shares: tuple[float, ...] = Field((), exclude=True, repr=False)
+    """For a search alone: the `parity` of its mask, and the share of each band's ripple that it may use."""
+
+    @property
+    def scale(self) -> float:
+        """The factor by which `gain` scales the kind's own ideal and ripples."""
+        return self.gain
+
+    @property
+    def band_count(self) -> int:
+        """The output words for each input word."""
+        return 1
 
     @property
     def filter_rate(self) -> float:
@@ -65,8 +83,13 @@ class Response(Table):
         if any(band.gain and band.high > math.pi * (1 + 1e-12) for band in bands):
             raise InputError(f"A passband reaches beyond half the rate of {self.filter_rate:.7g}. Lower its edge.")
         top = math.pi * (1 - 1e-12) if self.has_programmable_rate else math.pi
-        inside = (band for band in bands if band.low <= top)
-        return Mask(tuple(replace(band, high=math.pi) if band.high > math.pi else band for band in inside), phase)
+        inside = [replace(band, high=min(band.high, math.pi)) for band in bands if band.low <= top]
+        if self.gain != 1 or self.shares:
+            inside = [
+                band.scaled(self.gain, share)
+                for band, share in zip(inside, chain(self.shares, repeat(1)), strict=False)
+            ]
+        return Mask(tuple(inside), phase, parity=self.parity)
 
     def _radians(self, *given: tuple[str, float | str], rule: str, shared: Collection[int] = ()) -> list[float]:
         """Check that edges, each with its key's quotation, rise and stay under Nyquist.
@@ -165,6 +188,32 @@ class Bandstop(_Selective):
         rule = "A bandstop needs passband[0] < stopband[0] < stopband[1] < passband[1]"
         a, b, c, d = self._edges("passband", "stopband", "stopband", "passband", rule=rule)
         return self._mask(self._passband(0, a), self._stopband(b, c), self._passband(d, max(d, math.pi)))
+
+
+class Crossover(_Selective):
+    """A lowpass, bandpasses and a highpass, which meet at the `transitions`. The mask is that of the `chosen_band`."""
+
+    transitions: tuple[Edges, ...] = Field(
+        min_length=1,
+        max_length=MOST_BANDS - 1,
+        description=f"1 to {MOST_BANDS - 1} pairs of frequencies, such as [[250, 400], [2000, 3000]]",
+    )
+    chosen_band: int = Field(0, exclude=True, repr=False)
+
+    @property
+    def band_count(self) -> int:
+        return len(self.transitions) + 1
+
+    def mask(self) -> Mask:
+        given = ((self.quote("transitions"), edge) for pair in self.transitions for edge in pair)
+        rule = "Give each transition's lower edge first, and list the transitions from the lowest up"
+        edges = [0, *self._radians(*given, rule=rule, shared=range(1, 2 * MOST_BANDS, 2)), math.pi]
+        start = 2 * self.chosen_band
+        below = [self._stopband(0, edges[start - 1])] if start else []
+        above = [self._stopband(edges[start + 2], math.pi)] if edges[start + 2 :] else []
+        if edges[-2] > math.pi:
+            raise InputError(f"{self.quote('transitions')} reaches beyond half the sample rate. Lower the last edge.")
+        return self._mask(*below, self._passband(edges[start], edges[start + 1]), *above)
 
 
 class Differentiator(_Selective):

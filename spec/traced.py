@@ -1,12 +1,13 @@
 """The mask for a response that is given tap by tap: stay this close to it at every frequency."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from linphase.spec.mask import Band, Mask
-from linphase.support.spectrum import Spectrum, highest, peak_gain
+from linphase.support.spectrum import Spectrum, highest, peak_gain, phase_sums
 from linphase.support.types import Floats
 
 
@@ -70,6 +71,14 @@ class TracedMask(Mask):
     @property
     def shaped_up_to(self) -> float:
         return self._tail[1]
+
+    @property
+    def dc_gain(self) -> float:
+        return math.fsum(self.taps)
+
+    def dc_error(self, taps: Floats, up: int = 1) -> float:
+        ideal = np.roll(phase_sums(np.array(self.taps) * up, up), (len(taps) - len(self.taps)) // 2)
+        return float(np.abs(phase_sums(taps, up) - ideal).max())
 
     def mirrored(self) -> Mask:
         if len(self.taps) % 2 == 0:

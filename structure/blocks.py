@@ -153,6 +153,15 @@ class Fir(BlockBase):
         pairs = zip(self.outputs, widths, strict=True)
         return Fir(outputs=tuple(output.model_copy(update={"bits": bits}) for output, bits in pairs))
 
+    def later(self, samples: int) -> "Fir":
+        """The same sums, with every tap so many samples further along the line."""
+        moved = (
+            tuple(x.on((delay + samples, sign) for delay, sign in x.taps) for x in one.terms) for one in self.outputs
+        )
+        return Fir(
+            outputs=tuple(TermSum(bits=bits, terms=own) for bits, own in zip(self.output_bits, moved, strict=True))
+        )
+
     def times(self) -> Times:
         longest = self.delays[-1]
         return Times(span=longest, upset=longest, counter=2 * longest)
@@ -374,6 +383,26 @@ class Mixer(OneOutput):
 
     def equation(self) -> list[str]:
         return [f"The input times a cosine of {self.cycles} cycles in {self.period} samples."]
+
+
+class Interleave(OneOutput):
+    """The end of a structure that has several results, which gives a word from each of `count` streams in turn."""
+
+    kind: Literal["interleave"] = "interleave"
+    count: int = Field(ge=1, le=64)
+
+    @property
+    def inputs(self) -> int:
+        return self.count
+
+    def times(self) -> Times:
+        return Times()
+
+    def caption(self) -> str:
+        return f"{self.count} words in turn"
+
+    def equation(self) -> list[str]:
+        return ["A word from each input in turn."]
 
 
 Simple = Fir | IntegratorCascade | Sum | Requantise | Recursion

@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from linphase.structure.blocks import Fir, Requantise, Sum
+from linphase.structure.blocks import Fir, Interleave, Requantise, Sum
 from linphase.structure.nodes import Node, Structure
 
 RESULT = ""
-"""The name of the last sum."""
+"""The name of a structure's result. Any further results have their number after it."""
 
 Weights = dict[tuple[str, int], int]
 """The factor for each stored stream at each age."""
@@ -22,6 +22,10 @@ class Total:
     taps: Weights
     shift: int
     bits: int
+
+    @property
+    def is_result(self) -> bool:
+        return not self.name[:1].isalpha()
 
 
 @dataclass
@@ -64,23 +68,48 @@ class _Expansion:
         return taps
 
 
+def _endings(structure: Structure) -> list[Node]:
+    """The last node or, if a structure has several results, the last node of each."""
+    last, nodes = structure.nodes[-1], {node.name: node for node in structure.nodes}
+    return [nodes[name] for name in last.inputs] if isinstance(last.block, Interleave) else [last]
+
+
+def _inner(structure: Structure) -> list[Node]:
+    ends = {node.name for node in _endings(structure)}
+    return [node for node in structure.nodes[:-1] if node.name not in ends]
+
+
 def can_be_a_program(structure: Structure) -> bool:
-    """Whether a structure is several FIR blocks, with only sums and plain roundings between them."""
-    *inner, last = (node.block for node in structure.nodes)
+    """Whether a structure is several FIR blocks or results, with only sums and plain roundings between them."""
+    inner, ends = ([node.block for node in nodes] for nodes in (_inner(structure), _endings(structure)))
     plain = all(
         isinstance(block, Fir)
         or (isinstance(block, Sum) and not block.drops)
         or (isinstance(block, Requantise) and block.rounding == "half-up" and not block.saturate)
         for block in inner
     )
-    return plain and isinstance(last, Requantise) and sum(isinstance(block, Fir) for block in inner) > 1
+    modes = {block.rounding if isinstance(block, Requantise) else None for block in ends}
+    return plain and len(modes) == 1 and None not in modes and len(ends) + sum(isinstance(x, Fir) for x in inner) > 2
+
+
+def ending_of(structure: Structure) -> Node:
+    """The one rounding that every result of a program passes, once `stored_sums` has lined up their binary points."""
+    last, ends = structure.nodes[-1], [node.block for node in _endings(structure) if isinstance(node.block, Requantise)]
+    if not isinstance(last.block, Interleave):
+        return last
+    common = ends[0].model_copy(update={"shift": max(end.shift for end in ends), "bits": last.block.bits})
+    return Node(name=last.name, inputs=last.inputs[:1], block=common)
 
 
 def stored_sums(structure: Structure) -> tuple[list[Total], dict[str, int]]:
-    """The sums of all but the last node, of which the last is `RESULT`, and the width of every stream."""
+    """The sums of all but the last roundings, and the width of every stream. The results come last."""
     expansion = _Expansion({"input": {("input", 0): 1}}, {"input": structure.input_bits})
-    *nodes, ending = structure.nodes
-    for node in nodes:
+    for node in _inner(structure):
         expansion.add(node)
-    (result,) = ending.inputs
-    return [*expansion.totals, Total(RESULT, expansion.forms[result], 0, expansion.widths[result])], expansion.widths
+    ends, results = _endings(structure), list[Total]()
+    shifts = [node.block.shift if isinstance(node.block, Requantise) else 0 for node in ends]
+    for index, (node, shift) in enumerate(zip(ends, shifts, strict=True)):
+        (source,), places = node.inputs, max(shifts) - shift
+        taps = {tap: factor << places for tap, factor in expansion.forms[source].items()}
+        results.append(Total(f"{RESULT}{index or ''}", taps, 0, expansion.widths[source] + places))
+    return [*expansion.totals, *results], expansion.widths

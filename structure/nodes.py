@@ -7,7 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from itertools import accumulate
+from itertools import accumulate, pairwise, takewhile
 from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
@@ -18,9 +18,11 @@ from linphase.structure.blocks import (
     Bits,
     BlockBase,
     Fir,
+    Interleave,
     Length,
     Lifo,
     Mixer,
+    OneOutput,
     Requantise,
     Samples,
     Simple,
@@ -28,6 +30,7 @@ from linphase.structure.blocks import (
     Term,
     TermSum,
     Times,
+    written_sum,
 )
 from linphase.structure.overlapped import OverlappedSections
 from linphase.support.errors import InputError
@@ -35,6 +38,7 @@ from linphase.support.types import Extensible, Frozen
 from linphase.support.words import needs_multiplier
 
 Overlap = Literal["add", "save"]
+Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,63}$")]
 
 
 class Nesting(BlockBase):
@@ -302,8 +306,63 @@ class Stage(BlockBase):
         return lines
 
 
+class Branch(Frozen):
+    """One filter of a `FilterBank`. It taps the shared line at `delay`, and its output is delayed by `wait`."""
+
+    name: Name
+    delay: Samples = 0
+    body: "Structure"
+    wait: Samples = 0
+
+
+class FilterBank(OneOutput):
+    """Filters side by side on one delay line. Each of `bands` is a signed sum of their outputs, saturated.
+
+    Each input word gives one output word for each band. The branches that are round trips come first. Each of those
+    makes its outputs early, so the taps and the waits of the others must leave it that much room.
+    """
+
+    kind: Literal["filter-bank"] = "filter-bank"
+    branches: tuple[Branch, ...] = Field(min_length=2, max_length=64)
+    bands: tuple[tuple[Annotated[int, Field(ge=-1, le=1)], ...], ...] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _can_be_scheduled(self) -> Self:
+        trips, others = self.round_trips, self.branches[len(self.round_trips) :]
+        if any(len(band) != len(self.branches) or not any(band) for band in self.bands):
+            raise ValueError("a band does not weigh the branches of its bank")
+        if not others or any(one.wait or one.body.stages or one.body.bank for one in others):
+            raise ValueError("a bank does not end in plain branches of one rate")
+        taps = [*(one.delay for one in trips), min(one.delay for one in others)]
+        gaps = [(after - before, one) for (before, after), one in zip(pairwise(taps), trips, strict=True)]
+        gaps += [(before.wait - one.wait, one) for before, one in pairwise(trips)]
+        if any(gap < one.body.lead for gap, one in gaps):
+            raise ValueError("a round trip in a bank runs ahead of the words that go past it")
+        return self
+
+    @property
+    def round_trips(self) -> list[Branch]:
+        return list(takewhile(lambda one: one.body.is_round_trip, self.branches))
+
+    @property
+    def coefficients(self) -> list[int]:
+        return [constant for one in self.branches for constant in one.body.coefficients]
+
+    def times(self) -> Times:
+        raise InputError("A filter bank cannot be part of another structure. Make it the only block.")
+
+    def caption(self) -> str:
+        return f"{len(self.branches)} filters on one line, {len(self.bands)} word(s) out"
+
+    def equation(self) -> list[str]:
+        names = [one.name for one in self.branches]
+        sums = (written_sum(pair for pair in zip(band, names, strict=True) if pair[0]) for band in self.bands)
+        return [f"Word {index} = {text}, saturated to {self.bits} bits" for index, text in enumerate(sums)]
+
+
 Block = Annotated[
-    Simple | Lifo | Mixer | ResetBank | Sectioned | Heterodyne | OverlappedSections | Stage, Field(discriminator="kind")
+    Simple | Lifo | Mixer | Interleave | ResetBank | Sectioned | Heterodyne | OverlappedSections | Stage | FilterBank,
+    Field(discriminator="kind"),
 ]
 
 T = TypeVar("T")
@@ -321,7 +380,7 @@ def stream_names(name: str, count: int) -> list[str]:
 class Node(Frozen):
     """A block and the streams that feed it. Its outputs are called `name`, or `name.0`, `name.1`..."""
 
-    name: Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,63}$")]
+    name: Name
     inputs: tuple[str, ...] = Field(min_length=1)
     block: Block
 
@@ -386,6 +445,17 @@ class Structure(Frozen):
         return [node.block for node in self.nodes if isinstance(node.block, Stage)]
 
     @property
+    def bank(self) -> FilterBank | None:
+        """The filter bank that a structure is, if it is one."""
+        block = self.nodes[0].block
+        return block if isinstance(block, FilterBank) and not self.nodes[1:] else None
+
+    @property
+    def band_count(self) -> int:
+        """The output words for each input word."""
+        return len(self.bank.bands) if self.bank else 1
+
+    @property
     def ratio(self) -> tuple[int, int]:
         """The interpolation factor and the decimation factor, in lowest terms."""
         return math.prod(Fraction(stage.up, stage.down) for stage in self.stages).as_integer_ratio()
@@ -397,7 +467,14 @@ class Structure(Frozen):
     @property
     def is_round_trip(self) -> bool:
         """Whether it lowers the rate and raises it again. That can make outputs before their inputs have come."""
+        if self.bank:
+            return bool(self.bank.round_trips)
         return self.ratio == (1, 1) and any(stage.down > 1 for stage in self.stages)
+
+    @property
+    def lead(self) -> int:
+        """For a round trip, a bound on the samples by which its outputs can come before their inputs."""
+        return math.prod(stage.down for stage in self.stages)
 
     @property
     def runs_ahead(self) -> bool:
@@ -408,6 +485,8 @@ class Structure(Frozen):
     @property
     def products(self) -> Fraction:
         """The mean number of products for one input sample, counted like `multipliers`."""
+        if self.bank:
+            return sum((one.body.products for one in self.bank.branches), Fraction(0))
         total, rate = Fraction(0 if self.stages else self.multipliers), Fraction(1)
         for stage in self.stages:
             total += rate * stage.products
@@ -431,6 +510,23 @@ class Structure(Frozen):
         """The number of products for one sample by anything other than 0 or ± a power of two."""
         return sum(map(needs_multiplier, self.coefficients))
 
+    @property
+    def ending(self) -> Requantise:
+        """The rounding that makes the output, inside the last stage if there are stages."""
+        last = self.nodes[-1].block
+        block = last.parts[-1].ending if isinstance(last, Stage) else last
+        if not isinstance(block, Requantise):
+            raise ValueError("the structure does not end in a rounding")
+        return block
+
+    def with_ending(self, **changes: object) -> "Structure":
+        """A copy in which the `ending` has other fields."""
+        *nodes, last = self.nodes
+        if isinstance(last.block, Stage):
+            changes = {"after" if last.block.after else "body": last.block.parts[-1].with_ending(**changes)}
+        last = last.model_copy(update={"block": last.block.model_copy(update=changes)})
+        return self.model_copy(update={"nodes": (*nodes, last)})
+
     def times(self) -> Times:
         """The span and the upset recovery time of a structure of one rate, each along its longest path."""
 
@@ -453,6 +549,8 @@ class Structure(Frozen):
                 yield from node.block.body.blocks()
             for part in node.block.parts if isinstance(node.block, Stage) else ():
                 yield from part.blocks()
+            for branch in node.block.branches if isinstance(node.block, FilterBank) else ():
+                yield from branch.body.blocks()
 
     def fed(self) -> Iterator[tuple[Node, list[int]]]:
         """Each node, with the widths of its inputs."""
@@ -473,5 +571,5 @@ class Structure(Frozen):
         return streams[self.nodes[-1].name]
 
 
-for _model in (ResetBank, Sectioned, Heterodyne, Stage, Node, Structure):
+for _model in (ResetBank, Sectioned, Heterodyne, Stage, Branch, FilterBank, Node, Structure):
     _model.model_rebuild()

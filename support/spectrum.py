@@ -52,3 +52,8 @@ def peak_gain(taps: Floats) -> float:
     """The highest gain at any frequency, to about 1%."""
     live = np.trim_zeros(taps)
     return float(np.abs(np.fft.rfft(live, 1 << (4 * len(live) + 64).bit_length())).max()) if len(live) else 0.0
+
+
+def phase_sums(taps: Floats, up: int) -> Floats:
+    """The gain at DC of each of the `up` polyphase components of some taps."""
+    return np.asarray(np.pad(taps, (0, -len(taps) % up)).reshape(-1, up).sum(axis=0))

@@ -112,6 +112,16 @@ def fewest_lanes(words_a_clock: Fraction | float, channels: int) -> int:
     return next(lanes for lanes in range(least, channels + 1) if channels % lanes == 0)
 
 
+def band_lanes(bands: int, lanes: int, channels: int, clocks: int) -> int:
+    """The fewest output lanes that keep up if each word of an input transfer gives one for each of some `bands`.
+
+    A transfer holds some bands of one word, or all the bands of some words, and never parts of two input transfers.
+    """
+    words = [count for count in range(1, lanes + 1) if lanes % count == 0 and fewest_lanes(count, channels) == count]
+    options = [*(count for count in range(1, bands) if bands % count == 0), *(bands * count for count in words)]
+    return next(count for count in options if count * clocks >= bands * lanes)
+
+
 def row_width(samples: int, ratio: Fraction) -> int:
     """The fewest samples, from so many up, that a decimator turns into a whole number of outputs or one over that."""
     down = ratio.denominator if ratio.numerator == 1 else 1

@@ -72,7 +72,9 @@ def parities(mask: Mask) -> list[int]:
     """The values of `order % 2` that can meet a mask."""
     if isinstance(mask, TracedMask):
         return [(len(mask.taps) - 1) % 2] if mask.symmetric else []
-    return [parity for parity in (0, 1) if Symmetry(2 + parity, mask.phase).suits(mask)]
+    return [
+        parity for parity in (0, 1) if mask.parity in (None, parity) and Symmetry(2 + parity, mask.phase).suits(mask)
+    ]
 
 
 def estimate_order(mask: Mask, parity: int | None = None) -> int:

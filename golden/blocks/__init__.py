@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linphase.golden.blocks.accumulator_cascade import IntegratorCascadeModel
+from linphase.golden.blocks.filter_bank import FilterBankModel
 from linphase.golden.blocks.history import Step
 from linphase.golden.blocks.lifo import LifoModel
 from linphase.golden.blocks.reset_bank import ResetBankModel
 from linphase.golden.blocks.stage import StageModel, complemented
 from linphase.golden.blocks.sums import FirModel, MixerModel, requantise, weighted_sum
-from linphase.structure.blocks import Fir, IntegratorCascade, Lifo, Mixer, Recursion, Requantise, Sum
+from linphase.structure.blocks import Fir, IntegratorCascade, Interleave, Lifo, Mixer, Recursion, Requantise, Sum
 from linphase.structure.graph import expand
-from linphase.structure.nodes import Block, Complement, Heterodyne, ResetBank, Sectioned, Stage, Structure
+from linphase.structure.nodes import Block, Complement, FilterBank, Heterodyne, ResetBank, Sectioned, Stage, Structure
 from linphase.structure.overlapped import OverlappedSections
 from linphase.support.types import Ints
 
@@ -74,6 +75,10 @@ def model_of(block: Block, input_bits: list[int]) -> Step:
             return complemented(block, complement, input_bits, StageModel(block, StructureModel))
         case Stage():
             return StageModel(block, StructureModel)
+        case Interleave():
+            return lambda inputs: [np.stack(inputs, axis=-1).reshape(*inputs[0].shape[:2], -1)]
+        case FilterBank():
+            return FilterBankModel(block, StructureModel)
         case _:
             assert_never(block)
 

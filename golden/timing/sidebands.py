@@ -27,7 +27,8 @@ def releasers(spec: Spec, inputs: int) -> Ints:
     """
     channels, (up, down) = spec.data.channels, spec.rate.ratio.as_integer_ratio()
     samples = math.ceil(inputs * spec.input_lanes / channels)
-    words = np.arange(spec.output_lanes - 1, -(-samples * up // down) * channels, spec.output_lanes)
+    ends = np.arange(spec.output_lanes - 1, -(-samples * up // down) * spec.output_channels, spec.output_lanes)
+    words = ends // spec.response.band_count
     needed = (words // channels * down // up * channels + words % channels) // spec.input_lanes
     return needed[np.maximum.accumulate(needed) < inputs]  # outputs leave in order
 
@@ -37,8 +38,8 @@ def targets(spec: Spec, inputs: int) -> Ints:
     channels, (up, down) = spec.data.channels, spec.rate.ratio.as_integer_ratio()
     samples, words = np.divmod(np.arange(1, inputs + 1) * spec.input_lanes, channels)
     whole, begun = -(-samples * up // down), -(-(samples + 1) * up // down)
-    last = np.where((words > 0) & (begun > whole), (begun - 1) * channels + words, whole * channels) - 1
-    return np.asarray(last // spec.output_lanes)
+    called = np.where((words > 0) & (begun > whole), (begun - 1) * channels + words, whole * channels)
+    return np.asarray((called * spec.response.band_count - 1) // spec.output_lanes)
 
 
 def marks(spec: Spec, last: ArrayLike) -> Bools:

@@ -57,7 +57,7 @@ class SelfTest(Component):
     def _outputs(self) -> int:
         spec = self._design.spec
         if not spec.rate.changes:
-            return self._count
+            return self._count * spec.input_lanes * spec.response.band_count // spec.output_lanes
         samples = self._count * spec.input_lanes // spec.data.channels
         return math.ceil(samples * spec.rate.ratio) * spec.data.channels // spec.output_lanes
 

@@ -24,7 +24,7 @@ def control_ports(spec: Spec) -> dict[str, Port]:
 def ports_of(spec: Spec) -> dict[str, Port]:
     """Every port of a core but its clock and its reset: the two streams of samples, and then the controls."""
     ports = dict[str, Port]()
-    for side, bits, is_input in zip(("s_axis", "m_axis"), spec.buses, (True, False), strict=True):
-        widths = {"tdata": bits, "tvalid": 1, "tready": 1} | spec.sidebands
+    for side, signals, is_input in zip(("s_axis", "m_axis"), spec.stream_signals, (True, False), strict=True):
+        widths = {"tdata": 0, "tvalid": 1, "tready": 1} | signals
         ports |= {f"{side}_{name}": Port(is_input != (name == "tready"), width) for name, width in widths.items()}
     return ports | control_ports(spec)

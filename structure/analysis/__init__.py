@@ -5,7 +5,8 @@ Each stream is known by its response to the input and to every rounding before i
 the sum of their worst cases, so no input can overflow a width that is derived here.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from linphase.structure.analysis.noise import Noise, total_rms
 from linphase.structure.analysis.round_trip import round_trip
 from linphase.structure.analysis.tracer import Tracer
 from linphase.structure.blocks import AUTO, Fir, Requantise, Sum
-from linphase.structure.nodes import Structure
+from linphase.structure.nodes import Branch, FilterBank, Structure
 from linphase.structure.stages.rates import convolved, flattened, stretched, strides, with_widths_of
 from linphase.structure.two_band import alternation, seen_by, with_wider_of
 from linphase.support.errors import UnmetSpecError
@@ -47,6 +48,10 @@ class Analysis:
     """Whether a flipped bit is gone from the output within a fixed time, if that was asked."""
     odd_taps: Floats | None = None
     """The taps that make the odd outputs of a two-band bank. `taps` then make the even ones."""
+    bands: tuple["Analysis", ...] = ()
+    """The analysis of each band of a filter bank. `taps` are then those of the first, and `noise` is the worst."""
+    settled: float = 0
+    """How much of the noise's worst case a constant input cannot bring about, in output LSB."""
 
 
 def analyse(structure: Structure, length: int, *, flips: bool = False) -> Analysis:
@@ -54,6 +59,8 @@ def analyse(structure: Structure, length: int, *, flips: bool = False) -> Analys
 
     Every response is followed until it has ended or faded, however long after that it is.
     """
+    if structure.bank:
+        return _analyse_bank(structure, structure.bank, length)
     if structure.stages:
         return _analyse_chain(structure, length, flips)
     if alternation(structure) is not None:
@@ -113,12 +120,44 @@ def _analyse_chain(structure: Structure, length: int, flips: bool) -> Analysis:
         for (node, tracer), stage in zip(pairs, structure.stages, strict=True)
     )
     sized = Structure(inputs=structure.inputs, nodes=tuple(nodes))
-    whole, noise = (round_trip if structure.is_round_trip else _one_way)(structure, traced)
+    whole, noise, *images = round_trip(structure, traced) if structure.is_round_trip else _one_way(structure, traced)
+    settled = max(noise[-1].peak - images[0], 0) if images else 0
     taps = np.ldexp(np.pad(whole, (0, max(length - len(whole), 0))), sized.input_bits - sized.output_bits)
     fault = next((f"in {node.name}, {tracer.overflow}" for node, tracer in pairs if tracer.overflow), None)
     # In a round trip, a flipped count would put the two ends out of step for good.
     recovers = all(tracer.recovers for tracer, _ in traced) and not structure.is_round_trip if flips else None
-    return Analysis(sized, taps[:length], tuple(noise), float(np.abs(taps[length:]).sum()), fault, recovers)
+    return Analysis(
+        sized, taps[:length], tuple(noise), float(np.abs(taps[length:]).sum()), fault, recovers, settled=settled
+    )
+
+
+def _analyse_bank(structure: Structure, bank: FilterBank, length: int) -> Analysis:
+    """Analyse each branch by itself. A band has the sum of their taps, and the noise of them all."""
+    parts, branches = list[Analysis](), list[Branch]()
+    for branch in bank.branches:
+        own = analyse(branch.body, max(length - branch.delay - branch.wait, 1))
+        bits = own.structure.output_bits - bank.bits
+        taps = np.pad(np.ldexp(own.taps, bits), (branch.delay + branch.wait, 0))[:length]
+        noise = tuple(one.model_copy(update={"source": f"{branch.name} {one.source}"}) for one in own.noise)
+        wrong = None if branch.body.inputs == structure.inputs else "the input has the wrong width"
+        overflow = (fault := own.overflow or wrong) and f"in {branch.name}, {fault}"
+        parts.append(replace(own, taps=taps, noise=noise, overrun=math.ldexp(own.overrun, bits), overflow=overflow))
+        branches.append(branch.model_copy(update={"body": own.structure}))
+    node = structure.nodes[0].model_copy(update={"block": bank.model_copy(update={"branches": tuple(branches)})})
+    sized, overflow = (
+        Structure(inputs=structure.inputs, nodes=(node,)),
+        next(filter(None, (x.overflow for x in parts)), None),
+    )
+
+    def band(weights: Sequence[int]) -> Analysis:
+        used = [one for one, weight in zip(parts, weights, strict=True) if weight]
+        taps, noise = np.array(weights) @ [one.taps for one in parts], tuple(x for one in used for x in one.noise)
+        return Analysis(
+            sized, taps, noise, sum(x.overrun for x in used), overflow, settled=sum(x.settled for x in used)
+        )
+
+    bands = tuple(map(band, bank.bands))
+    return replace(bands[0], noise=max((one.noise for one in bands), key=total_rms), bands=bands)
 
 
 def _one_way(structure: Structure, traced: list[tuple[Tracer, int]]) -> tuple[Floats, list[Noise]]:
@@ -150,6 +189,8 @@ def inner_responses(structure: Structure, length: int) -> list[Floats]:
 
     For a chain it is that of each stage's output, in the input samples that meet its largest tap.
     """
+    if structure.bank:
+        return [response for one in structure.bank.branches for response in inner_responses(one.body, length)]
     if stages := structure.stages:
         whole, up, responses = np.ones(1), structure.ratio[0], []
         for taps, stride in zip(stage_responses(structure), strides([(s.up, s.down) for s in stages]), strict=True):

@@ -14,7 +14,7 @@ import numpy as np
 
 from linphase.spec import Spec
 from linphase.spec.mask import LIMIT, Band, Mask
-from linphase.structure.analysis.noise import MOST_RMS, Noise, total_rms
+from linphase.structure.analysis.noise import MOST_RMS, Noise, dc_fault, total_peak, total_rms
 from linphase.structure.blocks import AUTO, Requantise
 from linphase.structure.stages.programmable import (
     Bank,
@@ -139,6 +139,24 @@ class AtRatio:
         beyond = 0 if band.gain or band.high < math.pi else self._beyond()
         return min(float(part.min()) for part in parts), max(beyond, *map(highest, parts))
 
+    def dc_gains(self) -> tuple[float, float]:
+        """The least and the greatest gain for a constant. They differ if the phases of an interpolating bank do."""
+        first, last = self.chain.stages[0], self.chain.stages[-1]
+        middle, spread = 2.0 ** (first.input_bits - self.chain.is_bipolar - last.output.bits), 0.0
+        for one, reach, _, _ in self._walk():
+            gains = np.array([reach])
+            if isinstance(one, BankedFir):
+                bank = one.bank(self.index)
+                gains = np.ldexp(
+                    [float(sum(bank.taps[phase :: bank.up])) for phase in range(bank.up)], -one.output.shift
+                )
+            middle, spread = middle * gains.mean(), spread * reach + abs(middle) * np.abs(gains - gains.mean()).max()
+        return middle - spread, middle + spread
+
+    def dc_error(self, ideal: float) -> float:
+        """The most by which a constant of 1 comes out wrong."""
+        return max(abs(gain - ideal) for gain in self.dc_gains())
+
     def _walk(self) -> Iterator[tuple[ProgrammableStage, float, float, float]]:
         """Each stage, with its worst-case gain, its gain for noise, and the largest error that its pruning adds."""
         index, coloured = self.index, False
@@ -216,4 +234,7 @@ def fault_at(chain: ProgrammableChain, spec: Spec) -> str | None:
         fault = f"its noise and distortion are {rms:.3g} LSB rms"
     elif not (error := own.error(spec.response.mask())) <= LIMIT:
         fault = f"its error is {error:.3g} times the tolerance"
+    elif spec.response.exact_dc:
+        error = math.ldexp(own.dc_error(spec.response.mask().dc_gain or 0), spec.data.output_bits - 1)
+        fault = dc_fault(spec, error, total_peak(own.noise()))
     return fault and f"at the ratio {spec.rate.programmable.chosen} {fault}"

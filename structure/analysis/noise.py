@@ -5,10 +5,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from linphase.spec import Spec
+from linphase.spec.mask import Mask
 from linphase.support.types import Floats, Frozen
 
 MOST_RMS = 0.97
 """The limit on the rms of all rounding and time variation together, in output LSB. The promise is 1."""
+
+MOST_DC_ERROR = 0.45
+"""With `exact_dc`, the most by which the taps alone may get a full-scale constant wrong, in output LSB."""
 
 TONE_RMS = 4 / math.pi / math.sqrt(2)
 """The strongest tone that fits in a full scale of 1: the fundamental of a square wave."""
@@ -57,3 +62,19 @@ def cut_variation(tail: Floats, before: Floats | None = None) -> float:
 def section_weights(length: int) -> Floats:
     """How often, on average, each tap outlives the clearing of a reset bank: always at first, then ever less."""
     return np.minimum(2 - np.arange(2 * length, dtype=np.float64) / length, 1)
+
+
+def dc_allowance(spec: Spec) -> float:
+    """The error in LSB under which a constant is sure to come out within 1 LSB of the ideal.
+
+    If the ideal is a whole number of LSB for every input, so is the error, and any under 2 is at most 1.
+    """
+    mask, data = spec.response.mask(), spec.data
+    is_whole = type(mask) is Mask and math.ldexp(mask.dc_gain or 0, data.output_bits - data.input_bits) % 1 == 0
+    return 1.99 if is_whole else 1 + 1e-6
+
+
+def dc_fault(spec: Spec, error: float, noise: float) -> str | None:
+    """How a core breaks the promise of `exact_dc`, given the `error` of its taps and its `noise` for a constant."""
+    is_exact = error <= MOST_DC_ERROR and error + noise <= dc_allowance(spec)
+    return None if is_exact else f"a constant can come out {error + noise:.3g} LSB from the ideal"

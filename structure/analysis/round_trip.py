@@ -48,8 +48,8 @@ class _Onward:
         return replace(self, main=self.main / up, stray=(self.stray + np.maximum(images, 0)) / up)
 
 
-def round_trip(structure: Structure, traced: list[tuple[Tracer, int]]) -> tuple[Floats, list[Noise]]:
-    """The mean taps and the noise, given each stage as it was traced alone, and its stride."""
+def round_trip(structure: Structure, traced: list[tuple[Tracer, int]]) -> tuple[Floats, list[Noise], float]:
+    """The mean taps, the noise, and the images of a full-scale constant, given each stage's tracer and stride."""
     responses = [np.trim_zeros(tracer.response(0), "b") for tracer, _ in traced]
     stages, period = structure.stages, math.prod(stage.down for stage in structure.stages)
     pairs = list(zip(stages, (stride for _, stride in traced), strict=True))
@@ -82,7 +82,7 @@ def round_trip(structure: Structure, traced: list[tuple[Tracer, int]]) -> tuple[
     # No phase's taps are further from the mean than the images are in size, and there are `length` of them.
     peak = full * math.sqrt(length * float(np.mean(onward.stray**2)))
     aliases = Noise(source="aliases", rms=1.02 * full * TONE_RMS * float(onward.stray.max()), peak=peak, varying=True)
-    return ifft(onward.main).real[:length], [*noise, aliases]
+    return ifft(onward.main).real[:length], [*noise, aliases], full * float(onward.stray[0])
 
 
 def _noise(stage: str, source: Source, taps: Floats, size: Floats, reach: float) -> Noise:

@@ -16,6 +16,7 @@ from linphase.structure.blocks import (
     AUTO,
     Fir,
     IntegratorCascade,
+    Interleave,
     Level,
     Lifo,
     Mixer,
@@ -24,7 +25,7 @@ from linphase.structure.blocks import (
     Simple,
     Sum,
 )
-from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
+from linphase.structure.nodes import Block, FilterBank, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
 from linphase.structure.overlapped import OverlappedSections
 from linphase.support.errors import InputError
 from linphase.support.spectrum import peak_gain
@@ -148,7 +149,7 @@ class Tracer:
     def _through(self, node: Node, inputs: list[Signal]) -> list[Signal]:
         name, block = node.name, node.block
         match block:
-            case Lifo() | Mixer() | Stage():
+            case Lifo() | Mixer() | Stage() | Interleave() | FilterBank():
                 raise InputError(f"The block {name} has no response of its own. Make it part of a composite block.")
             case IntegratorCascade():
                 block, outputs = self._cascade(name, block, inputs)

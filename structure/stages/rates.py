@@ -12,6 +12,7 @@ from scipy.signal import oaconvolve
 
 from linphase.structure.blocks import Fir, TermSum
 from linphase.structure.nodes import Block, Node, Stage, Structure
+from linphase.support.spectrum import phase_sums
 from linphase.support.types import Floats
 
 
@@ -30,7 +31,7 @@ def stretched(taps: Floats, stride: int) -> Floats:
 
 def largest_sum(taps: Floats, up: int) -> float:
     """The worst-case gain of an interpolator's taps: the largest sum of magnitudes in any of its `up` phases."""
-    return float(np.abs(np.pad(taps, (0, -len(taps) % up))).reshape(-1, up).sum(axis=0).max())
+    return float(phase_sums(np.abs(taps), up).max())
 
 
 def convolved(first: Floats, second: Floats) -> Floats:

@@ -59,7 +59,11 @@ class _Problem:
         if isinstance(mask, TracedMask):
             points = 128 * response.sharpness if isinstance(response, Qmf) else 4 * len(mask.taps)
             w, band = np.linspace(0, np.pi, points + 1025), mask.bands[0]
-            ideal = response.gain * qmf_response(w, response.sharpness) if isinstance(response, Qmf) else band.ideal(w)
+            ideal = (
+                response.passband_gain * qmf_response(w, response.sharpness)
+                if isinstance(response, Qmf)
+                else band.ideal(w)
+            )
             grid = Grid(0, w, ideal, band.tolerance(w), np.zeros(len(w), np.int64))
             return _Problem(mask, grid, response.flatness if isinstance(response, Qmf) else 0)
         # Ripples crowd towards each edge, and those of a cut-off pole are as fine as its whole length.
