@@ -66,7 +66,8 @@ def reversed_section_length(design: Design) -> int | None:
     """The section length, if the design reverses time in sections of one length, at one rate, a word a clock."""
     blocks = (block for block in design.structure.blocks() if isinstance(block, Sectioned) and block.backwards)
     overlapped = any(isinstance(block, OverlappedSections) for block in design.structure.blocks())
-    if overlapped or design.spec.samples_a_transfer > 1 or design.structure.stages or design.spec.data.input_bits == 1:
+    is_alone = not (design.structure.stages or design.structure.bank)
+    if overlapped or design.spec.samples_a_transfer > 1 or not is_alone or design.spec.data.input_bits == 1:
         return None
     return next((block.length for block in blocks), None)
 

@@ -75,7 +75,8 @@ class PipelineCore(Component):
         m.submodules.datapath = datapath = Datapath(pipeline, hooks.steps, self._blocks, hooks.parameters, hooks.taps)
         m.d.comb += self._entering.eq(self.i.payload)
         queue = _queue(m, "queue", datapath, segments[-1], pipeline.queue_depth, pipeline.queue_in_luts)
-        running, may_leave = ~ResetSignal(allow_reset_less=True), hooks.may_leave & self._has_input(m)
+        has_input, has_room = self._hold_back(m)
+        running, may_leave = ~ResetSignal(allow_reset_less=True), hooks.may_leave & has_input
         m.d.comb += [self.o.valid.eq(queue.o.valid & may_leave & running), queue.o.ready.eq(self.o.ready & may_leave)]
         results = _split(queue.o.payload, segments[-1].outputs)
         m.d.comb += [lane.eq(word) for lane, word in zip(lanes_of(self.o.payload), results, strict=True)]
@@ -91,8 +92,9 @@ class PipelineCore(Component):
             ready = self._feed(m, datapath, index, source.o.valid & free, words, sinks)
             m.d.comb += source.o.ready.eq(ready & free)
         # A reset returns every credit by itself, so the intake need not know of it.
-        ready = self._feed(m, datapath, 0, self.i.valid & hooks.is_open, hooks.words, sinks)
-        m.d.comb += self.i.ready.eq(ready & running & hooks.is_open)
+        is_open = hooks.is_open & has_room
+        ready = self._feed(m, datapath, 0, self.i.valid & is_open, hooks.words, sinks)
+        m.d.comb += self.i.ready.eq(ready & running & is_open)
         return m
 
     def _feed(
@@ -120,14 +122,15 @@ class PipelineCore(Component):
             _fill(m, sink, path, direct.segments[0])
         return Mux(is_direct, sink.has_credit, ready)
 
-    def _has_input(self, m: Module) -> Value:
-        """A flag that holds back the outputs of a multirate core, each until its own input has been taken."""
+    def _hold_back(self, m: Module) -> tuple[Value, Value]:
+        """For a multirate core, the flags that the next output's own input has been taken, and that another may be."""
         if not (most := self._pipeline.most_outstanding):
-            return Const(1)
-        count = Outstanding(bits=most.bit_length() + 1, steps=(1, -1, 0), shallow=self._pipeline.shallow)
+            return Const(1), Const(1)
+        each = self._pipeline.fan_out
+        count = Outstanding(bits=most.bit_length() + 1, steps=(each, -1, each - 1), shallow=self._pipeline.shallow)
         m.submodules.hold_back = count
         m.d.comb += [count.taken.eq(self.i.valid & self.i.ready), count.given.eq(self.o.valid & self.o.ready)]
-        return count.any
+        return count.any, count.count[-2:] != 1 if self._pipeline.limits_input else Const(1)
 
 
 def lanes_of(payload: Value | data.View) -> list[Value]:

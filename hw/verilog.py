@@ -61,12 +61,14 @@ def header(design: Design) -> list[str]:
     rates = f"{spec.frequency(spec.response.sample_rate)} in, {spec.frequency(spec.output_rate)} out"
     clock = f" It is pipelined for {spec.hardware.mhz:.7g} MHz." if spec.hardware.mhz else ""
     lanes = f"Lanes: {spec.input_lanes} in, {spec.output_lanes} out, the earliest word lowest."
+    bands = spec.response.band_count
     return [
         f"Module {design.name}: a {spec.response.kind} filter, {design.architecture} architecture.",
         "Response: " + ", ".join(f"{key} = {json.dumps(value)}" for key, value in given.items()) + ".",
         f"{data.input_bits} bits in, {data.output_bits} bits out, {data.channels} channel(s), on AXI4-Stream.",
         f"Sample rate: {rates}. Initiation interval: {design.timed.interval} clock(s).{clock}",
-        *([lanes] if spec.input_lanes > 1 else []),
+        *([lanes] if spec.input_lanes > 1 or (bands > 1 and spec.output_lanes > 1) else []),
+        *([f"Each input word gives {bands} output words, the lowest band first."] if bands > 1 else []),
         *(control.summary for control in design.controls),
         f"Delay: {design.delay:.10g} samples. Latency: {design.timed.latency} clocks.",
         f"{ports.reset_name} is synchronous and active {ports.reset}. It holds s_axis_tready and m_axis_tvalid low.",

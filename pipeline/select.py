@@ -60,12 +60,20 @@ def stage_estimates(setting: Setting) -> list[Estimate]:
 
 def relaxing(setting: Setting, search: Callable[[Setting], Candidate]) -> Pipeline:
     """The result of a search, which is repeated without block RAM or DSP blocks if they are too slow or too many."""
-    found = search(setting)
+    found, constraints = search(setting), setting.constraints
+    capped = replace(constraints, must_fit=False)
+
+    def has_too_many(figure: str) -> bool:
+        """Whether to try without such blocks. Logic cannot stand in for more than a tenth of a device's block RAM."""
+        short = constraints.shortage(found.figures).get(figure, 0) if constraints.must_fit else 0
+        is_few = short and (figure == "dsp" or 10 * short <= constraints.device.capacity[figure])
+        return bool(getattr(found.figures, figure) and (is_few or any(capped.misses(found.figures))))
+
     for _ in range(2):
-        if any(setting.constraints.misses(found.figures)) and found.figures.block_ram and setting.block_ram:
+        if has_too_many("block_ram") and setting.block_ram:
             found = min(found, search(relaxed := replace(setting, block_ram=False)))
             setting = setting if found.figures.block_ram else relaxed
-        if not (any(setting.constraints.misses(found.figures)) and found.figures.dsp and setting.products == "auto"):
+        if not (has_too_many("dsp") and setting.products == "auto"):
             break
         found = min(found, search(setting := replace(setting, products="shift-add")))
     return found.pipeline

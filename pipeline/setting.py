@@ -31,6 +31,8 @@ class Constraints:
     most_dsp: float = math.inf
     most_block_ram: float = math.inf
     recovers: bool = False
+    must_fit: bool = False
+    """Whether more than the device has of anything counts like more than a cap."""
 
     @property
     def timed_mhz(self) -> float | None:
@@ -40,9 +42,23 @@ class Constraints:
             return self.mhz
         return max(self.mhz, math.floor(1000 / (delays.register + levels * delays.lut)))
 
+    @property
+    def spare_dsp(self) -> float:
+        """The DSP blocks that a core may take."""
+        is_capped = self.most_dsp < math.inf or not self.must_fit
+        return self.most_dsp if is_capped else self.device.capacity.get("dsp", math.inf)
+
+    def shortage(self, figures: Estimate) -> dict[str, int]:
+        """How much the device has too little of each figure. A cap stands for a device that has so many."""
+        needed, caps = vars(figures), {"dsp": self.most_dsp, "block_ram": self.most_block_ram}
+        lacks = (key for key in self.device.lacks(needed) if caps.get(key, math.inf) == math.inf)
+        return {key: needed[key] - self.device.capacity[key] for key in lacks}
+
     def misses(self, figures: Estimate) -> tuple[float, float]:
         """By how many blocks a core is over its caps, and by what share it is too slow."""
         excess = max(figures.dsp - self.most_dsp, 0) + max(figures.block_ram - self.most_block_ram, 0)
+        if self.must_fit:
+            excess += self.device.area(self.shortage(figures)) / self.device.weights["block_ram"]
         return excess, max((self.timed_mhz or 0) / figures.fmax_mhz - 1, 0)
 
     def key(self, figures: Estimate) -> tuple[float, ...]:
@@ -83,9 +99,15 @@ class Setting:
         return row_width(samples, Fraction(*self.structure.ratio)) * self.channels if samples else self.lanes[0]
 
     @property
+    def filtered_lanes(self) -> int:
+        """The filtered words in an output transfer, of which a filter bank makes a word for each band."""
+        return max(self.lanes[1] // self.structure.band_count, 1)
+
+    @property
     def is_plain(self) -> bool:
         """Whether the core has one rate and one lane."""
-        return not self.structure.stages and self.lanes == (1, 1)
+        has_stages = self.structure.stages or self.structure.is_round_trip
+        return not has_stages and self.lanes[0] == self.filtered_lanes == 1
 
     @property
     def runs_ahead(self) -> bool:

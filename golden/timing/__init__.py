@@ -88,8 +88,10 @@ def handshake(
     in_turn = np.arange(clocks) % period == 0
     pattern = _Pattern(offers if hold else offers & in_turn)
     port = _Port(pattern, period, hold, clocks if inputs is None else inputs, frozenset(dropped), closed)
-    after = range(clocks) if pipeline.most_outstanding else after
-    output = _Output(pipeline.queue_depth, _Pattern(takes), port.kept, after, flush)
+    after, each = (range(clocks), pipeline.fan_out) if pipeline.most_outstanding else (after, 1)
+    output = _Output(pipeline.queue_depth, _Pattern(takes), port.kept, after, flush, each)
+    if pipeline.limits_input:
+        port.room = lambda inputs: output.left(inputs * each - pipeline.most_outstanding)
     inner = [_buffer_of(pipeline, segment, port.kept) for segment in pipeline.segments[1:]]
     buffers: list[_Holder | _Circular | _Inner] = [_Holder(), *inner] if pipeline.holds else [*inner]
     sources: list[_Port | _Holder | _Circular | _Inner] = [port, *buffers]
@@ -205,12 +207,16 @@ class _Port:
     taken: list[int] = field(default_factory=list)
     kept: list[int] = field(default_factory=list)
     """The clocks in `taken`, without those of the words that are dropped."""
+    room: Callable[[int], int | None] = lambda inputs: 0
+    """The first clock on which the core has room for another input after so many, once that is known."""
 
     def run(self, segment: Segment, sink: _Buffer) -> int:
         before = len(self.taken)
         while len(self.ready) == len(self.taken) and (credit := sink.credit()) is not None:
+            if (room := self.room(len(self.kept))) is None:
+                break
             free = self.taken[-1] + 1 if self.taken else 0
-            self.ready.append(clock := max(credit, free))
+            self.ready.append(clock := max(credit, room, free))
             if len(self.taken) < self.words:
                 clock = max(clock, self.offers.first(free)) if self.hold else self.offers.first(clock)
                 while clock in self.closed:
@@ -302,12 +308,13 @@ class _Inner(_Queue):
 
 
 class _Output(_Queue):
-    """The output queue. `inputs` has the clock of each input, and `after` the input that each output waits for."""
+    """The output queue. `inputs` has the clock of each input, and `after` the input that `each` so many wait for."""
 
     def __init__(
-        self, depth: int, takes: _Pattern, inputs: list[int], after: Sequence[int] | None, flush: int | None
+        self, depth: int, takes: _Pattern, inputs: list[int], after: Sequence[int] | None, flush: int | None, each: int
     ) -> None:
         super().__init__(depth)
+        self._each = each
         self._takes, self._inputs, self._after, self._flush = takes, inputs, after, flush
         self.valid: list[int] = []
 
@@ -317,9 +324,13 @@ class _Output(_Queue):
             return 0
         if index >= len(self._after):
             return None
-        if (awaited := self._after[index]) < 0:
+        if (awaited := self._after[index // self._each]) < 0:
             return self._flush
         return self._inputs[awaited] + 1 if awaited < len(self._inputs) else None
+
+    def left(self, count: int) -> int | None:
+        """The first clock before which so many outputs have been taken, once that is known."""
+        return 0 if count <= 0 else self.taken[count - 1] + 1 if count <= len(self.taken) else None
 
     def drain(self) -> int:
         before = len(self.shown) + len(self.taken)

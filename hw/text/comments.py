@@ -1,12 +1,13 @@
 """The comments in the Verilog that say what each block computes."""
 
+from linphase.structure.filter_bank import parts_of
 from linphase.structure.nodes import Structure, titled
 from linphase.structure.stages.programmable import BankedFir, ProgrammableChain
 
 
 def block_comments(structure: Structure) -> dict[str, list[str]]:
     """The comment lines for each block of the report's diagram, by the block's name."""
-    return {node.name: node.equation() for node in structure.nodes}
+    return {node.name: node.equation() for part in (structure, *parts_of(structure)) for node in part.nodes}
 
 
 def chain_comments(chain: ProgrammableChain) -> dict[str, list[str]]:

@@ -232,6 +232,9 @@ class Pipeline:
     direct_to: int = 0
     """The segments from whose queue the direct path reads, and to whose queue it writes. With 0 it reads the input
     port, or writes to the output queue."""
+    limits_input: bool = False
+    """Whether no input is taken while over `most_outstanding`, a power of two, are outstanding. A bypass then needs
+    room for only so many words, and not for all that the stages which it passes could hold."""
 
     def at(self, index: int) -> "Pipeline":
         """The pipeline as it works at one operating point. It serves for timing, and not for building."""
@@ -257,6 +260,11 @@ class Pipeline:
         """The samples, or jobs of a MAC FIR, that the segment at the stage `start` begins for each input transfer."""
         *before, own = self.segments[: self.number_of(start) + 1]
         return math.prod((one.rate * one.kept_share for one in before), start=own.rate)
+
+    @property
+    def fan_out(self) -> int:
+        """In a core of one rate, the output transfers for each input transfer."""
+        return int(math.prod((one.rate * one.kept_share for one in self.segments), start=Fraction(1)))
 
     @property
     def segments(self) -> tuple[Segment, ...]:
@@ -295,6 +303,11 @@ class Pipeline:
             waited = segment.kept.first if segment.kept else 0
             clock = segment.slot(clock, waited + segment.steps - 1) + segment.end - segment.start
         return clock + 2
+
+    def lateness(self, burst: int) -> int:
+        """A bound on the clocks for which a word is in the core while outputs are taken, if so many come at once."""
+        serving = (burst * one.steps * one.period // len(one.slots) for one in self.segments)
+        return sum(serving) + sum(one.end - one.start + one.period + 4 for one in self.segments)
 
     @property
     def queues(self) -> list[tuple[int, int, bool]]:

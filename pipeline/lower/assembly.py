@@ -37,6 +37,10 @@ class Assembly:
         self._open, self.entered = Segment(0, words, ()), False
         self.arbiter, self.slack = MultiplierArbiter(b), Fraction(0)
         """The buffers so far can hold no more than the stream brings in `slack` clocks."""
+        self.most_ahead = math.inf
+        """The most input words that the core takes before their outputs have left, if it sets a limit."""
+        self.turns = 1
+        """The transfers for each word, if a stage that has several results has left them in turn on one lane."""
 
     @property
     def start(self) -> int:

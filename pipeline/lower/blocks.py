@@ -12,13 +12,14 @@ from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.arith.products import Dedicated, Product
 from linphase.pipeline.ir.ops import Operand, Rom, Wire
 from linphase.pipeline.lower.accumulator_cascade import accumulator_cascade
+from linphase.pipeline.lower.filter_bank import side_by_side
 from linphase.pipeline.lower.lifo import lifo
 from linphase.pipeline.lower.overlapped import overlapped
 from linphase.pipeline.lower.reset_bank import reset_bank
 from linphase.pipeline.lower.retiming import retimed
-from linphase.structure.blocks import Fir, IntegratorCascade, Lifo, Mixer, Recursion, Requantise, Sum, Term
+from linphase.structure.blocks import Fir, IntegratorCascade, Interleave, Lifo, Mixer, Recursion, Requantise, Sum, Term
 from linphase.structure.graph import expand
-from linphase.structure.nodes import Block, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
+from linphase.structure.nodes import Block, FilterBank, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
 from linphase.structure.overlapped import OverlappedSections
 from linphase.support.words import needs_multiplier
 
@@ -71,8 +72,10 @@ class Lowering:
                 return reset_bank(b, block, inputs, self.structure)
             case Sectioned() | Heterodyne():
                 return [self.structure(expand(block, x.bits), inputs, f"{b.scope}_")]
-            case Stage():
-                raise ValueError("a stage is lowered by a strategy, as it may take several segments")
+            case Interleave():
+                return [side_by_side(b, inputs, block.bits)]
+            case Stage() | FilterBank():
+                raise ValueError(f"a {block.kind} is lowered by a strategy, as it may take several segments")
             case _:
                 assert_never(block)
 

@@ -28,16 +28,20 @@ class Bypass:
     slack: Fraction
     port: SinglePort | None = None
     writer: int = 0
+    lead: float = math.inf
 
     @staticmethod
-    def leave(assembly: Assembly, lanes: int, delay: int = 0) -> "Bypass":
-        """Fork the stream, of which only the word itself goes on. `delay` is how long the bypass will delay that."""
+    def leave(assembly: Assembly, lanes: int, delay: int = 0, lead: float = math.inf) -> "Bypass":
+        """Fork the stream, of which only the word itself goes on. `delay` is how long the bypass will delay that.
+
+        If the stream has the input's rate, `lead` is the most samples by which it can be ahead of the input.
+        """
         b, port = assembly.b, _single_port(assembly, lanes, delay)
         assembly.relane(lanes, 2 * port.turns if port else 1)
         wires = iter(b.together(*map(b.registered, assembly.wires)))
         forked = tuple({key: next(wires) for key in lane} for lane in assembly.lanes)
         assembly.lanes = [{WORD: lane[WORD]} for lane in forked]
-        return Bypass(forked, assembly.slack, port, len(assembly.segments))
+        return Bypass(forked, assembly.slack, port, len(assembly.segments), lead)
 
     def arrive(self, assembly: Assembly, delays: Mapping[Hashable, int]) -> list[Bundle]:
         """End the bypass: for each of the assembly's lanes, the wires that forked, each after its delay in samples."""
@@ -45,6 +49,8 @@ class Bypass:
         assembly.relane(len(self.lanes), 2 * self.port.turns if self.port else 1)
         b.scope, stage, start = scope, max(x.stage for x in assembly.wires), self.lanes[0][WORD].stage
         under_way = math.ceil((assembly.slack - self.slack) / assembly.pace) + stage - assembly.start + 4
+        limit = (assembly.most_ahead + self.lead * assembly.channels) / len(self.lanes) + 2
+        under_way = math.ceil(min(under_way, limit))
         for key, samples in delays.items():
             delay, port = samples * assembly.interleaved, self.port if key == WORD else None
             depth = _depth(b, delay + under_way + 1, self.lanes[0][key].bits, port)

@@ -15,7 +15,7 @@ from linphase.pipeline.arith.wide_lines import lines_of_lanes
 from linphase.pipeline.ir.ops import Low, Operand, Wire
 from linphase.pipeline.lower.blocks import Lowering
 from linphase.pipeline.lower.corner_turn import side_by_side
-from linphase.structure.blocks import Fir, IntegratorCascade, Mixer, Requantise, Sum, Term, TermSum
+from linphase.structure.blocks import Fir, IntegratorCascade, Interleave, Mixer, Requantise, Sum, Term, TermSum
 from linphase.structure.graph import expand
 from linphase.structure.nodes import Block, Heterodyne, Node, Sectioned, Stage, Structure
 from linphase.support.errors import UnmetSpecError
@@ -67,6 +67,8 @@ class Unrolled:
                 return [[self.plain.summed(products, block.bits) if products else None for products in sums]]
             case Requantise():
                 return [[x and self.plain.block(block, [x])[0] for x in rows[0]]]
+            case Interleave():
+                return [[self.plain.block(block, list(xs))[0] for xs in zip(*map(self._filled, rows), strict=True)]]
             case Mixer():
                 table, places = block.table, range(0, math.lcm(count, block.period), count)
                 tables = ([table[(place + lane) % block.period] for place in places] for lane in range(count))

@@ -1,11 +1,11 @@
 """The microcode of a MAC for several FIR blocks: a program of one tap a step, on one circular buffer for all lines."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from linphase.pipeline.mac.parts import Step
-from linphase.structure.flattened import RESULT, Total, stored_sums
+from linphase.structure.flattened import Total, stored_sums
 from linphase.structure.nodes import Structure
 
 
@@ -34,6 +34,8 @@ class Program:
     """For each stream that a later program needs from this one, its last step and its width."""
     passed: tuple[str, ...]
     """The streams that bypass this MAC."""
+    results: tuple[int, ...] = ()
+    """The last step of each of the core's results."""
 
 
 def programs(structure: Structure, channels: int, clocks: int, latency: int, *, stores: bool = False) -> list[Program]:
@@ -41,23 +43,38 @@ def programs(structure: Structure, channels: int, clocks: int, latency: int, *, 
 
     A sum can be read `latency` steps after its last. If it `stores`, a step of its own can write it by then instead.
     """
-    (left, widths), done = stored_sums(structure), list[Program]()
-    writer = _Writer(widths, channels, latency, stores)
+    totals, widths = stored_sums(structure)
+    done = _in_series(totals, _Writer(widths, channels, latency, stores), clocks)
+    lone = [one for one in totals if one.is_result and [name for name, age in one.taps if age] == ["input"]]
+    if not (done[1:] and structure.nodes[-1].inputs[1:] and len(lone) == len(lone[0].taps if lone else ()) == 1):
+        return done
+    # A result that is only the delayed input is read by the first MAC, so that the last needs no copy of the line.
+    ((tap, factor),), widths["delayed"] = lone[0].taps.items(), structure.input_bits
+    totals[totals.index(lone[0])] = replace(lone[0], taps={("delayed", 0): factor})
+    early = Total("delayed", {tap: 1}, 0, structure.input_bits)
+    return _in_series([early, *totals], _Writer(widths, channels, latency, stores), clocks) or done
+
+
+def _in_series(totals: list[Total], writer: "_Writer", clocks: int) -> list[Program]:
+    """Fill one MAC after another with some sums. The results stay together, in the last."""
+    left = [*([one] for one in totals if not one.is_result), [one for one in totals if one.is_result]]
+    done = list[Program]()
     while left:
         taken = list[Total]()
         while left:
             # Of the first two sums that could come next, the one that adds fewer idle steps.
-            waiting = {total.name for total in left}
-            ready = [one for one in left if waiting.isdisjoint(stream for stream, _ in one.taps)][:2]
-            lengths = (len(writer.program([*taken, one], []).steps) for one in ready)
-            fitting = [(steps - len(ready[i].taps), i) for i, steps in enumerate(lengths) if steps <= clocks]
+            waiting = {total.name for group in left for total in group}
+            ready = [group for group in left if waiting.isdisjoint(x for one in group for x, _ in one.taps)][:2]
+            lengths = (len(writer.program([*taken, *group], []).steps) for group in ready)
+            work = [sum(len(one.taps) for one in group) for group in ready]
+            fitting = [(steps - work[index], index) for index, steps in enumerate(lengths) if steps <= clocks]
             if not fitting:
                 break
-            taken.append(chosen := ready[min(fitting)[1]])
+            taken += (chosen := ready[min(fitting)[1]])
             left.remove(chosen)
         if not taken:
             return []
-        done.append(writer.program(taken, left))
+        done.append(writer.program(taken, [total for group in left for total in group]))
     return done
 
 
@@ -80,15 +97,17 @@ class _Writer:
         ends = {one.output: index for index, one in enumerate(steps) if one.last}
         needed = dict.fromkeys(stream for total in later for stream, _ in total.taps)
         future = {total.name for total in later}
-        stored = [self.widths[name] for name in (*lines, *(stream for stream, _ in taps)) if name != RESULT]
+        results = [total for total in totals if total.is_result]
+        stored = [self.widths[name] for name in (*lines, *(stream for stream, _ in taps)) if name in self.widths]
         return Program(
             steps=tuple(steps),
             words=sum(lengths),
             word_bits=max(stored),
             shift=shift,
-            result_bits=totals[-1].bits if RESULT in own else 0,
+            result_bits=max((total.bits for total in results), default=0),
             made={name: (ends[lines[name]], self.widths[name]) for name in needed if name in own},
             passed=tuple(name for name in needed if name not in own | future),
+            results=tuple(ends[lines[total.name]] for total in results),
         )
 
     def _steps(self, totals: list[Total], own: set[str], lines: dict[str, int], shift: int) -> list[Instruction]:
@@ -99,7 +118,7 @@ class _Writer:
             order, to = sorted(waits, key=lambda tap: waits[tap]), lines[total.name]
             steps += [Instruction(output=to)] * max(waits[tap] - len(steps) - index for index, tap in enumerate(order))
             for stream, age in order:
-                factor = total.taps[stream, age] << (0 if total.name == RESULT else shift - total.shift)
+                factor = total.taps[stream, age] << (0 if total.is_result else shift - total.shift)
                 outside, last = None if age or stream in own else stream, (stream, age) == order[-1]
                 line, age = lines.get(stream, 0), age * self.channels
                 steps.append(Instruction(age, factor=factor, output=to, line=line, outside=outside, last=last))

@@ -69,7 +69,9 @@ def microcoded_mac(
         b.scope, whole = prefix + ending.name, shift(b, result, 0, program.result_bits)
         (lane[ending.name],) = Lowering(b, Dedicated(b, "dsp")).block(ending.block, [whole])
     assembly.lanes, b.channels = [lane], assembly.interleaved
-    assembly.keep(len(steps), len(steps) - 1, 1)
+    first, *others = program.results or [len(steps) - 1]
+    assembly.keep(len(steps), first, 1 + len(others), frozenset(program.results if others else ()))
+    assembly.turns = 1 + len(others)
     return latency
 
 

@@ -14,6 +14,7 @@ from linphase.pipeline.lower.assembly import Assembly
 from linphase.pipeline.mac.coefficients import Banks, Ram, Rom, Source
 from linphase.pipeline.setting import Setting
 from linphase.structure.blocks import Fir, Requantise
+from linphase.structure.filter_bank import parts_of
 from linphase.structure.nodes import Node, Stage, Structure
 from linphase.structure.stages.programmable import BankedFir, ProgrammableChain, ProgrammableStage, VariableCic
 from linphase.support.words import fewest_lanes
@@ -64,15 +65,19 @@ def tasks_of(setting: Setting, *, serial: bool = False) -> list[Task]:
 
 def _tasks(setting: Setting, serial: bool) -> Iterator[Task]:
     structure, channels = setting.structure, setting.channels
-    named = [(f"{node.name}_", node.block) for node in structure.nodes if isinstance(node.block, Stage)]
     pace = Fraction(setting.clocks, setting.lanes[0])
     lanes = fewest_lanes(1 / pace, channels) if serial else setting.row_lanes
-    for name, stage in named or [("", Stage(role="filter", body=structure))]:
-        unrolled = not serial and max(lanes, setting.lanes[1]) > channels
+    for name, stage in (pair for part in parts_of(structure) for pair in _named_stages(part)):
+        unrolled = not serial and max(lanes, setting.filtered_lanes) > channels
         yield (task := Task(setting, name, stage, lanes, pace, unrolled))
         pace, lanes = task.output_pace, max(lanes, channels) * stage.up // stage.down
         if not (unrolled and lanes > channels):
             lanes = min(fewest_lanes(1 / pace, channels), channels)
+
+
+def _named_stages(structure: Structure) -> list[tuple[str, Stage]]:
+    named = [(f"{node.name}_", node.block) for node in structure.nodes if isinstance(node.block, Stage)]
+    return named or [("", Stage(role="filter", body=structure))]
 
 
 def _programmable_tasks(setting: Setting, chain: ProgrammableChain) -> Iterator[Task]:

@@ -1,6 +1,7 @@
 """The joining of stages, each built by its own strategy, into one pipeline."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import replace
 from fractions import Fraction
 
@@ -10,27 +11,50 @@ from linphase.pipeline.ir.segments import Pipeline, Queue
 from linphase.pipeline.lower.assembly import WORD, Assembly
 from linphase.pipeline.lower.blocks import Lowering
 from linphase.pipeline.lower.bypass import Bypass
+from linphase.pipeline.lower.filter_bank import add_bands, add_differences, is_differences, take_apart
 from linphase.pipeline.lower.gearbox import regroup
 from linphase.pipeline.mac.coefficients import Ram
 from linphase.pipeline.setting import Setting
 from linphase.pipeline.strategies.base import Strategy, Task
-from linphase.structure.nodes import Nesting, Structure
+from linphase.structure.blocks import Interleave
+from linphase.structure.filter_bank import part_delays, parts_of
+from linphase.structure.nodes import FilterBank, Nesting, Structure
 from linphase.support.errors import UnmetSpecError
 from linphase.support.words import word_range
 
 Choices = tuple[tuple[Task, Strategy], ...]
 """A strategy for each task of a core, or for one task."""
+_LONG_BYPASS = 512
+"""The words from which a bypass is in block RAM, of which a limit on the inputs may save some."""
 
 
 def joined(setting: Setting, choices: Choices, *, alone: bool = False) -> Pipeline:
     """The pipeline of a whole core, or of one stage `alone`. It is built again until every latency has settled."""
     while (built := joined_once(setting, choices, alone=alone))[1] != [strategy for _, strategy in choices]:
         choices = tuple(zip((task for task, _ in choices), built[1], strict=True))
-    return built[0]
+    pipeline = built[0]
+    if alone or not _has_a_long_bypass(setting):
+        return pipeline
+    # Twice what is outstanding at full rate is enough, and may be much less than a stalled core would take in.
+    inputs = 2 * (pipeline.lateness(setting.channels) // setting.clocks + setting.channels + 2)
+    limited, _ = joined_once(setting, choices, limit=1 << (inputs * pipeline.fan_out).bit_length())
+    return min(pipeline, limited, key=lambda one: setting.constraints.key(setting.estimate(one)))
 
 
-def joined_once(setting: Setting, choices: Choices, *, alone: bool = False) -> tuple[Pipeline, list[Strategy]]:
-    """A pipeline, and what each strategy's `build` returned. The pipeline is sound only if none has changed."""
+def _has_a_long_bypass(setting: Setting) -> bool:
+    structure = setting.structure
+    delays = [stage.complement.delay for stage in structure.stages if stage.complement]
+    delays += part_delays(structure.bank)[1:] if structure.bank else []
+    return max(delays, default=0) * setting.channels >= _LONG_BYPASS and setting.builder_class.refines
+
+
+def joined_once(
+    setting: Setting, choices: Choices, *, alone: bool = False, limit: int = 0
+) -> tuple[Pipeline, list[Strategy]]:
+    """A pipeline, and what each strategy's `build` returned. The pipeline is sound only if none has changed.
+
+    With a `limit`, it takes no input while more outputs than that are outstanding.
+    """
     first, strategy = choices[0]
     lanes, bits = first.lanes if alone else setting.lanes[0], first.stage.parts[0].input_bits
     builder = strategy.builder(setting)
@@ -38,19 +62,25 @@ def joined_once(setting: Setting, choices: Choices, *, alone: bool = False) -> t
     if alone:
         settled = [strategy.build(assembly, first)]
         return assembly.finish(len(assembly.lanes)), settled
+    if limit:
+        assembly.most_ahead = limit * setting.lanes[1] / setting.structure.band_count + lanes
     if lanes != first.lanes:
         _regroup(assembly, first)
-    settled, ends = _stages(assembly, setting, choices)
+    if bank := setting.structure.bank:
+        settled, ends = _branches(assembly, setting, bank, choices), (0, 0)
+    else:
+        settled, ends = _stages(assembly, setting, choices)
     pipeline = assembly.finish(setting.lanes[1])
     depth, outstanding = pipeline.queue_depth, 0
     if setting.structure.is_round_trip:
-        outstanding = math.ceil(assembly.slack / setting.clocks) + depth + 4
+        outstanding = (math.ceil(assembly.slack / setting.clocks) + depth + 4) * pipeline.fan_out
     elif setting.runs_ahead:  # an early sample waits in the output queue
         depth = max(depth, 1 << max(setting.channels // setting.lanes[1], 1).bit_length())
     return replace(
         pipeline,
         queue_depth=depth,
-        most_outstanding=outstanding,
+        most_outstanding=limit or outstanding,
+        limits_input=bool(limit),
         recovers=setting.constraints.recovers,
         holds=pipeline.segments[0].period > 1,
         keeps_input_open=bool(setting.programmable),
@@ -87,7 +117,8 @@ def _stages(assembly: Assembly, setting: Setting, choices: Choices) -> tuple[lis
             assembly.b.scope = f"{task.name}bypass"
             bypasses[node.inputs[1]].join(assembly, complement, task.stage.parts[0].input_bits)
         if node.inputs[0] in forks:
-            bypasses[node.inputs[0]] = Bypass.leave(assembly, task.lanes, forks[node.inputs[0]])
+            lead = 0 if len(settled) == len(assembly.segments) == 0 else math.inf
+            bypasses[node.inputs[0]] = Bypass.leave(assembly, task.lanes, forks[node.inputs[0]], lead)
         if setting.programmable:  # the slowest ratio for one stage need not be that for the next
             assembly.pace = task.pace * len(assembly.lanes)
         if passing and reloads == "first" and len(settled) == 1:
@@ -101,6 +132,39 @@ def _stages(assembly: Assembly, setting: Setting, choices: Choices) -> tuple[lis
     if passing and not end:
         _widen(assembly, passing.bits)
     return settled, (start, end)
+
+
+def _branches(assembly: Assembly, setting: Setting, bank: FilterBank, choices: Choices) -> list[Strategy]:
+    """Add the parts of a filter bank in series, and then the sums that are its bands.
+
+    While a part works, a bypass carries the shared line to the next part's tap, and the outputs of the earlier parts.
+    """
+    b, settled, trips, taps = assembly.b, list[Strategy](), bank.round_trips, part_delays(bank)
+    lanes, waits, name = choices[0][0].lanes, [*(one.wait for one in trips), 0], setting.structure.nodes[0].name
+    if taps[0]:
+        assembly.prepare()
+        b.scope, assembly.lanes = name, [{WORD: b.delay(lane[WORD], taps[0])} for lane in assembly.lanes]
+    for index, part in enumerate(parts_of(setting.structure)):
+        delays: dict[Hashable, int] = dict.fromkeys(range(index), waits[index - 1] - waits[index])
+        delays |= {WORD: taps[index + 1] - taps[index]} if part.stages else {}
+        lead = sum(one.body.lead for one in trips[:index])
+        bypass = Bypass.leave(assembly, lanes, delays.get(WORD, 0), lead) if delays else None
+        own = choices[len(settled) :][: len(part.stages) or 1]
+        settled += _stages(assembly, replace(setting, structure=part), own)[0]
+        b.scope, ending = name, part.nodes[-1].block
+        if not isinstance(ending, Interleave):
+            assembly.lanes = [{index: lane[WORD]} for lane in assembly.lanes]
+        elif assembly.turns > 1 and not trips and is_differences(bank):
+            add_differences(assembly, bank)
+            return settled
+        else:
+            take_apart(assembly, ending, index)
+        if bypass:
+            late = bypass.arrive(assembly, delays)
+            assembly.lanes = [lane | more for lane, more in zip(assembly.lanes, late, strict=True)]
+    b.scope = name
+    add_bands(assembly, bank)
+    return settled
 
 
 def _queued(assembly: Assembly, lanes: int, *, held: bool = False) -> int:

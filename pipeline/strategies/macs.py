@@ -19,7 +19,7 @@ from linphase.pipeline.strategies.base import Strategy, Task
 from linphase.pipeline.strategies.polyphase import Parallel, polyphase
 from linphase.pipeline.target.storage import SinglePort, Storage
 from linphase.structure.blocks import Fir, Requantise
-from linphase.structure.flattened import can_be_a_program
+from linphase.structure.flattened import can_be_a_program, ending_of
 from linphase.support.errors import UnmetSpecError
 from linphase.support.words import fewest_lanes
 
@@ -172,7 +172,7 @@ class Microcoded(Strategy):
             assembly.relane(1)
             for one in series:
                 port = self.port and self._port_for(one, setting.storage)
-                latencies.append(microcoded_mac(assembly, one, maker, task.name, body.nodes[-1], port))
+                latencies.append(microcoded_mac(assembly, one, maker, task.name, ending_of(body), port))
 
         polyphase(assembly, task, Parallel()).stage(task.stage, macs)
         return replace(self, latency=max(latencies))

@@ -116,7 +116,7 @@ class Parallel(Strategy):
         assembly.relane(lanes)
         many = setting.is_plain and task.stage.multipliers >= _FAR_FROM
         far = many and (setting.products == "dsp" or not constraints.by_area)
-        most_dsp = 0 if self.all_in_logic else constraints.most_dsp
+        most_dsp = 0 if self.all_in_logic else constraints.spare_dsp
         return DspBinding(assembly.b, setting.products, by_area=constraints.by_area, most_dsp=most_dsp, far=far)
 
 
@@ -138,7 +138,7 @@ class ParallelSystolic(Parallel):
     def multipliers(self, assembly: Assembly, task: Task, blocks: Sequence[Block], lanes: int) -> Dedicated:
         setting, constraints = task.setting, task.setting.constraints
         assembly.relane(lanes)
-        return Systolic(assembly.b, setting.products, by_area=constraints.by_area, most_dsp=constraints.most_dsp)
+        return Systolic(assembly.b, setting.products, by_area=constraints.by_area, most_dsp=constraints.spare_dsp)
 
 
 @dataclass(frozen=True)
