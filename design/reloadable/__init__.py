@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from linphase.design.adjust import dc
 from linphase.design.architectures.direct import DirectOverrides
 from linphase.design.architectures.registry import search, within_limits
 from linphase.design.chains import fixed
@@ -31,11 +32,15 @@ from linphase.support.words import bits_for
 def _whole_taps(spec: Spec, length: int | None, progress: Progress) -> tuple[list[int], int]:
     """A spec's own taps as whole numbers, and their fraction bits. A mask gets them by a design of this `length`."""
     mask, up = spec.response.mask(), spec.rate.interpolate
-    if exact := exact_taps(spec.response):
+    if (exact := exact_taps(spec.response)) and spec.response.gain == 1:
         return exact
     if isinstance(mask, TracedMask):
-        return round_taps(TracedMask.around(given := np.array(mask.taps) * up, mask.tolerance * up), given)
+        tolerance = mask.tolerance * up * (min(dc.shares(spec, 0)) if spec.response.exact_dc else 1)
+        return round_taps(TracedMask.around(given := np.array(mask.taps) * up, tolerance), given)
     order, plain = length and length - 1, spec.model_copy(update={"reload": None}).with_one_channel()
+    plain = plain.model_copy(update={"hardware": plain.hardware.model_copy(update={"delay": None})})
+    if spec.response.exact_dc:  # so that its taps are corrected, and no product follows them
+        plain = plain.with_hardware(minimize="multipliers", products="auto")
     if spec.rate.changes:
         found = fixed.designed(plain, Chain((Link("fir", up, spec.rate.decimate, order),)), progress)
     else:
@@ -100,8 +105,15 @@ def reloadable(spec: Spec, progress: Progress) -> Design:
         reason = f"{hardware.architecture} cannot reload its taps, and only the direct form can"
         raise Shortfall(reason, 'use architecture = "direct", or add a reloadable FIR with reload.at = "low-rate"')
     refuse_recovery(spec)
+    if hardware.delay is not None and not asked.length:
+        asked = asked.model_copy(update={"length": round(2 * hardware.delay * spec.rate.interpolate) + 1})
     with contained():
         given, needed = _first_taps(spec, asked, progress)
+        if hardware.delay is not None:
+            spare = round(2 * hardware.delay * spec.rate.interpolate) + 1 - len(given)
+            if spare < 0 or spare % 2:
+                raise Shortfall(f"{len(given):,} taps cannot be padded to that delay", "ask for another")
+            given = [*[0] * (spare // 2), *given, *[0] * (spare // 2)]
         # Unless the taps must be as they are, any of up to 1 will fit, with as many bits as that leaves.
         whole_bits = max(bits_for(*given, *(-tap for tap in given)) - 1 - needed, 0)
         usual = needed if exact_taps(spec.response) else max(needed, asked.tap_bits - 1 - whole_bits)

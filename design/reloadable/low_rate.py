@@ -51,15 +51,16 @@ def without_reload(spec: Spec) -> Spec:
     After a decimator, only the FIR floors, since two floors would add their biases.
     """
     refuse_recovery(spec)
-    data, most, delay = spec.data, spec.hardware.max_delay, _delay(spec)
-    if most is not None and most <= delay:
-        raise Shortfall(f"its FIR alone has a delay of {delay:g} samples", "lower reload.length, or raise max_delay")
+    data, delay = spec.data, _delay(spec)
+    limits = {key: most - delay for key in ("max_delay", "delay") if (most := getattr(spec.hardware, key)) is not None}
+    for key in (key for key, left in limits.items() if left <= 0):
+        raise Shortfall(f"its FIR alone has a delay of {delay:g} samples", f"lower reload.length, or raise {key}")
     gain_bits = max(math.ceil(math.log2(spec.response.mask().peak) - 0.25), 0)
     if spec.rate.rises:
         data = data.model_copy(update={"input_bits": max(data.input_bits, min(data.output_bits + gain_bits, 32))})
     elif data.rounding == "floor":
         data = data.model_copy(update={"rounding": "half-even"})
-    hardware = spec.hardware.model_copy(update={} if most is None else {"max_delay": most - delay})
+    hardware = spec.hardware.model_copy(update=limits)
     return spec.model_copy(update={"reload": None, "data": data, "hardware": hardware})
 
 
@@ -90,23 +91,13 @@ def _unsaturated_bits(plain: Design) -> int:
     return bits_for(-full, math.ceil(1.02 * max(sizes)))
 
 
-def _widened(structure: Structure, bits: int) -> Structure:
-    """A structure whose last rounding saturates at so many bits."""
-    *nodes, last = structure.nodes
-    update: dict[str, object] = {"bits": bits}
-    if isinstance(last.block, Stage):
-        update = {"after" if last.block.after else "body": _widened(last.block.parts[-1], bits)}
-    last = last.model_copy(update={"block": last.block.model_copy(update=update)})
-    return structure.model_copy(update={"nodes": (*nodes, last)})
-
-
 def _in_structure(plain: Design, layout: Reloading, fir: Stage) -> Structure:
     """The stages of a design with the FIR beside them. A structure that has no stages becomes one."""
     if layout.stage == "first":
         graph = Graph(fir.body.input_bits)
         graph.inline(plain.structure, graph.add("reloadable", fir, graph.input))
         return graph.finish()
-    graph, others = Graph(plain.structure.input_bits), _widened(plain.structure, fir.body.input_bits)
+    graph, others = Graph(plain.structure.input_bits), plain.structure.with_ending(bits=fir.body.input_bits)
     if others.stages:
         x = graph.inline(others, graph.inputs)
     else:

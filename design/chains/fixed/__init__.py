@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from linphase.design.adjust import adjusted, plain_spec
 from linphase.design.architectures.registry import ARCHITECTURES, within_limits
 from linphase.design.chains.candidate import Candidate
 from linphase.design.chains.fixed import zones
@@ -28,6 +29,7 @@ from linphase.spec.given import exact_taps
 from linphase.spec.mask import Mask
 from linphase.spec.rate import CIC, STAGE_KINDS
 from linphase.spec.traced import TracedMask
+from linphase.structure.analysis import stage_responses
 from linphase.support.errors import UnmetSpecError
 from linphase.support.types import Progress, prefixed
 
@@ -51,7 +53,8 @@ _SMALL_PRIMES = 2 * 3 * 5 * 7
 def offers(points: Sequence[Spec], progress: Progress, found: Sized, *, thorough: bool = False) -> Iterator[Candidate]:
     """The candidate chains for a fixed ratio, whose spec is the only one in `points`."""
     (spec,) = points
-    for chain in candidates(spec.with_hardware(architecture="auto") if thorough else spec, thorough=thorough):
+    plain = plain_spec(spec.with_hardware(architecture="auto") if thorough else spec)
+    for chain in candidates(plain, thorough=thorough):
         refined = partial(roomier, spec, chain, progress=progress)
         yield Candidate(str(chain), partial(designed, spec, chain, progress), refined)
 
@@ -93,29 +96,55 @@ def _link(kind: str, up: int, down: int, order: int | None = None) -> Link:
 
 def designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
     """The design of one chain, which meets the response. Raises `Shortfall` if it has none."""
+    with threadpool_limits(1), contained():
+        any_gain = chain.links[chain.inwards[-1]].kind == "fir"
+        return adjusted(spec, lambda plain: _of_its_parity(plain, chain, progress), any_gain=any_gain)
+
+
+def _of_its_parity(spec: Spec, chain: Chain, progress: Progress) -> Design:
+    """The design of a chain for a plain spec. If its order has the wrong parity, one stage is made longer by a tap."""
+    design, parity = _plainly_designed(spec, chain, progress), spec.response.parity
+    if parity in (None, (design.length - 1) % 2) or spec.response.mask().parity is None:
+        return design
+    for index, (link, stride) in enumerate(zip(chain.links, chain.strides, strict=True)):
+        if (
+            stride % 2
+            and not link.order
+            and (link.kind == "fir" or (link.kind == CIC and link.up * link.down % 2 == 0))
+        ):
+            length = len(stage_responses(design.structure)[index])
+            order = length - 1 if link.kind == "fir" else (length - 1) // (link.up * link.down - 1)
+            for more in (1, 3):
+                links = (*chain.links[:index], replace(link, order=order + more), *chain.links[index + 1 :])
+                with suppress(Shortfall):
+                    if ((longer := _plainly_designed(spec, Chain(links), progress)).length - 1) % 2 == parity:
+                        return longer
+    return design
+
+
+def _plainly_designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
     progress, kinds = prefixed(str(chain), progress), [link.kind for link in chain.links]
     name = "chain" if len(kinds) > 1 or kinds[0] in (CIC, "half-band") else "direct" if kinds == ["fir"] else kinds[0]
-    with threadpool_limits(1), contained():
-        mask, chain = spec.response.mask(), _with_sparse_stages(spec, chain)
-        advice = _advice(spec, chain, mask)
-        for _ in range(_DEEPENINGS):
-            with advising(advice):
-                for filters in _attempts(spec, mask, chain, progress):
-                    progress("checking the whole chain")
-                    design = assembled(spec, name, filters)
-                    if not design.fault or design.error < 1:
-                        break
-            if type(mask) is not Mask or not design.alias_excess_db or not set(kinds) <= set(STAGE_KINDS):
-                break
-            mask = _deeper(mask, design.alias_excess_db + 0.5)
-        if design.fault:
-            cure = "give higher orders or none" if spec.rate.stages else "relax that, or give other rate.stages"
-            raise Shortfall(f"the closest design fails, as {design.fault}", cure)
-        has_short_cic = any(link.kind == CIC and 1 < link.down <= _NONRECURSIVE_CIC for link in chain.links)
-        if has_short_cic and spec.samples_a_transfer > 1:
-            opened = assembled(spec, name, filters, nonrecursive=_NONRECURSIVE_CIC)
-            return design if opened.fault else min(design, opened, key=rank)
-        return design
+    mask, chain = spec.response.mask(), _with_sparse_stages(spec, chain)
+    advice = _advice(spec, chain, mask)
+    for _ in range(_DEEPENINGS):
+        with advising(advice):
+            for filters in _attempts(spec, mask, chain, progress):
+                progress("checking the whole chain")
+                design = assembled(spec, name, filters)
+                if not design.fault or design.error < 1:
+                    break
+        if type(mask) is not Mask or not design.alias_excess_db or not set(kinds) <= set(STAGE_KINDS):
+            break
+        mask = _deeper(mask, design.alias_excess_db + 0.5)
+    if design.fault:
+        cure = "give higher orders or none" if spec.rate.stages else "relax that, or give other rate.stages"
+        raise Shortfall(f"the closest design fails, as {design.fault}", cure)
+    has_short_cic = any(link.kind == CIC and 1 < link.down <= _NONRECURSIVE_CIC for link in chain.links)
+    if has_short_cic and spec.samples_a_transfer > 1:
+        opened = assembled(spec, name, filters, nonrecursive=_NONRECURSIVE_CIC)
+        return design if opened.fault else min(design, opened, key=rank)
+    return design
 
 
 def _advice(spec: Spec, chain: Chain, mask: Mask) -> str | None:

@@ -9,6 +9,7 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
+from linphase.design.adjust import gain, plain_spec
 from linphase.design.chains.candidate import Candidate
 from linphase.design.chains.programmable.assembly import Assembler, Stage
 from linphase.design.chains.programmable.factoring import Job, Split, factorings, title_of
@@ -22,7 +23,7 @@ from linphase.spec import Spec
 from linphase.spec.programmable import listed
 from linphase.spec.rate import CIC
 from linphase.structure.analysis.formulas import AtRatio, fault_at
-from linphase.structure.analysis.noise import total_rms
+from linphase.structure.analysis.noise import dc_allowance, total_peak, total_rms
 from linphase.structure.stages.programmable import BankedFir, ProgrammableChain, VariableCic
 from linphase.support.types import Parameters, Progress, prefixed
 
@@ -57,7 +58,8 @@ def offers(points: Sequence[Spec], progress: Progress, found: Sized, *, thorough
 class _Family:
     def __init__(self, points: Sequence[Spec], progress: Progress) -> None:
         self._points, self._progress, spec = points, prefixed("programmable rate", progress), points[0]
-        self._spec, self._rising, jobs = spec, spec.rate.rises, [Job.of(point) for point in points]
+        self._plain = plain_spec(spec, any_gain=True)
+        self._spec, self._rising, jobs = spec, spec.rate.rises, [*map(Job.of, self._plain.operating_points())]
         even = spec.input_lanes == spec.output_lanes
         self._direct = next((index for index, job in enumerate(jobs) if job.asks_nothing and even), None)
         self._jobs = [job for index, job in enumerate(jobs) if index != self._direct]
@@ -117,7 +119,9 @@ class _Family:
         views = [*(self._points[index] for index in self._spec.rate.ends), *self._points]  # the ends fail first
         with threadpool_limits(1), advising(EASIER), contained():
             for strictness in range(5):
-                chain = self._quiet_chain(Fit(self._jobs, splits, self._rising, strictness, self._progress, flatness))
+                dc_bits = self._plain.data.output_bits + 2 if self._spec.response.exact_dc else 0
+                fit = Fit(self._jobs, splits, self._rising, strictness, self._progress, flatness, dc_bits)
+                chain = self._quiet_chain(fit)
                 self._progress(f"checking {', '.join(one.title for one in chain.stages)} at every ratio")
                 if not (fault := next(filter(None, (fault_at(chain, view) for view in views)), None)):
                     design = Design.of_chain(self._spec, chain, {"stages": [_described(one) for one in chain.stages]})
@@ -128,10 +132,14 @@ class _Family:
     def _quiet_chain(self, fit: Fit) -> ProgrammableChain:
         """The chain with the fewest guard bits between its stages at which their rounding noise is low enough."""
         roundings = bool(fit.order) + len(fit.half_bands) + bool(fit.gain_bits)
+        most = dc_allowance(self._spec) - gain.GOAL if fit.dc_bits else math.inf
         for extra in range(max(roundings - 1, 0).bit_length() + bool(fit.order), 24):
-            chain = Assembler(fit, self._direct, self._spec.data, extra).chain()
+            chain = Assembler(
+                fit, self._direct, self._spec.data, extra, gain.split(self._spec.response.gain)[0]
+            ).chain()
             some = {*self._spec.rate.ends, *range(0, chain.size, 1 + chain.size // 64)}
-            if all(total_rms(AtRatio(chain, index).noise()) <= _QUIET for index in some):
+            budgets = (AtRatio(chain, index).noise() for index in some)
+            if all(total_rms(noise) <= _QUIET and total_peak(noise) <= most for noise in budgets):
                 break
         return chain
 

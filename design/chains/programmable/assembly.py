@@ -31,15 +31,18 @@ class _Stream:
 
 
 class Assembler:
-    """Builds integer stages from the filters of a `Fit`. `direct` is the index of any ratio that bypasses them."""
+    """Builds integer stages from the filters of a `Fit`. `direct` is the index of any ratio that bypasses them.
 
-    def __init__(self, fit: Fit, direct: int | None, data: Data, extra: int) -> None:
+    The words between the stages have `extra` guard bits, and the output has a further gain of `2**exponent`.
+    """
+
+    def __init__(self, fit: Fit, direct: int | None, data: Data, extra: int, exponent: int = 0) -> None:
         self._fit, self._direct, self._data, self._jobs = fit, direct, data, list(range(len(fit.jobs)))
         if direct is not None:
             self._jobs.insert(direct, 0)  # any job will do for it
         self._splits = [fit.splits[job] for job in self._jobs]
         self._x = _Stream(data.word_bits, 0, [2.0 ** (data.word_bits - 1)] * len(self._jobs))
-        self._bare = data.output_bits - data.input_bits
+        self._bare = data.output_bits - data.input_bits + exponent
         self._fraction, self._is_last = self._bare + extra, False
 
     def chain(self) -> ProgrammableChain:
@@ -113,7 +116,7 @@ class Assembler:
         return self._fir(role, filters, [banks.get(job, len(filters) - 1) for job in self._jobs])
 
     def _gain(self) -> VariableGain:
-        x, weights = self._x, tuple(self._fit.weight(split) for split in self._splits)
+        x, weights = self._x, tuple(map(self._fit.weight_at, self._jobs))
         sizes = [size * weight for size, weight in zip(x.sizes, weights, strict=True)]
         bits, output = self._ending(x.fraction + self._fit.gain_bits, sizes)
         return VariableGain(input_bits=x.bits, output=output, bits=bits, weights=weights)

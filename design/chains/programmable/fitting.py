@@ -13,6 +13,7 @@ import numpy as np
 
 from linphase.design.chains.programmable.factoring import Job, Split
 from linphase.design.fir.shortest import shortest
+from linphase.design.fir.sums import with_phase_sums
 from linphase.design.fir.symmetry import parities
 from linphase.design.limits import MAX_ORDER
 from linphase.design.shortfall import Shortfall
@@ -20,12 +21,16 @@ from linphase.design.stages.fit import Curved, cic_order, half_band_for, in_inte
 from linphase.design.stages.links import Edges, FirFilter, Link, cic_shift
 from linphase.spec.mask import Band, Mask
 from linphase.structure.analysis.formulas import droop
+from linphase.structure.blocks import TermSum
+from linphase.structure.graph import folded_terms
 from linphase.support.types import Floats, Progress, silent
 
 MOST_BANKS = 64
 _BANKS_FOR_GAIN = 8
 """The most coefficient banks that may go to correcting the CIC's gain. Beyond that, a multiplier does it."""
 _POINTS = 257
+_MORE_BITS = 4
+"""The further fraction bits of taps that are nudged for an exact gain at DC."""
 
 
 @dataclass
@@ -39,6 +44,8 @@ class Fit:
     progress: Progress = silent
     flatness: float = 0.25
     """The share of the passband's ripple that each half-band may take, if some ratios bypass it."""
+    dc_bits: int = 0
+    """For an exact gain at DC, the bits to which it must be right."""
 
     @cached_property
     def pairs(self) -> list[tuple[Job, Split]]:
@@ -116,13 +123,16 @@ class Fit:
         found = [half_band_for(link, mask, self.progress) for mask in self.half_band_masks()]
         if not all(found):
             raise Shortfall("no half-band filter is good enough", "use fewer stages")
-        return list(filter(None, found))
+        return [self._levelled(one) for one in found if one]
 
     @cached_property
     def gain_bits(self) -> int:
         """The fraction bits of the product that makes up for the CIC's gain, or 0 if the banks do that."""
+        bits = math.ceil(math.log2(2.5 / self._ripple)) + self._caution
+        if self.dc_bits and (ideal := self.jobs[0].mask.dc_gain):
+            return max(self.dc_bits + math.ceil(math.log2(abs(ideal))), bits + 2)
         gains = {round(math.log(self.cic_gain(split.cic)) / self._ripple * 2) for split in self.splits}
-        return math.ceil(math.log2(2.5 / self._ripple)) + self._caution if len(gains) > _BANKS_FOR_GAIN else 0
+        return bits if len(gains) > _BANKS_FOR_GAIN else 0
 
     def cic_gain(self, factor: int) -> float:
         order = self.order or 1
@@ -130,6 +140,24 @@ class Fit:
 
     def weight(self, split: Split) -> int:
         return round((1 << self.gain_bits) / self.cic_gain(split.cic))
+
+    def weight_at(self, index: int) -> int:
+        """The `weight` at one ratio, which with `dc_bits` also makes up for the other stages' errors at DC."""
+        job, split = self.pairs[index]
+        if not (self.dc_bits and job.mask.dc_gain):
+            return self.weight(split)
+        banks = [bank for bank, group in zip(self.banks, self.groups, strict=True) if index in group]
+        filters = [*self.half_bands[: split.halves], *(self.half_bands[-1:] if split.front else []), *banks]
+        actual = math.prod((one.response.sum() / one.link.up for one in filters), start=self.cic_gain(split.cic))
+        return round(math.ldexp(job.mask.dc_gain / actual, self.gain_bits))
+
+    def _levelled(self, one: FirFilter, total: float | None = None) -> FirFilter:
+        """With `dc_bits`, the filter with the same gain at DC in each of its phases: `total`, or near what it has."""
+        if not self.dc_bits or (one.link.up == 1 and total is None):
+            return one
+        taps = TermSum(terms=with_phase_sums(folded_terms(one.taps), one.link.up, total, _MORE_BITS)).taps
+        whole = tuple(taps.get(delay, 0) for delay in range(len(one.taps)))
+        return FirFilter(one.link, whole, one.fraction_bits + _MORE_BITS)
 
     def _others(self, job: Job, split: Split, v: Floats) -> Floats:
         """The gain of the CIC and the half-bands, at frequencies `v` relative to the slowest FIR's rate."""
@@ -217,7 +245,8 @@ class Fit:
             whole = [option for option in whole if option[0].link.kind == "half-band"]
         if not whole:
             raise Shortfall("no filter meets the masks of all the ratios that share it", "widen the transition")
-        return min(whole, key=lambda option: sum((np.count_nonzero(one.taps) + 1) // 2 for one in option))
+        shortest_banks = min(whole, key=lambda option: sum((np.count_nonzero(one.taps) + 1) // 2 for one in option))
+        return [self._levelled(one, None if self.jobs[0].mask.dc_gain else 0) for one in shortest_banks]
 
 
 def _common(bands: tuple[Curved, ...]) -> Curved:
