@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from linphase.design.architectures.crossover import lowpass_specs
 from linphase.design.architectures.direct import DirectOverrides
 from linphase.design.architectures.registry import search
 from linphase.design.chains import fixed
@@ -15,10 +16,15 @@ from linphase.spec import Spec
 from linphase.spec.traced import TracedMask
 from linphase.support.types import Progress, silent
 
+_QUICK_CROSSOVER = 1000
+"""The most taps of all the lowpasses of a crossover whose direct form is quick to schedule."""
+
 
 def is_quick(spec: Spec) -> bool:
     """Whether the direct form takes no longer to design than other cores do."""
     mask = spec.response.mask()
+    if spec.response.band_count > 1:
+        return sum(estimate_order(one.response.mask()) for one in lowpass_specs(spec)) <= _QUICK_CROSSOVER
     most = 2000 if mask.finest < DEEP else fixed.QUICK_ORDER if spec.rate.changes else 9000
     return isinstance(mask, TracedMask) or estimate_order(mask) <= most
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.ranking import counts_blocks
+from linphase.pipeline.strategies.macs import FEWEST_MICROCODE_CLOCKS
 from linphase.pipeline.target.devices import DEVICES
 from linphase.record import Design
 from linphase.spec import Spec
@@ -43,6 +44,15 @@ class Traits:
     """The fewest memories that those words are spread over."""
     turns_need_dsp: bool = False
     """Whether its products can take turns only on DSP blocks. A MAC can be made of LUTs instead."""
+    any_gain: bool = False
+    """Whether its search can meet a gain other than 1 at no cost, so that no product need follow."""
+    is_bank: bool = False
+    """Whether it is made of other filters, and so sees to `gain`, `exact_dc` and `delay` itself."""
+
+
+def has_clocks_to_spare(spec: Spec) -> bool:
+    """Whether each word has so many clocks that a microcoded MAC could serve it."""
+    return spec.hardware.clocks_per_sample >= FEWEST_MICROCODE_CLOCKS * spec.input_lanes
 
 
 def least_area(spec: Spec, products: int, traits: Traits) -> float:
@@ -51,6 +61,8 @@ def least_area(spec: Spec, products: int, traits: Traits) -> float:
     bits = _SHORTEST * traits.storage * estimate_order(spec.response.mask()) * data.channels * data.input_bits
     in_luts = bits * (device.lut_ram[1] / device.lut_ram[0] if device.lut_ram else 1)
     storage = min(in_luts, max(math.ceil(bits / device.block_ram_bits), traits.memories) * device.weights["block_ram"])
+    if device.spram and not traits.turns_need_dsp:  # only a MAC has the time slots for a single port
+        storage = min(storage, math.ceil(bits / math.prod(device.spram)) * device.weights["spram"])
     # The words inside lie between those of the two ports, and nearer to the narrower.
     width = (3 * min(data.input_bits, data.output_bits) + max(data.input_bits, data.output_bits)) / 64
     width *= device.adder_area / _ECP5_ADDER
@@ -78,3 +90,18 @@ def cannot_beat(best: Design, products: int, traits: Traits) -> str | None:
     if spec.hardware.minimize == "multipliers" and products > (fewest := best.multipliers):
         return f"it would need at least {products} multipliers, and {fewest} will do."
     return smaller if spec.hardware.minimize == "area" else None
+
+
+def cannot_save_memory(best: Design, traits: Traits) -> str | None:
+    """Why an architecture that stores no less than a plain FIR is not worth its search, if it is not.
+
+    It could save products, but with clocks to spare those share a MAC already. So `best` is left alone if it is mostly
+    memory, or if it is a crossover, whose filters would no longer share their MAC.
+    """
+    spec, expected, weights = best.spec, best.estimate, DEVICES[best.spec.hardware.target].weights
+    memory = sum(weights.get(kind, 0) * getattr(expected, kind) for kind in ("block_ram", "spram"))
+    is_bound = 2 * memory > expected.area or (spec.response.band_count > 1 and best.architecture != "direct")
+    is_rival = traits.storage < 1 or (traits.quick and not traits.turns_need_dsp)
+    if is_bound and spec.hardware.minimize == "area" and has_clocks_to_spare(spec) and not is_rival:
+        return "it would save products and no memory, and there are clocks to spare for the products."
+    return None

@@ -80,14 +80,16 @@ def rank(design: Design) -> tuple[float, ...]:
     return (sum(constraints_of(spec).misses(design.estimate)), first, values["area"], *values.values())
 
 
+def lacking(design: Design) -> list[str]:
+    """The figures of which the core's device is expected to have too little."""
+    return list(constraints_of(design.spec).shortage(design.estimate))
+
+
 def misfit(design: Design) -> str | None:
     """Of what the core's device is expected to have too little, or `None` if the core fits."""
     device, expected = DEVICES[design.spec.hardware.target], asdict(design.estimate)
-    needs = " and ".join(
-        f"about {expected[figure]:,} {NAMES[figure]} of {device.capacity[figure]:,}"
-        for figure in device.lacks(expected)
-    )
-    return f"does not fit the {device.title}: it needs {needs}" if needs else None
+    needs = [f"about {expected[figure]:,} {NAMES[figure]} of {device.capacity[figure]:,}" for figure in lacking(design)]
+    return f"does not fit the {device.title}: it needs {' and '.join(needs)}" if needs else None
 
 
 def drawback(design: Design) -> str | None:

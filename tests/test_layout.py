@@ -53,12 +53,13 @@ LAYERS = [
     ["hw"],
     ["hw.board"],
     ["design.fir", "design.iir", "design.rational"],
-    ["design.polynomial", "design.bounds", "design.stages"],
+    ["design.polynomial", "design.bounds", "design.stages", "design.adjust"],
     ["design.architectures"],
     [
         f"design.architectures.{name}"
         for name in ("blockwise", "factored", "multirate", "time_reversed", "truncated_iir")
     ],
+    ["design.architectures.complement"],
     ["design.architectures.registry", "design.legacy"],
     ["design.chains.candidate"],
     ["design.chains.fixed", "design.chains.programmable"],

@@ -39,7 +39,7 @@ class DirectOverrides(Table):
 
 
 OVERRIDES = DirectOverrides
-TRAITS = Traits(quick=True, area=140, turn=0.3)
+TRAITS = Traits(quick=True, area=140, turn=0.3, any_gain=True)
 
 
 def hopeless(spec: Spec) -> str | None:

@@ -49,7 +49,7 @@ class IfirOverrides(Table):
 
 
 OVERRIDES = IfirOverrides
-TRAITS = Traits(quick=True, area=110, turn=8)
+TRAITS = Traits(quick=True, area=110, turn=8, any_gain=True)
 
 
 def hopeless(spec: Spec) -> str | None:

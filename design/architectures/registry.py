@@ -4,8 +4,12 @@ import math
 
 from threadpoolctl import threadpool_limits
 
+from linphase.design.adjust import adjusted, plain_spec
+from linphase.design.adjust.delay import padded
 from linphase.design.architectures import (
     blockwise,
+    complement,
+    crossover,
     direct,
     factored,
     ifir,
@@ -17,13 +21,13 @@ from linphase.design.architectures import (
     truncated_iir,
 )
 from linphase.design.architectures.base import Architecture
+from linphase.design.bounds import Traits
 from linphase.design.fir.truncation import truncated
 from linphase.design.ranking import check_size, has_own_adders, rank
-from linphase.design.shortfall import Shortfall, contained, refuse
+from linphase.design.shortfall import Shortfall, advising, contained, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import Bank, Taps, Window, exact_taps
-from linphase.structure.graph import Graph
 from linphase.support.types import Progress, prefixed, silent
 
 ARCHITECTURES: dict[str, Architecture] = {
@@ -37,12 +41,32 @@ ARCHITECTURES: dict[str, Architecture] = {
     "ifir": ifir,
     "masking": masking,
     "multirate": multirate,
+    "complement": complement,
 }
 
 
+def traits(name: str) -> Traits:
+    return getattr(ARCHITECTURES[name], "TRAITS", Traits())
+
+
+def searched_specs(name: str, spec: Spec) -> list[Spec]:
+    """The specs that an architecture's own search gets: a plain one, or for a crossover one for each lowpass."""
+    if traits(name).is_bank:
+        return [spec]
+    parts = crossover.lowpass_specs(spec) if spec.response.band_count > 1 else [spec]
+    return [plain_spec(one, any_gain=traits(name).any_gain) for one in parts]
+
+
 def hopeless(name: str, spec: Spec) -> str | None:
-    """Why `auto` need not try an architecture, or `None` if it should."""
-    return _inexact(name, spec) or ARCHITECTURES[name].hopeless(spec)
+    """Why `auto` need not try an architecture, or `None` if it should. A crossover needs it for one transition."""
+    reasons = [_inexact(name, one) or ARCHITECTURES[name].hopeless(one) for one in searched_specs(name, spec)]
+    return next(filter(None, reasons), None) if (any if name == "direct" else all)(reasons) else None
+
+
+def fewest_multipliers(name: str, spec: Spec) -> int:
+    """A multiplier count that an architecture is not expected to get under, for a spec that is not hopeless."""
+    module = ARCHITECTURES[name]
+    return max(module.fewest_multipliers(one) for one in searched_specs(name, spec) if not module.hopeless(one))
 
 
 def _inexact(name: str, spec: Spec) -> str | None:
@@ -52,9 +76,18 @@ def _inexact(name: str, spec: Spec) -> str | None:
 def search(name: str, spec: Spec, progress: Progress = silent) -> Design:
     """One architecture's design, which meets the response and the data of `spec`. Raises `Shortfall` if it has none."""
     refuse(_inexact(name, spec), 'use architecture = "direct", or give a tolerance')
+    module, told = ARCHITECTURES[name], prefixed(name, progress)
     # Threads would make sums round differently from one machine to the next, and these matrices are small.
     with threadpool_limits(1), contained():
-        result = with_given_delay(ARCHITECTURES[name].design(spec, prefixed(name, progress)))
+        if traits(name).is_bank:
+            result = module.design(spec, told)
+        elif spec.response.band_count > 1:
+            refuse(hopeless(name, spec))
+            result = crossover.design(spec, name, crossover.Searches(search, hopeless, progress))
+        else:
+            result = adjusted(
+                spec, lambda one: with_given_delay(module.design(one, told)), any_gain=traits(name).any_gain
+            )
         if result.fault:
             raise Shortfall(f"the closest design fails, as {result.fault}", "relax that, or use another architecture")
         return _narrower(result)
@@ -63,15 +96,8 @@ def search(name: str, spec: Spec, progress: Progress = silent) -> Design:
 def with_given_delay(design: Design) -> Design:
     """The design with a delay line for `keep_delay`, in place of the end taps that its architecture dropped."""
     given = design.spec.response
-    if not (isinstance(given, Taps) and given.keep_delay and (missing := len(given.values) - design.length)):
-        return design
-    if missing < 0 or missing % 2:
-        raise Shortfall(
-            f"its delay is {design.delay:g} samples, and cannot be made that of the taps", "remove keep_delay"
-        )
-    graph = Graph(design.structure.input_bits)
-    graph.inline(design.structure, [graph.delay("kept_delay", graph.input, missing // 2)])
-    return design.changed(structure=graph.finish(), delay=design.delay + missing // 2)
+    with advising("remove keep_delay"):
+        return padded(design, (len(given.values) - 1) / 2) if isinstance(given, Taps) and given.keep_delay else design
 
 
 def _narrower(result: Design) -> Design:
