@@ -54,6 +54,8 @@ def verify(
     verdict = check_verilog(
         design, verilog, simulator=simulator, seed=seed, waves=waves, extras=extras, progress=progress
     )
+    if verdict.is_partial:
+        warn(f"The core is too slow for {simulator} to fill its delay line. To check the whole of it, use verilator.")
     for name, blocks in streams.items() if compiled and not verdict.failures else ():
         run = soak(design, verilog, blocks, seed=seed, progress=progress)
         verdict = replace(verdict, outcomes=(*verdict.outcomes, Outcome(name, run.samples, None, run.fault)))

@@ -50,7 +50,7 @@ def ties(design: Design, random: np.random.Generator) -> Iterator[Ints]:
     *inner, last = design.structure.blocks()
     if not isinstance(last, Requantise) or last.shift < 8 or design.spec.data.rounding == "floor":
         return  # noise finds them, or there is no such thing
-    if design.spec.data.input_bits == 1:
+    if design.spec.data.input_bits == 1 or design.structure.bank:
         return
     if len(design.noise) == 1:
         yield from (_aligned(x, design) for x in _solved_ties(design, last.shift))

@@ -12,16 +12,18 @@ from linphase.record.controls.base import DECODING, RESTARTING
 from linphase.sim.corners import both_ways, matched
 from linphase.sim.stimulus import Pattern, Stimulus, steady
 from linphase.sim.trace import Trace
-from linphase.support.types import Bools
+from linphase.support.types import Bools, Ints
 from linphase.support.words import sample_range
 
 _CLOCKS = 40_000
 """About the most clocks of one scenario of a control."""
 
 
-def scenarios(design: Design, random: np.random.Generator) -> Iterator[tuple[str, Trace]]:
-    """Each scenario with its name."""
-    yield from Stimulus(design.filtering, random).scenarios()
+def scenarios(
+    design: Design, random: np.random.Generator, uncut: list[Ints] | None = None
+) -> Iterator[tuple[str, Trace]]:
+    """Each scenario with its name. If they are cut short for a slow core, the whole inputs are added to `uncut`."""
+    yield from Stimulus(design.filtering, random, uncut=[] if uncut is None else uncut).scenarios()
     if design.controls:
         yield from _ControlScenarios(design.first, random).scenarios()
 

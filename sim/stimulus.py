@@ -17,7 +17,7 @@ from linphase.record.controls import Message, Moment, control_ports
 from linphase.record.controls.base import DECODING, RESTARTING
 from linphase.sim.corners import both_ways, inner_worst_cases, matched, ties
 from linphase.sim.trace import Trace, control_column, lane_columns
-from linphase.structure.nodes import ResetBank, Sectioned
+from linphase.structure.nodes import ResetBank, Sectioned, Stage
 from linphase.structure.overlapped import OverlappedSections
 from linphase.support.types import Bools, Ints
 from linphase.support.words import bus_bits, bus_words, random_samples, sample_range
@@ -25,6 +25,8 @@ from linphase.support.words import bus_bits, bus_words, random_samples, sample_r
 _LONG = 20_000
 _SECTIONS = 200
 _MOST_SECTION_WORDS = 40_000
+_MOST_CLOCKS = 500_000
+"""If a core takes more clocks than this to fill its delay line, each of its scenarios is cut to about so many."""
 _T = TypeVar("_T", bound=np.generic)
 
 Pattern = Callable[[int], tuple[Bools, Bools]]
@@ -43,25 +45,41 @@ class Stimulus:
     random: np.random.Generator
     lasting: dict[str, Message] = field(default_factory=dict)
     """The last message to each control that outlasts a reset. These pass from one trace to the next."""
+    uncut: list[Ints] = field(default_factory=list)
+    """The whole inputs of the scenarios that reach the corners of a slow core, for a run that compares only values."""
+
+    @property
+    def _most_samples(self) -> int | None:
+        """For a slow core, the samples that cocotb has time for in one scenario."""
+        design = self.design
+        most = _MOST_CLOCKS * design.spec.samples_a_transfer // (design.spec.turns[0] * design.timed.interval)
+        return max(most, 4) if design.span > most and not (design.controls or design.spec.rate.changes) else None
+
+    def _thorough(self, x: Ints) -> Trace:
+        """`play`, for an input that must be run to its end somehow."""
+        self.uncut += [x] if self._most_samples else []
+        return self.play(x)
 
     def scenarios(self) -> Iterator[tuple[str, Trace]]:
         design, data, rate = self.design, self.design.spec.data, self.design.spec.rate
         wide = design.spec.samples_a_transfer
         (low, high), length = sample_range(data.input_bits), design.span + 16
         ones, silence = np.ones(length, dtype=np.int64), np.resize([0] if data.input_bits > 1 else [1, -1], length)
-        worst = both_ways(matched(design.taps[:: rate.interpolate], data.input_bits), design)
+        outer = dict.fromkeys([0, design.spec.response.band_count - 1])  # the lowest band and the highest
+        matches = (matched(design.band(band).taps[:: rate.interpolate], data.input_bits) for band in outer)
+        worst = [one for x in matches for one in both_ways(x, design)]
         yield "impulse", self.play(self.columns(np.array([high]), silence))
         yield "step", self.play(self.columns(high * ones))
-        yield "noise", self.play(self.noise(length + self._samples(2000)))
+        yield "noise", self._thorough(self.noise(length + self._samples(2000)))
         cleared = Sectioned | ResetBank | OverlappedSections
         if sections := [block.length for block in design.structure.blocks() if isinstance(block, cleared)]:
             yield "sections", self.play(self._sections(max(sections)))
         yield "most_negative", self.play(self.columns(low * ones, np.resize([high, low], min(length, _LONG))))
-        yield "worst_case", self.play(self.columns(*worst, silence))
+        yield "worst_case", self._thorough(self.columns(*worst, silence))
         slams = self.random.choice([low, high], self._samples(1500) + 1)
         inner = inner_worst_cases(design, 2 * length + self._samples(4000))
-        yield "corners", self.play(self.columns(*inner, *ties(design, self.random), slams))
-        filling = 4 * self._capacity * wide if design.structure.stages else 0
+        yield "corners", self._thorough(self.columns(*inner, *ties(design, self.random), slams))
+        filling = 4 * self._capacity * wide if self._stages else 0
         yield "stalls", self.play(self.noise(length + self._samples(1000) * wide + filling), self.stalls)
         # One reset with the pipeline full and moving, and one with the queue backed up and an output waiting.
         # The last is long, so that the core is empty and has room while it must still refuse a word.
@@ -70,8 +88,12 @@ class Stimulus:
         blocked = self.play(self.noise(length + (400 + self._capacity) * wide), self.jam, until=4 * self._capacity)
         held = self.play(self.noise(8), reset=4)
         yield "reset", Trace.join(moving, blocked, self.play(self.noise(length + 100)), held)
-        if design.structure.stages:
+        if self._stages:
             yield "phases", Trace.join(*self._resets_at_each_phase())
+
+    @property
+    def _stages(self) -> list[Stage]:
+        return [block for block in self.design.structure.blocks() if isinstance(block, Stage)]
 
     def _sections(self, length: int) -> Ints:
         """Noise over many sections, since a state that is not cleared has all but died away, and seldom shows."""
@@ -81,7 +103,7 @@ class Stimulus:
 
     def _resets_at_each_phase(self) -> Iterator[Trace]:
         """A reset on each clock of one round of the rate change, or on some at random if there are many."""
-        pipeline, down = self.design.timed, math.prod(stage.down for stage in self.design.structure.stages)
+        pipeline, down = self.design.timed, math.prod(stage.down for stage in self._stages)
         clocks = down * self.design.spec.turns[0] * pipeline.interval
         first = pipeline.latency + min(3 * clocks, _LONG)
         count = min(clocks, max(3 * _LONG // (first + clocks), 3))
@@ -141,6 +163,8 @@ class Stimulus:
     def play(self, x: Ints, pattern: Pattern = steady, *, until: int | None = None, reset: int = 1) -> Trace:
         """A `reset` of so many clocks, then `x` until its last output has left, or for about `until` transfers."""
         interval = self.design.timed.interval
+        if most := self._most_samples:
+            x, until = x[:most], until and min(until, most * self.design.spec.turns[0] // 2)
         return self.trace(x, pattern, until and until * interval + int(self.random.integers(interval)), reset)
 
     def trace(
@@ -174,7 +198,9 @@ class Stimulus:
             timing = timed(clocks := 2 * clocks)
         end = until or min(clocks, max(timing.delivered[-1], timing.accepted[-1]) + 8)
         x = x.reshape(-1, spec.input_lanes)[order]
-        sidebands |= {"m_id": np.arange(len(y)) * spec.output_lanes % spec.data.channels} if spec.ports.channel else {}
+        sidebands |= (
+            {"m_id": np.arange(len(y)) * spec.output_lanes % spec.output_channels} if spec.ports.channel else {}
+        )
         sidebands |= {"m_last": tlast} if spec.ports.last else {}
 
         def count(transfers: Bools, words: Ints) -> Ints:

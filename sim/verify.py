@@ -1,7 +1,7 @@
 """Checks Verilog against the golden model, value by value and clock by clock."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,7 +12,8 @@ from linphase.sim.launch import WAVEFORMS
 from linphase.sim.legacy import high_in_reset, needs_zeroed_ram
 from linphase.sim.runner import run_cocotb
 from linphase.sim.scenarios import scenarios
-from linphase.sim.stimulus import Stimulus
+from linphase.sim.soak import soak
+from linphase.sim.stimulus import Stimulus, steady
 from linphase.sim.tools import Simulator, environment
 from linphase.sim.trace import Trace
 from linphase.support.errors import VerificationError
@@ -39,6 +40,8 @@ class Verdict:
     outcomes: tuple[Outcome, ...]
     waveform: tuple[str, bytes] | None = None
     """A file's extension and its contents, if a waveform was asked for."""
+    is_partial: bool = False
+    """Whether the core is so slow that no scenario has filled its delay line."""
 
     @property
     def failures(self) -> list[Outcome]:
@@ -58,10 +61,17 @@ def check_verilog(
     """Run every scenario on `verilog`, which claims to be `design`, and then each of the `extras`."""
     environment(simulator)  # a missing tool is reported before any work
     progress("computing the expected outputs")
-    stimulus = Stimulus(design, np.random.default_rng(seed))
-    traces = dict(scenarios(design, stimulus.random)) | {name: stimulus.play(x) for name, x in (extras or {}).items()}
+    stimulus, uncut = Stimulus(design, np.random.default_rng(seed)), list[Ints]()
+    traces = dict(scenarios(design, stimulus.random, uncut))
+    traces |= {name: stimulus.trace(x, steady, None) for name, x in (extras or {}).items()}
     progress(f"compiling with {simulator} and simulating {sum(map(len, traces.values())):,} clocks")
-    return replay(design, verilog, traces.items(), simulator, waves=waves)
+    verdict = replay(design, verilog, traces.items(), simulator, waves=waves)
+    if not uncut or verdict.failures:
+        return verdict
+    if simulator != "verilator":
+        return replace(verdict, is_partial=True)
+    run = soak(design, verilog, uncut, seed=seed, progress=progress)
+    return replace(verdict, outcomes=(*verdict.outcomes, Outcome("whole_line", run.samples, None, run.fault)))
 
 
 def replay(
