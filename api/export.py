@@ -11,9 +11,11 @@ from linphase.support.atomic import write_files
 from linphase.support.errors import InputError
 
 
-def export_taps(design: Design, target: str | PathLike[str]) -> None:
-    """Write `design.taps` as .coe, .csv or .npy, by the name's ending."""
-    path, taps = Path(target), design.taps
+def export_taps(design: Design, target: str | PathLike[str], *, band: int | None = None) -> None:
+    """Write `design.taps`, or those of one `band` of a crossover, as .coe, .csv or .npy, by the name's ending."""
+    if band is None and (count := design.spec.response.band_count) > 1:
+        raise InputError(f"A crossover has taps for each band. Choose one with --band, from 0 to {count - 1}.")
+    path, taps = Path(target), design.band(band).taps
     numbers = [np.format_float_positional(tap, trim="0") for tap in taps]
     content: str | bytes
     match path.suffix.lower():

@@ -150,13 +150,14 @@ def explore(spec: Path, folder: Path, jobs: int) -> None:
 @click.argument("folder", type=PATH, metavar="DIR")
 @click.argument("target", type=PATH, metavar="OUT")
 @RATIO
-def export(folder: Path, target: Path, ratio: int | None) -> None:
+@click.option("--band", type=int, metavar="K", help="The band of a crossover, counted from 0 for the lowest.")
+def export(folder: Path, target: Path, ratio: int | None, band: int | None) -> None:
     """Write the core's equivalent taps as .coe, .csv or .npy."""
     from linphase.api.export import export_taps
     from linphase.api.folder import load
 
     design = load(folder).at(ratio)
-    export_taps(design, target)
+    export_taps(design, target, band=band)
     console.say(f"Wrote {design.length:,} taps to {target}")
 
 

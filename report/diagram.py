@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from linphase.structure.graph import expand
-from linphase.structure.nodes import Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
+from linphase.structure.nodes import FilterBank, Heterodyne, Node, ResetBank, Sectioned, Stage, Structure
 from linphase.support.words import needs_multiplier
 
 _PITCH, _HEIGHT, _WIDTH, _LANE = 54, 38, 290, 8
@@ -43,7 +43,7 @@ def diagrams(structure: Structure, title: str = "The core") -> Iterator[Diagram]
     def place(node: Node, sources: list[tuple[int, int]]) -> list[tuple[int, int]]:
         block, row = node.block, len(boxes)
         edges.update((source, row) for source, _ in sources)
-        products = 0 if isinstance(block, Stage) else sum(map(needs_multiplier, block.coefficients))
+        products = 0 if isinstance(block, Stage | FilterBank) else sum(map(needs_multiplier, block.coefficients))
         summary = block.caption() + (f"; {products} mult." if products else "")
         boxes.append(Box(2 + row * _PITCH, node.name, summary, _widths(block.output_bits)))
         if isinstance(block, Sectioned | Heterodyne):
@@ -51,6 +51,8 @@ def diagrams(structure: Structure, title: str = "The core") -> Iterator[Diagram]
         elif isinstance(block, Stage):
             parts = {"Before the zeros": block.before, "The filter": block.body, "After the decimation": block.after}
             inner.extend((part, f"{title} in {node.name}") for title, part in parts.items() if part)
+        elif isinstance(block, FilterBank):
+            inner.extend((one.body, f"{one.name}, from a delay of {one.delay:,}") for one in block.branches)
         elif isinstance(block, ResetBank):
             inner.append((block.body, f"Each copy in {node.name}"))
         return [(row, bits) for bits in block.output_bits]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from linphase.design.architectures.crossover import lowpass_specs
 from linphase.design.baseline import direct_form
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.ranking import SOONER, drawback, misfit, runner_up
@@ -21,6 +22,7 @@ from linphase.report.taps import stopband_rows, tap_notes, tap_warnings
 from linphase.spec.given import Bank, Qmf, Taps
 from linphase.spec.mask import Band, Tilted
 from linphase.spec.names import is_reserved_in_vhdl
+from linphase.spec.response import Crossover
 from linphase.spec.traced import TracedBand
 from linphase.support.spectrum import Spectrum
 from linphase.support.text import figure, seconds
@@ -43,11 +45,10 @@ ROWS = {
 def make_report(design: Design, progress: Progress = silent, known: Iterable[Design] = ()) -> Report:
     """The contents of `report.json`. `known` are other designs for the same spec, which may hold its direct form."""
     design = design.filtering
-    mask, response, rate = design.spec.response.mask(), design.spec.response, design.spec.rate
+    response, rate, outputs = design.spec.response, design.spec.rate, design.each_band
     baseline = direct_form(design, progress, known)
-    *errors, between = mask.errors(design.unit_taps)
+    rows, between = zip(*map(_band_rows, outputs), strict=True)
     ratios, busiest = ratio_rows(design), design.busiest
-    scale = response.filter_rate / (2 * math.pi)
     return {
         "name": design.name,
         "architecture": design.architecture,
@@ -69,25 +70,35 @@ def make_report(design: Design, progress: Progress = silent, known: Iterable[Des
         "clock_mhz": design.spec.hardware.mhz,
         "estimate": asdict(design.estimate),
         "fits": not misfit(design),
-        "error": _short(max([design.error, *(row["error"] for row in ratios)])),
-        "bands": [
-            {
-                "edges": [_short(0 if band.sloped else band.low * scale, 10), _short(band.high * scale, 10)],
-                "gain": _gain(band),
-                "ripple": _short(band.ripple),
-                "error": _short(error),
-            }
-            for band, error in zip(mask.bands, errors, strict=True)
-        ],
-        "gain_between_bands": _short(between * mask.ceiling),
+        "error": _short(max([*(one.error for one in outputs), *(row["error"] for row in ratios)])),
+        "bands": [row for own in rows for row in own],
+        "gain_between_bands": _short(max(between)),
         "noise_lsb_rms": _short(design.noise_rms, 3),
-        "noise_lsb_peak": _short(design.noise_peak, 3),
+        "noise_lsb_peak": _short(max(one.noise_peak for one in outputs), 3),
         "recovery_samples": design.recovery_samples,
         "parameters": design.parameters,
         **_particulars(design),
         **({"ratios": ratios, "busiest_ratio": rate.ratios[busiest.spec.rate.index]} if ratios else {}),
         **{key: value for control in design.controls for key, value in control.figures.items()},
     }
+
+
+def _band_rows(design: Design) -> tuple[list[Report], float]:
+    """A row for each band of the mask, and the highest gain between them. A crossover's rows name their output."""
+    response = design.spec.response
+    mask, scale = response.mask(), response.filter_rate / (2 * math.pi)
+    *errors, between = mask.errors(design.unit_taps)
+    rows = [
+        {
+            **({"output": response.chosen_band} if isinstance(response, Crossover) else {}),
+            "edges": [_short(0 if band.sloped else band.low * scale, 10), _short(band.high * scale, 10)],
+            "gain": _gain(band),
+            "ripple": _short(band.ripple),
+            "error": _short(error),
+        }
+        for band, error in zip(mask.bands, errors, strict=True)
+    ]
+    return rows, between * mask.ceiling
 
 
 def _gain(band: Band) -> str | float | list[float]:
@@ -98,15 +109,24 @@ def _gain(band: Band) -> str | float | list[float]:
 
 def _likely_multipliers(design: Design) -> int:
     """Of the direct form. An interpolator's phases have no symmetry of their own."""
-    rate, order = design.spec.rate, estimate_order(design.spec.response.mask())
+    parts = lowpass_specs(design.spec) if design.spec.response.band_count > 1 else [design.spec]
+    rate, order = design.spec.rate, sum(estimate_order(one.response.mask()) for one in parts)
     return math.ceil((order + 1 if rate.interpolate > 1 else order // 2 + 1) * design.spec.input_lanes / rate.decimate)
 
 
 def _particulars(design: Design) -> Report:
     """What only some kinds of response, or of structure, have to report."""
     response, extra = design.spec.response, Report()
+    if isinstance(response, Crossover):
+        total = np.sum([one.taps for one in design.each_band], axis=0)[round(design.delay)]
+        is_whole = math.ldexp(response.gain, design.spec.data.output_bits - design.spec.data.input_bits) % 1 == 0
+        is_exact = is_whole and math.isclose(total, response.gain, rel_tol=1e-12)
+        extra["crossover"] = {"bands": response.band_count, "sum_is_exact": is_exact}
+    if response.exact_dc:
+        points = design.each_band if not design.programmable else map(design.at, design.spec.rate.ratios)
+        extra["dc_error_lsb"] = _short(max(one.dc_error for one in points), 2)
     if isinstance(response, Qmf):
-        power = np.abs(Spectrum(design.unit_taps / response.gain).response) ** 2
+        power = np.abs(Spectrum(design.unit_taps / response.gain / response.passband_gain).response) ** 2
         extra["reconstruction_error"] = _short(np.abs(power + power[::-1] - 1).max(), 3)
     if isinstance(response, Taps):
         extra["taps_scaled_by_fraction_bits"] = response.scaled_by
@@ -204,6 +224,14 @@ def notes(design: Design, report: Report) -> list[str]:
     if design.spec.hardware.recovery:
         lines.append(f"After a flipped bit, the output is right again within {design.recovery_samples:,} samples.")
     lines += tap_notes(design)
+    if split := report.get("crossover"):
+        how = "exactly" if split["sum_is_exact"] else "apart from one rounding"
+        lines.append(
+            f"Each input word gives {split['bands']} output words, the lowest band first. Unless one saturates, they "
+            f"add up to the delayed input{'' if design.spec.response.gain == 1 else ' times the gain'}, {how}."
+        )
+    if "dc_error_lsb" in report:
+        lines.append(f"A constant comes out within 1 LSB. At full scale, the taps are {report['dc_error_lsb']:g} off.")
     if isinstance(design.spec.response, Bank):
         side = "input" if design.spec.response.joins else "output"
         lines.append(f"Its {side} is a sample of the low band and one of the high band in turn, each at half the rate.")

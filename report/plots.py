@@ -59,6 +59,26 @@ def response(design: Design, taps: Floats) -> str:
     return image(figure)
 
 
+def crossover(design: Design) -> str:
+    """The gain of every band of a crossover, and that of their sum, on a logarithmic axis."""
+    bands, mask = design.each_band, design.spec.response.mask()
+    figure, (axes,) = canvas(1)
+    curves = {f"band {index}": one.taps for index, one in enumerate(bands)}
+    for label, taps in (curves | {"sum": np.sum([*curves.values()], axis=0)}).items():
+        w, values = Spectrum(taps).between(mask.bands[-1].low / 20, np.pi)
+        axes.plot(
+            *_thinned(_in_units(design, w), _db(np.abs(values)), log=True),
+            "k--" if label == "sum" else "-",
+            lw=1,
+            label=label,
+        )
+    limits = float(_db(mask.finest)) - 30, float(_db(mask.ceiling)) + 6
+    axes.set(ylabel="Gain (dB)", xscale="log", xlim=_in_units(design, w[[0, -1]]), ylim=limits)
+    _frequency_axis(axes, design)
+    figure.legend(loc="outside upper center", ncols=5, fontsize="small", frameon=False)
+    return image(figure)
+
+
 def passbands(design: Design) -> str | None:
     """The gain in each passband, against the ideal."""
     mask = design.spec.response.mask()
@@ -148,6 +168,8 @@ def impulse(design: Design) -> str:
     figure, (axes,) = canvas(1)
     taps = design.taps
     axes.plot(*_thinned(np.arange(len(taps), dtype=float), taps), ".-" if len(taps) < 100 else "-", color=LINE, lw=1)
+    for other in design.each_band[1:]:
+        axes.plot(*_thinned(np.arange(len(taps), dtype=float), other.taps), lw=1, zorder=1)
     axes.set(xlabel="Sample at the filter's rate" if design.spec.rate.interpolate > 1 else "Sample", ylabel="Tap")
     return image(figure)
 
