@@ -37,8 +37,9 @@ class Assembly:
         self._open, self.entered = Segment(0, words, ()), False
         self.arbiter, self.slack = MultiplierArbiter(b), Fraction(0)
         """The buffers so far can hold no more than the stream brings in `slack` clocks."""
-        self.most_ahead = math.inf
-        """The most input words that the core takes before their outputs have left, if it sets a limit."""
+        self.most_ahead, self.has_single_ports = 0, False
+        """The most input words that the core takes before their outputs have left, or 0 if it sets no limit, and
+        whether its bypasses are to be single-port RAMs where those take fewer blocks."""
         self.turns = 1
         """The transfers for each word, if a stage that has several results has left them in turn on one lane."""
 
@@ -146,11 +147,16 @@ class Assembly:
         keys = [dict.fromkeys(key for row in rows for key in row[lane]) for lane in range(len(rows[0]))]
         self._enter([{key: chosen(lane, key) for key in own} for lane, own in enumerate(keys)])
 
-    def repeat(self, count: int) -> Wire:
-        """Put the one lane through a queue, and go on with each transfer `count` times. Returns which time it is."""
-        (lane,), queue = self.lanes, self._queue(self.wires, count, 1, burst=1)
-        self.lanes = [dict(zip(lane, self._open.words, strict=True))]
+    def repeat(self, count: int, zeros: int = 0) -> Wire:
+        """Put the one lane through a queue, and go on with each transfer `count` times. Returns which time it is.
+
+        Each sample, with all its channels, is followed by so many samples of `zeros`.
+        """
+        (lane,), burst = self.lanes, self.interleaved + 1 if zeros else 1
+        queue = self._queue(self.wires, count, 1, burst=burst, zeros=zeros)
         self.b.begin(self.start)
+        words = [self.b.select("stuffed", queue.real.flag, x, None) if queue.real else x for x in self._open.words]
+        self.lanes = [dict(zip(lane, words, strict=True))]
         return queue.repeat
 
     def _queue(self, stored: list[Wire], repeats: int, period: int, *, burst: int, zeros: int = 0) -> Queue:
@@ -160,7 +166,8 @@ class Assembly:
         words = tuple(b.wire("word", x.range, start, start) for x in stored)
         repeat, real, depth = b.wire("repeat", (0, repeats - 1), start, start), None, queue_depth(before, burst)
         if zeros:
-            real = Pattern((zeros + 1) * self.interleaved, 0, self.interleaved, b.wire("real", (-1, 0), start, start))
+            count = self.interleaved * repeats
+            real = Pattern((zeros + 1) * count, 0, count, b.wire("real", (-1, 0), start, start))
         queue = Queue(depth, repeats, repeat, real, b.refines and b.storage.in_luts(depth, width(words)))
         self.slack += (depth + 2 * burst) * self.pace
         self._open, self.pace = Segment(start, words, (), period, queue), self.pace / repeats / (zeros + 1)

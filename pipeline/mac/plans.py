@@ -16,7 +16,7 @@ FEWEST_STEPS = 4
 _MOST_UNITS = 6
 """The most multipliers of a MAC FIR. Each has its own copy of the RAM, so with more a semi-parallel FIR is smaller."""
 _MOST_SERIAL_STEPS = 512
-"""The most clocks over which a multiplier in LUTs is spread to save area, since simulation would then crawl."""
+"""The most clocks over which a multiplier in LUTs is spread for each word at a port. Simulation would crawl."""
 _LONGEST_ROUND = 32
 
 
@@ -97,10 +97,12 @@ def plans(
     up: int = 1,
     anyhow: bool = False,
     others: Sequence[int] = (),
+    slower: int = 1,
 ) -> Iterator[MacPlan]:
     """The plans worth trying to make one output in `clocks`, from words of `bits`, or `anyhow` all that work.
 
-    The multiplier has room for the `others` too, which are the taps of further banks.
+    The multiplier has room for the `others` too, which are the taps of further banks. The FIR's outputs are so many
+    times `slower` than the core's fastest words.
     """
     scale = min(odd_part(tap)[1] for tap in (*taps.values(), *others) if tap)
     values = [tap >> scale for tap in (*taps.values(), *others)]
@@ -108,7 +110,7 @@ def plans(
     for phases, sign in _layouts(taps, up):
         count = max(map(len, phases))
         if in_logic:
-            most = max(min(clocks, _MOST_SERIAL_STEPS) // count, 1)
+            most = max(min(clocks, _MOST_SERIAL_STEPS * slower) // count, 1)
             digits = digits_for(values)
             width = math.ceil(digits / most)
             cuts = [(1, math.ceil(digits / width), 2 * width)]

@@ -1,4 +1,4 @@
-"""The serial CIC decimator, whose integrators take turns on one adder, and whose combs on another."""
+"""The serial CIC filter, whose integrators take turns on one adder, and whose combs on another."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -36,6 +36,22 @@ def _integrators(stage: Stage) -> Sections | None:
     return Sections(top, pruned) if [top - level.bits for level in block.levels] == pruned else None
 
 
+def _exact_integrators(stage: Stage) -> tuple[Sections, Structure] | None:
+    """The integrators of a CIC interpolator and the rounding after them, or `None` if the stage is anything else.
+
+    Each of their sums fits its own word, so they may all be as wide as the widest.
+    """
+    first, *others = stage.body.nodes
+    block = first.block
+    if not isinstance(block, IntegratorCascade) or (block.pole, block.stride, block.inputs, stage.down) != (1, 1, 1, 1):
+        return None
+    if [type(node.block) for node in others] != [Requantise] or any(level.drop for level in block.levels):
+        return None
+    top, rounding = block.levels[-1].bits, others[0].model_copy(update={"inputs": ("input",)})
+    is_widest = all(level.bits <= top for level in block.levels)
+    return (Sections(top, [0] * len(block.levels)), Structure(inputs=(top,), nodes=(rounding,))) if is_widest else None
+
+
 def _combs(after: Structure) -> tuple[Sections, Structure] | None:
     """The combs of a CIC decimator and the rounding after them, or `None` if `after` is anything else."""
     *nodes, last = after.nodes
@@ -56,7 +72,7 @@ def _combs(after: Structure) -> tuple[Sections, Structure] | None:
 
 @dataclass(frozen=True)
 class SerialCic(Strategy):
-    """A CIC decimator whose `integrators`, `combs` or both share an adder, a section a clock, with state in LUT RAM."""
+    """A CIC filter whose `integrators`, `combs` or both share an adder, a section a clock, with state in LUT RAM."""
 
     integrators: bool
     combs: bool
@@ -64,9 +80,20 @@ class SerialCic(Strategy):
     @classmethod
     def candidates(cls, task: Task) -> Iterator[Self]:
         stage, constraints = task.stage, task.setting.constraints
-        if task.unrolled or constraints.recovers or stage.up > 1 or not (constraints.device.lut_ram and stage.after):
+        if task.unrolled or constraints.recovers or not constraints.device.lut_ram:
             return
-        if (sections := _integrators(stage)) and (order := len(sections.pruned)) >= _LEAST_ORDER:
+        if (
+            stage.up > 1
+            and (found := _exact_integrators(stage))
+            and task.output_pace >= len(found[0].pruned) >= _LEAST_ORDER
+        ):
+            yield cls(integrators=True, combs=False)
+        if (
+            stage.up == 1
+            and stage.after
+            and (sections := _integrators(stage))
+            and (order := len(sections.pruned)) >= _LEAST_ORDER
+        ):
             fast, slow = task.pace >= order, task.output_pace >= order and bool(_combs(stage.after))
             if fast:
                 yield cls(integrators=True, combs=False)
@@ -78,6 +105,12 @@ class SerialCic(Strategy):
     def build(self, assembly: Assembly, task: Task) -> Self:
         stage, after = task.stage, task.stage.after
         lowering = polyphase(assembly, task, Parallel())
+        if stage.up > 1 and (exact := _exact_integrators(stage)):
+            if stage.before:
+                lowering.part(stage.before, "before_")
+            _in_turn(assembly, f"{task.name}integrators", exact[0], 1, 1, stage.up)
+            lowering.part(exact[1], "")
+            return self
         assert after
         if self.integrators and (sections := _integrators(stage)):
             _in_turn(assembly, f"{task.name}integrators", sections, 1, stage.down)
@@ -90,13 +123,16 @@ class SerialCic(Strategy):
         return self
 
 
-def _in_turn(assembly: Assembly, scope: str, sections: Sections, sign: int, down: int) -> None:
-    """Take each word through integrators (`sign` 1) or combs (-1), a section a clock, and keep one sample in `down`."""
+def _in_turn(assembly: Assembly, scope: str, sections: Sections, sign: int, down: int, up: int = 1) -> None:
+    """Take each word through integrators (`sign` 1) or combs (-1), a section a clock.
+
+    `up - 1` zeros go in after each sample first, and one sample in `down` is kept.
+    """
     b, order, least = assembly.b, len(sections.pruned), sections.pruned[0]
     pruned, bits = [places - least for places in sections.pruned], sections.top - least
     assembly.relane(1)
     assembly.lanes = [{WORD: shift(b, assembly.lanes[0][WORD], -least, bits)}]
-    step, b.scope, channels = assembly.repeat(order), scope, assembly.interleaved
+    step, b.scope, channels = assembly.repeat(order, up - 1), scope, assembly.interleaved
     first, bounds = b.equals("first", step, 0), sorted(set(pruned))
     flags = [b.table("kept", step, [-(places <= low) for places in pruned]) for low in bounds[:-1]]
     spare = 2 * b.device.delays.lut + b.device.delays.adder + bits * b.device.delays.carry
