@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from pydantic import JsonValue, ValidationError
 
 from linphase.pipeline import Pipeline
-from linphase.pipeline.ir.ops import SinglePortRam
+from linphase.pipeline.ir.ops import Count, SinglePortRam
 from linphase.record.filter import CURE, REVISION, Filter
 from linphase.record.schedule import digest, written
 from linphase.support.errors import InputError
@@ -50,10 +50,11 @@ def encoded(design: Filter, pipeline: Pipeline | None) -> str:
 
 
 def _oldest_format(design: Filter, pipeline: Pipeline, spec: dict[str, Any]) -> int:
-    has_new_keys = "exact_dc" in spec["response"] or "delay" in spec["hardware"]
-    has_new_keys |= design.spec.response.gain != 1 and "gain" in design.spec.response.unsaid
-    has_new_parts = pipeline.limits_input or any(isinstance(op, SinglePortRam) for op in pipeline.ops)
-    if has_new_keys or has_new_parts or design.structure.bank:
+    """The oldest format that holds a design, whose spec is written as `spec`."""
+    has_gain = "gain" in spec["response"] and "gain" in design.spec.response.unsaid
+    is_adjusted = has_gain or "exact_dc" in spec["response"] or "delay" in spec["hardware"]
+    saves_memory = any(isinstance(op, SinglePortRam) or (isinstance(op, Count) and op.first) for op in pipeline.ops)
+    if is_adjusted or saves_memory or pipeline.limits_input or design.structure.bank:
         return 7
     return 6 if design.reloading and design.reloading.stage else 5 if pipeline.keeps_input_open else 4
 

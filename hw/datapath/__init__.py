@@ -239,7 +239,7 @@ class Datapath(Block):
 
     def _count(self, op: ops.Count, out: Signal) -> None:
         if op.out.high:
-            count = Signal(range(op.out.high + 1), name=f"{op.out.name}_count")
+            count = Signal(range(op.out.high + 1), name=f"{op.out.name}_count", init=op.first)
             step = self.valid[op.stage] & (self.signal(op.only)[0] if op.only else 1)
             following = ~count if op.out.high == 1 else Mux(count == op.out.high, 0, count + 1)
             self.m.d.sync += count.eq(Mux(step, following, count))

@@ -210,9 +210,9 @@ class Builder:
         """`values[index]`, for a short list."""
         return self.compute(ops.Table(self.register(role, (min(values), max(values)), index), index, tuple(values)))
 
-    def counter(self, role: str, period: int, stage: int, only: Wire | None = None) -> Wire:
-        """A counter modulo `period` of the transfers at `stage`, or `only` of those with a flag."""
-        return self.emit(ops.Count(self.wire(role, (0, period - 1), stage, stage), stage, only))
+    def counter(self, role: str, period: int, stage: int, only: Wire | None = None, first: int = 0) -> Wire:
+        """A counter modulo `period` of the transfers at `stage`, or `only` of those with a flag, from `first`."""
+        return self.emit(ops.Count(self.wire(role, (0, period - 1), stage, stage), stage, only, first))
 
     def pointer(self, places: int, stage: int, seen: int = 0) -> Wire:
         """The write pointer of a circular buffer with `places` address bits, which counts the transfers at `stage`."""

@@ -321,6 +321,8 @@ class Count(Op):
 
     stage: int
     only: Wire | None = None
+    first: int = 0
+    """Its value after a reset."""
 
 
 class Reverse(Op):

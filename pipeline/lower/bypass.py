@@ -7,14 +7,11 @@ from fractions import Fraction
 
 from linphase.pipeline.arith.adders import add, halves, settle
 from linphase.pipeline.arith.builder import Builder
-from linphase.pipeline.arith.memories import ReadPort, modulo, once_set
+from linphase.pipeline.arith.memories import ReadPort, once_set
 from linphase.pipeline.ir.ops import Operand, Wire
 from linphase.pipeline.lower.assembly import WORD, Assembly, Bundle
 from linphase.pipeline.target.storage import SinglePort
 from linphase.structure.nodes import Complement
-
-_QUEUES = 500
-"""About the area of the queues that put a bypass's two ends into their time slots."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +46,7 @@ class Bypass:
         assembly.relane(len(self.lanes), 2 * self.port.turns if self.port else 1)
         b.scope, stage, start = scope, max(x.stage for x in assembly.wires), self.lanes[0][WORD].stage
         under_way = math.ceil((assembly.slack - self.slack) / assembly.pace) + stage - assembly.start + 4
-        limit = (assembly.most_ahead + self.lead * assembly.channels) / len(self.lanes) + 2
+        limit = ((assembly.most_ahead or math.inf) + self.lead * assembly.channels) / len(self.lanes) + 2
         under_way = math.ceil(min(under_way, limit))
         for key, samples in delays.items():
             delay, port = samples * assembly.interleaved, self.port if key == WORD else None
@@ -72,14 +69,12 @@ class Bypass:
 
 
 def _single_port(assembly: Assembly, lanes: int, delay: int) -> SinglePort | None:
-    """The single-port form of a bypass's RAM, if there are clocks for one that saves more area than it adds."""
+    """The smallest single-port form of a bypass's RAM that there are clocks for, if the assembly is to try one."""
     storage, bits = assembly.b.storage, assembly.lanes[0][WORD].bits
     words, clocks = delay * max(assembly.channels // lanes, 1), assembly.pace * lanes / len(assembly.lanes)
-    if not (assembly.b.refines and words):
+    if not (assembly.has_single_ports and words):
         return None
-    ports = storage.single_ports(words := words + words // 16, bits, math.floor(clocks / 4))
-    saves = ports and storage.ram_area(words, bits, ports[-1]) + _QUEUES < storage.ram_area(words, bits)
-    return ports[-1] if saves else None
+    return next(reversed(storage.single_ports(words + assembly.most_ahead + 2, bits, math.floor(clocks / 4))), None)
 
 
 def _depth(b: Builder, words: int, bits: int, port: SinglePort | None) -> int:
@@ -96,8 +91,7 @@ def _addresses(b: Builder, depth: int, delay: int, writes: int, reads: int) -> t
         places = depth.bit_length() - 1
         written, read = (b.pointer(places, at, at) for at in (writes, reads))
         return written, b.registered(b.offset("place", halves(b, read, places + 1)[0], -delay)), None
-    written, read = (b.counter("pointer", depth, at) for at in (writes, reads))
-    place = b.offset("place", read, -delay)
-    blank = b.select("early", once_set(b, b.decode("ending", read, depth - 1)), None, b.bit(place, place.bits - 1))
-    place, blank = b.together(modulo(b, place, depth), b.registered(blank))
-    return written, place, blank
+    written, read = b.counter("pointer", depth, writes), b.counter("pointer", depth, reads, first=-delay % depth)
+    if not delay:
+        return written, read, None
+    return written, read, b.decode("early", once_set(b, b.decode("ending", read, depth - 1)), 0)

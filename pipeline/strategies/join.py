@@ -37,8 +37,9 @@ def joined(setting: Setting, choices: Choices, *, alone: bool = False) -> Pipeli
         return pipeline
     # Twice what is outstanding at full rate is enough, and may be much less than a stalled core would take in.
     inputs = 2 * (pipeline.lateness(setting.channels) // setting.clocks + setting.channels + 2)
-    limited, _ = joined_once(setting, choices, limit=1 << (inputs * pipeline.fan_out).bit_length())
-    return min(pipeline, limited, key=lambda one: setting.constraints.key(setting.estimate(one)))
+    limit, ports = 1 << (inputs * pipeline.fan_out).bit_length(), (False, True) if setting.clocks >= 4 else (False,)
+    others = (joined_once(setting, choices, limit=limit, single_ports=one)[0] for one in ports)
+    return min(pipeline, *others, key=lambda one: setting.constraints.key(setting.estimate(one)))
 
 
 def _has_a_long_bypass(setting: Setting) -> bool:
@@ -49,11 +50,12 @@ def _has_a_long_bypass(setting: Setting) -> bool:
 
 
 def joined_once(
-    setting: Setting, choices: Choices, *, alone: bool = False, limit: int = 0
+    setting: Setting, choices: Choices, *, alone: bool = False, limit: int = 0, single_ports: bool = False
 ) -> tuple[Pipeline, list[Strategy]]:
     """A pipeline, and what each strategy's `build` returned. The pipeline is sound only if none has changed.
 
-    With a `limit`, it takes no input while more outputs than that are outstanding.
+    With a `limit`, it takes no input while more outputs than that are outstanding. With `single_ports`, its bypasses
+    may be single-port RAMs.
     """
     first, strategy = choices[0]
     lanes, bits = first.lanes if alone else setting.lanes[0], first.stage.parts[0].input_bits
@@ -62,8 +64,8 @@ def joined_once(
     if alone:
         settled = [strategy.build(assembly, first)]
         return assembly.finish(len(assembly.lanes)), settled
-    if limit:
-        assembly.most_ahead = limit * setting.lanes[1] / setting.structure.band_count + lanes
+    assembly.most_ahead = limit and -(-limit * setting.lanes[1] // setting.structure.band_count) + lanes
+    assembly.has_single_ports = single_ports
     if lanes != first.lanes:
         _regroup(assembly, first)
     if bank := setting.structure.bank:

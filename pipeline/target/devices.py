@@ -121,6 +121,11 @@ class Device:
         """The blocks that a memory takes if it is put in blocks."""
         return min(math.ceil(words / depth) * math.ceil(bits / width) for depth, width in self.shapes)
 
+    def tiers(self, words: int, bits: int) -> int:
+        """How many of those blocks lie one behind another, so that a multiplexer must choose among them."""
+        counts = ((math.ceil(words / depth), math.ceil(bits / width)) for depth, width in self.shapes)
+        return min(counts, key=lambda pair: (pair[0] * pair[1], pair[0]))[0]
+
     def sprams(self, words: int, bits: int) -> int:
         """The SPRAMs that a memory takes. On a device that has none, synthesis uses block RAM, and this is 0."""
         return math.ceil(words / self.spram[0]) * math.ceil(bits / self.spram[1]) if self.spram else 0

@@ -85,6 +85,13 @@ def _of_memory(op: Op, device: Device) -> Cells:
         tiers = math.ceil(words / device.spram[0])
         return {"spram": device.sprams(words, bits), "absorbed": bits, "gate": bits * _choice(tiers, device)}
     rom = isinstance(op, ops.Rom | ops.ControlRom)
+    if isinstance(op, ops.Ram) and words.bit_count() > 1 and not in_luts and device.infers_block_ram(words, bits):
+        tiers = device.tiers(words, bits)
+        return {
+            "block_ram": device.block_rams(words, bits),
+            "absorbed": bits,
+            "gate": bits * _choice(tiers, device) * 0.7,
+        }
     cells = memory_cells(words, bits, device, rom=rom, in_luts=in_luts)
     if isinstance(op, ops.Rom | ops.ControlRom) and device.maps_roms_as_gates and "block_ram" not in cells:
         # Yosys maps it as gates. A bit that never changes, or that repeats another, takes none.
