@@ -57,12 +57,13 @@ def adjusted(spec: Spec, search: Callable[[Spec], Design], *, any_gain: bool = F
     if is_plain(spec):
         return search(spec)
     guard = caution = 0
+    undelayed = spec.model_copy(update={"hardware": spec.hardware.model_copy(update={"delay": None})})
     for _ in range(_ATTEMPTS):
         plain = search(plain_spec(spec, any_gain=any_gain, guard=guard, caution=caution))
         if plain.fault:
             return plain
-        if not (found := _adjusted(spec, plain)).fault:
-            return found
+        if not (found := _adjusted(undelayed, plain)).fault:
+            return padded(found, spec.hardware.delay, spec)
         if more := bits_short(found):
             guard += more
         elif spec.response.exact_dc:
@@ -83,11 +84,10 @@ def bits_short(design: Design) -> int:
 
 
 def _adjusted(spec: Spec, plain: Design) -> Design:
-    """The best adjustment of a plain design that keeps every promise, or else one that does not."""
+    """A plain design with the spec's gain and DC gain, by the best way that keeps every promise if any does."""
     exponent, mantissa = gain.split(spec.response.scale)
     rest = mantissa / plain.spec.response.scale
     places = plain.spec.data.output_bits - spec.data.output_bits - exponent
-    plain = padded(plain, spec.hardware.delay)
     mask = spec.response.mask()
     scaled = gain.with_gain(spec, plain, rest, places)
     if not spec.response.exact_dc or isinstance(mask, TracedMask) or not scaled.fault:

@@ -2,36 +2,32 @@
 
 from collections.abc import Sequence
 
+from linphase.design.adjust.gain import rebuilt
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
+from linphase.spec import Spec
 from linphase.spec.given import Bank
-from linphase.structure.blocks import AUTO, Fir, Sum
+from linphase.structure.blocks import AUTO, Fir, Requantise, Sum
 from linphase.structure.graph import Graph
 from linphase.structure.nodes import Stage, Structure
 from linphase.structure.stages.rates import strides
 from linphase.support.text import figure
 
 
-def padded(design: Design, delay: float | None) -> Design:
-    """The same filter with so much `delay`, in input samples, or as it is for `None`. Raises `Shortfall` if it cannot.
-
-    Its spec is unchanged.
-    """
-    up, structure = design.spec.rate.interpolate, design.structure
+def padded(design: Design, delay: float | None, spec: Spec) -> Design:
+    """The same filter for another spec, with so much `delay` in input samples. It may raise `Shortfall`."""
+    up, structure, own = spec.rate.interpolate, design.structure, figure(design.delay)
     if delay is None or not (missing := round(2 * up * (delay - design.delay))):
-        return design
+        return design.changed(spec=spec)
     if missing < 0:
-        raise Shortfall(f"its delay is {figure(design.delay)} samples", "ask for at least that")
-    if missing % 2 or not (
-        longer := _in_stages(structure, missing // 2, up) if structure.stages else _later(structure, missing // 2)
-    ):
-        reason = f"its own delay of {figure(design.delay)} samples cannot be padded to {figure(delay)}"
-        raise Shortfall(reason, f"ask for {figure(design.delay)} and any whole number of samples more")
-    if isinstance(bank := design.spec.response, Bank) and bank.joins and missing // 2 % 2:
+        raise Shortfall(f"its delay is {own} samples", "ask for at least that")
+    longer = _in_stages(structure, missing // 2, up) if structure.stages else _later(structure, missing // 2)
+    if missing % 2 or not longer:
+        reason = f"its own delay of {own} samples cannot be padded to {figure(delay)}"
+        raise Shortfall(reason, f"ask for {own} and any whole number of samples more")
+    if isinstance(spec.response, Bank) and spec.response.joins and missing // 2 % 2:
         longer = _with_bands_exchanged(longer)
-    return Design.of(
-        design.spec, design.architecture, longer, delay=delay, recovers=design.recovers, parameters=design.parameters
-    )
+    return rebuilt(spec, design, longer, design.delay + missing / (2 * up))
 
 
 def _reads_through_firs(structure: Structure) -> bool:
@@ -85,18 +81,21 @@ def _in_stages(structure: Structure, samples: int, up: int) -> Structure | None:
     ]
     graph = Graph(structure.input_bits)
     (x,) = graph.add("delay_in", _line(graph.input.bits, delays[-1]), graph.input) if -1 in delays else graph.inputs
-    y = graph.inline(structure.model_copy(update={"nodes": tuple(nodes)}), [x])
-    if len(stages) in delays:
-        graph.add("delay_out", _line(AUTO, delays[len(stages)], structure), y)
+    inner = structure.model_copy(update={"nodes": tuple(nodes)})
+    if samples := delays.get(len(stages), 0):
+        y = graph.inline(inner.with_ending(bits=AUTO, saturate=False), [x])
+        graph.add("delay_out", _line(AUTO, samples, structure.ending), y)
+    else:
+        graph.inline(inner, [x])
     return graph.finish()
 
 
-def _line(bits: int, samples: int, before: Structure | None = None) -> Stage:
-    """A stage that is a delay line. At the end of a chain it repeats the saturation that comes `before` it."""
+def _line(bits: int, samples: int, ending: Requantise | None = None) -> Stage:
+    """A stage that is a delay line. At the end of a chain, it takes over the saturation of that chain's `ending`."""
     body = Graph(bits)
     x = body.delay("line", body.input, samples)
-    if before:
-        body.add("output", before.ending.model_copy(update={"shift": 0}), x)
+    if ending:
+        body.add("output", ending.model_copy(update={"shift": 0}), x)
     return Stage(role="delay", body=body.finish())
 
 

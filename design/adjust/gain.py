@@ -21,9 +21,9 @@ def split(gain: float) -> tuple[int, float]:
     return (exponent - 1, 1) if mantissa == 0.5 else (exponent, mantissa)
 
 
-def rebuilt(spec: Spec, design: Design, structure: Structure) -> Design:
-    """A design with another spec and another structure, whose delay and recovery are as they were."""
-    name, delay = design.architecture, design.delay
+def rebuilt(spec: Spec, design: Design, structure: Structure, delay: float | None = None) -> Design:
+    """A design with another spec and another structure, and with another `delay` if that is given."""
+    name, delay = design.architecture, design.delay if delay is None else delay
     return Design.of(spec, name, structure, delay=delay, recovers=design.recovers, parameters=design.parameters)
 
 

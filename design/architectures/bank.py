@@ -108,9 +108,14 @@ def _waits(trips: Sequence[tuple[int, int]], longest: int) -> list[int]:
 
 
 def _rounded(spec: Spec, design: Design) -> Structure:
-    """A filter whose output is rounded as the core's is, but is not saturated."""
+    """A filter whose output is rounded to the core's LSB, but is not saturated.
+
+    In a crossover it is rounded as the spec says. Elsewhere it goes to the nearest, or the biases would add up.
+    """
     shift = design.structure.ending.shift + design.spec.data.output_bits - spec.data.output_bits
-    return unsaturated(design).with_ending(shift=shift, rounding=spec.data.rounding)
+    return unsaturated(design).with_ending(
+        shift=shift, rounding=spec.data.rounding if spec.response.band_count > 1 else "half-even"
+    )
 
 
 def _through(spec: Spec) -> Structure:

@@ -96,8 +96,10 @@ def search(name: str, spec: Spec, progress: Progress = silent) -> Design:
 def with_given_delay(design: Design) -> Design:
     """The design with a delay line for `keep_delay`, in place of the end taps that its architecture dropped."""
     given = design.spec.response
+    if not (isinstance(given, Taps) and given.keep_delay):
+        return design
     with advising("remove keep_delay"):
-        return padded(design, (len(given.values) - 1) / 2) if isinstance(given, Taps) and given.keep_delay else design
+        return padded(design, (len(given.values) - 1) / 2, design.spec)
 
 
 def _narrower(result: Design) -> Design:
