@@ -126,10 +126,10 @@ def simulate(core, *benches, domain=None):
     simulator.run()
 
 
-def in_amaranth(core, x, ratio=1):
+def in_amaranth(core, x, ratio=1, bands=1):
     """The output of a stream component in Amaranth's own simulator, if it has `ratio` times the input's rate."""
     y, inputs, outputs = [], lanes_of(core.i.payload), lanes_of(core.o.payload)
-    shape = (math.ceil(len(x) * ratio), *x.shape[1:])
+    shape = (math.ceil(len(x) * ratio), *(x.shape[1:] if bands == 1 else [x.shape[1] * bands]))
 
     async def feed(context):
         context.set(core.i.valid, 1)
@@ -217,14 +217,14 @@ def centred(taps, w):
 
 def check_response(result):
     """On 32 points to a ripple, and at each band's edges."""
-    response, taps = result.spec.response, result.unit_taps
+    response, taps = result.spec.response, result.unit_taps / result.spec.response.scale
     given = getattr(response, "taps", [])
     points = 1 << (16 * max(len(taps), len(given), 256)).bit_length()
     grid, dense = centred(taps, points)
     if len(given):
         assert np.abs(dense - centred(given, points)[1]).max() <= response.tolerance + 1e-14
         return
-    mask = response.mask()
+    mask = response.model_copy(update={"gain": 1}).mask()
     for band in mask.bands:
         inside, edges = (grid > band.low) & (grid < band.high), np.array([band.low, band.high])
         w, seen = np.r_[grid[inside], edges], np.r_[dense[inside], centred(taps, edges)[1]] / mask.phase
