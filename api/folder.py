@@ -13,6 +13,7 @@ from pathlib import Path
 from linphase.api.importing import beside_fir_compiler
 from linphase.design.architectures.registry import cure
 from linphase.design.choice import choose
+from linphase.design.choice.refusals import check_fit
 from linphase.design.ranking import Exploration
 from linphase.design.shortfall import Shortfall
 from linphase.hw import to_verilog
@@ -133,7 +134,9 @@ def _read_as(design: Design) -> list[str]:
 
 def _found(source: Spec | Design, jobs: int, progress: Progress) -> Exploration:
     if isinstance(source, Spec):
-        return choose(source, progress, jobs=jobs)
+        found = choose(source, progress, jobs=jobs)
+        check_fit(found.designs[0], progress)
+        return found
     design = source.check()
     if design.shortcoming and not design.is_as_stored:
         raise Shortfall(f"The {design.architecture} design is not built, as {design.shortcoming}", cure(design))

@@ -115,7 +115,7 @@ def check_crossover(result, seed):
     spec, data, bands = result.spec, result.spec.data, result.each_band
     (low, high), limit, delay = sample_range(data.input_bits), 2 ** (data.output_bits - 1), round(result.delay)
     noise = np.random.default_rng(seed).integers(low, high + 1, (2 * result.length + 500, data.channels))
-    quiet = noise // math.ceil(16 * spec.response.gain)
+    quiet = np.fix(noise / math.ceil(16 * spec.response.gain)).astype(np.int64)
     x = np.concatenate([quiet, noise, np.zeros((2 * result.length + 64, data.channels), dtype=np.int64)])
     y = Model(result)(x).reshape(len(x), data.channels, -1)
     for index, band in enumerate(bands):
@@ -126,7 +126,8 @@ def check_crossover(result, seed):
         assert np.sqrt(np.mean(error[: 2 * len(noise)] ** 2)) <= 1
     whole = np.pad(quiet, ((delay, 0), (0, 0)))[: len(quiet)] * spec.response.gain * limit / -low
     miss = np.abs(y[: len(quiet)].sum(axis=2) - whole).max()
-    assert miss == 0 if spec.response.gain * limit / -low % 1 == 0 else miss <= 1 + 0.01 * np.abs(whole).max()
+    is_exact = spec.response.gain * limit / -low % 1 == 0
+    assert miss <= (0 if is_exact else 1 + 0.01 * np.abs(whole).max())
     assert not y[-32:].any()
 
 

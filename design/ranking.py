@@ -89,7 +89,7 @@ def misfit(design: Design) -> str | None:
     """Of what the core's device is expected to have too little, or `None` if the core fits."""
     device, expected = DEVICES[design.spec.hardware.target], asdict(design.estimate)
     needs = [f"about {expected[figure]:,} {NAMES[figure]} of {device.capacity[figure]:,}" for figure in lacking(design)]
-    return f"does not fit the {device.title}: it needs {' and '.join(needs)}" if needs else None
+    return f"does not fit the {device.title}: it needs {', and '.join(needs)}" if needs else None
 
 
 def drawback(design: Design) -> str | None:

@@ -102,6 +102,6 @@ def control(segment: Segment) -> Cost:
     if buffer := segment.circular:
         # The counts of credits and of waiting words, the base, the phase, and a flag for a job begun.
         phased = any(one.up > 1 for one in buffer.each_bank)
-        registers = 2 * buffer.count_bits + buffer.depth.bit_length() + (buffer.phase.bits if phased else 0) + 1
+        registers = 2 * buffer.count_bits + buffer.address_bits + 1 + (buffer.phase.bits if phased else 0) + 1
         total += Cost(adders=3 + phased, register_bits=registers + bool(buffer.banks))
     return sum((Cost(adders=1, register_bits=(length - 1).bit_length() + 1) for length in segment.counters), total)

@@ -54,6 +54,7 @@ def _oldest_format(design: Filter, pipeline: Pipeline, spec: dict[str, Any]) -> 
     has_gain = "gain" in spec["response"] and "gain" in design.spec.response.unsaid
     is_adjusted = has_gain or "exact_dc" in spec["response"] or "delay" in spec["hardware"]
     saves_memory = any(isinstance(op, SinglePortRam) or (isinstance(op, Count) and op.first) for op in pipeline.ops)
+    saves_memory |= any(one.circular and one.circular.depth.bit_count() > 1 for one in pipeline.segments)
     if is_adjusted or saves_memory or pipeline.limits_input or design.structure.bank:
         return 7
     return 6 if design.reloading and design.reloading.stage else 5 if pipeline.keeps_input_open else 4

@@ -15,6 +15,7 @@ from linphase.design.architectures.bank import SHARED, bank_design, branch_spec,
 from linphase.design.architectures.base import Architecture
 from linphase.design.bounds import Traits, has_clocks_to_spare, least_area
 from linphase.design.fir.symmetry import estimate_order
+from linphase.design.limits import too_long
 from linphase.design.shortfall import EASIER, Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
@@ -43,6 +44,8 @@ def hopeless(spec: Spec) -> str | None:
 def _wrong_shape(spec: Spec) -> str | None:
     mask = spec.response.mask()
     gains = [band.gain / spec.response.scale for band in mask.bands]
+    if reason := too_long(estimate_order(mask), most=multirate.MOST_ORDER):
+        return reason
     is_plain = type(mask) is Mask and not mask.antisymmetric and all(band.is_flat for band in mask.bands)
     alternates = set(gains) == {0, 1} and gains[1:] == [1 - gain for gain in gains[:-1]]
     if not (is_plain and alternates and 2 <= gains.count(0) <= _MOST_STOPBANDS) or spec.response.band_count > 1:

@@ -5,13 +5,13 @@ So the bands add up to that input exactly, whatever errors the filters have.
 """
 
 import math
-from collections.abc import Callable
-from contextlib import nullcontext, suppress
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from collections.abc import Hashable
+from contextlib import suppress
+from functools import lru_cache
+from typing import Protocol
 
 from linphase.design.architectures.bank import SHARED, bank_design, branch_spec, for_one_mac
-from linphase.design.bounds import has_clocks_to_spare
+from linphase.design.bounds import Traits, cannot_beat, has_clocks_to_spare
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.ranking import rank
 from linphase.design.shortfall import Shortfall
@@ -21,6 +21,7 @@ from linphase.spec.mask import Band
 from linphase.spec.response import MOST_BANDS
 from linphase.support.types import Progress, prefixed, silent
 
+_PLAIN = "ifir", "direct"
 _SHORT, _LONG = 100, 600
 """The orders up to which a direct form may beat an IFIR filter, and from which a filter may earn a MAC of its own."""
 
@@ -37,23 +38,27 @@ def lowpass_specs(spec: Spec, guard: int = 0) -> list[Spec]:
     ]
 
 
-@dataclass(frozen=True)
-class Searches:
-    """The registry's ways to design a filter by the name of an architecture, and to say why that is no use."""
+class Registry(Hashable, Protocol):
+    """What a crossover needs of the architectures, each of which is known by its name."""
 
-    search: Callable[[str, Spec, Progress], Design]
-    hopeless: Callable[[str, Spec], str | None]
-    progress: Progress
+    def search(self, name: str, spec: Spec, progress: Progress = silent) -> Design: ...
+
+    def hopeless(self, name: str, spec: Spec) -> str | None: ...
+
+    def fewest_multipliers(self, name: str, spec: Spec) -> int: ...
+
+    def traits(self, name: str) -> Traits: ...
 
 
-def design(spec: Spec, name: str, searches: Searches) -> Design:
+def design(spec: Spec, name: str, registry: Registry, progress: Progress) -> Design:
     """The crossover in the architecture `name`. At a transition which that does not suit, it has a plain FIR."""
+    shares = has_clocks_to_spare(spec)
 
     def filters(guard: int) -> dict[str, Design]:
         specs, found = lowpass_specs(spec, guard), dict[str, Design]()
         for index, own in enumerate(specs):
-            told = replace(searches, progress=prefixed(f"transition {index + 1} of {len(specs)}", searches.progress))
-            found[f"lowpass{index}"] = _lowpass(own, name, told, shares=has_clocks_to_spare(spec))
+            told = prefixed(f"transition {index + 1} of {len(specs)}", progress)
+            found[f"lowpass{index}"] = _lowpass(own, name, registry, told, shares=shares)
         if all(one.architecture != name for one in found.values()):
             raise Shortfall("a plain FIR is better at every transition", f'use architecture = "{name}" to have it')
         return found
@@ -62,32 +67,33 @@ def design(spec: Spec, name: str, searches: Searches) -> Design:
     return bank_design(spec, name, filters, [[(own == band) - (own == band - 1) for own in bands] for band in bands])
 
 
-def _lowpass(spec: Spec, name: str, searches: Searches, *, shares: bool) -> Design:
-    """One lowpass. For `auto` it is a plain FIR if that is better, which it is if it is short and `shares` a MAC."""
-    is_free, order = spec.hardware.architecture == "auto", estimate_order(spec.response.mask())
-    plain = for_one_mac(spec) if shares else spec
-    if name == "direct":
-        return searches.search(name, plain, searches.progress)
-    found = list[Design]()
-    if not (searches.hopeless(name, spec) or (is_free and shares and name != "ifir" and order < _LONG)):
-        with suppress(Shortfall) if is_free else nullcontext():
-            own = partial(searches.search, name, spec, searches.progress)
-            found.append(_remembered(searches.search, name, plain) if name == "ifir" else own())
-    for other in ("ifir", "direct") if not found or (is_free and not shares) else ():
-        if other != name and not (searches.hopeless(other, spec) or (other == "direct" and found and order > _SHORT)):
-            searches.progress(f"designing it as {other}")
-            with suppress(Shortfall):
-                found.append(_remembered(searches.search, other, plain))
-    return (
-        min(found, key=rank)
-        if found[1:]
-        else found[0]
-        if found
-        else searches.search("direct", plain, searches.progress)
-    )
+def _lowpass(spec: Spec, name: str, registry: Registry, progress: Progress, *, shares: bool) -> Design:
+    """One lowpass. For `auto` it is a plain FIR unless `name` is better. A short one that `shares` a MAC never is."""
+    order, fir_spec = estimate_order(spec.response.mask()), for_one_mac(spec) if shares else spec
+    is_free, suits = spec.hardware.architecture == "auto", not registry.hopeless(name, spec)
+    if name == "direct" or (suits and not is_free):
+        return registry.search(name, fir_spec if name in _PLAIN else spec, progress)
+    progress("designing a plain FIR")
+    plain = _plain_fir(registry, fir_spec)
+    if plain and (name in _PLAIN or not suits or order < (_LONG if shares else _SHORT)):
+        return plain
+    if plain and not shares and cannot_beat(plain, registry.fewest_multipliers(name, spec), registry.traits(name)):
+        return plain
+    try:
+        own = registry.search(name if suits else "direct", spec, progress)
+    except Shortfall:
+        if not plain:
+            raise
+        return plain
+    return min(plain, own, key=rank) if plain and not shares else own
 
 
 @lru_cache(maxsize=4 * MOST_BANDS)
-def _remembered(search: Callable[[str, Spec, Progress], Design], name: str, spec: Spec) -> Design:
-    """A plain FIR, which every architecture of one crossover may come to ask for."""
-    return search(name, spec, silent)
+def _plain_fir(registry: Registry, spec: Spec) -> Design | None:
+    """The IFIR filter or the direct form for a lowpass, which every architecture of one crossover may ask for."""
+    found, order = list[Design](), estimate_order(spec.response.mask())
+    for name in _PLAIN:
+        if not (registry.hopeless(name, spec) or (name == "direct" and found and order > _SHORT)):
+            with suppress(Shortfall):
+                found.append(registry.search(name, spec))
+    return min(found, key=rank) if found[1:] else next(iter(found), None)

@@ -1,6 +1,7 @@
 """Every architecture by name, and the one way in which each is called."""
 
 import math
+import sys
 
 from threadpoolctl import threadpool_limits
 
@@ -83,7 +84,7 @@ def search(name: str, spec: Spec, progress: Progress = silent) -> Design:
             result = module.design(spec, told)
         elif spec.response.band_count > 1:
             refuse(hopeless(name, spec))
-            result = crossover.design(spec, name, crossover.Searches(search, hopeless, progress))
+            result = crossover.design(spec, name, sys.modules[__name__], told)
         else:
             result = adjusted(
                 spec, lambda one: with_given_delay(module.design(one, told)), any_gain=traits(name).any_gain

@@ -7,7 +7,7 @@ from linphase.design.architectures.registry import ARCHITECTURES, attempt, trait
 from linphase.design.baseline import is_quick, plain_direct
 from linphase.design.chains.planner import plan
 from linphase.design.choice.contest import Contest
-from linphase.design.choice.refusals import check_delay, check_fit
+from linphase.design.choice.refusals import check_delay
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.limits import SURELY
 from linphase.design.ranking import Exploration, check_limits, standing, unmet
@@ -31,12 +31,10 @@ def design(spec: Spec, progress: Progress = silent, *, jobs: int = 1) -> Design:
 def choose(spec: Spec, progress: Progress = silent, *, jobs: int = 1) -> Exploration:
     """The design that the spec asks for, and after it those that it was chosen from."""
     try:
-        found = _chosen(spec, progress, jobs)
+        return _chosen(spec, progress, jobs)
     except UnmetSpecError:
         check_delay(spec, lambda free: _chosen(free, progress, jobs).designs[0])
         raise
-    check_fit(found.designs[0], progress)
-    return found
 
 
 def _chosen(spec: Spec, progress: Progress, jobs: int) -> Exploration:

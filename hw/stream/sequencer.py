@@ -34,7 +34,7 @@ class Sequencer(Component):
                 "may_start": In(1),
                 "start": Out(1),
                 "step": Out(1),
-                "base": Out(buffer.depth.bit_length()),
+                "base": Out(buffer.address_bits + 1),
                 "tap": Out(range(max(one.taps for one in buffer.each_bank))),
                 "turn": Out(range(buffer.turns)),
                 "phase": Out(signed(buffer.phase.bits), init=buffer.phase.low),
@@ -108,5 +108,8 @@ class Sequencer(Component):
             lead.eq(stepped(lead, used, shallow=self._shallow)),
         ]
         with places.If(done):  # the top bit stays set once the memory has been filled: no place is negative again
-            places.d.sync += self.base.eq(Cat(following[:-2], following[-2] | self.base[-1]))
+            moved = Cat(following[:-2], following[-2] | self.base[-1])
+            if buffer.depth.bit_count() > 1:
+                moved = Mux(self.base[:-1] == buffer.depth - 1, 1 << buffer.address_bits, moved)
+            places.d.sync += self.base.eq(moved)
         return m

@@ -44,6 +44,14 @@ class ReadPort:
         return self._b.emit(ops.SinglePortRam(*fields, *self._single) if self._single else ops.Ram(*fields))
 
 
+def modulo(b: Builder, place: Wire, depth: int) -> Wire:
+    """An address in a circular buffer of any depth, for a `place` from `-depth` up to `depth - 1`."""
+    if depth.bit_count() > 1:
+        raised = b.offset("place", place, depth)
+        place = b.select("place", b.bit(place, place.bits - 1), raised, place)
+    return b.registered(halves(b, place, (depth - 1).bit_length())[0])
+
+
 def once_set(b: Builder, flag: Wire) -> Wire:
     """A flag that is set for every sample after the first that has `flag`, until a reset."""
     return b.store(b.net("wrapped", (-1, 0), flag), flag, 1, flag)

@@ -76,6 +76,7 @@ class CircularBuffer:
     A *job* makes one output word. It takes `turns` passes of `taps` steps, and each step is a sample to the segment
     that follows. The wires say which step it is, and `base` is the place of the newest word that the job needs.
     With a change of rate, `phase` says which of the `up` sets of coefficients it takes, in steps of `rows`.
+    Only with none may `depth` be other than a power of two.
     """
 
     depth: int
@@ -107,6 +108,11 @@ class CircularBuffer:
     @property
     def steps(self) -> int:
         return self.taps * self.turns
+
+    @property
+    def address_bits(self) -> int:
+        """The bits of an address. `base` has one more, which is set once the memory has been filled."""
+        return (self.depth - 1).bit_length()
 
     @property
     def count_bits(self) -> int:

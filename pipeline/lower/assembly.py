@@ -189,7 +189,9 @@ class Assembly:
         """After `close`, open the segment of a MAC FIR, and return its write pointer. The caller sets the lanes."""
         self.slack += (buffer.slack + (buffer.down + 2) * self.interleaved) * self.pace
         self._open, self.pace = Segment(buffer.base.stage, (), (), source=buffer), self.pace * buffer.down / buffer.up
-        return self.b.pointer(buffer.depth.bit_length() - 1, self.segments[-1].end)
+        if buffer.depth.bit_count() > 1:
+            return self.b.counter("pointer", buffer.depth, self.segments[-1].end)
+        return self.b.pointer(buffer.address_bits, self.segments[-1].end)
 
     def finish(self, lanes: int) -> Pipeline:
         """End in the output queue, with so many `lanes`."""

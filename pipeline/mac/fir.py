@@ -10,7 +10,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from linphase.pipeline.arith.adders import add, halves, shift, summed, total
-from linphase.pipeline.arith.memories import ReadPort, mirrored, rom, without_bit
+from linphase.pipeline.arith.memories import ReadPort, mirrored, modulo, rom, without_bit
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.arith.radix4 import coded, rows
 from linphase.pipeline.ir.ops import Operand, Wire
@@ -57,11 +57,13 @@ class MacFir:
         late = math.ceil(ADDRESS_CLOCKS / (plan.steps * together)) * advance  # their last read may be yet to come
         needed = advance + together * (1 + (up > 1)) + arriving - 1
         depth = 1 << (history + late + needed - 1).bit_length()
+        if plan.tight:
+            depth = history + late + max(needed, b.channels + 1)
         if depth > _DEEPEST and b.refines:
             raise UnmetSpecError(f"A MAC FIR would need a buffer of {depth:,} words. Use fewer channels.")
         base, tap, turn = (
             b.wire(role, (0, top - 1), start, start)
-            for role, top in (("base", 2 * depth), ("tap", plan.taps), ("turn", len(plan.turns)))
+            for role, top in (("base", 2 << (depth - 1).bit_length()), ("tap", plan.taps), ("turn", len(plan.turns)))
         )
         phase = b.wire("phase", ((down % up - up) * page, down % up * page) if up > 1 else (0, 0), start, start)
         slack = min(depth - history - late, max(needed, b.channels + 1))
@@ -101,15 +103,16 @@ class MacFir:
     def _place(self, ages: list[list[int]]) -> Wire:
         """The read address of each step, given its age. It is negative for a word from before the reset."""
         b, buffer = self._b, self._buffer
+        base = halves(b, buffer.base, buffer.address_bits)[0] if self._plan.tight else buffer.base
         ages = [[age * b.channels for age in own] for own in ages]
         first, *others = max(ages, key=len)
         stride = others[0] - first if others else 0
         steady = all(own == [first + stride * index for index in range(len(own))] for own in ages)
         if steady and first + stride * (buffer.taps - 1) >= min(first, 0):
             parts = [Operand(buffer.tap, places, -sign) for sign, places in signed_digits(stride)]
-            parts.append(Operand(b.offset("place", buffer.base, -first)))
+            parts.append(Operand(b.offset("place", base, -first)))
         else:
-            parts = [Operand(buffer.base), Operand(self._column("age", ages), sign=-1)]
+            parts = [Operand(base), Operand(self._column("age", ages), sign=-1)]
         return summed(b, parts, role="place")
 
     def _depth(self, oldest: int) -> int:
@@ -121,6 +124,10 @@ class MacFir:
         b, place = self._b, self._place(ages)
         depth = self._depth(max(max(own, default=0) for own in ages) * b.channels)
         pointer, only = self._pointer, None
+        if self._plan.tight:  # a negative place wraps, once the buffer has been filled
+            is_full = b.bit(self._buffer.base, self._buffer.address_bits)
+            blank = b.select("early", is_full, None, b.bit(place, place.bits - 1))
+            place, depth = modulo(b, place, self._buffer.depth), self._buffer.depth
         if self._is_split:
             channel_bits, depth = b.channels.bit_length() - 1, max(depth // 2, 2)
             is_odd = b.bit(pointer, channel_bits)

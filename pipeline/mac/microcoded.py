@@ -5,9 +5,9 @@ All delay lines move round one circular buffer together, so a word is written on
 
 from dataclasses import replace
 
-from linphase.pipeline.arith.adders import add, halves, rounded, shift
+from linphase.pipeline.arith.adders import add, rounded, shift
 from linphase.pipeline.arith.builder import Builder, range_of
-from linphase.pipeline.arith.memories import ReadPort, once_set, packed, rom
+from linphase.pipeline.arith.memories import ReadPort, modulo, once_set, packed, rom
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.arith.radix4 import coded, digits_for, rows
 from linphase.pipeline.ir import ops
@@ -143,9 +143,4 @@ class _Ring:
 
     def _address(self, turn: Wire, offset: Wire) -> Wire:
         """The address `turn + offset`, modulo the depth. The offset is negative."""
-        b = self._b
-        place = add(b, Operand(turn), Operand(offset), role="place").wire
-        if self.depth.bit_count() > 1:
-            raised = b.offset("place", place, self.depth)
-            place = b.select("place", b.bit(place, place.bits - 1), raised, place)
-        return b.registered(halves(b, place, (self.depth - 1).bit_length())[0])
+        return modulo(self._b, add(self._b, Operand(turn), Operand(offset), role="place").wire, self.depth)

@@ -36,6 +36,8 @@ class MacPlan:
     in_logic: bool
     chosen: tuple[int, ...] = field(default=(), kw_only=True, repr=False)
     """If the ratio selects a bank of coefficients: the bank for each ratio. `phases` then has those of each in turn."""
+    tight: bool = field(default=False, kw_only=True, repr=False)
+    """Whether its buffer has only the words that it needs, where others round that up to a power of two."""
     port: SinglePort | None = field(default=None, kw_only=True, repr=False)
     period: int = field(default=1, kw_only=True, repr=False)
     """If its RAM has a single `port`: the clocks of a round, which has one slot for a write and the rest for reads."""
@@ -58,6 +60,11 @@ class MacPlan:
         steps = sorted((mirror, age, k) if age % 2 else (age, mirror, k) for age, mirror, k in pairs)
         return replace(self, phases=(tuple(Step(*step) for step in steps),))
 
+    @property
+    def has_one_ram(self) -> bool:
+        """Whether each step reads one word, so that there is one copy of the delay line."""
+        return self.units == 1 and not self.sign
+
     def on_one_port(self, port: SinglePort, clocks: int, input_clocks: int) -> Self | None:
         """The plan for a single-port RAM, with the shortest round that makes an output in `clocks`, if any does.
 
@@ -66,7 +73,7 @@ class MacPlan:
         turns = port.turns
         periods = range(2 * turns, min(input_clocks, _LONGEST_ROUND) + 1, turns)
         period = next((one for one in periods if self.steps * one <= clocks * (one // turns - 1)), None)
-        return replace(self, port=port, period=period) if period and self.units == 1 and not self.sign else None
+        return replace(self, port=port, period=period) if period else None
 
     @property
     def taps(self) -> int:

@@ -10,7 +10,7 @@ from linphase.pipeline.lower.assembly import WORD, Assembly
 from linphase.pipeline.lower.blocks import Lowering
 from linphase.pipeline.mac.chain import SystolicFir
 from linphase.pipeline.mac.coefficients import Banks, Rom, Source
-from linphase.pipeline.mac.fir import MacFir
+from linphase.pipeline.mac.fir import ADDRESS_CLOCKS, MacFir
 from linphase.pipeline.mac.microcode import Program, programs
 from linphase.pipeline.mac.microcoded import microcoded_mac
 from linphase.pipeline.mac.plans import MacPlan, plans
@@ -57,14 +57,19 @@ def mac_plans(task: Task, *, anyhow: bool = False) -> Iterator[MacPlan]:
         yield from map(task.source.bound, found)
 
 
-def _on_one_port(task: Task, found: Iterable[MacPlan]) -> Iterator[MacPlan]:
-    """Those plans that have the clocks for a single-port RAM, in each form of that which may be smaller."""
-    setting, lanes = task.setting, mac_lanes(task)
+def _in_less_memory(task: Task, found: Iterable[MacPlan]) -> Iterator[MacPlan]:
+    """The variants of some plans that may take fewer blocks: with a tight buffer, with a single port, or with both."""
+    setting, stage, lanes = task.setting, task.stage, mac_lanes(task)
+    storage, bits, channels = setting.storage, stage.body.input_bits, setting.channels // lanes
     clocks = math.floor(task.output_pace * lanes), math.floor(task.pace * lanes)
-    for plan in () if setting.programmable or setting.reloading else found:
-        words = max(step.age for steps in plan.phases for step in steps) * setting.channels // lanes
-        ports = setting.storage.single_ports(1 << words.bit_length(), task.stage.body.input_bits, min(clocks))
-        yield from filter(None, (plan.on_one_port(port, *clocks) for port in ports))
+    for plan in (one for one in found if one.has_one_ram and not (setting.programmable or setting.reloading)):
+        words = (max(step.age for steps in plan.phases for step in steps) + 1) * channels + ADDRESS_CLOCKS
+        whole, may_be_tight = 1 << (words - 1).bit_length(), stage.up == stage.down == 1
+        if may_be_tight and storage.block_ram and storage.depth_for(words, bits) < whole:
+            yield replace(plan, tight=True)
+        for port in storage.single_ports(words if may_be_tight else whole, bits, min(clocks)):
+            if single := plan.on_one_port(port, *clocks):
+                yield replace(single, tight=may_be_tight and storage.depth_for(words, bits, port) < whole)
 
 
 @dataclass(frozen=True)
@@ -85,7 +90,7 @@ class Mac(Strategy):
             found = list(mac_plans(task))
             others = (plan for plan in mac_plans(task, anyhow=True) if plan.in_logic not in {p.in_logic for p in found})
             yield from map(cls, [*found, *others] if fraction else found)
-            yield from map(cls, _on_one_port(task, found))
+            yield from map(cls, _in_less_memory(task, found))
 
     def least(self, task: Task) -> tuple[int, float]:
         """Lower bounds: a DSP block for each multiplier of wide words, or an adder and gates for each radix-4 row."""

@@ -126,10 +126,10 @@ def test_a_key_is_sent_only_to_a_table_that_knows_it(title):
 @pytest.mark.parametrize(
     ("response", "words"),
     [
-        (SMALL | {"gain": 2}, "The keys here are: kind,"),
+        (SMALL | {"volume": 2}, "The keys here are: kind,"),
         (SMALL | {"length": 20}, "It is for another kind of response"),
         (SMALL | {"decimate": 2}, r"belongs under \[rate\]"),
-        ({"kind": "multiband", "gain": 1}, r"belongs under \[\[response.band\]\]"),
+        ({"kind": "multiband", "ripple": 1}, r"belongs under \[\[response.band\]\]"),
     ],
 )
 def test_the_hint_for_an_unknown_key_applies_to_this_spec(response, words):

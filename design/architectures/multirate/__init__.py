@@ -31,7 +31,7 @@ from linphase.structure.graph import Graph, Stream
 from linphase.structure.nodes import Complement, Stage
 from linphase.support.types import Parameters, Progress, prefixed
 
-_MOST_ORDER = 1 << 19
+MOST_ORDER = 1 << 19
 """The highest direct-form order to take on, since the analysis follows the whole response at the outer rate."""
 _TRIED = 3
 _ROUNDING = 0.3
@@ -65,7 +65,7 @@ def hopeless(spec: Spec) -> str | None:
     if allowed_alias(spec) < _FINEST_ALIAS * mask.peak:
         return "its aliases cannot be kept under one LSB of so wide an output"
     order = estimate_order(mask)
-    if reason := too_long(order, most=_MOST_ORDER) or too_deep(order // 2, spec.data.channels):
+    if reason := too_long(order, most=MOST_ORDER) or too_deep(order // 2, spec.data.channels):
         return reason
     return None if _plans(spec) else "no factor leaves the band, or its complement, in one zone with room around it"
 
