@@ -265,7 +265,7 @@ class Spec(Table, SpecNames):
             return self
         if not isinstance(self.response, Crossover):
             raise InputError("The core is not a crossover, so it has no bands to choose from. Leave the band out.")
-        if not 0 <= index < (count := self.response.band_count):
+        if index not in range(count := self.response.band_count):
             raise InputError(f"{index} is not a band of this crossover. Give one from 0 to {count - 1}.")
         return self.with_response(chosen_band=index)
 

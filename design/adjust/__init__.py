@@ -78,7 +78,7 @@ def bits_short(design: Design) -> int:
     excess = design.noise_rms / MOST_RMS
     if design.spec.response.exact_dc:
         last = 1 if design.spec.data.rounding == "floor" else 0.5
-        room = dc_allowance(design.spec) - last - dc.GOAL
+        room = dc_allowance(design.spec) - last - gain.GOAL
         excess = max(excess, (design.dc_noise - last) / room if room > 0 else 0)
     return min(math.ceil(math.log2(excess)), 8) if excess > 1 else 0
 
@@ -93,7 +93,7 @@ def _adjusted(spec: Spec, plain: Design) -> Design:
     if not spec.response.exact_dc or isinstance(mask, TracedMask) or not scaled.fault:
         return scaled
     options = list[Design]()
-    for option in dc.trimmed(spec, scaled, plain, rest, places):
+    for option in dc.trimmed(spec, scaled, plain, places):
         options.append(option)
         if not option.fault and not has_own_adders(spec, spec.hardware.clocks_per_sample):
             break

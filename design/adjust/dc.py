@@ -19,8 +19,6 @@ from linphase.structure.graph import Graph, terms_of
 from linphase.structure.nodes import Node, Structure
 from linphase.structure.stages.rates import strides
 
-__all__ = ["GOAL", "shares", "trimmed"]
-
 _MORE_BITS = 0, 2, 3, 4, 6, 9
 """The further fraction bits that are tried for nudged taps, since rounding them again disturbs the stopband."""
 _PROBE_BITS = 24
@@ -47,16 +45,16 @@ def shares(spec: Spec, caution: int) -> list[float]:
     return [0.98 * min(pair) * 0.6 ** max(caution - (not mask.dc_gain), 0) for pair in zip(left, most, strict=True)]
 
 
-def trimmed(spec: Spec, scaled: Design, plain: Design, factor: float, places: int) -> Iterator[Design]:
+def trimmed(spec: Spec, scaled: Design, plain: Design, places: int) -> Iterator[Design]:
     """The ways to correct a design that has been `scaled` from a `plain` one, as by `gain.with_gain`."""
     ideal, up = spec.response.mask().dc_gain or 0, spec.rate.interpolate
     if firs := list(_firs(scaled.structure)):
         yield _nudged(scaled, firs, ideal)
-    actual = float(scaled.taps.sum()) / up
-    if up == 1 and ideal and actual:
-        yield gain.with_gain(spec, plain, factor * ideal / actual, places)
+    unscaled = float(gain.shifted_taps(spec, plain, places).sum())
+    if up == 1 and ideal and unscaled:
+        yield gain.with_gain(spec, plain, ideal / unscaled, places)
     elif not (ideal or scaled.structure.stages or scaled.delay % 1):
-        yield _less_centre_tap(scaled, actual)
+        yield _less_centre_tap(scaled, float(scaled.taps.sum()))
 
 
 class _Place(NamedTuple):

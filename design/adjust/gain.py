@@ -8,6 +8,7 @@ from linphase.spec.mask import LIMIT
 from linphase.structure.blocks import AUTO, Requantise, Sum
 from linphase.structure.graph import Graph
 from linphase.structure.nodes import Stage, Structure
+from linphase.support.types import Floats
 from linphase.support.words import odd_part
 
 _MOST_BITS = 56
@@ -27,6 +28,11 @@ def rebuilt(spec: Spec, design: Design, structure: Structure, delay: float | Non
     return Design.of(spec, name, structure, delay=delay, recovers=design.recovers, parameters=design.parameters)
 
 
+def shifted_taps(spec: Spec, plain: Design, places: int) -> Floats:
+    """The taps of a `plain` design, once its output is shifted right by some `places` into the spec's word."""
+    return plain.taps * 2.0 ** (plain.spec.data.output_bits - spec.data.output_bits - places)
+
+
 def with_gain(spec: Spec, plain: Design, factor: float, places: int) -> Design:
     """The design for a spec, whose output is that of a `plain` design times `factor / 2**places`.
 
@@ -36,7 +42,7 @@ def with_gain(spec: Spec, plain: Design, factor: float, places: int) -> Design:
     if factor == 1:
         return rebuilt(spec, plain, plain.structure.with_ending(shift=ending.shift + places, bits=data.output_bits))
     mask, up, most = spec.response.mask(), spec.rate.interpolate, math.ldexp(GOAL, 1 - data.output_bits)
-    taps = plain.taps * 2.0 ** (plain.spec.data.output_bits - data.output_bits - places)
+    taps = shifted_taps(spec, plain, places)
     exact_dc = spec.response.exact_dc and mask.dc_error(taps * factor, up) < most
     for bits in range(1, _MOST_BITS):
         scaled = taps * (constant := round(factor * 2**bits)) / 2**bits
