@@ -5,7 +5,7 @@ So the bands add up to that input exactly, whatever errors the filters have.
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import Protocol
@@ -22,20 +22,34 @@ from linphase.spec.response import MOST_BANDS
 from linphase.support.types import Progress, prefixed, silent
 
 _PLAIN = "ifir", "direct"
+_MOST_SHARE = 0.85
 _SHORT, _LONG = 100, 600
 """The orders up to which a direct form may beat an IFIR filter, and from which a filter may earn a MAC of its own."""
 
 
 def lowpass_specs(spec: Spec, guard: int = 0) -> list[Spec]:
-    """The spec of each lowpass. A band in the middle has the errors of two, so with any such, each gets half."""
+    """The spec of each lowpass, with its share of the smaller ripple."""
     unit, count = spec.with_response(gain=1), spec.response.band_count - 1
     masks = [unit.band(index).response.mask() for index in range(count)]
-    ripple = SHARED * masks[0].finest / min(count, 2)
     edges = [(mask.bands[-2].high, mask.bands[-1].low) for mask in masks]
+    ripples = [SHARED * masks[0].finest * share for share in _shares([high - low for low, high in edges])]
     return [
         branch_spec(spec, [Band(0, low, 1, ripple), Band(high, math.pi, 0, ripple)], guard, count)
-        for low, high in edges
+        for (low, high), ripple in zip(edges, ripples, strict=True)
     ]
+
+
+def _shares(widths: Sequence[float]) -> list[float]:
+    """The share of the ripple for each lowpass, given the widths of the transitions.
+
+    A band in the middle has the errors of two neighbours, so two shares that add up to 1 alternate. The sharpest
+    lowpass sets the delay, and gets the larger: shares in proportion to their lengths give the fewest taps.
+    """
+    sharpest = widths.index(min(widths))
+    if not (others := widths[1 - sharpest % 2 :: 2]):
+        return [1]
+    most = min(min(others) / (min(others) + widths[sharpest]), _MOST_SHARE)
+    return [1 - most if (index - sharpest) % 2 else most for index in range(len(widths))]
 
 
 class Registry(Hashable, Protocol):
