@@ -104,6 +104,21 @@ def test_a_serial_cic_gives_the_words_of_the_parallel_one(strategy, clocks, chan
     check_pace(result)
 
 
+@pytest.mark.cases(quick=1)
+@pytest.mark.parametrize(("clocks", "channels"), [(48, 1), (60, 3)])
+def test_a_serial_cic_interpolator_gives_the_words_of_the_parallel_one(clocks, channels):
+    stages = [{"kind": "fir", "interpolate": 2}, {"kind": "cic", "interpolate": 6, "order": 4}]
+    data, serial = BYTES | {"channels": channels}, SerialCic(integrators=True, combs=False)
+    found = design(changing(12, 1, (0.3, 0.9), stages=stages, data=data, clocks_per_sample=clocks))
+    result = forced(found, lambda own: serial if serial in own else own[0])
+    assert any("entering" in op.out.name for op in result.pipeline.ops)
+    x = random_samples(np.random.default_rng(0), 7, (30, channels))
+    y = in_amaranth(Core(result), x, 12)
+    assert np.array_equal(y, Model(found)(x))
+    assert np.abs(y - upfirdn(result.taps, x, 12, axis=0)[: len(y)]).max() <= result.noise_peak
+    check_pace(result)
+
+
 @pytest.mark.cases(in_ci=2)
 @pytest.mark.parametrize(("kind", "architecture"), [(Mac, "direct"), (SemiParallelFir, "direct"), (Microcoded, "ifir")])
 def test_lanes_with_clocks_to_spare_can_have_any_strategy(kind, architecture):
