@@ -13,12 +13,15 @@ from linphase.pipeline.lower.assembly import WORD, Assembly, Bundle
 from linphase.pipeline.target.storage import SinglePort
 from linphase.structure.nodes import Complement
 
+_NEAR = 4
+"""A word that has no delay passes up to so many stages in registers. A RAM could not read it as it is written."""
+
 
 @dataclass(frozen=True)
 class Bypass:
     """The start of a bypass path: the lanes of the stream where it forks, and the assembly's `slack` there.
 
-    If the RAM of the stream's own word has a single `port`, the segment of the number `writer` writes to it.
+    `writer` is the number of the segment that it leaves. The RAM of the stream's own word may have a single `port`.
     """
 
     lanes: tuple[Bundle, ...]
@@ -50,14 +53,15 @@ class Bypass:
         under_way = math.ceil(min(under_way, limit))
         for key, samples in delays.items():
             delay, port = samples * assembly.interleaved, self.port if key == WORD else None
+            if not delay and len(assembly.segments) == self.writer and stage - start <= _NEAR:
+                late = [lane | {key: forked[key]} for lane, forked in zip(late, self.lanes, strict=True)]
+                continue
             depth = _depth(b, delay + under_way + 1, self.lanes[0][key].bits, port)
             written, place, blank = _addresses(b, depth, delay, start, stage)
             if port:
                 assembly.between_writes(assembly.segments[self.writer], start, place.stage, port.turns)
-            for lane, forked in zip(late, self.lanes, strict=True):
-                lane[key] = ReadPort(b, forked[key].range, depth, place, blank, single=port).written(
-                    forked[key], written
-                )
+            for lane, x in zip(late, (forked[key] for forked in self.lanes), strict=True):
+                lane[key] = ReadPort(b, x.range, depth, place, blank, single=port).written(x, written)
         return late
 
     def join(self, assembly: Assembly, complement: Complement, bits: int) -> None:

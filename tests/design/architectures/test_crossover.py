@@ -89,6 +89,11 @@ def test_the_verilog_passes_verify_with_tlast_and_tid(architecture, clocks):
 
 
 @pytest.mark.slow
+def test_a_multirate_lowpass_may_be_followed_by_nothing_but_the_delayed_input():
+    assert_verifies(design(spec_of(THREE_WAY | {"transitions": [[0.08, 0.2]]}, architecture="multirate")))
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("architecture", "clocks"), [("direct", 1), ("ifir", 60), ("multirate", 4)])
 def test_counts_are_the_cells_that_yosys_reads(architecture, clocks, tmp_path):
     cells = yosys_counts(result := three_way(architecture, clocks_per_sample=clocks), tmp_path)
