@@ -39,6 +39,14 @@ def folded_interval(steps: int, clocks: int, *, recursive: bool) -> tuple[int, i
     return units, min(clocks, -(-steps // units) + (4 if recursive else 0))
 
 
+def _unshifted(product: Product) -> Product:
+    """The same product, with any shift that its addends share moved into a constant factor."""
+    if isinstance(product.factor, Wire) or not (places := min(x.shift for x in product.addends)):
+        return product
+    addends = tuple(replace(x, shift=x.shift - places) for x in product.addends)
+    return replace(product, addends=addends, factor=product.factor << places)
+
+
 class Folded(Dedicated):
     """Time-multiplexed multipliers: `units` of them, with pre-adders. A recursion that cannot wait adds one.
 
@@ -78,7 +86,7 @@ class Folded(Dedicated):
         return earliest, earliest
 
     def build(self, products: Sequence[Product], bits: int, *, in_loop: bool = False) -> list[Operand]:
-        real = [one for one in products if isinstance(one.factor, Wire) or needs_multiplier(one.factor)]
+        real = [_unshifted(one) for one in products if isinstance(one.factor, Wire) or needs_multiplier(one.factor)]
         wiring = [one for one in products if not (isinstance(one.factor, Wire) or needs_multiplier(one.factor))]
         operands = super().build(wiring, bits, in_loop=in_loop)
         if not real:
