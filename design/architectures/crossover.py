@@ -5,10 +5,10 @@ So the bands add up to that input exactly, whatever errors the filters have.
 """
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache
-from typing import Protocol
+from typing import NamedTuple
 
 from linphase.design.architectures.bank import SHARED, bank_design, branch_spec, for_one_mac
 from linphase.design.bounds import Traits, cannot_beat, has_clocks_to_spare
@@ -52,16 +52,13 @@ def _shares(widths: Sequence[float]) -> list[float]:
     return [1 - most if (index - sharpest) % 2 else most for index in range(len(widths))]
 
 
-class Registry(Hashable, Protocol):
+class Registry(NamedTuple):
     """What a crossover needs of the architectures, each of which is known by its name."""
 
-    def search(self, name: str, spec: Spec, progress: Progress = silent) -> Design: ...
-
-    def hopeless(self, name: str, spec: Spec) -> str | None: ...
-
-    def fewest_multipliers(self, name: str, spec: Spec) -> int: ...
-
-    def traits(self, name: str) -> Traits: ...
+    search: Callable[[str, Spec, Progress], Design]
+    hopeless: Callable[[str, Spec], str | None]
+    fewest_multipliers: Callable[[str, Spec], int]
+    traits: Callable[[str], Traits]
 
 
 def design(spec: Spec, name: str, registry: Registry, progress: Progress) -> Design:
@@ -69,12 +66,19 @@ def design(spec: Spec, name: str, registry: Registry, progress: Progress) -> Des
     shares = has_clocks_to_spare(spec)
 
     def filters(guard: int) -> dict[str, Design]:
-        specs, found = lowpass_specs(spec, guard), dict[str, Design]()
+        specs, found, failures = lowpass_specs(spec, guard), dict[str, Design](), list[Shortfall]()
         for index, own in enumerate(specs):
             told = prefixed(f"transition {index + 1} of {len(specs)}", progress)
-            found[f"lowpass{index}"] = _lowpass(own, name, registry, told, shares=shares)
+            try:
+                lowpass = _lowpass(own, name, registry, told, shares=shares)
+            except Shortfall as failure:
+                if name == "direct" or not (plain := _plain_fir(registry, for_one_mac(own) if shares else own)):
+                    raise
+                lowpass, failures = plain, [*failures, failure]
+            found[f"lowpass{index}"] = lowpass
         if all(one.architecture != name for one in found.values()):
-            raise Shortfall("a plain FIR is better at every transition", f'use architecture = "{name}" to have it')
+            unused = Shortfall("a plain FIR is better at every transition", f'use architecture = "{name}" to have it')
+            raise failures[0] if failures else unused
         return found
 
     bands = range(spec.response.band_count)
@@ -93,12 +97,7 @@ def _lowpass(spec: Spec, name: str, registry: Registry, progress: Progress, *, s
         return plain
     if plain and not shares and cannot_beat(plain, registry.fewest_multipliers(name, spec), registry.traits(name)):
         return plain
-    try:
-        own = registry.search(name if suits else "direct", spec, progress)
-    except Shortfall:
-        if not plain:
-            raise
-        return plain
+    own = registry.search(name if suits else "direct", spec, progress)
     return min(plain, own, key=rank) if plain and not shares else own
 
 
@@ -109,5 +108,5 @@ def _plain_fir(registry: Registry, spec: Spec) -> Design | None:
     for name in _PLAIN:
         if not (registry.hopeless(name, spec) or (name == "direct" and found and order > _SHORT)):
             with suppress(Shortfall):
-                found.append(registry.search(name, spec))
+                found.append(registry.search(name, spec, silent))
     return min(found, key=rank) if found[1:] else next(iter(found), None)

@@ -1,7 +1,6 @@
 """Every architecture by name, and the one way in which each is called."""
 
 import math
-import sys
 
 from threadpoolctl import threadpool_limits
 
@@ -84,7 +83,9 @@ def search(name: str, spec: Spec, progress: Progress = silent) -> Design:
             result = module.design(spec, told)
         elif spec.response.band_count > 1:
             refuse(hopeless(name, spec))
-            result = crossover.design(spec, name, sys.modules[__name__], told)
+            result = crossover.design(
+                spec, name, crossover.Registry(search, hopeless, fewest_multipliers, traits), told
+            )
         else:
             result = adjusted(
                 spec, lambda one: with_given_delay(module.design(one, told)), any_gain=traits(name).any_gain

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from scipy.signal import upfirdn
 
-from helpers import assert_verifies, changing, one_of_each, recorded
+from helpers import SMALL, assert_verifies, changing, one_of_each, rebuilt, recorded, spec_of
 from linphase.api import Core, Model, UnmetSpecError, design
+from linphase.design.fir.truncation import truncated
 from linphase.pipeline.select import Candidate, _least
 from linphase.pipeline.strategies import STRATEGIES, Mac, Microcoded, SemiParallelFir, SerialCic, TimeShared
 from linphase.pipeline.strategies.base import tasks_of
@@ -37,16 +38,18 @@ def preferring(kind):
     return lambda found: next((one for one in found if type(one) is kind), found[-1])
 
 
-def check_random_strategies(index, seed=0):
-    """Each stage of a recorded structure gets a random strategy. The core must equal its model, and keep up."""
-    random = np.random.default_rng([index, seed])
-
+def at_random(random):
     def choose(found):
         kinds = list(dict.fromkeys(map(type, found)))
         kind = kinds[random.integers(len(kinds))]
         return (own := [one for one in found if type(one) is kind])[random.integers(len(own))]
 
-    result = forced(recorded(index, schedule=5), choose)
+    return choose
+
+
+def check_random_strategies(index, seed=0):
+    """Each stage of a recorded structure gets a random strategy. The core must equal its model, and keep up."""
+    result = forced(recorded(index, schedule=5), at_random(np.random.default_rng([index, seed])))
     assert result.pipeline.interval <= result.spec.hardware.clocks_per_sample
     check_pace(result)
     check_hardware(result, seed)
@@ -56,6 +59,29 @@ def check_random_strategies(index, seed=0):
 @pytest.mark.parametrize("index", range(131, 260, 8))
 def test_random_strategies_on_the_stages_of_seeded_designs(index):
     check_random_strategies(index)
+
+
+@pytest.mark.cases(in_ci=6)
+@pytest.mark.parametrize("seed", range(30))
+def test_random_strategies_on_the_parts_of_a_crossover(seed):
+    random, architecture = np.random.default_rng(seed), ["direct", "ifir", "multirate"][seed % 3]
+    transitions = [[0.06, 0.18], [0.3, 0.5], [0.6, 0.85]][: random.integers(1, 4)]
+    response = {"kind": "crossover", "transitions": transitions, "passband_ripple": 0.01, "stopband_ripple": 0.01}
+    data, target = BYTES | {"channels": int(random.integers(1, 4))}, str(random.choice(["ice40", "ecp5", "xilinx"]))
+    found = design(spec_of(response, data, architecture=architecture, minimize=str(random.choice(["area", "delay"]))))
+    slower = rebuilt(found, clocks_per_sample=int(random.choice([1, 2, 4, 7, 16, 90])), target=target)
+    result, bands = forced(slower, at_random(random)), len(transitions) + 1
+    x = random_samples(random, 8, (found.length + 20, data["channels"]))
+    assert np.array_equal(in_amaranth(Core(result), x, bands=bands), Model(found)(x))
+    check_pace(result)
+
+
+def test_a_sum_that_drops_low_bits_keeps_their_scale_on_a_shared_multiplier():
+    found = truncated(design(spec_of(SMALL, architecture="direct", products="dsp")))
+    result = forced(rebuilt(found, clocks_per_sample=20), lambda own: next(x for x in own if type(x) is TimeShared))
+    x = random_samples(np.random.default_rng(0), 15, (40, 1))
+    assert result.pipeline.interval > 1
+    assert np.array_equal(in_amaranth(Core(result), x), Model(found)(x))
 
 
 @pytest.mark.cases(quick=2)

@@ -57,6 +57,11 @@ def test_the_sum_stays_exact_with_a_gain_or_a_wider_output(gain, output_bits, ti
     assert np.array_equal(Model(result)(x).reshape(-1, 2, 3).sum(axis=2)[50:], times * x[:-50])
 
 
+def test_a_transition_that_the_architecture_does_not_suit_gets_a_plain_fir():
+    result = design(spec_of(THREE_WAY | {"transitions": [[0.06, 0.18], [0.3, 0.5]]}, architecture="multirate"))
+    assert [one["architecture"] == "multirate" for one in result.parameters.values()] == [True, False]
+
+
 def test_the_lowpasses_share_one_delay_line():
     result = rebuilt(three_way(), {"channels": 64}, clocks_per_sample=100)
     *_, others, line = sorted(op.memory_words for op in result.pipeline.ops)
