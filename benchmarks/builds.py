@@ -9,6 +9,8 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
+import bands
+
 import amd
 import rates
 import several
@@ -116,7 +118,7 @@ def measure(name, case):
 
 
 def main():
-    elsewhere = {*rates.TARGETS, *several.MOST_AREA, *amd.MOST_AREA}
+    elsewhere = {*rates.TARGETS, *several.MOST_AREA, *amd.MOST_AREA, *bands.MOST_AREA}
     assert {case.spec for case in CASES} | elsewhere == {path.stem for path in SPECS.glob("*.toml")}
     jobs = {"-".join([case.spec, case.architecture, *re.findall(r"\w+", case.hardware)]): case for case in CASES}
     jobs |= {f"example-{path.stem}": Case(path.stem, None) for path in sorted(ROOT.glob("examples/*.toml"))}
