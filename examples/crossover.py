@@ -1,61 +1,54 @@
-"""A linear-phase loudspeaker crossover whose two outputs add up to a pure delay.
+"""A two-way loudspeaker crossover inside an Amaranth design of your own.
 
-One truncated-IIR lowpass feeds the woofer. The tweeter gets the delayed input less that, so the sum is exact, and
-both outputs have linear phase. It also shows a core inside an Amaranth design of your own.
+With one clock a sample, the core gives the woofer's word and the tweeter's side by side, on two lanes. The design here
+turns the tweeter down on request. At full level, the two outputs add up to the delayed input exactly.
 """
 
 import numpy as np
-from amaranth import Module, Mux, Signal, signed
-from amaranth.lib import data, fifo, stream, wiring
+from amaranth import Module, signed
+from amaranth.lib import data, stream, wiring
 from amaranth.sim import Simulator
 
 from linphase.api import Core, design, parse_spec
 
-# The lowpass's passband ripple is the tweeter's stopband, so the two are alike.
-RESPONSE = {"kind": "lowpass", "sample_rate": 48000, "passband": 1800, "stopband": 2600}
+RESPONSE = {"kind": "crossover", "sample_rate": 48000, "transitions": [[1800, 2600]]}
 RIPPLES = {"passband_ripple": 0.002, "stopband_ripple": 0.002}
-LOWPASS = design(parse_spec({"response": RESPONSE | RIPPLES, "hardware": {"architecture": "truncated-iir"}}))
-DELAY = int(LOWPASS.delay)
+BANDS = design(parse_spec({"response": RESPONSE | RIPPLES, "hardware": {"architecture": "ifir"}}))
+DELAY = int(BANDS.delay)
 
 
-class Crossover(wiring.Component):
+class Loudspeaker(wiring.Component):
     i: wiring.In(stream.Signature(signed(16)))
-    o: wiring.Out(stream.Signature(data.StructLayout({"woofer": signed(16), "tweeter": signed(17)})))
+    cut: wiring.In(2)
+    """The tweeter's attenuation, in steps of 6 dB."""
+    o: wiring.Out(stream.Signature(data.StructLayout({"woofer": signed(16), "tweeter": signed(16)})))
 
     def elaborate(self, platform):
         m = Module()
-        m.submodules.lowpass = lowpass = Core(LOWPASS)
-        m.submodules.waiting = waiting = fifo.SyncFIFOBuffered(width=16, depth=DELAY + lowpass.latency + 2)
-        outputs = Signal(range(DELAY + 1))  # counts up to the delay: before that, the delayed input is silence
-        primed, leaving = outputs == DELAY, self.o.valid & self.o.ready
-        m.d.sync += outputs.eq(outputs + (leaving & ~primed))
+        m.submodules.crossover = crossover = Core(BANDS)
+        wiring.connect(m, wiring.flipped(self.i), crossover.i)
+        low, high = crossover.o.payload
         m.d.comb += [
-            self.i.ready.eq(lowpass.i.ready & waiting.w_rdy),
-            lowpass.i.valid.eq(self.i.valid & waiting.w_rdy),
-            lowpass.i.payload.eq(self.i.payload),
-            waiting.w_en.eq(self.i.valid & lowpass.i.ready),
-            waiting.w_data.eq(self.i.payload),
-            waiting.r_en.eq(leaving & primed),
-            lowpass.o.ready.eq(self.o.ready),
-            self.o.valid.eq(lowpass.o.valid),
-            self.o.payload.woofer.eq(lowpass.o.payload),
-            self.o.payload.tweeter.eq(Mux(primed, waiting.r_data.as_signed(), 0) - lowpass.o.payload),
+            crossover.o.ready.eq(self.o.ready),
+            self.o.valid.eq(crossover.o.valid),
+            self.o.payload.woofer.eq(low),
+            self.o.payload.tweeter.eq(high >> self.cut),
         ]
         return m
 
 
 def split(samples):
-    crossover, pairs = Crossover(), []
+    speaker, pairs = Loudspeaker(), []
 
     async def bench(context):
-        context.set(crossover.i.valid, 1)
-        context.set(crossover.o.ready, 1)
-        for sample in [*samples.tolist(), *[0] * LOWPASS.pipeline.latency]:
-            context.set(crossover.i.payload, sample)
-            *_, valid, pair = await context.tick().sample(crossover.o.valid, crossover.o.payload)
+        context.set(speaker.i.valid, 1)
+        context.set(speaker.o.ready, 1)
+        for sample in [*samples.tolist(), *[0] * BANDS.pipeline.latency]:
+            context.set(speaker.i.payload, sample)
+            *_, valid, pair = await context.tick().sample(speaker.o.valid, speaker.o.payload)
             pairs.extend([(pair.woofer, pair.tweeter)] * valid)
 
-    simulator = Simulator(crossover)
+    simulator = Simulator(speaker)
     simulator.add_clock(1e-6)
     simulator.add_testbench(bench)
     simulator.run()
@@ -69,5 +62,5 @@ if __name__ == "__main__":
     assert np.array_equal((woofer + tweeter)[DELAY:], (bass + treble)[:-DELAY])
     leak = np.abs(woofer[2 * DELAY :] - bass[DELAY:-DELAY]).max()
     assert leak <= 0.002 * 24000 + 1
-    print(f"{LOWPASS.structure.multipliers} multipliers. The outputs add up to the input, {DELAY / 48:.2f} ms later.")
+    print(f"{BANDS.multipliers} multipliers. The outputs add up to the input, {DELAY / 48:.2f} ms later.")
     print(f"The woofer's output is within {leak} LSB of the 440 Hz tone alone.")
