@@ -43,7 +43,8 @@ def parse_response(value: object, info: ValidationInfo) -> response.Response:
     if rate and rate.programmable:
         table |= _at_the_first_ratio(rate, table, kind)
     up, down = _factors(rate, table.get("sample_rate", 2))
-    table = {key: value for key, value in table.items() if key not in _NOT_FOR_USERS}
+    if key := next((key for key in _NOT_FOR_USERS if key in table), None):
+        raise InputError(f"response.{key} is an unknown key. Remove it.")
     table |= {"kind": kind, "upsampled_by": up, "downsampled_by": down}
     return KINDS[kind].model_validate(table, context=info.context)
 

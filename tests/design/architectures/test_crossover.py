@@ -149,6 +149,7 @@ def test_the_report_has_every_band_and_their_sum(speaker):
         ({"transitions": [[0.1, 0.3], [0.2, 0.4]]}, {}, "out of order"),
         ({"transitions": [[0.3, 0.1]]}, {}, "out of order"),
         ({}, {"rate": {"decimate": 2}}, "crossover"),
+        ({"shares": [2]}, {}, "unknown key"),
         ({}, {"reload": {}}, "crossover"),
     ],
 )
