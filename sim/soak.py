@@ -77,11 +77,10 @@ def _compare(model: Model, process: subprocess.Popen[bytes], blocks: Iterable[In
     input_bytes, output_bytes = bus_bits(data.input_bits) // 8, bus_bits(data.output_bits) // 8
     given, done, start = 0, 0, time.perf_counter()
     lanes, waiting = model.design.spec.output_lanes, np.zeros(0, dtype=np.int64)
+    channels = model.design.spec.output_channels
     for block in _whole_transfers(blocks, model.design.spec.samples_a_transfer):
         given += len(block)
-        due = (
-            math.ceil(given * rate.ratio) * model.design.spec.output_channels // lanes * lanes - done
-        )  # in whole transfers
+        due = math.ceil(given * rate.ratio) * channels // lanes * lanes - done  # in whole transfers
         words = bus_words(block, data.input_bits).astype("<i8").reshape(-1, 1).view(np.uint8)[:, :input_bytes]
         with suppress(BrokenPipeError):
             process.stdin.write(np.array([words.size, due * output_bytes], dtype=np.int64).tobytes() + words.tobytes())

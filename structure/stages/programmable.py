@@ -16,7 +16,7 @@ from linphase.structure.blocks import AUTO, Bits, Fir, IntegratorCascade, Level,
 from linphase.structure.graph import Graph, folded_terms
 from linphase.structure.nodes import Stage, Structure
 from linphase.structure.stages.cic import combs, pruned_combs, pruned_integrators
-from linphase.support.types import Frozen
+from linphase.support.types import Extensible, Frozen
 
 Factor = Annotated[int, Field(ge=1, le=1 << 16)]
 Shift = Annotated[int, Field(ge=-AUTO, le=AUTO)]
@@ -58,13 +58,15 @@ class ProgrammableStage(Frozen):
         return []
 
 
-class VariableCic(ProgrammableStage):
+class VariableCic(ProgrammableStage, Extensible):
     """A CIC filter with a variable factor. A shift brings its gain to between a half and 1, so one pruning serves all.
 
     A decimator shifts its input up by `shifts`, and drops the low bits in `dropped` up to each integrator and each
     comb. `bits` is then the place of its top bit. An interpolator is exact, with the `bits` of each integrator, and
-    shifts its output down by `shifts`.
+    shifts its output down by `shifts`, into a word with `headroom` more top bits than the output.
     """
+
+    unsaid = ("headroom",)
 
     kind: Literal["cic"] = "cic"
     interpolates: bool
@@ -73,6 +75,7 @@ class VariableCic(ProgrammableStage):
     dropped: tuple[Annotated[int, Field(ge=0, lt=AUTO)], ...] = ()
     by: tuple[Factor, ...]
     shifts: tuple[Shift, ...]
+    headroom: int = Field(2, ge=2, le=32)
 
     @model_validator(mode="after")
     def _has_every_level(self) -> Self:
@@ -99,7 +102,8 @@ class VariableCic(ProgrammableStage):
 
     def aligning(self, index: int) -> Requantise:
         """The shift that the ratio selects."""
-        bits, sign = (self.output.bits + self.output.shift + 2, 1) if self.interpolates else (self.bits[0], -1)
+        unsaturated = self.output.bits + self.output.shift + self.headroom
+        bits, sign = (unsaturated, 1) if self.interpolates else (self.bits[0], -1)
         return Requantise(bits=bits, shift=sign * self.shifts[index], rounding="floor", saturate=False)
 
     def stage(self, index: int, *, shifted: bool = True, factor: int = 0) -> Stage:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import product
 
 import numpy as np
 import pytest
@@ -82,11 +83,15 @@ def test_a_change_of_rate_takes_all_three_keys(up, down):
 
 
 @pytest.mark.slow
-def test_a_programmable_rate_has_its_gain_and_an_exact_dc_at_every_ratio():
-    response = SMALL | {"passband": "20%", "stopband": "50%", "gain": 0.9, "exact_dc": True}
-    result = design(parse_spec({"response": response, "rate": {"decimate": [8, 12, 20]}}))
-    for ratio in (8, 12, 20):
-        assert np.abs(settled(result.at(ratio), 32_767) - 0.9 * 32_767).max() <= 1
+@pytest.mark.parametrize(
+    ("key", "ratios", "gain"),
+    [("decimate", [10, 14, 22], 0.9), ("interpolate", [10, 14, 22], 10), ("interpolate", [1, 3, 6], 1)],
+)
+def test_a_programmable_rate_has_its_gain_and_an_exact_dc_at_every_ratio(key, ratios, gain):
+    response = SMALL | {"passband": "15%", "stopband": "80%", "gain": gain, "exact_dc": True}
+    result = design(parse_spec({"response": response, "rate": {key: ratios}}))
+    for ratio, level in product(ratios, (3001, -32_768)):
+        assert np.abs(settled(result.at(ratio), level) - max(gain * level, -32_768)).max() <= 1
 
 
 @pytest.mark.parametrize("delay", [40, 40.5])

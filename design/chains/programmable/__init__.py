@@ -58,8 +58,9 @@ def offers(points: Sequence[Spec], progress: Progress, found: Sized, *, thorough
 class _Family:
     def __init__(self, points: Sequence[Spec], progress: Progress) -> None:
         self._points, self._progress, spec = points, prefixed("programmable rate", progress), points[0]
-        self._plain = plain_spec(spec, any_gain=True)
-        self._spec, self._rising, jobs = spec, spec.rate.rises, [*map(Job.of, self._plain.operating_points())]
+        plain = [plain_spec(point, any_gain=True) for point in points]
+        self._spec, self._rising, jobs = spec, spec.rate.rises, [*map(Job.of, plain)]
+        self._dc_bits = plain[0].data.output_bits + 2 if spec.response.exact_dc else 0
         even = spec.input_lanes == spec.output_lanes
         self._direct = next((index for index, job in enumerate(jobs) if job.asks_nothing and even), None)
         self._jobs = [job for index, job in enumerate(jobs) if index != self._direct]
@@ -119,8 +120,7 @@ class _Family:
         views = [*(self._points[index] for index in self._spec.rate.ends), *self._points]  # the ends fail first
         with threadpool_limits(1), advising(EASIER), contained():
             for strictness in range(5):
-                dc_bits = self._plain.data.output_bits + 2 if self._spec.response.exact_dc else 0
-                fit = Fit(self._jobs, splits, self._rising, strictness, self._progress, flatness, dc_bits)
+                fit = Fit(self._jobs, splits, self._rising, strictness, self._progress, flatness, self._dc_bits)
                 chain = self._quiet_chain(fit)
                 self._progress(f"checking {', '.join(one.title for one in chain.stages)} at every ratio")
                 if not (fault := next(filter(None, (fault_at(chain, view) for view in views)), None)):
@@ -133,10 +133,9 @@ class _Family:
         """The chain with the fewest guard bits between its stages at which their rounding noise is low enough."""
         roundings = bool(fit.order) + len(fit.half_bands) + bool(fit.gain_bits)
         most = dc_allowance(self._spec) - gain.GOAL if fit.dc_bits else math.inf
+        exponent, _ = gain.split(self._spec.response.gain)
         for extra in range(max(roundings - 1, 0).bit_length() + bool(fit.order), 24):
-            chain = Assembler(
-                fit, self._direct, self._spec.data, extra, gain.split(self._spec.response.gain)[0]
-            ).chain()
+            chain = Assembler(fit, self._direct, self._spec.data, extra, exponent).chain()
             some = {*self._spec.rate.ends, *range(0, chain.size, 1 + chain.size // 64)}
             budgets = (AtRatio(chain, index).noise() for index in some)
             if all(total_rms(noise) <= _QUIET and total_peak(noise) <= most for noise in budgets):

@@ -42,7 +42,7 @@ class Assembler:
             self._jobs.insert(direct, 0)  # any job will do for it
         self._splits = [fit.splits[job] for job in self._jobs]
         self._x = _Stream(data.word_bits, 0, [2.0 ** (data.word_bits - 1)] * len(self._jobs))
-        self._bare = data.output_bits - data.input_bits + exponent
+        self._bare, self._exponent = data.output_bits - data.input_bits + exponent, exponent
         self._fraction, self._is_last = self._bare + extra, False
 
     def chain(self) -> ProgrammableChain:
@@ -77,7 +77,8 @@ class Assembler:
             levels = [_bits(max(x.sizes) * gain) for gain in integrator_gains(order, max(by))]
             _, output = self._ending(fraction, [size * 2.0 ** (fraction - x.fraction) + 1 for size in sizes])
             shifts = [shift + x.fraction - fraction for shift in needed]
-            return VariableCic.model_validate(own | {"bits": levels, "shifts": shifts, "output": output})
+            ending = {"shifts": shifts, "output": output, "headroom": 2 + max(self._exponent, 0)}
+            return VariableCic.model_validate(own | {"bits": levels} | ending)
         spare, reaches = x.fraction + most - self._fraction, pruning_gains(order, max(by))[1:]
         dropped = pruned_bits([spare + math.log2(PRUNING / len(reaches)) - math.log2(one) for one in reaches])
         errors, kept = PRUNING * 2.0 ** (spare - dropped[-1]), most - dropped[-1]
