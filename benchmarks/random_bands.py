@@ -177,7 +177,7 @@ def check(seed, verify=False):
         if verify:
             random_specs.check_verify(result, seed)
         return result.architecture
-    assert "To get further" in message
+    assert "To get further" in message or "With [reload]" in message, message
     assert "crashed" not in message, message
     return "refused"
 
