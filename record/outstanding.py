@@ -28,7 +28,10 @@ def transfers_inside(pipeline: Pipeline) -> Fraction:
         if segment.kept:
             inputs += segment.kept.length / rate
             rate *= segment.kept_share
-    return inputs + (pipeline.queue_depth + 1) / rate
+    inputs += (pipeline.queue_depth + 1) / rate
+    if pipeline.limits_input:
+        return min(inputs, Fraction(pipeline.most_outstanding, pipeline.fan_out) + 1)
+    return inputs
 
 
 def row_ratios(spec: Spec) -> list[Fraction]:

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from helpers import assert_verifies, spec_of, yosys_counts
-from linphase.api import Model, count, design
+from linphase.api import Model, count, design, parse_spec
 from linphase.pipeline.ir import ops
+from linphase.record.sidebands import TlastPlan
 
 HIGHPASS = {"kind": "highpass", "stopband": 0.008, "passband": 0.03, "passband_ripple": 0.02, "stopband_ripple": 0.02}
 
@@ -17,7 +18,8 @@ pytestmark = pytest.mark.slow
 @cache
 def against_drift(target):
     data = {"input_bits": 24, "output_bits": 24, "channels": 16}
-    return design(spec_of(HIGHPASS, data, architecture="multirate", clocks_per_sample=12, target=target))
+    spec = spec_of(HIGHPASS, data, architecture="multirate", clocks_per_sample=12, target=target)
+    return design(parse_spec(spec.model_dump() | {"ports": {"last": True}}))
 
 
 def bypass_of(result):
@@ -30,6 +32,7 @@ def test_a_stalled_core_takes_no_more_words_than_its_bypass_has_room_for():
     taken = Model(result).timing(np.ones(40_000), np.zeros(40_000)).accepted
     assert result.pipeline.limits_input
     assert len(taken) <= room
+    assert len(taken) <= TlastPlan.of(result.spec).depth(result.pipeline) + 1 <= 2 * len(taken)
 
 
 def test_on_a_up5k_it_is_a_single_port_ram_that_holds_a_word_in_slices():
