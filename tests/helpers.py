@@ -37,6 +37,10 @@ RIPPLES = {"passband_ripple": 0.01, "stopband_ripple": 0.001}
 NARROW = {"kind": "lowpass", "passband": 0.025, "stopband": 0.05, **RIPPLES}
 SMALL = {"kind": "lowpass", "passband": 0.2, "stopband": 0.4, **RIPPLES}
 SHARP = {"kind": "lowpass", "passband": 0.4, "stopband": 0.44, **RIPPLES}
+WIDE_BAND = {
+    "kind": "multiband",
+    "band": [{"edges": x, "gain": n % 2, "ripple": 0.02} for n, x in enumerate([[0, 0.05], [0.2, 0.6], [0.8, 1]])],
+}
 # Known terms for NARROW, which spare a test the search.
 NARROW_TERMS = [[0, 1], [10, 3], [31, 3], [55, 3], [65, 3], [80, 3], [89, 3], [101, 2], [112, 1]]
 
@@ -236,7 +240,8 @@ def one_of_each(architecture, recovery=False):
     data, hardware = {"input_bits": 12, "output_bits": 12}, {"products": "dsp", "recovery": recovery}
     if architecture in ("piecewise", "modulated"):
         return design((pinned_narrow if architecture == "piecewise" else pinned_modulated)(data, **hardware))
-    response = {"blockwise": NARROW, "ifir": NARROW, "multirate": NARROW, "masking": SHARP}.get(architecture, SMALL)
+    responses = {"blockwise": NARROW, "ifir": NARROW, "multirate": NARROW, "masking": SHARP, "complement": WIDE_BAND}
+    response = responses.get(architecture, SMALL)
     pins = {"blockwise": {"degree": 3, "blocks": 11, "block_length": 20}, "masking": {"stretch": [4]}}
     return design(spec_of(response, data, architecture=architecture, **pins, **hardware))
 

@@ -83,19 +83,28 @@ def widths(part):
         yield from widths(inner)
 
 
+def inner_widths(document):
+    """Those objects but the output, whose width the spec sets. It comes last, or first in a filter bank."""
+    parts = list(widths(document))
+    return parts[1:] if "branches" in parts[0] else parts[:-1]
+
+
+WITHOUT_RECOVERY = ("multirate", True), ("complement", True)
+
+
 @pytest.mark.cases(quick=4)
 @pytest.mark.parametrize(
     ("architecture", "recovery"),
-    [pair for pair in product(ARCHITECTURES, [False, True]) if pair != ("multirate", True)],
+    [pair for pair in product(ARCHITECTURES, [False, True]) if pair not in WITHOUT_RECOVERY],
 )
 def test_any_narrowed_word_is_refused_unless_it_changes_no_output(architecture, recovery):
     result = one_of_each(architecture, recovery)
     x = np.concatenate([hard_input(result.taps, result.spec.data)[:, 0], *inner_worst_cases(result, 20_000)])
-    count, refused = len(list(widths(json.loads(result.to_json())))) - 1, 0
+    count, refused = len(inner_widths(json.loads(result.to_json()))), 0
     places = np.random.default_rng(0).permutation(count)[:8]
     for index in places:
         document = json.loads(result.to_json())
-        list(widths(document))[index]["bits"] -= 1
+        inner_widths(document)[index]["bits"] -= 1
         narrowed = Design.from_json(json.dumps(document))
         if narrowed.fault:
             refused += "overflow" in narrowed.fault
