@@ -126,7 +126,7 @@ def _particulars(design: Design) -> Report:
         points = design.each_band if not design.programmable else map(design.at, design.spec.rate.ratios)
         extra["dc_error_lsb"] = _short(max(one.dc_error for one in points), 2)
     if isinstance(response, Qmf):
-        power = np.abs(Spectrum(design.unit_taps / response.gain / response.passband_gain).response) ** 2
+        power = np.abs(Spectrum(design.unit_taps / response.gain).response) ** 2
         extra["reconstruction_error"] = _short(np.abs(power + power[::-1] - 1).max(), 3)
     if isinstance(response, Taps):
         extra["taps_scaled_by_fraction_bits"] = response.scaled_by

@@ -210,6 +210,15 @@ class Bank(Qmf):
         """The gain of the pair itself. Synthesis has 2, to make up for the samples that analysis has dropped."""
         return 2 if self.joins else 1
 
+    @property
+    def scale(self) -> float:
+        return float(vars(self)["gain"])
+
+
+# A bank's attribute `gain` is its whole passband gain, and its `scale` is the key. Pydantic allows no property with
+# the name of a field inside a class.
+Bank.gain = property(lambda self: self.passband_gain * self.scale)  # type: ignore[assignment]
+
 
 class Pulse(Response):
     """A raised cosine or its root, cut to `span` symbols. Its `taps` have the gain already."""

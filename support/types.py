@@ -49,7 +49,7 @@ class Extensible(Frozen):
     @model_serializer(mode="wrap")
     def _written(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
         fields = type(self).model_fields
-        plain = {key for key in self.unsaid if getattr(self, key) == fields[key].get_default(call_default_factory=True)}
+        plain = {key for key in self.unsaid if vars(self)[key] == fields[key].get_default(call_default_factory=True)}
         return self._as_given({key: value for key, value in serialise(self).items() if key not in plain})
 
     def _as_given(self, table: dict[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from helpers import assert_verifies, rebuilt, spec_of
-from linphase.api import Core, InputError, Model, UnmetSpecError, design, parse_spec
+from linphase.api import Core, Design, InputError, Model, UnmetSpecError, design, parse_spec
 from random_specs import ideal_output, in_amaranth
 
 PAIR = {"sharpness": 4, "tolerance": 1e-4}
@@ -21,6 +21,15 @@ def test_splitting_and_joining_give_the_signal_back(architectures):
     bands = Model(analysis)(x)
     assert np.abs(bands - ideal_output(analysis, x)).max() <= analysis.noise_peak
     assert np.abs(Model(synthesis)(bands)[delay:] - x[:-delay]).max() <= 6
+
+
+@pytest.mark.parametrize(("keys", "whole"), [({}, 2), ({"gain": 0.5}, 1), ({"gain": 0.75}, 1.5)])
+def test_the_gain_of_a_synthesis_bank_is_twice_its_key(keys, whole):
+    found = design(spec_of({"kind": "qmf-synthesis", **PAIR, **keys}, architecture="direct"))
+    reopened = Design.from_json(found.to_json())
+    assert reopened.spec.response.model_dump().get("gain") == keys.get("gain")
+    assert reopened.spec.response.gain == whole
+    assert reopened.taps.sum() == pytest.approx(whole, rel=1e-4)
 
 
 def test_each_band_holds_its_own_tone_and_both_share_their_products():
