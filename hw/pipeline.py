@@ -126,8 +126,8 @@ class PipelineCore(Component):
         """For a multirate core, the flags that the next output's own input has been taken, and that another may be."""
         if not (most := self._pipeline.most_outstanding):
             return Const(1), Const(1)
-        each = self._pipeline.fan_out
-        count = Outstanding(bits=most.bit_length() + 1, steps=(each, -1, each - 1), shallow=self._pipeline.shallow)
+        (up, down), shallow = self._pipeline.rate.as_integer_ratio(), self._pipeline.shallow
+        count = Outstanding(bits=most.bit_length() + 1, steps=(up, -down, up - down), shallow=shallow, first=-down)
         m.submodules.hold_back = count
         m.d.comb += [count.taken.eq(self.i.valid & self.i.ready), count.given.eq(self.o.valid & self.o.ready)]
         return count.any, count.count[-2:] != 1 if self._pipeline.limits_input else Const(1)

@@ -43,7 +43,7 @@ def cost(pipeline: Pipeline) -> Cost:
     gaps = [one.gap for segment in pipeline.segments for one in segment.patterns if one.gap is not None]
     parts += [Cost(adders=1, register_bits=bits_for(-1, *pipeline.parameters[gap]) - 1) for gap in gaps]
     if pipeline.most_outstanding:
-        adders = 0 if pipeline.shallow else 2 + (pipeline.fan_out > 1)
+        adders = 0 if pipeline.shallow else 2 + (pipeline.rate != 1)
         parts.append(Cost(adders=adders, register_bits=pipeline.most_outstanding.bit_length() + 1))
     if pipeline.shallow:  # a MAC FIR's three counters are gates, unless it has banks
         parts += [Cost(adders=-3) for one in pipeline.segments if one.circular and not one.circular.banks]

@@ -79,7 +79,7 @@ class Setting:
     constraints: Constraints = field(default_factory=Constraints)
     block_ram: bool = True
     lanes: tuple[int, int] = (1, 1)
-    """The lanes of the input and of the output."""
+    """The lanes of the input, and the fewest on which the output keeps up."""
     margin: float = 0
     """The timing margin for long routes, in nanoseconds."""
     programmable: ProgrammableChain | None = None
@@ -87,6 +87,12 @@ class Setting:
     """If the ratio is chosen at run time: the stages, and `clocks` at each ratio. `structure` is that at any one."""
     reloading: Reloading | None = None
     """The FIR of `structure` whose taps can be reloaded, if there is one."""
+    packing: int = 1
+    """The transfers of those fewest lanes that the output port carries side by side."""
+
+    @property
+    def output_lanes(self) -> int:
+        return self.lanes[1] * self.packing
 
     @property
     def device(self) -> Device:

@@ -13,7 +13,7 @@ from linphase.record.filter import CURE, REVISION, Filter
 from linphase.record.schedule import digest, written
 from linphase.support.errors import InputError
 
-FORMAT = 7
+FORMAT = 8
 """The newest format. `docs/upgrading.md` lists what each format added."""
 _WIDTH = 100
 _WIDEST_ROW = 400
@@ -51,6 +51,8 @@ def encoded(design: Filter, pipeline: Pipeline | None) -> str:
 
 def _oldest_format(design: Filter, pipeline: Pipeline, spec: dict[str, Any]) -> int:
     """The oldest format that holds a design, whose spec is written as `spec`."""
+    if design.spec.has_converter_ports:
+        return 8
     has_gain = "gain" in spec["response"] and "gain" in design.spec.response.unsaid
     is_adjusted = has_gain or "exact_dc" in spec["response"] or "delay" in spec["hardware"]
     saves_memory = any(isinstance(op, SinglePortRam) or (isinstance(op, Count) and op.first) for op in pipeline.ops)

@@ -173,10 +173,11 @@ class Design(Filter):
             hardware.products,
             hardware.clocks_per_sample,
             constraints_of(spec) if self.is_stored else replace(constraints_of(spec), must_fit=False),
-            lanes=(spec.input_lanes, spec.output_lanes),
+            lanes=(spec.input_lanes, spec.needed_output_lanes),
             programmable=self.programmable,
             clocks_at=tuple(point.hardware.clocks_per_sample for point in spec.operating_points()),
             reloading=self.reloading,
+            packing=spec.output_lanes // spec.needed_output_lanes,
         )
         return setting if self.is_stored else legacy.released(setting, self.schedule)
 

@@ -40,7 +40,7 @@ class Filter(Frozen, FilterNames):
 
     model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 
-    format: Literal[1, 2, 3, 4, 5, 6, 7] = 1
+    format: Literal[1, 2, 3, 4, 5, 6, 7, 8] = 1
     schedule: int = Field(1, ge=1, le=REVISION)
     """From 1 to 4, the released rules by which its pipeline is worked out. With 5, its file stores the pipeline."""
     spec: Spec
@@ -66,6 +66,8 @@ class Filter(Frozen, FilterNames):
             raise ValueError("the structure's widths are not those of the spec")
         if structure.ratio != spec.rate.ratio.as_integer_ratio():
             raise ValueError("the structure does not change the rate as the spec does")
+        if spec.has_converter_ports and not self.is_stored:
+            raise ValueError(f"schedule {self.schedule} has no ports for a converter")
         if structure.band_count != spec.response.band_count:
             raise ValueError("the structure does not have the bands of the spec")
         if bool(chain) != bool(spec.rate.programmable) or (chain and chain.size != len(spec.rate.ratios)):

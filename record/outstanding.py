@@ -4,7 +4,7 @@ They count *rows*. A row is the transfers that carry one sample of every channel
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -41,6 +41,12 @@ def row_ratios(spec: Spec) -> list[Fraction]:
     return [ratio / widening for ratio in ratios]
 
 
+def filling(spec: Spec) -> int:
+    """For a ratio of P / Q rows, how much later the last sample of an output row is due than its first, times P."""
+    samples = max(spec.output_lanes // spec.output_channels, 1)
+    return row_ratios(spec)[0].denominator * (samples - 1) // samples if samples > 1 else 0
+
+
 def turn_counter(turns: int) -> Cost:
     """The cost of a counter that finds the last of so many transfers."""
     return Cost(adders=1, register_bits=(turns - 1).bit_length() + 1) if turns > 1 else Cost()
@@ -58,6 +64,8 @@ class OutstandingCount:
     steps: tuple[Column, Column, Column]
     """What it adds for a row of input, for a row of output, and for both on one clock."""
     is_late: bool = False
+    first: int = -1
+    """Its value after a reset."""
 
     @staticmethod
     def of(ratios: list[Fraction], pipelines: list[Pipeline], *, is_late: bool = False) -> "OutstandingCount":
@@ -90,7 +98,8 @@ class SharedCounters:
         """The count at the output port. Waiting for the core to drain can go by a late one, and a hold-back cannot."""
         if not (self.holds_back or self.drains):
             return None
-        return OutstandingCount.of(row_ratios(self.spec), self.pipelines, is_late=not self.holds_back)
+        count = OutstandingCount.of(row_ratios(self.spec), self.pipelines, is_late=not self.holds_back)
+        return replace(count, first=-1 - filling(self.spec)) if self.holds_back else count
 
     @cached_property
     def at_queue(self) -> OutstandingCount | None:

@@ -62,6 +62,7 @@ class Hardware(Table):
     clock: Frequency | None = Field(None, gt=0, description='a frequency above zero, such as "100 MHz"')
     target: Family = "ecp5"
     lanes: Whole = whole(1, MOST_LANES, 1)
+    output_lanes: Whole | None = whole(1, MOST_LANES)
     max_dsp: Whole | None = whole(0, 100_000)
     max_block_ram: Whole | None = whole(0, 100_000)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -76,10 +77,7 @@ class Spec(Table, SpecNames):
             raise InputError(f"A {self.response.kind} core has one rate and fixed taps. Remove {table}.")
         if self.response.exact_dc and self.response.mask().dc_gain is None:
             raise InputError("response.exact_dc needs a gain to keep to. Let the first band start at 0, or remove it.")
-        if self.output_lanes > MOST_LANES and self.response.band_count > 1:
-            raise InputError(
-                f"The bands would need {self.output_lanes} lanes, and {MOST_LANES} is the limit. Use a faster clock."
-            )
+        self._check_output_lanes()
         if self.reload:
             self.__dict__["reload"] = self.reload.placed(rate, self.data.input_bits)
         for point in self.operating_points():
@@ -103,6 +101,18 @@ class Spec(Table, SpecNames):
         choices = choices.model_copy(update={"lanes": (lanes, outputs)})
         self.__dict__["rate"] = self.rate.model_copy(update={"programmable": choices})
         self.__dict__["hardware"] = self._at(choices.chosen, lanes).hardware
+
+    def _check_output_lanes(self) -> None:
+        needed, lanes, asked = self.needed_output_lanes, self.output_lanes, self.hardware.quote("output_lanes")
+        if needed > MOST_LANES and self.response.band_count > 1:
+            raise InputError(f"The bands would need {needed} lanes, and {MOST_LANES} is the limit. Use a faster clock.")
+        if lanes > max(needed, MOST_LANES):
+            raise InputError(f"{asked} would take {lanes} lanes, and {MOST_LANES} is the limit. Ask for fewer.")
+        if self.rate.programmable and lanes > (most := max(needed, self.output_channels)):
+            raise InputError(
+                f"{asked} would put several samples into a transfer, and a change of ratio could leave one half full. "
+                f"Give at most {most}."
+            )
 
     def _check_delay(self) -> None:
         """Refuse a `delay` that is not that of the middle of some taps, or that contradicts `max_delay`."""
@@ -229,6 +239,14 @@ class Spec(Table, SpecNames):
 
     @property
     def output_lanes(self) -> int:
+        """The lanes of the output port: those that are needed, or a multiple of them if the spec asks for more."""
+        needed, words = self.needed_output_lanes, self.output_channels
+        if (asked := self.hardware.output_lanes or 1) <= needed:
+            return needed
+        return next(n for n in count(needed, needed) if n >= asked and n == fewest_lanes(n, words))
+
+    @property
+    def needed_output_lanes(self) -> int:
         """The fewest output lanes that keep up with the input, at every ratio."""
         return self.rate.programmable.lanes[1] if self.rate.programmable else self._fewest_output_lanes
 
@@ -238,6 +256,11 @@ class Spec(Table, SpecNames):
             return band_lanes(bands, self.input_lanes, self.data.channels, self.hardware.clocks_per_sample)
         words = self.rate.ratio * self.input_lanes / self.hardware.clocks_per_sample
         return fewest_lanes(words, self.data.channels) if self.rate.changes else self.input_lanes
+
+    @property
+    def has_converter_ports(self) -> bool:
+        """Whether it asks for any of the ports that suit a converter and a register."""
+        return self.hardware.output_lanes is not None
 
     @property
     def buses(self) -> tuple[int, int]:
@@ -283,4 +306,5 @@ class Spec(Table, SpecNames):
         given = {key: value for key, value in changes.items() if value is not None}
         copy = self.model_copy(update={"hardware": self.hardware.changed(**given)})
         copy._pace()
+        copy._check_output_lanes()
         return copy

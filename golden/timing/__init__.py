@@ -88,10 +88,13 @@ def handshake(
     in_turn = np.arange(clocks) % period == 0
     pattern = _Pattern(offers if hold else offers & in_turn)
     port = _Port(pattern, period, hold, clocks if inputs is None else inputs, frozenset(dropped), closed)
-    after, each = (range(clocks), pipeline.fan_out) if pipeline.most_outstanding else (after, 1)
-    output = _Output(pipeline.queue_depth, _Pattern(takes), port.kept, after, flush, each)
+    each, fan_in = 1, pipeline.fan_in
+    if pipeline.most_outstanding:
+        each = pipeline.fan_out
+        after = (np.arange(fan_in - 1, (clocks + 1) * fan_in, fan_in) // each).tolist()
+    output = _Output(pipeline.queue_depth, _Pattern(takes), port.kept, after, flush)
     if pipeline.limits_input:
-        port.room = lambda inputs: output.left(inputs * each - pipeline.most_outstanding)
+        port.room = lambda inputs: output.left((inputs * each - pipeline.most_outstanding) // fan_in)
     inner = [_buffer_of(pipeline, segment, port.kept) for segment in pipeline.segments[1:]]
     buffers: list[_Holder | _Circular | _Inner] = [_Holder(), *inner] if pipeline.holds else [*inner]
     sources: list[_Port | _Holder | _Circular | _Inner] = [port, *buffers]
@@ -308,13 +311,12 @@ class _Inner(_Queue):
 
 
 class _Output(_Queue):
-    """The output queue. `inputs` has the clock of each input, and `after` the input that `each` so many wait for."""
+    """The output queue. `inputs` has the clock of each input, and `after` the input that each output waits for."""
 
     def __init__(
-        self, depth: int, takes: _Pattern, inputs: list[int], after: Sequence[int] | None, flush: int | None, each: int
+        self, depth: int, takes: _Pattern, inputs: list[int], after: Sequence[int] | None, flush: int | None
     ) -> None:
         super().__init__(depth)
-        self._each = each
         self._takes, self._inputs, self._after, self._flush = takes, inputs, after, flush
         self.valid: list[int] = []
 
@@ -324,7 +326,7 @@ class _Output(_Queue):
             return 0
         if index >= len(self._after):
             return None
-        if (awaited := self._after[index // self._each]) < 0:
+        if (awaited := self._after[index]) < 0:
             return self._flush
         return self._inputs[awaited] + 1 if awaited < len(self._inputs) else None
 

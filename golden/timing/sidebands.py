@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linphase.record import Design
+from linphase.record.outstanding import filling
 from linphase.record.sidebands import TlastPlan
 from linphase.spec import Spec
 from linphase.support.types import Bools, Ints
@@ -68,6 +69,6 @@ def awaited(design: Design, last: ArrayLike, inputs: int) -> list[int] | None:
     if design.holds_back:  # it waits for the whole of the input sample that calls for it
         plan, turns = TlastPlan.of(spec), spec.turns[0]
         count = len(after) if after is not None else (inputs // turns + 1) * -(-plan.up // plan.down) * plan.outputs
-        due = (np.arange(count) // plan.outputs * plan.down // plan.up + 1) * turns - 1
+        due = ((np.arange(count) // plan.outputs * plan.down + filling(spec)) // plan.up + 1) * turns - 1
         after = due if after is None else np.maximum(after, due)
     return None if after is None else after.tolist()

@@ -41,7 +41,8 @@ class CoreSignals:
 
     def counter(self, count: OutstandingCount) -> Outstanding:
         """A counter of outstanding outputs that follows the operating point."""
-        return Outstanding(bits=count.bits, steps=[*map(self.select, count.steps)], is_late=count.is_late)
+        steps = [*map(self.select, count.steps)]
+        return Outstanding(bits=count.bits, steps=steps, is_late=count.is_late, first=count.first)
 
 
 class ControlCircuit(Component, Generic[_Control]):

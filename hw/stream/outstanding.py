@@ -14,16 +14,16 @@ class Outstanding(Component):
     """Counts the outputs that the inputs so far call for, less those that have been given.
 
     `taken` and `given` are high for one clock for each input and each output, and may coincide. `steps` are what the
-    count gains from an input, from an output, and from both. The count starts at -1, and `any` is high unless it is
-    negative. That shows one clock after an event, and each event only chooses between sums that are ready. With
+    count gains from an input, from an output, and from both. The count starts at `first`, and `any` is high unless it
+    is negative. That shows one clock after an event, and each event only chooses between sums that are ready. With
     `shallow`, those sums are plain gates. If it `is_late`, it registers the events first and needs only one adder.
     """
 
     def __init__(
-        self, *, bits: int, steps: Sequence[int | Value], is_late: bool = False, shallow: bool = False
+        self, *, bits: int, steps: Sequence[int | Value], is_late: bool = False, shallow: bool = False, first: int = -1
     ) -> None:
         self._steps, self._is_late, self._shallow = steps, is_late, shallow
-        self.count = Signal(signed(bits), name="outstanding_count", init=-1)
+        self.count = Signal(signed(bits), name="outstanding_count", init=first)
         self.following = Signal(signed(bits), name="outstanding_next")
         self.was_given = Signal(name="was_given")
         """If it is late, the registered `given`."""

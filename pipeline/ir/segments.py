@@ -219,7 +219,7 @@ class Pipeline:
     """Whether a register takes each input on any clock, and holds it until the first segment's turn comes."""
     most_outstanding: int = 0
     """For a multirate core, whose outputs are held back until their inputs have come: a bound on the outstanding
-    outputs. For any other core it is 0."""
+    outputs, times `fan_in`. For any other core it is 0."""
     queue_depth: int = 2
     queue_in_luts: bool = False
     """The words of the output queue, and whether it is kept out of block RAM."""
@@ -268,9 +268,18 @@ class Pipeline:
         return math.prod((one.rate * one.kept_share for one in before), start=own.rate)
 
     @property
+    def rate(self) -> Fraction:
+        """The output transfers for each input transfer."""
+        return math.prod((one.rate * one.kept_share for one in self.segments), start=Fraction(1))
+
+    @property
     def fan_out(self) -> int:
-        """In a core of one rate, the output transfers for each input transfer."""
-        return int(math.prod((one.rate * one.kept_share for one in self.segments), start=Fraction(1)))
+        """The output transfers that `fan_in` input transfers give."""
+        return self.rate.numerator
+
+    @property
+    def fan_in(self) -> int:
+        return self.rate.denominator
 
     @property
     def segments(self) -> tuple[Segment, ...]:

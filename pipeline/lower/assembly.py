@@ -193,10 +193,13 @@ class Assembly:
             return self.b.counter("pointer", buffer.depth, self.segments[-1].end)
         return self.b.pointer(buffer.address_bits, self.segments[-1].end)
 
-    def finish(self, lanes: int) -> Pipeline:
-        """End in the output queue, with so many `lanes`."""
+    def finish(self, lanes: int, packing: int = 1) -> Pipeline:
+        """End in the output queue, with `packing` transfers of so many `lanes` side by side."""
         if self.arbiter.clocks:
             self.arbiter.finish()
+        if packing > 1 and lanes * packing % len(self.lanes) and len(self.lanes) % (lanes * packing):
+            self.relane(lanes)  # or else a word would wait for more than the rest of its own transfer
+        lanes *= packing
         if lanes != len(self.lanes) or not self.entered:
             self.relane(lanes)
         self.close(self.wires, 1)

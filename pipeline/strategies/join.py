@@ -36,7 +36,7 @@ def joined(setting: Setting, choices: Choices, *, alone: bool = False) -> Pipeli
     if alone or not _has_a_long_bypass(setting):
         return pipeline
     # Twice what is outstanding at full rate is enough, and may be much less than a stalled core would take in.
-    inputs = 2 * (pipeline.lateness(setting.channels) // setting.clocks + setting.channels + 2)
+    inputs = 2 * (pipeline.lateness(setting.channels) // setting.clocks + setting.channels + 2 * pipeline.fan_in)
     limit, ports = 1 << (inputs * pipeline.fan_out).bit_length(), (False, True) if setting.clocks >= 4 else (False,)
     others = (joined_once(setting, choices, limit=limit, single_ports=one)[0] for one in ports)
     return min(pipeline, *others, key=lambda one: setting.constraints.key(setting.estimate(one)))
@@ -64,7 +64,7 @@ def joined_once(
     if alone:
         settled = [strategy.build(assembly, first)]
         return assembly.finish(len(assembly.lanes)), settled
-    assembly.most_ahead = limit and -(-limit * setting.lanes[1] // setting.structure.band_count) + lanes
+    assembly.most_ahead = limit and -(-limit * setting.output_lanes // setting.structure.band_count) + lanes
     assembly.has_single_ports = single_ports
     if lanes != first.lanes:
         _regroup(assembly, first)
@@ -72,12 +72,12 @@ def joined_once(
         settled, ends = _branches(assembly, setting, bank, choices), (0, 0)
     else:
         settled, ends = _stages(assembly, setting, choices)
-    pipeline = assembly.finish(setting.lanes[1])
+    pipeline = assembly.finish(setting.lanes[1], setting.packing)
     depth, outstanding = pipeline.queue_depth, 0
     if setting.structure.is_round_trip:
-        outstanding = (math.ceil(assembly.slack / setting.clocks) + depth + 4) * pipeline.fan_out
+        outstanding = (math.ceil(assembly.slack / setting.clocks) + (depth + 4) * pipeline.fan_in) * pipeline.fan_out
     elif setting.runs_ahead:  # an early sample waits in the output queue
-        depth = max(depth, 1 << max(setting.channels // setting.lanes[1], 1).bit_length())
+        depth = max(depth, 1 << max(setting.channels // setting.output_lanes, 1).bit_length())
     return replace(
         pipeline,
         queue_depth=depth,
@@ -193,7 +193,8 @@ def with_direct_path(pipeline: Pipeline, setting: Setting, rounding: Structure, 
     for lane in assembly.lanes:
         lane[WORD] = Lowering(b, Dedicated(b, "shift-add")).structure(rounding, [lane[WORD]])
     _widen(assembly, rounding.output_bits)
-    direct, flag = assembly.finish(lanes), tuple(-(one == index) for one in range(len(setting.clocks_at)))
+    direct = assembly.finish(lanes, 1 if pipeline.direct_to else setting.packing)
+    flag = tuple(-(one == index) for one in range(len(setting.clocks_at)))
     parts, depth = list(pipeline.segments), pipeline.queue_depth
     if isinstance(queue := parts[pipeline.direct_to].source, Queue):
         queue = replace(queue, depth=max(queue.depth, 2 * direct.queue_depth))

@@ -86,7 +86,8 @@ class _Rough:
     def of(self, chain: Chain) -> tuple[float, float]:
         spec, helpers = self._spec, chain.inwards[:-1]
         pace, bits = spec.hardware.clocks_per_sample / spec.input_lanes, spec.data.word_bits
-        samples, widens = max(spec.working_lanes // spec.data.channels, 1), spec.output_lanes > spec.data.channels
+        samples = max(spec.working_lanes // spec.data.channels, 1)
+        widens = spec.needed_output_lanes > spec.data.channels
         rate, products, area, sag = 1.0, 0.0, 0.0, 1.0
         for index, (link, stride) in enumerate(zip(chain.links, chain.strides, strict=True)):
             later = chain.image(index) if index in helpers else 0

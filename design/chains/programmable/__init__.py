@@ -61,7 +61,7 @@ class _Family:
         plain = [plain_spec(point, any_gain=True) for point in points]
         self._spec, self._rising, jobs = spec, spec.rate.rises, [*map(Job.of, plain)]
         self._dc_bits = plain[0].data.output_bits + 2 if spec.response.exact_dc else 0
-        even = spec.input_lanes == spec.output_lanes
+        even = spec.input_lanes == spec.needed_output_lanes
         self._direct = next((index for index, job in enumerate(jobs) if job.asks_nothing and even), None)
         self._jobs = [job for index, job in enumerate(jobs) if index != self._direct]
         self._orders = [estimate_order(job.mask) for job in self._jobs]
@@ -145,7 +145,7 @@ class _Family:
     def _refusal(self, options: list[tuple[Split, ...]]) -> Shortfall:
         """The refusal that names the ratios which no chain can serve, and what would work."""
         spec = self._spec
-        samples = max(spec.input_lanes, spec.output_lanes) // spec.data.channels
+        samples = max(spec.input_lanes, spec.needed_output_lanes) // spec.data.channels
         if samples > 1:
             jobs = [Job.of(point) for point in self._points]
             ratios = [job.ratio for job in jobs]

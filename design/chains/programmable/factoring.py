@@ -88,9 +88,9 @@ def split(job: Job, *, least: int, halves: int, has_cic: bool, samples: int) -> 
 
 def factorings(spec: Spec, jobs: list[Job]) -> Iterator[tuple[Split, ...]]:
     """Each way to factor all the ratios by one rule. A fraction goes to the slowest FIR, with no half-bands."""
-    if (spec.input_lanes if spec.rate.rises else spec.output_lanes) > spec.data.channels:
+    if (spec.input_lanes if spec.rate.rises else spec.needed_output_lanes) > spec.data.channels:
         return  # the slower side can have only one sample of each channel in a transfer
-    samples = max(max(spec.input_lanes, spec.output_lanes) // spec.data.channels, 1)
+    samples = max(max(spec.input_lanes, spec.needed_output_lanes) // spec.data.channels, 1)
     most = _MOST_HALF_BANDS if all(job.opposite == 1 for job in jobs) else 0
     seen = set[tuple[Split, ...]]()
     for least, halves, has_cic in product(_LEAST_FACTORS, range(most + 1), (True, False) if samples == 1 else (True,)):
