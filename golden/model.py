@@ -16,7 +16,7 @@ from linphase.record.controls import Control, Message, Moment
 from linphase.structure.nodes import Block, Node, Stage
 from linphase.support.errors import InputError
 from linphase.support.types import Bools, Ints
-from linphase.support.words import bits_for, check_samples
+from linphase.support.words import bits_for, check_samples, word_range
 
 _WORDS_AT_A_TIME = 1 << 15  # so that the working arrays stay in the cache
 
@@ -42,11 +42,15 @@ class _Replaceable:
 
 
 class Model:
-    """The bit-exact, cycle-accurate model of a core. Calls continue one stream, so it can be fed in chunks."""
+    """The bit-exact, cycle-accurate model of a core. Calls continue one stream, so it can be fed in chunks.
+
+    If the core has the port `overflow`, `saturated` has a flag for each word that the last call returned.
+    """
 
     def __init__(self, design: Design) -> None:
         self._initial, self._controls = design, {control.stream: control for control in design.controls}
         self._in_force: dict[Control, Message] = {}
+        self.saturated: Bools = np.zeros(0, dtype=bool)
         self.reset()
 
     def reset(self) -> None:
@@ -82,10 +86,11 @@ class Model:
         """Put every block at rest, at one operating point."""
         self.design, self._taken, self._given, self._early = design, 0, 0, list[Ints]()
         self._steps: dict[str, Step] = {}
-        nodes = design.structure.nodes
+        self._structure, _ = design.datapath
+        nodes = self._structure.nodes
         length = design.reloading.length if design.reloading else design.span
         changing = [nodes[control.node].name for control in self._in_force if control.node is not None]
-        for node, bits in design.structure.fed():
+        for node, bits in self._structure.fed():
             block, is_fixed = node.block, node.name not in changing
             self._steps[node.name] = model_of(block, bits) if is_fixed else _Replaceable(block, bits, length)
         # An output that is ready early waits for the input that calls for it, and so meets the taps of that time.
@@ -96,7 +101,7 @@ class Model:
 
     def _bind(self, control: Control) -> None:
         if control.node is not None:
-            node = self.design.structure.nodes[control.node]
+            node = self._structure.nodes[control.node]
             step = self._steps[node.name]
             assert isinstance(step, _Replaceable)
             step.replace(control.on_block(node.block, self._in_force[control]))
@@ -115,11 +120,14 @@ class Model:
         step = max(int(words // x.shape[1]), min(self.design.span, 64 * _WORDS_AT_A_TIME // x.shape[1]), 1)
         parts = [self._filtered(x[None, start : start + step])[0] for start in range(0, len(x), step)]
         y = np.concatenate([np.zeros((0, self.design.spec.output_channels), dtype=np.int64), *parts])
-        return y.ravel() if given.ndim == y.shape[1] == 1 else y
+        y = y.ravel() if given.ndim == y.shape[1] == 1 else y
+        clipped = y.clip(*word_range(self.design.spec.data.output_bits))
+        self.saturated = clipped != y
+        return clipped
 
     def _filtered(self, x: Ints) -> Ints:
         self._taken += x.shape[1]
-        return self.design.structure.flow([x], self._through)
+        return self._structure.flow([x], self._through)
 
     def _through(self, node: Node, streams: list[Ints]) -> list[Ints]:
         outputs = self._steps[node.name](streams)

@@ -48,6 +48,8 @@ class AxisCore(Component):
             if isinstance(tlast, Tlast):
                 valid, ready = valid & tlast.known, ready & tlast.known
         m.d.comb += [self.m_axis_tvalid.eq(valid), core.o.ready.eq(ready)]
+        if design.spec.ports.overflow:
+            m.d.comb += self.overflow.eq(core.overflow & valid)
         return m
 
     def _connect(self, m: Module, control: Control, core: Core) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from amaranth import Module, Mux, ResetInserter, Signal
 from amaranth.lib import wiring
-from amaranth.lib.wiring import Member
+from amaranth.lib.wiring import Member, Out
 
 from linphase.hw.component import Block
 from linphase.hw.controls import CIRCUITS
@@ -22,6 +22,7 @@ class Core(PipelineCore):
 
     Each control adds an input stream. With a programmable rate that is `config`, whose word is a ratio, and the output
     `ratio` shows the one in force. With reloadable taps it is `reload`, whose payload is a `tap` and the flag `last`.
+    If its spec asks for the output `overflow`, that is high while `o` shows a word that has been saturated.
     """
 
     comment = ("The datapath, and the queues and the handshake around it.",)
@@ -39,11 +40,14 @@ class Core(PipelineCore):
         if counters.at_queue:
             hooks.may_pass = Signal(name="sample_is_due")
         members = ((stream, *pair) for stream, one in self._circuits.items() for pair in one.signature.members.items())
-        return {stream if name == "i" else name: member for stream, name, member in members}
+        flags = {"overflow": Out(1)} if self._design.spec.ports.overflow else {}
+        return flags | {stream if name == "i" else name: member for stream, name, member in members}
 
     def elaborate(self, platform: object) -> Module:
         m = inner = super().elaborate(platform)
         self._count(inner)
+        if self._design.spec.ports.overflow:
+            inner.d.comb += self.overflow.eq(self.o.valid & self.signals.hooks.saturates)
         if self._design.counters.drains:
             m, block = Module(), Block("filter", ["The filter, which a change of ratio resets."], inner)
             m.submodules.filter = ResetInserter(self.signals.restart)(block)

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from amaranth import Cat, Const, Module, Value
+from amaranth import Cat, Const, Module, Mux, Value
 
 from linphase.hw.component import Block
+from linphase.support.words import word_range
 
 
 def shallow_part(m: Module, name: str, shallow: bool) -> Module:
@@ -38,6 +39,15 @@ def in_gates(count: Value, step: int) -> Value:
         bits.append((~bit if adds else bit) ^ carry)
         carry = carry | bit if adds else carry & bit
     return Cat(bits)
+
+
+def fits(x: Value, bits: int) -> Value:
+    """Whether a signed word holds a value that fits into so many `bits`."""
+    return x[bits - 1 :].all() | ~x[bits - 1 :].any()
+
+
+def saturate(x: Value, bits: int) -> Value:
+    return Mux(fits(x, bits), x, Mux(x[-1], *word_range(bits)))
 
 
 def within(enable: Value, address: Value, depth: int, *, guarded: bool) -> Value:

@@ -11,6 +11,7 @@ from amaranth.lib.wiring import In, Member, Out
 from linphase.hw.component import Component
 from linphase.hw.datapath import Comments, Datapath, ram_style
 from linphase.hw.datapath.taps import TapBus
+from linphase.hw.gates import fits, saturate
 from linphase.hw.stream.intake import Holder, Intake
 from linphase.hw.stream.outstanding import Outstanding
 from linphase.hw.stream.queue import OutputQueue
@@ -36,6 +37,8 @@ class Hooks:
     """Whether an input may be taken, an output may be shown, and a sample may leave a queue that holds samples back."""
     parameters: Sequence[Value] = ()
     taps: TapBus | None = None
+    saturates: Signal = field(default_factory=lambda: Signal(name="saturates"))
+    """An output that is high while a word of the output is too wide for its lane, and is saturated to fit."""
 
 
 class PipelineCore(Component):
@@ -78,8 +81,7 @@ class PipelineCore(Component):
         has_input, has_room = self._hold_back(m)
         running, may_leave = ~ResetSignal(allow_reset_less=True), hooks.may_leave & has_input
         m.d.comb += [self.o.valid.eq(queue.o.valid & may_leave & running), queue.o.ready.eq(self.o.ready & may_leave)]
-        results = _split(queue.o.payload, segments[-1].outputs)
-        m.d.comb += [lane.eq(word) for lane, word in zip(lanes_of(self.o.payload), results, strict=True)]
+        self._show(m, _split(queue.o.payload, segments[-1].outputs))
 
         sinks = [*(_buffer(m, datapath, index, segments) for index in range(1, len(segments))), queue]
         for index in reversed(range(1, len(segments))):  # so that the direct path overrides the segments after it
@@ -96,6 +98,14 @@ class PipelineCore(Component):
         ready = self._feed(m, datapath, 0, self.i.valid & is_open, hooks.words, sinks)
         m.d.comb += self.i.ready.eq(ready & running & is_open)
         return m
+
+    def _show(self, m: Module, results: list[Value]) -> None:
+        """Put results on the lanes of the output, and saturate any that is wider."""
+        lanes = lanes_of(self.o.payload)
+        bits = len(lanes[0])
+        m.d.comb += [lane.eq(saturate(x, bits) if len(x) > bits else x) for lane, x in zip(lanes, results, strict=True)]
+        if wider := [x for x in results if len(x) > bits]:
+            m.d.comb += self._hooks.saturates.eq(Cat(~fits(x, bits) for x in wider).any())
 
     def _feed(
         self, m: Module, datapath: Datapath, index: int, valid: Value, words: list[Value], sinks: list[Buffer]

@@ -166,15 +166,15 @@ class Design(Filter):
     @property
     def setting(self) -> Setting:
         """What the scheduler is given for this design."""
-        spec, hardware = self.spec, self.spec.hardware
+        spec, hardware, (structure, chain) = self.spec, self.spec.hardware, self.filtering.datapath
         setting = Setting(
-            self.filtering.structure,
+            structure,
             spec.data.channels,
             hardware.products,
             hardware.clocks_per_sample,
             constraints_of(spec) if self.is_stored else replace(constraints_of(spec), must_fit=False),
             lanes=(spec.input_lanes, spec.needed_output_lanes),
-            programmable=self.programmable,
+            programmable=chain,
             clocks_at=tuple(point.hardware.clocks_per_sample for point in spec.operating_points()),
             reloading=self.reloading,
             packing=spec.output_lanes // spec.needed_output_lanes,

@@ -100,6 +100,20 @@ class Filter(Frozen, FilterNames):
         return [*map(self.programmable.at, self.spec.rate.ends)] if self.programmable else [self.structure]
 
     @property
+    def datapath(self) -> tuple[Structure, ProgrammableChain | None]:
+        """`structure` and `programmable` as the pipeline computes them.
+
+        For the port `overflow` their output has one more bit, and the port sees whether the last saturation acts.
+        """
+        if not self.spec.ports.overflow:
+            return self.structure, self.programmable
+        bits = self.spec.data.output_bits + 1
+        if not self.programmable:
+            return self.structure.with_ending(bits=bits), None
+        chain = self.programmable.with_output_bits(bits)
+        return chain.at(self.spec.rate.index), chain
+
+    @property
     def formulas(self) -> AtRatio | None:
         """The quick analysis that a programmable rate has, since it must be checked at thousands of ratios."""
         return AtRatio(self.programmable, self.spec.rate.index) if self.programmable else None

@@ -1,4 +1,4 @@
-"""The logic of the optional ports, TLAST and TID: its counters and its FIFO, and what they cost."""
+"""The logic of the optional ports TLAST, TID and `overflow`: its counters and its FIFO, and what they cost."""
 
 import math
 from dataclasses import dataclass
@@ -121,7 +121,7 @@ class Sidebands:
         return sum((Cost(adders=1, register_bits=self.counter_bits(name)) for name in self.counters), total)
 
     def resources(self, device: Device) -> dict[str, float]:
-        """The counters take about two logic cells for each register."""
+        """The counters take about two logic cells for each register, and the last saturation one for each bit."""
         registers, words, memory = self.cost.register_bits, self.depth, dict[str, float]()
         if words and self.in_luts and not device.lut_ram:
             memory = {"gate": words * device.lut_ram_area, "absorbed": -words}
@@ -129,5 +129,6 @@ class Sidebands:
             memory = memory_cells(words, 1, device, in_luts=self.in_luts)
         stored = -min(memory.get("absorbed", 0), 0)
         logic = 2 * registers + memory.get("lut_ram", 0) + memory.get("gate", 0)
+        logic += self.spec.output_lanes * (self.spec.data.output_bits + 1) if self.spec.ports.overflow else 0
         logic += stored if device.flip_flops_take_cells else 0
         return {"logic": logic, "flip_flops": registers + stored, "block_ram": memory.get("block_ram", 0)}

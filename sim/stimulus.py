@@ -13,7 +13,7 @@ from linphase.golden import Model, Timing
 from linphase.golden.timing import Event, capacity
 from linphase.golden.timing.controls import Word
 from linphase.record import Design
-from linphase.record.controls import Message, Moment, control_ports
+from linphase.record.controls import Message, Moment, side_ports
 from linphase.record.controls.base import DECODING, RESTARTING
 from linphase.sim.corners import both_ways, inner_worst_cases, matched, ties
 from linphase.sim.trace import Trace, control_column, lane_columns
@@ -193,7 +193,7 @@ class Stimulus:
         events = [
             one._replace(inputs=int(order[one.inputs])) if one.inputs < len(order) else one for one in timing.events
         ]
-        y, tlast = self._outputs(x.reshape(-1, spec.input_lanes), last, events)
+        y, tlast, saturated = self._outputs(x.reshape(-1, spec.input_lanes), last, events)
         while until is None and (len(timing.delivered) < len(y) or len(timing.accepted) < len(order)):
             timing = timed(clocks := 2 * clocks)
         end = until or min(clocks, max(timing.delivered[-1], timing.accepted[-1]) + 8)
@@ -213,7 +213,9 @@ class Stimulus:
         offering = count(timing.s_valid & timing.s_ready, x)
         offered = bus_words(x, bits)[offering] | junk >> bits << bits
         index = count(timing.m_valid & timing.m_ready, y)
-        ports = control_ports(spec)
+        ports, beside = side_ports(spec), dict(timing.control)
+        if spec.ports.overflow:
+            beside["overflow"] = saturated[index] * timing.m_valid[:end]
         return Trace.after_reset(
             reset,
             s_valid=timing.s_valid[:end],
@@ -224,26 +226,26 @@ class Stimulus:
             **lane_columns("s_data", np.where(timing.s_valid[:end, None], offered, junk)),
             **lane_columns("m_data", y[index]),
             **{name: values[offering if name.startswith("s") else index] for name, values in sidebands.items()},
-            **{control_column(name, is_input=ports[name].is_input): x[:end] for name, x in timing.control.items()},
+            **{control_column(name, is_input=ports[name].is_input): x[:end] for name, x in beside.items()},
         )
 
-    def _outputs(self, x: Ints, last: Ints, events: list[Event]) -> tuple[Ints, Ints]:
-        """The output transfers and their TLAST, for some input transfers with `events` among them."""
-        model, spec, outputs, tlast, restarted = Model(self.design), self.design.spec, [], [], 0
+    def _outputs(self, x: Ints, last: Ints, events: list[Event]) -> tuple[Ints, Ints, Ints]:
+        """The output transfers, their TLAST and their `overflow`, for some input transfers with `events` among them."""
+        model, spec, outputs, saturated, tlast, restarted = Model(self.design), self.design.spec, [], [], [], 0
         for stream, message in self.lasting.items():
             model.send(stream, message)
         starts = [0, *(event.inputs + -event.inputs % spec.turns[0] for event in events), len(x)]
         for start, end, event in zip(starts, starts[1:], [*events, None], strict=False):
             outputs.append(model(x[start:end].reshape(-1, spec.data.channels)).ravel())
+            saturated.append(model.saturated.ravel())
             if not event or event.control.moment is Moment.AFTER_DRAIN:
                 tlast.append(model.marks(last[restarted:end]) if spec.ports.last else np.zeros(0, dtype=bool))
                 restarted = end
             if event:
                 model.send(event.control.stream, event.message)
                 self.lasting |= {event.control.stream: event.message} if event.control.outlasts_reset else {}
-        y = np.concatenate(outputs)
-        y = y[: len(y) - len(y) % spec.output_lanes]  # the rest fill no transfer
-        return y.reshape(-1, spec.output_lanes), np.concatenate(tlast).astype(np.int64)
+        y, flags = (_in_transfers(np.concatenate(words), spec.output_lanes) for words in (outputs, saturated))
+        return y, np.concatenate(tlast).astype(np.int64), flags.any(axis=1).astype(np.int64)
 
     def _sidebands(self, inputs: int) -> dict[str, Ints]:
         """For each input transfer: which `word` it carries, and its sidebands. A few slip in with a wrong `tid`."""
@@ -260,3 +262,8 @@ class Stimulus:
             last[-1] = True  # or else a decimator would hold its last output
             columns |= {"s_last": last.astype(np.int64), "kept_last": last[kept].astype(np.int64)}
         return columns
+
+
+def _in_transfers(words: NDArray[_T], lanes: int) -> NDArray[_T]:
+    """Words with a row for each transfer, without the last few that fill none."""
+    return words[: len(words) - len(words) % lanes].reshape(-1, lanes)

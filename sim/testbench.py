@@ -4,7 +4,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from linphase.record import Design
-from linphase.record.controls import control_ports
+from linphase.record.controls import side_ports
 from linphase.sim.scenarios import scenarios
 from linphase.sim.trace import Tick, Trace
 
@@ -15,7 +15,7 @@ def plain_testbench(design: Design, seed: int = 0) -> dict[str, str]:
     spec = design.spec
     sides = spec.stream_signals
     inputs, outputs = (-(-sum(side.values()) // 4) * 4 for side in sides)
-    digits = {name: -(-bits // 4) for name, (_, bits) in control_ports(spec).items()}
+    digits = {name: -(-bits // 4) for name, (_, bits) in side_ports(spec).items()}
     vectors = list[str]()
     for (tick, length), (driven, expected) in zip(trace.buses(*sides), trace.controls(), strict=True):
         controls = "".join(f"{max((driven | expected)[name], 0):0{count}x}" for name, count in digits.items())
@@ -29,7 +29,7 @@ def plain_testbench(design: Design, seed: int = 0) -> dict[str, str]:
         outputs=outputs,
         sides=sides,
         ports=spec.ports,
-        controls=control_ports(spec),
+        controls=side_ports(spec),
         digits=digits,
     )
     return {f"{design.name}_tb.v": source, f"{design.name}_tb.hex": "".join(vectors)}

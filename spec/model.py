@@ -260,7 +260,7 @@ class Spec(Table, SpecNames):
     @property
     def has_converter_ports(self) -> bool:
         """Whether it asks for any of the ports that suit a converter and a register."""
-        return self.hardware.output_lanes is not None
+        return self.hardware.output_lanes is not None or self.ports.overflow
 
     @property
     def buses(self) -> tuple[int, int]:

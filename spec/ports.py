@@ -9,10 +9,12 @@ from linphase.spec.table import Table
 
 class Ports(Table):
     title: ClassVar[str] = "ports"
+    unsaid: ClassVar[tuple[str, ...]] = ("overflow",)
 
     reset: Literal["high", "low"] = "high"
     last: bool = Field(False, description="true or false")
     channel: bool = Field(False, description="true or false")
+    overflow: bool = Field(False, description="true or false")
 
     @property
     def reset_name(self) -> str:

@@ -108,12 +108,11 @@ def _in_structure(plain: Design, layout: Reloading, fir: Stage) -> Structure:
 
 def _in_chain(chain: ProgrammableChain, layout: Reloading, fir: Stage) -> ProgrammableChain:
     """The stages of a programmable rate with the FIR beside them, which has the same one bank at every ratio."""
-    (taps, output), wider = (node.block for node in fir.body.nodes), {"bits": fir.body.input_bits}
+    taps, output = (node.block for node in fir.body.nodes)
     fields = {"input_bits": fir.body.input_bits, "bits": taps.output_bits[0], "output": output, "role": "reloadable"}
     banks = {"banks": (Bank(taps=tuple(layout.taps(layout.packet))),), "chosen": (0,) * chain.size}
-    own, (*others, last) = BankedFir.model_validate(fields | banks), chain.stages
+    own = BankedFir.model_validate(fields | banks)
     if layout.stage == "first":
         return ProgrammableChain.model_validate(dict(chain) | {"stages": (own, *chain.stages)})
-    stages = *others, last.model_copy(update={"output": last.output.model_copy(update=wider)}), own
-    passing = chain.passing and chain.passing.model_copy(update=wider)
-    return ProgrammableChain.model_validate(dict(chain) | {"stages": stages, "passing": passing})
+    chain = chain.with_output_bits(own.input_bits)
+    return ProgrammableChain.model_validate(dict(chain) | {"stages": (*chain.stages, own)})

@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 from amaranth import Cat, Const, Mux, Signal, Value
 
-from linphase.hw.gates import truth_tables
+from linphase.hw.gates import saturate, truth_tables
 from linphase.pipeline.ir import ops
-from linphase.support.words import word_range
 
 
 def value_of(op: ops.Logic, signal: Callable[[ops.Wire], Signal]) -> Value:
@@ -41,8 +40,7 @@ def value_of(op: ops.Logic, signal: Callable[[ops.Wire], Signal]) -> Value:
             ties = {"half-even": odd, "half-odd": ~odd, "half-to-zero": x[-1], "half-from-zero": ~x[-1]}
             return half & (ties.get(op.rounding, 0) | x[: op.places - 1].any() if op.sees_ties else 1)
         case ops.Saturate():
-            top = x[op.out.bits - 1 :]
-            return Mux(top.all() | ~top.any(), x, Mux(x[-1], *word_range(op.out.bits)))
+            return saturate(x, op.out.bits)
         case ops.Equals():
             return x == op.constant
         case ops.Select():

@@ -248,6 +248,14 @@ class ProgrammableChain(Frozen):
             (x,) = graph.add(f"stage{number}", one.stage(index), x)
         return graph.finish()
 
+    def with_output_bits(self, bits: int) -> "ProgrammableChain":
+        """A copy whose output saturates at another width."""
+        (*others, last), wider = self.stages, {"bits": bits}
+        is_passed = self.direct is not None and isinstance(self.working(self.direct)[-1], Bypass)
+        passing = self.passing.model_copy(update=wider) if self.passing and is_passed else self.passing
+        stages = *others, last.model_copy(update={"output": last.output.model_copy(update=wider)})
+        return self.model_copy(update={"stages": stages, "passing": passing})
+
     @property
     def runs_ahead(self) -> bool:
         """Whether a stage that may decimate comes before one that may interpolate, as in `Structure.runs_ahead`."""
