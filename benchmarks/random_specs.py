@@ -154,7 +154,7 @@ def check_power_up(result, seed):
     view = result.at(int(random.choice(sorted(several.ratios)[:32]))) if several else result
     stimulus, spec = Stimulus(view, random), view.spec
     x = stimulus.noise(view.span + 40 * spec.rate.decimate * spec.samples_a_transfer)
-    clocks = min(3 * x.size // spec.input_lanes * view.timed.interval + 3 * view.timed.latency, ICARUS_CLOCKS)
+    clocks = min(3 * x.size // spec.input_lanes * view.input_interval + 3 * view.timed.latency, ICARUS_CLOCKS)
     trace = stimulus.trace(x, steady if seed % 2 else stimulus.stalls, clocks)
     faults = replay(result, to_verilog(result).encode(), [("power_up", trace)], "icarus").failures
     assert not faults, faults
@@ -171,11 +171,12 @@ def check_verify(result, seed):
         "last": random.random() < 0.6,
         "channel": random.random() < 0.4,
     }
+    ports |= result.spec.ports.model_dump(include={"ready", "controls", "overflow"})
     result = result.changed(spec=parse_spec(result.spec.model_dump() | {"ports": ports}))
     work = (
         len(result.pipeline.ops)
         * (result.span + 1000 + 20_000 * bool(result.programmable))
-        * result.timed.interval
+        * result.input_interval
         * result.spec.data.channels
     )
     simulator = "icarus" if work < 400_000 else "verilator"

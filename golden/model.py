@@ -159,7 +159,10 @@ class Model:
 
         `sent` has the words for each control, by the name of its stream. Each is the clocks to wait after the reset or
         after the word before was taken, the word, and whether it ends a message. `taps` are those for "reload", and
-        `words` are those for "config", without the last item.
+        `words` are those for "config", without the last item. With levels, they are set on `set_ratio`.
+
+        A core that has no handshake ignores `ready`, and refuses a `valid` that is faster than its spec. With `hold`,
+        the source leaves out those clocks instead.
         """
         streams = {"config": [(wait, word, True) for wait, word in words], "reload": taps, **(sent or {})}
         flags = self.kept(ids), np.asarray(last, dtype=bool)

@@ -32,28 +32,33 @@ class AxisCore(Component):
             m.d.comb += word.eq(self.s_axis_tdata.word_select(lane, bus_bits(design.spec.data.input_bits)))
         for lane, word in enumerate(lanes_of(core.o.payload)):
             m.d.comb += self.m_axis_tdata.word_select(lane, bus_bits(design.spec.data.output_bits)).eq(word)
-        m.d.comb += [core.i.valid.eq(self.s_axis_tvalid & self._is_due(m, core)), self.s_axis_tready.eq(core.i.ready)]
+        m.d.comb += [core.i.valid.eq(self.s_axis_tvalid & self._is_due(m, core)), self.m_axis_tvalid.eq(core.o.valid)]
+        if design.spec.ports.ready:
+            m.d.comb += [self.s_axis_tready.eq(core.i.ready), core.o.ready.eq(self.m_axis_tready)]
+        if design.spec.ports.overflow:
+            m.d.comb += self.overflow.eq(core.overflow)
         for control in design.controls:
             self._connect(m, control, core)
-        valid, ready = core.o.valid, self.m_axis_tready
         if design.spec.ports.last:
             tlast = EarlyTlast(design) if design.has_early_tlast else Tlast(design, core.signals)
             m.submodules.tlast = ResetInserter(core.signals.restart)(tlast)
             m.d.comb += [
-                tlast.taken.eq(core.i.valid & core.i.ready),
+                tlast.taken.eq(core.signals.hooks.taken),
                 tlast.i.eq(self.s_axis_tlast),
                 tlast.given.eq(core.o.valid & core.o.ready),
                 self.m_axis_tlast.eq(tlast.o),
             ]
             if isinstance(tlast, Tlast):
-                valid, ready = valid & tlast.known, ready & tlast.known
-        m.d.comb += [self.m_axis_tvalid.eq(valid), core.o.ready.eq(ready)]
-        if design.spec.ports.overflow:
-            m.d.comb += self.overflow.eq(core.overflow & valid)
+                core.signals.hooks.may_leave &= tlast.known
         return m
 
     def _connect(self, m: Module, control: Control, core: Core) -> None:
-        """Wire a control's ports to its stream in the core."""
+        """Wire a control's ports to its stream or its level in the core."""
+        if control.status:
+            m.d.comb += getattr(self, control.status).eq(getattr(core, control.status))
+        if level := control.level_in(control.spec):
+            m.d.comb += getattr(core, level).eq(getattr(self, level))
+            return
         inner = getattr(core, control.stream)
         data, valid, ready, *others = (getattr(self, name) for name in control.ports(control.spec))
         m.d.comb += [inner.valid.eq(valid), ready.eq(inner.ready)]
@@ -61,8 +66,6 @@ class AxisCore(Component):
             m.d.comb += [inner.payload[control.packet_field].eq(data), inner.payload.last.eq(others[0])]
         else:
             m.d.comb += inner.payload.eq(data)
-        if control.status:
-            m.d.comb += others[-1].eq(getattr(core, control.status))
 
     def _is_due(self, m: Module, core: Core) -> Value:
         """Whether the input's `tid` is the channel that is due.

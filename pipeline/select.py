@@ -9,10 +9,9 @@ from linphase.pipeline.lower.arbiter import shares
 from linphase.pipeline.setting import Setting
 from linphase.pipeline.strategies import STRATEGIES
 from linphase.pipeline.strategies.base import Strategy, Task, as_stages, tasks_of
-from linphase.pipeline.strategies.join import Choices, joined, with_direct_path
+from linphase.pipeline.strategies.join import Choices, joined
 from linphase.pipeline.strategies.macs import Mac
 from linphase.pipeline.target.model import Estimate, crowding
-from linphase.structure.stages.programmable import Bypass
 from linphase.support.errors import UnmetSpecError
 
 CONGESTED = 12_000
@@ -46,11 +45,7 @@ def best(setting: Setting) -> Pipeline:
     slow = (constraints.mhz or 0) * (delays.register + delays.block_ram) > 1000
     useless = (slow and not setting.device.has_block_ram_register) or constraints.most_block_ram == 0
     setting = replace(setting, block_ram=setting.block_ram and not useless)
-    found = relaxing(setting, lambda one: _with_time_to_spare(_least(_cores(one))))
-    if not (chain := setting.programmable) or chain.direct is None:
-        return found
-    (bypass,) = (one for one in chain.working(chain.direct) if isinstance(one, Bypass))
-    return with_direct_path(found, setting, bypass.stage(chain.direct).body, chain.direct)
+    return relaxing(setting, lambda one: _with_time_to_spare(_least(_cores(one))))
 
 
 def stage_estimates(setting: Setting) -> list[Estimate]:

@@ -89,6 +89,9 @@ class Setting:
     """The FIR of `structure` whose taps can be reloaded, if there is one."""
     packing: int = 1
     """The transfers of those fewest lanes that the output port carries side by side."""
+    is_free_running: bool = False
+    holds_outputs: bool = False
+    """Whether the core has no handshake, and whether its outputs must even so wait for later inputs, as for TLAST."""
 
     @property
     def output_lanes(self) -> int:

@@ -26,8 +26,8 @@ def made_for(design: Filter) -> dict[str, str]:
     stream = [spec.data.channels, spec.input_lanes, spec.output_lanes, hardware.clocks_per_sample]
     if spec.rate.programmable:
         stream.append(spec.at(spec.rate.ratios[-1]).hardware.clocks_per_sample)
-    if spec.ports.overflow:
-        stream.append(spec.data.output_bits + 1)
+    if spec.ports.overflow or not spec.ports.ready:
+        stream += [spec.ports.overflow, spec.ports.ready, spec.ports.last and not spec.ports.ready]
     wishes = hardware.products, hardware.minimize == "area", hardware.recovery, hardware.target, hardware.mhz
     stages = reloading if reloading and not reloading.stage else design.programmable or design.structure
     added = {"reloading": reloading.model_dump(mode="json")} if reloading and reloading.stage else {}

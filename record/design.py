@@ -15,7 +15,7 @@ from linphase.record.checks import broken_promise, true_noise
 from linphase.record.codec import decoded, encoded, made_for
 from linphase.record.controls import Control, Moment, controls_of
 from linphase.record.filter import CURE, REVISION, Filter
-from linphase.record.outstanding import Column, SharedCounters
+from linphase.record.outstanding import Column, SharedCounters, row_ratios
 from linphase.record.schedule import DamagedScheduleError, read
 from linphase.record.sidebands import Sidebands, TlastPlan
 from linphase.spec import Spec
@@ -178,6 +178,8 @@ class Design(Filter):
             clocks_at=tuple(point.hardware.clocks_per_sample for point in spec.operating_points()),
             reloading=self.reloading,
             packing=spec.output_lanes // spec.needed_output_lanes,
+            is_free_running=not spec.ports.ready,
+            holds_outputs=spec.ports.last and any(rows < 1 for rows in row_ratios(spec)),
         )
         return setting if self.is_stored else legacy.released(setting, self.schedule)
 
@@ -200,6 +202,11 @@ class Design(Filter):
         """The pipeline as it works at the design's own operating point."""
         return self.pipeline.at(self.spec.rate.index)
 
+    @property
+    def input_interval(self) -> int:
+        """The fewest clocks between input transfers. With no handshake to slow the source, they are the spec's."""
+        return self.timed.interval if self.spec.ports.ready else self.spec.hardware.clocks_per_sample
+
     def pipelined_for(self, mhz: float) -> "Design":
         """A copy that is scheduled anew as if for another clock, with the same clocks a sample. Its file keeps that."""
         copy = Design.model_validate(dict(self) | {"format": max(self.format, 4), "schedule": REVISION})
@@ -216,8 +223,8 @@ class Design(Filter):
 
     @cached_property
     def counters(self) -> SharedCounters:
-        drains = any(control.moment is Moment.AFTER_DRAIN for control in self.controls)
-        return SharedCounters(self.spec, self.pipelines, self.holds_back, drains, bool(self.controls))
+        restarts = any(control.moment is Moment.AFTER_DRAIN for control in self.controls)
+        return SharedCounters(self.spec, self.pipelines, self.holds_back, restarts, bool(self.controls))
 
     @cached_property
     def sidebands(self) -> Sidebands:
@@ -251,7 +258,7 @@ class Design(Filter):
 
     @property
     def change_clocks(self) -> int:
-        """The most clocks for which a control stalls a source that keeps to the rate. Only a change of ratio does."""
+        """The most clocks for which a change of ratio stalls a source that keeps to the rate, or lags its level."""
         return max((control.stall_clocks for control in self.controls), default=0)
 
     # Cost.

@@ -28,7 +28,7 @@ def transfers_inside(pipeline: Pipeline) -> Fraction:
         if segment.kept:
             inputs += segment.kept.length / rate
             rate *= segment.kept_share
-    inputs += (pipeline.queue_depth + 1) / rate
+    inputs += (pipeline.output_room + 1) / rate
     if pipeline.limits_input:
         return min(inputs, Fraction(pipeline.most_outstanding, pipeline.fan_out) + 1)
     return inputs
@@ -90,8 +90,18 @@ class SharedCounters:
     spec: Spec
     pipelines: list[Pipeline]
     holds_back: bool
-    drains: bool
+    restarts: bool
     has_controls: bool
+
+    @property
+    def drains(self) -> bool:
+        """Whether a restart waits for every output to leave."""
+        return self.restarts and self.spec.ports.ready
+
+    @property
+    def cuts(self) -> bool:
+        """Whether a restart waits only for the end of an output sample, since there is no handshake."""
+        return self.restarts and not self.spec.ports.ready
 
     @cached_property
     def at_output(self) -> OutstandingCount | None:
@@ -124,11 +134,11 @@ class SharedCounters:
         parts = [count.cost for count in self._counts]
         if self.at_output or self.has_controls:
             parts.append(turn_counter(inputs))
-        if self.at_output:
+        if self.at_output or self.cuts:
             parts.append(turn_counter(outputs))
         if held:
             parts.append(turn_counter(held[2]))
-        flags = (self.has_controls and inputs > 1) + (self.holds_back and self.drains)
+        flags = (self.has_controls and inputs > 1) + (self.holds_back and self.drains) + (self.cuts and outputs > 1)
         return sum(parts, Cost(register_bits=flags))
 
     def resources(self, device: Device) -> dict[str, float]:

@@ -27,7 +27,10 @@ _CLASSES: dict[str, type] = {kind.__name__: kind for kind in _STORED}
 _SCALARS = {key: key for key in ("interval", "recovers", "holds", "most_owed", "queue_depth", "queue_in_luts")}
 _SCALARS["most_owed"] = "most_outstanding"
 """The field of a pipeline that each key of a file holds."""
-_OPTIONAL = "shallow", "parameters", "direct_at", "keeps_input_open", "direct_from", "direct_to", "limits_input"
+_OPTIONAL = (
+    *("shallow", "parameters", "direct_at", "keeps_input_open", "direct_from", "direct_to", "limits_input"),
+    *("is_free_running", "spacing"),
+)
 """Fields of a pipeline that are written only if they are set."""
 
 _NAME, _RANGE, _STAGE = r"([a-z][a-z0-9_]*)", r"(-?\d+)\.\.(\d+)", r"(-?\d{1,9})(?:-(\d{1,9}))?"

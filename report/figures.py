@@ -61,7 +61,7 @@ def make_report(design: Design, progress: Progress = silent, known: Iterable[Des
         "total_alias_db": design.total_alias_db and round(design.total_alias_db, 2),
         "input_lanes": design.spec.input_lanes,
         "output_lanes": design.spec.output_lanes,
-        "clocks_per_sample": design.timed.interval,
+        "clocks_per_sample": design.input_interval,
         "delay_seconds": _short(design.delay / response.sample_rate) if response.in_hertz else None,
         "change_clocks": design.change_clocks,
         "direct_form_multipliers": baseline.multipliers if baseline else _likely_multipliers(busiest),
@@ -208,7 +208,9 @@ def notes(design: Design, report: Report) -> list[str]:
     if (direct := report["direct_form"]) and 0 < SOONER * direct["delay_samples"] <= design.delay:
         lines.append(runner_up("direct", direct["delay_samples"], direct["multipliers"], direct["estimate"]["area"]))
     lines += _about_the_clock(design)
-    if design.timed.interval > 1 and design.spec.rate.changes:
+    if not design.spec.ports.ready:
+        lines += _about_the_strobes(design)
+    elif design.timed.interval > 1 and design.spec.rate.changes:
         lines.append(f"The core needs {design.timed.interval} clocks for each input transfer, on average.")
     elif design.timed.interval > 1:
         lines.append(f"The core takes a sample every {design.timed.interval} clocks, and shares its multipliers.")
@@ -257,6 +259,16 @@ def _about_the_rates(design: Design, report: Report) -> Iterator[str]:
     if max(spec.input_lanes, spec.output_lanes) > 1:
         words = f"{spec.input_lanes} words" if spec.input_lanes > 1 else "1 word"
         yield f"Each transfer carries {words} in and {spec.output_lanes} out, the earliest lowest."
+
+
+def _about_the_strobes(design: Design) -> Iterator[str]:
+    clocks = design.input_interval
+    inputs = f"Inputs must be at least {clocks:,} clocks apart" if clocks > 1 else "An input may come on any clock"
+    yield f"There is no handshake. {inputs}, and each output is shown for one clock."
+    if spacing := design.timed.spacing:
+        yield f"The outputs are at least {spacing:,} clocks apart."
+    elif 1 < design.timed.rate <= clocks / 2:
+        yield "The outputs of one input may come in a burst."
 
 
 def _about_the_clock(design: Design) -> Iterator[str]:

@@ -47,7 +47,7 @@ def ratio_rows(design: Design) -> list[Row]:
                 "stopband_db": round(max(stopped), 2) if stopped else None,
                 "noise_lsb_rms": round(total_rms(own.noise()), 3),
                 "error": round(own.error(mask), 5),
-                "clocks_per_sample": pipeline.interval,
+                "clocks_per_sample": pipeline.interval if spec.ports.ready else spec.hardware.clocks_per_sample,
             }
         )
     return rows
@@ -90,7 +90,11 @@ def ratio_notes(design: Design, rows: list[Row]) -> Iterator[str]:
         "across the passband."
     )
     yield f"Figures that name no ratio are for {design.spec.rate.ratios[design.spec.rate.index]}."
-    yield f"A change of ratio stalls the input for at most {design.change_clocks:,} clocks (change_clocks)."
+    clocks = f"{design.change_clocks:,} clocks (change_clocks)"
+    if design.spec.ports.controls == "levels":
+        yield f"The output ratio follows set_ratio within {clocks}."
+    else:
+        yield f"A change of ratio stalls the input for at most {clocks}."
 
 
 def _rounded_up(bound: float) -> str:

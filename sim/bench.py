@@ -24,7 +24,8 @@ async def replay(dut: Any, scenario: str) -> None:
     offered, given = ({name: getattr(dut, f"{side}_axis_{name}") for name in signals} for side in "sm")
     widths = [{name: len(port) for name, port in side.items()} for side in (offered, given)]
     low = hasattr(dut, "rst_n")
-    inputs = dut.rst_n if low else dut.rst, dut.s_axis_tvalid, dut.m_axis_tready, *offered.values()
+    inputs = dut.rst_n if low else dut.rst, dut.s_axis_tvalid, getattr(dut, "m_axis_tready", None), *offered.values()
+    flags = {name: getattr(dut, name) for name in ("s_axis_tready", "m_axis_tvalid") if hasattr(dut, name)}
     controls, watched = ({name: getattr(dut, name) for name in side} for side in next(trace.controls()))
     inputs += tuple(controls.values())
     driven: tuple[int, ...] = (-1,) * len(inputs)
@@ -33,17 +34,19 @@ async def replay(dut: Any, scenario: str) -> None:
     for (tick, length), (control, expected) in zip(trace.buses(*widths), trace.controls(), strict=True):
         values = tick.rst ^ low, tick.s_valid, tick.m_ready, *_fields(tick.s_data, widths[0]), *control.values()
         for port, old, new in zip(inputs, driven, values, strict=True):
-            if new != old:
+            if new != old and port is not None:
                 port.value = new
         driven, end = values, clock + length
         due = list(zip(given.items(), _fields(tick.m_data, widths[1]), strict=True)) if tick.m_valid == 1 else []
         while clock < end:
             await edge
-            if fault := _fault(dut, tick) or _wrong_word(due, lanes) or _wrong_control(watched, expected):
+            if fault := _fault(flags, tick) or _wrong_word(due, lanes) or _wrong_control(watched, expected):
                 raise AssertionError(f"sample {tick.sample}, clock {clock}: {fault}")
             clock += 1
             if end - clock > _WORTH_SLEEPING:
-                clock += await _sleep(dut, [*(port for (_, port), _ in due), *watched.values()], end - clock - 1)
+                clock += await _sleep(
+                    [*flags.values(), *(port for (_, port), _ in due), *watched.values()], end - clock - 1
+                )
 
 
 def _fields(packed: int, widths: dict[str, int]) -> Iterator[int]:
@@ -52,17 +55,16 @@ def _fields(packed: int, widths: dict[str, int]) -> Iterator[int]:
         yield field
 
 
-async def _sleep(dut: Any, words: list[Any], clocks: int) -> int:
+async def _sleep(outputs: list[Any], clocks: int) -> int:
     """Let up to `clocks` edges pass unseen, but wake if an output moves. Returns how many have passed."""
-    outputs = dut.s_axis_tready, dut.m_axis_tvalid, *words
     start = get_sim_time("ns")
     await First(Timer(clocks * _PERIOD_NS + 1, "ns"), *(port.value_change for port in outputs))
     return round((get_sim_time("ns") - start) / _PERIOD_NS)
 
 
-def _fault(dut: Any, tick: Tick) -> str | None:
+def _fault(flags: dict[str, Any], tick: Tick) -> str | None:
     for name, expected in (("s_axis_tready", tick.s_ready), ("m_axis_tvalid", tick.m_valid)):
-        if expected != ANY and (seen := str(getattr(dut, name).value)) != str(expected):
+        if name in flags and expected != ANY and (seen := str(flags[name].value)) != str(expected):
             ending = (
                 "during a reset, and must be 0" if tick.rst else f"in the Verilog and {expected} in the golden model"
             )

@@ -34,7 +34,7 @@ def _idle(clocks: int) -> tuple[Bools, Bools]:
 
 def _round(view: Design) -> int:
     """The clocks in which a core comes back to the same phase, at full rate."""
-    return view.spec.rate.decimate * view.spec.turns[0] * view.timed.interval
+    return view.spec.rate.decimate * view.spec.turns[0] * view.input_interval
 
 
 class _ControlScenarios:
@@ -66,7 +66,7 @@ class _ControlScenarios:
         stimulus, spec = Stimulus(view, self._random), view.spec
         worst = both_ways(matched(view.taps[:: spec.rate.interpolate], spec.data.input_bits), view)
         x = np.concatenate([stimulus.columns(*worst), stimulus.noise(math.ceil(40 / spec.rate.ratio) + 8)])
-        return stimulus.play(x, stimulus.stalls if len(x) * view.timed.interval < _CLOCKS / 8 else steady)
+        return stimulus.play(x, stimulus.stalls if len(x) * view.input_interval < _CLOCKS / 8 else steady)
 
     def _view(self, control: Control, message: Message) -> Design:
         return self._views[control.ratio_after(message) if control.accepts(message) else None]
@@ -79,7 +79,7 @@ class _ControlScenarios:
     @property
     def _filling(self) -> int:
         """The clocks in which the delay lines fill at full rate."""
-        return self._design.span * self._design.spec.turns[0] * self._design.timed.interval
+        return self._design.span * self._design.spec.turns[0] * self._design.input_interval
 
     def _words(self, message: Message, wait: int, gaps: float = 0) -> list[Word]:
         """The words of a message, the first after a `wait`. A share of the others, `gaps`, wait a clock too."""
@@ -149,7 +149,7 @@ class _ControlScenarios:
         self, sent: Mapping[Control, Sequence[Word]], pattern: Pattern, clocks: int = 0, value: int | None = None
     ) -> Trace:
         """Noise, or one `value`, for so many `clocks` or else until every word that is `sent` has had its effect."""
-        spec, quickest = self._design.spec, min(view.timed.interval for view in self._views.values())
+        spec, quickest = self._design.spec, min(view.input_interval for view in self._views.values())
         clocks = clocks or max(self._duration(*pair) for pair in sent.items())
         x = self._stimulus.noise((clocks // quickest + 1024) * spec.input_lanes // spec.data.channels + 1)
         streams = {control.stream: words for control, words in sent.items()}

@@ -11,6 +11,7 @@
 #include "Vcore.h"
 
 // The build defines RESET as the port, ACTIVE as its level, and for a core with TID, LANES and CHANNELS.
+// For a core with no handshake it defines SPACING, the fewest clocks between two inputs.
 int main(int, char **argv) {
     uint64_t random = std::strtoull(argv[1], nullptr, 10) * 2 + 1;
     const size_t input_bytes = std::atoi(argv[2]), output_bytes = std::atoi(argv[3]);
@@ -31,6 +32,10 @@ int main(int, char **argv) {
     core.s_axis_tlast = 1;  // so that a decimator holds no output back
 #endif
 
+#ifdef SPACING
+    long waited = SPACING;
+#endif
+
     std::vector<uint8_t> in, out;
     for (int64_t sizes[2]; std::fread(sizes, 8, 2, stdin) == 2;) {
         in.resize(sizes[0]);
@@ -40,14 +45,23 @@ int main(int, char **argv) {
         for (long idle = 0; sent < in.size() || received < out.size(); ++idle) {
             if (idle > patience) return 2;
             random = random * 6364136223846793005u + 1442695040888963407u;
-            if (!core.s_axis_tvalid && sent < in.size() && random >> 59) {
+#ifdef SPACING
+            const bool may_send = ++waited >= SPACING, takes = true;
+#else
+            const bool may_send = true, takes = core.m_axis_tready = (random >> 50 & 31) != 0;
+#endif
+            if (!core.s_axis_tvalid && may_send && sent < in.size() && random >> 59) {
                 core.s_axis_tvalid = 1;
                 std::memcpy(&core.s_axis_tdata, &in[sent], input_bytes);
             }
-            core.m_axis_tready = (random >> 50 & 31) != 0;
             fall();
+#ifdef SPACING
+            const bool taken = core.s_axis_tvalid;
+            if (taken) waited = 0;
+#else
             const bool taken = core.s_axis_tvalid && core.s_axis_tready;
-            if (core.m_axis_tvalid && core.m_axis_tready) {
+#endif
+            if (core.m_axis_tvalid && takes) {
                 if (received == out.size()) return 3;
                 std::memcpy(&out[received], &core.m_axis_tdata, output_bytes);
                 received += output_bytes;

@@ -55,11 +55,12 @@ def soak(design: Design, verilog: bytes, blocks: Iterable[Ints], *, seed: int = 
         macros = {"RESET": spec.ports.reset_name, "ACTIVE": int(spec.ports.reset == "high")}
         macros |= {"LANES": spec.input_lanes, "CHANNELS": spec.data.channels} if spec.ports.channel else {}
         macros |= {"LAST": 1} if spec.ports.last else {}
+        macros |= {} if spec.ports.ready else {"SPACING": design.input_interval}
         command += ["-CFLAGS", " ".join(f"-D{name}={value}" for name, value in macros.items())]
         status, log = run_tool(command, folder, env, 600 + len(verilog) / 2000)
         if status:
             raise VerificationError(f"verilator cannot compile the Verilog:\n{errors_in(log, design.name)}")
-        patience = 100 * (pipeline.latency + pipeline.interval)
+        patience = 100 * (pipeline.latency + design.input_interval)
         arguments = folder / "obj_dir/soak", seed % (1 << 63), *(bits // 8 for bits in spec.buses), patience
         process = subprocess.Popen([*map(str, arguments)], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         try:

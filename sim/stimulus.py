@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from linphase.golden import Model, Timing
 from linphase.golden.timing import Event, capacity
@@ -52,7 +52,7 @@ class Stimulus:
     def _most_samples(self) -> int | None:
         """For a slow core, the samples that cocotb has time for in one scenario."""
         design = self.design
-        most = _MOST_CLOCKS * design.spec.samples_a_transfer // (design.spec.turns[0] * design.timed.interval)
+        most = _MOST_CLOCKS * design.spec.samples_a_transfer // (design.spec.turns[0] * design.input_interval)
         return max(most, 4) if design.span > most and not (design.controls or design.spec.rate.changes) else None
 
     def _thorough(self, x: Ints) -> Trace:
@@ -92,6 +92,12 @@ class Stimulus:
             yield "phases", Trace.join(*self._resets_at_each_phase())
 
     @property
+    def _setting_clocks(self) -> int:
+        """The clocks after a reset for which the input must wait, so that it meets a ratio that is set at once."""
+        restarts = sum(one.restart_clocks for one in self.design.controls if one.moment is Moment.AFTER_DRAIN)
+        return DECODING + (RESTARTING if self.design.spec.ports.ready else restarts + 2)
+
+    @property
     def _stages(self) -> list[Stage]:
         return [block for block in self.design.structure.blocks() if isinstance(block, Stage)]
 
@@ -103,11 +109,11 @@ class Stimulus:
 
     def _resets_at_each_phase(self) -> Iterator[Trace]:
         """A reset on each clock of one round of the rate change, or on some at random if there are many."""
-        pipeline, down = self.design.timed, math.prod(stage.down for stage in self._stages)
-        clocks = down * self.design.spec.turns[0] * pipeline.interval
-        first = pipeline.latency + min(3 * clocks, _LONG)
+        interval, down = self.design.input_interval, math.prod(stage.down for stage in self._stages)
+        clocks = down * self.design.spec.turns[0] * interval
+        first = self.design.timed.latency + min(3 * clocks, _LONG)
         count = min(clocks, max(3 * _LONG // (first + clocks), 3))
-        x = self.noise(((first + clocks) // pipeline.interval + 1) * self.design.spec.samples_a_transfer)
+        x = self.noise(((first + clocks) // interval + 1) * self.design.spec.samples_a_transfer)
         for offset in self.random.choice(clocks, count, replace=False):
             yield self.trace(np.roll(x, offset, axis=0), steady, first + int(offset))
 
@@ -125,7 +131,7 @@ class Stimulus:
         """About how many transfers the core takes before a blocked output stops its input."""
         pipeline = self.design.timed
         if len(pipeline.segments) == 1 and not self.design.spec.rate.changes:
-            return pipeline.queue_depth
+            return pipeline.output_room
         return capacity(pipeline)
 
     @property
@@ -141,7 +147,7 @@ class Stimulus:
 
     def stalls(self, clocks: int) -> tuple[Bools, Bools]:
         """Stretches in which each side is free, hesitant or stopped, long enough to fill and drain the queue."""
-        interval = self.design.timed.interval
+        interval = self.design.input_interval
         stretch = 2 * (self._capacity + 1) * interval
         odds = self.random.choice([0, 0.5, 0.9, 1], (2, clocks // stretch + 3), p=[0.1, 0.3, 0.3, 0.3])
         odds[:, 1:3] = [[1, 0], [0, 1]]  # whatever the seed, it fills once and drains once
@@ -162,7 +168,7 @@ class Stimulus:
 
     def play(self, x: Ints, pattern: Pattern = steady, *, until: int | None = None, reset: int = 1) -> Trace:
         """A `reset` of so many clocks, then `x` until its last output has left, or for about `until` transfers."""
-        interval = self.design.timed.interval
+        interval = self.design.input_interval
         if most := self._most_samples:
             x, until = x[:most], until and min(until, most * self.design.spec.turns[0] // 2)
         return self.trace(x, pattern, until and until * interval + int(self.random.integers(interval)), reset)
@@ -176,7 +182,7 @@ class Stimulus:
         sent: Mapping[str, Sequence[Word]] | None = None,
     ) -> Trace:
         """A `reset`, then `x` for `until` clocks or to its last output. `sent` is as for `Model.timing`."""
-        model, spec, pipeline = Model(self.design), self.design.spec, self.design.timed
+        model, spec, interval = Model(self.design), self.design.spec, self.design.input_interval
         x = np.pad(x, [(0, -len(x) % spec.samples_a_transfer)] + [(0, 0)] * (x.ndim - 1), mode="edge")
         sidebands = self._sidebands(x.size // spec.input_lanes)
         order, last = sidebands.pop("word"), sidebands.pop("kept_last", np.zeros(0, dtype=np.int64))
@@ -185,11 +191,11 @@ class Stimulus:
 
         def timed(clocks: int) -> Timing:
             valid, ready = pattern(clocks)
-            valid[: RESTARTING + DECODING if words else 0] = False
+            valid[: self._setting_clocks if words else 0] = False
             ids = sidebands.get("s_id", ())
             return model.timing(valid, ready, hold=True, inputs=len(order), ids=ids, last=last, words=words, sent=sent)
 
-        timing = timed(clocks := until or (len(order) + 1) * pipeline.interval + pipeline.latency + 24)
+        timing = timed(clocks := until or (len(order) + 1) * interval + self.design.timed.latency + 24)
         events = [
             one._replace(inputs=int(order[one.inputs])) if one.inputs < len(order) else one for one in timing.events
         ]
@@ -208,7 +214,7 @@ class Stimulus:
             return (np.cumsum(transfers[:end], dtype=np.int64) - transfers[:end]).clip(max=len(words) - 1)
 
         # Junk rides in the spare bits, and in the whole word while it is not valid.
-        bits, grain = spec.data.input_bits, self._grain * max(pipeline.interval // 8, 1)
+        bits, grain = spec.data.input_bits, self._grain * max(interval // 8, 1)
         junk = self._held(self.random.integers(0, 1 << bus_bits(bits), (end, spec.input_lanes)), grain)
         offering = count(timing.s_valid & timing.s_ready, x)
         offered = bus_words(x, bits)[offering] | junk >> bits << bits
@@ -241,11 +247,15 @@ class Stimulus:
             if not event or event.control.moment is Moment.AFTER_DRAIN:
                 tlast.append(model.marks(last[restarted:end]) if spec.ports.last else np.zeros(0, dtype=bool))
                 restarted = end
+            if event and event.outputs is not None:  # the outputs that were still to come are dropped
+                words = event.outputs * spec.output_lanes
+                outputs, saturated = [np.concatenate(outputs)[:words]], [np.concatenate(saturated)[:words]]
+                tlast = [np.concatenate(tlast)[: event.outputs]]
             if event:
                 model.send(event.control.stream, event.message)
                 self.lasting |= {event.control.stream: event.message} if event.control.outlasts_reset else {}
         y, flags = (_in_transfers(np.concatenate(words), spec.output_lanes) for words in (outputs, saturated))
-        return y, np.concatenate(tlast).astype(np.int64), flags.any(axis=1).astype(np.int64)
+        return y, np.concatenate(tlast).astype(np.int64), flags.max(axis=1)
 
     def _sidebands(self, inputs: int) -> dict[str, Ints]:
         """For each input transfer: which `word` it carries, and its sidebands. A few slip in with a wrong `tid`."""
@@ -264,6 +274,7 @@ class Stimulus:
         return columns
 
 
-def _in_transfers(words: NDArray[_T], lanes: int) -> NDArray[_T]:
+def _in_transfers(words: ArrayLike, lanes: int) -> Ints:
     """Words with a row for each transfer, without the last few that fill none."""
-    return words[: len(words) - len(words) % lanes].reshape(-1, lanes)
+    whole = np.asarray(words, dtype=np.int64)
+    return whole[: len(whole) - len(whole) % lanes].reshape(-1, lanes)

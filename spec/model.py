@@ -217,6 +217,13 @@ class Spec(Table, SpecNames):
         return self.hardware.lanes
 
     @property
+    def source_clocks(self) -> float:
+        """The clocks between input transfers at the spec's sample rate, which `clocks_per_sample` may be less than."""
+        hardware, words = self.hardware, self.response.sample_rate * self.data.channels
+        is_known = hardware.clock and (self.response.in_hertz or not hardware.mhz)
+        return (hardware.clock or 0) * hardware.lanes / words if is_known else hardware.clocks_per_sample
+
+    @property
     def samples_a_transfer(self) -> int:
         """The samples of each channel in one input transfer, or 1 if channels take turns."""
         return max(self.input_lanes // self.data.channels, 1)
@@ -260,7 +267,7 @@ class Spec(Table, SpecNames):
     @property
     def has_converter_ports(self) -> bool:
         """Whether it asks for any of the ports that suit a converter and a register."""
-        return self.hardware.output_lanes is not None or self.ports.overflow
+        return self.hardware.output_lanes is not None or self.ports.controls == "levels" or self.ports.overflow
 
     @property
     def buses(self) -> tuple[int, int]:

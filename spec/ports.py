@@ -1,20 +1,34 @@
-"""The `[ports]` table: the signals that a core has besides its two streams."""
+"""The `[ports]` table: the signals that a core has besides the data of its two streams."""
 
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from linphase.spec.table import Table
+from linphase.support.errors import InputError
 
 
 class Ports(Table):
     title: ClassVar[str] = "ports"
-    unsaid: ClassVar[tuple[str, ...]] = ("overflow",)
+    unsaid: ClassVar[tuple[str, ...]] = ("ready", "controls", "overflow")
 
     reset: Literal["high", "low"] = "high"
     last: bool = Field(False, description="true or false")
     channel: bool = Field(False, description="true or false")
+    ready: bool = Field(True, description="true or false")
+    controls: Literal["streams", "levels"] = "streams"
     overflow: bool = Field(False, description="true or false")
+
+    @model_validator(mode="after")
+    def _has_levels_without_ready(self) -> Self:
+        if not self.ready and self.controls == "streams" and "controls" in self.model_fields_set:
+            raise InputError(
+                f"{self.quote('controls')} needs a handshake, since a word on such a stream stalls the input until "
+                'the core has drained. With ready = false, give controls = "levels", or remove it.'
+            )
+        if not self.ready:
+            self.__dict__["controls"] = "levels"
+        return self
 
     @property
     def reset_name(self) -> str:

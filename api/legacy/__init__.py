@@ -18,6 +18,7 @@ from linphase.files.taps import read_tap_file
 from linphase.hw.stream.counting import last_turn
 from linphase.hw.text.circuit import Memory
 from linphase.pipeline import Cost, Estimate, Pipeline
+from linphase.pipeline.ir.segments import Segment
 from linphase.pipeline.target.devices import Device
 from linphase.record import Design
 from linphase.record.codec import laid_out
@@ -37,6 +38,10 @@ def attempted(spec: Spec, chain: Chain, progress: Progress) -> Design:
 
 def designs(spec: Spec, progress: Progress) -> list[Design]:
     return plan(spec, progress).designs
+
+
+def in_flight(segment: Segment) -> int:
+    return segment.in_flight
 
 
 def as_text(document: dict[str, JsonValue]) -> str:

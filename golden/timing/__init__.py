@@ -25,11 +25,13 @@ class Event(NamedTuple):
     """The number of that word in its stream."""
     control: Control
     message: Message
+    outputs: int | None = None
+    """If it cut the outputs short, as a change of ratio does with no handshake: the transfers given before it."""
 
 
 @dataclass(frozen=True)
 class Timing:
-    """The four handshake signals on each clock. Clock 0 is the first after a reset."""
+    """The four handshake signals on each clock. Clock 0 is the first after a reset. A ready that is absent is high."""
 
     s_valid: Bools
     s_ready: Bools
@@ -92,10 +94,13 @@ def handshake(
     if pipeline.most_outstanding:
         each = pipeline.fan_out
         after = (np.arange(fan_in - 1, (clocks + 1) * fan_in, fan_in) // each).tolist()
-    output = _Output(pipeline.queue_depth, _Pattern(takes), port.kept, after, flush)
-    if pipeline.limits_input:
-        port.room = lambda inputs: output.left((inputs * each - pipeline.most_outstanding) // fan_in)
+    queue = _Output(pipeline.queue_depth, _Pattern(takes), port.kept, after, flush)
+    output = queue if pipeline.queue_depth else _Outlet(pipeline.spacing)
+    if pipeline.limits_input and not pipeline.is_free_running:
+        port.room = lambda inputs: queue.left((inputs * each - pipeline.most_outstanding) // fan_in)
     inner = [_buffer_of(pipeline, segment, port.kept) for segment in pipeline.segments[1:]]
+    for buffer in (*inner, output):
+        buffer.is_credited = not pipeline.is_free_running
     buffers: list[_Holder | _Circular | _Inner] = [_Holder(), *inner] if pipeline.holds else [*inner]
     sources: list[_Port | _Holder | _Circular | _Inner] = [port, *buffers]
     segments = (first, *pipeline.segments) if pipeline.holds else pipeline.segments
@@ -145,7 +150,9 @@ def offered(offers: Bools, taken: list[int], inputs: int | None, *, hold: bool) 
 
 
 def capacity(pipeline: Pipeline) -> int:
-    """The input transfers that a core takes after a reset, before a blocked output stops it."""
+    """The input transfers that a core takes after a reset before a blocked output stops it, or else has inside it."""
+    if pipeline.is_free_running:
+        return pipeline.latency // pipeline.interval + 2
     clocks = 2 * pipeline.latency
     while True:
         taken = handshake(pipeline, np.ones(clocks), np.zeros(clocks)).accepted
@@ -185,15 +192,19 @@ class _Buffer:
         self.begun: list[int] = []
         self.free = [0] * places
         """The first clock on which there is a credit for each word in turn, as far as that is known yet."""
+        self.is_credited = True
 
     def credit(self) -> int | None:
+        """The first clock on which the next sample may start on its way here, once that is known."""
+        if not self.is_credited:
+            return 0
         return self.free[len(self.written)] if len(self.written) < len(self.free) else None
 
     def started(self, segment: Segment, index: int, clock: int) -> None:
-        """Note that the sample of this `index` starts on its way here."""
-        self.begun.append(clock)
+        """Note that the sample or the job of this `index` starts on its way here."""
+        self.begun.append(last := segment.slot(clock, segment.steps - 1) if segment.circular else clock)
         if not segment.kept or segment.kept.holds(index):
-            self.written.append(clock + segment.end - segment.start)
+            self.written.append(last + segment.end - segment.start)
 
 
 @dataclass
@@ -266,9 +277,8 @@ class _Circular(_Buffer):
         while (newest := self._oldest() + self._jobs % buffer.channels) < len(self.written):
             if (credit := sink.credit()) is None:
                 break
-            last = segment.slot(max(self._idle, credit, self.written[newest] + 1), segment.steps - 1)
-            sink.started(segment, self._jobs, last)
-            self._jobs, self._idle = self._jobs + 1, last + 1
+            sink.started(segment, self._jobs, segment.slot(max(self._idle, credit, self.written[newest] + 1)))
+            self._jobs, self._idle = self._jobs + 1, sink.begun[-1] + 1
             self.free += [self._idle] * (buffer.slack + self._oldest() - len(self.free))
         return self._jobs - before
 
@@ -340,3 +350,24 @@ class _Output(_Queue):
             self.valid.append(max(self.shown[-1], released))
             self.taken.append(max(self._takes.first(self.valid[-1]), self.valid[-1]))
         return len(self.shown) + len(self.taken) - before
+
+
+class _Outlet(_Buffer):
+    """The output of a core that has no queue there. The samples that have a result start `spacing` clocks apart."""
+
+    def __init__(self, spacing: int) -> None:
+        super().__init__(0)
+        self._spacing, self._opens, self._is_next_kept = spacing, 0, False
+        self.valid = self.taken = self.written
+
+    def credit(self) -> int:
+        return self._opens if self._is_next_kept else 0
+
+    def started(self, segment: Segment, index: int, clock: int) -> None:
+        before = len(self.written)
+        super().started(segment, index, clock)
+        self._opens = clock + self._spacing if len(self.written) > before else self._opens
+        self._is_next_kept = not segment.kept or segment.kept.holds(index + 1)
+
+    def drain(self) -> int:
+        return 0

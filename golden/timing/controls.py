@@ -7,6 +7,7 @@ reset. The other controls never stall the input, so their streams are worked out
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,15 @@ import numpy as np
 from linphase.golden.timing import Event, Timing, handshake, offered, sidebands
 from linphase.record import Design
 from linphase.record.controls import Control, Moment
-from linphase.record.controls.base import DECODING, RESTARTING, Backlog
+from linphase.record.controls.base import DECODING, Backlog
+from linphase.support.errors import InputError
 from linphase.support.types import Bools, Ints
 
 Word = tuple[int, int, bool]
-"""The clocks to wait after the reset or after the word before was taken, the word, and whether it ends a message."""
+"""The clocks to wait after the reset or after the word before was taken, the word, and whether it ends a message.
+
+A level takes each word on the clock on which it is set, and keeps it until the next.
+"""
 
 
 class _Run(NamedTuple):
@@ -47,6 +52,8 @@ class Timeline:
     _closed: list[int] = field(default_factory=list)
     _taken: list[int] = field(default_factory=list)
     """The clock of each input in the runs before."""
+    _given: int = 0
+    """The output transfers of the runs before."""
     _runs: list[_Run] = field(default_factory=list)
     _events: list[Event] = field(default_factory=list)
 
@@ -55,15 +62,19 @@ class Timeline:
         clocks, controls, ports = len(self.offers), self.design.controls, dict[str, Ints]()
         self._ready, self._valid = np.zeros((2, clocks), dtype=bool)
         for control in (one for one in controls if one.moment is Moment.AFTER_DRAIN):
-            signals = self._draining(control, sent.get(control.stream, ()))
+            changing = self._levelled if control.level_in(control.spec) else self._draining
+            signals = changing(control, sent.get(control.stream, ()))
             ports |= zip(control.ports(control.spec), signals, strict=False)
         if self._start <= clocks:
             self._record(self._run(clocks), clocks, clocks)
         for control in (one for one in controls if one.moment is Moment.NEXT_SAMPLE):
             signals = self._streaming(control, sent.get(control.stream, ()))
             ports |= zip(control.ports(control.spec), signals, strict=False)
-        s_valid = offered(self.offers, self._taken, self.inputs, hold=self.hold)
         events = tuple(sorted(self._events, key=lambda event: event.clock))
+        if not self.design.spec.ports.ready:
+            always = np.ones(clocks, dtype=bool)
+            return Timing(np.isin(np.arange(clocks), self._taken), always, self._valid, always, ports, events=events)
+        s_valid = offered(self.offers, self._taken, self.inputs, hold=self.hold)
         return Timing(s_valid, self._ready, self._valid, self.takes, ports, events=events)
 
     def _streaming(self, control: Control, words: Sequence[Word]) -> Ints:
@@ -89,7 +100,7 @@ class Timeline:
 
     def _backlog(self, clock: int, inputs: int) -> Backlog:
         run = next((run for run in reversed(self._runs) if run.start <= clock), self._runs[0])
-        rows = -(-self._kept_of(run.inputs, inputs) // self.design.spec.turns[0])
+        rows = -(-self._kept_of(run.inputs, max(inputs, run.inputs)) // self.design.spec.turns[0])
         return Backlog(run.point, rows, run.start, run.begun, run.ends)
 
     def _draining(self, control: Control, words: Sequence[Word]) -> Ints:
@@ -104,19 +115,89 @@ class Timeline:
             clock, count = found
             if control.accepts((word,)):
                 clock = self._drain(clock, count)
-                self.design = self.design.at(control.ratio_after((word,)))
-                self._start, self._closed, status[clock + 1 :] = clock + 1 + RESTARTING, [], word
-                if clock < clocks:
-                    self._events.append(Event(len(self._taken), clock, number, control, (word,)))
+                self._restart(control, clock, Event(len(self._taken), clock, number, control, (word,)))
+                status[clock + 1 :] = word
             elif not self.design.pipeline.keeps_input_open:
                 self._closed.append(clock - self._start)
             ready[clock : clock + 1], valid[clock + 1 :], free = 1, 0, clock + 1
         return signals
 
+    def _levelled(self, control: Control, words: Sequence[Word]) -> Ints:
+        """The level and the status of a control that restarts the filter. It records every run but the last."""
+        clocks, free = len(self.offers), 0
+        level, status = signals = np.full((2, clocks), control.initial[0])
+        starts = np.cumsum([wait + 1 for wait, _, _ in words], dtype=np.int64) - 1
+        for start, (_, word, _) in zip(starts, words, strict=True):
+            level[start:] = word
+        for begins, ends in pairwise([*np.flatnonzero(np.diff(level, prepend=-1)).tolist(), clocks]):
+            word, asked = int(level[begins]), max(begins, free) + DECODING + 1
+            if asked > min(ends, clocks - 1) or word == status[-1] or not control.accepts((word,)):
+                continue
+            event = Event(0, 0, int(np.searchsorted(starts, begins, side="right")) - 1, control, (word,))
+            if not self.design.spec.ports.ready:
+                if (cut := self._cut(asked, control.restart_clocks)) is None:
+                    break
+                clock = cut + control.restart_clocks
+                self._restart(control, cut, event._replace(inputs=len(self._taken), clock=clock, outputs=self._given))
+            elif found := self._pause(max(asked, self._start)):
+                clock = self._drain(*found)
+                self._restart(control, clock, event._replace(inputs=len(self._taken), clock=clock))
+            else:
+                break
+            status[(free := clock + 1) :] = word
+        return signals
+
+    def _restart(self, control: Control, clock: int, event: Event) -> None:
+        """Begin a new run for an event, after a restart from the end of a `clock`."""
+        self.design = self.design.at(control.ratio_after(event.message))
+        self._start, self._closed = clock + 1 + control.restart_clocks, []
+        if clock < len(self.offers):
+            self._events.append(event)
+
+    def _cut(self, earliest: int, restart_clocks: int) -> int | None:
+        """End the present run between two output samples, and drop the input samples that meet the restart.
+
+        Returns the clock from which no output is shown, if that comes.
+        """
+        done, (inputs, outputs) = len(self._taken), self.design.spec.turns
+        for end in self._horizons(earliest):
+            given = self._run(end).delivered + self._start
+            count = int(np.searchsorted(given, earliest))
+            if (whole := count + -count % outputs) <= len(given):
+                break
+        else:
+            return None
+        cut = int(given[whole - 1]) + 1 if whole > count else earliest
+        strobes, run = self._strobes(len(self.offers)), self._run(min(cut + 1, len(self.offers)))
+        run.m_valid[cut - self._start :] = False
+        self._record(run, cut, cut)
+        for clock in strobes[len(self._taken) - done :]:
+            if clock > cut + restart_clocks and self._kept_of(0, len(self._taken)) % inputs == 0:
+                break
+            self._taken.append(clock)
+        return cut
+
+    def _strobes(self, end: int) -> list[int]:
+        """With no handshake, the clock of each input of the present run before `end`."""
+        spacing, first = self.design.spec.hardware.clocks_per_sample, max([self._start - 1, *self._taken[-1:]]) + 1
+        offers, strobes = (first + np.flatnonzero(self.offers[first:end])).tolist(), list[int]()
+        for clock in offers:
+            if not strobes or clock - strobes[-1] >= spacing:
+                strobes.append(clock)
+            elif not self.hold:
+                raise InputError(
+                    f"The inputs on the clocks {strobes[-1]} and {clock} are too close for a core that has no "
+                    f"handshake. Keep them {spacing} clocks apart."
+                )
+        return strobes[: None if self.inputs is None else self.inputs - len(self._taken)]
+
     def _run(self, end: int, count: int | None = None, flush: int | None = None) -> Timing:
         """The present run up to the clock `end`, with at most `count` inputs."""
         done, offers = len(self._taken), self.offers[self._start : end].copy()
         offers[:1] |= self.hold and self.offers[max(self._taken[-1:], default=-1) + 1 : self._start].any()
+        takes, hold = self.takes[self._start : end], self.hold
+        if not self.design.spec.ports.ready:
+            offers, takes, hold = np.isin(np.arange(self._start, end), self._strobes(end)), np.ones_like(takes), False
         if count is None and self.inputs is not None:
             count = self.inputs - done
         most = len(offers) if count is None else min(count, len(offers))
@@ -125,7 +206,7 @@ class Timeline:
             due = len(sidebands.releasers(self.design.spec, kept := self._kept_of(done, done + (count or 0))))
             after = [awaited if awaited < kept else -1 for awaited in after[:due]]
         dropped = np.flatnonzero(~self.kept[done : done + most]).tolist()
-        run = partial(handshake, self.design.timed, offers, self.takes[self._start : end], hold=self.hold)
+        run = partial(handshake, self.design.timed, offers, takes, hold=hold)
         return run(inputs=count, dropped=dropped, after=after, closed=self._closed, flush=flush)
 
     def _horizons(self, earliest: int) -> list[int]:
@@ -165,3 +246,4 @@ class Timeline:
         self._ready[paused:] = False
         self._runs.append(_Run(self._start, ends, self.design.spec.rate.index, len(self._taken), run.begun))
         self._taken += (run.accepted + self._start).tolist()
+        self._given += len(run.delivered)

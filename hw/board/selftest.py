@@ -10,7 +10,7 @@ from amaranth.lib.wiring import Out
 
 from linphase.hw.board.pins import instantiate
 from linphase.hw.component import Component
-from linphase.hw.stream.counting import following_channel
+from linphase.hw.stream.counting import following_channel, timer
 from linphase.record import Design
 from linphase.support.types import Ints
 from linphase.support.words import bus_bits
@@ -43,7 +43,7 @@ def signature(outputs: Iterable[int], bits: int) -> int:
 
 
 class SelfTest(Component):
-    """Resets the module `design.name`, feeds it `count` transfers with stalls on both sides, and checks the result.
+    """Resets the module `design.name`, feeds it `count` transfers with pauses and any stalls, and checks the result.
 
     Afterwards `passed` is high if the outputs have the `expected` signature. `failed` is high if they do not, or
     if they have not all come in four times the clocks that they should need.
@@ -64,8 +64,7 @@ class SelfTest(Component):
     @property
     def clocks(self) -> int:
         """The clocks after which the test is sure to have a verdict."""
-        pipeline = self._design.timed
-        return 4 * (self._count * pipeline.interval + pipeline.latency) + 64
+        return 4 * (self._count * self._design.input_interval + self._design.timed.latency) + 64
 
     def elaborate(self, platform: object) -> Module:
         m, count = Module(), self._count
@@ -78,20 +77,25 @@ class SelfTest(Component):
         m.submodules.crc = check = crc.catalog.CRC32_ETHERNET(data_width=len(core.m_axis_tdata)).create()
         m.d.sync += [time.eq(time + (time != self.clocks)), running.eq(time >= 4)]
 
-        taken = core.s_axis_tvalid & core.s_axis_tready
-        lane = bus_bits(self._design.spec.data.input_bits)
+        spec = self._design.spec
+        taken, given, may_send = core.s_axis_tvalid, core.m_axis_tvalid, running & (time[:3] != 0)
+        if spec.ports.ready:
+            taken, given = taken & core.s_axis_tready, given & core.m_axis_tready
+            m.d.comb += core.m_axis_tready.eq(running & (time[3:6] != 0))
+        elif self._design.input_interval > 1:
+            may_send &= ~taken & timer(m, "until_next", self._design.input_interval, taken)
+        lane = bus_bits(spec.data.input_bits)
         earlier = Signal(len(core.s_axis_tdata) - lane)
         with m.If(taken):
             m.d.sync += [state.eq(_following(m, state)), sent.eq(sent + 1), earlier.eq(core.s_axis_tdata)]
         with m.If(taken | ~core.s_axis_tvalid):
-            m.d.sync += core.s_axis_tvalid.eq(running & (sent + taken != count) & (time[:3] != 0))
+            m.d.sync += core.s_axis_tvalid.eq(may_send & (sent + taken != count))
         m.d.comb += [
             core.s_axis_tdata.eq(Cat(state[:lane], earlier)),
-            core.m_axis_tready.eq(running & (time[3:6] != 0)),
             check.data.eq(core.m_axis_tdata),
-            check.valid.eq(core.m_axis_tvalid & core.m_axis_tready),
+            check.valid.eq(given),
         ]
-        if (spec := self._design.spec).ports.last:  # or else a decimator would hold its last output
+        if spec.ports.last:  # or else a decimator would hold its last output
             m.d.comb += core.s_axis_tlast.eq(1)
         if spec.ports.channel:
             with m.If(taken):

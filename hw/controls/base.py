@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from amaranth import Signal, Value, signed
-from amaranth.lib import data, stream
+from amaranth import Module, Signal, Value, signed
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Member
 
 from linphase.hw.component import Component
@@ -28,6 +28,8 @@ class CoreSignals:
     """High on the clock on which the first transfer of a sample is taken."""
     between: Signal = field(default_factory=lambda: Signal(name="between_samples", init=1))
     """High while the next input transfer is the first of a sample."""
+    between_outputs: Signal = field(default_factory=lambda: Signal(name="between_outputs", init=1))
+    """The same for the next output transfer, in a core that has no handshake and can be restarted."""
     drained: Signal = field(default_factory=lambda: Signal(name="drained", init=1))
     """High, a clock late, while no output is outstanding."""
     draining: Signal = field(default_factory=lambda: Signal(name="draining"))
@@ -46,7 +48,7 @@ class CoreSignals:
 
 
 class ControlCircuit(Component, Generic[_Control]):
-    """The circuit of one control. `i` is its stream, and that and any further `ports` become ports of the core.
+    """The circuit of one control. `i` is its stream or its level, and that and any further `ports` are the core's.
 
     A subclass sets the hooks that it needs when it is made. It must not be ready for a word during a reset.
     """
@@ -54,4 +56,21 @@ class ControlCircuit(Component, Generic[_Control]):
     def __init__(self, control: _Control, core: CoreSignals, **ports: Member) -> None:
         self.control, self.core, bits = control, core, control.word_bits(control.spec)
         payload = data.StructLayout({control.packet_field: signed(bits), "last": 1}) if control.packet_field else bits
-        super().__init__({"i": In(stream.Signature(payload)), **ports})
+        self._level = control.level_in(control.spec)
+        i = In(bits, init=control.initial[0]) if self._level else In(stream.Signature(payload))
+        super().__init__({"i": i, **ports})
+
+    @property
+    def core_ports(self) -> dict[str, Member]:
+        """Its ports, by the names that they have in the core."""
+        own = self._level or self.control.stream
+        return {own if name == "i" else name: member for name, member in self.signature.members.items()}
+
+    def connect(self, m: Module, core: Component) -> None:
+        """Wire it to its `core_ports`."""
+        if self._level:
+            m.d.comb += self.i.eq(getattr(core, self._level))
+        else:
+            wiring.connect(m, wiring.flipped(getattr(core, self.control.stream)), self.i)
+        if status := self.control.status:
+            m.d.comb += getattr(core, status).eq(getattr(self, status))

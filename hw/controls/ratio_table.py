@@ -2,7 +2,7 @@
 
 from itertools import compress
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Const, Module, Signal, Value, signed
 from amaranth.lib import memory
 from amaranth.lib.wiring import In, Out
 
@@ -42,11 +42,12 @@ class RatioDecoder(Component):
 
     def elaborate(self, platform: object) -> Module:
         m, table = Module(), self._table
+        updates = [self._stored.eq(self._entry(m))] if table.stored else []
         for column, signal in self._wired.items():
             sign, shift, offset = table.formula(column) or (0, 0, 0)
-            m.d.sync += signal.eq(self.ratio[shift:] + offset if sign > 0 else offset - self.ratio[shift:])
-        if table.stored:
-            m.d.sync += self._stored.eq(self._entry(m))
+            updates.append(signal.eq(self.ratio[shift:] + offset if sign > 0 else offset - self.ratio[shift:]))
+        with m.If(self.changing):
+            m.d.sync += updates
         found = Signal(name="word_is_listed", reset_less=True)
         m.d.comb += self.listed.eq(found)
         if len(table.ratios) <= FEW:
@@ -65,8 +66,7 @@ class RatioDecoder(Component):
             return Cat(Cat(compress(matches, plane)).any() for plane in table.stored)
         if len(table.ratios) <= FEW:
             return truth_tables(table.words, Cat(address, 0), len(table.stored))
-        # Just after a reset, the ROM still gives the word of the ratio before.
-        return Mux(self.changing, _read(m, "values", table.words, len(table.stored), address), self._stored)
+        return _read(m, "values", table.words, len(table.stored), address)
 
     def _match(self, m: Module, ratio: int) -> Signal:
         """A flag that is high while one of the ratios is in force."""

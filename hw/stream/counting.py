@@ -67,3 +67,10 @@ def stepped(count: Value, steps: Steps, *, shallow: bool) -> Value:
         return Mux(steps[0], chosen(steps[1]), chosen(steps[2]))
 
     return chosen(steps) if shallow else count + chosen(steps)
+
+
+def timer(m: Module, name: str, clocks: int, start: Value) -> Value:
+    """A flag that is low for `clocks - 1` clocks after each on which `start` is high."""
+    left = Signal(range(-1, clocks - 1), name=name, init=-1)
+    m.d.sync += left.eq(Mux(start, clocks - 2, Mux(left[-1], left, left - 1)))
+    return left[-1]

@@ -16,27 +16,29 @@ class Intake(Component):
 
     It starts a sample, with `step`, when one is `due`, its transfer is `valid`, and the buffer after the segment
     `has_credit`. It is `ready` for the next transfer once this one has been repeated often enough. It does not wait
-    for one while `real` is low, and it does not `take_credit` for a sample that is not `kept`.
+    for one while `real` is low, and it does not `take_credit` for a sample that is not `kept`. If it is not
+    `credited`, it has no ports for credits.
     """
 
-    def __init__(self, segment: Segment, parameters: Sequence[Value] = ()) -> None:
-        self._parameters = parameters
+    def __init__(self, segment: Segment, parameters: Sequence[Value] = (), *, credited: bool = True) -> None:
+        self._parameters, self._credited = parameters, credited
         self._kept, queue = segment.kept, segment.source if isinstance(segment.source, Queue) else None
         self._repeats, self._real = (queue.repeats, queue.real) if queue else (1, None)
-        flags = {name: Out(1) for name in ("ready", "step", "take_credit", "real", "kept")}
-        inputs = {name: In(1) for name in ("valid", "due", "has_credit")}
-        super().__init__({**inputs, "repeat": Out(range(self._repeats)), **flags})
+        flags = {name: Out(1) for name in ("ready", "step", "real", "kept")}
+        credits = {"has_credit": In(1), "take_credit": Out(1)} if credited else {}
+        super().__init__({"valid": In(1), "due": In(1), "repeat": Out(range(self._repeats)), **flags, **credits})
 
     def elaborate(self, platform: object) -> Module:
         m, free = Module(), Signal()
         m.d.comb += [
-            free.eq(self.has_credit & self.due),
+            free.eq(self.has_credit & self.due if self._credited else self.due),
             self.real.eq(self._marked(m, "is_real", self._real)),
             self.kept.eq(self._marked(m, "is_kept", self._kept)),
             self.step.eq(free & (self.valid | ~self.real)),
             self.ready.eq(free & self.real & count_round(m, self.repeat, self._repeats, self.step)),
-            self.take_credit.eq(self.step & self.kept),
         ]
+        if self._credited:
+            m.d.comb += self.take_credit.eq(self.step & self.kept)
         return m
 
     def _marked(self, m: Module, name: str, pattern: Pattern | None) -> Value | int:

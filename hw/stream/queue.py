@@ -8,6 +8,9 @@ from amaranth.utils import exact_log2
 from linphase.hw.component import Component
 from linphase.hw.gates import shallow_part
 
+CREDITS = {"take_credit": In(1), "has_credit": Out(1)}
+"""The ports by which a writer takes a place in a buffer."""
+
 
 class OutputQueue(Component):
     """A FIFO with credit-based flow control: a sample takes a credit as it enters the pipeline, so its result fits.
@@ -19,17 +22,25 @@ class OutputQueue(Component):
 
     `style` is passed to synthesis as the memory's `ram_style`. With `fall_through`, a word that finds the queue empty
     passes the memory, and is valid one clock later. If it is `shallow`, it counts its words, which is larger than
-    comparing its addresses, and has fewer levels of logic.
+    comparing its addresses, and has fewer levels of logic. If it is not `credited`, it counts no credits, and its
+    writer must never fill it.
     """
 
     def __init__(
-        self, *, bits: int, depth: int, style: str | None = None, fall_through: bool = False, shallow: bool = False
+        self,
+        *,
+        bits: int,
+        depth: int,
+        style: str | None = None,
+        fall_through: bool = False,
+        shallow: bool = False,
+        credited: bool = True,
     ) -> None:
-        self._fall_through, self._shallow = fall_through, shallow
+        self._fall_through, self._shallow, self._credited = fall_through, shallow, credited
         self._attrs = {"ram_style": style} if style else {}
         self._bits, self._address_bits = bits, exact_log2(depth)
         i, o = stream.Signature(signed(bits), always_ready=True), stream.Signature(signed(bits))
-        super().__init__({"take_credit": In(1), "has_credit": Out(1), "i": In(i), "o": Out(o)})
+        super().__init__({**(CREDITS if credited else {}), "i": In(i), "o": Out(o)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -41,7 +52,6 @@ class OutputQueue(Component):
         fetched = Signal(self._address_bits)
         following = Signal(self._address_bits)
         holding = Signal()  # it tells a full memory from an empty one, and keeps the comparison out of `fetch`
-        credits = Signal(signed(self._address_bits + 1), init=depth - 1)  # less one
         free = Signal()
         fetch = Signal()
         stored, word, arrives = self.i.valid, read.data, fetch
@@ -51,7 +61,6 @@ class OutputQueue(Component):
             m.d.sync += [passed.eq(Mux(free, ~holding, passed)), passing.eq(Mux(free, self.i.payload, passing))]
             stored, word, arrives = stored & (holding | ~free), Mux(passed, passing, word), holding | self.i.valid
         m.d.comb += [
-            self.has_credit.eq(~credits[-1]),
             free.eq(self.o.ready | ~self.o.valid),
             fetch.eq(free & holding),
             following.eq(fetched + 1),
@@ -64,7 +73,10 @@ class OutputQueue(Component):
         ]
         m.d.sync += [written.eq(Mux(stored, written + 1, written)), fetched.eq(Mux(fetch, following, fetched))]
         m.d.sync += self.o.valid.eq(arrives | ~free)
-        self._count(m, credits, fetch, self.take_credit)
+        if self._credited:
+            credits = Signal(signed(self._address_bits + 1), init=depth - 1)  # less one
+            m.d.comb += self.has_credit.eq(~credits[-1])
+            self._count(m, credits, fetch, self.take_credit)
         if self._shallow:
             stock = Signal(signed(self._address_bits + 1), init=-1)  # the words in the memory, less one
             self._count(m, stock, stored, fetch)

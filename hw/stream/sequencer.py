@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Out
 from linphase.hw.component import Component
 from linphase.hw.gates import shallow_part, truth_tables
 from linphase.hw.stream.counting import Steps, count_round, stepped
+from linphase.hw.stream.queue import CREDITS
 from linphase.pipeline.ir.segments import CircularBuffer
 from linphase.support.words import bits_for
 
@@ -19,16 +20,17 @@ class Sequencer(Component):
     word arrives. An output is begun once its newest word has been written and `may_start` says that the result has a
     place. `step` is then high on `buffer.steps` clocks in a row, of those that are `due`, and `start` on the first of
     them. The next output can follow at once. If it is `shallow`, it counts words in plain gates. If the ratio
-    selects a bank, it is among the `parameters`.
+    selects a bank, it is among the `parameters`. If it is not `credited`, it counts no credits.
     """
 
-    def __init__(self, buffer: CircularBuffer, *, shallow: bool = False, parameters: Sequence[Value] = ()) -> None:
-        self._buffer, self._shallow = buffer, shallow and not buffer.banks
+    def __init__(
+        self, buffer: CircularBuffer, *, shallow: bool = False, parameters: Sequence[Value] = (), credited: bool = True
+    ) -> None:
+        self._buffer, self._shallow, self._credited = buffer, shallow and not buffer.banks, credited
         self._bank = parameters[buffer.bank] if buffer.banks else None
         super().__init__(
             {
-                "take_credit": In(1),
-                "has_credit": Out(1),
+                **(CREDITS if credited else {}),
                 "written": In(1),
                 "due": In(1),
                 "may_start": In(1),
@@ -63,7 +65,6 @@ class Sequencer(Component):
 
     def elaborate(self, platform: object) -> Module:
         m, buffer = Module(), self._buffer
-        credits = Signal(signed(buffer.count_bits), init=buffer.slack - 1)  # the credits, less one
         lead = Signal(signed(buffer.count_bits), init=-1)  # the words written after the newest that the job needs
         busy = Signal()
         done = Signal()
@@ -71,7 +72,6 @@ class Sequencer(Component):
         last_tap = self._count_taps(m, fresh)  # unless it is the only one, it is high only while a job is under way
         last_turn = count_round(m, self.turn, buffer.turns, turned := self.step & last_tap)
         m.d.comb += [
-            self.has_credit.eq(~credits[-1]),
             self.start.eq(~busy & ~lead[-1] & self.may_start & self.due),
             self.step.eq(busy & self.due | self.start),
             done.eq((last_tap & self.due if self._shallow and buffer.taps > 1 else turned) & last_turn),
@@ -98,15 +98,18 @@ class Sequencer(Component):
             return last_channel, (self.phase[-1], moved(0), moved(1)) if phased else moved(0), offset + sign * other
 
         back, following = 1 - buffer.channels, Signal(signed(len(self.base) + 1))
-        returned: Steps = done, (self.take_credit, after_job(0, 0, -1), after_job(0, 0)), (self.take_credit, -1, 0)
         used: Steps = done, (self.written, after_job(back, 1, 1, -1), after_job(back, 1, 0, -1)), (self.written, 1, 0)
         words, places = (shallow_part(m, name, self._shallow) for name in ("words", "places"))
         places.d.comb += following.eq(stepped(Cat(self.base[:-1], 0), after_job(back, 1), shallow=self._shallow))
         words.d.sync += [
             busy.eq(Mux(self.step, ~done, busy)),
-            credits.eq(stepped(credits, returned, shallow=self._shallow)),
             lead.eq(stepped(lead, used, shallow=self._shallow)),
         ]
+        if self._credited:
+            credits = Signal(signed(buffer.count_bits), init=buffer.slack - 1)  # the credits, less one
+            returned: Steps = done, (self.take_credit, after_job(0, 0, -1), after_job(0, 0)), (self.take_credit, -1, 0)
+            words.d.sync += credits.eq(stepped(credits, returned, shallow=self._shallow))
+            m.d.comb += self.has_credit.eq(~credits[-1])
         with places.If(done):  # the top bit stays set once the memory has been filled: no place is negative again
             moved = Cat(following[:-2], following[-2] | self.base[-1])
             if buffer.depth.bit_count() > 1:

@@ -30,7 +30,9 @@ class Tlast(Component):
         m, design, sidebands = Module(), self._design, self._sidebands
         in_luts = "distributed" if DEVICES[design.spec.hardware.target].lut_ram else "logic"
         style, shallow = in_luts if sidebands.in_luts else None, design.pipeline.shallow
-        queue = OutputQueue(bits=1, depth=sidebands.depth, style=style, fall_through=True, shallow=shallow)
+        queue = OutputQueue(
+            bits=1, depth=sidebands.depth, style=style, fall_through=True, shallow=shallow, credited=False
+        )
         m.submodules.queue, is_target, push = queue, self._is_target(m), self.taken
         if self._holds or self._plan.shares_targets:
             closes, pushed = self._closes(m), Signal(name="pushed")
@@ -40,7 +42,7 @@ class Tlast(Component):
             queue.i.valid.eq(push),
             queue.i.payload.eq(self.i),
             queue.o.ready.eq(self.given & is_target),
-            self.o.eq(is_target & queue.o.payload[0] & (queue.o.valid if design.counters.drains else 1)),
+            self.o.eq(is_target & queue.o.payload[0] & (queue.o.valid if design.counters.restarts else 1)),
             self.known.eq(queue.o.valid | ~is_target | self._core.draining if self._holds else 1),
         ]
         return m
@@ -59,7 +61,7 @@ class Tlast(Component):
 
     def _picks(self, m: Module, name: str, step: Value) -> Value:
         """The sign of one of `Sidebands.counters`, which is set on the rows that it picks."""
-        columns, restarts = self._sidebands.counters[name], self._design.counters.drains
+        columns, restarts = self._sidebands.counters[name], self._design.counters.restarts
         (first, picked, other), at_reset = map(self._core.select, columns), columns[0][0]
         count = Signal(signed(self._sidebands.counter_bits(name)), name=name, init=at_reset, reset_less=restarts)
         following = Mux(step, count + Mux(count[-1], picked, other), count)

@@ -2,7 +2,8 @@
 
 A segment is a part in which nothing ever stalls. Between two lies a buffer with credit-based flow control: a sample
 may start only once it has a credit, which is a place for its result. Most pipelines are one segment, from the input
-port to the output queue. The stages of each segment lie above those of the one before.
+port to the output queue. The stages of each segment lie above those of the one before. A free-running pipeline has
+no credits, since `backlog.py` shows that its buffers never fill.
 """
 
 import math
@@ -161,6 +162,15 @@ class Segment:
         return Fraction(source.up, source.down) if source else Fraction(1)
 
     @property
+    def in_flight(self) -> int:
+        """The most credits that it can hold of a queue that is emptied at once."""
+        clocks = -(-self.period * self.steps // len(self.slots))
+        samples = -(-(self.end - self.start + (clocks if self.circular else 1) + 1) // clocks)
+        if self.kept:  # a sample that will be dropped needs a credit too
+            return -(-samples // self.kept.length) * self.kept.count + 1
+        return samples
+
+    @property
     def kept_share(self) -> Fraction:
         return Fraction(self.kept.count, self.kept.length) if self.kept else Fraction(1)
 
@@ -222,7 +232,7 @@ class Pipeline:
     outputs, times `fan_in`. For any other core it is 0."""
     queue_depth: int = 2
     queue_in_luts: bool = False
-    """The words of the output queue, and whether it is kept out of block RAM."""
+    """The words of the output queue, or 0 if there is none, and whether it is kept out of block RAM."""
     shallow: bool = False
     """Whether the handshake and wide gates are built for the fewest levels of logic, which takes a little more area."""
     parameters: tuple[tuple[int, ...], ...] = ()
@@ -241,16 +251,24 @@ class Pipeline:
     limits_input: bool = False
     """Whether no input is taken while over `most_outstanding`, a power of two, are outstanding. A bypass then needs
     room for only so many words, and not for all that the stages which it passes could hold."""
+    is_free_running: bool = False
+    """Whether it has no handshake and no credits. It then has an output queue only if it must hold outputs back."""
+    spacing: int = 0
+    """For a free-running interpolator, the least clocks between two outputs, if the last segment waits for them."""
 
     def at(self, index: int) -> "Pipeline":
         """The pipeline as it works at one operating point. It serves for timing, and not for building."""
         if not self.parameters:
             return self
-        parts, holds = [segment.at([own[index] for own in self.parameters]) for segment in self.segments], self.holds
+        values, holds, spacing = [own[index] for own in self.parameters], self.holds, self.spacing
+        parts = [segment.at(values) for segment in self.segments]
         if self.direct and index == self.direct_at:
             path = replace(self.direct.segments[0], source=parts[self.direct_from].source)
             parts[self.direct_from : self.direct_to or None], holds = [path], False
-        return replace(self, parts=tuple(parts), interval=interval(parts), holds=holds, parameters=(), direct=None)
+            spacing = spacing if self.direct_to else 0
+        return replace(
+            self, parts=tuple(parts), interval=interval(parts), holds=holds, spacing=spacing, parameters=(), direct=None
+        )
 
     @property
     def held(self) -> tuple[int, int, int] | None:
@@ -317,12 +335,17 @@ class Pipeline:
             clock += 2 if isinstance(segment.source, Queue) else bool(segment.source)
             waited = segment.kept.first if segment.kept else 0
             clock = segment.slot(clock, waited + segment.steps - 1) + segment.end - segment.start
-        return clock + 2
+        return clock + (2 if self.queue_depth else 0)
 
     def lateness(self, burst: int) -> int:
         """A bound on the clocks for which a word is in the core while outputs are taken, if so many come at once."""
         serving = (burst * one.steps * one.period // len(one.slots) for one in self.segments)
         return sum(serving) + sum(one.end - one.start + one.period + 4 for one in self.segments)
+
+    @property
+    def output_room(self) -> int:
+        """The most results that the last segment can have begun, and that have not yet reached the output."""
+        return self.queue_depth or self.segments[-1].in_flight
 
     @property
     def queues(self) -> list[tuple[int, int, bool]]:

@@ -1,7 +1,7 @@
 """The assembly of a pipeline from segments, and the FIFOs, gathering and dropping by which a stream changes pace."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -42,6 +42,13 @@ class Assembly:
         whether its bypasses are to be single-port RAMs where those take fewer blocks."""
         self.turns = 1
         """The transfers for each word, if a stage that has several results has left them in turn on one lane."""
+        self.rooms: Mapping[int, int] | None = None
+        """If the pipeline is free-running: the least room of the buffer before each segment, by the segment's index."""
+
+    @property
+    def room(self) -> int:
+        """After `close`, the least words of room that the next buffer must have."""
+        return (self.rooms or {}).get(len(self.segments), 0)
 
     @property
     def start(self) -> int:
@@ -164,7 +171,8 @@ class Assembly:
         b, (before, start) = self.b, self.close(stored, period)
         b.scope, b.interval = f"queue{b.number('queue')}", period
         words = tuple(b.wire("word", x.range, start, start) for x in stored)
-        repeat, real, depth = b.wire("repeat", (0, repeats - 1), start, start), None, queue_depth(before, burst)
+        repeat, real = b.wire("repeat", (0, repeats - 1), start, start), None
+        depth = max(queue_depth(before, burst), 1 << (self.room - 1).bit_length())
         if zeros:
             count = self.interleaved * repeats
             real = Pattern((zeros + 1) * count, 0, count, b.wire("real", (-1, 0), start, start))
@@ -194,7 +202,7 @@ class Assembly:
         return self.b.pointer(buffer.address_bits, self.segments[-1].end)
 
     def finish(self, lanes: int, packing: int = 1) -> Pipeline:
-        """End in the output queue, with `packing` transfers of so many `lanes` side by side."""
+        """End at the output, with `packing` transfers of so many `lanes` side by side."""
         if self.arbiter.clocks:
             self.arbiter.finish()
         if packing > 1 and lanes * packing % len(self.lanes) and len(self.lanes) % (lanes * packing):
@@ -202,12 +210,16 @@ class Assembly:
         lanes *= packing
         if lanes != len(self.lanes) or not self.entered:
             self.relane(lanes)
-        self.close(self.wires, 1)
+        is_free_running = self.rooms is not None
+        self.close([*map(self.b.registered, self.wires)] if is_free_running else self.wires, 1)
         parts = self.arbiter.timed(tuple(self.segments))
         depth, (first, *_), (last, *_) = queue_depth(parts[-1]), parts[0].words, parts[-1].outputs
         pipeline = Pipeline(first, last, tuple(self.b.ops), interval(parts), parts=parts, queue_depth=depth)
         in_luts = self.b.refines and self.b.storage.in_luts(depth, width(parts[-1].outputs))
-        return replace(pipeline, queue_in_luts=in_luts, shallow=self.b.shallow, parameters=tuple(self.b.parameters))
+        pipeline = replace(pipeline, shallow=self.b.shallow, parameters=tuple(self.b.parameters))
+        if is_free_running:
+            return replace(pipeline, is_free_running=True, queue_depth=0)
+        return replace(pipeline, queue_in_luts=in_luts)
 
     @property
     def wires(self) -> list[Wire]:
@@ -231,15 +243,6 @@ class Assembly:
         return self.segments[-1], (last // period + 1) * period
 
 
-def in_flight(segment: Segment) -> int:
-    """The most credits that a segment can hold of a queue that is emptied at once."""
-    clocks = -(-segment.period * segment.steps // len(segment.slots))
-    samples = -(-(segment.end - segment.start + (clocks if segment.circular else 1) + 1) // clocks)
-    if kept := segment.kept:  # a sample that will be dropped needs a credit too
-        return -(-samples // kept.length) * kept.count + 1
-    return samples
-
-
 def queue_depth(segment: Segment, burst: int = 1) -> int:
     """The depth of a queue, a power of two, for every result of `segment` in flight and a `burst` that has to wait."""
-    return 1 << max(in_flight(segment) + burst - 2, 1).bit_length()
+    return 1 << max(segment.in_flight + burst - 2, 1).bit_length()

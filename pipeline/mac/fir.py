@@ -15,7 +15,7 @@ from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.arith.radix4 import coded, rows
 from linphase.pipeline.ir.ops import Operand, Wire
 from linphase.pipeline.ir.segments import CircularBuffer
-from linphase.pipeline.lower.assembly import Assembly, in_flight
+from linphase.pipeline.lower.assembly import Assembly
 from linphase.pipeline.mac.parts import Step, accumulate_and_dump
 from linphase.pipeline.mac.plans import MacPlan
 from linphase.support.errors import UnmetSpecError
@@ -49,13 +49,13 @@ class MacFir:
         b.scope, b.interval, b.channels = scope, 1, assembly.interleaved
         # The words that can be on their way to the buffer. After a queue or a decimation, all channels come at once.
         bursts = before.source or before.kept
-        arriving = in_flight(before) + b.channels - 1 if bursts else math.ceil((before.end + 1) / assembly.pace)
+        arriving = before.in_flight + b.channels - 1 if bursts else math.ceil((before.end + 1) / assembly.pace)
         up, page = len(plan.phases) // plan.banks, plan.taps * plan.factor_parts
         together = b.channels if up * down > 1 else 1
         history = max(max(step.age, step.mirror or 0) for steps in plan.phases for step in steps) * b.channels
         advance = -(-down // up) * together
         late = math.ceil(ADDRESS_CLOCKS / (plan.steps * together)) * advance  # their last read may be yet to come
-        needed = advance + together * (1 + (up > 1)) + arriving - 1
+        needed = max(advance + together * (1 + (up > 1)) + arriving - 1, assembly.room)
         depth = 1 << (history + late + needed - 1).bit_length()
         if plan.tight:
             depth = history + late + max(needed, b.channels + 1)

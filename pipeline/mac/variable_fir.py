@@ -15,7 +15,7 @@ from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.arith.radix4 import coded, digits_for, rows
 from linphase.pipeline.ir.ops import Operand, Wire
 from linphase.pipeline.ir.segments import CircularBuffer
-from linphase.pipeline.lower.assembly import Assembly, in_flight
+from linphase.pipeline.lower.assembly import Assembly
 from linphase.pipeline.mac.fir import ADDRESS_CLOCKS
 from linphase.pipeline.mac.parts import accumulate_and_dump
 from linphase.structure.stages.programmable import Bank, BankedFir
@@ -62,7 +62,7 @@ class VariableFir:
         rates = tuple((plan.steps(bank), bank.up, bank.down) for bank in fir.banks)
         advances = [(-(-down // up) * b.channels, steps) for steps, up, down in rates]
         late = max(math.ceil(ADDRESS_CLOCKS / (steps * b.channels)) * words for words, steps in advances)
-        slack = max(advances)[0] + 3 * b.channels + in_flight(before)
+        slack = max(max(advances)[0] + 3 * b.channels + before.in_flight, assembly.room)
         ages = max(len(bank.taps) if plan.sign else plan.steps(bank) * plan.units for bank in fir.banks)
         depth = 1 << (ages * b.channels + late + slack).bit_length()
         phased = any(bank.up > 1 for bank in fir.banks)

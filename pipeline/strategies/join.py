@@ -1,7 +1,7 @@
 """The joining of stages, each built by its own strategy, into one pipeline."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from fractions import Fraction
 
@@ -15,10 +15,12 @@ from linphase.pipeline.lower.filter_bank import add_bands, add_differences, is_d
 from linphase.pipeline.lower.gearbox import regroup
 from linphase.pipeline.mac.coefficients import Ram
 from linphase.pipeline.setting import Setting
+from linphase.pipeline.strategies import free_running
 from linphase.pipeline.strategies.base import Strategy, Task
 from linphase.structure.blocks import Interleave
 from linphase.structure.filter_bank import part_delays, parts_of
 from linphase.structure.nodes import FilterBank, Nesting, Structure
+from linphase.structure.stages.programmable import Bypass as DirectStage
 from linphase.support.errors import UnmetSpecError
 from linphase.support.words import word_range
 
@@ -55,8 +57,27 @@ def joined_once(
     """A pipeline, and what each strategy's `build` returned. The pipeline is sound only if none has changed.
 
     With a `limit`, it takes no input while more outputs than that are outstanding. With `single_ports`, its bypasses
-    may be single-port RAMs.
+    may be single-port RAMs. If it is free-running, it is built again until every buffer has room for its backlog.
     """
+    if alone or not setting.is_free_running:
+        return _assembled(setting, choices, None, alone=alone, limit=limit, single_ports=single_ports)
+    rooms = dict[int, int]()
+    while True:
+        pipeline, settled = _assembled(setting, choices, rooms, limit=limit, single_ports=single_ports)
+        if not (lacking := free_running.lacking(pipeline, setting)):
+            return pipeline, settled
+        rooms |= lacking
+
+
+def _assembled(
+    setting: Setting,
+    choices: Choices,
+    rooms: Mapping[int, int] | None,
+    *,
+    alone: bool = False,
+    limit: int,
+    single_ports: bool,
+) -> tuple[Pipeline, list[Strategy]]:
     first, strategy = choices[0]
     lanes, bits = first.lanes if alone else setting.lanes[0], first.stage.parts[0].input_bits
     builder = strategy.builder(setting)
@@ -65,7 +86,7 @@ def joined_once(
         settled = [strategy.build(assembly, first)]
         return assembly.finish(len(assembly.lanes)), settled
     assembly.most_ahead = limit and -(-limit * setting.output_lanes // setting.structure.band_count) + lanes
-    assembly.has_single_ports = single_ports
+    assembly.has_single_ports, assembly.rooms = single_ports, rooms
     if lanes != first.lanes:
         _regroup(assembly, first)
     if bank := setting.structure.bank:
@@ -73,22 +94,29 @@ def joined_once(
     else:
         settled, ends = _stages(assembly, setting, choices)
     pipeline = assembly.finish(setting.lanes[1], setting.packing)
-    depth, outstanding = pipeline.queue_depth, 0
-    if setting.structure.is_round_trip:
-        outstanding = (math.ceil(assembly.slack / setting.clocks) + (depth + 4) * pipeline.fan_in) * pipeline.fan_out
-    elif setting.runs_ahead:  # an early sample waits in the output queue
-        depth = max(depth, 1 << max(setting.channels // setting.output_lanes, 1).bit_length())
-    return replace(
+    pipeline = replace(
         pipeline,
-        queue_depth=depth,
-        most_outstanding=limit or outstanding,
         limits_input=bool(limit),
         recovers=setting.constraints.recovers,
         holds=pipeline.segments[0].period > 1,
         keeps_input_open=bool(setting.programmable),
         direct_from=ends[0],
         direct_to=ends[1],
-    ), settled
+    )
+    if setting.runs_ahead and pipeline.queue_depth and not setting.structure.is_round_trip:
+        early = 1 << max(setting.channels // setting.output_lanes, 1).bit_length()  # a sample waits in the queue
+        pipeline = replace(pipeline, queue_depth=max(pipeline.queue_depth, early))
+    if (chain := setting.programmable) and chain.direct is not None:
+        (bypass,) = (one for one in chain.working(chain.direct) if isinstance(one, DirectStage))
+        pipeline = with_direct_path(pipeline, setting, bypass.stage(chain.direct).body, chain.direct)
+    if pipeline.is_free_running:
+        pipeline = free_running.with_its_output(pipeline, setting)
+    if setting.structure.is_round_trip:
+        inputs = math.ceil(assembly.slack / setting.clocks) + (pipeline.output_room + 4) * pipeline.fan_in
+        pipeline = replace(pipeline, most_outstanding=limit or inputs * pipeline.fan_out)
+    elif limit:
+        pipeline = replace(pipeline, most_outstanding=limit)
+    return pipeline, settled
 
 
 def _regroup(assembly: Assembly, task: Task) -> None:
@@ -189,6 +217,7 @@ def with_direct_path(pipeline: Pipeline, setting: Setting, rounding: Structure, 
     """A pipeline in which the ratio of one index takes samples past the filtering stages, through a `rounding`."""
     b, lanes = setting.builder(shared=True), setting.lanes[0]
     assembly = Assembly(b, rounding.input_bits, lanes=lanes, channels=setting.channels, pace=Fraction(1))
+    assembly.rooms = {} if pipeline.is_free_running else None
     assembly.prepare()
     for lane in assembly.lanes:
         lane[WORD] = Lowering(b, Dedicated(b, "shift-add")).structure(rounding, [lane[WORD]])

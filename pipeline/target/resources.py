@@ -62,7 +62,7 @@ def _parts(pipeline: Pipeline, device: Device) -> Iterator[Cells]:
     for segment in pipeline.segments:
         yield from (_counter(length, device) for length in segment.counters)
         yield {"control": sum(len(x.places) * x.length.bit_length() / 3 for x in segment.patterns if x.is_sparse)}
-        yield _of_sequencer(segment.circular) if segment.circular else {}
+        yield _of_sequencer(segment.circular, 1 if pipeline.is_free_running else 2) if segment.circular else {}
         for gap in (one.gap for one in segment.patterns if one.gap is not None):
             gaps = pipeline.parameters[gap]
             yield _counter(2 * max(gaps) + 4, device) | {"gate": bits_for(*gaps)}
@@ -71,7 +71,10 @@ def _parts(pipeline: Pipeline, device: Device) -> Iterator[Cells]:
         yield {"gate": width(pipeline.segments[-1].outputs), "control": 4}
     for depth, bits, in_luts in pipeline.queues:
         yield memory_cells(depth, bits, device, in_luts=in_luts)
-        yield {"control": 7 * depth.bit_length() + 8, "paired": 3 * depth.bit_length()}
+        counts = 2 if pipeline.is_free_running else 3
+        yield {"control": (3 * counts - 2) * depth.bit_length() + 8, "paired": counts * depth.bit_length()}
+    if pipeline.spacing:
+        yield _counter(2 * pipeline.spacing, device)
 
 
 def in_blocks(op: Op, device: Device) -> bool:
@@ -128,8 +131,9 @@ def _counter(length: int, device: Device) -> Cells:
     return {"adder": 0 if device.bare_carries else bits, "chain": bits > 4, "control": bits / 2 + 1, "paired": bits}
 
 
-def _of_sequencer(buffer: CircularBuffer) -> Cells:
-    bits = buffer.depth.bit_length() + 2 * buffer.count_bits + (buffer.phase.bits if buffer.phase.bits > 1 else 0)
+def _of_sequencer(buffer: CircularBuffer, counts: int) -> Cells:
+    """The cells of a sequencer with so many `counts` of words: of those that wait, and of any credits."""
+    bits = buffer.depth.bit_length() + counts * buffer.count_bits + (buffer.phase.bits if buffer.phase.bits > 1 else 0)
     control = 8 + bits * ((0.8 if buffer.up * buffer.down > 1 else 0.3) + len(buffer.banks) ** 0.5)
     return {"adder": bits, "chain": 2, "control": control, "paired": bits}
 

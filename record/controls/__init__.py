@@ -30,6 +30,6 @@ def ports_of(spec: Spec) -> dict[str, Port]:
     """Every port of a core but its clock and its reset: the two streams of samples, and then the others."""
     ports = dict[str, Port]()
     for side, signals, is_input in zip(("s_axis", "m_axis"), spec.stream_signals, (True, False), strict=True):
-        widths = {"tdata": 0, "tvalid": 1, "tready": 1} | signals
+        widths = {"tdata": 0, "tvalid": 1} | ({"tready": 1} if spec.ports.ready else {}) | signals
         ports |= {f"{side}_{name}": Port(is_input != (name == "tready"), width) for name, width in widths.items()}
     return ports | side_ports(spec)

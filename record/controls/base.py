@@ -27,7 +27,7 @@ Message = tuple[int, ...]
 DECODING = 3
 """With `Moment.AFTER_DRAIN`, the clocks from the offer of a word until the core stops taking inputs for it."""
 RESTARTING = 4
-"""With `Moment.AFTER_DRAIN`, the clocks for which the filter is then held in reset, while the new values settle."""
+"""With `Moment.AFTER_DRAIN`, the least clocks for which the filter is then held in reset, while new values settle."""
 
 
 class Moment(Enum):
@@ -87,6 +87,8 @@ class Control(ABC):
     """If a message is a packet, which TLAST ends: the name of a word in the stream's payload."""
     status: ClassVar[str | None] = None
     """With `Moment.AFTER_DRAIN`, the name of an output port that shows the word in force."""
+    level: ClassVar[str | None] = None
+    """The name of the plain input that takes the place of its stream in a core with levels, if it has one."""
     outlasts_reset: ClassVar[bool] = False
 
     figures: Mapping[str, JsonValue] = {}
@@ -107,17 +109,29 @@ class Control(ABC):
         """The width of a word, or 0 if the spec does not ask for this control."""
 
     @classmethod
+    def level_in(cls, spec: Spec) -> str | None:
+        """Its `level`, if a spec asks for that in place of a stream."""
+        return cls.level if spec.ports.controls == "levels" else None
+
+    @classmethod
     def ports(cls, spec: Spec) -> dict[str, Port]:
         """Its ports in the Verilog, by their names."""
         bits, prefix = bus_bits(cls.word_bits(spec)), f"s_axis_{cls.stream}_t"
         ports = {f"{prefix}data": Port(True, bits), f"{prefix}valid": Port(True, 1), f"{prefix}ready": Port(False, 1)}
         ports |= {f"{prefix}last": Port(True, 1)} if cls.packet_field else {}
+        if level := cls.level_in(spec):
+            ports = {level: Port(True, bits)}
         return ports | ({cls.status: Port(False, bits)} if cls.status else {})
 
     @property
     @abstractmethod
     def summary(self) -> str:
         """A sentence on what it takes, for the head of the Verilog, the summary and the report."""
+
+    @property
+    def timing(self) -> str:
+        """Some sentences on when a message takes effect, for the report."""
+        return self.moment.value
 
     # Cost.
 
@@ -165,8 +179,16 @@ class Control(ABC):
         return 0
 
     @property
+    def restart_clocks(self) -> int:
+        """With `Moment.AFTER_DRAIN`, the clocks for which a message holds the filter in reset."""
+        return RESTARTING
+
+    @property
     def stall_clocks(self) -> int:
-        """The most clocks for which a message stalls a source that keeps to the rate, if outputs are taken at once."""
+        """The most clocks for which a message stalls a source that keeps to the rate, if outputs are taken at once.
+
+        For a level it is the most until its value is in force, which is longer.
+        """
         return 0
 
     def ready_again(self, clock: int, backlog: Backlog | None) -> int:

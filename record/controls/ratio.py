@@ -1,5 +1,6 @@
 """The control of a programmable rate, which changes a core's ratio while it runs."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +22,7 @@ _MOST_EXAMPLES = 8
 class RatioControl(Control):
     """The choice of a ratio, whose word is the ratio itself. A change drains the core and restarts its filter."""
 
-    stream, title, status = "config", "changes", "ratio"
+    stream, title, status, level = "config", "changes", "ratio", "set_ratio"
     moment = Moment.AFTER_DRAIN
 
     @staticmethod
@@ -35,8 +36,17 @@ class RatioControl(Control):
 
     @property
     def summary(self) -> str:
-        rate = self._rate
-        return f"s_axis_config sets {rate.key} to {rate}. The ratio after a reset is {rate.ratios[0]}."
+        rate, port = self._rate, self.level_in(self.spec) or "s_axis_config"
+        return f"{port} sets {rate.key} to {rate}. The ratio after a reset is {rate.ratios[0]}."
+
+    @property
+    def timing(self) -> str:
+        if not self.level_in(self.spec):
+            return super().timing
+        held = f"A listed value counts once it has stayed for {DECODING + 1} clocks."
+        if self.spec.ports.ready:
+            return f"{held} The input then stops between two samples, all outputs leave, and the filter restarts."
+        return f"{held} The filter then restarts, and drops the samples that begin before the output ratio shows it."
 
     @cached_property
     def table(self) -> RatioTable:
@@ -48,6 +58,8 @@ class RatioControl(Control):
         table = self.table
         wired = [column for column in table.columns if table.formula(column)]
         registers = max(table.ratios).bit_length() + DECODING + RESTARTING + 2 + bool(table.listed)
+        if self.level_in(self.spec):  # the word, a flag that it differs, and one for a drain or for a dropped sample
+            registers += self.word_bits(self.spec) + (self.spec.ports.ready or self.spec.turns[0] > 1)
         registers += len(table.stored) + sum(bits_for(*column) for column in wired)
         rom = Cost(register_bits=len(table.stored), memory_bits=len(table.words) * len(table.stored))
         cost = Cost(adders=len(wired), register_bits=registers, memory_bits=len(table.listed))
@@ -56,6 +68,7 @@ class RatioControl(Control):
     def resources(self, device: Device) -> dict[str, float]:
         table, blocks = self.table, 0.0
         logic = 14.0 + 3 * max(table.ratios).bit_length()
+        logic += max(table.ratios).bit_length() + 2 if self.level_in(self.spec) else 0
         logic += sum(bits_for(*column) for column in table.columns if table.formula(column))
         sizes = [(len(table.listed), 1)]
         if table.is_compared:  # each LUT takes in three more inputs of a comparator or an OR gate
@@ -85,7 +98,17 @@ class RatioControl(Control):
     def stall_clocks(self) -> int:
         ups = (rows.numerator for rows in row_ratios(self.spec))
         draining = max(map(self._drain_clocks, self.design.pipelines, ups))
-        return draining + 2 + RESTARTING  # the last output is counted, and then the word is taken
+        stalling = draining + 2 + self.restart_clocks  # the last output is counted, and then the word is taken
+        if not self.level_in(self.spec):
+            return stalling
+        # A value may come just after another, whose change must end first, and each may wait for a sample to end.
+        return 2 * (DECODING + 1 + stalling) + max(map(self._ending_clocks, self.spec.operating_points()))
+
+    def _ending_clocks(self, point: Spec) -> int:
+        """The most clocks that a source at the spec's rate takes to end a sample, and any round that TLAST awaits."""
+        pace, (inputs, outputs) = point.source_clocks, point.turns
+        is_held = point.ports.last and not point.ports.ready and outputs > 1
+        return math.ceil(pace * (inputs - 1 + (inputs * math.ceil(1 / point.rate.ratio) if is_held else 0)))
 
     def _drain_clocks(self, pipeline: Pipeline, up: int) -> int:
         """A bound on the clocks from an input to the last output that it calls for, if `up` is the ratio's numerator.

@@ -6,6 +6,7 @@ coefficients, or a gain. Each list here has an entry for every ratio, and an `in
 
 import math
 from abc import abstractmethod
+from collections import defaultdict
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -230,6 +231,16 @@ class ProgrammableChain(Frozen):
     def filtering(self) -> list[int]:
         """The index of each ratio at which samples pass the stages."""
         return [index for index in range(self.size) if index != self.direct]
+
+    @property
+    def extremes(self) -> list[int]:
+        """The indices that stand for all: the least and the greatest CIC factor for each choice of the banks."""
+        banks = [one.chosen for one in self.stages if isinstance(one, BankedFir)]
+        factors = next((one.by for one in self.stages if isinstance(one, VariableCic)), [1] * self.size)
+        groups = defaultdict[object, list[int]](list)
+        for index, chosen in enumerate(zip(*banks, strict=True)):
+            groups[chosen, index == self.direct].append(index)
+        return sorted({pick(own, key=factors.__getitem__) for own in groups.values() for pick in (min, max)})
 
     def working(self, index: int) -> tuple[ProgrammableStage, ...]:
         """The stages that samples pass at one ratio."""

@@ -1,0 +1,47 @@
+"""What a pipeline needs to run with no handshake: room in its buffers, any hold-back, and evenly spaced outputs."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from linphase.pipeline.ir.backlog import backlogs
+from linphase.pipeline.ir.segments import Pipeline, Queue, width
+from linphase.pipeline.setting import Setting
+
+
+def _points(pipeline: Pipeline, setting: Setting) -> Iterator[tuple[Pipeline, int]]:
+    """The pipeline at each operating point that matters, with the clocks between its input transfers there."""
+    if not (chain := setting.programmable):
+        yield pipeline, setting.clocks
+        return
+    yield from ((pipeline.at(index), setting.clocks_at[index]) for index in chain.extremes)
+
+
+def _backlogs(pipeline: Pipeline, setting: Setting) -> list[tuple[dict[int, int], int]]:
+    words = setting.channels * setting.structure.band_count
+    turns = max(setting.channels // setting.lanes[0], 1), max(words // setting.output_lanes, 1)
+    return [backlogs(one, clocks, turns) for one, clocks in _points(pipeline, setting)]
+
+
+def lacking(pipeline: Pipeline, setting: Setting) -> dict[int, int]:
+    """The room that is needed by each buffer that has too little, by the index of the segment that reads it."""
+    found, short = _backlogs(pipeline, setting), dict[int, int]()
+    for index, segment in enumerate(pipeline.segments):
+        needed, source = max(rooms.get(segment.start, 0) for rooms, _ in found), segment.source
+        if source and needed > (source.depth if isinstance(source, Queue) else source.slack):
+            short[index] = needed
+    return short
+
+
+def with_its_output(pipeline: Pipeline, setting: Setting) -> Pipeline:
+    """The pipeline with a FIFO if it must hold outputs back, or else, if it interpolates, with their `spacing`."""
+    if setting.runs_ahead or setting.structure.is_round_trip or setting.holds_outputs:
+        depth = 1 << (max(early for _, early in _backlogs(pipeline, setting)) - 1).bit_length()
+        in_luts = setting.storage.in_luts(depth, width(pipeline.segments[-1].outputs))
+        return replace(pipeline, queue_depth=depth, queue_in_luts=in_luts)
+    last, points = pipeline.segments[-1], list(_points(pipeline, setting))
+    is_even = not last.kept or last.kept.count == 1 or (last.kept.places and last.kept.gap is None)
+    if not (last.source and is_even and not setting.structure.bank and any(one.rate > 1 for one, _ in points)):
+        return pipeline
+    spacing = math.floor(min(clocks / one.rate for one, clocks in points) / last.period) * last.period
+    return replace(pipeline, spacing=spacing) if spacing * last.kept_share > last.steps * last.period else pipeline
