@@ -41,8 +41,10 @@ def cost(pipeline: Pipeline) -> Cost:
         Cost(register_bits=valid_bits + sum(filling)),
         Cost(register_bits=1 + width(pipeline.segments[0].words) if pipeline.holds else 0),
     ]
-    gaps = [one.gap for segment in pipeline.segments for one in segment.patterns if one.gap is not None]
-    parts += [Cost(adders=1, register_bits=bits_for(-1, *pipeline.parameters[gap]) - 1) for gap in gaps]
+    for pattern in (one for segment in pipeline.segments for one in segment.patterns):
+        if pattern.gap is not None:
+            bits = bits_for(-2 if pattern.halfway else -1, *pipeline.parameters[pattern.gap])
+            parts.append(Cost(adders=1, register_bits=bits - 1))
     if pipeline.most_outstanding:
         adders = 0 if pipeline.shallow else 2 + (pipeline.rate != 1)
         parts.append(Cost(adders=adders, register_bits=pipeline.most_outstanding.bit_length() + 1))

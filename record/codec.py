@@ -11,6 +11,7 @@ from linphase.pipeline import Pipeline
 from linphase.pipeline.ir.ops import Count, SinglePortRam
 from linphase.record.filter import CURE, REVISION, Filter
 from linphase.record.schedule import digest, written
+from linphase.structure.stages.programmable import ProgrammableChain, VariableCic
 from linphase.support.errors import InputError
 
 FORMAT = 8
@@ -53,7 +54,7 @@ def encoded(design: Filter, pipeline: Pipeline | None) -> str:
 
 def _oldest_format(design: Filter, pipeline: Pipeline, spec: dict[str, Any]) -> int:
     """The oldest format that holds a design, whose spec is written as `spec`."""
-    if design.spec.has_converter_ports:
+    if design.spec.has_converter_ports or (design.programmable and _has_newer_stages(design.programmable)):
         return 8
     has_gain = "gain" in spec["response"] and "gain" in design.spec.response.unsaid
     is_adjusted = has_gain or "exact_dc" in spec["response"] or "delay" in spec["hardware"]
@@ -62,6 +63,11 @@ def _oldest_format(design: Filter, pipeline: Pipeline, spec: dict[str, Any]) -> 
     if is_adjusted or saves_memory or pipeline.limits_input or design.structure.bank:
         return 7
     return 6 if design.reloading and design.reloading.stage else 5 if pipeline.keeps_input_open else 4
+
+
+def _has_newer_stages(chain: ProgrammableChain) -> bool:
+    """Whether a programmable rate has anything that format 7 lacks."""
+    return bool(chain.divider) or any(isinstance(one, VariableCic) and one.is_fractional for one in chain.stages)
 
 
 def decoded(text: str, validate: Callable[[dict[str, Any]], _Design]) -> _Design:

@@ -12,7 +12,7 @@ from scipy.fft import next_fast_len, rfft
 from linphase.record import Design
 from linphase.spec.rate import stage_title
 from linphase.structure.analysis import stage_responses
-from linphase.structure.stages.rates import strides
+from linphase.structure.stages.rates import oversampling, strides
 from linphase.support import aliasing
 from linphase.support.types import Floats
 
@@ -52,9 +52,10 @@ def stage_rows(design: Design) -> list[dict[str, Any]]:
 
 def stage_gains(design: Design, w: Floats) -> Iterator[tuple[str, Floats]]:
     """The name of each stage, and its gain at frequencies of the whole filter, scaled to a peak of 1."""
-    stages = design.structure.stages
-    steps = strides([(one.up, one.down) for one in stages])
-    for stage, taps, stride in zip(stages, stage_responses(design.structure), steps, strict=True):
+    structure, w = design.structure, w / oversampling(design.structure.factors)
+    for stage, taps, stride in zip(
+        structure.stages, stage_responses(structure), strides(structure.factors), strict=True
+    ):
         gain = np.abs(rfft(taps, 2 * next_fast_len(max(8 * len(taps), 2048))))
         folded = np.abs((w * stride + np.pi) % (2 * np.pi) - np.pi)
         curve = np.interp(folded, np.linspace(0, np.pi, len(gain)), gain / gain.max())

@@ -37,6 +37,11 @@ def _round(view: Design) -> int:
     return view.spec.rate.decimate * view.spec.turns[0] * view.input_interval
 
 
+def _restarting(control: Control) -> int:
+    """The clocks by which a control's restart is longer than the least."""
+    return control.restart_clocks - RESTARTING
+
+
 class _ControlScenarios:
     """Sends each control the examples that it declares. Another seed draws others."""
 
@@ -74,7 +79,7 @@ class _ControlScenarios:
     def _settling(self, control: Control, message: Message) -> int:
         """About the most clocks from the offer of a message until a few outputs have shown its effect."""
         view = self._view(control, message)
-        return len(message) + 2 * control.startup_clocks + 3 * _round(view) + view.timed.latency
+        return len(message) + 2 * control.startup_clocks + _restarting(control) + 3 * _round(view) + view.timed.latency
 
     @property
     def _filling(self) -> int:
@@ -123,6 +128,7 @@ class _ControlScenarios:
         """A reset in mid-message, on each clock around the message's end, and on some more while it takes effect."""
         message, design = self._drawn(control), self._design
         start, lasts = RESTARTING + control.startup_clocks + _round(design), design.timed.latency + 4 * RESTARTING
+        lasts += _restarting(control)
         shown = 3 * _round(design) + design.timed.latency
         count = min(lasts, max(_CLOCKS // 2 // (start + len(message) + lasts + shown), 3), 40)
         offsets = [-len(message) // 2, *range(-1, DECODING + 1), *self._random.permutation(lasts)[:count].tolist()]
@@ -157,5 +163,5 @@ class _ControlScenarios:
 
     def _duration(self, control: Control, words: Sequence[Word]) -> int:
         ends = [self._view(control, (word,)).timed.latency for _, word, last in words if last]
-        taking = sum(3 * latency + 2 * control.startup_clocks + 40 for latency in ends)
+        taking = sum(3 * latency + 2 * control.startup_clocks + _restarting(control) + 40 for latency in ends)
         return sum(wait + 1 for wait, _, _ in words) + taking + 3 * _round(self._design)

@@ -202,8 +202,10 @@ class Stimulus:
         y, tlast, saturated = self._outputs(x.reshape(-1, spec.input_lanes), last, events)
         while until is None and (len(timing.delivered) < len(y) or len(timing.accepted) < len(order)):
             timing = timed(clocks := 2 * clocks)
-        end = until or min(clocks, max(timing.delivered[-1], timing.accepted[-1]) + 8)
+        end = until or min(clocks, max([*timing.delivered[-1:], timing.accepted[-1]]) + 8)
         x = x.reshape(-1, spec.input_lanes)[order]
+        if not len(y):  # so few inputs fill no output transfer
+            y, (tlast, saturated) = np.zeros((1, spec.output_lanes), dtype=np.int64), np.zeros((2, 1), dtype=np.int64)
         sidebands |= (
             {"m_id": np.arange(len(y)) * spec.output_lanes % spec.output_channels} if spec.ports.channel else {}
         )

@@ -12,6 +12,8 @@ from linphase.support.types import Frozen
 
 MOST_RATIO = 1 << 16
 MOST_CHOICES = 8192
+FEW_RATIOS = 64
+"""Up to so many ratios may each have an entry in a table. What more of them select is worked out from the ratio."""
 
 Key = Literal["interpolate", "decimate"]
 

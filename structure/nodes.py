@@ -18,6 +18,7 @@ from linphase.structure.blocks import (
     Bits,
     BlockBase,
     Fir,
+    IntegratorCascade,
     Interleave,
     Length,
     Lifo,
@@ -217,8 +218,8 @@ class Stage(BlockBase):
         if any(len(part.inputs) != 1 or part.stages for part in self.parts):
             raise ValueError("each part of a stage takes one stream, and holds no stage")
         outer = [node.block for part in (self.before, self.after) if part for node in part.nodes]
-        if not all(isinstance(block, Fir | Sum | Requantise) for block in outer):
-            raise ValueError("only FIR blocks, sums and roundings may come before or after the body of a stage")
+        if not all(isinstance(block, Fir | Sum | Requantise | IntegratorCascade) for block in outer):
+            raise ValueError("only FIRs, sums, roundings and integrators may come before or after the body of a stage")
         return self
 
     @property
@@ -454,6 +455,11 @@ class Structure(Frozen):
     def band_count(self) -> int:
         """The output words for each input word."""
         return len(self.bank.bands) if self.bank else 1
+
+    @property
+    def factors(self) -> list[tuple[int, int]]:
+        """By how much each stage interpolates and decimates."""
+        return [(stage.up, stage.down) for stage in self.stages]
 
     @property
     def ratio(self) -> tuple[int, int]:

@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from linphase.design.stages.links import CicFilter, Filter, FirFilter, boxcars
+from linphase.design.stages.links import CicFilter, Filter, FirFilter
 from linphase.spec import Data
 from linphase.spec.rate import CIC
 from linphase.structure.blocks import AUTO, IntegratorCascade, Level
 from linphase.structure.graph import Graph, Stream, folded_terms, terms_of
 from linphase.structure.nodes import Stage, Structure
-from linphase.structure.stages.cic import combs, pruned_combs, pruned_integrators
+from linphase.structure.stages.cic import boxcars, combs, pruned_combs, pruned_integrators
 from linphase.structure.stages.rates import largest_sum
 from linphase.support.types import Floats, Rounding
 from linphase.support.words import bits_for

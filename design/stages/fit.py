@@ -115,22 +115,26 @@ def cic_order(edges: Edges, stride: int, image: float, so_far: Gain = np.ones_li
     return max(math.ceil(needed), 1) + strictness
 
 
-def seen_by(mask: Mask, stride: int, up: int, others: Gain) -> Mask:
-    """The mask that a stage of this `stride` must meet, so that with the `others` the whole chain meets `mask`."""
+def seen_by(mask: Mask, stride: int, up: int, others: Gain, sooner: float | None = None) -> Mask:
+    """The mask that a stage of this `stride` must meet, so that with the `others` the whole chain meets `mask`.
+
+    If its last stopband is to begin `sooner`, it is held up to the true edge only to what the images need.
+    """
     if mask.bands[-1].low * stride >= math.pi and stride > 1:
         raise Shortfall("the slowest stage does not see the stopband", "let it change the rate too")
     bands = []
     for band in mask.bands:
-        low, high = band.low * stride, min(band.high * stride, math.pi)
+        start = sooner if sooner and band is mask.bands[-1] else band.low
+        low, high = start * stride, min(band.high * stride, math.pi)
         w = np.linspace(low, high, POINTS) / stride
         gain = np.maximum(others(w), 1e-30)
-        tolerance = 0.998 * band.tolerance(w) / gain
+        tolerance = np.where(w < band.low - (w[1] - w[0]) * 1.001, np.inf, 0.998 * band.tolerance(w) / gain)
         if not band.gain:
             turns = 2 * math.pi / stride * np.arange(1, min(_IMAGES, stride // 2) + 1)[:, None]
             images = np.vstack([w, turns - w, turns + w])
             leak = others(images.ravel()).reshape(images.shape)[1:].max(axis=0, initial=1e-30)
             tolerance = np.minimum(tolerance, 0.99 * mask.bands[-1].ripple / leak)
-            tolerance = np.minimum(tolerance, max(0.1 * mask.peak, band.ripple))
+            tolerance = np.minimum(tolerance, max((0.1 if start == band.low else 0.3) * mask.peak, band.ripple))
         curved = Curved.through(low, high, up * band.ideal(w) / gain, up * tolerance)
         bands.append(replace(curved, gain=curved.ideals[-1], sloped=band.sloped))
     return Mask(tuple(bands), mask.phase)

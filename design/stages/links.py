@@ -9,6 +9,7 @@ import numpy as np
 from linphase.spec.mask import Mask
 from linphase.spec.rate import stage_title
 from linphase.structure.analysis.formulas import droop
+from linphase.structure.stages.cic import boxcars
 from linphase.structure.stages.rates import strides
 from linphase.support.spectrum import Spectrum
 from linphase.support.types import Floats
@@ -139,12 +140,3 @@ Filter = FirFilter | CicFilter
 def cic_shift(order: int, factor: int, *, rising: bool) -> int:
     """The bits by which a CIC's sum must be shifted down for a gain above a half and up to 1."""
     return int(factor ** (order - rising) - 1).bit_length()
-
-
-def boxcars(length: int, count: int) -> Floats:
-    """The taps of `count` moving averages of `length` samples in series."""
-    taps = np.ones(1)
-    for _ in range(count):
-        sums = np.cumsum(np.pad(taps, (length, length - 1))) / length
-        taps = sums[length:] - sums[:-length]
-    return taps

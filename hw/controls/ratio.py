@@ -56,6 +56,14 @@ class RatioSwitch(ControlCircuit[RatioControl]):
 
     def _restart(self, m: Module) -> Value:
         """Hold the filter in reset for some clocks after a change. Returns a flag for the last of them."""
+        if (clocks := self.control.restart_clocks) > RESTARTING:
+            is_ending, left = Signal(name="restart_ends"), Signal(range(-1, clocks), name="restart_left", init=-1)
+            m.d.sync += [
+                left.eq(Mux(self._changes, clocks - 1, Mux(left[-1], left, left - 1))),
+                is_ending.eq(left == 1),
+            ]
+            m.d.comb += self.core.restart.eq(~left[-1])
+            return is_ending
         restarting = Signal(RESTARTING, init=(1 << self.control.startup_clocks) - 1)
         m.d.sync += restarting.eq(Mux(self._changes, -1, restarting[1:]))
         m.d.comb += self.core.restart.eq(restarting[0])

@@ -2,7 +2,7 @@
 
 from typing import TypeAlias
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 
 from linphase.hw.gates import in_gates
 from linphase.pipeline.ir.segments import Pattern
@@ -42,10 +42,17 @@ def mark_stretch(m: Module, name: str, stretch: Pattern, step: Value) -> Signal:
 
 
 def mark_every(m: Module, name: str, stretch: Pattern, gap: Value, step: Value) -> Value:
-    """`mark_stretch` for a pattern that chooses one row in every `gap + 2`. `gap` may change during a reset."""
-    left = Signal(gap.shape(), name=f"{name}_left", init=-1)
-    with m.If(step & count_round(m, Signal(range(stretch.count), name=f"{name}_place"), stretch.count, step)):
-        m.d.sync += left.eq(Mux(left[-1], gap, left - 1))
+    """`mark_stretch` for a pattern that chooses one row in every `gap + 2`. `gap` may change during a reset.
+
+    To choose one halfway too, it counts half rows, and keeps the half that is left over, as in Bresenham's algorithm.
+    """
+    shape, first = (
+        (signed(max(len(gap), 2)), -2 + (stretch.halfway == "late")) if stretch.halfway else (gap.shape(), -1)
+    )
+    left = Signal(shape, name=f"{name}_left", init=first)
+    following = left + Mux(left[-1], gap, -2) if stretch.halfway else Mux(left[-1], gap, left - 1)
+    with m.If(step & count_round(m, Signal(range(stretch.row), name=f"{name}_place"), stretch.row, step)):
+        m.d.sync += left.eq(following)
     return left[-1]
 
 

@@ -63,8 +63,9 @@ def _offsets(segment: Segment) -> tuple[Fraction, Fraction]:
         turning = (source.channels - 1) * (1 - rate)
         phases = Fraction(source.channels * (source.up - 1), source.down)
         return min(turning, Fraction(0)), phases + max(turning, Fraction(0))
-    if source and source.real:  # all the channels of a sample come before its zeros
-        return (source.real.count // source.repeats - 1) * (source.repeats - rate), rate - 1
+    if source and source.real:  # all the channels of a sample come before its zeros, and a second may come late
+        late = source.real.count if source.real.places else 0
+        return (source.real.count // source.repeats - 1) * (source.repeats - rate), rate - 1 + late
     return Fraction(0), rate - 1
 
 

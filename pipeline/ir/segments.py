@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
+from typing import Literal
 
 from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.ops import Op, Wire
@@ -31,17 +32,31 @@ class Pattern:
     places: frozenset[int] = frozenset()
     """Where they are, if they are not in a row."""
     gap: int | None = None
-    """If the ratio selects the length: the number of the parameter that holds `length / count - 2`. `length` is then
+    """If the ratio selects the length: the number of the parameter that holds `length / row - 2`. `length` is then
     the least, and `first` is 0."""
+    halfway: Literal["early", "late"] | None = None
+    """With a `gap`: that it chooses a second row halfway, which is `count / 2` samples like the first, and whether that
+    comes early or late if the rows are odd in number."""
+
+    @property
+    def row(self) -> int:
+        """With a `gap`, the samples in a row: one for each channel."""
+        return self.count // 2 if self.halfway else self.count
+
+    def with_rows(self, rows: int) -> "Pattern":
+        """A pattern with a `gap`, at the length of so many rows."""
+        second = (rows + (self.halfway == "late")) // 2 * self.row
+        places = [*range(self.row), *range(second, second + self.row)] if self.halfway else []
+        return replace(self, length=rows * self.row, places=frozenset(places))
 
     def at(self, values: Sequence[int]) -> "Pattern":
         """The pattern for some values of the parameters."""
-        return self if self.gap is None else replace(self, length=(values[self.gap] + 2) * self.count, gap=None)
+        return self if self.gap is None else replace(self.with_rows(values[self.gap] + 2), gap=None, halfway=None)
 
     @property
     def is_sparse(self) -> bool:
         """Whether its `places` are so few that a comparison for each is smaller than a table of them all."""
-        return 0 < 32 * len(self.places) < self.length
+        return self.gap is None and 0 < 32 * len(self.places) < self.length
 
     def holds(self, index: int) -> bool:
         if self.places:
@@ -186,7 +201,7 @@ class Segment:
     @property
     def counters(self) -> list[int]:
         """The length of each counter in the segment's control."""
-        source, lengths = self.source, [one.length if one.gap is None else one.count for one in self.patterns]
+        source, lengths = self.source, [one.length if one.gap is None else one.row for one in self.patterns]
         if isinstance(source, CircularBuffer):
             lengths += [max(one.taps for one in source.each_bank), source.turns, source.channels]
         elif source:

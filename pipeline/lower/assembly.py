@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Literal
 
 from linphase.pipeline.arith.builder import Builder, range_of
 from linphase.pipeline.ir.ops import AndOrMux, Wire
@@ -24,6 +25,8 @@ class Variation:
 
     factors: tuple[int, ...]
     pace: Fraction
+    halfway: Literal["early", "late"] | None = None
+    """As for a `Pattern`, if the rate changes by half of each factor."""
 
 
 class Assembly:
@@ -76,7 +79,8 @@ class Assembly:
         if not variation:
             return pattern
         gap = self.b.parameter_number([factor - 2 for factor in variation.factors])
-        return replace(pattern, length=min(variation.factors) * pattern.count, gap=gap)
+        count = pattern.count * (2 if variation.halfway else 1)
+        return replace(pattern, count=count, gap=gap, halfway=variation.halfway).with_rows(min(variation.factors))
 
     def keep(
         self,

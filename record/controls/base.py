@@ -17,6 +17,7 @@ from linphase.pipeline.target.devices import Device
 from linphase.record.outstanding import Column
 from linphase.spec import Spec
 from linphase.structure.nodes import Block
+from linphase.structure.stages.programmable import ProgrammableChain
 from linphase.structure.stages.reloading import Reloading
 from linphase.support.types import Ints
 from linphase.support.words import bus_bits
@@ -47,6 +48,8 @@ class Host(Protocol):
 
     @property
     def spec(self) -> Spec: ...
+    @property
+    def programmable(self) -> ProgrammableChain | None: ...
     @property
     def reloading(self) -> Reloading | None: ...
     @property

@@ -1,6 +1,7 @@
 """The control of a programmable rate, which changes a core's ratio while it runs."""
 
 import math
+from collections import Counter
 from functools import cached_property
 
 import numpy as np
@@ -50,33 +51,59 @@ class RatioControl(Control):
 
     @cached_property
     def table(self) -> RatioTable:
-        columns = dict.fromkeys(self.design.columns)
-        return RatioTable(self._rate.ratios, tuple(one for one in columns if len(set(one)) > 1))
+        chain, pipeline = self.design.programmable, self.design.pipeline
+        assert chain
+        columns = Counter(self.design.columns)
+        unread = frozenset(one for one in pipeline.parameters[:-1] if columns[one] == 1)  # the last is the direct flag
+        varying = tuple(one for one in columns if len(set(one)) > 1)
+        return RatioTable(self._rate.ratios, varying, chain.divider, chain.direct, unread)
 
     @cached_property
     def cost(self) -> Cost:
-        table = self.table
-        wired = [column for column in table.columns if table.formula(column)]
-        registers = max(table.ratios).bit_length() + DECODING + RESTARTING + 2 + bool(table.listed)
-        if self.level_in(self.spec):  # the word, a flag that it differs, and one for a drain or for a dropped sample
-            registers += self.word_bits(self.spec) + (self.spec.ports.ready or self.spec.turns[0] > 1)
-        registers += len(table.stored) + sum(bits_for(*column) for column in wired)
-        rom = Cost(register_bits=len(table.stored), memory_bits=len(table.words) * len(table.stored))
-        cost = Cost(adders=len(wired), register_bits=registers, memory_bits=len(table.listed))
-        return cost + rom if len(table.ratios) > FEW else cost
+        table, largest = self.table, max(self._rate.ratios)
+        parts = [
+            Cost(register_bits=largest.bit_length() + DECODING + 2 + bool(table.listed) + len(table.stored)),
+            *(Cost(adders=1, register_bits=bits_for(*column)) for column in table.formulas),
+            *(Cost(adders=1, register_bits=max(own).bit_length()) for own in table.residues[1:]),
+        ]
+        if table.residues:
+            bits = max(table.residues[0]).bit_length() + (table.residue_sums.stop - 1).bit_length()
+            parts.append(Cost(register_bits=bits))
+        if self.level_in(self.spec):  # the word, and a flag for a drain or for a sample that is dropped
+            parts.append(
+                Cost(register_bits=self.word_bits(self.spec) + (self.spec.ports.ready or self.spec.turns[0] > 1))
+            )
+        if table.thresholds:
+            parts.append(Cost(register_bits=len(table.thresholds) - 1))
+        elif len(table.ratios) > FEW:
+            parts.append(Cost(register_bits=len(table.stored), memory_bits=len(table.words) * len(table.stored)))
+        return sum(parts, self._restart_cost)
+
+    @property
+    def _restart_cost(self) -> Cost:
+        """The cost of the timer of a restart, and of any divider that works meanwhile."""
+        if not (divider := self.table.divider):
+            return Cost(register_bits=RESTARTING)
+        largest = max(self._rate.ratios)
+        words = divider.bits + largest.bit_length() + divider.most_exponent(largest).bit_length()
+        counters = sum(bits_for(-1, count - 1) for count in (divider.bits, divider.times, self.restart_clocks))
+        return Cost(adders=5, register_bits=words + counters + 1)
 
     def resources(self, device: Device) -> dict[str, float]:
-        table, blocks = self.table, 0.0
-        logic = 14.0 + 3 * max(table.ratios).bit_length()
-        logic += max(table.ratios).bit_length() + 2 if self.level_in(self.spec) else 0
-        logic += sum(bits_for(*column) for column in table.columns if table.formula(column))
+        table, bits, blocks = self.table, max(self._rate.ratios).bit_length(), 0.0
+        logic = 14.0 + 3 * bits + sum(bits_for(*column) for column in table.formulas)
+        logic += bits + 2 if self.level_in(self.spec) else 0
+        logic += sum(2 * max(own).bit_length() + 3 for own in table.residues)
+        logic += 1.6 * self._restart_cost.register_bits if table.divider else 0
         sizes = [(len(table.listed), 1)]
         if table.is_compared:  # each LUT takes in three more inputs of a comparator or an OR gate
             logic += (sum(len(table.telling(one)) for one in table.ratios) + sum(map(sum, table.stored))) / 3
+        elif table.thresholds:
+            logic += (len(table.thresholds) - 1) * (bits + len(table.stored) / 6)
         else:
             sizes.append((len(table.words), len(table.stored)))
-        for words, bits in (size for size in sizes if all(size)):
-            cells = memory_cells(words, bits, device, rom=True, in_luts=len(table.ratios) <= FEW)
+        for words, width in (size for size in sizes if all(size)):
+            cells = memory_cells(words, width, device, rom=True, in_luts=len(table.ratios) <= FEW)
             logic, blocks = logic + cells.get("gate", 0), blocks + cells.get("block_ram", 0)
         return {"logic": logic, "flip_flops": self.cost.register_bits, "block_ram": blocks}
 
@@ -93,6 +120,11 @@ class RatioControl(Control):
     @property
     def startup_clocks(self) -> int:
         return 0 if self.design.pipeline.keeps_input_open else RESTARTING
+
+    @property
+    def restart_clocks(self) -> int:
+        divider = self.design.programmable and self.design.programmable.divider
+        return RESTARTING + (divider.clocks(max(self._rate.ratios)) if divider else 0)
 
     @cached_property
     def stall_clocks(self) -> int:

@@ -17,7 +17,7 @@ from linphase.structure.analysis.round_trip import round_trip
 from linphase.structure.analysis.tracer import Tracer
 from linphase.structure.blocks import AUTO, Fir, Requantise, Sum
 from linphase.structure.nodes import Branch, FilterBank, Structure
-from linphase.structure.stages.rates import convolved, flattened, stretched, strides, with_widths_of
+from linphase.structure.stages.rates import convolved, flattened, oversampling, stretched, strides, with_widths_of
 from linphase.structure.two_band import alternation, seen_by, with_wider_of
 from linphase.support.errors import UnmetSpecError
 from linphase.support.types import Floats
@@ -95,7 +95,7 @@ def _traced_stages(structure: Structure, *, noisy: bool, flips: bool = False) ->
     Each is traced for the range that the stage before can give it.
     """
     stages, streams = structure.stages, {"input": (word_range(structure.input_bits), structure.input_bits)}
-    steps = strides([(one.up, one.down) for one in stages])
+    steps = strides(structure.factors)
     for node, stage, stride in zip(structure.nodes, stages, steps, strict=True):
         limits, bits = streams[node.inputs[0]]
         if joining := stage.complement:
@@ -172,7 +172,7 @@ def _one_way(structure: Structure, traced: list[tuple[Tracer, int]]) -> tuple[Fl
             for source, taps in tracer.errors()
         ]
         onward, spacing = _through(tracer.response(0), stride, onward), spacing * stage.up
-    return onward, noise
+    return onward[:: oversampling(structure.factors)], noise
 
 
 def _through(taps: Floats, stride: int, onward: Floats) -> Floats:
@@ -191,9 +191,9 @@ def inner_responses(structure: Structure, length: int) -> list[Floats]:
     """
     if structure.bank:
         return [response for one in structure.bank.branches for response in inner_responses(one.body, length)]
-    if stages := structure.stages:
-        whole, up, responses = np.ones(1), structure.ratio[0], []
-        for taps, stride in zip(stage_responses(structure), strides([(s.up, s.down) for s in stages]), strict=True):
+    if structure.stages:
+        whole, up, responses = np.ones(1), structure.ratio[0] * oversampling(structure.factors), []
+        for taps, stride in zip(stage_responses(structure), strides(structure.factors), strict=True):
             whole = _through(taps, stride, whole)
             responses.append(whole[int(np.abs(whole).argmax()) % up :: up])
         return responses

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from linphase.spec import Spec
 from linphase.spec.mask import LIMIT, Band, Mask
 from linphase.structure.analysis.noise import MOST_RMS, Noise, dc_fault, total_peak, total_rms
 from linphase.structure.blocks import AUTO, Requantise
+from linphase.structure.stages.cic import binomial_order, boxcars
 from linphase.structure.stages.programmable import (
     Bank,
     BankedFir,
@@ -31,6 +33,8 @@ from linphase.support.types import Complexes, Floats
 
 _ZONES = 3
 """The Nyquist zones of a CIC's lower rate that are worked out. Its gain in each further one is lower."""
+_NEGLIGIBLE, _MOST_EXACT = 1e-8, 256
+"""A fractional CIC is worked out from its taps while its folding is over this gain, and it is no longer than this."""
 
 Inner = tuple[tuple[tuple[int, ...], int], ...]
 """The taps of each FIR stage, with its stride at the CIC's lower rate."""
@@ -42,12 +46,21 @@ def droop(w: Floats, length: int) -> Floats:
     return np.asarray(np.abs(np.sinc(folded * length / (2 * np.pi)) / np.sinc(folded / (2 * np.pi))))
 
 
-@lru_cache(maxsize=16)
-def _spectrum(inner: Inner) -> Spectrum:
+def _whole(inner: Inner) -> Floats:
     whole = np.ones(1)
     for taps, stride in inner:
         whole = convolved(whole, stretched(np.array(taps, dtype=np.float64), stride))
-    return Spectrum(whole, density=32)
+    return whole
+
+
+@lru_cache(maxsize=16)
+def _spectrum(inner: Inner) -> Spectrum:
+    return Spectrum(_whole(inner), density=32)
+
+
+@lru_cache(maxsize=256)
+def _peak(inner: Inner) -> float:
+    return highest(np.abs(_between(inner, 0, math.pi)[1]))
 
 
 @lru_cache(maxsize=256)
@@ -62,14 +75,36 @@ def _gains(bank: Bank) -> tuple[float, float]:
     return largest_sum(taps, bank.up), 1.02 * float(in_all(zones_of(taps, max(bank.up, bank.down))[1]).max()) / bank.up
 
 
-def pruning_gains(order: int, factor: int) -> list[int]:
-    """The most by which a CIC decimator multiplies an error that enters at each integrator and at each comb."""
-    return [2**level * factor ** (order - level) for level in range(order)] + [2**n for n in range(order, 0, -1)]
+def cic_droop(w: Floats, length: int, order: int, smoothing: int = 0) -> Floats:
+    """The gain of a CIC beside that at DC, with so many further factors `1 + z` of `smoothing`."""
+    return droop(w, length) ** order * (droop(w, 2) ** smoothing if smoothing else 1)
 
 
-def integrator_gains(order: int, factor: int) -> list[int]:
+def pruning_gains(order: int, factor: int, is_fractional: bool = False) -> list[int]:
+    """The most by which a CIC decimator multiplies an error that enters each integrator, any binomial FIR and each comb."""
+    fast = [2**level * factor ** (order - level) for level in range(order + is_fractional)]
+    if is_fractional:  # one phase of the binomial taps whose integrators the error has missed
+        fast = [-(-(gain << binomial_order(order) - order + level) // 2) for level, gain in enumerate(fast)]
+    return fast + [2**n for n in range(order, 0, -1)]
+
+
+def integrator_gains(order: int, factor: int, is_fractional: bool = False) -> list[int]:
     """The most by which a CIC interpolator has multiplied its input at each integrator."""
-    return [2 ** (order - 1 - level) * factor**level for level in range(order)]
+    gains = [2 ** (order - 1 - level) * factor**level for level in range(order)]
+    return [gain << binomial_order(order) - 1 - level for level, gain in enumerate(gains)] if is_fractional else gains
+
+
+class _Cic(NamedTuple):
+    """The CIC of a chain at one ratio. The whole filter has `oversampling` samples for each of the equivalent taps."""
+
+    order: int = 0
+    factor: int = 1
+    stride: int = 1
+    smoothing: int = 0
+    oversampling: int = 1
+
+    def droop(self, w: Floats) -> Floats:
+        return cic_droop(w, self.factor, self.order, self.smoothing)
 
 
 @dataclass(frozen=True)
@@ -79,59 +114,83 @@ class AtRatio:
     chain: ProgrammableChain
     index: int
 
-    @property
+    @cached_property
     def _stages(self) -> tuple[ProgrammableStage, ...]:
         return self.chain.working(self.index)
 
     @cached_property
-    def _parts(self) -> tuple[Inner, float, int, int, int]:
-        """The FIR stages, the gain that scales them, and the CIC's order, factor and stride."""
+    def _parts(self) -> tuple[Inner, float, _Cic]:
+        """The FIR stages, the gain that scales them, and the CIC."""
         stages, index, first, last = self._stages, self.index, self.chain.stages[0], self.chain.stages[-1]
         steps = strides([one.factors(index) for one in stages])
         scale = 2.0 ** (first.input_bits - self.chain.is_bipolar - last.output.bits)
-        inner, cic = [], (0, 1, 1)
+        inner, cic = [], _Cic()
         for one, stride in zip(stages, steps, strict=True):
             if isinstance(one, VariableCic):
-                scale, cic = scale * one.gain(index), (one.order, one.by[index], stride)
+                scale *= one.gain(index)
+                cic = _Cic(one.order, one.by[index], stride, one.smoothing, 2 if one.is_fractional else 1)
             elif isinstance(one, BankedFir):
                 scale /= one.bank(index).up * 2.0**one.output.shift
                 taps = one.bank(index).taps  # a reloadable FIR starts as a pure delay, which changes no gain
-                inner.append((taps if np.count_nonzero(taps) > 1 else (sum(taps),), stride))
+                inner.append((taps if len(taps) - taps.count(0) > 1 else (sum(taps),), stride))
             else:
                 scale *= _weight(one, index) / 2.0**one.output.shift
-        return tuple((taps, stride // cic[1]) for taps, stride in inner), scale, *cic
+        return tuple((taps, stride // cic.factor) for taps, stride in inner), scale, cic
+
+    @cached_property
+    def _folding(self) -> float:
+        """A bound on what a fractional CIC adds to the gain, from the upper half of the whole filter's frequencies."""
+        inner, scale, cic = self._parts
+        if cic.oversampling == 1:
+            return 0
+        return _peak(inner) * scale * (math.sqrt(2) / cic.factor) ** cic.order
+
+    @cached_property
+    def _exactly(self) -> Spectrum | None:
+        """The spectrum of the equivalent taps, if a fractional CIC is so short that its `_folding` may matter."""
+        inner, scale, cic = self._parts
+        matters = self._folding > _NEGLIGIBLE and cic.factor <= _MOST_EXACT
+        if not (matters or (self._folding and cic.factor < 2 * _ZONES)):
+            return None
+        taps = convolved(boxcars(cic.factor, cic.order), boxcars(2, cic.smoothing))
+        return Spectrum(2 * scale * convolved(taps, stretched(_whole(inner), cic.factor))[::2])
 
     def curves(self, low: float, high: float) -> Iterator[tuple[Floats, Complexes]]:
-        """Frequencies of the whole filter and its response there, for each of the first `_ZONES` that a band meets."""
-        inner, scale, order, factor, stride = self._parts
-        for zone in range(min(_ZONES, factor)):
+        """Frequencies of the equivalent taps and their response there, in each of the first `_ZONES` that a band meets."""
+        if self._exactly:
+            yield self._exactly.between(low, high)
+            return
+        inner, scale, cic = self._parts
+        factor = cic.factor / cic.oversampling
+        for zone in range(min(_ZONES, cic.factor)):
             ends = [min(max(round(edge * factor / math.pi - zone, 11), 0), 1) * math.pi for edge in (low, high)]
-            if ends[0] < ends[1] or (low == high and zone == min(int(low * factor / math.pi), factor - 1)):
+            if ends[0] < ends[1] or (low == high and zone == min(int(low * factor / math.pi), cic.factor - 1)):
                 v, response = _between(inner, *sorted(math.pi - end if zone % 2 else end for end in ends))
                 v, response = (math.pi - v[::-1], response[::-1]) if zone % 2 else (v, response)
                 w = (zone * math.pi + v) / factor
-                yield w, response * (scale * droop(w * stride, factor) ** order)
+                yield w, response * (scale * cic.droop(w * (cic.stride / cic.oversampling)))
 
     def _beyond(self) -> float:
         """With a fraction beside the CIC, a bound on the gain where an image of one stage meets one of the other."""
-        inner, scale, order, factor, stride = self._parts
-        if min(factor, stride) == 1:
+        inner, scale, cic = self._parts
+        if min(factor := cic.factor, stride := cic.stride) == 1:
             return 0
         v, response = _between(inner, 0, math.pi)
         u = np.abs((v * stride + np.pi) % (2 * np.pi) - np.pi)
-        main, image = (np.abs(response) * scale * droop(w / factor, factor) ** order for w in (u, 2 * np.pi - u))
+        main, image = (np.abs(response) * scale * cic.droop(w / factor) for w in (u, 2 * np.pi - u))
         return max(highest(image), 1.001 * float(main[v * stride > np.pi].max()))
 
     def error(self, mask: Mask) -> float:
         """The worst departure from a mask, as `Mask.error` gives it."""
-        factor, top = self._parts[3], mask.bands[-1]
+        cic, top = self._parts[2], mask.bands[-1]
+        factor, folding = (1, 0.0) if self._exactly else (cic.factor / cic.oversampling, self._folding)
         shaped = max(band.high for band in mask.bands if band.gain) * factor
         is_stopped = not top.gain and top.high >= math.pi and top.low * factor <= 2 * math.pi
         if factor > 1 and not (is_stopped and shaped <= math.pi * (1 + 1e-9)):
             return math.inf  # the zones that are worked out would not stand for the rest
         errors = [band.error(w, h / mask.phase) for band in mask.bands for w, h in self.curves(band.low, band.high)]
         between = max((highest(np.abs(h)) for gap in mask.gaps for _, h in self.curves(*gap)), default=0) / mask.ceiling
-        return max(*errors, self._beyond() / top.ripple, between if between > LIMIT else 0)
+        return max(*errors, self._beyond() / top.ripple, between if between > LIMIT else 0) + folding / mask.finest
 
     def levels(self, band: Band) -> tuple[float, float]:
         """The least and the greatest gain in a band. For a passband they are shares of the ideal."""
@@ -144,7 +203,7 @@ class AtRatio:
         first, last = self.chain.stages[0], self.chain.stages[-1]
         middle, spread = 2.0 ** (first.input_bits - self.chain.is_bipolar - last.output.bits), 0.0
         for one, reach, _, _ in self._walk():
-            gains = np.array([reach])
+            gains = np.array([2 * one.gain(self.index) - reach, reach] if isinstance(one, VariableCic) else [reach])
             if isinstance(one, BankedFir):
                 bank = one.bank(self.index)
                 gains = np.ldexp(
@@ -163,8 +222,8 @@ class AtRatio:
         for one in self._stages:
             (up, down), scale, added = one.factors(index), 2.0**-one.output.shift, 0.0
             if isinstance(one, VariableCic):
-                reach = noise = one.gain(index)
-                gains = pruning_gains(one.order, down)
+                reach, noise = one.reach(index), one.gain(index)
+                gains = pruning_gains(one.order, down, one.is_fractional)
                 steps = zip(gains[1:], one.dropped, one.dropped[1:], strict=False)
                 added = sum(gain * (2.0**after - 2.0**before) for gain, before, after in steps)
                 added = scale * (one.shifts[index] > 0 if one.interpolates else added / 2.0 ** one.dropped[-1])
@@ -172,7 +231,8 @@ class AtRatio:
                 reach, noise = (gain * scale for gain in _gains(one.bank(index)))
             else:
                 reach = noise = scale * _weight(one, index)
-            coloured |= up > 1  # a decimator spreads white noise over its zones, but may keep all of any other
+            # A decimator spreads white noise over its zones, but may keep all of any other. None reaches a CIC.
+            coloured |= up > 1 and not (isinstance(one, VariableCic) and not one.interpolates)
             yield one, reach, noise / (1 if coloured else math.sqrt(down)), added
 
     def noise(self) -> list[Noise]:
@@ -193,7 +253,7 @@ class AtRatio:
             entering, size = size, size * reach + added
             unrounded = size * 2.0**one.output.shift
             if isinstance(one, VariableCic) and one.interpolates:
-                sizes = [entering * gain for gain in integrator_gains(one.order, one.by[self.index])]
+                sizes = [entering * gain for gain in integrator_gains(one.order, one.by[self.index], one.is_fractional)]
                 words = [*zip(sizes, one.bits, strict=True), (unrounded, one.aligning(self.index).bits)]
             elif isinstance(one, VariableCic):
                 words = [(unrounded, one.bits[0] - one.dropped[-1])]
@@ -206,7 +266,7 @@ class AtRatio:
                 words.append((size, one.output.bits))
             if any(needed >= 2.0 ** (bits - 1) for needed, bits in words):
                 return f"a word of stage{number} is too narrow"
-            if not one.output.saturate and added >= 0.5 and not one.factors(self.index)[0] > 1:
+            if not one.output.saturate and added >= 0.5 and isinstance(one, VariableCic) and not one.interpolates:
                 return f"stage{number} drops so many bits that silence would not stay silent"
         return None
 

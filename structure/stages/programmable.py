@@ -7,6 +7,7 @@ coefficients, or a gain. Each list here has an entry for every ratio, and an `in
 import math
 from abc import abstractmethod
 from collections import defaultdict
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -16,7 +17,8 @@ from linphase.spec.rate import stage_title
 from linphase.structure.blocks import AUTO, Bits, Fir, IntegratorCascade, Level, Requantise, Sum, TermSum
 from linphase.structure.graph import Graph, folded_terms
 from linphase.structure.nodes import Stage, Structure
-from linphase.structure.stages.cic import combs, pruned_combs, pruned_integrators
+from linphase.structure.stages.cic import binomial, binomial_order, combs, pruned, pruned_combs, pruned_integrators
+from linphase.structure.stages.divider import SerialDivider
 from linphase.support.types import Extensible, Frozen
 
 Factor = Annotated[int, Field(ge=1, le=1 << 16)]
@@ -65,9 +67,12 @@ class VariableCic(ProgrammableStage, Extensible):
     A decimator shifts its input up by `shifts`, and drops the low bits in `dropped` up to each integrator and each
     comb. `bits` is then the place of its top bit. An interpolator is exact, with the `bits` of each integrator, and
     shifts its output down by `shifts`, into a word with `headroom` more top bits than the output.
+
+    If it `is_fractional`, it changes the rate by half of `by`, as `cic.py` explains. A decimator then also drops bits
+    before its binomial FIR, between the integrators and the combs.
     """
 
-    unsaid = ("headroom",)
+    unsaid = ("headroom", "is_fractional")
 
     kind: Literal["cic"] = "cic"
     interpolates: bool
@@ -77,10 +82,12 @@ class VariableCic(ProgrammableStage, Extensible):
     by: tuple[Factor, ...]
     shifts: tuple[Shift, ...]
     headroom: int = Field(2, ge=2, le=32)
+    is_fractional: bool = False
 
     @model_validator(mode="after")
     def _has_every_level(self) -> Self:
-        if (len(self.bits), len(self.dropped)) != ((self.order, 0) if self.interpolates else (1, 2 * self.order)):
+        steps = 2 * self.order + self.is_fractional
+        if (len(self.bits), len(self.dropped)) != ((self.order, 0) if self.interpolates else (1, steps)):
             raise ValueError("the widths are not those of a CIC of this order")
         if self.dropped and (self.dropped[0] or sorted(self.dropped) != [*self.dropped] or min(self.shifts) < 0):
             raise ValueError("the pruning does not rise from 0, or a shift drops bits")
@@ -91,15 +98,27 @@ class VariableCic(ProgrammableStage, Extensible):
         return [self.by, self.shifts]
 
     def factors(self, index: int) -> tuple[int, int]:
-        return (self.by[index], 1) if self.interpolates else (1, self.by[index])
+        by, opposite = self.by[index], 2 if self.is_fractional else 1
+        return (by, opposite) if self.interpolates else (opposite, by)
+
+    @property
+    def smoothing(self) -> int:
+        """The further factors `1 + z` of its response, by which the order of its binomial FIR exceeds its own."""
+        return binomial_order(self.order) - self.order if self.is_fractional else 0
 
     def length(self, index: int) -> int:
-        return self.order * (self.by[index] - 1) + 1
+        return self.order * (self.by[index] - 1) + self.smoothing + 1
 
     def gain(self, index: int) -> float:
         """Its gain at DC, from the input's LSB to the output's."""
         shift = -self.shifts[index] if self.interpolates else self.shifts[index] - self.dropped[-1]
-        return math.ldexp(self.by[index] ** (self.order - self.interpolates), shift - self.output.shift)
+        total = self.by[index] ** self.order << self.smoothing
+        return math.ldexp(total / self.factors(index)[0], shift - self.output.shift)
+
+    def reach(self, index: int) -> float:
+        """Its greatest gain. The two phases of a fractional decimator's taps may have sums that differ by one."""
+        is_uneven = self.is_fractional and not self.interpolates
+        return self.gain(index) * (1 + self.by[index] ** -float(self.order) if is_uneven else 1)
 
     def aligning(self, index: int) -> Requantise:
         """The shift that the ratio selects."""
@@ -109,19 +128,39 @@ class VariableCic(ProgrammableStage, Extensible):
 
     def stage(self, index: int, *, shifted: bool = True, factor: int = 0) -> Stage:
         """The stage at one ratio, or with another `factor`. Unless `shifted`, it lacks the shift and all beyond it."""
+        up, down = self.factors(index)
         if self.interpolates:
-            before, body = Graph(self.input_bits), Graph(self.input_bits + self.order)
-            combs(before, [self.input_bits + 1 + level for level in range(self.order)])
-            levels = tuple(Level(bits=bits, fed=not level) for level, bits in enumerate(self.bits))
-            (x,) = body.add("integrators", IntegratorCascade(levels=levels), body.input)
-            if shifted:
-                body.add("output", self.output, *body.add("aligned", self.aligning(index), x))
-            return Stage(role="sums", before=before.finish(), up=factor or self.by[index], body=body.finish())
-        body = Graph(self.input_bits if shifted else self.bits[0])
-        (x,) = body.add("aligned", self.aligning(index), body.input) if shifted else (body.input,)
-        after = Graph(pruned_integrators(body, x, self.bits[0], self.dropped).bits)
-        after.add("output", self.output, pruned_combs(after, self.bits[0], self.dropped))
-        return Stage(role="sums", body=body.finish(), down=factor or self.by[index], after=after.finish())
+            return self._interpolator(index if shifted else None, factor or up, down)
+        return self._decimator(index if shifted else None, up, factor or down)
+
+    def _interpolator(self, index: int | None, up: int, down: int) -> Stage:
+        before, fast = Graph(self.input_bits), Graph(bits := self.input_bits + self.order)
+        combs(before, [self.input_bits + 1 + level for level in range(self.order)])
+        if self.is_fractional:
+            binomial(body := fast, fast.input, self.order, bits := bits + binomial_order(self.order))
+            fast = Graph(bits)
+        levels = tuple(Level(bits=bits, fed=not level) for level, bits in enumerate(self.bits))
+        (x,) = fast.add("integrators", IntegratorCascade(levels=levels), fast.input)
+        if index is not None:
+            fast.add("output", self.output, *fast.add("aligned", self.aligning(index), x))
+        if not self.is_fractional:
+            return Stage(role="sums", before=before.finish(), up=up, body=fast.finish())
+        return Stage(role="sums", before=before.finish(), up=up, body=body.finish(), down=down, after=fast.finish())
+
+    def _decimator(self, index: int | None, up: int, down: int) -> Stage:
+        (top,), dropped, order = self.bits, self.dropped, self.order
+        fast = Graph(top if index is None else self.input_bits)
+        (x,) = (fast.input,) if index is None else fast.add("aligned", self.aligning(index), fast.input)
+        x = pruned_integrators(fast, x, top, dropped)
+        if self.is_fractional:
+            x = pruned(fast, "pruned", x, top - dropped[order], dropped[order] - dropped[order - 1])
+            dropped = dropped[: order - 1] + dropped[order:]
+        after = Graph(x.bits)
+        after.add("output", self.output, pruned_combs(after, top, dropped))
+        if not self.is_fractional:
+            return Stage(role="sums", body=fast.finish(), down=down, after=after.finish())
+        binomial(body := Graph(x.bits), body.input, order, x.bits)
+        return Stage(role="sums", before=fast.finish(), up=up, body=body.finish(), down=down, after=after.finish())
 
 
 class Bank(Frozen):
@@ -177,6 +216,8 @@ class VariableGain(ProgrammableStage):
     kind: Literal["gain"] = "gain"
     bits: Bits
     weights: tuple[Annotated[int, Field(ge=1)], ...]
+    divider: SerialDivider | None = None
+    """What works out the weight and the CIC's shift from the ratio, if no table holds them."""
 
     @property
     def lists(self) -> list[tuple[int, ...]]:
@@ -233,6 +274,10 @@ class ProgrammableChain(Frozen):
         return [index for index in range(self.size) if index != self.direct]
 
     @property
+    def divider(self) -> SerialDivider | None:
+        return next((one.divider for one in self.stages if isinstance(one, VariableGain)), None)
+
+    @cached_property
     def extremes(self) -> list[int]:
         """The indices that stand for all: the least and the greatest CIC factor for each choice of the banks."""
         banks = [one.chosen for one in self.stages if isinstance(one, BankedFir)]
@@ -270,7 +315,8 @@ class ProgrammableChain(Frozen):
     @property
     def runs_ahead(self) -> bool:
         """Whether a stage that may decimate comes before one that may interpolate, as in `Structure.runs_ahead`."""
-        ups, downs = zip(*(np.max([*map(one.factors, range(self.size))], axis=0) for one in self.stages), strict=True)
+        indices = self.extremes
+        ups, downs = zip(*(np.max([*map(one.factors, indices)], axis=0) for one in self.stages), strict=True)
         return any(down > 1 and max(ups[place + 1 :], default=1) > 1 for place, down in enumerate(downs))
 
     def delay(self, index: int) -> float:

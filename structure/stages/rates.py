@@ -10,17 +10,30 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.signal import oaconvolve
 
-from linphase.structure.blocks import Fir, TermSum
+from linphase.structure.blocks import Fir, IntegratorCascade, TermSum
 from linphase.structure.nodes import Block, Node, Stage, Structure
 from linphase.support.spectrum import phase_sums
 from linphase.support.types import Floats
 
 
 def strides(ratios: Sequence[tuple[int, int]]) -> list[int]:
-    """The stride of each stage's body, in samples of the whole filter, given each stage's `(up, down)`."""
+    """The stride of each stage's body, in samples of the whole filter, given each stage's `(up, down)`.
+
+    The whole filter runs at `oversampling` times the rate that the ratio in its lowest terms calls for.
+    """
     ups, downs = zip(*ratios, strict=True)
-    undone = math.gcd(math.prod(ups), math.prod(downs))
-    return [math.prod(ups[index + 1 :]) * math.prod(downs[:index]) // undone for index in range(len(ratios))]
+    steps = [math.prod(ups[index + 1 :]) * math.prod(downs[:index]) for index in range(len(ratios))]
+    undone = math.gcd(math.prod(ups), math.prod(downs), *steps)
+    return [step // undone for step in steps]
+
+
+def oversampling(ratios: Sequence[tuple[int, int]]) -> int:
+    """By how much a chain interpolates only to decimate again, as one with a fractional CIC does by 2.
+
+    Its outputs meet only every so many taps of the whole filter, and those are its equivalent taps.
+    """
+    up, down = map(math.prod, zip(*ratios, strict=True))
+    return ratios[0][0] * strides(ratios)[0] // (up // math.gcd(up, down))
 
 
 def stretched(taps: Floats, stride: int) -> Floats:
@@ -63,6 +76,8 @@ def with_widths_of(stage: Stage, flat: Structure) -> Stage:
 
 
 def _with_stride(block: Block, stride: int) -> Block:
+    if isinstance(block, IntegratorCascade):
+        return block.model_copy(update={"stride": block.stride * stride})
     if stride == 1 or not isinstance(block, Fir):
         return block
     outputs = []
@@ -75,4 +90,6 @@ def _with_stride(block: Block, stride: int) -> Block:
 def _resized(node: Node, sized: Block) -> Node:
     """A node with the widths of its `flattened` block, and with its own delays."""
     block = node.block.with_bits(sized.output_bits) if isinstance(node.block, Fir) else sized
+    if isinstance(node.block, IntegratorCascade):
+        block = sized.model_copy(update={"stride": node.block.stride})
     return node.model_copy(update={"block": block})

@@ -42,7 +42,20 @@ def offers(points: Sequence[Spec], progress: Progress, found: Sized, *, thorough
         raise Shortfall("a programmable rate takes a chain of its own", 'use architecture = "auto", and no recovery')
     with threadpool_limits(1), contained():
         family = _Family(points, progress)
-        costs = family.costs()
+    tried, is_offered = list[tuple[Split, ...]](), False
+    for tier in factorings(points[0], family.jobs):
+        with threadpool_limits(1), contained():
+            tried += (options := list(tier))
+            costs = family.costs(options)
+        is_offered |= bool(costs)
+        yield from _most_promising(family, costs, found)
+        if found:
+            return
+    if not is_offered:
+        raise family.refusal(tried)
+
+
+def _most_promising(family: "_Family", costs: dict[tuple[Split, ...], float], found: Sized) -> Iterator[Candidate]:
     served = work = 0
     for splits in sorted(costs, key=lambda splits: costs[splits]):
         is_hopeless = work > _MOST_TAPS or costs[splits] > 1.4 * min(costs.values())
@@ -63,39 +76,42 @@ class _Family:
         self._dc_bits = plain[0].data.output_bits + 2 if spec.response.exact_dc else 0
         even = spec.input_lanes == spec.needed_output_lanes
         self._direct = next((index for index, job in enumerate(jobs) if job.asks_nothing and even), None)
-        self._jobs = [job for index, job in enumerate(jobs) if index != self._direct]
-        self._orders = [estimate_order(job.mask) for job in self._jobs]
-        self._areas = Areas(spec.at(self._jobs[0].ratio))
+        self.jobs = [job for index, job in enumerate(jobs) if index != self._direct]
+        self._orders = [estimate_order(job.mask) for job in self.jobs]
+        self._areas = Areas(spec.at(self.jobs[0].ratio))
 
-    def costs(self) -> dict[tuple[Split, ...], float]:
-        """The rough area of each way to factor the ratios into stages. Raises `Shortfall` if there is none."""
-        options, costs = list(factorings(self._spec, self._jobs)), {}
+    def costs(self, options: list[tuple[Split, ...]]) -> dict[tuple[Split, ...], float]:
+        """The rough area of each of some ways to factor the ratios into stages, apart from those that cannot work."""
+        costs = {}
         for splits in options:
             with suppress(Shortfall):
                 costs[splits] = self._rough(splits)
-        if not costs:
-            raise self._refusal(options)
         return costs
 
     def lengths(self, splits: tuple[Split, ...]) -> dict[tuple[int, int], int]:
         """The likely taps of the longest coefficient bank, for each ratio of the slowest FIR."""
         lengths = defaultdict[tuple[int, int], int](int)
-        for job, split, order in zip(self._jobs, splits, self._orders, strict=True):
-            lengths[split.last, job.opposite] = max(lengths[split.last, job.opposite], order // split.stride + 2)
+        for job, split, order in zip(self.jobs, splits, self._orders, strict=True):
+            taps = (order << split.is_fractional) // split.stride + 2
+            lengths[split.last, job.opposite] = max(lengths[split.last, job.opposite], taps)
         return lengths
 
     def _rough(self, splits: tuple[Split, ...]) -> float:
         """The rough area of a chain with these factors, by which candidates are ordered."""
-        lengths, fit, data = self.lengths(splits), Fit(self._jobs, splits, self._rising), self._spec.data
+        lengths, fit, data = self.lengths(splits), Fit(self.jobs, splits, self._rising), self._spec.data
         if len(lengths) > MOST_BANKS or max(lengths.values()) > _LONGEST_BANK or sum(lengths.values()) > _MOST_TAPS:
             raise Shortfall("its banks would be too long", "list fewer ratios")
         areas, bits = self._areas, data.output_bits + 2
         fastest = dict[tuple[int, int, int], tuple[Job, Split]]()  # the ratio of each kind that has the smallest CIC
         for job, split in sorted(fit.pairs, key=lambda pair: -pair[1].cic):
             fastest[split.halves, split.last, job.opposite] = job, split
-        pace = float(min(job.pace * (Fraction(job.opposite, job.factor) if self._rising else 1) for job in self._jobs))
+        pace = float(min(job.pace * (Fraction(job.opposite, job.factor) if self._rising else 1) for job in self.jobs))
         area, slowest = 0.0, []
-        if fit.order:
+        if fit.is_fractional:  # its binomial FIR has about as many adders as its integrators, and half as wide
+            link = Link.by(CIC, max(split.cic for split in splits) // 2, rising=self._rising)
+            cic = areas.of_cic(link, fit.order, pace * link.up, bits if self._rising else data.word_bits)
+            area, pace = BUFFER + 1.5 * cic, pace / 2
+        elif fit.order:
             link = Link.by(CIC, max(split.cic for split in splits), rising=self._rising)
             area += BUFFER + areas.of_cic(link, fit.order, pace * link.up, bits if self._rising else data.word_bits)
         half_bands = [estimate_order(mask) + 3 for mask in fit.half_band_masks()]
@@ -120,7 +136,7 @@ class _Family:
         views = [*(self._points[index] for index in self._spec.rate.ends), *self._points]  # the ends fail first
         with threadpool_limits(1), advising(EASIER), contained():
             for strictness in range(5):
-                fit = Fit(self._jobs, splits, self._rising, strictness, self._progress, flatness, self._dc_bits)
+                fit = Fit(self.jobs, splits, self._rising, strictness, self._progress, flatness, self._dc_bits)
                 chain = self._quiet_chain(fit)
                 self._progress(f"checking {', '.join(one.title for one in chain.stages)} at every ratio")
                 if not (fault := next(filter(None, (fault_at(chain, view) for view in views)), None)):
@@ -142,7 +158,7 @@ class _Family:
                 break
         return chain
 
-    def _refusal(self, options: list[tuple[Split, ...]]) -> Shortfall:
+    def refusal(self, options: list[tuple[Split, ...]]) -> Shortfall:
         """The refusal that names the ratios which no chain can serve, and what would work."""
         spec = self._spec
         samples = max(spec.input_lanes, spec.needed_output_lanes) // spec.data.channels
@@ -155,16 +171,16 @@ class _Family:
                     f"with {samples} samples in a transfer, it cannot serve the ratios {listed(odd or ratios)}",
                     f"list whole multiples of {2 * samples}, or use a faster clock",
                 )
-        taps = self._orders[0] / self._jobs[0].factor  # for each unit of the last FIR's factor
+        taps = self._orders[0] / self.jobs[0].factor  # for each unit of the last FIR's factor
         if 2 * taps >= _LONGEST_BANK:
             excess = f"its last FIR would need about {round(2 * taps):,} taps, and {_LONGEST_BANK:,} is the limit"
             return Shortfall(excess, "widen the transition")
         sizes = [
             min(s[index].last for s in options if s[index].last > 1 or job.factor == 1)
-            for index, job in enumerate(self._jobs)
+            for index, job in enumerate(self.jobs)
         ]
         most = max((size for size in sorted(set(sizes))[:16] if size * taps < _LONGEST_BANK), default=2)
-        if hard := [job.ratio for job, size in zip(self._jobs, sizes, strict=True) if size > most]:
+        if hard := [job.ratio for job, size in zip(self.jobs, sizes, strict=True) if size > most]:
             reason = f"the ratios {listed(hard)} have no small factor for the last FIR, whose banks would be too long"
             return Shortfall(reason, "list ratios that have a small factor, such as even ones")
         reason = "every way to share the ratios out needs too long a filter, or too high an order of CIC"

@@ -8,7 +8,7 @@ from typing import Literal
 
 from linphase.design.chains.programmable.fitting import Fit
 from linphase.design.stages.build import PRUNING, pruned_bits, rounding_for
-from linphase.design.stages.links import FirFilter, cic_shift
+from linphase.design.stages.links import FirFilter
 from linphase.spec import Data
 from linphase.structure.analysis.formulas import integrator_gains, pruning_gains
 from linphase.structure.blocks import Requantise
@@ -68,18 +68,23 @@ class Assembler:
         return _bits(max(sizes)), Requantise(bits=bits, shift=shift, rounding=rounding, saturate=self._is_last)
 
     def _cic(self) -> VariableCic:
-        x, order, rising, by = self._x, self._fit.order, self._fit.rising, tuple(split.cic for split in self._splits)
-        needed = [cic_shift(order, factor, rising=rising) for factor in by]
-        sizes, most = [size * self._fit.cic_gain(factor) for size, factor in zip(x.sizes, by, strict=True)], max(needed)
-        own = {"input_bits": x.bits, "interpolates": rising, "order": order, "by": by}
+        x, fit, by = self._x, self._fit, tuple(split.cic for split in self._splits)
+        order, rising, is_fractional = fit.order, fit.rising, fit.is_fractional
+        needed = [fit.corrections[job][0] for job in self._jobs]
+        # A fractional decimator loses half its gain to the zeros, and its phases may differ by one.
+        is_stuffed = is_fractional and not rising
+        gains = ((factor ** (order - rising) + is_stuffed) / (1 << n) for factor, n in zip(by, needed, strict=True))
+        sizes = [size * gain for size, gain in zip(x.sizes, gains, strict=True)]
+        most = max(needed := [shift + fit.smoothing - is_stuffed for shift in needed])
+        own = {"input_bits": x.bits, "interpolates": rising, "order": order, "by": by, "is_fractional": is_fractional}
         if rising:
             fraction = self._bare + _GUARD
-            levels = [_bits(max(x.sizes) * gain) for gain in integrator_gains(order, max(by))]
+            levels = [_bits(max(x.sizes) * gain) for gain in integrator_gains(order, max(by), is_fractional)]
             _, output = self._ending(fraction, [size * 2.0 ** (fraction - x.fraction) + 1 for size in sizes])
             shifts = [shift + x.fraction - fraction for shift in needed]
             ending = {"shifts": shifts, "output": output, "headroom": 2 + max(self._exponent, 0)}
             return VariableCic.model_validate(own | {"bits": levels} | ending)
-        spare, reaches = x.fraction + most - self._fraction, pruning_gains(order, max(by))[1:]
+        spare, reaches = x.fraction + most - self._fraction, pruning_gains(order, max(by), is_fractional)[1:]
         dropped = pruned_bits([spare + math.log2(PRUNING / len(reaches)) - math.log2(one) for one in reaches])
         errors, kept = PRUNING * 2.0 ** (spare - dropped[-1]), most - dropped[-1]
         bits, output = self._ending(x.fraction + kept, [size * 2.0**kept + errors for size in sizes])
@@ -117,10 +122,10 @@ class Assembler:
         return self._fir(role, filters, [banks.get(job, len(filters) - 1) for job in self._jobs])
 
     def _gain(self) -> VariableGain:
-        x, weights = self._x, tuple(map(self._fit.weight_at, self._jobs))
+        x, weights = self._x, tuple(self._fit.corrections[job][1] for job in self._jobs)
         sizes = [size * weight for size, weight in zip(x.sizes, weights, strict=True)]
         bits, output = self._ending(x.fraction + self._fit.gain_bits, sizes)
-        return VariableGain(input_bits=x.bits, output=output, bits=bits, weights=weights)
+        return VariableGain(input_bits=x.bits, output=output, bits=bits, weights=weights, divider=self._fit.divider)
 
 
 def _bits(size: float) -> int:

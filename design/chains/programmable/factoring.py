@@ -1,18 +1,19 @@
 """The ways to split each ratio of a programmable rate among a variable CIC, half-bands and the last FIR stage."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache
-from itertools import product
+from functools import cache, cached_property
+from itertools import chain, product
 
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
-from linphase.spec.programmable import listed
+from linphase.spec.programmable import FEW_RATIOS, listed
 
 _MOST_HALF_BANDS = 5
 _LEAST_FACTORS = 1, 2, 3, 4, 5, 6, 8, 1 << 16
+_EVEN_FACTORS = 2, 4, 8
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,15 @@ class Job:
         flat = all(band.is_flat and band.gain == 1 for band in self.mask.bands) and not self.mask.antisymmetric
         return flat and self.factor == self.opposite
 
+    @cached_property
+    def oversampled(self) -> "Job":
+        """The job that a chain with a fractional CIC does, whose fast side has twice the rate."""
+        bands = [replace(band, low=band.low / 2, high=band.high / 2) for band in self.mask.bands]
+        bands = [band.scaled(2) if band.sloped else band for band in bands]
+        if not bands[-1].gain and self.mask.bands[-1].high == math.pi:
+            bands[-1] = replace(bands[-1], high=math.pi)
+        return replace(self, factor=2 * self.factor, mask=replace(self.mask, bands=tuple(bands)))
+
 
 @dataclass(frozen=True)
 class Split:
@@ -50,6 +60,10 @@ class Split:
     front: bool = False
     """Whether a half-band that always works lies at the fast end, so that all the others have half the lanes. At a
     ratio of 2 it does the whole job, and the slowest FIR is bypassed."""
+    is_fractional: bool = False
+    """Whether the CIC changes the rate by half of `cic`, so that these are the factors of twice the ratio."""
+    is_lean: bool = False
+    """Whether the CIC's order is only what the passband needs, so that the FIR must fall sooner than the mask asks."""
 
     @property
     def is_front_alone(self) -> bool:
@@ -64,7 +78,8 @@ class Split:
 def title_of(splits: tuple[Split, ...]) -> str:
     """The title of the chain for these factors, such as "CIC, half-band, FIR by 2"."""
     halves, factors = max(split.halves + split.front for split in splits), sorted({split.last for split in splits})
-    stages = ["CIC"] if any(split.cic > 1 for split in splits) else []
+    stages = [f"{'lean ' if splits[0].is_lean else ''}{'fractional ' if splits[0].is_fractional else ''}CIC"]
+    stages = stages if any(split.cic > 1 for split in splits) else []
     stages += [f"{halves} half-bands" if halves > 1 else "half-band"] if halves else []
     return ", ".join([*stages, f"FIR by {listed(factors)}"])
 
@@ -86,11 +101,34 @@ def split(job: Job, *, least: int, halves: int, has_cic: bool, samples: int) -> 
     return Split(samples * rest >> working, working, last) if has_cic else Split(1, working, whole >> working)
 
 
-def factorings(spec: Spec, jobs: list[Job]) -> Iterator[tuple[Split, ...]]:
-    """Each way to factor all the ratios by one rule. A fraction goes to the slowest FIR, with no half-bands."""
+def factorings(spec: Spec, jobs: list[Job]) -> Iterator[Iterable[tuple[Split, ...]]]:
+    """The ways to factor all the ratios, in tiers. A tier is worth trying only if those before it have failed.
+
+    Many ratios are best served by a chain in which only the CIC varies, since no table then has to grow with them.
+    """
     if (spec.input_lanes if spec.rate.rises else spec.needed_output_lanes) > spec.data.channels:
         return  # the slower side can have only one sample of each channel in a transfer
     samples = max(max(spec.input_lanes, spec.needed_output_lanes) // spec.data.channels, 1)
+    tiers = _with_one_stride(jobs, samples), _by_each_rule(jobs, samples)
+    yield from tiers if len(jobs) > FEW_RATIOS else [dict.fromkeys(chain(*tiers[::-1]))]
+
+
+def _with_one_stride(jobs: list[Job], samples: int) -> Iterator[tuple[Split, ...]]:
+    """The factorings in which the FIR stages take one power of two of every ratio, and the CIC all the rest."""
+    if any(job.opposite > 1 or job.factor % samples for job in jobs):
+        return
+    common, least = math.gcd(*(job.factor // samples for job in jobs)), min(job.factor for job in jobs)
+    twos = common & -common
+    for last, halves in product(_EVEN_FACTORS, range(_MOST_HALF_BANDS + 1)):
+        if last << halves <= twos:
+            yield tuple(Split(job.factor // last >> halves, halves, last) for job in jobs)
+    if samples == 1 and 2 * twos in _EVEN_FACTORS and least >= 2 * twos:
+        for is_lean in (False, True):
+            yield tuple(Split(job.factor // twos, 0, 2 * twos, is_fractional=True, is_lean=is_lean) for job in jobs)
+
+
+def _by_each_rule(jobs: list[Job], samples: int) -> Iterator[tuple[Split, ...]]:
+    """The factorings in which each ratio has its own divisors. A fraction goes to the slowest FIR, with no half-bands."""
     most = _MOST_HALF_BANDS if all(job.opposite == 1 for job in jobs) else 0
     seen = set[tuple[Split, ...]]()
     for least, halves, has_cic in product(_LEAST_FACTORS, range(most + 1), (True, False) if samples == 1 else (True,)):

@@ -7,6 +7,7 @@ bank of the slowest FIR, which is fitted to all of their masks at once.
 import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -20,15 +21,20 @@ from linphase.design.shortfall import Shortfall
 from linphase.design.stages.fit import Curved, cic_order, half_band_for, in_integers, seen_by
 from linphase.design.stages.links import Edges, FirFilter, Link, cic_shift
 from linphase.spec.mask import Band, Mask
-from linphase.structure.analysis.formulas import droop
+from linphase.spec.programmable import FEW_RATIOS
+from linphase.structure.analysis.formulas import cic_droop, droop
 from linphase.structure.blocks import TermSum
 from linphase.structure.graph import folded_terms
+from linphase.structure.stages.cic import binomial_order
+from linphase.structure.stages.divider import SerialDivider
 from linphase.support.types import Floats, Progress, silent
 
 MOST_BANKS = 64
 _BANKS_FOR_GAIN = 8
 """The most coefficient banks that may go to correcting the CIC's gain. Beyond that, a multiplier does it."""
 _POINTS = 257
+_SKIRT = 0.25
+"""About the gain of an FIR where the stopband that a lean CIC adds to it begins."""
 _MORE_BITS = 4
 """The further fraction bits of taps that are nudged for an exact gain at DC."""
 
@@ -49,7 +55,17 @@ class Fit:
 
     @cached_property
     def pairs(self) -> list[tuple[Job, Split]]:
-        return list(zip(self.jobs, self.splits, strict=True))
+        """Each job as the chain sees it, with its factors."""
+        jobs = (job.oversampled if self.is_fractional else job for job in self.jobs)
+        return list(zip(jobs, self.splits, strict=True))
+
+    @property
+    def is_fractional(self) -> bool:
+        return self.splits[0].is_fractional
+
+    @property
+    def smoothing(self) -> int:
+        return binomial_order(self.order) - self.order if self.is_fractional else 0
 
     @property
     def _caution(self) -> int:
@@ -79,13 +95,27 @@ class Fit:
     @cached_property
     def order(self) -> int:
         """The order of the CIC, or 0 if there is none."""
-        pairs = [(job, split) for job, split in self.pairs if split.cic > 1]
+        hardest = self._hardest([(job, split) for job, split in self.pairs if split.cic > 1])
         orders = (
             cic_order(edges, job.opposite, 2 * math.pi / split.cic / job.opposite, strictness=self._caution // 2)
-            for edges, split, job in self._hardest(pairs)
+            for edges, split, job in hardest
         )
         # That rule is cautious about the transition band, so one less is tried first.
-        return max((max(order - (not self.strictness), 1) for order in orders), default=0)
+        usual = max((max(order - (not self.strictness), 1) for order in orders), default=0)
+        if not self.splits[0].is_lean:
+            return usual
+        needed = max(math.log(edges.depth, _leak(edges.passed, split.cic)) for edges, split, _ in hardest)
+        if (lean := 2 * math.ceil(needed / 2 + 0.25)) >= usual:
+            raise Shortfall("a lower order of CIC would let the passband's own aliases through", "use the usual one")
+        return lean
+
+    def _stopped_from(self, job: Job, split: Split) -> float | None:
+        """For a lean CIC, the frequency from which the FIR must already help it to hold the aliases down."""
+        if not (split.is_lean and (edges := Edges.of(job.mask))):
+            return None
+        w = np.linspace(edges.passed, edges.stopped, _POINTS)
+        too_high = _leak(w, split.cic) ** self.order * _SKIRT * 1.3**self.strictness > edges.depth
+        return float(w[max(int(too_high.argmax()), _POINTS // 8)]) if too_high.any() else None
 
     def half_band_masks(self) -> list[Mask]:
         """The mask for each half-band, from the slowest on. It is flat in the passband, and stops what would alias."""
@@ -128,28 +158,59 @@ class Fit:
     @cached_property
     def gain_bits(self) -> int:
         """The fraction bits of the product that makes up for the CIC's gain, or 0 if the banks do that."""
-        bits = math.ceil(math.log2(2.5 / self._ripple)) + self._caution
+        bits = math.ceil(math.log2((3.5 if self._is_regular else 2.5) / self._ripple)) + self._caution
         if self.dc_bits and (ideal := self.jobs[0].mask.dc_gain):
             return max(self.dc_bits + math.ceil(math.log2(abs(ideal))), bits + 2)
         gains = {round(math.log(self.cic_gain(split.cic)) / self._ripple * 2) for split in self.splits}
         return bits if len(gains) > _BANKS_FOR_GAIN else 0
 
+    @cached_property
+    def _is_regular(self) -> bool:
+        """Whether there are many ratios, and each is the CIC's factor times one power of two."""
+        strides = {Fraction(job.ratio << self.is_fractional, split.cic) for job, split in self.pairs}
+        is_shift = len(strides) == 1 and min(strides).denominator == min(strides).numerator.bit_count() == 1
+        return is_shift and len(self.jobs) > FEW_RATIOS and self.order > self.rising
+
     def cic_gain(self, factor: int) -> float:
+        """The CIC's gain after a shift that brings it to between a half and 1."""
         order = self.order or 1
         return float(factor ** (order - self.rising) / (1 << cic_shift(order, factor, rising=self.rising)))
 
-    def weight(self, split: Split) -> int:
-        return round((1 << self.gain_bits) / self.cic_gain(split.cic))
+    @cached_property
+    def divider(self) -> SerialDivider | None:
+        """The divider that corrects the CIC's gain, if there are too many ratios for a table."""
+        if not (self.gain_bits and self._is_regular):
+            return None
+        levels = {self._level(index) for index, *_ in self.groups}
+        if max(levels) - min(levels) > 2.0**-self.gain_bits:
+            return None  # each bank needs a correction of its own
+        times = self.order - self.rising
+        bits = self.gain_bits + 3 + times.bit_length()
+        # Every division and the weight itself drop their low bits, so it starts a little high.
+        return SerialDivider(
+            times=times, bits=bits, first=round(math.ldexp(max(levels) + 0.6 / 2**self.gain_bits, bits - 1))
+        )
 
-    def weight_at(self, index: int) -> int:
-        """The `weight` at one ratio, which with `dc_bits` also makes up for the other stages' errors at DC."""
+    @cached_property
+    def corrections(self) -> list[tuple[int, int]]:
+        """At each ratio, the bits by which the CIC's sum is shifted down, and the weight that makes up the rest."""
+        if divider := self.divider:
+            results = (divider.result(split.cic) for split in self.splits)
+            return [(exponent, mantissa >> divider.bits - 1 - self.gain_bits) for mantissa, exponent in results]
+        shifts = (cic_shift(self.order or 1, split.cic, rising=self.rising) for split in self.splits)
+        weights = (self._level(index) / self.cic_gain(split.cic) for index, split in enumerate(self.splits))
+        return [
+            (shift, round(math.ldexp(weight, self.gain_bits))) for shift, weight in zip(shifts, weights, strict=True)
+        ]
+
+    def _level(self, index: int) -> float:
+        """The gain that the CIC and its correction should have. With `dc_bits` it makes up for the other stages."""
         job, split = self.pairs[index]
         if not (self.dc_bits and job.mask.dc_gain):
-            return self.weight(split)
+            return 1
         banks = [bank for bank, group in zip(self.banks, self.groups, strict=True) if index in group]
         filters = [*self.half_bands[: split.halves], *(self.half_bands[-1:] if split.front else []), *banks]
-        actual = math.prod((one.response.sum() / one.link.up for one in filters), start=self.cic_gain(split.cic))
-        return round(math.ldexp(job.mask.dc_gain / actual, self.gain_bits))
+        return float(job.mask.dc_gain / math.prod(one.response.sum() / one.link.up for one in filters))
 
     def _levelled(self, one: FirFilter, total: float | None = None) -> FirFilter:
         """With `dc_bits`, the filter with the same gain at DC in each of its phases: `total`, or near what it has."""
@@ -162,7 +223,8 @@ class Fit:
     def _others(self, job: Job, split: Split, v: Floats) -> Floats:
         """The gain of the CIC and the half-bands, at frequencies `v` relative to the slowest FIR's rate."""
         u = np.abs((v * job.opposite + np.pi) % (2 * np.pi) - np.pi) if job.opposite > 1 else v
-        gain = droop(u / split.stride, split.cic) ** self.order * (1 if self.gain_bits else self.cic_gain(split.cic))
+        gain = cic_droop(u / split.stride, split.cic, self.order, self.smoothing)
+        gain = gain * (1 if self.gain_bits else self.cic_gain(split.cic))
         for place, one in enumerate(self.half_bands[: split.halves]):
             gain = gain * one.gain(v / (2 << place))
         return np.asarray(gain * self.half_bands[-1].gain(v / split.stride) if split.front else gain)
@@ -213,14 +275,18 @@ class Fit:
             kinds[split.halves, split.cic > 1].append(index)
         keys = (lambda i: self.splits[i].cic), (lambda i: 0 if self.gain_bits else self.cic_gain(self.splits[i].cic))
         chosen = {pick(own, key=key) for own in kinds.values() for key in keys for pick in (min, max)}
-        slack, masks = 2.0 ** -(self.gain_bits + 1) if self.gain_bits else 0, []
-        for job, split in (self.pairs[index] for index in sorted(chosen)):
+        slack, masks = (0.7 if self._is_regular else 0.5) / 2**self.gain_bits if self.gain_bits else 0, []
+        pairs = [self.pairs[index] for index in sorted(chosen)]
+        sooner = min((w * split.stride for job, split in pairs if (w := self._stopped_from(job, split))), default=None)
+        for job, split in pairs:
             for scale in {1 - slack, 1 + slack}:
 
                 def others(w: Floats, job: Job = job, split: Split = split, scale: float = scale) -> Floats:
                     return scale * self._others(job, split, w * split.stride)
 
-                masks.append(seen_by(job.mask, split.stride, self.link(job, split).up, others))
+                masks.append(
+                    seen_by(job.mask, split.stride, self.link(job, split).up, others, sooner and sooner / split.stride)
+                )
         return Mask(tuple(map(_common, zip(*(mask.bands for mask in masks), strict=True))), masks[0].phase)
 
     @cached_property
@@ -231,14 +297,19 @@ class Fit:
         links = [self.link(*self.pairs[group[0]]) for group in self.groups]
         masks = [self._mask(group) for group in self.groups]
         allowed = [parity for parity in (0, 1) if all(parity in parities(mask) for mask in masks)]
-        if len(set(links)) > 1 or links[0].up == 2:  # an even order has symmetry in both phases of such an interpolator
+        if self.is_fractional:  # then every other tap of the whole filter is symmetric, at odd ratios too
+            allowed = [parity for parity in allowed if parity == self.order % 2]
+        elif (
+            len(set(links)) > 1 or links[0].up == 2
+        ):  # an even order has symmetry in both phases of such an interpolator
             allowed = allowed[-1:] if len(set(links)) > 1 else allowed[:1]
         whole = []
         for parity in allowed:
             trials = [shortest(mask, parity, MAX_ORDER, self.progress) for mask in masks]
             if all(trial.passes for trial in trials):
                 whole.append(list(map(in_integers, links, masks, trials)))
-        if not masks[1:] and links[0].up * links[0].down == 2 and (mask := _as_half_band(masks[0], links[0].up)):
+        may_be_half_band = not masks[1:] and links[0].up * links[0].down == 2 and not self.smoothing
+        if may_be_half_band and (mask := _as_half_band(masks[0], links[0].up)):
             half_band = half_band_for(replace(links[0], kind="half-band", sparse=True), mask, self.progress)
             whole += [[half_band]] if half_band else []
         if self.splits[0].front:  # only a half-band can be bypassed
@@ -247,6 +318,11 @@ class Fit:
             raise Shortfall("no filter meets the masks of all the ratios that share it", "widen the transition")
         shortest_banks = min(whole, key=lambda option: sum((np.count_nonzero(one.taps) + 1) // 2 for one in option))
         return [self._levelled(one, None if self.jobs[0].mask.dc_gain else 0) for one in shortest_banks]
+
+
+def _leak(w: Floats | float, length: int) -> Floats:
+    """The gain of one CIC section at the first alias of some frequencies, beside its gain at those."""
+    return np.asarray(droop(np.asarray(2 * math.pi / length - w), length) / droop(np.asarray(w), length))
 
 
 def _common(bands: tuple[Curved, ...]) -> Curved:
