@@ -67,7 +67,8 @@ def _oldest_format(design: Filter, pipeline: Pipeline, spec: dict[str, Any]) -> 
 
 def _has_newer_stages(chain: ProgrammableChain) -> bool:
     """Whether a programmable rate has anything that format 7 lacks."""
-    return bool(chain.divider) or any(isinstance(one, VariableCic) and one.is_fractional for one in chain.stages)
+    is_fractional = any(isinstance(one, VariableCic) and one.is_fractional for one in chain.stages)
+    return is_fractional or bool(chain.divider) or chain.has_cascade
 
 
 def decoded(text: str, validate: Callable[[dict[str, Any]], _Design]) -> _Design:

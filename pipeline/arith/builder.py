@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -79,11 +79,33 @@ class Builder:
             if (name := waiting.pop()) not in needed and name in drivers:
                 needed.add(name)
                 waiting += [wire.name for wire in drivers[name].inputs]
-        self.ops[start:] = [op for op in self.ops[start:] if op.out.name in needed]
-        gone = drivers.keys() - needed
+        self.drop(start, needed)
+        self.begin(self.origin)
+
+    def enable_with_samples(self, start: int, stage: int) -> None:
+        """Give the logic from index `start` on a clock enable: it all lies at `stage`, and moves only with a sample.
+
+        What came out so many clocks later then comes so many samples later, however the samples are spaced.
+        """
+        logic = self.ops[start:]
+        self.drop(start)
+
+        def here(wire: Wire) -> Wire:
+            return replace(wire, stage=stage, until=stage)
+
+        for op in logic:
+            assert isinstance(op, Logic)
+            moved = replace(op.reading(here), out=here(op.out))
+            if op.registered:
+                following = self.emit(replace(moved, out=replace(moved.out, name=f"{op.out.name}_next")))
+            self.emit(ops.Delay(moved.out, following, 1) if op.registered else moved)
+
+    def drop(self, start: int, kept: Container[str] = ()) -> None:
+        """Remove the operations from index `start` on, apart from those that drive the wires whose names are `kept`."""
+        gone = {op.out.name for op in self.ops[start:] if op.out.name not in kept}
+        self.ops[start:] = [op for op in self.ops[start:] if op.out.name in kept]
         self._waiting = {key: wire for key, wire in self._waiting.items() if wire.name not in gone}
         self._lines.clear()
-        self.begin(self.origin)
 
     def number(self, stem: str) -> int:
         """0 the first time that `stem` is numbered, then 1, and so on."""

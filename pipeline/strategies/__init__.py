@@ -3,7 +3,7 @@
 from linphase.pipeline.strategies.base import Strategy
 from linphase.pipeline.strategies.macs import Mac, Microcoded, SemiParallelSystolic
 from linphase.pipeline.strategies.polyphase import Parallel, ParallelSystolic, SemiParallelFir, TimeShared
-from linphase.pipeline.strategies.programmable import Cic, Gain, HalfBands, VariableMac
+from linphase.pipeline.strategies.programmable import Cascade, Cic, Gain, HalfBands, VariableMac
 from linphase.pipeline.strategies.reloadable import ReloadableMac, ReloadableParallel
 from linphase.pipeline.strategies.serial_cic import SerialCic
 
@@ -18,6 +18,7 @@ STRATEGIES: list[type[Strategy]] = [
     SerialCic,
     Cic,
     HalfBands,
+    Cascade,
     Gain,
     VariableMac,
     ReloadableMac,

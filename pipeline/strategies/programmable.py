@@ -12,13 +12,20 @@ from linphase.pipeline.arith.radix4 import coded, digits_for, rows
 from linphase.pipeline.lower.assembly import WORD, Assembly, Variation
 from linphase.pipeline.lower.blocks import Lowering
 from linphase.pipeline.lower.fractional_cic import fractional_cic
+from linphase.pipeline.lower.half_band_cascade import SharedHalfBands, Turns
 from linphase.pipeline.lower.polyphase import Polyphase
 from linphase.pipeline.lower.programmable import barrel_shifted, bypassable, own_samples
 from linphase.pipeline.mac.variable_fir import VariableFir, VariablePlan
 from linphase.pipeline.strategies.base import Strategy, Task, has_bypass
 from linphase.pipeline.strategies.macs import mac_lanes
 from linphase.pipeline.strategies.polyphase import Parallel
-from linphase.structure.stages.programmable import BankedFir, ProgrammableStage, VariableCic, VariableGain
+from linphase.structure.stages.programmable import (
+    BankedFir,
+    HalfBandCascade,
+    ProgrammableStage,
+    VariableCic,
+    VariableGain,
+)
 from linphase.support.words import fewest_lanes
 
 
@@ -97,6 +104,35 @@ class HalfBands(_Programmable):
                 lane[WORD] = bypassable(lowering, stage, lane[WORD], fast, slow, prefix)
         if not rising:
             assembly.keep(2 * assembly.interleaved, 0, assembly.interleaved, variation=variation)
+        return self
+
+
+@dataclass(frozen=True)
+class Cascade(_Programmable):
+    """Half-band filters in series that take turns on one fully parallel datapath, with their delay lines in LUT RAM."""
+
+    kind = HalfBandCascade
+
+    def build(self, assembly: Assembly, task: Task) -> Self:
+        (cascade,), b = task.selected, assembly.b
+        assert isinstance(cascade, HalfBandCascade)
+        variation = Variation(tuple(1 << count for count in cascade.counts), task.output_pace)
+        plain = Lowering(b, Dedicated(b, "shift-add"))
+        assembly.relane(mac_lanes(task))
+        if cascade.interpolates:
+            assembly.replay([assembly.lanes], zeros=1, variation=variation)
+        else:
+            assembly.prepare(dropping=True)
+        b.scope = f"{task.name}turns"
+        words = [b.registered(plain.block(cascade.entry, [lane[WORD]])[0]) for lane in assembly.lanes]
+        turns = Turns(b, cascade, max(word.stage for word in words))
+        for lane, word, scope in zip(assembly.lanes, words, assembly.scopes(task.name), strict=True):
+            datapath = SharedHalfBands(b, cascade, turns, task.setting.products, scope)
+            word = datapath.interpolated(word) if cascade.interpolates else datapath.decimated(word)
+            b.scope = f"{scope}output"
+            (lane[WORD],) = plain.block(cascade.output, [b.registered(word)])
+        if not cascade.interpolates:
+            assembly.keep(assembly.interleaved, 0, assembly.interleaved, variation=variation)
         return self
 
 

@@ -75,6 +75,14 @@ def _gains(bank: Bank) -> tuple[float, float]:
     return largest_sum(taps, bank.up), 1.02 * float(in_all(zones_of(taps, max(bank.up, bank.down))[1]).max()) / bank.up
 
 
+@lru_cache(maxsize=256)
+def _joint_reach(banks: tuple[Bank, ...]) -> float:
+    """The most by which some banks in series multiply the greatest size of their input."""
+    steps = strides([(bank.up, bank.down) for bank in banks])
+    whole = _whole(tuple((bank.taps, stride) for bank, stride in zip(banks, steps, strict=True)))
+    return (1 + 1e-9) * largest_sum(whole, math.prod(bank.up for bank in banks))
+
+
 def cic_droop(w: Floats, length: int, order: int, smoothing: int = 0) -> Floats:
     """The gain of a CIC beside that at DC, with so many further factors `1 + z` of `smoothing`."""
     return droop(w, length) ** order * (droop(w, 2) ** smoothing if smoothing else 1)
@@ -246,11 +254,25 @@ class AtRatio:
             steady.append(Noise(source=f"stage{number} dropped bits", rms=added, peak=added))
         return [x for x in (*steady, *found) if x.peak]
 
+    def _shares(self) -> Iterator[float]:
+        """For each stage, the worst-case gain of the FIRs up to it, as a share of the product of their own.
+
+        No input is the worst for all of them at once. That is worth working out only for a half-band cascade.
+        """
+        banks, share = list[Bank](), 1.0
+        for one in self._stages:
+            if isinstance(one, BankedFir) and self.chain.has_cascade and one.role != "reloadable":
+                banks.append(one.bank(self.index))
+                share = _joint_reach(tuple(banks)) / math.prod(_gains(bank)[0] for bank in banks)
+            yield share
+
     def overflow(self) -> str | None:
         """Which word is too narrow, if any is."""
-        size = 2.0 ** (self.chain.stages[0].input_bits - 1)
-        for number, (one, reach, _, added) in enumerate(self._walk(), 1):
-            entering, size = size, size * reach + added
+        size = signal = 2.0 ** (self.chain.stages[0].input_bits - 1)
+        errors = 0.0
+        for number, ((one, reach, _, added), share) in enumerate(zip(self._walk(), self._shares(), strict=True), 1):
+            signal, errors = signal * reach, errors * reach + added
+            entering, size = size, signal * share + errors
             unrounded = size * 2.0**one.output.shift
             if isinstance(one, VariableCic) and one.interpolates:
                 sizes = [entering * gain for gain in integrator_gains(one.order, one.by[self.index], one.is_fractional)]
@@ -259,9 +281,10 @@ class AtRatio:
                 words = [(unrounded, one.bits[0] - one.dropped[-1])]
             else:
                 words = [(unrounded, getattr(one, "bits", AUTO))]
-            size += 1 if one.output.rounding == "floor" else 0.5
+            errors += 1 if one.output.rounding == "floor" else 0.5
+            size = signal * share + errors
             if one.output.saturate:  # reloaded taps can drive it to either limit
-                size = 2.0 ** (one.output.bits - 1)
+                size, signal, errors = 2.0 ** (one.output.bits - 1), 2.0 ** (one.output.bits - 1) / share, 0
             else:
                 words.append((size, one.output.bits))
             if any(needed >= 2.0 ** (bits - 1) for needed, bits in words):

@@ -39,14 +39,22 @@ class ProgrammableStage(Frozen):
         """The number of its taps."""
         return 1
 
+    def parts(self, index: int) -> tuple["ProgrammableStage", ...]:
+        """The plain stages in series that it amounts to at one ratio."""
+        return (self,)
+
     @abstractmethod
     def stage(self, index: int) -> Stage:
         """The stage as it is at one ratio."""
 
     @property
+    def name(self) -> str:
+        return "gain"
+
+    @property
     def title(self) -> str:
         """The stage in words, such as "CIC ÷8 to 2048"."""
-        words = ["CIC" if isinstance(self, VariableCic) else stage_title(getattr(self, "role", "gain"))]
+        words = [self.name]
         for sign, factors in zip("×÷", zip(*map(self.factors, range(len(self.lists[0]))), strict=True), strict=True):
             least, *others = sorted(set(factors))
             if others:
@@ -92,6 +100,10 @@ class VariableCic(ProgrammableStage, Extensible):
         if self.dropped and (self.dropped[0] or sorted(self.dropped) != [*self.dropped] or min(self.shifts) < 0):
             raise ValueError("the pruning does not rise from 0, or a shift drops bits")
         return self
+
+    @property
+    def name(self) -> str:
+        return "fractional CIC" if self.is_fractional else "CIC"
 
     @property
     def lists(self) -> list[tuple[int, ...]]:
@@ -191,6 +203,10 @@ class BankedFir(ProgrammableStage):
         return self
 
     @property
+    def name(self) -> str:
+        return stage_title(self.role)
+
+    @property
     def lists(self) -> list[tuple[int, ...]]:
         return [self.chosen]
 
@@ -231,11 +247,76 @@ class VariableGain(ProgrammableStage):
 
 
 class Bypass(ProgrammableStage):
-    """The rounding that stands in for the filtering stages at a ratio of 1."""
+    """A rounding by itself, such as that which stands in for the filtering stages at a ratio of 1."""
 
     def stage(self, index: int) -> Stage:
         (body := Graph(self.input_bits)).add("output", self.output, body.input)
         return Stage(role="bypass", body=body.finish())
+
+
+class HalfBandCascade(ProgrammableStage):
+    """One half-band filter, which each ratio applies so many times in series, so that one datapath can do it all.
+
+    Words are brought to the cascade's own by `entry`, and each sum of `bits` by `inner`. The stages take turns by the
+    ruler sequence: counted from the fast end, stage s works on those fast samples whose number ends in a 1 and s zeros.
+    A result can be used `latency` fast samples later. What that makes each stage wait is a delay in its taps.
+    """
+
+    kind: Literal["half-bands"] = "half-bands"
+    interpolates: bool
+    taps: tuple[int, ...]
+    bits: Bits
+    entry: Requantise
+    inner: Requantise
+    latency: int = Field(ge=1, le=64)
+    counts: tuple[Annotated[int, Field(ge=0, le=16)], ...]
+
+    @model_validator(mode="after")
+    def _is_a_half_band(self) -> Self:
+        odd, centre = {delay for delay, tap in enumerate(self.taps) if tap and delay % 2}, len(self.taps) // 2
+        if odd != {centre} or self.taps != self.taps[::-1] or self.taps[centre].bit_count() != 1:
+            raise ValueError("the taps are not those of a half-band filter")
+        if max(self.counts, default=0) < 2 or self.entry.bits != self.inner.bits:
+            raise ValueError("the cascade has under two stages, or its words differ in width")
+        return self
+
+    @property
+    def name(self) -> str:
+        return "shared half-bands"
+
+    @property
+    def lists(self) -> list[tuple[int, ...]]:
+        return [self.counts]
+
+    def factors(self, index: int) -> tuple[int, int]:
+        return (1 << self.counts[index], 1) if self.interpolates else (1, 1 << self.counts[index])
+
+    def lag(self, place: int) -> int:
+        """The delay that waiting for turns adds to the stage at a `place`, in samples of its faster side."""
+        if place == 0:
+            return 1 + (self.latency if self.interpolates else 0)
+        return -(-((1 << place - 1) + self.latency) >> place)
+
+    def _half_band(self, lag: int) -> BankedFir:
+        taps = (*[0] * lag, *self.taps, *[0] * lag)
+        bank = Bank(up=2, taps=taps) if self.interpolates else Bank(down=2, taps=taps)
+        words = {"input_bits": self.inner.bits, "bits": self.bits, "output": self.inner}
+        return BankedFir.model_validate(
+            words | {"role": "half-band", "banks": (bank,), "chosen": (0,) * len(self.counts)}
+        )
+
+    def parts(self, index: int) -> tuple[ProgrammableStage, ...]:
+        lags = [*map(self.lag, range(count := self.counts[index]))]
+        if lags and not self.interpolates:  # an output leaves half a slow sample before a further stage would take it
+            lags[-1] += 2 * -(-(self.latency - (1 << count - 1)) >> count)
+        stages = map(self._half_band, lags[::-1] if self.interpolates else lags)
+        entry = Bypass(input_bits=self.input_bits, output=self.entry)
+        return entry, *stages, Bypass(input_bits=self.inner.bits, output=self.output)
+
+    def stage(self, index: int) -> Stage:
+        """One of its half-bands, with its way in and without its lag."""
+        (before := Graph(self.input_bits)).add("entry", self.entry, before.input)
+        return self._half_band(0).stage(index).model_copy(update={"before": before.finish()})
 
 
 class ProgrammableChain(Frozen):
@@ -245,9 +326,9 @@ class ProgrammableChain(Frozen):
     reloadable FIR.
     """
 
-    stages: tuple[Annotated[VariableCic | BankedFir | VariableGain, Field(discriminator="kind")], ...] = Field(
-        min_length=1
-    )
+    stages: tuple[
+        Annotated[VariableCic | BankedFir | VariableGain | HalfBandCascade, Field(discriminator="kind")], ...
+    ] = Field(min_length=1)
     is_bipolar: bool = False
     """Whether the input is one bit, which stands for +1 or -1 in a word of two."""
     direct: int | None = Field(None, ge=0)
@@ -274,13 +355,17 @@ class ProgrammableChain(Frozen):
         return [index for index in range(self.size) if index != self.direct]
 
     @property
+    def has_cascade(self) -> bool:
+        return any(isinstance(one, HalfBandCascade) for one in self.stages)
+
+    @property
     def divider(self) -> SerialDivider | None:
         return next((one.divider for one in self.stages if isinstance(one, VariableGain)), None)
 
     @cached_property
     def extremes(self) -> list[int]:
         """The indices that stand for all: the least and the greatest CIC factor for each choice of the banks."""
-        banks = [one.chosen for one in self.stages if isinstance(one, BankedFir)]
+        banks = [one.lists[0] for one in self.stages if isinstance(one, BankedFir | HalfBandCascade)]
         factors = next((one.by for one in self.stages if isinstance(one, VariableCic)), [1] * self.size)
         groups = defaultdict[object, list[int]](list)
         for index, chosen in enumerate(zip(*banks, strict=True)):
@@ -290,7 +375,7 @@ class ProgrammableChain(Frozen):
     def working(self, index: int) -> tuple[ProgrammableStage, ...]:
         """The stages that samples pass at one ratio."""
         if not (self.passing and index == self.direct):
-            return self.stages
+            return tuple(part for one in self.stages for part in one.parts(index))
         head, tail = (
             [one] if isinstance(one, BankedFir) and one.role == "reloadable" else []
             for one in (self.stages[0], self.stages[-1])

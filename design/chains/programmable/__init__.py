@@ -1,10 +1,8 @@
 """Chains for a programmable rate: a variable CIC, half-bands with a bypass, and an FIR with banks."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence, Sized
 from contextlib import suppress
-from fractions import Fraction
 from functools import partial
 
 from threadpoolctl import threadpool_limits
@@ -13,25 +11,24 @@ from linphase.design.adjust import gain, plain_spec
 from linphase.design.chains.candidate import Candidate
 from linphase.design.chains.programmable.assembly import Assembler, Stage
 from linphase.design.chains.programmable.factoring import Job, Split, factorings, title_of
-from linphase.design.chains.programmable.fitting import MOST_BANKS, Fit
+from linphase.design.chains.programmable.fitting import Fit
+from linphase.design.chains.programmable.rough import LONGEST_BANK, MOST_TAPS, Sketch, fastest_pace
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.shortfall import EASIER, Shortfall, advising, contained
-from linphase.design.stages.links import Link
-from linphase.design.stages.rough import BUFFER, Areas
+from linphase.pipeline import Setting
+from linphase.pipeline.lower.half_band_cascade import registers_in_loop
 from linphase.record import Design
+from linphase.record.design import constraints_of
 from linphase.spec import Spec
 from linphase.spec.programmable import listed
-from linphase.spec.rate import CIC
 from linphase.structure.analysis.formulas import AtRatio, fault_at
 from linphase.structure.analysis.noise import dc_allowance, total_peak, total_rms
-from linphase.structure.stages.programmable import BankedFir, ProgrammableChain, VariableCic
+from linphase.structure.stages.programmable import BankedFir, HalfBandCascade, ProgrammableChain, VariableCic
 from linphase.support.types import Parameters, Progress, prefixed
+from linphase.support.words import fewest_lanes
 
 _TRIED = 5
 _FLATNESSES = 0.25, 0.45, 0.7, 0.08
-_LONGEST_BANK = 2500
-_MOST_TAPS = 24_000
-"""The most taps that are designed in all, in the banks of all the chains that are tried."""
 _QUIET = 0.8
 """The rounding noise allowed for the words between the stages, in LSB rms of the output."""
 
@@ -46,26 +43,27 @@ def offers(points: Sequence[Spec], progress: Progress, found: Sized, *, thorough
     for tier in factorings(points[0], family.jobs):
         with threadpool_limits(1), contained():
             tried += (options := list(tier))
-            costs = family.costs(options)
-        is_offered |= bool(costs)
-        yield from _most_promising(family, costs, found)
+            sketches = family.sketches(options)
+        is_offered |= bool(sketches)
+        yield from _most_promising(family, sketches, found)
         if found:
             return
     if not is_offered:
         raise family.refusal(tried)
 
 
-def _most_promising(family: "_Family", costs: dict[tuple[Split, ...], float], found: Sized) -> Iterator[Candidate]:
+def _most_promising(family: "_Family", sketches: dict[tuple[Split, ...], Sketch], found: Sized) -> Iterator[Candidate]:
     served = work = 0
-    for splits in sorted(costs, key=lambda splits: costs[splits]):
-        is_hopeless = work > _MOST_TAPS or costs[splits] > 1.4 * min(costs.values())
-        if served >= _TRIED or work > 2 * _MOST_TAPS or (found and is_hopeless):
+    order = sorted(sketches, key=lambda splits: (family.lateness(sketches[splits]), sketches[splits].area))
+    for splits in order:
+        is_hopeless = work > MOST_TAPS or sketches[splits].area > 1.4 * sketches[order[0]].area
+        if served >= _TRIED or work > 2 * MOST_TAPS or (found and is_hopeless):
             break
-        before, work = len(found), work + sum(family.lengths(splits).values()) + len(splits)
-        bypasses = len({split.stride // split.cic for split in splits}) > 1
+        before, work = len(found), work + sketches[splits].work
+        bypasses = len({split.stride // split.cic // split.middle for split in splits}) > 1
         for flatness in _FLATNESSES if bypasses else _FLATNESSES[:1]:
             yield Candidate(title_of(splits), partial(family.designed, splits, flatness))
-        served += len(found) > before
+        served += len(found) > before or family.lateness(sketches[splits]) > 1
 
 
 class _Family:
@@ -78,59 +76,29 @@ class _Family:
         self._direct = next((index for index, job in enumerate(jobs) if job.asks_nothing and even), None)
         self.jobs = [job for index, job in enumerate(jobs) if index != self._direct]
         self._orders = [estimate_order(job.mask) for job in self.jobs]
-        self._areas = Areas(spec.at(self.jobs[0].ratio))
 
-    def costs(self, options: list[tuple[Split, ...]]) -> dict[tuple[Split, ...], float]:
-        """The rough area of each of some ways to factor the ratios into stages, apart from those that cannot work."""
-        costs = {}
+    def sketches(self, options: list[tuple[Split, ...]]) -> dict[tuple[Split, ...], Sketch]:
+        """A sketch of each of some ways to factor the ratios into stages, apart from those that cannot work."""
+        sketches = {}
         for splits in options:
             with suppress(Shortfall):
-                costs[splits] = self._rough(splits)
-        return costs
+                sketches[splits] = Sketch(self._spec, self.jobs, self._orders, splits)
+        return sketches
 
-    def lengths(self, splits: tuple[Split, ...]) -> dict[tuple[int, int], int]:
-        """The likely taps of the longest coefficient bank, for each ratio of the slowest FIR."""
-        lengths = defaultdict[tuple[int, int], int](int)
-        for job, split, order in zip(self.jobs, splits, self._orders, strict=True):
-            taps = (order << split.is_fractional) // split.stride + 2
-            lengths[split.last, job.opposite] = max(lengths[split.last, job.opposite], taps)
-        return lengths
+    def lateness(self, sketch: Sketch) -> float:
+        """By what factor a chain is likely to pass `max_delay` at the least or the greatest ratio, or else 1."""
+        if self._spec.hardware.max_delay is None:
+            return 1
+        ends = (pick(range(len(self.jobs)), key=lambda index: self.jobs[index].ratio) for pick in (min, max))
+        limits = ((sketch.delay(index), self._spec.at(self.jobs[index].ratio).hardware.max_delay) for index in ends)
+        return max(1, *(delay / max(most or 0, 1e-3) for delay, most in limits))
 
-    def _rough(self, splits: tuple[Split, ...]) -> float:
-        """The rough area of a chain with these factors, by which candidates are ordered."""
-        lengths, fit, data = self.lengths(splits), Fit(self.jobs, splits, self._rising), self._spec.data
-        if len(lengths) > MOST_BANKS or max(lengths.values()) > _LONGEST_BANK or sum(lengths.values()) > _MOST_TAPS:
-            raise Shortfall("its banks would be too long", "list fewer ratios")
-        areas, bits = self._areas, data.output_bits + 2
-        fastest = dict[tuple[int, int, int], tuple[Job, Split]]()  # the ratio of each kind that has the smallest CIC
-        for job, split in sorted(fit.pairs, key=lambda pair: -pair[1].cic):
-            fastest[split.halves, split.last, job.opposite] = job, split
-        pace = float(min(job.pace * (Fraction(job.opposite, job.factor) if self._rising else 1) for job in self.jobs))
-        area, slowest = 0.0, []
-        if fit.is_fractional:  # its binomial FIR has about as many adders as its integrators, and half as wide
-            link = Link.by(CIC, max(split.cic for split in splits) // 2, rising=self._rising)
-            cic = areas.of_cic(link, fit.order, pace * link.up, bits if self._rising else data.word_bits)
-            area, pace = BUFFER + 1.5 * cic, pace / 2
-        elif fit.order:
-            link = Link.by(CIC, max(split.cic for split in splits), rising=self._rising)
-            area += BUFFER + areas.of_cic(link, fit.order, pace * link.up, bits if self._rising else data.word_bits)
-        half_bands = [estimate_order(mask) + 3 for mask in fit.half_band_masks()]
-        if splits[0].front:  # the slowest FIR is like the fastest
-            own = (areas.of_fir(Link("half-band"), taps, 1, bits) for taps in (*half_bands, half_bands[-1]))
-            return BUFFER + math.ceil(1 / (2 * pace)) * sum(own)
-        for place, taps in enumerate(half_bands):
-            least = min(split.stride >> place + 1 for split in splits if split.halves > place)
-            if all(split.halves > place for split in splits):
-                area += BUFFER + areas.of_fir(Link("half-band", 1, 2), taps, pace * least, bits)
-            else:
-                lanes = math.ceil(1 / (pace * min(split.cic for split in splits)))
-                area += lanes * areas.of_fir(Link("half-band"), taps, 1, bits)
-        for job, split in fastest.values():
-            link, taps = fit.link(job, split), lengths[split.last, job.opposite]
-            clocks = pace * split.stride * (link.up / link.down if self._rising else 1)
-            is_fixed = len(fastest) == 1 or (len(lengths) == 1 and not fit.order)
-            slowest.append((areas.of_fir if is_fixed else areas.of_mac)(link, taps, clocks, bits))
-        return area + max(slowest) * (1.2 if len(lengths) > 1 else 1) + sum(lengths.values()) / 3
+    def _latency_of(self, splits: tuple[Split, ...], cascade: HalfBandCascade) -> int:
+        """The samples that a result of a half-band cascade takes to reach its mailbox, at the spec's clock."""
+        spec, pace = self._spec, fastest_pace(self.jobs, rising=self._rising) * (1 + splits[0].front)
+        builder = Setting(cascade.stage(0).body, constraints=constraints_of(spec)).builder(shared=True)
+        turns = spec.data.channels // fewest_lanes(1 / pace, spec.data.channels)
+        return 1 + math.ceil(registers_in_loop(builder, cascade, spec.hardware.products) / turns)
 
     def designed(self, splits: tuple[Split, ...], flatness: float) -> Design:
         views = [*(self._points[index] for index in self._spec.rate.ends), *self._points]  # the ends fail first
@@ -147,11 +115,13 @@ class _Family:
 
     def _quiet_chain(self, fit: Fit) -> ProgrammableChain:
         """The chain with the fewest guard bits between its stages at which their rounding noise is low enough."""
-        roundings = bool(fit.order) + len(fit.half_bands) + bool(fit.gain_bits)
+        roundings = bool(fit.order) + len(fit.half_bands) + bool(fit.resamplers) + bool(fit.gain_bits)
         most = dc_allowance(self._spec) - gain.GOAL if fit.dc_bits else math.inf
-        exponent, _ = gain.split(self._spec.response.gain)
-        for extra in range(max(roundings - 1, 0).bit_length() + bool(fit.order), 24):
-            chain = Assembler(fit, self._direct, self._spec.data, extra, exponent).chain()
+        (exponent, _), latency_of = gain.split(self._spec.response.gain), partial(self._latency_of, fit.splits)
+        # Each stage of a cascade halves the noise of those before, and every bit is stored for them all.
+        fewest = 1 if fit.splits[0].shared else max(roundings - 1, 0).bit_length() + bool(fit.order)
+        for extra in range(fewest, 24):
+            chain = Assembler(fit, self._direct, self._spec.data, extra, exponent, latency_of=latency_of).chain()
             some = {*self._spec.rate.ends, *range(0, chain.size, 1 + chain.size // 64)}
             budgets = (AtRatio(chain, index).noise() for index in some)
             if all(total_rms(noise) <= _QUIET and total_peak(noise) <= most for noise in budgets):
@@ -172,14 +142,14 @@ class _Family:
                     f"list whole multiples of {2 * samples}, or use a faster clock",
                 )
         taps = self._orders[0] / self.jobs[0].factor  # for each unit of the last FIR's factor
-        if 2 * taps >= _LONGEST_BANK:
-            excess = f"its last FIR would need about {round(2 * taps):,} taps, and {_LONGEST_BANK:,} is the limit"
+        if 2 * taps >= LONGEST_BANK:
+            excess = f"its last FIR would need about {round(2 * taps):,} taps, and {LONGEST_BANK:,} is the limit"
             return Shortfall(excess, "widen the transition")
         sizes = [
             min(s[index].last for s in options if s[index].last > 1 or job.factor == 1)
             for index, job in enumerate(self.jobs)
         ]
-        most = max((size for size in sorted(set(sizes))[:16] if size * taps < _LONGEST_BANK), default=2)
+        most = max((size for size in sorted(set(sizes))[:16] if size * taps < LONGEST_BANK), default=2)
         if hard := [job.ratio for job, size in zip(self.jobs, sizes, strict=True) if size > most]:
             reason = f"the ratios {listed(hard)} have no small factor for the last FIR, whose banks would be too long"
             return Shortfall(reason, "list ratios that have a small factor, such as even ones")
@@ -192,4 +162,6 @@ def _described(stage: Stage) -> Parameters:
         banks = [bank for bank in stage.banks if not bank.bypasses]
         order = max(len(bank.taps) for bank in banks or stage.banks) - 1
         return {"stage": stage.title, "order": order, "banks": len(banks)}
+    if isinstance(stage, HalfBandCascade):
+        return {"stage": stage.title, "order": len(stage.taps) - 1}
     return {"stage": stage.title, "order": stage.order} if isinstance(stage, VariableCic) else {"stage": stage.title}

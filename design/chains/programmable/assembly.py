@@ -10,15 +10,23 @@ from linphase.design.chains.programmable.fitting import Fit
 from linphase.design.stages.build import PRUNING, pruned_bits, rounding_for
 from linphase.design.stages.links import FirFilter
 from linphase.spec import Data
-from linphase.structure.analysis.formulas import integrator_gains, pruning_gains
+from linphase.structure.analysis.formulas import AtRatio, integrator_gains, pruning_gains
 from linphase.structure.blocks import Requantise
-from linphase.structure.stages.programmable import Bank, BankedFir, ProgrammableChain, VariableCic, VariableGain
+from linphase.structure.stages.programmable import (
+    Bank,
+    BankedFir,
+    HalfBandCascade,
+    ProgrammableChain,
+    VariableCic,
+    VariableGain,
+)
+from linphase.structure.stages.rates import largest_sum
 from linphase.support.words import bits_for
 
 _GUARD = 3
 """The guard bits that an interpolating CIC keeps through its shift."""
 
-Stage = VariableCic | BankedFir | VariableGain
+Stage = VariableCic | BankedFir | VariableGain | HalfBandCascade
 
 
 @dataclass
@@ -34,9 +42,20 @@ class Assembler:
     """Builds integer stages from the filters of a `Fit`. `direct` is the index of any ratio that bypasses them.
 
     The words between the stages have `extra` guard bits, and the output has a further gain of `2**exponent`.
+    `latency_of` gives the samples that the datapath of a half-band cascade takes at the spec's clock.
     """
 
-    def __init__(self, fit: Fit, direct: int | None, data: Data, extra: int, exponent: int = 0) -> None:
+    def __init__(
+        self,
+        fit: Fit,
+        direct: int | None,
+        data: Data,
+        extra: int,
+        exponent: int = 0,
+        *,
+        latency_of: Callable[[HalfBandCascade], int] = lambda cascade: 2,
+    ) -> None:
+        self._latency_of = latency_of
         self._fit, self._direct, self._data, self._jobs = fit, direct, data, list(range(len(fit.jobs)))
         if direct is not None:
             self._jobs.insert(direct, 0)  # any job will do for it
@@ -48,15 +67,20 @@ class Assembler:
     def chain(self) -> ProgrammableChain:
         fit, direct, data = self._fit, self._direct, self._data
         makers: list[Callable[[], Stage]] = [self._cic] if fit.order else []
-        makers += [partial(self._half_band, place) for place in reversed(range(len(fit.half_bands)))]
-        makers += [self._slowest, self._gain] if fit.gain_bits else [self._slowest]
+        places, first = range(len(fit.half_bands))[::-1], fit.splits[0]
+        makers += [partial(self._half_band, place) for place in (places[: first.front] if first.shared else places)]
+        makers += [self._cascade] if first.shared else []
+        makers += [self._resampler] if fit.resamplers else []
+        makers += [self._slowest] if first.shared != "all" else []
+        makers += [self._gain] if fit.gain_bits else []
         stages = []
         for count, make in enumerate(makers[::-1] if fit.rising else makers, 1):
             self._is_last = count == len(makers)
             stages.append(make())
         passing = Requantise(bits=data.output_bits, shift=-self._bare, rounding=data.rounding, saturate=True)
         passing_at = {"direct": direct, "passing": passing} if direct is not None else {}
-        return ProgrammableChain.model_validate({"stages": stages, "is_bipolar": data.input_bits == 1} | passing_at)
+        chain = ProgrammableChain.model_validate({"stages": stages, "is_bipolar": data.input_bits == 1} | passing_at)
+        return _narrowed(chain) if chain.has_cascade else chain
 
     def _ending(self, fraction: int, sizes: list[float]) -> tuple[int, Requantise]:
         """The width of a stage's accumulator, which has `fraction` fraction bits, and the rounding after it."""
@@ -115,6 +139,36 @@ class Assembler:
         chosen = [int(split.halves <= place and not is_front) for split in self._splits]
         return self._fir("half-band", [self._fit.half_bands[place], None][: max(chosen) + 1], chosen)
 
+    def _cascade(self) -> HalfBandCascade:
+        x, one, fraction = self._x, self._fit.half_bands[0], self._fraction
+        counts = [split.halves + (split.shared == "all" and not split.is_front_alone) for split in self._splits]
+        reach = largest_sum(one.response, one.link.up)
+        sizes, most = [math.ldexp(size, fraction - x.fraction) + 0.5 for size in x.sizes], 0.0
+        for place in range(max(counts)):
+            most = max(most, *(size for size, count in zip(sizes, counts, strict=True) if count > place))
+            sizes = [size * reach + 0.5 if count > place else size for size, count in zip(sizes, counts, strict=True)]
+        entry, inner = (
+            Requantise(bits=_bits(max(sizes)), shift=shift, rounding=rounding_for(shift), saturate=False)
+            for shift in (x.fraction - fraction, one.fraction_bits)
+        )
+        cascade = HalfBandCascade(
+            input_bits=x.bits,
+            output=self._ending(fraction, sizes)[1],
+            interpolates=self._fit.rising,
+            taps=one.taps,
+            bits=_bits(math.ldexp(most * reach, one.fraction_bits)),
+            entry=entry,
+            inner=inner,
+            latency=1,
+            counts=tuple(counts),
+        )
+        return cascade.model_copy(update={"latency": self._latency_of(cascade)})
+
+    def _resampler(self) -> BankedFir:
+        fit, links = self._fit, list(self._fit.resamplers)
+        chosen = [links.index(fit.resampler_link(*fit.pairs[job])) for job in self._jobs]
+        return self._fir("fir", [*fit.resamplers.values()], chosen)
+
     def _slowest(self) -> BankedFir:
         banks = {job: bank for bank, group in enumerate(self._fit.groups) for job in group}
         role: Literal["fir", "half-band"] = "half-band" if self._fit.banks[0].link.kind == "half-band" else "fir"
@@ -126,6 +180,18 @@ class Assembler:
         sizes = [size * weight for size, weight in zip(x.sizes, weights, strict=True)]
         bits, output = self._ending(x.fraction + self._fit.gain_bits, sizes)
         return VariableGain(input_bits=x.bits, output=output, bits=bits, weights=weights, divider=self._fit.divider)
+
+
+def _narrowed(chain: ProgrammableChain) -> ProgrammableChain:
+    """A chain whose half-band cascade has no top bit that its stages could only reach by all overshooting at once."""
+    stages = list(chain.stages)
+    place, cascade = next(pair for pair in enumerate(stages) if isinstance(pair[1], HalfBandCascade))
+    assert isinstance(cascade, HalfBandCascade)
+    narrower = {"bits": cascade.inner.bits - 1}
+    words = {"entry": cascade.entry.model_copy(update=narrower), "inner": cascade.inner.model_copy(update=narrower)}
+    stages[place] = cascade.model_copy(update=words | {"bits": cascade.bits - 1})
+    tried = ProgrammableChain.model_validate(dict(chain) | {"stages": stages})
+    return chain if any(AtRatio(tried, index).overflow() for index in range(chain.size)) else _narrowed(tried)
 
 
 def _bits(size: float) -> int:

@@ -6,13 +6,17 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, cached_property
 from itertools import chain, product
+from typing import Literal
 
+from linphase.pipeline.target.devices import DEVICES
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
 from linphase.spec.programmable import FEW_RATIOS, listed
+from linphase.support.words import odd_part
 
 _MOST_HALF_BANDS = 5
 _LEAST_FACTORS = 1, 2, 3, 4, 5, 6, 8, 1 << 16
+_MOST_SHARED = 10
 _EVEN_FACTORS = 2, 4, 8
 
 
@@ -60,10 +64,14 @@ class Split:
     front: bool = False
     """Whether a half-band that always works lies at the fast end, so that all the others have half the lanes. At a
     ratio of 2 it does the whole job, and the slowest FIR is bypassed."""
+    middle: int = 1
+    """If a resampler before the slowest FIR makes up the ratio's fraction, its own factor."""
     is_fractional: bool = False
     """Whether the CIC changes the rate by half of `cic`, so that these are the factors of twice the ratio."""
     is_lean: bool = False
     """Whether the CIC's order is only what the passband needs, so that the FIR must fall sooner than the mask asks."""
+    shared: Literal["half-bands", "all"] | None = None
+    """Which stages after any `front` are one half-band filter on one datapath: those of `halves`, or the slowest too."""
 
     @property
     def is_front_alone(self) -> bool:
@@ -72,7 +80,7 @@ class Split:
     @property
     def stride(self) -> int:
         """The change of rate in all the stages that are faster than the slowest FIR."""
-        return self.cic << self.halves + self.front
+        return self.cic * self.middle << self.halves + self.front
 
 
 def title_of(splits: tuple[Split, ...]) -> str:
@@ -81,7 +89,12 @@ def title_of(splits: tuple[Split, ...]) -> str:
     stages = [f"{'lean ' if splits[0].is_lean else ''}{'fractional ' if splits[0].is_fractional else ''}CIC"]
     stages = stages if any(split.cic > 1 for split in splits) else []
     stages += [f"{halves} half-bands" if halves > 1 else "half-band"] if halves else []
-    return ", ".join([*stages, f"FIR by {listed(factors)}"])
+    stages += ["resampler"] if splits[0].middle > 1 else []
+    stages += [f"FIR by {listed(factors)}"]
+    return (
+        ", ".join(stages)
+        + {None: "", "half-bands": ", with shared half-bands", "all": ", all shared"}[splits[0].shared]
+    )
 
 
 @cache
@@ -90,12 +103,17 @@ def _divisors(number: int) -> list[int]:
     return sorted({*small, *(number // one for one in small)})
 
 
+def _least_divisor(number: int, least: Fraction | int) -> int:
+    """The least divisor of a number from `least` up, or else the number itself."""
+    return next((one for one in _divisors(number) if one >= least), number)
+
+
 def split(job: Job, *, least: int, halves: int, has_cic: bool, samples: int) -> Split | None:
     """A ratio's factors, with `least` or more in the slowest FIR, or `None` if the CIC cannot take whole transfers."""
     if job.factor % samples or (samples > 1 < job.opposite):
         return None
     whole = job.factor // samples
-    last = next((one for one in _divisors(whole) if one >= least * job.opposite), whole)
+    last = _least_divisor(whole, least * job.opposite)
     rest = whole // last
     working = min(halves, (rest & -rest).bit_length() - 1)
     return Split(samples * rest >> working, working, last) if has_cic else Split(1, working, whole >> working)
@@ -110,7 +128,39 @@ def factorings(spec: Spec, jobs: list[Job]) -> Iterator[Iterable[tuple[Split, ..
         return  # the slower side can have only one sample of each channel in a transfer
     samples = max(max(spec.input_lanes, spec.needed_output_lanes) // spec.data.channels, 1)
     tiers = _with_one_stride(jobs, samples), _by_each_rule(jobs, samples)
-    yield from tiers if len(jobs) > FEW_RATIOS else [dict.fromkeys(chain(*tiers[::-1]))]
+    if len(jobs) > FEW_RATIOS:
+        yield from tiers
+        return
+    sharing = _sharing(jobs) if samples == 1 and DEVICES[spec.hardware.target].lut_ram else ()
+    yield dict.fromkeys(chain(*tiers[::-1], sharing, _with_a_resampler(jobs) if samples == 1 else ()))
+
+
+def _with_a_resampler(jobs: list[Job]) -> Iterator[tuple[Split, ...]]:
+    """The factorings in which a loose resampler takes each ratio's fraction, so that the sharp FIR stays short."""
+    if all(job.opposite == 1 for job in jobs):
+        return
+    for least, excess in product((2, 3), (Fraction(1, 2), 1, 2, 4)):
+        splits = []
+        for job in jobs:
+            rest = job.factor // (last := _least_divisor(job.factor, least))
+            middle = _least_divisor(rest, max(excess * job.opposite, 2))
+            splits.append(Split(rest // middle, 0, last, middle=middle))
+        if all(split.middle > 1 for split in splits):
+            yield tuple(splits)
+
+
+def _sharing(jobs: list[Job]) -> Iterator[tuple[Split, ...]]:
+    """The factorings with a half-band cascade, if the ratios are one number times some powers of two."""
+    odd, twos = zip(*(odd_part(job.factor) for job in jobs), strict=True)
+    if len(set(odd)) > 1 or any(job.opposite > 1 for job in jobs) or max(twos) > _MOST_SHARED:
+        return
+    for own in range(odd[0] == 1, min(*twos, 1) + 1):  # the twos that the slowest FIR takes
+        if max(twos) - own >= 2:
+            yield tuple(Split(1, count - own, odd[0] << own, shared="half-bands") for count in twos)
+    if odd[0] == 1 and min(twos) >= 1 and max(twos) > 1:
+        yield tuple(Split(1, count - 1, 2, shared="all") for count in twos)
+    if odd[0] == 1 and min(twos) == 1 and max(twos) > 2:
+        yield tuple(Split(1, max(count - 2, 0), min(count, 2), front=True, shared="all") for count in twos)
 
 
 def _with_one_stride(jobs: list[Job], samples: int) -> Iterator[tuple[Split, ...]]:

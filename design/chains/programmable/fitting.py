@@ -13,12 +13,13 @@ from functools import cached_property
 import numpy as np
 
 from linphase.design.chains.programmable.factoring import Job, Split
+from linphase.design.chains.programmable.half_bands import Duty, as_half_band, mask_for
 from linphase.design.fir.shortest import shortest
 from linphase.design.fir.sums import with_phase_sums
 from linphase.design.fir.symmetry import parities
 from linphase.design.limits import MAX_ORDER
 from linphase.design.shortfall import Shortfall
-from linphase.design.stages.fit import Curved, cic_order, half_band_for, in_integers, seen_by
+from linphase.design.stages.fit import LOOSE, Curved, cic_order, fir_for, half_band_for, in_integers, seen_by
 from linphase.design.stages.links import Edges, FirFilter, Link, cic_shift
 from linphase.spec.mask import Band, Mask
 from linphase.spec.programmable import FEW_RATIOS
@@ -81,11 +82,12 @@ class Fit:
         """The worst-case ratios and their band edges: the extreme CIC factors for each setting of the FIRs."""
         groups = defaultdict[object, list[tuple[Job, Split]]](list)
         for job, split in pairs:
-            groups[split.halves, split.last, job.opposite].append((job, split))
+            groups[split.halves, split.middle, split.last, job.opposite].append((job, split))
         found = []
         for job, split in (pick(own, key=lambda pair: pair[1].cic) for own in groups.values() for pick in (min, max)):
             edges = Edges.of(job.mask)
-            if not edges or edges.stopped * split.stride >= math.pi * min(1, 2 / job.opposite):
+            room = math.pi * min(1, 2 * split.middle / job.opposite)
+            if not edges or edges.stopped * split.stride >= room:
                 raise Shortfall(
                     f"at the ratio {job.ratio}, the slowest stage does not see the stopband", "let it do more"
                 )
@@ -118,42 +120,65 @@ class Fit:
         return float(w[max(int(too_high.argmax()), _POINTS // 8)]) if too_high.any() else None
 
     def half_band_masks(self) -> list[Mask]:
-        """The mask for each half-band, from the slowest on. It is flat in the passband, and stops what would alias."""
-        pairs, masks = self.pairs, []
+        """The mask for each half-band, from the slowest on. Those that are shared have one mask."""
+        pairs, duties, gain, shared = self.pairs, list[list[Duty]](), 1 + self.rising, self.splits[0].shared
+        is_bypassed = len({split.stride // split.cic for split in self.splits}) > 1  # one bank should then do for all
+        share = self.flatness * 0.6**self._caution
+        flat = self._ripple * share if is_bypassed else LOOSE
         for place in range(max(split.halves for split in self.splits)):
             users = self._hardest([pair for pair in pairs if pair[1].halves > place])
-            masks.append(self._half_band_mask([(edges, split.stride >> place + 1) for edges, split, _ in users]))
-        if alone := next((job for job, split in pairs if split.is_front_alone), None):
-            gain, users = 1 + self.rising, self._hardest([pair for pair in pairs if not pair[1].is_front_alone])
-            if not (whole := _as_half_band(seen_by(alone.mask, 1, gain, np.ones_like), gain)):
-                raise Shortfall("a half-band filter cannot meet its mask at a ratio of 2", "use other stages")
-            masks.append(self._half_band_mask([(edges, 1) for edges, _, _ in users], whole.bands[0]))
+            own = flat / (place + 1) ** 2 if shared else flat  # the same errors add up near DC
+            duties.append([Duty(edges, split.stride >> place + 1, own) for edges, split, _ in users])
+        others = [pair for pair in pairs if not pair[1].is_front_alone]
+        if shared:
+            lasts = [self._whole_job(*pair, 1 - self.flatness) for pair in others if shared == "all"]
+            masks = [mask_for([duty for own in duties for duty in own], gain, lasts)] * len(duties)
+        else:
+            masks = [mask_for(own, gain) for own in duties]
+        for pair in (pair for pair in pairs if pair[1].is_front_alone):
+            front = [Duty(edges, 1, flat) for edges, _, _ in self._hardest(others)]
+            masks.append(mask_for(front, gain, [self._whole_job(*pair, 1)]))
         return masks
 
-    def _half_band_mask(self, scaled: list[tuple[Edges, int]], also: Band | None = None) -> Mask:
-        """The mask of a half-band for ratios with these edges and strides. It must `also` meet any band given."""
-        reach = max(edges.stopped * stride for edges, stride in scaled)
-        w, gain = np.linspace(0, max(reach, also.high if also else 0), _POINTS), 1 + self.rising
-        if w[-1] >= 0.49 * math.pi:
-            raise Shortfall("a half-band filter has no room for its transition", "use fewer stages")
-        is_shared = len({split.stride // split.cic for split in self.splits}) > 1  # one bank should then do for all
-        flat = self._ripple * self.flatness * 0.6**self._caution if is_shared else 0.02
-        tolerances = [
-            np.minimum(
-                0.9 * edges.depth / np.maximum(edges.skirt(w / stride), 0.03),
-                np.where(w <= edges.passed * stride + w[1], flat, 0.1),
-            )
-            for edges, stride in scaled
-        ]
-        return _mirrored(w[-1], np.min([*tolerances, *([also.tolerance(w) / gain] if also else [])], axis=0), gain)
+    def _whole_job(self, job: Job, split: Split, share: float) -> Band:
+        """The passband of a half-band that is the slowest stage at one ratio, and has a `share` of its ripple."""
+        bands, gain = tuple(band.scaled(1, share) if band.gain else band for band in job.mask.bands), 1 + self.rising
+        stride = 1 if split.is_front_alone else split.stride
+        if not (whole := as_half_band(seen_by(replace(job.mask, bands=bands), stride, gain, np.ones_like), gain)):
+            raise Shortfall(f"a half-band filter cannot meet its mask at a ratio of {job.ratio}", "use other stages")
+        return whole.bands[0]
 
     @cached_property
     def half_bands(self) -> list[FirFilter]:
-        link = replace(Link.by("half-band", 2, rising=self.rising), sparse=True)
-        found = [half_band_for(link, mask, self.progress) for mask in self.half_band_masks()]
-        if not all(found):
+        link, masks = replace(Link.by("half-band", 2, rising=self.rising), sparse=True), self.half_band_masks()
+        found = {mask: half_band_for(link, mask, self.progress) for mask in dict.fromkeys(masks)}
+        if not all(found.values()):
             raise Shortfall("no half-band filter is good enough", "use fewer stages")
-        return [self._levelled(one) for one in found if one]
+        return [self._levelled(one) for mask in masks if (one := found[mask])]
+
+    def resampler_masks(self) -> dict[Link, Mask]:
+        """The mask of each resampler, which stops what either of its rates would fold onto the band."""
+        reaches = defaultdict[Link, list[tuple[float, float, float]]](list)
+        for edges, split, job in self._hardest([pair for pair in self.pairs if pair[1].middle > 1]):
+            reach = edges.stopped - max(0.2 - 0.1 * self.strictness, 0) * (edges.stopped - edges.passed)
+            reaches[self.resampler_link(job, split)].append((edges.passed * split.cic, reach * split.cic, edges.depth))
+        masks = {}
+        for link, own in reaches.items():
+            passed, reach, depth = np.max(own, axis=0).tolist()
+            stopped, depth = 2 * math.pi / max(link.up, link.down) - reach, depth * 0.9 * 0.8**self.strictness
+            if stopped <= 1.05 * passed:
+                raise Shortfall("its resampler has no room for its transition", "let the slowest stage do more")
+            masks[link] = Mask((Band(0, passed, link.up, link.up * LOOSE), Band(stopped, math.pi, 0, link.up * depth)))
+        return masks
+
+    def resampler_link(self, job: Job, split: Split) -> Link:
+        return Link.by("fir", split.middle, job.opposite, rising=self.rising)
+
+    @cached_property
+    def resamplers(self) -> dict[Link, FirFilter]:
+        """The loose FIRs that make up the fraction of each ratio, between the CIC and the slowest FIR."""
+        masks = self.resampler_masks().items()
+        return {link: self._levelled(fir_for(link, mask, self.progress)) for link, mask in masks}
 
     @cached_property
     def gain_bits(self) -> int:
@@ -210,6 +235,7 @@ class Fit:
             return 1
         banks = [bank for bank, group in zip(self.banks, self.groups, strict=True) if index in group]
         filters = [*self.half_bands[: split.halves], *(self.half_bands[-1:] if split.front else []), *banks]
+        filters += [self.resamplers[self.resampler_link(job, split)]] if split.middle > 1 else []
         return float(job.mask.dc_gain / math.prod(one.response.sum() / one.link.up for one in filters))
 
     def _levelled(self, one: FirFilter, total: float | None = None) -> FirFilter:
@@ -221,9 +247,15 @@ class Fit:
         return FirFilter(one.link, whole, one.fraction_bits + _MORE_BITS)
 
     def _others(self, job: Job, split: Split, v: Floats) -> Floats:
-        """The gain of the CIC and the half-bands, at frequencies `v` relative to the slowest FIR's rate."""
-        u = np.abs((v * job.opposite + np.pi) % (2 * np.pi) - np.pi) if job.opposite > 1 else v
-        gain = cic_droop(u / split.stride, split.cic, self.order, self.smoothing)
+        """The gain of all the faster stages, at frequencies `v` relative to the slowest FIR's rate."""
+        u = (
+            np.abs((v * job.opposite / split.middle + np.pi) % (2 * np.pi) - np.pi)
+            if job.opposite > 1
+            else v / split.middle
+        )
+        gain = cic_droop(u / (split.stride // split.middle), split.cic, self.order, self.smoothing)
+        if split.middle > 1:
+            gain = gain * self.resamplers[self.resampler_link(job, split)].gain(v / split.middle)
         gain = gain * (1 if self.gain_bits else self.cic_gain(split.cic))
         for place, one in enumerate(self.half_bands[: split.halves]):
             gain = gain * one.gain(v / (2 << place))
@@ -236,7 +268,9 @@ class Fit:
         for index, (job, split) in enumerate(self.pairs):
             edges = tuple(round(min(end * split.stride, math.pi), 9) for x in job.mask.bands for end in (x.low, x.high))
             if not split.is_front_alone:
-                alike[split.last, job.opposite, edges].append(index)
+                alike[split.middle, split.last, job.opposite, edges].append(index)
+        if self.splits[0].shared == "all":
+            return [[index for indices in alike.values() for index in indices]]
         if len(alike) > MOST_BANKS:
             raise Shortfall(f"it would need {len(alike):,} banks of coefficients", "give the edges in percent")
         return [group for indices in alike.values() for group in self._clustered(indices)]
@@ -265,7 +299,8 @@ class Fit:
         return [members for members, _, _ in groups]
 
     def link(self, job: Job, split: Split) -> Link:
-        return Link.by("fir", split.last, job.opposite, rising=self.rising)
+        """The slowest FIR at one ratio."""
+        return Link.by("fir", split.last, job.opposite if split.middle == 1 else 1, rising=self.rising)
 
     def _mask(self, group: list[int]) -> Mask:
         """The mask that a bank must meet for all the ratios of a group. Their extremes stand for the rest."""
@@ -292,6 +327,8 @@ class Fit:
     @cached_property
     def banks(self) -> list[FirFilter]:
         """The slowest FIR for each group. Those of one rate have one length, and otherwise a decimator's are even."""
+        if self.splits[0].shared == "all":
+            return self.half_bands[:1]
         if len(self.groups) > MOST_BANKS:
             raise Shortfall(f"it would need {len(self.groups):,} banks of coefficients", "list fewer ratios")
         links = [self.link(*self.pairs[group[0]]) for group in self.groups]
@@ -299,17 +336,17 @@ class Fit:
         allowed = [parity for parity in (0, 1) if all(parity in parities(mask) for mask in masks)]
         if self.is_fractional:  # then every other tap of the whole filter is symmetric, at odd ratios too
             allowed = [parity for parity in allowed if parity == self.order % 2]
-        elif (
-            len(set(links)) > 1 or links[0].up == 2
-        ):  # an even order has symmetry in both phases of such an interpolator
-            allowed = allowed[-1:] if len(set(links)) > 1 else allowed[:1]
+        elif len(set(links)) > 1:
+            allowed = allowed[-1:]
+        elif links[0].up == 2:  # an even order has symmetry in both phases of such an interpolator
+            allowed = allowed[:1]
         whole = []
         for parity in allowed:
             trials = [shortest(mask, parity, MAX_ORDER, self.progress) for mask in masks]
             if all(trial.passes for trial in trials):
                 whole.append(list(map(in_integers, links, masks, trials)))
         may_be_half_band = not masks[1:] and links[0].up * links[0].down == 2 and not self.smoothing
-        if may_be_half_band and (mask := _as_half_band(masks[0], links[0].up)):
+        if may_be_half_band and (mask := as_half_band(masks[0], links[0].up)):
             half_band = half_band_for(replace(links[0], kind="half-band", sparse=True), mask, self.progress)
             whole += [[half_band]] if half_band else []
         if self.splits[0].front:  # only a half-band can be bypassed
@@ -333,21 +370,3 @@ def _common(bands: tuple[Curved, ...]) -> Curved:
         raise Shortfall("its ratios droop too differently to share a filter", "allow more ripple")
     curved = Curved.through(bands[0].low, bands[0].high, (high + low) / 2, (high - low) / 2)
     return replace(curved, gain=curved.ideals[-1], sloped=bands[0].sloped)
-
-
-def _mirrored(edge: float, tolerances: Floats, gain: int) -> Mask:
-    """A half-band's mask, whose stopband has the tolerances of its passband in reverse."""
-    passband = Curved.through(0, edge, np.full_like(tolerances, gain), gain * tolerances)
-    return Mask((passband, Curved.through(math.pi - edge, math.pi, 0 * tolerances, gain * tolerances[::-1])))
-
-
-def _as_half_band(mask: Mask, gain: int) -> Mask | None:
-    """The half-band's mask that lies inside a lowpass mask, if there is one."""
-    first, last = mask.bands[0], mask.bands[-1]
-    edge = max(first.high, math.pi - last.low)
-    if len(mask.bands) != 2 or first.low or last.gain or mask.antisymmetric or edge >= 0.49 * math.pi:
-        return None
-    w = np.linspace(0, edge, _POINTS)
-    passing = np.where(w <= first.high + w[1], first.tolerance(w) - np.abs(first.ideal(w) - gain), np.inf)
-    tolerances = np.minimum(passing, np.where(math.pi - w >= last.low - w[1], last.tolerance(math.pi - w), np.inf))
-    return _mirrored(edge, 0.995 * tolerances / gain, gain) if tolerances.min() > 0.1 * mask.finest else None
