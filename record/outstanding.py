@@ -25,9 +25,9 @@ def transfers_inside(pipeline: Pipeline) -> Fraction:
         if source := segment.source:
             inputs += ((source.depth if isinstance(source, Queue) else source.slack) + 1) / rate
         rate *= segment.rate
-        if segment.kept:
-            inputs += segment.kept.length / rate
-            rate *= segment.kept_share
+        inputs += segment.kept.length / rate if segment.kept else 0
+        rate *= segment.kept_share
+        inputs += 1 / rate if segment.gathered > 1 else 0
     inputs += (pipeline.output_room + 1) / rate
     if pipeline.limits_input:
         return min(inputs, Fraction(pipeline.most_outstanding, pipeline.fan_out) + 1)

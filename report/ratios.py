@@ -11,6 +11,7 @@ from linphase.spec import Spec
 from linphase.spec.mask import Band
 from linphase.structure.analysis.formulas import AtRatio
 from linphase.structure.analysis.noise import total_rms
+from linphase.structure.stages.programmable import BankedFir
 from linphase.support.types import Floats
 
 _MOST_SHOWN = 12
@@ -84,7 +85,10 @@ def ratio_notes(design: Design, rows: list[Row]) -> Iterator[str]:
     ripple, deviation = (_rounded_up(max(row[key] for row in rows)) for key in ("ripple_db", "deviation_db"))
     stopped = [row["stopband_db"] for row in rows if row["stopband_db"] is not None]
     stopband = f", the stopband is under {math.ceil(10 * max(stopped)) / 10:.1f} dB," if stopped else ""
-    yield f"The stages are: {', '.join(one.title for one in design.programmable.stages)}."
+    chain = design.programmable
+    yield f"The stages are: {', '.join(one.title for one in chain.stages)}."
+    if isinstance(chain.passing, BankedFir):
+        yield f"At the ratio {design.spec.rate.ratios[chain.direct or 0]}, one {chain.passing.title} takes their place."
     yield (
         f"At every ratio the ripple is within {ripple} dB{stopband} and the gain is within {deviation} dB of the ideal "
         "across the passband."

@@ -160,6 +160,11 @@ class Hardware(Table):
         return None
 
     @property
+    def max_delay_seconds(self) -> float | None:
+        """`max_delay`, if it is a time that has yet to be turned into samples."""
+        return float(self.max_delay) if isinstance(self.max_delay, _Seconds) else None
+
+    @property
     def must_fit(self) -> bool:
         """Whether a core that is too large for the target is refused. The default target alone is no such promise."""
         return "target" in self.model_fields_set or bool(self.mhz and self.architecture == "auto")

@@ -91,8 +91,10 @@ class Spec(Table, SpecNames):
             self.__dict__["hardware"] = self.hardware.derived(self.response, self.data.channels, self.rate.ratio)
             self._check_delay()
             return
-        for key in (key for key in ("max_delay", "delay") if getattr(self.hardware, key) is not None):
-            raise InputError(f"hardware.{key} is for a core with one ratio. Remove it, or give one ratio.")
+        if self.hardware.delay is not None:
+            raise InputError("hardware.delay is for a core with one ratio. Give max_delay instead, or one ratio.")
+        if (seconds := self.hardware.max_delay_seconds) is not None:
+            choices = choices.model_copy(update={"most_seconds": seconds})
         ends = [self._at(ratio, None) for ratio in {min(choices.ratios), max(choices.ratios)}]
         lanes = max(one.input_lanes for one in ends)
         # The clocks are rounded down most for the smallest ratios.
@@ -168,6 +170,8 @@ class Spec(Table, SpecNames):
         with copy._naming_its_ratio():
             shared = hardware.model_copy(update={"lanes": lanes} if lanes else {})
             paced = shared.derived(copy.response, self.data.channels, rate.ratio)
+        if rate.programmable and (seconds := rate.programmable.most_seconds) is not None:
+            paced.__dict__["max_delay"] = float(f"{seconds * copy.response.sample_rate:.12g}")
         copy.__dict__["hardware"] = hardware.model_copy()
         copy.hardware.__dict__.update(paced.__dict__)  # what was not given is still not, and is derived again
         return copy
@@ -177,6 +181,8 @@ class Spec(Table, SpecNames):
         if self.rate.programmable:
             for key in {"lanes", "clocks_per_sample"} - self.hardware.model_fields_set:
                 table["hardware"].pop(key, None)
+            if (seconds := self.rate.programmable.most_seconds) is not None:
+                table["hardware"]["max_delay"] = f"{seconds:.12g} s"
             if self.rate.output_rate:
                 del table["response"]["sample_rate"]
         return table

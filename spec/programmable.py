@@ -29,6 +29,8 @@ class ProgrammableRate(Frozen):
     is_range: bool = False
     lanes: tuple[int, int] = (1, 1)
     """The lanes of the input and of the output, which are the same at every ratio."""
+    most_seconds: float | None = None
+    """`max_delay`, if it was given as a time, which need not be as many samples at every ratio."""
 
     @staticmethod
     def of(key: Key, given: object, other: int) -> "ProgrammableRate":

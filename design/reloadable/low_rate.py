@@ -51,7 +51,7 @@ def without_reload(spec: Spec) -> Spec:
     After a decimator, only the FIR floors, since two floors would add their biases.
     """
     refuse_recovery(spec)
-    data, delay = spec.data, _delay(spec)
+    data, delay = spec.data, max(_delay(spec.at(spec.rate.ratios[index])) for index in spec.rate.ends)
     limits = {key: most - delay for key in ("max_delay", "delay") if (most := getattr(spec.hardware, key)) is not None}
     for key in (key for key, left in limits.items() if left <= 0):
         raise Shortfall(f"its FIR alone has a delay of {delay:g} samples", f"lower reload.length, or raise {key}")

@@ -192,7 +192,7 @@ class _Buffer:
         self.begun: list[int] = []
         self.free = [0] * places
         """The first clock on which there is a credit for each word in turn, as far as that is known yet."""
-        self.is_credited = True
+        self.is_credited, self._results = True, 0
 
     def credit(self) -> int | None:
         """The first clock on which the next sample may start on its way here, once that is known."""
@@ -204,7 +204,8 @@ class _Buffer:
         """Note that the sample or the job of this `index` starts on its way here."""
         self.begun.append(last := segment.slot(clock, segment.steps - 1) if segment.circular else clock)
         if not segment.kept or segment.kept.holds(index):
-            self.written.append(last + segment.end - segment.start)
+            self._results += 1
+            self.written += [] if self._results % segment.gathered else [last + segment.end - segment.start]
 
 
 @dataclass

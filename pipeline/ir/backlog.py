@@ -47,7 +47,10 @@ def backlogs(pipeline: Pipeline, clocks: int, turns: tuple[int, int]) -> tuple[d
             service = max(service, pipeline.spacing * segment.kept_share)
         if source := segment.source:
             rooms[source.wires[0].stage] = _room(stream, segment, service)
-        stream = _thinned(_served(stream, segment, service), segment)
+        stream = _served(stream, segment, service)
+        if kept := segment.kept:
+            stream = _thinned(stream, kept.count, kept.length)
+        stream = _thinned(stream, 1, segment.gathered)
     return rooms, stream.early(*turns) + turns[1] + pipeline.segments[-1].in_flight + 2
 
 
@@ -101,14 +104,11 @@ def _served(stream: Stream, segment: Segment, service: Fraction) -> Stream:
     return Stream((*envelopes, Envelope(service, waiting)), latency, stream.rate * rate, lead)
 
 
-def _thinned(stream: Stream, segment: Segment) -> Stream:
-    """The samples that a segment keeps, which may come in a burst. Within that they are as close as all were."""
-    if not (kept := segment.kept):
-        return stream
-    share = segment.kept_share
+def _thinned(stream: Stream, count: int, length: int) -> Stream:
+    """The `count` that are kept of every `length` samples. They may come in a burst, as close together as all did."""
+    share = Fraction(count, length)
     envelopes = [
-        Envelope(one.pace / share, one.jitter + (kept.count - 1) * (1 / share - 1) * one.pace)
-        for one in stream.envelopes
+        Envelope(one.pace / share, one.jitter + (count - 1) * (1 / share - 1) * one.pace) for one in stream.envelopes
     ]
-    lead = stream.lead * share + kept.count * (1 - share)
+    lead = stream.lead * share + count * (1 - share)
     return Stream((*envelopes, stream.envelopes[-1]), stream.latency, stream.rate * share, lead)

@@ -24,6 +24,8 @@ def faults(pipeline: Pipeline) -> Iterator[str]:
     if segments[0].start or any(after.start <= before.end for before, after in pairwise(segments)):
         yield "its segments do not follow each other from stage 0"
     yield from (f"a queue has a depth of {n}" for n, _, _ in pipeline.queues if n < 2 or n.bit_count() != 1)
+    if any(one.gathered < 1 or (one.gathered > 1 and not pipeline.is_free_running) for one in segments):
+        yield "a segment gathers results that need credits"
     if pipeline.spacing and not (pipeline.is_free_running and pipeline.spacing > 1 and segments[-1].source):
         yield "it spaces outputs that cannot wait"
     if pipeline.direct:

@@ -145,7 +145,8 @@ class Segment:
     """A part of a pipeline that never stalls, from the `words` at the stage `start` to the `outputs`.
 
     Samples start on the `slots` of every `period` clocks. `source` is the buffer that feeds it, or `None` for the input
-    port. With `kept`, the other samples are dropped on the way.
+    port. With `kept`, the other samples are dropped on the way. In a free-running pipeline, so many results may then be
+    `gathered` into one transfer.
     """
 
     start: int
@@ -155,6 +156,7 @@ class Segment:
     source: Queue | CircularBuffer | None = None
     kept: Pattern | None = None
     slots: tuple[int, ...] = (0,)
+    gathered: int = 1
 
     @property
     def end(self) -> int:
@@ -187,7 +189,8 @@ class Segment:
 
     @property
     def kept_share(self) -> Fraction:
-        return Fraction(self.kept.count, self.kept.length) if self.kept else Fraction(1)
+        """The transfers that it gives for each sample or job that it begins."""
+        return (Fraction(self.kept.count, self.kept.length) if self.kept else Fraction(1)) / self.gathered
 
     @property
     def inputs(self) -> tuple[Wire, ...]:
@@ -348,7 +351,7 @@ class Pipeline:
         clock = int(self.holds)
         for segment in self.segments:
             clock += 2 if isinstance(segment.source, Queue) else bool(segment.source)
-            waited = segment.kept.first if segment.kept else 0
+            waited = (segment.kept.first if segment.kept else 0) + (segment.gathered - 1) * segment.steps
             clock = segment.slot(clock, waited + segment.steps - 1) + segment.end - segment.start
         return clock + (2 if self.queue_depth else 0)
 

@@ -93,24 +93,43 @@ class Assembly:
         """Go on with the transfers of such a `Pattern` alone. Call `prepare` before making them."""
         b, start = self.b, self._open.start
         kept = self._varied(Pattern(length, first, count, b.wire("kept", (-1, 0), start, start), places), variation)
-        # It may drop a sample as soon as nothing needs to see it any more.
-        watched = (stage for op in b.ops for stage in watched_by(op))
-        stage = max(start, *(wire.stage - 1 for wire in self.wires), *watched)
-        b.keep("keeps", kept.flag, stage)
-        self.lanes = [{key: b.at(wire, stage + 1) for key, wire in lane.items()} for lane in self.lanes]
+        self._keep_only(kept.flag)
         self._open, self.pace = replace(self._open, kept=kept), self.pace * length / count
         self.pace = variation.pace * len(self.lanes) if variation else self.pace
+
+    def _keep_only(self, flag: Wire) -> None:
+        """Drop each sample that lacks a flag, as soon as nothing needs to see it any more."""
+        b, watched = self.b, (stage for op in self.b.ops for stage in watched_by(op))
+        stage = max(flag.stage, *(wire.stage - 1 for wire in self.wires), *watched)
+        b.keep("keeps", flag, stage)
+        self.lanes = [{key: b.at(wire, stage + 1) for key, wire in lane.items()} for lane in self.lanes]
         b.begin(stage + 1)
 
     def gather(self, count: int) -> None:
         """Put every `count` transfers side by side."""
         if count > 1:
             self.prepare(dropping=True)
-            b, row = self.b, self.lanes
-            for _ in range(count - 1):
-                row = [{k: b.store(b.net("before", x.range, x), x, 1) for k, x in one.items()} for one in row]
-                self.lanes = row + self.lanes
+            self._line_up(count)
             self.keep(count, count - 1, 1)
+
+    def _line_up(self, count: int) -> None:
+        """Put the lanes of the last `count` transfers side by side."""
+        b, row = self.b, self.lanes
+        for _ in range(count - 1):
+            row = [{k: b.store(b.net("before", x.range, x), x, 1) for k, x in one.items()} for one in row]
+            self.lanes = row + self.lanes
+
+    def gather_in_place(self, lanes: int) -> None:
+        """End a free-running pipeline on more lanes with no queue, if its last segment has already dropped samples.
+
+        With credits that would not do, since the segment's start must know which samples will need one.
+        """
+        (count, rest), b = divmod(lanes, len(self.lanes)), self.b
+        if count > 1 and not rest and self._open.period == 1 and (self._open.kept or self._open.circular):
+            b.scope = "output"
+            self._line_up(count)
+            self._keep_only(b.decode("last", b.counter("turn", count, max(x.stage for x in self.wires)), count - 1))
+            self._open = replace(self._open, gathered=count)
 
     def relane(self, count: int, period: int = 1) -> None:
         """Go on with `count` lanes, in a segment of `period`."""

@@ -91,6 +91,10 @@ def _programmable_tasks(setting: Setting, chain: ProgrammableChain) -> Iterator[
         lanes = lanes if numbers[0] == 1 else min(fewest_lanes(1 / pace, setting.channels), setting.channels)
         for one in stages:
             paces = [x if n == chain.direct else x / Fraction(*one.factors(n)) for n, x in enumerate(paces)]
+        if idle is not None:  # what follows the direct path has its pace
+            paces[idle] = Fraction(setting.clocks_at[idle], setting.lanes[0]) / Fraction(
+                *chain.direct_stage.factors(idle)
+            )
         unrolled = isinstance(first, VariableCic) and max(setting.lanes) > setting.channels
         task = Task(setting, f"stage{numbers[0]}_", first.stage(chain.filtering[0]), lanes, pace, unrolled)
         shapes = [(bank.up, bank.down, len(bank.taps)) for bank in first.banks] if isinstance(first, BankedFir) else []

@@ -40,7 +40,9 @@ def with_its_output(pipeline: Pipeline, setting: Setting) -> Pipeline:
         in_luts = setting.storage.in_luts(depth, width(pipeline.segments[-1].outputs))
         return replace(pipeline, queue_depth=depth, queue_in_luts=in_luts)
     last, points = pipeline.segments[-1], list(_points(pipeline, setting))
-    is_even = not last.kept or last.kept.count == 1 or (last.kept.places and last.kept.gap is None)
+    is_even = last.gathered == 1 and (
+        not last.kept or last.kept.count == 1 or (last.kept.places and last.kept.gap is None)
+    )
     if not (last.source and is_even and not setting.structure.bank and any(one.rate > 1 for one, _ in points)):
         return pipeline
     spacing = math.floor(min(clocks / one.rate for one, clocks in points) / last.period) * last.period

@@ -17,10 +17,10 @@ from linphase.pipeline.mac.coefficients import Ram
 from linphase.pipeline.setting import Setting
 from linphase.pipeline.strategies import free_running
 from linphase.pipeline.strategies.base import Strategy, Task
+from linphase.pipeline.strategies.polyphase import Parallel
 from linphase.structure.blocks import Interleave
 from linphase.structure.filter_bank import part_delays, parts_of
-from linphase.structure.nodes import FilterBank, Nesting, Structure
-from linphase.structure.stages.programmable import Bypass as DirectStage
+from linphase.structure.nodes import FilterBank, Nesting, Stage, Structure
 from linphase.support.errors import UnmetSpecError
 from linphase.support.words import word_range
 
@@ -93,6 +93,8 @@ def _assembled(
         settled, ends = _branches(assembly, setting, bank, choices), (0, 0)
     else:
         settled, ends = _stages(assembly, setting, choices)
+    if setting.is_free_running and Fraction(*setting.structure.ratio) < 1:  # an interpolator spaces its transfers
+        assembly.gather_in_place(setting.output_lanes)
     pipeline = assembly.finish(setting.lanes[1], setting.packing)
     pipeline = replace(
         pipeline,
@@ -107,8 +109,7 @@ def _assembled(
         early = 1 << max(setting.channels // setting.output_lanes, 1).bit_length()  # a sample waits in the queue
         pipeline = replace(pipeline, queue_depth=max(pipeline.queue_depth, early))
     if (chain := setting.programmable) and chain.direct is not None:
-        (bypass,) = (one for one in chain.working(chain.direct) if isinstance(one, DirectStage))
-        pipeline = with_direct_path(pipeline, setting, bypass.stage(chain.direct).body, chain.direct)
+        pipeline = with_direct_path(pipeline, setting, chain.direct_stage.stage(chain.direct), chain.direct)
     if pipeline.is_free_running:
         pipeline = free_running.with_its_output(pipeline, setting)
     if setting.structure.is_round_trip:
@@ -140,7 +141,8 @@ def _stages(assembly: Assembly, setting: Setting, choices: Choices) -> tuple[lis
     nodes, bypasses, settled = setting.structure.nodes, dict[str, Bypass](), list[Strategy]()
     stages = zip(nodes, setting.structure.stages, strict=False)
     forks = {node.inputs[1]: stage.complement.delay for node, stage in stages if stage.complement}
-    passing = setting.programmable and setting.programmable.passing
+    chain = setting.programmable
+    passing = chain.direct_stage.output if chain and chain.passing else None
     reloads, start, end = setting.reloading and setting.reloading.stage, 0, 0
     for node, (task, strategy) in zip(nodes, choices, strict=False):
         if complement := task.stage.complement:
@@ -155,7 +157,7 @@ def _stages(assembly: Assembly, setting: Setting, choices: Choices) -> tuple[lis
             start = _queued(assembly, setting.lanes[0])
         elif passing and reloads == "last" and isinstance(task.source, Ram):
             _widen(assembly, passing.bits)
-            end = _queued(assembly, setting.lanes[0], held=setting.runs_ahead)
+            end = _queued(assembly, setting.lanes[1], held=setting.runs_ahead)
         elif reloads == "last" and isinstance(task.source, Ram) and (setting.runs_ahead or not strategy.has_buffer):
             _queued(assembly, task.lanes, held=setting.runs_ahead)  # taps are swapped where a segment begins
         settled.append(strategy.build(assembly, task))
@@ -213,16 +215,23 @@ def _widen(assembly: Assembly, bits: int) -> None:
         lane[WORD] = assembly.b.emit(Shift(assembly.b.net("word", word_range(bits), lane[WORD]), lane[WORD]))
 
 
-def with_direct_path(pipeline: Pipeline, setting: Setting, rounding: Structure, index: int) -> Pipeline:
-    """A pipeline in which the ratio of one index takes samples past the filtering stages, through a `rounding`."""
+def with_direct_path(pipeline: Pipeline, setting: Setting, rounding: Structure | Stage, index: int) -> Pipeline:
+    """A pipeline in which the ratio of one index takes samples past the filtering stages.
+
+    They go through a `rounding` alone, or through an unrolled stage that ends in one.
+    """
+    stage = rounding if isinstance(rounding, Stage) else Stage(role="bypass", body=rounding)
     b, lanes = setting.builder(shared=True), setting.lanes[0]
-    assembly = Assembly(b, rounding.input_bits, lanes=lanes, channels=setting.channels, pace=Fraction(1))
+    assembly = Assembly(b, stage.body.input_bits, lanes=lanes, channels=setting.channels, pace=Fraction(1))
     assembly.rooms = {} if pipeline.is_free_running else None
     assembly.prepare()
-    for lane in assembly.lanes:
-        lane[WORD] = Lowering(b, Dedicated(b, "shift-add")).structure(rounding, [lane[WORD]])
-    _widen(assembly, rounding.output_bits)
-    direct = assembly.finish(lanes, 1 if pipeline.direct_to else setting.packing)
+    if stage.up == stage.down:
+        for lane in assembly.lanes:
+            lane[WORD] = Lowering(b, Dedicated(b, "shift-add")).structure(stage.body, [lane[WORD]])
+    else:
+        Parallel().build(assembly, Task(setting, "direct_", stage, lanes, Fraction(1, lanes), unrolled=True))
+    _widen(assembly, stage.body.output_bits)
+    direct = assembly.finish(setting.lanes[1], 1 if pipeline.direct_to else setting.packing)
     flag = tuple(-(one == index) for one in range(len(setting.clocks_at)))
     parts, depth = list(pipeline.segments), pipeline.queue_depth
     if isinstance(queue := parts[pipeline.direct_to].source, Queue):

@@ -303,6 +303,14 @@ def _rounding(name: str, block: Requantise) -> Noise:
     return Noise(source=name, rms=peak / math.sqrt(3), peak=peak)
 
 
+def delay_fault(chain: ProgrammableChain, spec: Spec) -> str | None:
+    """How a chain passes `max_delay` at the ratio that a spec describes, if it does."""
+    if (most := spec.hardware.max_delay) is None or (delay := chain.delay(spec.rate.index)) <= most:
+        return None
+    ratio = spec.rate.ratios[spec.rate.index]
+    return f"at the ratio {ratio} its delay of {delay:g} samples is over max_delay, which is {most:g} samples"
+
+
 def fault_at(chain: ProgrammableChain, spec: Spec) -> str | None:
     """Which promise a chain breaks at the ratio that a spec describes, if any."""
     assert spec.rate.programmable
@@ -320,4 +328,4 @@ def fault_at(chain: ProgrammableChain, spec: Spec) -> str | None:
     elif spec.response.exact_dc:
         error = math.ldexp(own.dc_error(spec.response.mask().dc_gain or 0), spec.data.output_bits - 1)
         fault = dc_fault(spec, error, total_peak(own.noise()))
-    return fault and f"at the ratio {spec.rate.programmable.chosen} {fault}"
+    return f"at the ratio {spec.rate.programmable.chosen} {fault}" if fault else delay_fault(chain, spec)

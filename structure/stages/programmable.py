@@ -39,6 +39,9 @@ class ProgrammableStage(Frozen):
         """The number of its taps."""
         return 1
 
+    def with_output_bits(self, bits: int) -> Self:
+        return self.model_copy(update={"output": self.output.model_copy(update={"bits": bits})})
+
     def parts(self, index: int) -> tuple["ProgrammableStage", ...]:
         """The plain stages in series that it amounts to at one ratio."""
         return (self,)
@@ -319,11 +322,15 @@ class HalfBandCascade(ProgrammableStage):
         return self._half_band(0).stage(index).model_copy(update={"before": before.finish()})
 
 
+def _is_reloadable(stage: ProgrammableStage) -> bool:
+    return isinstance(stage, BankedFir) and stage.role == "reloadable"
+
+
 class ProgrammableChain(Frozen):
     """The stages in the order in which samples pass them. A CIC, if there is one, is at the fast end.
 
-    At the index `direct` the rate does not change, and the rounding `passing` takes the place of every stage but a
-    reloadable FIR.
+    At the index `direct`, `passing` takes the place of every stage but a reloadable FIR. That is a rounding if the rate
+    does not change. It is an FIR for the ratio that makes one sample of each transfer, which leaves no factor to share.
     """
 
     stages: tuple[
@@ -332,7 +339,7 @@ class ProgrammableChain(Frozen):
     is_bipolar: bool = False
     """Whether the input is one bit, which stands for +1 or -1 in a word of two."""
     direct: int | None = Field(None, ge=0)
-    passing: Requantise | None = None
+    passing: Requantise | BankedFir | None = None
 
     @model_validator(mode="after")
     def _is_wired(self) -> Self:
@@ -376,11 +383,17 @@ class ProgrammableChain(Frozen):
         """The stages that samples pass at one ratio."""
         if not (self.passing and index == self.direct):
             return tuple(part for one in self.stages for part in one.parts(index))
-        head, tail = (
-            [one] if isinstance(one, BankedFir) and one.role == "reloadable" else []
-            for one in (self.stages[0], self.stages[-1])
-        )
-        return *head, Bypass(input_bits=self.stages[len(head)].input_bits, output=self.passing), *tail
+        head, tail = ([one] if _is_reloadable(one) else [] for one in (self.stages[0], self.stages[-1]))
+        return *head, self.direct_stage, *tail
+
+    @property
+    def direct_stage(self) -> ProgrammableStage:
+        """`passing` as a stage."""
+        if isinstance(self.passing, BankedFir):
+            return self.passing
+        assert self.passing
+        first = next(one for one in self.stages if not _is_reloadable(one))
+        return Bypass(input_bits=first.input_bits, output=self.passing)
 
     def at(self, index: int) -> Structure:
         """The structure at one ratio."""
@@ -391,11 +404,11 @@ class ProgrammableChain(Frozen):
 
     def with_output_bits(self, bits: int) -> "ProgrammableChain":
         """A copy whose output saturates at another width."""
-        (*others, last), wider = self.stages, {"bits": bits}
-        is_passed = self.direct is not None and isinstance(self.working(self.direct)[-1], Bypass)
-        passing = self.passing.model_copy(update=wider) if self.passing and is_passed else self.passing
-        stages = *others, last.model_copy(update={"output": last.output.model_copy(update=wider)})
-        return self.model_copy(update={"stages": stages, "passing": passing})
+        (*others, last), passing = self.stages, self.passing
+        if passing and not _is_reloadable(last):
+            wider = self.direct_stage.with_output_bits(bits)
+            passing = wider if isinstance(wider, BankedFir) else wider.output
+        return self.model_copy(update={"stages": (*others, last.with_output_bits(bits)), "passing": passing})
 
     @property
     def runs_ahead(self) -> bool:

@@ -3,25 +3,26 @@
 import math
 from collections.abc import Iterator, Sequence, Sized
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 
 from threadpoolctl import threadpool_limits
 
 from linphase.design.adjust import gain, plain_spec
 from linphase.design.chains.candidate import Candidate
 from linphase.design.chains.programmable.assembly import Assembler, Stage
-from linphase.design.chains.programmable.factoring import Job, Split, factorings, title_of
-from linphase.design.chains.programmable.fitting import Fit
+from linphase.design.chains.programmable.factoring import Job, Split, factorings, samples_of, title_of
+from linphase.design.chains.programmable.fitting import Fit, lone_filter
 from linphase.design.chains.programmable.rough import LONGEST_BANK, MOST_TAPS, Sketch, fastest_pace
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.shortfall import EASIER, Shortfall, advising, contained
+from linphase.design.stages.links import FirFilter
 from linphase.pipeline import Setting
 from linphase.pipeline.lower.half_band_cascade import registers_in_loop
 from linphase.record import Design
 from linphase.record.design import constraints_of
 from linphase.spec import Spec
 from linphase.spec.programmable import listed
-from linphase.structure.analysis.formulas import AtRatio, fault_at
+from linphase.structure.analysis.formulas import AtRatio, delay_fault, fault_at
 from linphase.structure.analysis.noise import dc_allowance, total_peak, total_rms
 from linphase.structure.stages.programmable import BankedFir, HalfBandCascade, ProgrammableChain, VariableCic
 from linphase.support.types import Parameters, Progress, prefixed
@@ -72,8 +73,11 @@ class _Family:
         plain = [plain_spec(point, any_gain=True) for point in points]
         self._spec, self._rising, jobs = spec, spec.rate.rises, [*map(Job.of, plain)]
         self._dc_bits = plain[0].data.output_bits + 2 if spec.response.exact_dc else 0
-        even = spec.input_lanes == spec.needed_output_lanes
-        self._direct = next((index for index, job in enumerate(jobs) if job.asks_nothing and even), None)
+        even, samples = spec.input_lanes == spec.needed_output_lanes, samples_of(spec)
+        # The ratio that makes one sample of each transfer leaves the CIC and the FIR no factors to share.
+        alone = (job.asks_nothing and even or (jobs[1:] and job.factor == samples > 1 == job.opposite) for job in jobs)
+        self._direct = next((index for index, is_alone in enumerate(alone) if is_alone), None)
+        self._own_job = jobs[self._direct] if self._direct is not None and samples > 1 else None
         self.jobs = [job for index, job in enumerate(jobs) if index != self._direct]
         self._orders = [estimate_order(job.mask) for job in self.jobs]
 
@@ -100,6 +104,12 @@ class _Family:
         turns = spec.data.channels // fewest_lanes(1 / pace, spec.data.channels)
         return 1 + math.ceil(registers_in_loop(builder, cascade, spec.hardware.products) / turns)
 
+    @cached_property
+    def _own_filter(self) -> FirFilter | None:
+        """The FIR of the direct path, if that has to change the rate."""
+        job, dc_bits = self._own_job, self._dc_bits
+        return job and lone_filter(job, self._progress, rising=self._rising, dc_bits=dc_bits)
+
     def designed(self, splits: tuple[Split, ...], flatness: float) -> Design:
         views = [*(self._points[index] for index in self._spec.rate.ends), *self._points]  # the ends fail first
         with threadpool_limits(1), advising(EASIER), contained():
@@ -107,6 +117,8 @@ class _Family:
                 fit = Fit(self.jobs, splits, self._rising, strictness, self._progress, flatness, self._dc_bits)
                 chain = self._quiet_chain(fit)
                 self._progress(f"checking {', '.join(one.title for one in chain.stages)} at every ratio")
+                if late := next(filter(None, (delay_fault(chain, view) for view in views)), None):
+                    raise Shortfall(late, f"raise max_delay, or {EASIER}")
                 if not (fault := next(filter(None, (fault_at(chain, view) for view in views)), None)):
                     design = Design.of_chain(self._spec, chain, {"stages": [_described(one) for one in chain.stages]})
                     design.__dict__["fault"] = None
@@ -121,7 +133,9 @@ class _Family:
         # Each stage of a cascade halves the noise of those before, and every bit is stored for them all.
         fewest = 1 if fit.splits[0].shared else max(roundings - 1, 0).bit_length() + bool(fit.order)
         for extra in range(fewest, 24):
-            chain = Assembler(fit, self._direct, self._spec.data, extra, exponent, latency_of=latency_of).chain()
+            chain = Assembler(
+                fit, self._direct, self._spec.data, extra, exponent, latency_of=latency_of, own_filter=self._own_filter
+            ).chain()
             some = {*self._spec.rate.ends, *range(0, chain.size, 1 + chain.size // 64)}
             budgets = (AtRatio(chain, index).noise() for index in some)
             if all(total_rms(noise) <= _QUIET and total_peak(noise) <= most for noise in budgets):
@@ -130,16 +144,14 @@ class _Family:
 
     def refusal(self, options: list[tuple[Split, ...]]) -> Shortfall:
         """The refusal that names the ratios which no chain can serve, and what would work."""
-        spec = self._spec
-        samples = max(spec.input_lanes, spec.needed_output_lanes) // spec.data.channels
-        if samples > 1:
+        if (samples := samples_of(self._spec)) > 1:
             jobs = [Job.of(point) for point in self._points]
-            ratios = [job.ratio for job in jobs]
-            odd = [job.ratio for job in jobs if job.factor % (2 * samples) or job.opposite > 1]
+            odd = [job.ratio for job in jobs if job.factor % samples or job.opposite > 1]
             if odd or not options:
                 return Shortfall(
-                    f"with {samples} samples in a transfer, it cannot serve the ratios {listed(odd or ratios)}",
-                    f"list whole multiples of {2 * samples}, or use a faster clock",
+                    f"with {samples} samples in a transfer, it cannot serve the ratios "
+                    f"{listed(odd or [job.ratio for job in jobs])}",
+                    f"list whole multiples of {samples}, or use a faster clock",
                 )
         taps = self._orders[0] / self.jobs[0].factor  # for each unit of the last FIR's factor
         if 2 * taps >= LONGEST_BANK:

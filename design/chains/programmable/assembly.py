@@ -42,7 +42,8 @@ class Assembler:
     """Builds integer stages from the filters of a `Fit`. `direct` is the index of any ratio that bypasses them.
 
     The words between the stages have `extra` guard bits, and the output has a further gain of `2**exponent`.
-    `latency_of` gives the samples that the datapath of a half-band cascade takes at the spec's clock.
+    `latency_of` gives the samples that the datapath of a half-band cascade takes at the spec's clock. The direct path may
+    have its `own_filter`.
     """
 
     def __init__(
@@ -54,8 +55,9 @@ class Assembler:
         exponent: int = 0,
         *,
         latency_of: Callable[[HalfBandCascade], int] = lambda cascade: 2,
+        own_filter: FirFilter | None = None,
     ) -> None:
-        self._latency_of = latency_of
+        self._latency_of, self._own_filter = latency_of, own_filter
         self._fit, self._direct, self._data, self._jobs = fit, direct, data, list(range(len(fit.jobs)))
         if direct is not None:
             self._jobs.insert(direct, 0)  # any job will do for it
@@ -73,11 +75,16 @@ class Assembler:
         makers += [self._resampler] if fit.resamplers else []
         makers += [self._slowest] if first.shared != "all" else []
         makers += [self._gain] if fit.gain_bits else []
-        stages = []
+        stages, entering = [], self._x
         for count, make in enumerate(makers[::-1] if fit.rising else makers, 1):
             self._is_last = count == len(makers)
             stages.append(make())
-        passing = Requantise(bits=data.output_bits, shift=-self._bare, rounding=data.rounding, saturate=True)
+        passing: Requantise | BankedFir = Requantise(
+            bits=data.output_bits, shift=-self._bare, rounding=data.rounding, saturate=True
+        )
+        if own := self._own_filter:
+            self._x = entering
+            passing = self._fir("half-band" if own.link.kind == "half-band" else "fir", [own], [0] * len(self._jobs))
         passing_at = {"direct": direct, "passing": passing} if direct is not None else {}
         chain = ProgrammableChain.model_validate({"stages": stages, "is_bipolar": data.input_bits == 1} | passing_at)
         return _narrowed(chain) if chain.has_cascade else chain

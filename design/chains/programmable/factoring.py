@@ -119,6 +119,11 @@ def split(job: Job, *, least: int, halves: int, has_cic: bool, samples: int) -> 
     return Split(samples * rest >> working, working, last) if has_cic else Split(1, working, whole >> working)
 
 
+def samples_of(spec: Spec) -> int:
+    """The samples of each channel in a transfer on the fast side, or 1 if the channels take turns."""
+    return max(max(spec.input_lanes, spec.needed_output_lanes) // spec.data.channels, 1)
+
+
 def factorings(spec: Spec, jobs: list[Job]) -> Iterator[Iterable[tuple[Split, ...]]]:
     """The ways to factor all the ratios, in tiers. A tier is worth trying only if those before it have failed.
 
@@ -126,7 +131,7 @@ def factorings(spec: Spec, jobs: list[Job]) -> Iterator[Iterable[tuple[Split, ..
     """
     if (spec.input_lanes if spec.rate.rises else spec.needed_output_lanes) > spec.data.channels:
         return  # the slower side can have only one sample of each channel in a transfer
-    samples = max(max(spec.input_lanes, spec.needed_output_lanes) // spec.data.channels, 1)
+    samples = samples_of(spec)
     tiers = _with_one_stride(jobs, samples), _by_each_rule(jobs, samples)
     if len(jobs) > FEW_RATIOS:
         yield from tiers

@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -160,12 +160,12 @@ class Fit:
         """The mask of each resampler, which stops what either of its rates would fold onto the band."""
         reaches = defaultdict[Link, list[tuple[float, float, float]]](list)
         for edges, split, job in self._hardest([pair for pair in self.pairs if pair[1].middle > 1]):
-            reach = edges.stopped - max(0.2 - 0.1 * self.strictness, 0) * (edges.stopped - edges.passed)
+            reach = edges.stopped - max(0.2 - 0.1 * self._caution, 0) * (edges.stopped - edges.passed)
             reaches[self.resampler_link(job, split)].append((edges.passed * split.cic, reach * split.cic, edges.depth))
         masks = {}
         for link, own in reaches.items():
             passed, reach, depth = np.max(own, axis=0).tolist()
-            stopped, depth = 2 * math.pi / max(link.up, link.down) - reach, depth * 0.9 * 0.8**self.strictness
+            stopped, depth = 2 * math.pi / max(link.up, link.down) - reach, depth * 0.9 * 0.8**self._caution
             if stopped <= 1.05 * passed:
                 raise Shortfall("its resampler has no room for its transition", "let the slowest stage do more")
             masks[link] = Mask((Band(0, passed, link.up, link.up * LOOSE), Band(stopped, math.pi, 0, link.up * depth)))
@@ -178,7 +178,7 @@ class Fit:
     def resamplers(self) -> dict[Link, FirFilter]:
         """The loose FIRs that make up the fraction of each ratio, between the CIC and the slowest FIR."""
         masks = self.resampler_masks().items()
-        return {link: self._levelled(fir_for(link, mask, self.progress)) for link, mask in masks}
+        return {link: self._levelled(_resampler(link, mask)) for link, mask in masks}
 
     @cached_property
     def gain_bits(self) -> int:
@@ -242,9 +242,7 @@ class Fit:
         """With `dc_bits`, the filter with the same gain at DC in each of its phases: `total`, or near what it has."""
         if not self.dc_bits or (one.link.up == 1 and total is None):
             return one
-        taps = TermSum(terms=with_phase_sums(folded_terms(one.taps), one.link.up, total, _MORE_BITS)).taps
-        whole = tuple(taps.get(delay, 0) for delay in range(len(one.taps)))
-        return FirFilter(one.link, whole, one.fraction_bits + _MORE_BITS)
+        return _with_phase_sums(one, total, _MORE_BITS)
 
     def _others(self, job: Job, split: Split, v: Floats) -> Floats:
         """The gain of all the faster stages, at frequencies `v` relative to the slowest FIR's rate."""
@@ -355,6 +353,33 @@ class Fit:
             raise Shortfall("no filter meets the masks of all the ratios that share it", "widen the transition")
         shortest_banks = min(whole, key=lambda option: sum((np.count_nonzero(one.taps) + 1) // 2 for one in option))
         return [self._levelled(one, None if self.jobs[0].mask.dc_gain else 0) for one in shortest_banks]
+
+
+def lone_filter(job: Job, progress: Progress, *, rising: bool, dc_bits: int = 0) -> FirFilter:
+    """One fully parallel FIR that does a whole job. With `dc_bits`, its gain at DC is right to so many."""
+    link = replace(Link.by("fir", job.factor, rising=rising), sparse=True)
+    mask = seen_by(job.mask, 1, link.up, np.ones_like)
+    options = [fir_for(link, mask, progress)]
+    if job.factor == 2 and (mirrored := as_half_band(mask, link.up)) and not dc_bits:
+        options += filter(None, [half_band_for(replace(link, kind="half-band"), mirrored, progress)])
+    best = min(options, key=lambda one: np.count_nonzero(one.taps))
+    if not dc_bits:
+        return best
+    return _with_phase_sums(
+        best, math.ldexp(job.mask.dc_gain or 0, best.fraction_bits), max(dc_bits - best.fraction_bits, 1)
+    )
+
+
+def _with_phase_sums(one: FirFilter, total: float | None, bits: int) -> FirFilter:
+    """A filter with so many more fraction `bits`, in each of whose phases the taps add up to `total`, or else alike."""
+    taps = TermSum(terms=with_phase_sums(folded_terms(one.taps), one.link.up, total, bits)).taps
+    return FirFilter(one.link, tuple(taps.get(delay, 0) for delay in range(len(one.taps))), one.fraction_bits + bits)
+
+
+@lru_cache(maxsize=64)
+def _resampler(link: Link, mask: Mask) -> FirFilter:
+    """A resampler's filter, which many of the chains that are tried have in common."""
+    return fir_for(link, mask, silent)
 
 
 def _leak(w: Floats | float, length: int) -> Floats:
