@@ -17,8 +17,9 @@ from scipy.signal import upfirdn
 from linphase.api import Core, Design, Model, UnmetSpecError, design, parse_spec
 from linphase.design.chains.fixed import candidates
 from linphase.report.rates import chain_title
+from linphase.sim.corners import both_ways, matched
 from linphase.spec.given import exact_taps
-from linphase.structure.analysis import analyse
+from linphase.structure.analysis import analyse, inner_responses
 from linphase.support.words import random_samples, sample_range
 from random_specs import check_pace, check_response, check_verify, in_amaranth, strobes, sweep, timing_for
 
@@ -84,6 +85,11 @@ LISTS = [
     {"from": 2, "to": 9},
     {"from": 8, "to": 160, "step": 2},
     {"from": 9, "to": 219, "step": 3},
+    [11, 59, 13, 101],
+    {"from": 5, "to": 90},
+    [2, 16, 4, 8, 32],
+    {"from": 1, "to": 70, "first": 17},
+    [25, 50, 125],
 ]
 
 
@@ -99,7 +105,9 @@ def programmable_spec(seed):
         "stopband": f"{random.uniform(edge + 18, 100 - edge):.2f}%",
     }
     # The faster side has so many clocks for each word, or under one.
-    clocks = float(random.choice([1, 1, 2, 5, 1 / channels] + [0.5 / channels] * (other == 1 and seed % 11 in (4, 6))))
+    clocks = float(
+        random.choice([1, 1, 2, 5, 1 / channels] + [0.5 / channels] * (other == 1 and seed % len(LISTS) in (4, 6, 13)))
+    )
     response["sample_rate"] = 48e6 / clocks / channels / other
     if key == "interpolate":
         rate["output_rate"] = response.pop("sample_rate")
@@ -111,13 +119,24 @@ def programmable_spec(seed):
     return parse_spec({"response": response, "rate": rate, "data": tables["data"], "hardware": hardware})
 
 
+def check_widths(view):
+    """The general analysis finds no word too narrow. It takes each stage's worst case by itself, which is too cautious
+    for a half-band cascade. That must follow SciPy on the worst input for each of its stages instead."""
+    if not view.programmable.has_cascade:
+        assert analyse(view.structure, view.length).overflow is None
+        return
+    data, responses = view.spec.data, inner_responses(view.structure, view.length)
+    worst = [x for one in responses for x in both_ways(matched(one, data.input_bits), view)]
+    x = np.tile(np.concatenate([*worst, *worst[-1:] * 2])[:, None], data.channels)
+    assert np.abs(Model(view)(x) - ideal(view, x)).max() <= view.noise_peak + 2.0 ** (data.output_bits - 42)
+
+
 def check_every_ratio(result, seed):
     """The formulas and the general analysis agree at some ratios, where the core is also held to SciPy."""
     ratios = result.spec.rate.programmable.ratios
     for ratio in {min(ratios), *np.random.default_rng(seed).choice(ratios, 3).tolist()}:
         view = result.at(ratio)
-        found = analyse(view.structure, view.length)
-        assert found.overflow is None
+        check_widths(view)
         assert view.spec.response.mask().error(view.unit_taps) <= view.error * 1.001 + 1e-6
         check_response(view)
         check_model(view, seed)

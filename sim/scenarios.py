@@ -60,6 +60,11 @@ class _ControlScenarios:
             yield one.title, self._restored(self._played({one: self._at_each_phase(one)}, steady))
             yield f"{one.title}_stalled", self._restored(self._played({one: self._at_random(one)}, stalls))
             yield f"{one.title}_reset", self._restored(*self._cut_short(one))
+            if one.level_in(self._design.spec):
+                yield (
+                    f"{one.title}_brief",
+                    self._restored(*(self._played({one: self._briefly(one)}, x) for x in (steady, stalls))),
+                )
             if one.extremes:
                 yield f"{one.title}_largest", self._restored(*(self._driven_hard(one, each) for each in one.extremes))
         if controls[1:]:
@@ -122,6 +127,17 @@ class _ControlScenarios:
                 words += self._words(message := self._drawn(control), wait, 0.3)
             if (clocks := clocks + wait + lasts) > _CLOCKS / 2 and number > 3:
                 break
+        return words
+
+    def _briefly(self, control: Control) -> list[Word]:
+        """Values of a level that stay for just too few clocks, for just enough, or until a change is under way."""
+        words, clocks, wrong = list[Word](), 0, control.wrong_examples(self._random)
+        while clocks < _CLOCKS / 4 and len(words) < 300:
+            is_wrong = wrong and self._random.random() < 0.15
+            message = wrong[self._random.integers(len(wrong))] if is_wrong else self._drawn(control)
+            longest = DECODING + 3, 2 * DECODING + control.restart_clocks + 8, self._settling(control, message)
+            words += self._words(message, wait := int(self._random.integers(self._random.choice(longest))))
+            clocks += wait + 3 * self._view(control, message).timed.latency
         return words
 
     def _cut_short(self, control: Control) -> Iterator[Trace]:

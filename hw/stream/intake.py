@@ -12,7 +12,7 @@ from linphase.pipeline.ir.segments import Pattern, Queue, Segment
 
 
 class Intake(Component):
-    """The input handshake of a segment, with credit-based flow control.
+    """The input handshake of a segment, which starts each sample on its way.
 
     It starts a sample, with `step`, when one is `due`, its transfer is `valid`, and the buffer after the segment
     `has_credit`. It is `ready` for the next transfer once this one has been repeated often enough. It does not wait

@@ -13,12 +13,12 @@ CREDITS = {"take_credit": In(1), "has_credit": Out(1)}
 
 
 class OutputQueue(Component):
-    """A FIFO with credit-based flow control: a sample takes a credit as it enters the pipeline, so its result fits.
+    """A FIFO for the results of a pipeline that never stalls, and so must know that each result will fit.
 
-    `has_credit` is high while a place is free, and `take_credit` takes one. A credit returns as a word leaves the
-    memory, and one that is taken on the same clock cancels it. It passes a word a clock, and a word written at `i` is
-    valid at `o` two clocks later. `has_credit` and `o` come from registers alone, so no combinational path crosses the
-    core.
+    With credit-based flow control, a sample takes a credit as it enters the pipeline. `has_credit` is high while a
+    place is free, and `take_credit` takes one. A credit returns as a word leaves the memory, and one that is taken on
+    the same clock cancels it. It passes a word a clock, and a word written at `i` is valid at `o` two clocks later.
+    `has_credit` and `o` come from registers alone, so no combinational path crosses the core.
 
     `style` is passed to synthesis as the memory's `ram_style`. With `fall_through`, a word that finds the queue empty
     passes the memory, and is valid one clock later. If it is `shallow`, it counts its words, which is larger than

@@ -87,7 +87,7 @@ class RatioControl(Control):
         largest = max(self._rate.ratios)
         words = divider.bits + largest.bit_length() + divider.most_exponent(largest).bit_length()
         counters = sum(bits_for(-1, count - 1) for count in (divider.bits, divider.times, self.restart_clocks))
-        return Cost(adders=5, register_bits=words + counters + 1)
+        return Cost(adders=5, register_bits=words + counters + (not self.spec.ports.ready))
 
     def resources(self, device: Device) -> dict[str, float]:
         table, bits, blocks = self.table, max(self._rate.ratios).bit_length(), 0.0

@@ -89,7 +89,7 @@ def cic_droop(w: Floats, length: int, order: int, smoothing: int = 0) -> Floats:
 
 
 def pruning_gains(order: int, factor: int, is_fractional: bool = False) -> list[int]:
-    """The most by which a CIC decimator multiplies an error that enters each integrator, any binomial FIR and each comb."""
+    """The most by which a CIC decimator multiplies an error at each integrator, any binomial FIR and each comb."""
     fast = [2**level * factor ** (order - level) for level in range(order + is_fractional)]
     if is_fractional:  # one phase of the binomial taps whose integrators the error has missed
         fast = [-(-(gain << binomial_order(order) - order + level) // 2) for level, gain in enumerate(fast)]
@@ -164,7 +164,7 @@ class AtRatio:
         return Spectrum(2 * scale * convolved(taps, stretched(_whole(inner), cic.factor))[::2])
 
     def curves(self, low: float, high: float) -> Iterator[tuple[Floats, Complexes]]:
-        """Frequencies of the equivalent taps and their response there, in each of the first `_ZONES` that a band meets."""
+        """Frequencies and the response of the equivalent taps, in each of the first `_ZONES` that a band meets."""
         if self._exactly:
             yield self._exactly.between(low, high)
             return

@@ -17,7 +17,7 @@ class SerialDivider(Frozen):
     first: int = Field(ge=1)
 
     def result(self, ratio: int) -> tuple[int, int]:
-        """A mantissa whose top bit is set, and the exponent for which it is about `first * 2**exponent / ratio**times`."""
+        """A mantissa with its top bit set, and the exponent for which it is `first * 2**exponent / ratio**times`."""
         mantissa, exponent = self.first, 0
         for _ in range(self.times):
             places = (-(-(ratio << self.bits - 1) // mantissa) - 1).bit_length()

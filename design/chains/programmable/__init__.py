@@ -75,7 +75,8 @@ class _Family:
         self._dc_bits = plain[0].data.output_bits + 2 if spec.response.exact_dc else 0
         even, samples = spec.input_lanes == spec.needed_output_lanes, samples_of(spec)
         # The ratio that makes one sample of each transfer leaves the CIC and the FIR no factors to share.
-        alone = (job.asks_nothing and even or (jobs[1:] and job.factor == samples > 1 == job.opposite) for job in jobs)
+        lone = samples if samples > 1 and jobs[1:] else 0
+        alone = ((job.asks_nothing and even) or (job.factor, job.opposite) == (lone, 1) for job in jobs)
         self._direct = next((index for index, is_alone in enumerate(alone) if is_alone), None)
         self._own_job = jobs[self._direct] if self._direct is not None and samples > 1 else None
         self.jobs = [job for index, job in enumerate(jobs) if index != self._direct]

@@ -42,8 +42,8 @@ class Assembler:
     """Builds integer stages from the filters of a `Fit`. `direct` is the index of any ratio that bypasses them.
 
     The words between the stages have `extra` guard bits, and the output has a further gain of `2**exponent`.
-    `latency_of` gives the samples that the datapath of a half-band cascade takes at the spec's clock. The direct path may
-    have its `own_filter`.
+    `latency_of` gives the samples that the datapath of a half-band cascade takes at the spec's clock. The direct path
+    may have its `own_filter`.
     """
 
     def __init__(

@@ -71,7 +71,7 @@ class Split:
     is_lean: bool = False
     """Whether the CIC's order is only what the passband needs, so that the FIR must fall sooner than the mask asks."""
     shared: Literal["half-bands", "all"] | None = None
-    """Which stages after any `front` are one half-band filter on one datapath: those of `halves`, or the slowest too."""
+    """Which stages after any `front` are one half-band on one datapath: those of `halves`, or the slowest too."""
 
     @property
     def is_front_alone(self) -> bool:
@@ -183,7 +183,7 @@ def _with_one_stride(jobs: list[Job], samples: int) -> Iterator[tuple[Split, ...
 
 
 def _by_each_rule(jobs: list[Job], samples: int) -> Iterator[tuple[Split, ...]]:
-    """The factorings in which each ratio has its own divisors. A fraction goes to the slowest FIR, with no half-bands."""
+    """The factorings in which each ratio has its own divisors. A fraction goes to the slowest FIR."""
     most = _MOST_HALF_BANDS if all(job.opposite == 1 for job in jobs) else 0
     seen = set[tuple[Split, ...]]()
     for least, halves, has_cic in product(_LEAST_FACTORS, range(most + 1), (True, False) if samples == 1 else (True,)):
