@@ -11,7 +11,7 @@ from linphase.pipeline import Pipeline
 from linphase.pipeline.ir.ops import Count, SinglePortRam
 from linphase.record.filter import CURE, REVISION, Filter
 from linphase.record.schedule import digest, written
-from linphase.structure.stages.programmable import BankedFir, ProgrammableChain, VariableCic
+from linphase.structure.stages.programmable import BankedFir
 from linphase.support.errors import InputError
 
 FORMAT = 8
@@ -54,8 +54,7 @@ def encoded(design: Filter, pipeline: Pipeline | None) -> str:
 
 def _oldest_format(design: Filter, pipeline: Pipeline, spec: dict[str, Any]) -> int:
     """The oldest format that holds a design, whose spec is written as `spec`."""
-    is_timed = design.programmable and design.spec.hardware.max_delay is not None
-    if design.spec.has_converter_ports or is_timed or (design.programmable and _has_newer_stages(design.programmable)):
+    if design.spec.has_converter_ports or _has_any_ratio(design, pipeline):
         return 8
     has_gain = "gain" in spec["response"] and "gain" in design.spec.response.unsaid
     is_adjusted = has_gain or "exact_dc" in spec["response"] or "delay" in spec["hardware"]
@@ -66,10 +65,13 @@ def _oldest_format(design: Filter, pipeline: Pipeline, spec: dict[str, Any]) -> 
     return 6 if design.reloading and design.reloading.stage else 5 if pipeline.keeps_input_open else 4
 
 
-def _has_newer_stages(chain: ProgrammableChain) -> bool:
+def _has_any_ratio(design: Filter, pipeline: Pipeline) -> bool:
     """Whether a programmable rate has anything that format 7 lacks."""
-    is_fractional = any(isinstance(one, VariableCic) and one.is_fractional for one in chain.stages)
-    return is_fractional or bool(chain.divider) or chain.has_cascade or isinstance(chain.passing, BankedFir)
+    if not (chain := design.programmable):
+        return False
+    is_halfway = any(one.halfway for segment in pipeline.segments for one in segment.patterns)
+    has_stages = bool(chain.divider) or chain.has_cascade or isinstance(chain.passing, BankedFir)
+    return is_halfway or has_stages or design.spec.hardware.max_delay is not None
 
 
 def decoded(text: str, validate: Callable[[dict[str, Any]], _Design]) -> _Design:

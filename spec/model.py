@@ -160,7 +160,12 @@ class Spec(Table, SpecNames):
 
     def operating_points(self) -> Iterator[Self]:
         """The spec `at` each of its ratios, in their order. A fixed rate is a list of one."""
-        return map(self.at, self.rate.ratios)
+        if not self.rate.programmable:
+            return iter([self])
+        owner, points = self.__dict__.get("_points", (None, []))
+        if owner is not self:  # thousands take seconds, and a copy inherits those of its original
+            self.__dict__["_points"] = _, points = self, [*map(self.at, self.rate.ratios)]
+        return iter(points)
 
     def _at(self, ratio: int, lanes: int | None) -> Self:
         rate, hardware = self.rate.at(ratio), self.hardware

@@ -11,7 +11,7 @@ from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.arith.radix4 import coded, digits_for, rows
 from linphase.pipeline.lower.assembly import WORD, Assembly, Variation
 from linphase.pipeline.lower.blocks import Lowering
-from linphase.pipeline.lower.fractional_cic import fractional_cic
+from linphase.pipeline.lower.fractional_cic import fractional_cic, unrolled_halfway
 from linphase.pipeline.lower.half_band_cascade import SharedHalfBands, Turns
 from linphase.pipeline.lower.polyphase import Polyphase
 from linphase.pipeline.lower.programmable import barrel_shifted, bypassable, own_samples
@@ -50,17 +50,25 @@ class Cic(_Programmable):
         assert isinstance(cic, VariableCic)
         samples = max(max(setting.lanes) // setting.channels, 1)
         pace = task.output_pace * (samples if cic.interpolates else 1)
-        variation = Variation(tuple(factor // samples for factor in cic.by), pace)
-        if cic.is_fractional:
+        is_halfway = any(factor % samples for factor in cic.by)
+        variation = Variation(tuple((factor << is_halfway) // samples for factor in cic.by), pace)
+        if is_halfway:
+            variation = replace(variation, halfway="early")
+        elif cic.is_fractional:
             variation = replace(variation, halfway="late" if cic.interpolates else "early")
         lowering = Polyphase(assembly, setting, task.name, partial(Parallel().multipliers, assembly, task), variation)
-        stage, bits = cic.stage(0, shifted=False, factor=2 * samples), cic.aligning(0).bits
+        stage, bits = (
+            cic.stage(0, shifted=False, factor=samples // 2 if is_halfway else 2 * samples),
+            cic.aligning(0).bits,
+        )
         if not cic.interpolates:
             assembly.relane(len(assembly.lanes) if task.unrolled else fewest_lanes(1 / task.pace, setting.channels))
             b.scope = f"{task.name}aligned"
             assembly.lanes = [{WORD: barrel_shifted(b, lane[WORD], cic.shifts, bits)} for lane in assembly.lanes]
         if cic.is_fractional:
             fractional_cic(lowering, stage, variation, interpolates=cic.interpolates)
+        elif is_halfway:
+            unrolled_halfway(lowering, stage, variation)
         elif not task.unrolled:
             lowering.stage(stage)
         elif stage.before:  # the zeros that the ratio selects come first, and those within a transfer after them

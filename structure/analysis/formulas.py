@@ -6,7 +6,7 @@ millisecond, so every ratio of a long range is checked. Each is exact or a bound
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -54,8 +54,10 @@ def _whole(inner: Inner) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def _spectrum(inner: Inner) -> Spectrum:
-    return Spectrum(_whole(inner), density=32)
+def _spectrum(inner: Inner, is_sparing: bool) -> Spectrum:
+    """The spectrum on 32 points for each tap. Unless it `is_sparing`, short filters get as many as if they had 128."""
+    whole = _whole(inner)
+    return Spectrum(whole, density=min(math.ceil(len(whole) / 4), 32) if is_sparing else 32)
 
 
 @lru_cache(maxsize=256)
@@ -64,8 +66,8 @@ def _peak(inner: Inner) -> float:
 
 
 @lru_cache(maxsize=256)
-def _between(inner: Inner, low: float, high: float) -> tuple[Floats, Complexes]:
-    return _spectrum(inner).between(low, high)
+def _between(inner: Inner, low: float, high: float, is_sparing: bool = False) -> tuple[Floats, Complexes]:
+    return _spectrum(inner, is_sparing).between(low, high)
 
 
 @lru_cache(maxsize=256)
@@ -121,6 +123,7 @@ class AtRatio:
 
     chain: ProgrammableChain
     index: int
+    _known: dict[tuple[float, float], list[tuple[Floats, Complexes]]] = field(default_factory=dict, compare=False)
 
     @cached_property
     def _stages(self) -> tuple[ProgrammableStage, ...]:
@@ -165,6 +168,11 @@ class AtRatio:
 
     def curves(self, low: float, high: float) -> Iterator[tuple[Floats, Complexes]]:
         """Frequencies and the response of the equivalent taps, in each of the first `_ZONES` that a band meets."""
+        if (low, high) not in self._known:
+            self._known[low, high] = list(self._curves(low, high))
+        return iter(self._known[low, high])
+
+    def _curves(self, low: float, high: float) -> Iterator[tuple[Floats, Complexes]]:
         if self._exactly:
             yield self._exactly.between(low, high)
             return
@@ -173,7 +181,8 @@ class AtRatio:
         for zone in range(min(_ZONES, cic.factor)):
             ends = [min(max(round(edge * factor / math.pi - zone, 11), 0), 1) * math.pi for edge in (low, high)]
             if ends[0] < ends[1] or (low == high and zone == min(int(low * factor / math.pi), cic.factor - 1)):
-                v, response = _between(inner, *sorted(math.pi - end if zone % 2 else end for end in ends))
+                first, last = sorted(math.pi - end if zone % 2 else end for end in ends)
+                v, response = _between(inner, first, last, bool(self.chain.divider))
                 v, response = (math.pi - v[::-1], response[::-1]) if zone % 2 else (v, response)
                 w = (zone * math.pi + v) / factor
                 yield w, response * (scale * cic.droop(w * (cic.stride / cic.oversampling)))

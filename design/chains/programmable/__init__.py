@@ -12,8 +12,7 @@ from linphase.design.chains.candidate import Candidate
 from linphase.design.chains.programmable.assembly import Assembler, Stage
 from linphase.design.chains.programmable.factoring import Job, Split, factorings, samples_of, title_of
 from linphase.design.chains.programmable.fitting import Fit, lone_filter
-from linphase.design.chains.programmable.rough import LONGEST_BANK, MOST_TAPS, Sketch, fastest_pace
-from linphase.design.fir.symmetry import estimate_order
+from linphase.design.chains.programmable.rough import LONGEST_BANK, MOST_TAPS, Sketch, fastest_pace, likely_orders
 from linphase.design.shortfall import EASIER, Shortfall, advising, contained
 from linphase.design.stages.links import FirFilter
 from linphase.pipeline import Setting
@@ -25,6 +24,7 @@ from linphase.spec.programmable import listed
 from linphase.structure.analysis.formulas import AtRatio, delay_fault, fault_at
 from linphase.structure.analysis.noise import dc_allowance, total_peak, total_rms
 from linphase.structure.stages.programmable import BankedFir, HalfBandCascade, ProgrammableChain, VariableCic
+from linphase.support.errors import UnmetSpecError
 from linphase.support.types import Parameters, Progress, prefixed
 from linphase.support.words import fewest_lanes
 
@@ -32,6 +32,10 @@ _TRIED = 5
 _FLATNESSES = 0.25, 0.45, 0.7, 0.08
 _QUIET = 0.8
 """The rounding noise allowed for the words between the stages, in LSB rms of the output."""
+_MANY_RATIOS = 256
+
+Way = tuple[tuple[Split, ...], float]
+"""The factors of each ratio, and the share of the passband's ripple that a half-band may take."""
 
 
 def offers(points: Sequence[Spec], progress: Progress, found: Sized, *, thorough: bool = False) -> Iterator[Candidate]:
@@ -46,14 +50,31 @@ def offers(points: Sequence[Spec], progress: Progress, found: Sized, *, thorough
             tried += (options := list(tier))
             sketches = family.sketches(options)
         is_offered |= bool(sketches)
-        yield from _most_promising(family, sketches, found)
+        if len(points) > _MANY_RATIOS:
+            yield from _first_to_pass(family, sketches, found)
+        else:
+            yield from (family.candidate(*way) for way in _most_promising(family, sketches, found))
         if found:
             return
     if not is_offered:
         raise family.refusal(tried)
 
 
-def _most_promising(family: "_Family", sketches: dict[tuple[Split, ...], Sketch], found: Sized) -> Iterator[Candidate]:
+def _first_to_pass(family: "_Family", sketches: dict[tuple[Split, ...], Sketch], found: Sized) -> Iterator[Candidate]:
+    """Candidates for so many ratios that checking them all is slow. They are ranked after a check of only some."""
+    keys, failed = dict[Way, tuple[float, ...]](), list[Way]()
+    for way in _most_promising(family, sketches, keys):
+        try:
+            setting = (trial := family.designed(*way, is_trial=True)).setting
+            keys[way] = setting.constraints.key(setting.estimate(trial.pipeline))
+        except UnmetSpecError:
+            failed.append(way)
+    for way in sorted(keys, key=keys.__getitem__) or failed:  # the planner must hear why none will do
+        if not found:
+            yield family.candidate(*way)
+
+
+def _most_promising(family: "_Family", sketches: dict[tuple[Split, ...], Sketch], found: Sized) -> Iterator[Way]:
     served = work = 0
     order = sorted(sketches, key=lambda splits: (family.lateness(sketches[splits]), sketches[splits].area))
     for splits in order:
@@ -62,8 +83,7 @@ def _most_promising(family: "_Family", sketches: dict[tuple[Split, ...], Sketch]
             break
         before, work = len(found), work + sketches[splits].work
         bypasses = len({split.stride // split.cic // split.middle for split in splits}) > 1
-        for flatness in _FLATNESSES if bypasses else _FLATNESSES[:1]:
-            yield Candidate(title_of(splits), partial(family.designed, splits, flatness))
+        yield from ((splits, flatness) for flatness in (_FLATNESSES if bypasses else _FLATNESSES[:1]))
         served += len(found) > before or family.lateness(sketches[splits]) > 1
 
 
@@ -80,7 +100,7 @@ class _Family:
         self._direct = next((index for index, is_alone in enumerate(alone) if is_alone), None)
         self._own_job = jobs[self._direct] if self._direct is not None and samples > 1 else None
         self.jobs = [job for index, job in enumerate(jobs) if index != self._direct]
-        self._orders = [estimate_order(job.mask) for job in self.jobs]
+        self._orders = likely_orders(self.jobs)
 
     def sketches(self, options: list[tuple[Split, ...]]) -> dict[tuple[Split, ...], Sketch]:
         """A sketch of each of some ways to factor the ratios into stages, apart from those that cannot work."""
@@ -111,8 +131,13 @@ class _Family:
         job, dc_bits = self._own_job, self._dc_bits
         return job and lone_filter(job, self._progress, rising=self._rising, dc_bits=dc_bits)
 
-    def designed(self, splits: tuple[Split, ...], flatness: float) -> Design:
-        views = [*(self._points[index] for index in self._spec.rate.ends), *self._points]  # the ends fail first
+    def candidate(self, splits: tuple[Split, ...], flatness: float) -> Candidate:
+        return Candidate(title_of(splits), partial(self.designed, splits, flatness))
+
+    def designed(self, splits: tuple[Split, ...], flatness: float, *, is_trial: bool = False) -> Design:
+        """A design that meets the spec at every ratio or, if it `is_trial`, at some."""
+        points = self._points[:: len(self._points) // 64] if is_trial else self._points
+        views = [*(self._points[index] for index in self._spec.rate.ends), *points]  # the ends fail first
         with threadpool_limits(1), advising(EASIER), contained():
             for strictness in range(5):
                 fit = Fit(self.jobs, splits, self._rising, strictness, self._progress, flatness, self._dc_bits)
@@ -122,7 +147,7 @@ class _Family:
                     raise Shortfall(late, f"raise max_delay, or {EASIER}")
                 if not (fault := next(filter(None, (fault_at(chain, view) for view in views)), None)):
                     design = Design.of_chain(self._spec, chain, {"stages": [_described(one) for one in chain.stages]})
-                    design.__dict__["fault"] = None
+                    design.__dict__.update({} if is_trial else {"fault": None})
                     return design
         raise Shortfall(f"the closest design fails, as {fault}", EASIER)
 
@@ -149,11 +174,10 @@ class _Family:
             jobs = [Job.of(point) for point in self._points]
             odd = [job.ratio for job in jobs if job.factor % samples or job.opposite > 1]
             if odd or not options:
-                return Shortfall(
-                    f"with {samples} samples in a transfer, it cannot serve the ratios "
-                    f"{listed(odd or [job.ratio for job in jobs])}",
-                    f"list whole multiples of {samples}, or use a faster clock",
-                )
+                ratios = listed(odd or [job.ratio for job in jobs])
+                other = "" if any(job.opposite > 1 for job in jobs) else f"list whole multiples of {samples}, or "
+                reason = f"with {samples} samples in a transfer, it cannot serve the ratios {ratios}"
+                return Shortfall(reason, f"{other}use a faster clock")
         taps = self._orders[0] / self.jobs[0].factor  # for each unit of the last FIR's factor
         if 2 * taps >= LONGEST_BANK:
             excess = f"its last FIR would need about {round(2 * taps):,} taps, and {LONGEST_BANK:,} is the limit"
@@ -165,7 +189,7 @@ class _Family:
         most = max((size for size in sorted(set(sizes))[:16] if size * taps < LONGEST_BANK), default=2)
         if hard := [job.ratio for job, size in zip(self.jobs, sizes, strict=True) if size > most]:
             reason = f"the ratios {listed(hard)} have no small factor for the last FIR, whose banks would be too long"
-            return Shortfall(reason, "list ratios that have a small factor, such as even ones")
+            return Shortfall(reason, "list ratios that have a small factor, or widen the transition")
         reason = "every way to share the ratios out needs too long a filter, or too high an order of CIC"
         return Shortfall(reason, f"list fewer ratios, or {EASIER}")
 

@@ -68,8 +68,8 @@ class Split:
     """If a resampler before the slowest FIR makes up the ratio's fraction, its own factor."""
     is_fractional: bool = False
     """Whether the CIC changes the rate by half of `cic`, so that these are the factors of twice the ratio."""
-    is_lean: bool = False
-    """Whether the CIC's order is only what the passband needs, so that the FIR must fall sooner than the mask asks."""
+    lean: int | None = None
+    """If given, the CIC has only so many more sections than its passband needs. The FIR must then fall sooner."""
     shared: Literal["half-bands", "all"] | None = None
     """Which stages after any `front` are one half-band on one datapath: those of `halves`, or the slowest too."""
 
@@ -86,7 +86,7 @@ class Split:
 def title_of(splits: tuple[Split, ...]) -> str:
     """The title of the chain for these factors, such as "CIC, half-band, FIR by 2"."""
     halves, factors = max(split.halves + split.front for split in splits), sorted({split.last for split in splits})
-    stages = [f"{'lean ' if splits[0].is_lean else ''}{'fractional ' if splits[0].is_fractional else ''}CIC"]
+    stages = [f"{'lean ' if splits[0].lean is not None else ''}{'fractional ' if splits[0].is_fractional else ''}CIC"]
     stages = stages if any(split.cic > 1 for split in splits) else []
     stages += [f"{halves} half-bands" if halves > 1 else "half-band"] if halves else []
     stages += ["resampler"] if splits[0].middle > 1 else []
@@ -177,9 +177,11 @@ def _with_one_stride(jobs: list[Job], samples: int) -> Iterator[tuple[Split, ...
     for last, halves in product(_EVEN_FACTORS, range(_MOST_HALF_BANDS + 1)):
         if last << halves <= twos:
             yield tuple(Split(job.factor // last >> halves, halves, last) for job in jobs)
+    if samples % 2 == 0 and twos == 1 and least >= 2 * samples:  # every other CIC sample lies in mid-transfer
+        yield tuple(Split(job.factor // 2, 0, 2) for job in jobs)
     if samples == 1 and 2 * twos in _EVEN_FACTORS and least >= 2 * twos:
-        for is_lean in (False, True):
-            yield tuple(Split(job.factor // twos, 0, 2 * twos, is_fractional=True, is_lean=is_lean) for job in jobs)
+        for lean in (None, 0, 2):
+            yield tuple(Split(job.factor // twos, 0, 2 * twos, is_fractional=True, lean=lean) for job in jobs)
 
 
 def _by_each_rule(jobs: list[Job], samples: int) -> Iterator[tuple[Split, ...]]:

@@ -6,6 +6,7 @@ bank of the slowest FIR, which is fitted to all of their masks at once.
 
 import math
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
@@ -23,6 +24,7 @@ from linphase.design.stages.fit import LOOSE, Curved, cic_order, fir_for, half_b
 from linphase.design.stages.links import Edges, FirFilter, Link, cic_shift
 from linphase.spec.mask import Band, Mask
 from linphase.spec.programmable import FEW_RATIOS
+from linphase.spec.rate import MOST_CIC_ORDER
 from linphase.structure.analysis.formulas import cic_droop, droop
 from linphase.structure.blocks import TermSum
 from linphase.structure.graph import folded_terms
@@ -98,22 +100,28 @@ class Fit:
     def order(self) -> int:
         """The order of the CIC, or 0 if there is none."""
         hardest = self._hardest([(job, split) for job, split in self.pairs if split.cic > 1])
+        if (more := self.splits[0].lean) is None:
+            return self._usual_order(hardest)
+        needed = max(math.log(edges.depth, _leak(edges.passed, split.cic)) for edges, split, _ in hardest)
+        order, limit = 2 * math.ceil(needed / 2 + 0.25) + more, MOST_CIC_ORDER + 1
+        with suppress(Shortfall):
+            limit = self._usual_order(hardest)
+        if order >= limit:
+            raise Shortfall("a lower order of CIC would let the passband's own aliases through", "use the usual one")
+        return order
+
+    def _usual_order(self, hardest: list[tuple[Edges, Split, Job]]) -> int:
+        """The order at which a CIC holds down the aliases of the transition band too."""
         orders = (
             cic_order(edges, job.opposite, 2 * math.pi / split.cic / job.opposite, strictness=self._caution // 2)
             for edges, split, job in hardest
         )
         # That rule is cautious about the transition band, so one less is tried first.
-        usual = max((max(order - (not self.strictness), 1) for order in orders), default=0)
-        if not self.splits[0].is_lean:
-            return usual
-        needed = max(math.log(edges.depth, _leak(edges.passed, split.cic)) for edges, split, _ in hardest)
-        if (lean := 2 * math.ceil(needed / 2 + 0.25)) >= usual:
-            raise Shortfall("a lower order of CIC would let the passband's own aliases through", "use the usual one")
-        return lean
+        return max((max(order - (not self.strictness), 1) for order in orders), default=0)
 
     def _stopped_from(self, job: Job, split: Split) -> float | None:
         """For a lean CIC, the frequency from which the FIR must already help it to hold the aliases down."""
-        if not (split.is_lean and (edges := Edges.of(job.mask))):
+        if split.lean is None or not (edges := Edges.of(job.mask)):
             return None
         w = np.linspace(edges.passed, edges.stopped, _POINTS)
         too_high = _leak(w, split.cic) ** self.order * _SKIRT * 1.3**self.strictness > edges.depth

@@ -11,6 +11,7 @@ from linphase.design.shortfall import Shortfall
 from linphase.design.stages.links import Link
 from linphase.design.stages.rough import BUFFER, Areas
 from linphase.spec import Spec
+from linphase.spec.programmable import FEW_RATIOS
 from linphase.spec.rate import CIC
 
 LONGEST_BANK = 2500
@@ -114,3 +115,16 @@ class Sketch:
 def fastest_pace(jobs: list[Job], *, rising: bool) -> Fraction:
     """The fewest clocks that a word has on the fast side of any job."""
     return min(job.pace * (Fraction(job.opposite, job.factor) if rising else 1) for job in jobs)
+
+
+def likely_orders(jobs: list[Job]) -> list[int]:
+    """The order that one FIR would have for each job. Of many, those with like edges are scaled from the first."""
+    if len(jobs) <= FEW_RATIOS:
+        return [estimate_order(job.mask) for job in jobs]
+    known, orders = dict[tuple[float, ...], float](), []
+    for job in jobs:
+        edges = tuple(round(band.low * job.factor, 6) for band in job.mask.bands)
+        if edges not in known:
+            known[edges] = estimate_order(job.mask) / job.factor
+        orders.append(round(known[edges] * job.factor))
+    return orders
