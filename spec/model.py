@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from itertools import count
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
@@ -27,6 +28,8 @@ from linphase.support.text import hertz
 from linphase.support.types import Rounding
 from linphase.support.words import band_lanes, bus_bits, fewest_lanes, row_width
 
+_Owner = TypeVar("_Owner")
+
 
 class Data(Table):
     title: ClassVar[str] = "data"
@@ -40,6 +43,14 @@ class Data(Table):
     def word_bits(self) -> int:
         """The width of an input word inside the core. One bit stands for +1 or -1, which takes two."""
         return max(self.input_bits, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class _Points(Generic[_Owner]):
+    """The operating points of a spec, of which thousands take seconds to make. A copy of the `owner` needs its own."""
+
+    owner: _Owner
+    points: list[_Owner]
 
 
 class Spec(Table, SpecNames):
@@ -162,10 +173,10 @@ class Spec(Table, SpecNames):
         """The spec `at` each of its ratios, in their order. A fixed rate is a list of one."""
         if not self.rate.programmable:
             return iter([self])
-        owner, points = self.__dict__.get("_points", (None, []))
-        if owner is not self:  # thousands take seconds, and a copy inherits those of its original
-            self.__dict__["_points"] = _, points = self, [*map(self.at, self.rate.ratios)]
-        return iter(points)
+        known: _Points[Self] | None = self.__dict__.get("_points")
+        if not known or known.owner is not self:
+            self.__dict__["_points"] = known = _Points(self, [*map(self.at, self.rate.ratios)])
+        return iter(known.points)
 
     def _at(self, ratio: int, lanes: int | None) -> Self:
         rate, hardware = self.rate.at(ratio), self.hardware

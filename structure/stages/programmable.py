@@ -7,7 +7,6 @@ coefficients, or a gain. Each list here has an entry for every ratio, and an `in
 import math
 from abc import abstractmethod
 from collections import defaultdict
-from functools import cached_property
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -369,7 +368,7 @@ class ProgrammableChain(Frozen):
     def divider(self) -> SerialDivider | None:
         return next((one.divider for one in self.stages if isinstance(one, VariableGain)), None)
 
-    @cached_property
+    @property
     def extremes(self) -> list[int]:
         """The indices that stand for all: the least and the greatest CIC factor for each choice of the banks."""
         banks = [one.lists[0] for one in self.stages if isinstance(one, BankedFir | HalfBandCascade)]

@@ -129,7 +129,7 @@ class _Family:
     def _own_filter(self) -> FirFilter | None:
         """The FIR of the direct path, if that has to change the rate."""
         job, dc_bits = self._own_job, self._dc_bits
-        return job and lone_filter(job, self._progress, rising=self._rising, dc_bits=dc_bits)
+        return lone_filter(job, self._progress, rising=self._rising, dc_bits=dc_bits) if job else None
 
     def candidate(self, splits: tuple[Split, ...], flatness: float) -> Candidate:
         return Candidate(title_of(splits), partial(self.designed, splits, flatness))
