@@ -21,10 +21,11 @@ class LevelWatcher(Component):
 
     def elaborate(self, platform: object) -> Module:
         m, steady, differs = Module(), Signal(DECODING, name="steady"), Signal(name="differs")
-        m.d.comb += self.asks.eq(steady[-1] & differs & self.is_known)
+        m.d.comb += self.asks.eq(steady[-1] & self.is_known)
         m.d.sync += differs.eq(self.word != self.in_force)
         with m.If(~self.asks):
-            m.d.sync += [self.word.eq(self.level), steady.eq(Mux(self.level == self.word, Cat(1, steady), 0))]
+            longer = Cat(1, steady[:-2], steady[-2] & differs)
+            m.d.sync += [self.word.eq(self.level), steady.eq(Mux(self.level == self.word, longer, 0))]
         with m.If(self.done):
             m.d.sync += steady.eq(0)
         return m

@@ -21,7 +21,8 @@ class RatioSwitch(ControlCircuit[RatioControl]):
     """
 
     def __init__(self, control: RatioControl, core: CoreSignals) -> None:
-        self._decoder = decoder = RatioDecoder(control.table, control.word_bits(control.spec))
+        shallow = control.design.pipeline.shallow
+        self._decoder = decoder = RatioDecoder(control.table, control.word_bits(control.spec), shallow=shallow)
         core.decode, core.hooks.is_open = decoder.value, Signal(name="input_is_open")
         core.hooks.parameters = [*map(decoder.value, control.design.pipeline.parameters)]
         self._changes, self._cuts = Signal(name="changes"), Signal(name="cuts_outputs")

@@ -21,7 +21,8 @@ class RatioDecoder(Component):
     are at once those of the first ratio. `listed` takes up to three clocks.
     """
 
-    def __init__(self, table: RatioTable, word_bits: int) -> None:
+    def __init__(self, table: RatioTable, word_bits: int, *, shallow: bool = False) -> None:
+        self._shallow = shallow
         self._table, self._stored = table, Signal(len(table.stored), name="ratio_settings", init=table.entry(0))
         self._wired = {
             column: Signal(signed(bits_for(*column)), name=f"ratio_scaled{index}", init=column[0])
@@ -43,7 +44,7 @@ class RatioDecoder(Component):
     def elaborate(self, platform: object) -> Module:
         m, table, sources = Module(), self._table, {"ratio": self.ratio}
         if table.divider:
-            m.submodules.divider = divider = Divider(table.divider, max(table.ratios))
+            m.submodules.divider = divider = Divider(table.divider, max(table.ratios), shallow=self._shallow)
             m.d.comb += [divider.ratio.eq(self.ratio), divider.runs.eq(self.changing)]
             sources |= {"mantissa": divider.mantissa, "exponent": divider.exponent}
         updates = [self._stored.eq(self._entry(m))] if table.stored else []

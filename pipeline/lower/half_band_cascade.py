@@ -5,6 +5,7 @@ delay lines share one LUT RAM, and a *mailbox* keeps each stage's latest results
 so its registers have a clock enable, and each takes a fixed number of samples however those are spaced.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -22,7 +23,7 @@ from linphase.support.types import Products
 from linphase.support.words import word_range
 
 
-def _one_of(b: Builder, role: str, options: list[tuple[Wire, Wire | int]]) -> Wire:
+def _one_of(b: Builder, role: str, options: Sequence[tuple[Wire, Wire | int]]) -> Wire:
     """An AND-OR multiplexer of some words, each after its flag, at the latest of their stages."""
     stage = max(x.stage for option in options for x in option if isinstance(x, Wire))
     own = [(b.at(flag, stage), b.at(x, stage) if isinstance(x, Wire) else x) for flag, x in options]
@@ -55,7 +56,7 @@ class Turns:
         self._count = count = b.position(1 << self.most, b.channels)
         flags = [b.registered(self._has_turn(place)) for place in range(self.most + 1)]
         place = b.settled(_one_of(b, "place", [*zip(flags, range(len(flags)), strict=True)][1:]), b.timing.reading(16))
-        starts = [b.decode("starts", count, 1 << place) for place in range(self.most)]
+        starts = [b.decode("starts", count, 1 << place, registered=True) for place in range(self.most)]
         is_late = once_set(b, b.decode("ending", count, (1 << self.most) - 1))
         is_first = b.registered(b.select("is_first", is_late, None, _one_of(b, "starts", [(x, -1) for x in starts])))
         channel_bits = (b.channels - 1).bit_length()
