@@ -36,14 +36,15 @@ CASES = {
         {"response": HAIR, "rate": {"decimate": [2, 4, 8]}, "hardware": FAST},
         {"widen the transition": WIDER},
     ),
-    "prime ratios": (
-        {"response": MASK, "rate": {"decimate": [4, 1009]}, "hardware": FAST},
-        {"list ratios that have a small factor, such as even ones": {"rate": {"decimate": [4, 1008]}}},
+    "a prime ratio in a fraction": (
+        {"response": MASK | {"passband": "45%", "stopband": "50%"}, "hardware": FAST}
+        | {"rate": {"decimate": [4, 211], "interpolate": 3}},
+        {"list ratios that have a small factor": {"rate": {"decimate": [4, 8]}}, "widen the transition": WIDER},
     ),
-    "a ratio that equals the samples in a transfer": (
-        {"response": MASK | {"sample_rate": "400 MHz"}, "rate": {"decimate": [4, 8]}, "hardware": FAST},
+    "a ratio that is no multiple of the samples in a transfer": (
+        {"response": MASK | {"sample_rate": "400 MHz"}, "rate": {"decimate": [6, 8]}, "hardware": FAST},
         {
-            "list whole multiples of 8": {"rate": {"decimate": [8, 16]}},
+            "list whole multiples of 6": {"rate": {"decimate": [6, 12]}},
             "use a faster clock": {"hardware": {"clock": "400 MHz", "target": "xilinx"}},
         },
     ),
