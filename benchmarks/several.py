@@ -1,6 +1,7 @@
-"""Cores whose ratio is chosen at run time, routed on the ECP5 beside the largest fixed core among their ratios.
+"""Cores whose ratio is chosen at run time, measured beside the largest fixed core among their ratios.
 
-Of a long range, eight evenly spaced ratios are designed as fixed cores. The one with the largest estimate is routed.
+Of a long range, eight evenly spaced ratios are designed as fixed cores. The one with the largest estimate is measured.
+All are routed, except those for the 7-series, which are only mapped.
 usage: python benchmarks/several.py [PART_OF_A_NAME...]
 """
 
@@ -12,7 +13,8 @@ from linphase.api import UnmetSpecError, design, parse_spec
 from rates import MOST_MEGABYTES, MOST_SECONDS, built, table
 
 MOST_AREA = {"select_32": 1750, "select_up_32": 2300, "select_1600": 5500, "select_4096": 8000}
-MOST_AREA |= {"select_microphones": 4700}
+MOST_AREA |= {"select_microphones": 4700, "strobe_32": 1750, "any_320": 8000, "any_up_320": 5000, "octaves": 4000}
+MOST_AREA |= {"select_48k": 4000}
 
 
 def fixed_cores(spec):
@@ -30,11 +32,12 @@ def fixed_cores(spec):
 def measure(name):
     result, seconds, megabytes = built(SPECS / f"{name}.toml", OUT / name)
     ratio, largest = max(fixed_cores(result.spec), key=lambda pair: pair[1].estimate.area)
-    seen, clock = measured(result), result.spec.hardware.mhz
+    clock, target = result.spec.hardware.mhz, result.spec.hardware.target
+    seen, fixed = (measured(one, target, route=target != "xilinx") for one in (result, largest))
     faults = {
         "MISMATCH": linphase("verify", OUT / name)[0],
         "TOO LARGE": seen["area"] > MOST_AREA[name],
-        "TOO SLOW": seen["fmax_mhz"] < clock,
+        "TOO SLOW": seen.get("fmax_mhz", clock) < clock,
         "SLOW TO BUILD": seconds > MOST_SECONDS or megabytes > MOST_MEGABYTES,
     }
     return (
@@ -42,8 +45,8 @@ def measure(name):
         result.spec.rate.programmable,
         ", ".join(one.title for one in result.programmable.stages),
         f"{seen['area']} / {MOST_AREA[name]}",
-        f"{measured(largest)['area']} at {ratio}",
-        f"{seen['fmax_mhz']} / {clock:g}",
+        f"{fixed['area']} at {ratio}",
+        f"{seen.get('fmax_mhz', '-')} / {clock:g}",
         f"{seconds:.0f}",
         f"{megabytes:.0f}",
         ", ".join(fault for fault, found in faults.items() if found) or "verified",
