@@ -112,6 +112,8 @@ class MacFir:
             parts = [Operand(buffer.tap, places, -sign) for sign, places in signed_digits(stride)]
             parts.append(Operand(b.offset("place", base, -first)))
         else:
+            if self._is_split:  # a spare step stays in its own memory, or it could read a word that was never written
+                ages = [own + [first % (2 * b.channels)] * (buffer.taps - len(own)) for own in ages]
             parts = [Operand(base), Operand(self._column("age", ages), sign=-1)]
         return summed(b, parts, role="place")
 

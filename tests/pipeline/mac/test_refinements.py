@@ -9,7 +9,7 @@ from linphase.api import Core, count, design, parse_spec
 from linphase.pipeline.ir import ops
 from linphase.pipeline.strategies.base import tasks_of
 from linphase.pipeline.strategies.macs import Mac
-from random_specs import in_amaranth
+from random_specs import check_power_up, in_amaranth
 
 
 def mac_core(length, up, down, channels, clocks, suits, **hardware):
@@ -38,6 +38,11 @@ def test_the_even_and_the_odd_samples_of_a_decimator_are_stored_once(tmp_path, d
     assert (sum(words_of(result, ops.Ram)) <= 32 * channels) == split
     cells = yosys_counts(result, tmp_path)
     assert {key: getattr(count(result), key) for key in cells} == cells
+
+
+def test_a_spare_step_reads_no_word_that_was_never_written():
+    result = mac_core(14, 1, 2, 4, 2, lambda plan: plan.sign and (plan.units, plan.taps) == (2, 4), products="dsp")
+    check_power_up(result, 0)
 
 
 @pytest.mark.cases(quick=1)
