@@ -31,7 +31,7 @@ def test_at_power_up_it_only_delays_the_core_that_cannot_reload(tables, outputs,
     x = np.random.default_rng(0).integers(-32768, 32768, 600)
     assert np.array_equal(Model(result)(x)[outputs:], Model(plain)(x)[:-outputs])
     assert (result.delay - plain.delay, result.architecture) == (inputs, plain.architecture)
-    assert json.loads(result.to_json())["format"] == 6
+    assert json.loads(result.to_json())["format"] == max(6, json.loads(plain.to_json())["format"])
 
 
 def test_a_change_of_ratio_and_a_reset_keep_the_taps():
