@@ -90,9 +90,10 @@ def test_verify_covers_changes_with_the_optional_ports():
 @pytest.mark.parametrize("key", ["decimate", "interpolate"])
 def test_a_half_band_at_the_fast_end_leaves_one_lane_for_the_others(key):
     response, rate = {"passband": "35%", "stopband": "65%"}, {key: [4, 2, 1, 16, 8]}
-    (response if key == "decimate" else rate)["sample_rate" if key == "decimate" else "output_rate"] = 40e6
+    (response if key == "decimate" else rate)["sample_rate" if key == "decimate" else "output_rate"] = 20e6
     data = {"channels": 2, "input_bits": 10, "output_bits": 10}
-    result = design(spec_with(rate, response, data=data, hardware={"clock": 40e6}))
+    hardware = {"clock": 20e6, "target": "ice40"}  # with no LUT RAM, half-bands do not share a datapath
+    result = design(spec_with(rate, response, data=data, hardware=hardware))
     fastest, *others = result.programmable.stages[:: 1 if key == "decimate" else -1]
     assert [len(one.banks) for one in (fastest, *others)] == [1, 2, 2, 2]
     for ratio in (2, 4, 8, 16):
