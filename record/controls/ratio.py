@@ -47,7 +47,7 @@ class RatioControl(Control):
         held = f"A listed value counts once it has stayed for {DECODING + 1} clocks."
         if self.spec.ports.ready:
             return f"{held} The input then stops between two samples, all outputs leave, and the filter restarts."
-        return f"{held} The filter then restarts, and drops the samples that begin before the output ratio shows it."
+        return f"{held} The filter then restarts, and drops the samples that begin before the port ratio shows it."
 
     @cached_property
     def table(self) -> RatioTable:
