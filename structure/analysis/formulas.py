@@ -35,6 +35,7 @@ _ZONES = 3
 """The Nyquist zones of a CIC's lower rate that are worked out. Its gain in each further one is lower."""
 _NEGLIGIBLE, _MOST_EXACT = 1e-8, 256
 """A fractional CIC is worked out from its taps while its folding is over this gain, and it is no longer than this."""
+_MOST_CACHED_TAPS = 8192
 
 Inner = tuple[tuple[tuple[int, ...], int], ...]
 """The taps of each FIR stage, with its stride at the CIC's lower rate."""
@@ -65,8 +66,15 @@ def _peak(inner: Inner) -> float:
     return highest(np.abs(_between(inner, 0, math.pi)[1]))
 
 
-@lru_cache(maxsize=256)
 def _between(inner: Inner, low: float, high: float, is_sparing: bool = False) -> tuple[Floats, Complexes]:
+    """The response in a band. Many ratios ask for the same one, so it is cached unless it takes megabytes."""
+    if sum(len(taps) * stride for taps, stride in inner) > _MOST_CACHED_TAPS:
+        return _spectrum(inner, is_sparing).between(low, high)
+    return _cached_between(inner, low, high, is_sparing)
+
+
+@lru_cache(maxsize=256)
+def _cached_between(inner: Inner, low: float, high: float, is_sparing: bool) -> tuple[Floats, Complexes]:
     return _spectrum(inner, is_sparing).between(low, high)
 
 
