@@ -67,7 +67,8 @@ def interleaved(result, seed, clocks):
 
     async def bench(context):
         words, packet, sent, ratio, odds = None, [], 0, None, (1, 1)
-        for _ in range(clocks):
+        reset_clocks = random.integers(clocks, size=5).tolist()
+        for clock in range(clocks):
             odds = random.choice([0.3, 0.9, 1, 1], 2) if random.random() < 40 / clocks else odds
             if words is None and random.random() < odds[0]:
                 signs = random.choice([-1, 1], spec.input_lanes)
@@ -83,7 +84,7 @@ def interleaved(result, seed, clocks):
             offers = words is not None, random.random() < odds[1], bool(packet), ratio is not None
             for stream, offer in zip(streams, offers, strict=False):
                 context.set(stream.ready if stream is core.o else stream.valid, bool(offer))
-            context.set(domain.rst, resets := bool(random.random() < 5 / clocks))
+            context.set(domain.rst, resets := clock in reset_clocks)
             transfers = (stream.valid & stream.ready for stream in streams)
             _, _, *seen = await context.tick().sample(*lanes_of(core.o.payload), *transfers)
             takes, gives, loads, *changes = seen[spec.output_lanes :]
