@@ -199,7 +199,10 @@ class Stimulus:
         events = [
             one._replace(inputs=int(order[one.inputs])) if one.inputs < len(order) else one for one in timing.events
         ]
-        y, tlast, saturated = self._outputs(x.reshape(-1, spec.input_lanes), last, events)
+        # An input that is never taken ends no packet, so an unfinished change of ratio flushes an output unmarked.
+        taken = order[len(timing.accepted)] if until and len(timing.accepted) < len(order) else len(last)
+        marked = last * (np.arange(len(last)) < taken)
+        y, tlast, saturated = self._outputs(x.reshape(-1, spec.input_lanes), marked, events)
         while until is None and (len(timing.delivered) < len(y) or len(timing.accepted) < len(order)):
             timing = timed(clocks := 2 * clocks)
         end = until or min(clocks, max([*timing.delivered[-1:], timing.accepted[-1]]) + 8)

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from helpers import SMALL, assert_verifies, changing, need, pinned_narrow, recorded, spec_of
+from helpers import RIPPLES, SMALL, assert_verifies, changing, need, pinned_narrow, recorded, spec_of
 from linphase.api import Model, build, design, parse_spec, to_verilog, verify
 from linphase.golden.timing import capacity
 from linphase.golden.timing.sidebands import targets
 from linphase.record.sidebands import TlastPlan
 from linphase.sim.runner import run_cocotb
+from linphase.sim.stimulus import Stimulus, steady
 
 ALL = {"reset": "low", "last": True, "channel": True}
 NARROW = {"input_bits": 8, "output_bits": 8}
@@ -123,6 +124,19 @@ def test_a_dma_engine_gets_each_packets_own_outputs(tmp_path, up, down, channels
     (tmp_path / "plan.json").write_text(json.dumps(plan))
     shutil.copy(Path(__file__).with_name("frames_bench.py"), tmp_path)
     assert run_cocotb(tmp_path, "dut", "frames_bench", "icarus", seconds=120) == {"frames": None}
+
+
+def test_a_trace_that_ends_during_a_change_of_ratio_expects_no_tlast_from_inputs_that_never_came():
+    response = {"kind": "lowpass", "passband": "25%", "stopband": "75%", **RIPPLES}
+    result = design(parse_spec({"response": response, "rate": {"decimate": [7, 3]}, "ports": {"last": True}}))
+    stimulus, flushed = Stimulus(result, np.random.default_rng(0)), 0
+    for until in [*range(8, result.timed.latency + 16)] * 8:
+        trace = stimulus.trace(stimulus.noise(200), steady, until, sent={"config": [(2, 3, True)]})
+        ticks = [tick for tick, _ in trace.buses({"tlast": 1}, {"tlast": 1})]
+        if not any(tick.s_data and tick.s_ready for tick in ticks):
+            assert not any(tick.m_data and tick.m_valid for tick in ticks)
+            flushed += any(tick.m_valid for tick in ticks)
+    assert flushed
 
 
 def test_a_folded_core_takes_a_strobe_on_any_clock():
