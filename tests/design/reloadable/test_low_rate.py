@@ -22,7 +22,8 @@ def core(reload=AT_LOW_RATE, **tables):
     [
         ({"rate": {"decimate": 6}}, 4, 24),
         ({"rate": {"interpolate": 3}}, 12, 4),
-        ({"rate": {"decimate": [4, 2]}}, 4, 16),
+        # With no LUT RAM, half-bands do not share a datapath, which would need format 8.
+        ({"rate": {"decimate": [4, 2]}, "hardware": {"target": "ice40"}}, 4, 16),
         ({"response": SMALL, "hardware": {"architecture": "factored"}}, 4, 4),
     ],
 )
@@ -31,7 +32,7 @@ def test_at_power_up_it_only_delays_the_core_that_cannot_reload(tables, outputs,
     x = np.random.default_rng(0).integers(-32768, 32768, 600)
     assert np.array_equal(Model(result)(x)[outputs:], Model(plain)(x)[:-outputs])
     assert (result.delay - plain.delay, result.architecture) == (inputs, plain.architecture)
-    assert json.loads(result.to_json())["format"] == max(6, json.loads(plain.to_json())["format"])
+    assert json.loads(result.to_json())["format"] == 6
 
 
 def test_a_change_of_ratio_and_a_reset_keep_the_taps():
