@@ -144,7 +144,7 @@ def _with_a_resampler(jobs: list[Job]) -> Iterator[tuple[Split, ...]]:
     """The factorings in which a loose resampler takes each ratio's fraction, so that the sharp FIR stays short."""
     if all(job.opposite == 1 for job in jobs):
         return
-    for least, excess in product((2, 3), (Fraction(2**n, 2) for n in range(4))):
+    for least, excess in product((2, 3), map(Fraction, (0.5, 1, 2, 4))):
         splits = []
         for job in jobs:
             rest = job.factor // (last := _least_divisor(job.factor, least))
