@@ -21,14 +21,16 @@ from linphase.spec.reload import Reload
 from linphase.spec.response import Crossover, Response
 from linphase.spec.table import Table, Whole, whole
 from linphase.spec.traced import TracedMask
+from linphase.spec.tuner import Tuner
 from linphase.support.errors import InputError
 from linphase.support.legacy.renamed import SpecNames
 from linphase.support.stopbands import passbands
 from linphase.support.text import hertz
-from linphase.support.types import Rounding
+from linphase.support.types import Ints, Rounding
 from linphase.support.words import band_lanes, bus_bits, fewest_lanes, row_width
 
 _Owner = TypeVar("_Owner")
+_Count = TypeVar("_Count", int, Ints)
 
 
 class Data(Table):
@@ -56,7 +58,7 @@ class _Points(Generic[_Owner]):
 class Spec(Table, SpecNames):
     """A validated specification. Its attributes follow the tables and keys of the TOML file."""
 
-    unsaid: ClassVar[tuple[str, ...]] = ("rate", "ports", "reload", "fir_compiler")
+    unsaid: ClassVar[tuple[str, ...]] = ("rate", "ports", "reload", "tuner", "fir_compiler")
 
     name: Annotated[str, AfterValidator(check_name)] = Field(description='a module name, such as "lowpass"')
     rate: Rate = Rate()
@@ -67,6 +69,7 @@ class Spec(Table, SpecNames):
     hardware: Hardware = Field(default_factory=Hardware)
     ports: Ports = Ports()
     reload: Reload | None = Field(None, description="a [reload] table")
+    tuner: Tuner | None = Field(None, description="a [tuner] table")
     fir_compiler: FirCompiler | None = Field(None, description="a [fir_compiler] table")
 
     @model_validator(mode="after")
@@ -82,6 +85,10 @@ class Spec(Table, SpecNames):
         self.__dict__["rate"] = rate = self.rate.reduced(self.response.sample_rate)
         factors = {"upsampled_by": rate.interpolate, "downsampled_by": rate.decimate}
         self.__dict__["response"] = self.response.model_copy(update=factors)  # it may have been given ready made
+        if self.tuner:
+            if isinstance(self.response, Bank | Crossover):
+                raise InputError(f"A {self.response.kind} core cannot have a tuner. Remove [tuner].")
+            self.__dict__["tuner"] = self.tuner.placed(self._at_first.response, rate, self.data.channels)
         self._pace()
         if isinstance(self.response, Bank | Crossover) and (rate.changes or self.reload):
             table = "[reload]" if self.reload else "[rate]"
@@ -96,7 +103,59 @@ class Spec(Table, SpecNames):
                 point._check_passband()
         return self
 
+    @property
+    def _at_first(self) -> Self:
+        """The spec with the rates that the core has after a reset, which an `output_rate` may decide."""
+        return self._at(self.rate.programmable.ratios[0], None) if self.rate.programmable else self
+
     def _pace(self) -> None:
+        """Fill in the lanes and the clocks, at the ports and on the far side of any mixer."""
+        self._pace_ports()
+        if not (tuner := self.tuner):
+            return
+        inner = self.model_copy(update={"tuner": tuner.model_copy(update={"lanes": (self._filter_lanes, 1)})}).baseband
+        outputs = inner.needed_output_lanes
+        if not tuner.gives_iq:
+            outputs = fewest_lanes(outputs / 2, self.output_channels)
+        self.__dict__["tuner"] = tuner.model_copy(update={"lanes": (inner.input_lanes, outputs)})
+
+    @property
+    def _filter_lanes(self) -> int:
+        """The fewest lanes that carry the words from a down-converter's mixer to its filter, or else the input's."""
+        if not (self.tuner and self.tuner.is_down):
+            return self.input_lanes
+        words = self.input_lanes * self.output_channels // self.data.channels
+        clocks = min(self.at(self.rate.ratios[index]).hardware.clocks_per_sample for index in self.rate.ends)
+        if self.samples_a_transfer > 1 or self.rate.rises:
+            return words
+        suits = (n for n in range(1, words + 1) if words % n == 0 and n == fewest_lanes(n, self.output_channels))
+        if (lanes := next(n for n in suits if n * clocks >= words)) > MOST_LANES:
+            raise InputError(
+                f"The tuner would give {lanes} words a clock, and {MOST_LANES} is the limit. Use fewer frequencies, or "
+                "a faster clock."
+            )
+        return lanes
+
+    @property
+    def baseband(self) -> Self:
+        """The spec of a converter's filter as a core by itself, on the I and Q words beside the mixer."""
+        if not (tuner := self.tuner):
+            return self
+        data, hardware = self.data, self.hardware
+        if tuner.is_down:
+            data = data.model_copy(update={"channels": self.output_channels})
+            transfers = self.input_lanes * self.output_channels // (self.data.channels * tuner.lanes[0])
+            paced = {"lanes": tuner.lanes[0]}
+            if transfers > 1 and (not hardware.clock or "clocks_per_sample" in hardware.model_fields_set):
+                paced["clocks_per_sample"] = hardware.clocks_per_sample // transfers
+            hardware = hardware.model_copy(update=paced)
+        else:
+            hardware = hardware.model_copy(update={"output_lanes": None})
+        copy = self.model_copy(update={"tuner": None, "data": data, "hardware": hardware})
+        copy._pace()
+        return copy
+
+    def _pace_ports(self) -> None:
         """Fill in the lanes and the clocks. All the ratios share the most lanes that any of them needs."""
         if not (choices := self.rate.programmable):
             self.__dict__["hardware"] = self.hardware.derived(self.response, self.data.channels, self.rate.ratio)
@@ -257,8 +316,22 @@ class Spec(Table, SpecNames):
 
     @property
     def output_channels(self) -> int:
-        """The words of an output sample: each channel in turn, and in a crossover each band of that."""
-        return self.data.channels * self.response.band_count
+        """The words of an output sample: each channel in turn, and each band or each receiver's I and Q of that."""
+        inputs, outputs = self.word_group
+        return self.data.channels // inputs * outputs
+
+    @property
+    def word_group(self) -> tuple[int, int]:
+        """The words of an input sample that belong together, and the words of an output sample that come of them."""
+        return self.tuner.word_group if self.tuner else (1, self.response.band_count)
+
+    def words_called_for(self, words: _Count) -> _Count:
+        """The words of output samples that so many of input samples call for, if the rate does not change.
+
+        An I word counts as if its Q word had come too.
+        """
+        inputs, outputs = self.word_group
+        return -(-words // inputs) * outputs
 
     @property
     def working_lanes(self) -> int:
@@ -277,6 +350,8 @@ class Spec(Table, SpecNames):
     @property
     def needed_output_lanes(self) -> int:
         """The fewest output lanes that keep up with the input, at every ratio."""
+        if self.tuner:
+            return self.tuner.lanes[1]
         return self.rate.programmable.lanes[1] if self.rate.programmable else self._fewest_output_lanes
 
     @property

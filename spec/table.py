@@ -28,6 +28,7 @@ def _hertz(value: object) -> object:
 
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Real = Annotated[float, BeforeValidator(_not_boolean)]
+SignedFrequency = Annotated[float, BeforeValidator(_hertz)]
 Frequency = Annotated[float, BeforeValidator(_hertz), Field(ge=0)]
 Percent = Annotated[str, Field(pattern=r"^ *(\d+\.?\d*|\.\d+) *% *$")]
 
