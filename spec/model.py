@@ -88,7 +88,7 @@ class Spec(Table, SpecNames):
         if self.tuner:
             if isinstance(self.response, Bank | Crossover):
                 raise InputError(f"A {self.response.kind} core cannot have a tuner. Remove [tuner].")
-            self.__dict__["tuner"] = self.tuner.placed(self._at_first.response, rate, self.data.channels)
+            self.__dict__["tuner"] = self.tuner.placed(self._at_first.response, self._at_first.rate, self.data.channels)
         self._pace()
         if isinstance(self.response, Bank | Crossover) and (rate.changes or self.reload):
             table = "[reload]" if self.reload else "[rate]"
@@ -308,6 +308,17 @@ class Spec(Table, SpecNames):
     def samples_a_transfer(self) -> int:
         """The samples of each channel in one input transfer, or 1 if channels take turns."""
         return max(self.input_lanes // self.data.channels, 1)
+
+    @property
+    def carrier_rate(self) -> float:
+        """The sample rate on the converter's side, at which a tuner mixes."""
+        return self.output_rate if self.tuner and not self.tuner.is_down else self.response.sample_rate
+
+    @property
+    def carrier_samples(self) -> int:
+        """The samples that a tuner mixes at once, which are those of a transfer on the converter's side."""
+        is_up = self.tuner and not self.tuner.is_down
+        return max(self.needed_output_lanes // self.output_channels, 1) if is_up else self.samples_a_transfer
 
     @property
     def turns(self) -> tuple[int, int]:

@@ -119,7 +119,7 @@ class Table(Extensible):
         if cls.title and any(table.title == cls.title for table in known):
             return f"It is for another kind of {cls.title}. {listed}"
         outer = [table for table in _tables(Table) if table.title.isidentifier() or "response" in table.model_fields]
-        tables = [*outer, *(inner for table in outer for inner in table.subtables().values())]
+        tables = [*cls.subtables().values(), *outer, *(inner for one in outer for inner in one.subtables().values())]
         if home := next((table for table in tables if table in known and table.title != cls.title), None):
             return f"It belongs under [{home.title}]." if home.title else "It belongs above the first table."
         if nearest := difflib.get_close_matches(key, here, n=1):

@@ -71,7 +71,9 @@ class Tuner(Table):
             decibels = round(-20 * math.log10(min(stops) / response.scale), 6)
             derived["spur_db"] = min(max(decibels, _LEAST_SPUR_DB), _MOST_SPUR_DB)
         copy = self.model_copy(update=derived)
-        carrier_rate = response.sample_rate * (1 if copy.is_down else rate.ratio)
+        carrier_rate = (
+            response.sample_rate if copy.is_down else rate.output_rate or response.filter_rate / rate.decimate
+        )
         copy = copy.model_copy(update={"carrier_rate": float(carrier_rate)})
         copy._check(response, channels)
         return copy
@@ -127,13 +129,16 @@ class Tuner(Table):
         """The frequency that one LSB of the tuning word stands for."""
         return math.ldexp(self.carrier_rate, -self.phase_bits)
 
-    def word_for(self, frequency: float) -> int:
-        """The tuning word for a frequency in the unit of the sample rate, as a number without a sign."""
-        return round(frequency / self.carrier_rate * 2**self.phase_bits) % 2**self.phase_bits
+    def word_for(self, frequency: float, rate: float | None = None) -> int:
+        """The tuning word for a frequency, as a number without a sign. The `rate` is `carrier_rate` by default."""
+        return self._wrapped(frequency / (rate or self.carrier_rate))
 
     def offset_for(self, degrees: float) -> int:
         """The word for an offset of the phase."""
-        return round(degrees / 360 * 2**self.phase_bits) % 2**self.phase_bits
+        return self._wrapped(degrees / 360)
+
+    def _wrapped(self, turns: float) -> int:
+        return round(math.ldexp(math.fmod(turns, 1), self.phase_bits)) % (1 << self.phase_bits)
 
     @property
     def words(self) -> tuple[int, ...]:

@@ -63,7 +63,7 @@ def show(value: object) -> str:
 
 def hertz(frequency: float) -> str:
     """A frequency in the unit that suits it."""
-    scale, unit = next(((scale, unit) for scale, unit in _FREQUENCIES if frequency >= scale), (1, "Hz"))
+    scale, unit = next(((scale, unit) for scale, unit in _FREQUENCIES if abs(frequency) >= scale), (1, "Hz"))
     return f"{frequency / scale:.7g} {unit}"
 
 

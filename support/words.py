@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterable
 from fractions import Fraction
 from itertools import count
+from typing import TypeVar
 
 import numpy as np
 
 from linphase.support.errors import InputError
-from linphase.support.types import Ints
+from linphase.support.types import Ints, Words
+
+_Word = TypeVar("_Word", int, Words)
 
 
 def word_range(bits: int) -> tuple[int, int]:
@@ -126,3 +129,20 @@ def row_width(samples: int, ratio: Fraction) -> int:
     """The fewest samples, from so many up, that a decimator turns into a whole number of outputs or one over that."""
     down = ratio.denominator if ratio.numerator == 1 else 1
     return next(width for width in count(samples) if width % down == 0 or down % width == 0)
+
+
+def packed(fields: Iterable[tuple[int, int]]) -> int:
+    """Some values side by side, the first lowest, given each with its width."""
+    word = 0
+    for value, bits in reversed(list(fields)):
+        word = word << bits | value % (1 << bits)
+    return word
+
+
+def fields_of(word: _Word, widths: Iterable[int]) -> list[_Word]:
+    """The values that lie side by side in a word, the lowest first, as numbers without a sign."""
+    fields = []
+    for bits in widths:
+        fields.append(word & (1 << bits) - 1)
+        word = word >> bits
+    return fields

@@ -305,3 +305,20 @@ def yosys_counts(result, folder):
         "register_bits": sum(len(cell["connections"]["Q"]) for cell in cells("$dff")),
         "memory_bits": sum(memory["width"] * memory["size"] for memory in top["memories"].values()) + tables,
     }
+
+
+def tuned(rate=None, data=None, response=None, ports=None, tables=None, hardware=None, **tuner):
+    """A small converter at 1 MHz, by default one that mixes down from 130 kHz and decimates by 4."""
+    mask = {"kind": "lowpass", "sample_rate": 1e6, "passband": "20%", "stopband": "45%" if rate == {} else "70%"}
+    return parse_spec(
+        {
+            "name": "dut",
+            "response": mask | {"passband_ripple": 0.02, "stopband_attenuation_db": 45} | (response or {}),
+            "rate": {"decimate": 4} if rate is None else rate,
+            "tuner": {"frequency": 130e3} | tuner,
+            "data": {"input_bits": 10, "output_bits": 12} | (data or {}),
+            "hardware": hardware or {},
+            "ports": ports or {},
+            **(tables or {}),
+        }
+    )
