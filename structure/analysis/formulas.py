@@ -7,7 +7,6 @@ millisecond, so every ratio of a long range is checked. Each is exact or a bound
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -283,6 +282,12 @@ class AtRatio:
                 share = _joint_reach(tuple(banks)) / math.prod(_gains(bank)[0] for bank in banks)
             yield share
 
+    def reach(self) -> float:
+        """A bound on the size of the output before it saturates, as a share of its full scale."""
+        first, last = self.chain.stages[0], self.chain.stages[-1]
+        size = math.prod(reach for _, reach, _, _ in self._walk()) * [*self._shares()][-1]
+        return (size * 2.0 ** (first.input_bits - 1) + total_peak(self.noise())) / 2.0 ** (last.output.bits - 1)
+
     def overflow(self) -> str | None:
         """Which word is too narrow, if any is."""
         size = signal = 2.0 ** (self.chain.stages[0].input_bits - 1)
@@ -332,9 +337,8 @@ def fault_at(chain: ProgrammableChain, spec: Spec) -> str | None:
     """Which promise a chain breaks at the ratio that a spec describes, if any."""
     assert spec.rate.programmable
     own, index, fault = AtRatio(chain, spec.rate.index), spec.rate.index, None
-    factors = (Fraction(*one.factors(index)) for one in chain.working(index))
     widths = chain.stages[0].input_bits - chain.is_bipolar, chain.stages[-1].output.bits
-    if math.prod(factors) != spec.rate.ratio or widths != (spec.data.input_bits, spec.data.output_bits):
+    if chain.ratio(index) != spec.rate.ratio or widths != (spec.data.input_bits, spec.data.output_bits):
         fault = "its stages do not have that ratio, or the widths of the spec"
     elif overflow := own.overflow():
         fault = f"it can overflow: {overflow}"

@@ -7,6 +7,7 @@ coefficients, or a gain. Each list here has an entry for every ratio, and an `in
 import math
 from abc import abstractmethod
 from collections import defaultdict
+from fractions import Fraction
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -38,8 +39,10 @@ class ProgrammableStage(Frozen):
         """The number of its taps."""
         return 1
 
-    def with_output_bits(self, bits: int) -> Self:
-        return self.model_copy(update={"output": self.output.model_copy(update={"bits": bits})})
+    def with_output_bits(self, bits: int, finer: int = 0) -> Self:
+        """A copy whose output has so many `bits`, and an LSB that is so many bits `finer`."""
+        output = self.output.model_copy(update={"bits": bits, "shift": self.output.shift - finer})
+        return self.model_copy(update={"output": output})
 
     def parts(self, index: int) -> tuple["ProgrammableStage", ...]:
         """The plain stages in series that it amounts to at one ratio."""
@@ -133,6 +136,10 @@ class VariableCic(ProgrammableStage, Extensible):
         """Its greatest gain. The two phases of a fractional decimator's taps may have sums that differ by one."""
         is_uneven = self.is_fractional and not self.interpolates
         return self.gain(index) * (1 + self.by[index] ** -float(self.order) if is_uneven else 1)
+
+    def with_output_bits(self, bits: int, finer: int = 0) -> Self:
+        lost = max(self.output.bits + finer - bits, 0) if self.interpolates else 0
+        return super().with_output_bits(bits, finer).model_copy(update={"headroom": self.headroom + lost})
 
     def aligning(self, index: int) -> Requantise:
         """The shift that the ratio selects."""
@@ -401,13 +408,13 @@ class ProgrammableChain(Frozen):
             (x,) = graph.add(f"stage{number}", one.stage(index), x)
         return graph.finish()
 
-    def with_output_bits(self, bits: int) -> "ProgrammableChain":
-        """A copy whose output saturates at another width."""
+    def with_output_bits(self, bits: int, finer: int = 0) -> "ProgrammableChain":
+        """A copy whose output saturates at another width, and may keep some `finer` bits."""
         (*others, last), passing = self.stages, self.passing
         if passing and not _is_reloadable(last):
-            wider = self.direct_stage.with_output_bits(bits)
+            wider = self.direct_stage.with_output_bits(bits, finer)
             passing = wider if isinstance(wider, BankedFir) else wider.output
-        return self.model_copy(update={"stages": (*others, last.with_output_bits(bits)), "passing": passing})
+        return self.model_copy(update={"stages": (*others, last.with_output_bits(bits, finer)), "passing": passing})
 
     @property
     def runs_ahead(self) -> bool:
@@ -415,6 +422,10 @@ class ProgrammableChain(Frozen):
         indices = self.extremes
         ups, downs = zip(*(np.max([*map(one.factors, indices)], axis=0) for one in self.stages), strict=True)
         return any(down > 1 and max(ups[place + 1 :], default=1) > 1 for place, down in enumerate(downs))
+
+    def ratio(self, index: int) -> Fraction:
+        """The outputs for each input at one ratio."""
+        return math.prod((Fraction(*one.factors(index)) for one in self.working(index)), start=Fraction(1))
 
     def delay(self, index: int) -> float:
         """The delay at one ratio, in input samples."""
