@@ -6,7 +6,7 @@ from typing import Self
 
 from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.ops import Op
-from linphase.pipeline.ir.segments import Pipeline, Segment, width
+from linphase.pipeline.ir.segments import Pipeline, Segment, watched_by, width
 from linphase.support.words import bits_for
 
 
@@ -50,7 +50,10 @@ def cost(pipeline: Pipeline) -> Cost:
         parts.append(Cost(adders=adders, register_bits=pipeline.most_outstanding.bit_length() + 1))
     if pipeline.shallow:  # a MAC FIR's three counters are gates, unless it has banks
         parts += [Cost(adders=-3) for one in pipeline.segments if one.circular and not one.circular.banks]
-    return sum(parts, cost(pipeline.direct) if pipeline.direct else Cost())
+    if oscillator := pipeline.oscillator:  # nothing reads its valid bits after the last of its state
+        watched = max((stage for op in oscillator.ops for stage in watched_by(op)), default=0)
+        parts.append(Cost(register_bits=watched - oscillator.stages))
+    return sum([*parts, *map(cost, pipeline.side_paths)], Cost())
 
 
 def of_op(op: Op) -> Cost:

@@ -10,9 +10,11 @@ from linphase.pipeline.ir.segments import Pipeline
 from linphase.pipeline.target.devices import DEEP_MHZ, DEVICES, Device
 from linphase.pipeline.target.model import Estimate, estimate, handshake_time
 from linphase.pipeline.target.storage import Storage
+from linphase.spec.tuner import Tuner
 from linphase.structure.nodes import Structure
 from linphase.structure.stages.programmable import ProgrammableChain
 from linphase.structure.stages.reloading import Reloading
+from linphase.structure.tuner import MixerStage
 from linphase.support.types import Products
 from linphase.support.words import row_width
 
@@ -67,8 +69,33 @@ class Constraints:
 
 
 @dataclass(frozen=True)
+class Interface:
+    """The streams at a core's ports: the words of a sample and the lanes, each at the input and then the output."""
+
+    channels: tuple[int, int]
+    lanes: tuple[int, int]
+    """The output's are the fewest on which it keeps up."""
+    clocks_at: tuple[int, ...]
+    """The clocks for each input transfer, at each operating point."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The mixer stage of a converter, and the `interface` of the core, which is not that of its filter."""
+
+    stage: MixerStage
+    tuner: Tuner
+    interface: Interface
+    pace: Fraction
+    """The fewest clocks that the mixer has for each word that it takes."""
+
+
+@dataclass(frozen=True)
 class Setting:
-    """All that the scheduler is given. `clocks` is the longest initiation interval that it may use."""
+    """All that the scheduler is given. `clocks` is the longest initiation interval that it may use.
+
+    The structure, the channels, the lanes and the clocks are those of the filter. Any `tuning` adds a mixer to that.
+    """
 
     builder_class: ClassVar[type[Builder]] = Builder
 
@@ -93,9 +120,27 @@ class Setting:
     holds_outputs: bool = False
     """Whether the core has no handshake, and whether its outputs must even so wait for later inputs, as for TLAST."""
 
+    tuning: Tuning | None = None
+
+    @property
+    def interface(self) -> Interface:
+        if self.tuning:
+            return self.tuning.interface
+        channels = self.channels, self.channels * self.structure.band_count
+        return Interface(channels, self.lanes, self.clocks_at if self.programmable else (self.clocks,))
+
+    @property
+    def mixes_first(self) -> bool:
+        """Whether the core is a down-converter, whose mixer comes before the filter."""
+        return bool(self.tuning and self.tuning.tuner.is_down)
+
+    @property
+    def mixes_last(self) -> bool:
+        return bool(self.tuning and not self.tuning.tuner.is_down)
+
     @property
     def output_lanes(self) -> int:
-        return self.lanes[1] * self.packing
+        return self.interface.lanes[1] * self.packing
 
     @property
     def device(self) -> Device:
@@ -115,7 +160,7 @@ class Setting:
     @property
     def is_plain(self) -> bool:
         """Whether the core has one rate and one lane."""
-        has_stages = self.structure.stages or self.structure.is_round_trip
+        has_stages = self.structure.stages or self.structure.is_round_trip or self.tuning
         return not has_stages and self.lanes[0] == self.filtered_lanes == 1
 
     @property

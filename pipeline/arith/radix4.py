@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import count
 
-from linphase.pipeline.arith.adders import halves
+from linphase.pipeline.arith.adders import halves, shift
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.ops import Operand, Wire
@@ -24,8 +24,22 @@ def rows(b: Builder, x: Wire, code: Wire, digits: int) -> list[Operand]:
     """The partial products of a radix-4 multiplier, which add up to `x` times the factor that is `coded` as `code`."""
     x, code = b.together(b.registered(x), b.registered(code))
     borrows = ops.Borrows(b.register("borrows", (0, coded(0, digits)), code), code, digits)
-    operands, limits = [Operand(b.compute(borrows))], (min(2 * x.low, ~x.high), max(2 * x.high, ~x.low))
+    operands = [Operand(b.compute(borrows))]
     for place in range(0, 2 * digits, 2):
         digit, code = halves(b, code, 2)
-        operands.append(Operand(b.compute(ops.Row(b.register("row", limits, x), x, digit)), place))
+        operands.append(Operand(_row(b, x, digit), place))
     return operands
+
+
+def truncated_rows(b: Builder, x: Wire, code: Wire, digits: int, dropped: int) -> list[Operand]:
+    """The same for a truncated multiplier: the low bits of each row are `dropped`, which leaves it up to 1 too low."""
+    (x, code), operands = b.together(b.registered(x), b.registered(code)), []
+    for place in range(0, 2 * digits, 2):
+        digit, code = halves(b, code, 2)
+        operands.append(Operand(shift(b, _row(b, shift(b, x, place + 1 - dropped), digit), -1)))
+    return operands
+
+
+def _row(b: Builder, x: Wire, digit: Wire) -> Wire:
+    limits = min(2 * x.low, ~x.high), max(2 * x.high, ~x.low)
+    return b.compute(ops.Row(b.register("row", limits, x), x, digit))

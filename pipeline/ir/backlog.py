@@ -99,7 +99,7 @@ def _served(stream: Stream, segment: Segment, service: Fraction) -> Stream:
         Envelope(one.pace / rate, one.jitter + (high - low) * one.pace / rate - burst * service + waiting)
         for one in _sustained(stream, segment, service)
     ]
-    latency = segment.end - segment.start + (service + waiting if segment.circular else Fraction(0))
+    latency = segment.end - segment.start - segment.lead + (service + waiting if segment.circular else Fraction(0))
     lead = rate * stream.lead + high + 1 - rate
     return Stream((*envelopes, Envelope(service, waiting)), latency, stream.rate * rate, lead)
 

@@ -26,10 +26,16 @@ def faults(pipeline: Pipeline) -> Iterator[str]:
     yield from (f"a queue has a depth of {n}" for n, _, _ in pipeline.queues if n < 2 or n.bit_count() != 1)
     if any(one.gathered < 1 or (one.gathered > 1 and not pipeline.is_free_running) for one in segments):
         yield "a segment gathers results that need credits"
+    if any(one.lead and not pipeline.is_free_running for one in segments):
+        yield "a segment leaves samples out of its credits"
     if pipeline.spacing and not (pipeline.is_free_running and pipeline.spacing > 1 and segments[-1].source):
         yield "it spaces outputs that cannot wait"
-    if pipeline.direct:
-        yield from faults(pipeline.direct)
+    for path in pipeline.side_paths:
+        yield from faults(path)
+    phases = pipeline.oscillator.segments[0].outputs if pipeline.oscillator else ()
+    for op in (op for op in pipeline.ops if isinstance(op, ops.Phase)):
+        if not 0 <= op.number < len(phases) or op.out.stage != op.stage + phases[op.number].stage:
+            yield f"{op.out.name} is not in step with the oscillator"
     queued = [0, *(index for index, one in enumerate(segments) if isinstance(one.source, Queue))]
     if pipeline.direct_from not in queued or pipeline.direct_to not in queued:
         yield "its direct path does not begin or end at a queue"

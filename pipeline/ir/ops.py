@@ -129,6 +129,13 @@ class Negate(Logic):
     """`-source`."""
 
 
+class Invert(Logic):
+    """A row of XOR gates: the complement of `source` if the `flag` is as `when` says, and otherwise `source`."""
+
+    flag: Wire
+    when: bool = True
+
+
 class Offset(Logic):
     """`source + constant`."""
 
@@ -240,6 +247,17 @@ class Parameter(Op):
     """A run-time constant: the present ratio's entry in the pipeline's list `number`. No sample sees it change."""
 
     number: int
+
+
+class Phase(Op):
+    """The output `number` of a tuner's oscillator, for the transfer that was at `stage`. A sample is `turns` of those.
+
+    The oscillator is a pipeline of its own, since it must go on counting through a change of ratio.
+    """
+
+    number: int
+    stage: int
+    turns: int = 1
 
 
 class TapSwap(Op):

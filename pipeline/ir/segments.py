@@ -15,7 +15,7 @@ from itertools import pairwise
 from typing import Literal
 
 from linphase.pipeline.ir import ops
-from linphase.pipeline.ir.ops import Op, Wire
+from linphase.pipeline.ir.ops import Op, Phase, Wire
 
 LEAP_FROM = 8
 """Over this many stages or more, it is cheaper for a valid bit to wait for its clock than to pass through each."""
@@ -157,6 +157,8 @@ class Segment:
     kept: Pattern | None = None
     slots: tuple[int, ...] = (0,)
     gathered: int = 1
+    lead: int = 0
+    """In a free-running pipeline, its first stages, whose samples do not yet count as `in_flight`."""
 
     @property
     def end(self) -> int:
@@ -182,7 +184,7 @@ class Segment:
     def in_flight(self) -> int:
         """The most credits that it can hold of a queue that is emptied at once."""
         clocks = -(-self.period * self.steps // len(self.slots))
-        samples = -(-(self.end - self.start + (clocks if self.circular else 1) + 1) // clocks)
+        samples = -(-(self.end - self.start - self.lead + (clocks if self.circular else 1) + 1) // clocks)
         if self.kept:  # a sample that will be dropped needs a credit too
             return -(-samples // self.kept.length) * self.kept.count + 1
         return samples
@@ -273,6 +275,8 @@ class Pipeline:
     """Whether it has no handshake and no credits. It then has an output queue only if it must hold outputs back."""
     spacing: int = 0
     """For a free-running interpolator, the least clocks between two outputs, if the last segment waits for them."""
+    oscillator: "Pipeline | None" = None
+    """A tuner's oscillator, which has a sample on every clock. `lower/oscillator.py` lists its inputs and outputs."""
 
     def at(self, index: int) -> "Pipeline":
         """The pipeline as it works at one operating point. It serves for timing, and not for building."""
@@ -293,6 +297,16 @@ class Pipeline:
         """The first stage of the segment whose queue holds samples back, and that queue's `held`, if there is one."""
         queues = ((one.start, one.source) for one in self.segments if isinstance(one.source, Queue))
         return next(((start, *queue.held) for start, queue in queues if queue.held), None)
+
+    @property
+    def side_paths(self) -> list["Pipeline"]:
+        """The pipelines that work beside the segments: any direct path, and any oscillator."""
+        return [one for one in (self.direct, self.oscillator) if one]
+
+    @cached_property
+    def mixing(self) -> Phase | None:
+        """One of the operations that read the oscillator. They all count the same transfers."""
+        return next((op for op in self.ops if isinstance(op, Phase)), None) if self.oscillator else None
 
     def number_of(self, start: int) -> int:
         """The index of the first segment that begins at the stage `start`."""
@@ -329,7 +343,7 @@ class Pipeline:
     @property
     def stages(self) -> int:
         """The last stage at which anything happens."""
-        return self.valid_steps[-1][1]
+        return self.valid_steps[-1][1] if self.valid_steps else 0
 
     @cached_property
     def valid_steps(self) -> list[tuple[int, int]]:
@@ -391,7 +405,7 @@ def watched_by(op: Op) -> tuple[int, ...]:
             return (op.out.stage - 1,)
         case ops.Keep():
             return op.source.stage, op.source.stage + 1
-        case ops.Count() | ops.WritePointer():
+        case ops.Count() | ops.WritePointer() | ops.Phase():
             return (op.stage,)
         case ops.AndOrMux():
             return tuple(due for due, _ in op.options if isinstance(due, int))

@@ -45,6 +45,9 @@ class Assembly:
         whether its bypasses are to be single-port RAMs where those take fewer blocks."""
         self.turns = 1
         """The transfers for each word, if a stage that has several results has left them in turn on one lane."""
+        self.input_turns = max(channels // lanes, 1)
+        """The transfers that carry one sample at the input port."""
+        self.oscillator: Pipeline | None = None
         self.rooms: Mapping[int, int] | None = None
         """If the pipeline is free-running: the least room of the buffer before each segment, by the segment's index."""
 
@@ -162,13 +165,15 @@ class Assembly:
         if variation and queue.real:
             queue, self.pace = replace(queue, real=self._varied(queue.real, variation)), variation.pace * len(rows[0])
         if held:
-            queue = replace(queue, held=(max(self.channels // len(self.segments[0].words), 1), self.interleaved))
+            queue = replace(queue, held=(self.input_turns, self.interleaved))
         self._open = replace(self._open, source=queue)
         words, repeat, real = dict(zip(stored, self._open.words, strict=True)), queue.repeat, queue.real
         flags: dict[int, Wire | None] = {0: real.flag if real else None} if len(rows) == 1 else {}
 
         def chosen(lane: int, key: Hashable) -> Wire:
             options = [(index, words[row[lane][key]]) for index, row in enumerate(rows) if key in row[lane]]
+            if b.refines and len(options) == len(rows) > 1 and len({x for _, x in options}) == 1:
+                return options[0][1]
             for index in (index for index, _ in options if index not in flags):
                 flags[index] = b.decode("due", repeat, index)
             out = b.wire("chosen", range_of(x for _, x in options), self.start, self.start)
@@ -177,13 +182,13 @@ class Assembly:
         keys = [dict.fromkeys(key for row in rows for key in row[lane]) for lane in range(len(rows[0]))]
         self._enter([{key: chosen(lane, key) for key in own} for lane, own in enumerate(keys)])
 
-    def repeat(self, count: int, zeros: int = 0) -> Wire:
+    def repeat(self, count: int, zeros: int = 0, period: int = 1) -> Wire:
         """Put the one lane through a queue, and go on with each transfer `count` times. Returns which time it is.
 
         Each sample, with all its channels, is followed by so many samples of `zeros`.
         """
         (lane,), burst = self.lanes, self.interleaved + 1 if zeros else 1
-        queue = self._queue(self.wires, count, 1, burst=burst, zeros=zeros)
+        queue = self._queue(self.wires, count, period, burst=burst, zeros=zeros)
         self.b.begin(self.start)
         words = [self.b.select("stuffed", queue.real.flag, x, None) if queue.real else x for x in self._open.words]
         self.lanes = [dict(zip(lane, words, strict=True))]
@@ -203,6 +208,14 @@ class Assembly:
         self.slack += (depth + 2 * burst) * self.pace
         self._open, self.pace = Segment(start, words, (), period, queue), self.pace / repeats / (zeros + 1)
         return queue
+
+    def delayed_so_far(self) -> None:
+        """Note that the open segment has so far only delayed its samples, for which no buffer has to keep room.
+
+        With credits it has to, so this counts only in a free-running pipeline.
+        """
+        if self.rooms is not None and not self._open.kept:
+            self._open = replace(self._open, lead=min(wire.stage for wire in self.wires) - self.start)
 
     def in_slots(self, period: int, slots: Iterable[int]) -> None:
         """Let the open segment start its samples only on some `slots` of every `period` clocks."""
@@ -239,7 +252,8 @@ class Assembly:
         depth, (first, *_), (last, *_) = queue_depth(parts[-1]), parts[0].words, parts[-1].outputs
         pipeline = Pipeline(first, last, tuple(self.b.ops), interval(parts), parts=parts, queue_depth=depth)
         in_luts = self.b.refines and self.b.storage.in_luts(depth, width(parts[-1].outputs))
-        pipeline = replace(pipeline, shallow=self.b.shallow, parameters=tuple(self.b.parameters))
+        parameters = tuple(self.b.parameters)
+        pipeline = replace(pipeline, shallow=self.b.shallow, parameters=parameters, oscillator=self.oscillator)
         if is_free_running:
             return replace(pipeline, is_free_running=True, queue_depth=0)
         return replace(pipeline, queue_in_luts=in_luts)

@@ -4,15 +4,16 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
+from itertools import cycle, product
 
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.ir.ops import Wire
 from linphase.pipeline.lower.assembly import WORD, Assembly, Bundle, Variation
 from linphase.pipeline.lower.blocks import Lowering
-from linphase.pipeline.lower.unrolled import Unrolled
+from linphase.pipeline.lower.unrolled import Row, Unrolled
 from linphase.pipeline.setting import Setting
-from linphase.structure.blocks import Fir, Requantise
+from linphase.structure.blocks import Fir, Requantise, TermSum
+from linphase.structure.graph import terms_of
 from linphase.structure.nodes import Block, Node, Stage, Structure
 from linphase.support.errors import UnmetSpecError
 from linphase.support.words import fewest_lanes
@@ -36,6 +37,8 @@ class Polyphase:
     """For a CIC with a programmable rate. The stage's own factor then only has to be above 1."""
     needed: int = 0
     """The latency that shared multipliers turned out to have."""
+    is_staggered: bool = False
+    """Whether each channel has lanes of its own, and is zero at the samples whose parity is not that of its number."""
 
     def stage(self, stage: Stage, body: Callable[[], None] | None = None) -> None:
         """Lower a stage. `body`, if given, builds its filter at the higher rate, from "input" to the last node."""
@@ -72,13 +75,17 @@ class Polyphase:
         maker = self.multipliers([], max(len(assembly.lanes), assembly.channels))
         rows = [[lane[WORD] for lane in assembly.lanes[first :: setting.channels]] for first in range(setting.channels)]
         count, start = len(rows[0]) * stage.up, len(b.ops)
+        given: list[Row] = [[*row] for row in rows]
+        if self.is_staggered:  # if the mixer is in this segment, the lanes that it need not make go too
+            given = [[None if (n + channel) % 2 else x for n, x in enumerate(row)] for channel, row in enumerate(rows)]
+            start = start if assembly.segments else 0
         if count % (down := stage.down) and down % count:
             raise UnmetSpecError(f"A stage cannot decimate {count} samples a clock by {down}. Use other lanes.")
         unrolled, whole = unroller(Lowering(b, maker), setting.is_geared), count % stage.down == 0
         prefixes = [f"{self.name}channel{n}_" if self.name and rows[1:] else self.name for n in range(len(rows))]
         rows = [
             unrolled.stage(stage, *pair) if whole else [unrolled.body(stage, *pair)]
-            for pair in zip(rows, prefixes, strict=True)
+            for pair in zip(given, prefixes, strict=True)
         ]
         assembly.lanes = [{WORD: word} for words in zip(*rows, strict=True) for word in words]
         b.sweep(start, (lane[WORD] for lane in assembly.lanes))
@@ -105,9 +112,11 @@ class Polyphase:
 
         self._each_lane([node.block for node in nodes], lower)
 
-    def _each_lane(self, blocks: Sequence[Block], lower: Callable[[Lowering, Bundle, str], Bundle]) -> None:
-        """Lower some blocks on each of the fewest lanes that keep up."""
-        assembly, maker = self.assembly, self.multipliers(blocks, self._lanes_for(1))
+    def _each_lane(
+        self, blocks: Sequence[Block], lower: Callable[[Lowering, Bundle, str], Bundle], lanes: int = 0
+    ) -> None:
+        """Lower some blocks on each of so many `lanes`, or else of the fewest that keep up."""
+        assembly, maker = self.assembly, self.multipliers(blocks, lanes or self._lanes_for(1))
         assembly.lanes = list(
             map(partial(lower, Lowering(assembly.b, maker)), assembly.lanes, assembly.scopes(self.name))
         )
@@ -144,41 +153,26 @@ class Polyphase:
         return early
 
     def _thin(self, nodes: list[Node], last: str, down: int) -> None:
-        """A polyphase decimator: it keeps one sample in `down`, with the phases that `nodes` need, and runs those."""
-        assembly, made = self.assembly, {name for node in nodes for name in node.outputs}
-        needs = defaultdict[str, set[int]](set, {} if nodes else {last: {0}})
-        for node in nodes:
-            for name in (name for name in node.inputs if name not in made):
-                needs[name].update(node.block.delays if isinstance(node.block, Fir) else [0])
+        """A polyphase decimator: it keeps one sample in `down`, with the phases that `nodes` need, and runs those.
+
+        If the channels are staggered, each lane has only the phases that are not zero, and so stays a lane of its own.
+        """
+        assembly = self.assembly
+        forms = [without_zeros(nodes, parity) for parity in (0, 1)] if self.is_staggered else [nodes]
+        needs = [_needs(form, last) for form in forms]
         assembly.prepare(dropping=True)
         assembly.b.scope = self.name + "phases"
-        caught = ([self._phases(name, lane[name], needs[name], down) for name in needs] for lane in assembly.lanes)
-        assembly.lanes = [{key: x for one in own for key, x in one.items()} for own in caught]
+        assembly.lanes = [
+            {key: x for name, delays in own.items() for key, x in self._phases(name, lane[name], delays, down).items()}
+            for lane, own in zip(assembly.lanes, cycle(needs), strict=False)
+        ]
         assembly.keep(down * assembly.interleaved, 0, assembly.interleaved, variation=self.variation)
+        in_turn = cycle(forms)
 
         def lower(lowering: Lowering, lane: Bundle, scope: str) -> Bundle:
-            b, streams = lowering.b, {name: lane[name, 0] for name, delays in needs.items() if 0 in delays}
-            b.scope = scope + "phases"
-            phases = {name: {p: b.registered(lane[name, p]) for p in _phases_of(needs[name], down)} for name in needs}
-            firs = [(node, node.block) for node in nodes if isinstance(node.block, Fir)]
-            sums = {node.name: lowering.products.from_ram(fir, phases[node.inputs[0]], down) for node, fir in firs}
-            taps = {name: dict[int, Wire]() for name in needs}
-            for name in needs:  # the terms that do not read RAM share a delay line for each phase
-                own = (one for node, _ in firs if name in node.inputs for one in sums[node.name])
-                delays = {delay for one in own for term in one.left for delay, _ in term.taps}
-                for phase in _phases_of(delays, down):
-                    line = lowering.line(phases[name][phase], sorted(d // down for d in delays if d % down == phase))
-                    taps[name] |= {age * down + phase: word for age, word in line.items()}
-            for node in nodes:
-                if node.name in sums:
-                    b.scope, line = scope + node.name, taps[node.inputs[0]]
-                    for name, one, bits in zip(node.outputs, sums[node.name], node.block.output_bits, strict=True):
-                        streams[name] = lowering.terms(one.left, line, bits, one.done)
-                else:
-                    lowering.nodes([node], streams, scope)
-            return {last: streams[last]}
+            return {last: _decimated(lowering, next(in_turn), lane, last, down, scope)}
 
-        self._each_lane([node.block for node in nodes], lower)
+        self._each_lane([node.block for node in nodes], lower, len(assembly.lanes) if self.is_staggered else 0)
 
     def _phases(self, name: str, x: Wire, delays: set[int], down: int) -> dict[Hashable, Wire]:
         """A decimator's commutator: what `x` was at each phase before a sample that is kept."""
@@ -201,3 +195,50 @@ class Polyphase:
 
 def _phases_of(delays: set[int], down: int) -> list[int]:
     return sorted({delay % down for delay in delays})
+
+
+def _needs(nodes: list[Node], last: str) -> dict[str, set[int]]:
+    """The delays at which the last nodes of a decimator read each stream that comes to them at the higher rate."""
+    made, needs = {name for node in nodes for name in node.outputs}, defaultdict[str, set[int]](set)
+    for node in nodes:
+        for name in (name for name in node.inputs if name not in made):
+            needs[name].update(node.block.delays if isinstance(node.block, Fir) else [0])
+    return needs if nodes else {last: {0}}
+
+
+def _decimated(lowering: Lowering, nodes: list[Node], lane: Bundle, last: str, down: int, scope: str) -> Wire:
+    """The stream `last` of those nodes, from a lane that has the phases which they need."""
+    b, needs = lowering.b, _needs(nodes, last)
+    b.scope, streams = scope + "phases", {name: lane[name, 0] for name, delays in needs.items() if 0 in delays}
+    phases = {name: {p: b.registered(lane[name, p]) for p in _phases_of(needs[name], down)} for name in needs}
+    firs = [(node, node.block) for node in nodes if isinstance(node.block, Fir)]
+    sums = {node.name: lowering.products.from_ram(fir, phases[node.inputs[0]], down) for node, fir in firs}
+    taps = {name: dict[int, Wire]() for name in needs}
+    for name in needs:  # the terms that do not read RAM share a delay line for each phase
+        own = (one for node, _ in firs if name in node.inputs for one in sums[node.name])
+        delays = {delay for one in own for term in one.left for delay, _ in term.taps}
+        for phase in _phases_of(delays, down):
+            line = lowering.line(phases[name][phase], sorted(d // down for d in delays if d % down == phase))
+            taps[name] |= {age * down + phase: word for age, word in line.items()}
+    for node in nodes:
+        if node.name in sums:
+            b.scope, line = scope + node.name, taps[node.inputs[0]]
+            for name, one, bits in zip(node.outputs, sums[node.name], node.block.output_bits, strict=True):
+                streams[name] = lowering.terms(one.left, line, bits, one.done)
+        else:
+            lowering.nodes([node], streams, scope)
+    return streams[last]
+
+
+def without_zeros(nodes: list[Node], parity: int) -> list[Node]:
+    """A lone FIR with only the taps whose delays have a `parity`, and its roundings. Otherwise there are no nodes."""
+    first, *others = nodes
+    if not (isinstance(first.block, Fir) and all(isinstance(node.block, Requantise) for node in others)):
+        return []
+    output = first.block.outputs[0]
+    if first.block.outputs[1:] or not (taps := {d: tap for d, tap in output.taps.items() if d % 2 == parity and tap}):
+        return []
+    return [
+        first.model_copy(update={"block": Fir(outputs=(TermSum(bits=output.bits, terms=terms_of(taps)),))}),
+        *others,
+    ]

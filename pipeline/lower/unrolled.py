@@ -36,7 +36,7 @@ class Unrolled:
     def _b(self) -> Builder:
         return self.plain.b
 
-    def stage(self, stage: Stage, words: Sequence[Wire], prefix: str) -> list[Wire]:
+    def stage(self, stage: Stage, words: Sequence[Wire | None], prefix: str) -> list[Wire]:
         """The output row of a stage. With its zeros, the input row must fill whole rounds of the decimation."""
         row: Row = [*words]
         row = self._structure(stage.before, row, f"{prefix}before_") if stage.before else row
@@ -44,7 +44,7 @@ class Unrolled:
         row = row[stage.down - 1 :: stage.down] if self.late else row[:: stage.down]
         return self._filled(self._structure(stage.after, row, f"{prefix}after_") if stage.after else row)
 
-    def body(self, stage: Stage, words: Sequence[Wire], prefix: str) -> Wire:
+    def body(self, stage: Stage, words: Sequence[Wire | None], prefix: str) -> Wire:
         """The first sample of the body's output row, for a stage that keeps no more than one from each row."""
         return self.stage(stage.model_copy(update={"down": len(words) * stage.up, "after": None}), words, prefix)[0]
 

@@ -42,6 +42,7 @@ def estimate(pipeline: Pipeline, device: Device, analysis: type[StaticTiming] = 
         handshake_time(device) + (device.delays.lut if len(pipeline.segments) > 1 else 0),
         *(timing.sequencer(one.circular) for one in pipeline.segments if one.circular and one.circular.banks),
         *(timing.queue(*queue) for queue in pipeline.queues),
+        1000 / estimate(pipeline.oscillator, device).fmax_mhz if pipeline.oscillator else 0,
     )
     return Estimate(**used, area=area, fmax_mhz=math.floor(1e4 / period) / 10)
 

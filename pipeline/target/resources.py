@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from linphase.pipeline.cost import cost, of_op
 from linphase.pipeline.ir import ops
@@ -44,7 +44,7 @@ def _parts(pipeline: Pipeline, device: Device) -> Iterator[Cells]:
     readers = Counter(wire.name for op in pipeline.ops for wire in op.inputs)
     drivers = {op.out.name: op for op in pipeline.ops}
     for op in pipeline.ops:
-        yield _of_op(op, device)
+        yield {} if shares_a_lut(op, drivers) and readers[op.inputs[0].name] == 1 else _of_op(op, device)
         if op.memory_words:
             yield _of_memory(op, device)
         if isinstance(op, ops.Logic | ops.Delay):
@@ -66,8 +66,9 @@ def _parts(pipeline: Pipeline, device: Device) -> Iterator[Cells]:
         for gap in (one.gap for one in segment.patterns if one.gap is not None):
             gaps = pipeline.parameters[gap]
             yield _counter(2 * max(gaps) + 4, device) | {"gate": bits_for(*gaps)}
+    for path in pipeline.side_paths:
+        yield from _parts(path, device)
     if pipeline.direct:
-        yield from _parts(pipeline.direct, device)
         yield {"gate": width(pipeline.segments[-1].outputs), "control": 4}
     for depth, bits, in_luts in pipeline.queues:
         yield memory_cells(depth, bits, device, in_luts=in_luts)
@@ -75,6 +76,12 @@ def _parts(pipeline: Pipeline, device: Device) -> Iterator[Cells]:
         yield {"control": (3 * counts - 2) * depth.bit_length() + 8, "paired": counts * depth.bit_length()}
     if pipeline.spacing:
         yield _counter(2 * pipeline.spacing, device)
+
+
+def shares_a_lut(op: Op, drivers: Mapping[str, Op]) -> bool:
+    """Whether an operation is XOR gates that fit into the LUTs of the multiplexer before them."""
+    before = drivers.get(op.source.name) if isinstance(op, ops.Invert) else None
+    return isinstance(before, ops.Select) and not before.registered
 
 
 def in_blocks(op: Op, device: Device) -> bool:
@@ -173,9 +180,11 @@ def _of_op(op: Op, device: Device) -> Cells:
             return {"dsp": 1, "absorbed": of_op(op).register_bits}
         case ops.Multiples():
             return {"gate": bits * max((op.source.high + 1) >> device.lut_inputs, 1)}
+        case ops.Table() if len(op.values) == 2 and op.source.high == 1:  # each bit is the index or its complement
+            return {"gate": 1}
         case ops.Table():
             return {"gate": bits * max(len(op.values) >> device.lut_inputs, 1) * 0.8}
-        case ops.Row():  # a LUT of six inputs has room for it beside the adder's own gate
+        case ops.Row() | ops.Invert():  # a LUT of six inputs has room for it beside the adder's own gate
             return {} if device.bare_carries and not op.registered else {"gate": bits}
         case ops.Borrows():
             return {"gate": op.digits}

@@ -8,7 +8,7 @@ from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.ops import Op, Wire
 from linphase.pipeline.ir.segments import CircularBuffer
 from linphase.pipeline.target.devices import Device
-from linphase.pipeline.target.resources import dsp_blocks, in_blocks, memory_cells
+from linphase.pipeline.target.resources import dsp_blocks, in_blocks, memory_cells, shares_a_lut
 
 _FEW_BLOCKS = 8
 
@@ -72,7 +72,9 @@ class StaticTiming:
                 last += d.multiplier + tiles
             case ops.Select():
                 last = max(inputs[0].last + (d.broadcast if op.out.bits > 4 else 0), last) + d.lut
-            case ops.Row():
+            case ops.Invert() if shares_a_lut(op, self._drivers):
+                last = max(inputs[1].last + d.broadcast + d.lut, last)
+            case ops.Row() | ops.Invert():
                 last = max(inputs[1].last + d.broadcast, last) + d.lut
             case ops.Borrows():
                 last += d.lut

@@ -1,0 +1,1 @@
+"""The lowering of a tuner: its oscillator, and each method of mixing."""
