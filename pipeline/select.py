@@ -8,7 +8,7 @@ from linphase.pipeline.ir.segments import Pipeline
 from linphase.pipeline.lower.arbiter import shares
 from linphase.pipeline.setting import Setting
 from linphase.pipeline.strategies import STRATEGIES
-from linphase.pipeline.strategies.base import Strategy, Task, as_stages, tasks_of
+from linphase.pipeline.strategies.base import Strategy, Task, as_stages, mixer_task, tasks_of, with_mixer
 from linphase.pipeline.strategies.join import Choices, joined
 from linphase.pipeline.strategies.macs import Mac
 from linphase.pipeline.target.model import Estimate, crowding
@@ -50,7 +50,13 @@ def best(setting: Setting) -> Pipeline:
 
 def stage_estimates(setting: Setting) -> list[Estimate]:
     """What each stage would take as a core by itself, with its own input and output queue."""
-    return [_least(_attempts(task, alone=True)).figures for task, _ in _least(_cores(setting)).choices]
+    tasks = (task for task, _ in _least(_cores(setting)).choices if not task.is_mixer)
+    return [_least(_attempts(task, alone=True)).figures for task in tasks]
+
+
+def mixer_estimate(setting: Setting) -> Estimate:
+    """What a converter's oscillator and mixer would take as a core by themselves."""
+    return _least(_attempts(mixer_task(setting), alone=True)).figures
 
 
 def relaxing(setting: Setting, search: Callable[[Setting], Candidate]) -> Pipeline:
@@ -119,14 +125,16 @@ def _cores(setting: Setting) -> Iterator[Attempt]:
     """Candidates for the whole core: on the input's lanes, and serialised if wide transfers have clocks to spare."""
     fastest = min(min(task.pace, task.output_pace) for task in tasks_of(setting))
     if in_stages := as_stages(setting):
-        yield from _chains(tasks_of(in_stages))
+        yield from _chains(with_mixer(in_stages, tasks_of(in_stages)))
     has_time = not setting.programmable and setting.lanes[0] > setting.channels and fastest * setting.channels >= 1
     for serial in (False, True) if has_time else (False,):
         tasks = tasks_of(setting, serial=serial)
         if tasks[0].unrolled and setting.structure.is_round_trip:
             yield UnmetSpecError("A multirate core takes one sample of each channel a clock. Use fewer lanes.")
+        elif tasks[1:] or setting.tuning:
+            yield from _chains(with_mixer(setting, tasks))
         else:
-            yield from _chains(tasks) if tasks[1:] else _attempts(tasks[0], alone=False)
+            yield from _attempts(tasks[0], alone=False)
 
 
 def _attempts(task: Task, *, alone: bool) -> list[Attempt]:

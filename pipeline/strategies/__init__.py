@@ -2,7 +2,8 @@
 
 from linphase.pipeline.strategies.base import Strategy
 from linphase.pipeline.strategies.macs import Mac, Microcoded, SemiParallelSystolic
-from linphase.pipeline.strategies.polyphase import Parallel, ParallelSystolic, SemiParallelFir, TimeShared
+from linphase.pipeline.strategies.mixers import IterativeCordic, TableMixer, UnrolledCordic
+from linphase.pipeline.strategies.polyphase import Parallel, ParallelSystolic, SemiParallelFir, SplitPhases, TimeShared
 from linphase.pipeline.strategies.programmable import Cascade, Cic, Gain, HalfBands, VariableMac
 from linphase.pipeline.strategies.reloadable import ReloadableMac, ReloadableParallel
 from linphase.pipeline.strategies.serial_cic import SerialCic
@@ -15,6 +16,7 @@ STRATEGIES: list[type[Strategy]] = [
     TimeShared,
     Parallel,
     ParallelSystolic,
+    SplitPhases,
     SerialCic,
     Cic,
     HalfBands,
@@ -23,5 +25,8 @@ STRATEGIES: list[type[Strategy]] = [
     VariableMac,
     ReloadableMac,
     ReloadableParallel,
+    UnrolledCordic,
+    IterativeCordic,
+    TableMixer,
 ]
 """The first of these wins a tie. Likely winners come first, so that the bounds of the others can rule them out."""

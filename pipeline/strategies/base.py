@@ -15,8 +15,10 @@ from linphase.pipeline.mac.coefficients import Banks, Ram, Rom, Source
 from linphase.pipeline.setting import Setting
 from linphase.structure.blocks import Fir, Requantise
 from linphase.structure.filter_bank import parts_of
+from linphase.structure.graph import Graph
 from linphase.structure.nodes import Node, Stage, Structure
 from linphase.structure.stages.programmable import BankedFir, ProgrammableChain, ProgrammableStage, VariableCic
+from linphase.structure.tuner.methods import Cordic
 from linphase.support.words import fewest_lanes
 
 
@@ -37,6 +39,17 @@ class Task:
     """The programmable stages that it builds, if the ratio affects them. `stage` is the first, at some ratio."""
     output_paces: tuple[Fraction | float, ...] = ()
     """For such stages, the clocks for each output word at each ratio. `pace` is the least for an input word."""
+
+    is_mixer: bool = False
+    """Whether it is the mixer of the setting's `tuning`. `stage` is then only the rounding that ends it."""
+    is_staggered: bool = False
+    """Whether the even channels are zero at every odd sample, and the odd channels at every even one. So they are after
+    a mixer at a quarter of the rate."""
+
+    @property
+    def channels(self) -> int:
+        """The words of each sample that it takes."""
+        return self.setting.interface.channels[0] if self.is_mixer else self.setting.channels
 
     @cached_property
     def output_pace(self) -> Fraction:
@@ -61,6 +74,33 @@ def tasks_of(setting: Setting, *, serial: bool = False) -> list[Task]:
         unrolled = task.unrolled and (task.lanes > setting.channels or task.stage.up > 1)
         tasks[layout.index] = replace(task, stage=layout.outlined(task.stage), unrolled=unrolled, source=Ram(layout))
     return tasks
+
+
+def with_mixer(setting: Setting, tasks: list[Task]) -> list[Task]:
+    """The tasks of a filter, and that of any mixer before or after them."""
+    if not setting.tuning:
+        return tasks
+    if setting.mixes_last:
+        return [*tasks, mixer_task(setting)]
+    tuner = setting.tuning.tuner
+    in_quarters = not tuner.tunable and {turns.denominator for turns in tuner.turns} == {4}
+    # A change of ratio would start the filter at any sample, and reloaded taps are read by their places.
+    is_staggered = in_quarters and tuner.is_real and isinstance(setting.tuning.stage.method, Cordic)
+    is_staggered &= not (setting.programmable or setting.reloading or setting.is_geared)
+    return [mixer_task(setting), replace(tasks[0], is_staggered=is_staggered), *tasks[1:]]
+
+
+def mixer_task(setting: Setting) -> Task:
+    assert setting.tuning
+    mixer, pace, (inputs, outputs) = setting.tuning.stage, setting.tuning.pace, setting.interface.channels
+    (body := Graph(mixer.input_bits)).add("output", mixer.output, body.input)
+    stage, lanes = (
+        Stage(role="mixer", body=body.finish()),
+        setting.interface.lanes[0] if setting.mixes_first else setting.lanes[1],
+    )
+    return Task(
+        setting, "mixer_", stage, lanes, pace, False, None, output_paces=(pace * inputs / outputs,), is_mixer=True
+    )
 
 
 def _tasks(setting: Setting, serial: bool) -> Iterator[Task]:

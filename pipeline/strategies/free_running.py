@@ -11,15 +11,13 @@ from linphase.pipeline.setting import Setting
 
 def _points(pipeline: Pipeline, setting: Setting) -> Iterator[tuple[Pipeline, int]]:
     """The pipeline at each operating point that matters, with the clocks between its input transfers there."""
-    if not (chain := setting.programmable):
-        yield pipeline, setting.clocks
-        return
-    yield from ((pipeline.at(index), setting.clocks_at[index]) for index in chain.extremes)
+    indices = setting.programmable.extremes if setting.programmable else [0]
+    yield from ((pipeline.at(index), setting.interface.clocks_at[index]) for index in indices)
 
 
 def _backlogs(pipeline: Pipeline, setting: Setting) -> list[tuple[dict[int, int], int]]:
-    words = setting.channels * setting.structure.band_count
-    turns = max(setting.channels // setting.lanes[0], 1), max(words // setting.output_lanes, 1)
+    (inputs, outputs), (lanes, _) = setting.interface.channels, setting.interface.lanes
+    turns = max(inputs // lanes, 1), max(outputs // setting.output_lanes, 1)
     return [backlogs(one, clocks, turns) for one, clocks in _points(pipeline, setting)]
 
 

@@ -35,7 +35,7 @@ def joined(setting: Setting, choices: Choices, *, alone: bool = False) -> Pipeli
     while (built := joined_once(setting, choices, alone=alone))[1] != [strategy for _, strategy in choices]:
         choices = tuple(zip((task for task, _ in choices), built[1], strict=True))
     pipeline = built[0]
-    if alone or not _has_a_long_bypass(setting):
+    if alone or setting.tuning or not _has_a_long_bypass(setting):
         return pipeline
     # Twice what is outstanding at full rate is enough, and may be much less than a stalled core would take in.
     inputs = 2 * (pipeline.lateness(setting.channels) // setting.clocks + setting.channels + 2 * pipeline.fan_in)
@@ -79,23 +79,18 @@ def _assembled(
     single_ports: bool,
 ) -> tuple[Pipeline, list[Strategy]]:
     first, strategy = choices[0]
-    lanes, bits = first.lanes if alone else setting.lanes[0], first.stage.parts[0].input_bits
+    lanes, bits = first.lanes if alone else setting.interface.lanes[0], first.stage.parts[0].input_bits
     builder = strategy.builder(setting)
-    assembly = Assembly(builder, bits, lanes=lanes, channels=setting.channels, pace=first.pace * lanes)
+    assembly = Assembly(builder, bits, lanes=lanes, channels=first.channels, pace=first.pace * lanes)
     if alone:
         settled = [strategy.build(assembly, first)]
         return assembly.finish(len(assembly.lanes)), settled
     assembly.most_ahead = limit and -(-limit * setting.output_lanes // setting.structure.band_count) + lanes
     assembly.has_single_ports, assembly.rooms = single_ports, rooms
-    if lanes != first.lanes:
-        _regroup(assembly, first)
-    if bank := setting.structure.bank:
-        settled, ends = _branches(assembly, setting, bank, choices), (0, 0)
-    else:
-        settled, ends = _stages(assembly, setting, choices)
+    settled, ends = _with_mixer(assembly, setting, choices) if setting.tuning else _filter(assembly, setting, choices)
     if setting.is_free_running and Fraction(*setting.structure.ratio) < 1:  # an interpolator spaces its transfers
         assembly.gather_in_place(setting.output_lanes)
-    pipeline = assembly.finish(setting.lanes[1], setting.packing)
+    pipeline = assembly.finish(setting.interface.lanes[1], setting.packing)
     pipeline = replace(
         pipeline,
         limits_input=bool(limit),
@@ -113,11 +108,44 @@ def _assembled(
     if pipeline.is_free_running:
         pipeline = free_running.with_its_output(pipeline, setting)
     if setting.structure.is_round_trip:
-        inputs = math.ceil(assembly.slack / setting.clocks) + (pipeline.output_room + 4) * pipeline.fan_in
+        inputs = (
+            math.ceil(assembly.slack / setting.interface.clocks_at[0]) + (pipeline.output_room + 4) * pipeline.fan_in
+        )
         pipeline = replace(pipeline, most_outstanding=limit or inputs * pipeline.fan_out)
     elif limit:
         pipeline = replace(pipeline, most_outstanding=limit)
     return pipeline, settled
+
+
+def _filter(assembly: Assembly, setting: Setting, choices: Choices) -> tuple[list[Strategy], tuple[int, int]]:
+    """Add the whole filter. Returns what each `build` did, and the pipeline's `direct_from` and `direct_to`."""
+    if setting.lanes[0] != choices[0][0].lanes:
+        _regroup(assembly, choices[0][0])
+    if bank := setting.structure.bank:
+        return _branches(assembly, setting, bank, choices), (0, 0)
+    return _stages(assembly, setting, choices)
+
+
+def _with_mixer(assembly: Assembly, setting: Setting, choices: Choices) -> tuple[list[Strategy], tuple[int, int]]:
+    """`_filter` with the mixer before or after it, which the direct path of a programmable rate must pass too."""
+    has_direct_path = bool(setting.programmable and setting.programmable.passing)
+    if setting.mixes_first:
+        (task, mixer), (first, strategy) = choices[:2]
+        mixed, start = mixer.build(assembly, task), 0
+        reloads_first = isinstance(first.source, Ram) and not strategy.has_buffer  # taps are swapped at a queue
+        if has_direct_path or reloads_first:
+            start = _queued(assembly, setting.lanes[0])
+        elif setting.lanes[0] > setting.channels:
+            assembly.relane(setting.lanes[0])
+        settled, ends = _filter(assembly, setting, choices[1:])
+        return [mixed, *settled], (ends[0] or (start if has_direct_path else 0), ends[1])
+    (task, mixer), (settled, (start, end)) = choices[-1], _filter(assembly, setting, choices[:-1])
+    # An output that is made early must not be mixed until it is due, or it would miss the words that come meanwhile.
+    is_early = setting.runs_ahead and not (setting.reloading and setting.reloading.stage == "last")
+    if is_early or (has_direct_path and not end):
+        queue = _queued(assembly, setting.lanes[1], held=is_early)
+        end = end or (queue if has_direct_path else 0)
+    return [*settled, mixer.build(assembly, task)], (start, end)
 
 
 def _regroup(assembly: Assembly, task: Task) -> None:

@@ -10,7 +10,7 @@ from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.arith.dsp_binding import DspBinding, adders_are_smaller
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.lower.assembly import Assembly
-from linphase.pipeline.lower.polyphase import Polyphase
+from linphase.pipeline.lower.polyphase import Polyphase, without_zeros
 from linphase.pipeline.mac.folding import Folded, folded_interval
 from linphase.pipeline.mac.semi_parallel import FEWEST_STEPS, SemiParallel, extra_turns, long_firs
 from linphase.pipeline.mac.systolic import Systolic
@@ -103,6 +103,7 @@ class Parallel(Strategy):
     def build(self, assembly: Assembly, task: Task) -> Self:
         b, lowering, delays = assembly.b, polyphase(assembly, task, self), assembly.b.device.delays
         unclocked = delays.register + delays.multiplier + 2 * delays.adder + LONGEST_CARRY * delays.carry
+        lowering.is_staggered = self.skips_zeros(task)
         b.loop_period = (b.period or unclocked) if self.retimed else None
         if task.unrolled:
             lowering.unrolled(task.stage)
@@ -111,6 +112,10 @@ class Parallel(Strategy):
         b.loop_period = None
         return self
 
+    def skips_zeros(self, task: Task) -> bool:
+        """Whether it leaves out the products of staggered channels that are zero. In rows, that costs nothing."""
+        return task.is_staggered and task.unrolled and task.lanes % (2 * task.channels) == 0
+
     def multipliers(self, assembly: Assembly, task: Task, blocks: Sequence[Block], lanes: int) -> Dedicated:
         setting, constraints = task.setting, task.setting.constraints
         assembly.relane(lanes)
@@ -118,6 +123,30 @@ class Parallel(Strategy):
         far = many and (setting.products == "dsp" or not constraints.by_area)
         most_dsp = 0 if self.all_in_logic else constraints.spare_dsp
         return DspBinding(assembly.b, setting.products, by_area=constraints.by_area, most_dsp=most_dsp, far=far)
+
+
+@dataclass(frozen=True)
+class SplitPhases(Parallel):
+    """A decimator after a mixer at a quarter of the rate: I takes the FIR's even taps, and Q its odd ones."""
+
+    @classmethod
+    def candidates(cls, task: Task) -> Iterator[Self]:
+        stage, nodes = task.stage, list(task.stage.body.nodes)
+        suits = task.is_staggered and not (task.unrolled or stage.before) and stage.up == 1 and stage.down % 2 == 0
+        if suits and all(without_zeros(nodes, parity) for parity in (0, 1)):
+            yield from (cls(), cls(all_in_logic=True)) if task.setting.in_logic else [cls()]
+
+    def least(self, task: Task) -> tuple[int, float]:
+        return 0, 0
+
+    def skips_zeros(self, task: Task) -> bool:
+        return True
+
+    def build(self, assembly: Assembly, task: Task) -> Self:
+        assembly.relane(task.channels)
+        super().build(assembly, task)
+        assembly.relane(min(fewest_lanes(1 / task.output_pace, task.channels), task.channels))
+        return self
 
 
 @dataclass(frozen=True)
