@@ -14,7 +14,7 @@ from linphase.record.schedule import digest, written
 from linphase.structure.stages.programmable import BankedFir
 from linphase.support.errors import InputError
 
-FORMAT = 8
+FORMAT = 9
 """The newest format. `docs/upgrading.md` lists what each format added."""
 _WIDTH = 100
 _WIDEST_ROW = 400
@@ -32,6 +32,8 @@ def made_for(design: Filter) -> dict[str, str]:
     wishes = hardware.products, hardware.minimize == "area", hardware.recovery, hardware.target, hardware.mhz
     stages = reloading if reloading and not reloading.stage else design.programmable or design.structure
     added = {"reloading": reloading.model_dump(mode="json")} if reloading and reloading.stage else {}
+    if design.mixer and spec.tuner:
+        added |= {"mixer": design.mixer.model_dump(mode="json"), "tuner": spec.tuner.model_dump(exclude={"spur_db"})}
     return {
         "structure": digest(stages.model_dump(mode="json", exclude_defaults=True) | added),
         "hardware": digest([*stream, *wishes, hardware.max_dsp, hardware.max_block_ram]),
@@ -54,6 +56,8 @@ def encoded(design: Filter, pipeline: Pipeline | None) -> str:
 
 def _oldest_format(design: Filter, pipeline: Pipeline, spec: dict[str, Any]) -> int:
     """The oldest format that holds a design, whose spec is written as `spec`."""
+    if design.mixer:
+        return 9
     if design.spec.has_converter_ports or _has_any_ratio(design, pipeline):
         return 8
     has_gain = "gain" in spec["response"] and "gain" in design.spec.response.unsaid

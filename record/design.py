@@ -4,16 +4,19 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, Self
 
 from pydantic import ModelWrapValidatorHandler, model_validator
 
 from linphase.pipeline import Constraints, Cost, Estimate, Pipeline, Setting, cost, estimate, legacy, select
+from linphase.pipeline.setting import Interface, Tuning
 from linphase.pipeline.target.devices import DEVICES
 from linphase.record.checks import broken_promise, true_noise
 from linphase.record.codec import decoded, encoded, made_for
 from linphase.record.controls import Control, Moment, controls_of
+from linphase.record.controls.tune import TuneControl
 from linphase.record.filter import CURE, REVISION, Filter
 from linphase.record.outstanding import Column, SharedCounters, row_ratios
 from linphase.record.schedule import DamagedScheduleError, read
@@ -25,6 +28,7 @@ from linphase.structure.analysis.noise import Noise
 from linphase.structure.nodes import Structure
 from linphase.structure.stages.programmable import ProgrammableChain
 from linphase.structure.stages.reloading import Reloading
+from linphase.structure.tuner import MixerStage, tuner_of
 from linphase.support.errors import InputError, UnmetSpecError
 from linphase.support.types import Family, Parameters
 
@@ -41,6 +45,37 @@ def constraints_of(spec: Spec) -> Constraints:
         recovers=hardware.recovery,
         must_fit=hardware.must_fit,
     )
+
+
+def setting_of(spec: Spec, structure: Structure, mixer: MixerStage | None, baseband: Spec) -> Setting:
+    """What the scheduler is given for a structure that meets the `baseband` spec, and for any mixer beside it."""
+    inner = _interface_of(baseband)
+    return Setting(
+        structure,
+        inner.channels[0],
+        spec.hardware.products,
+        baseband.hardware.clocks_per_sample,
+        constraints_of(spec),
+        lanes=inner.lanes,
+        clocks_at=inner.clocks_at,
+        packing=spec.output_lanes // spec.needed_output_lanes,
+        is_free_running=not spec.ports.ready,
+        holds_outputs=spec.ports.last and any(rows < 1 for rows in row_ratios(spec)),
+        tuning=_tuning_of(spec, mixer) if mixer else None,
+    )
+
+
+def _tuning_of(spec: Spec, mixer: MixerStage) -> Tuning:
+    tuner = tuner_of(spec)
+    paces = (
+        Fraction(x.hardware.clocks_per_sample) / (1 if tuner.is_down else x.rate.ratio) for x in spec.operating_points()
+    )
+    return Tuning(mixer, tuner, _interface_of(spec), min(paces) / spec.input_lanes)
+
+
+def _interface_of(spec: Spec) -> Interface:
+    clocks = tuple(point.hardware.clocks_per_sample for point in spec.operating_points())
+    return Interface((spec.data.channels, spec.output_channels), (spec.input_lanes, spec.needed_output_lanes), clocks)
 
 
 def _at_one_ratio(spec: Spec, chain: ProgrammableChain) -> dict[str, Any]:
@@ -150,12 +185,26 @@ class Design(Filter):
         """The structure as the hardware has it, in which any tap that can be reloaded may come to need a product."""
         return self.reloading.outlined(self.structure) if self.reloading else self.structure
 
+    @property
+    def products(self) -> Fraction:
+        """The mean number of products for one input word, in the filter and in any mixer."""
+        return self.outline.products * self.baseband.spec.data.channels / self.spec.data.channels + self._mixer_products
+
+    @property
+    def _mixer_products(self) -> Fraction:
+        if not self.mixer:
+            return Fraction(0)
+        samples = Fraction(1) if tuner_of(self.spec).is_down else self.spec.rate.ratio
+        return self.mixer.products(self.spec) * samples / self.spec.data.channels
+
     @cached_property
     def multipliers(self) -> int:
         """The products for each input transfer at the `busiest` ratio, rounded up.
 
         The stages of a round trip cannot share all of theirs, so it counts those that it has at one clock a transfer.
         """
+        if self.mixer:
+            return self.baseband.multipliers + math.ceil(self.busiest._mixer_products * self.spec.input_lanes)
         if not self.structure.is_round_trip:
             return math.ceil((point := self.busiest).outline.products * point.spec.working_lanes)
         setting = replace(self.setting, products="dsp", clocks=1)
@@ -166,22 +215,14 @@ class Design(Filter):
     @property
     def setting(self) -> Setting:
         """What the scheduler is given for this design."""
-        spec, hardware, (structure, chain) = self.spec, self.spec.hardware, self.filtering.datapath
-        setting = Setting(
-            structure,
-            spec.data.channels,
-            hardware.products,
-            hardware.clocks_per_sample,
-            constraints_of(spec) if self.is_stored else replace(constraints_of(spec), must_fit=False),
-            lanes=(spec.input_lanes, spec.needed_output_lanes),
-            programmable=chain,
-            clocks_at=tuple(point.hardware.clocks_per_sample for point in spec.operating_points()),
-            reloading=self.reloading,
-            packing=spec.output_lanes // spec.needed_output_lanes,
-            is_free_running=not spec.ports.ready,
-            holds_outputs=spec.ports.last and any(rows < 1 for rows in row_ratios(spec)),
+        structure, chain = self.filtering.datapath
+        setting = setting_of(self.spec, structure, self.mixer_datapath, self.baseband.spec)
+        setting = replace(setting, programmable=chain, reloading=self.reloading)
+        if self.is_stored:
+            return setting
+        return legacy.released(
+            replace(setting, constraints=replace(setting.constraints, must_fit=False)), self.schedule
         )
-        return setting if self.is_stored else legacy.released(setting, self.schedule)
 
     def _scheduled(self, setting: Setting) -> Pipeline:
         return (select.best if self.is_stored else legacy.best)(setting)
@@ -221,10 +262,17 @@ class Design(Filter):
         """Whatever can be changed while the core runs."""
         return [kind(self) for kind in controls_of(self.spec)] if self._original is self else self._original.controls
 
+    @property
+    def initial_levels(self) -> dict[str, int]:
+        """The value of each level that leaves the core as its spec has it."""
+        return {name: word for control in self.controls for name, word in control.initial_levels.items()}
+
     @cached_property
     def counters(self) -> SharedCounters:
         restarts = any(control.moment is Moment.AFTER_DRAIN for control in self.controls)
-        return SharedCounters(self.spec, self.pipelines, self.holds_back, restarts, bool(self.controls))
+        at_input = [*(one for one in self.controls if not isinstance(one, TuneControl)), self.pipeline.held]
+        watches = any(at_input) or bool(self.spec.tuner and self.spec.tuner.is_down)
+        return SharedCounters(self.spec, self.pipelines, self.holds_back, restarts, watches)
 
     @cached_property
     def sidebands(self) -> Sidebands:

@@ -1,10 +1,10 @@
 """The filter of a design: its stages in exact integers, and their response and noise. It knows nothing of clocks."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
@@ -16,10 +16,12 @@ from linphase.structure.analysis import Analysis, analyse
 from linphase.structure.analysis.formulas import AtRatio
 from linphase.structure.analysis.noise import Noise, total_peak, total_rms
 from linphase.structure.analysis.recovery import recovery_time
+from linphase.structure.analysis.tuner import Budget
 from linphase.structure.blocks import Requantise
 from linphase.structure.nodes import Structure
 from linphase.structure.stages.programmable import ProgrammableChain
 from linphase.structure.stages.reloading import Reloading
+from linphase.structure.tuner import MixerStage
 from linphase.structure.two_band import low_on
 from linphase.support import aliasing
 from linphase.support.errors import InputError
@@ -35,12 +37,12 @@ class Filter(Frozen, FilterNames):
     """The fields of `design.json` apart from its pipeline, and the figures that follow from them.
 
     `structure`, `delay` and `noise` describe one operating point: one ratio, with the taps at power-up. `programmable`
-    and `reloading` say what the controls can change.
+    and `reloading` say what the controls can change. In a converter all of these describe the filter at `baseband`.
     """
 
     model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 
-    format: Literal[1, 2, 3, 4, 5, 6, 7, 8] = 1
+    format: Literal[1, 2, 3, 4, 5, 6, 7, 8, 9] = 1
     schedule: int = Field(1, ge=1, le=REVISION)
     """From 1 to 4, the released rules by which its pipeline is worked out. With 5, its file stores the pipeline."""
     spec: Spec
@@ -58,9 +60,16 @@ class Filter(Frozen, FilterNames):
     """If the ratio is chosen at run time, the stages that serve every ratio."""
     reloading: Reloading | None = None
     """The FIR whose taps can be reloaded, if there is one."""
+    mixer: MixerStage | None = None
+    """The oscillator and the mixer of a converter."""
 
     @model_validator(mode="after")
     def _agrees_with_its_spec(self) -> Self:
+        if self.spec.tuner or self.mixer:
+            if not (self.mixer and self.is_stored and self.mixer.is_as_asked(self.spec)):
+                raise ValueError("the mixer is not that of the spec's tuner")
+            Filter.model_validate(dict(self.baseband))
+            return self
         spec, structure, chain, reloading = self.spec, self.structure, self.programmable, self.reloading
         if (*structure.inputs, structure.output_bits) != (spec.data.word_bits, spec.data.output_bits):
             raise ValueError("the structure's widths are not those of the spec")
@@ -84,7 +93,7 @@ class Filter(Frozen, FilterNames):
 
     def check_rounding(self) -> None:
         """Refuse a spec whose rounding is not that of the output, unless the output loses no bits."""
-        asked = self.spec.data.rounding
+        asked = self.baseband.spec.data.rounding
         for structure in self.extreme_structures:
             *_, last = structure.blocks()
             if isinstance(last, Requantise) and last.shift > 0 and last.rounding != asked:
@@ -93,6 +102,14 @@ class Filter(Frozen, FilterNames):
     def __iter__(self) -> Generator[tuple[str, Any], None, None]:
         """The fields, without what has been cached beside them."""
         yield from ((key, getattr(self, key)) for key in Filter.model_fields)
+
+    @cached_property
+    def baseband(self) -> Self:
+        """A converter's filter as a core by itself, with the spec that it was designed for. Any other core stays."""
+        if not self.mixer:
+            return self
+        fields: dict[str, Any] = dict(self) | {"spec": self.mixer.baseband(self.spec), "mixer": None}
+        return cast(Self, self.model_construct(**fields))
 
     @property
     def extreme_structures(self) -> list[Structure]:
@@ -103,15 +120,30 @@ class Filter(Frozen, FilterNames):
     def datapath(self) -> tuple[Structure, ProgrammableChain | None]:
         """`structure` and `programmable` as the pipeline computes them.
 
-        For the port `overflow` their output has one more bit, and the port sees whether the last saturation acts.
+        They end in the word of the core's output, or in that of an up-converter's mixer.
         """
-        if not self.spec.ports.overflow:
+        mixer, is_up = self.mixer, self.spec.tuner and not self.spec.tuner.is_down
+        bits, finer = mixer.input_bits if mixer and is_up else self._output_bits, mixer.spare_bits if mixer else 0
+        if bits == self.structure.output_bits and not finer:
             return self.structure, self.programmable
-        bits = self.spec.data.output_bits + 1
         if not self.programmable:
-            return self.structure.with_ending(bits=bits), None
-        chain = self.programmable.with_output_bits(bits)
+            return self.structure.with_ending(bits=bits, shift=self.structure.ending.shift - finer), None
+        chain = self.programmable.with_output_bits(bits, finer)
         return chain.at(self.spec.rate.index), chain
+
+    @property
+    def mixer_datapath(self) -> MixerStage | None:
+        """`mixer` as the pipeline computes it."""
+        if not (self.mixer and self.spec.tuner) or self.spec.tuner.is_down:
+            return self.mixer
+        return self.mixer.model_copy(
+            update={"output": self.mixer.output.model_copy(update={"bits": self._output_bits})}
+        )
+
+    @property
+    def _output_bits(self) -> int:
+        """For the port `overflow` the output has one more bit, and the port sees whether the last saturation acts."""
+        return self.spec.data.output_bits + self.spec.ports.overflow
 
     @property
     def formulas(self) -> AtRatio | None:
@@ -139,7 +171,7 @@ class Filter(Frozen, FilterNames):
 
     @cached_property
     def analysis(self) -> Analysis:
-        return analyse(self.structure, self.length, flips=self.recovers)
+        return self.baseband.analysis if self.mixer else analyse(self.structure, self.length, flips=self.recovers)
 
     def band(self, index: int | None) -> Self:
         """The same core, with the mask, the `taps`, the `noise` and the `error` of one band of its crossover."""
@@ -166,6 +198,8 @@ class Filter(Frozen, FilterNames):
         With a change of rate by P / Q, the output is `scipy.signal.upfirdn(taps, x, P, Q)`, so their gain is P.
         For a two-band bank or a crossover they are those of the lowpass.
         """
+        if self.mixer:
+            return self.baseband.taps * self.mixer.method.gain
         return np.ldexp(self.bands[0], self.spec.data.input_bits - self.spec.data.word_bits)
 
     @property
@@ -190,12 +224,16 @@ class Filter(Frozen, FilterNames):
     @cached_property
     def error(self) -> float:
         """The worst departure from the ideal response; 1 is exactly the tolerance."""
+        if self.mixer:
+            return self.baseband.error
         mask = self.spec.response.mask()
         return self.formulas.error(mask) if self.formulas else mask.error(self.unit_taps)
 
     @property
     def dc_error(self) -> float:
         """The most by which the taps get a full-scale constant wrong, in output LSB."""
+        if self.mixer:
+            return self.baseband.dc_error * Budget(self.spec).filter_lsb(self.mixer)
         mask, up = self.spec.response.mask(), self.spec.rate.interpolate
         error = self.formulas.dc_error(mask.dc_gain or 0) if self.formulas else mask.dc_error(self.taps, up)
         return math.ldexp(error, self.spec.data.output_bits - 1)
@@ -224,15 +262,30 @@ class Filter(Frozen, FilterNames):
         most = self.spec.rate.max_total_alias_db
         return max((self.total_alias_db or 0) - most, 0) if most else 0
 
+    @cached_property
+    def filter_noise(self) -> list[Sequence[Noise]]:
+        """The noise of the `datapath` at each operating point, which `spare_bits` make differ from `noise`."""
+        structure, chain = self.datapath
+        if chain:
+            return [AtRatio(chain, index).noise() for index in range(chain.size)]
+        return [analyse(structure, self.length).noise if self.mixer and self.mixer.spare_bits else self.noise]
+
+    @property
+    def budget(self) -> Sequence[Noise]:
+        """Every error at the output: `noise`, and in a converter what its mixer can add to a full-scale signal."""
+        return (
+            Budget(self.spec).sources(self.mixer, self.filter_noise[self.spec.rate.index]) if self.mixer else self.noise
+        )
+
     @property
     def noise_rms(self) -> float:
         """Rounding and time variation together, in output LSB."""
-        return total_rms(self.noise)
+        return total_rms(self.budget)
 
     @property
     def noise_peak(self) -> float:
         """The most by which an unsaturated output can differ from the input filtered by `taps`, in LSB."""
-        return total_peak(self.noise) + self.overrun
+        return total_peak(self.budget) + self.overrun
 
     @property
     def overrun(self) -> float:
@@ -241,5 +294,5 @@ class Filter(Frozen, FilterNames):
 
     @property
     def recovery_samples(self) -> int | None:
-        """Samples from a flipped bit to a right output, or `None` if it may take a reset."""
-        return recovery_time(self.structure) if self.recovers else None
+        """Samples from a flipped bit to a right output, or `None` if it may take a reset, as a tuner's phase does."""
+        return recovery_time(self.structure) if self.recovers and not self.mixer else None

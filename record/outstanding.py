@@ -25,7 +25,7 @@ def transfers_inside(pipeline: Pipeline) -> Fraction:
         if source := segment.source:
             inputs += ((source.depth if isinstance(source, Queue) else source.slack) + 1) / rate
         rate *= segment.rate
-        inputs += segment.kept.length / rate if segment.kept else 0
+        inputs += (segment.lead + (segment.kept.length if segment.kept else 0)) / rate
         rate *= segment.kept_share
         inputs += 1 / rate if segment.gathered > 1 else 0
     inputs += (pipeline.output_room + 1) / rate
@@ -92,6 +92,7 @@ class SharedCounters:
     holds_back: bool
     restarts: bool
     has_controls: bool
+    """Whether anything needs to know where each input sample begins, as most controls and a down-converter do."""
 
     @property
     def drains(self) -> bool:
@@ -138,6 +139,8 @@ class SharedCounters:
             parts.append(turn_counter(outputs))
         if held:
             parts.append(turn_counter(held[2]))
+        if (mixing := self.pipelines[0].mixing) and not (self.spec.tuner and self.spec.tuner.is_down):
+            parts += [turn_counter(mixing.turns), Cost(register_bits=mixing.turns > 1)]
         flags = (self.has_controls and inputs > 1) + (self.holds_back and self.drains) + (self.cuts and outputs > 1)
         return sum(parts, Cost(register_bits=flags))
 

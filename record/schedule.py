@@ -32,6 +32,7 @@ _OPTIONAL = (
     *("is_free_running", "spacing"),
 )
 """Fields of a pipeline that are written only if they are set."""
+_SIDE_PATHS = "direct", "oscillator"
 
 _NAME, _RANGE, _STAGE = r"([a-z][a-z0-9_]*)", r"(-?\d+)\.\.(\d+)", r"(-?\d{1,9})(?:-(\d{1,9}))?"
 _DRIVEN = re.compile(rf"{_NAME} = {_RANGE} @{_STAGE}", re.ASCII)
@@ -55,7 +56,7 @@ def written(pipeline: Pipeline, made_for: dict[str, str]) -> dict[str, JsonValue
         "made_for": dict(made_for),
         **{key: getattr(pipeline, name) for key, name in _SCALARS.items()},
         **{key: writer.value(getattr(pipeline, key)) for key in _OPTIONAL if getattr(pipeline, key)},
-        **({"direct": written(pipeline.direct, {})} if pipeline.direct else {}),
+        **{key: written(path, {}) for key in _SIDE_PATHS if (path := getattr(pipeline, key))},
         "segments": [writer.value(segment) for segment in pipeline.segments],
         "operations": [writer.value(op) for op in pipeline.ops],
     }
@@ -69,7 +70,7 @@ def read(document: Any) -> tuple[Pipeline, dict[str, str]]:
         segments, operations = (tuple(map(reader.value, document[key])) for key in ("segments", "operations"))
         ends = {"input": segments[0].words[0], "output": segments[-1].outputs[0], "parts": segments, "ops": operations}
         ends |= {key: document[key] for key in _OPTIONAL if key in document}
-        ends |= {"direct": read(document["direct"])[0]} if "direct" in document else {}
+        ends |= {key: read(document[key])[0] for key in _SIDE_PATHS if key in document}
         ends |= {name: document[key] for key, name in _SCALARS.items()}
         pipeline: Pipeline = _adapter(Pipeline).validate_python(ends)
         fault, checksum = next(faults(pipeline), None), document["checksum"]

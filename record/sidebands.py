@@ -34,10 +34,10 @@ class TlastPlan:
     @staticmethod
     def of(spec: Spec, rows: Fraction | None = None) -> "TlastPlan":
         """The plan at a spec's own operating point, or for another ratio of `rows`."""
-        channels, bands = spec.data.channels, spec.response.band_count
+        channels = spec.data.channels
         inputs, outputs = min(spec.input_lanes, channels), min(spec.output_lanes, spec.output_channels)
         rows = rows or spec.rate.ratio * spec.samples_a_transfer / (spec.output_lanes // outputs)
-        targets = tuple((words * bands - 1) // outputs for words in range(inputs, channels + 1, inputs))
+        targets = tuple((spec.words_called_for(words) - 1) // outputs for words in range(inputs, channels + 1, inputs))
         return TlastPlan(*rows.as_integer_ratio(), targets, spec.output_channels // outputs)
 
     @property

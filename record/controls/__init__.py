@@ -3,11 +3,12 @@
 from linphase.record.controls.base import Control, Message, Moment, Port
 from linphase.record.controls.ratio import RatioControl
 from linphase.record.controls.reload import ReloadControl
+from linphase.record.controls.tune import TuneControl
 from linphase.spec import Spec
 
 __all__ = ["CONTROLS", "Control", "Message", "Moment", "Port", "control_ports", "controls_of", "ports_of", "side_ports"]
 
-CONTROLS: list[type[Control]] = [RatioControl, ReloadControl]
+CONTROLS: list[type[Control]] = [RatioControl, ReloadControl, TuneControl]
 """Every kind of control, in the order of their ports. A core can have any of them, but only one that drains it."""
 
 

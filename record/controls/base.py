@@ -20,7 +20,7 @@ from linphase.structure.nodes import Block
 from linphase.structure.stages.programmable import ProgrammableChain
 from linphase.structure.stages.reloading import Reloading
 from linphase.support.types import Ints
-from linphase.support.words import bus_bits
+from linphase.support.words import bus_bits, fields_of
 
 Message = tuple[int, ...]
 """What is sent to a control: one word, or the words of a packet."""
@@ -41,6 +41,14 @@ class Moment(Enum):
 class Port(NamedTuple):
     is_input: bool
     bits: int
+
+
+class Retuning(NamedTuple):
+    """The tuning word and the offset of one receiver's phase, and whether its accumulator is cleared."""
+
+    word: int
+    offset: int = 0
+    clears: bool = False
 
 
 class Host(Protocol):
@@ -117,14 +125,21 @@ class Control(ABC):
         return cls.level if spec.ports.controls == "levels" else None
 
     @classmethod
+    def word_ports(cls, spec: Spec) -> dict[str, int]:
+        """The widths of the inputs that carry a word side by side, the lowest first, by their names in the Verilog."""
+        return {cls.level_in(spec) or f"s_axis_{cls.stream}_tdata": bus_bits(cls.word_bits(spec))}
+
+    @classmethod
     def ports(cls, spec: Spec) -> dict[str, Port]:
         """Its ports in the Verilog, by their names."""
-        bits, prefix = bus_bits(cls.word_bits(spec)), f"s_axis_{cls.stream}_t"
-        ports = {f"{prefix}data": Port(True, bits), f"{prefix}valid": Port(True, 1), f"{prefix}ready": Port(False, 1)}
-        ports |= {f"{prefix}last": Port(True, 1)} if cls.packet_field else {}
-        if level := cls.level_in(spec):
-            ports = {level: Port(True, bits)}
-        return ports | ({cls.status: Port(False, bits)} if cls.status else {})
+        ports, prefix = (
+            {name: Port(True, bits) for name, bits in cls.word_ports(spec).items()},
+            f"s_axis_{cls.stream}_t",
+        )
+        if not cls.level_in(spec):
+            ports |= {f"{prefix}valid": Port(True, 1), f"{prefix}ready": Port(False, 1)}
+            ports |= {f"{prefix}last": Port(True, 1)} if cls.packet_field else {}
+        return ports | ({cls.status: Port(False, bus_bits(cls.word_bits(spec)))} if cls.status else {})
 
     @property
     @abstractmethod
@@ -159,6 +174,12 @@ class Control(ABC):
     def initial(self) -> Message:
         """The message that is in force at power-up."""
 
+    @property
+    def initial_levels(self) -> dict[str, int]:
+        """With levels, the value of each of its inputs that goes with the `initial` message."""
+        widths = self.word_ports(self.spec) if self.level_in(self.spec) else {}
+        return dict(zip(widths, fields_of(self.initial[0], widths.values()), strict=True))
+
     def accepts(self, message: Message) -> bool:
         """Whether a message has an effect. Any other is taken and dropped."""
         return True
@@ -173,6 +194,14 @@ class Control(ABC):
 
     def on_block(self, block: Block, message: Message) -> Block:
         return block
+
+    def on_oscillator(self, message: Message) -> Mapping[int, Retuning]:
+        """What a message sets in a tuner's oscillator, by the receiver."""
+        return {}
+
+    def acts_again(self, message: Message) -> bool:
+        """With `Moment.NEXT_SAMPLE`, whether a level that keeps this value still has an effect on each sample."""
+        return False
 
     # Timing.
 

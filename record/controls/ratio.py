@@ -147,7 +147,7 @@ class RatioControl(Control):
 
         Every segment keeps up, so a sample waits in each buffer for no more than the other channels of that sample.
         """
-        channels, clocks = self.spec.data.channels, pipeline.latency
+        channels, clocks = max(self.spec.data.channels, self.spec.output_channels), pipeline.latency
         for segment in pipeline.segments[1:]:
             source = segment.source
             words = channels * source.repeats if isinstance(source, Queue) else -(-channels // len(segment.outputs))
