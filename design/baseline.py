@@ -1,6 +1,7 @@
 """The direct form that a design is compared with."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 
 from linphase.design.architectures.crossover import lowpass_specs
 from linphase.design.architectures.direct import DirectOverrides
@@ -11,9 +12,11 @@ from linphase.design.fir.symmetry import estimate_order
 from linphase.design.ranking import check_size
 from linphase.design.reloadable.low_rate import with_reload, without_reload
 from linphase.design.shortfall import Shortfall
+from linphase.design.tuner import with_mixer
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.traced import TracedMask
+from linphase.support.errors import UnmetSpecError
 from linphase.support.types import Progress, silent
 
 _QUICK_CROSSOVER = 1000
@@ -44,6 +47,11 @@ def direct_form(design: Design, progress: Progress = silent, known: Iterable[Des
     """
     if design.architecture == "direct":
         return design
+    if design.mixer:
+        with suppress(UnmetSpecError):
+            direct = direct_form(design.baseband, progress)
+            return direct and with_mixer(plain_direct(design.spec), design.mixer, direct)
+        return None
     if design.programmable or not is_quick(design.spec):
         return None
     hardware = design.spec.hardware

@@ -27,7 +27,7 @@ def figures(design: Design) -> dict[str, float]:
     cells, expected, spec = cost(design.pipeline), design.estimate, design.spec
     is_mean = spec.rate.changes and not design.programmable
     return {
-        "multipliers": round(float(design.outline.products * spec.input_lanes), 4) if is_mean else design.multipliers,
+        "multipliers": round(float(design.products * spec.input_lanes), 4) if is_mean else design.multipliers,
         "area": expected.area,
         "logic": expected.logic,
         "memory": cells.memory_bits + cells.register_bits,

@@ -1,6 +1,8 @@
 """Tries the architectures on a spec, and chooses between them."""
 
 import warnings
+from collections.abc import Callable
+from functools import partial
 from itertools import takewhile
 
 from linphase.design.architectures.registry import ARCHITECTURES, attempt, traits, within_limits
@@ -12,7 +14,8 @@ from linphase.design.fir.symmetry import estimate_order
 from linphase.design.limits import SURELY
 from linphase.design.ranking import Exploration, check_limits, standing, unmet
 from linphase.design.reloadable import low_rate, reloadable
-from linphase.design.shortfall import Shortfall
+from linphase.design.shortfall import Shortfall, contained
+from linphase.design.tuner import contenders, spare_bits_to_try, with_mixer
 from linphase.record import Design
 from linphase.record.controls import ports_of
 from linphase.spec import Spec
@@ -39,7 +42,7 @@ def choose(spec: Spec, progress: Progress = silent, *, jobs: int = 1) -> Explora
 
 def _chosen(spec: Spec, progress: Progress, jobs: int) -> Exploration:
     chosen = spec.hardware.architecture
-    if chosen == "auto" or spec.rate.changes or spec.reload:
+    if chosen == "auto" or spec.rate.changes or spec.reload or spec.tuner:
         return explore(spec, progress, jobs=jobs, winner_only=True)
     _refuse_at_once(spec)
     try:
@@ -83,6 +86,8 @@ def explore(spec: Spec, progress: Progress = silent, *, jobs: int = 1, winner_on
     is the same for any number of jobs. For a change of rate it tries chains of stages instead.
     """
     _refuse_at_once(spec)
+    if spec.tuner:
+        return _explore_converters(spec, progress, jobs, winner_only)
     if spec.reload:
         return _explore_reloading(spec, progress, jobs, winner_only)
     if spec.rate.changes:
@@ -108,18 +113,49 @@ def _explore_reloading(spec: Spec, progress: Progress, jobs: int, winner_only: b
         plain = low_rate.without_reload(spec)
     except UnmetSpecError as failure:
         raise unmet(spec, {"[reload]": str(failure)}) from failure.__cause__
-    found, designs, refusals = (
-        _chosen(plain, progress, jobs) if winner_only else explore(plain, progress, jobs=jobs),
-        [],
-        {},
-    )
+    found = _found(plain, progress, jobs, winner_only)
+    return _extended(found, partial(low_rate.with_reload, spec), "[reload]", winner_only)
+
+
+def _explore_converters(spec: Spec, progress: Progress, jobs: int, winner_only: bool) -> Exploration:
+    """Each promising mixer, beside each design of the filter that it needs."""
+    found, refusal = list[Exploration](), UnmetSpecError()
+    for spare_bits in spare_bits_to_try(spec):
+        progress("sizing the mixer")
+        try:
+            with contained():
+                mixers = contenders(spec, spare_bits)
+        except Shortfall as failure:
+            refusal = unmet(spec, {"[tuner]": str(failure)})
+            continue
+        has_a_filter = False
+        for mixer in mixers:
+            try:
+                filters, has_a_filter = _found(mixer.baseband(spec), progress, jobs, winner_only), True
+                found.append(_extended(filters, partial(with_mixer, spec, mixer), "[tuner]", winner_only))
+            except UnmetSpecError as failure:
+                refusal = failure
+        if found or not has_a_filter:  # more bits would not help a filter that cannot be built
+            break
+    if not found:
+        raise refusal
+    return min(found, key=lambda one: standing(one.designs[0]))
+
+
+def _found(plain: Spec, progress: Progress, jobs: int, winner_only: bool) -> Exploration:
+    return _chosen(plain, progress, jobs) if winner_only else explore(plain, progress, jobs=jobs)
+
+
+def _extended(found: Exploration, extend: Callable[[Design], Design], table: str, winner_only: bool) -> Exploration:
+    """Some designs, each extended by what a further `table` of the spec asks for."""
+    designs, refusals = list[Design](), dict[str, str]()
     for one in found.designs:
         try:
-            designs.append(within_limits(low_rate.with_reload(spec, one)))
+            designs.append(within_limits(extend(one)))
         except UnmetSpecError as failure:
-            refusals[f"{one.architecture} with [reload]"] = str(failure)
+            refusals[f"{one.architecture} with {table}"] = str(failure)
         if designs and winner_only:
             break
     if not designs:
-        raise unmet(spec, refusals)
+        raise unmet(found.designs[0].spec, refusals)
     return Exploration(sorted(designs, key=standing), found.left_out | refusals, found.crashed)

@@ -1,8 +1,11 @@
 """The refusals that must say what would work: of a `delay` that is too short, and of a core that does not fit."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+
+from pydantic import ValidationError
 
 from linphase.design.ranking import lacking, misfit, unmet
 from linphase.design.shortfall import EASIER, Shortfall
@@ -48,7 +51,7 @@ def check_fit(design: Design, progress: Progress) -> None:
 def _fits(design: Design, channels: int, target: str | None = None) -> bool:
     """Whether the same filter would fit and reach its clock, with other channels or on another target."""
     data = design.spec.data.model_copy(update={"channels": channels})
-    with suppress(LinphaseError):
+    with suppress(LinphaseError, ValidationError):
         spec = design.spec.model_copy(update={"data": data}).with_hardware(target=target)
         other = design.changed(spec=spec)
         return not (misfit(other) or other.shortcoming)
@@ -57,7 +60,8 @@ def _fits(design: Design, channels: int, target: str | None = None) -> bool:
 
 def _fewer_channels(design: Design) -> Iterator[str]:
     lanes, channels = design.spec.input_lanes, design.spec.data.channels
-    counts = range(lanes, channels, lanes) if "lanes" in design.spec.hardware.model_fields_set else range(1, channels)
+    step = math.lcm(lanes if "lanes" in design.spec.hardware.model_fields_set else 1, design.spec.word_group[0])
+    counts = range(step, channels, step)
     if fitting := bisect_left(counts, True, key=lambda count: not _fits(design, count)):
         yield f"use channels = {counts[fitting - 1]}, which would fit"
 
