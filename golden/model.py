@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from linphase.golden import legacy
 from linphase.golden.blocks import model_of
 from linphase.golden.blocks.history import Step
+from linphase.golden.blocks.mixer import MixerStageModel
 from linphase.golden.timing import Timing, patterns, sidebands
 from linphase.golden.timing.controls import Timeline, Word
 from linphase.record import Design
@@ -57,18 +58,42 @@ class Model:
         """Forget all earlier input, as `rst` does. The ratio goes back to its design's, and reloaded taps stay."""
         kept = {control: message for control, message in self._in_force.items() if control.outlasts_reset}
         self._in_force = {control: control.initial for control in self._controls.values()} | kept
+        mixer, tuner = self._initial.mixer_datapath, self._initial.spec.tuner
+        self.mixer = MixerStageModel(mixer, tuner) if mixer and tuner else None
         self._start(self._initial)
 
-    def send(self, stream: str, message: ArrayLike) -> None:
-        """Act on a message to the control `s_axis_STREAM`, between two calls. A message is a word, or a packet."""
+    def send(self, stream: str, message: ArrayLike, *, at: int | None = None) -> None:
+        """Act on a message to the control `s_axis_STREAM`, between two calls. A message is a word, or a packet.
+
+        A word for a tuner counts from the next sample on the converter's side, or from the later sample `at`.
+        """
         if not (control := self._controls.get(stream)):
             cure = {"config": "from a list, such as decimate = [2, 4]", "reload": "that has a [reload] table"}
+            cure["tune"] = "that has a [tuner] table, without tunable = false"
             raise InputError(f"The core has no s_axis_{stream}. Build one from a spec {cure.get(stream, 'with it')}.")
-        if control.accepts(words := tuple(np.ravel(message).tolist())):
+        if control.accepts(words := tuple(map(int, np.ravel(np.array(message, dtype=object))))):
             self._in_force[control] = words
             if control.moment is Moment.AFTER_DRAIN:
                 self._start(self.design.at(control.ratio_after(words)))
             self._bind(control)
+            if self.mixer:
+                self.mixer.retune(control.on_oscillator(words), at)
+
+    def tune(self, frequency: float, *, receiver: int = 0, phase: float = 0, clear: bool = False) -> None:
+        """Set a receiver's frequency, in the unit of the sample rate, for the samples of the next call.
+
+        If the core has the ports for them, `phase` is an offset in degrees, and `clear` clears the accumulator.
+        """
+        if not (self.mixer and (tuner := self.design.spec.tuner) and tuner.tunable):
+            raise InputError("The core cannot be tuned. Build one from a spec with [tuner], and not tunable = false.")
+        if receiver not in range(tuner.receivers):
+            raise InputError(f"The core has no receiver {receiver}. Give one from 0 to {tuner.receivers - 1}.")
+        if (phase or clear) and not tuner.phase:
+            raise InputError("The core has no port for its phase. Build one with phase = true under [tuner].")
+        if not (math.isfinite(frequency) and math.isfinite(phase)):
+            raise InputError(f"A frequency of {frequency} with a phase of {phase} is not finite. Give plain numbers.")
+        word = tuner.word_for(frequency, self.design.spec.carrier_rate)
+        self.mixer.retune({receiver: (word, tuner.offset_for(phase), clear)})
 
     def select(self, word: int) -> None:
         """Act on a word of `s_axis_config`: start anew at that ratio, or do nothing if it is none of the core's."""
@@ -111,6 +136,7 @@ class Model:
 
         With a change of rate by P / Q, the calls so far have given `ceil(n * P / Q)` samples for their `n`.
         A crossover gives a column for each band of the first channel, the lowest first, and then those of the next.
+        A complex signal is two columns, I and then Q. A down-converter gives those for each receiver of each signal.
         """
         given, rate = np.asarray(samples), self.design.spec.rate
         x = self._checked(given)
@@ -127,7 +153,11 @@ class Model:
 
     def _filtered(self, x: Ints) -> Ints:
         self._taken += x.shape[1]
-        return self._structure.flow([x], self._through)
+        if not self.mixer:
+            return self._structure.flow([x], self._through)
+        if self.mixer.is_first:
+            return self._structure.flow([self.mixer(x)], self._through)
+        return self.mixer(self._structure.flow([x], self._through))
 
     def _through(self, node: Node, streams: list[Ints]) -> list[Ints]:
         outputs = self._steps[node.name](streams)

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linphase.pipeline import Pipeline
+from linphase.pipeline.ir.ops import Keep
 from linphase.pipeline.ir.segments import CircularBuffer, Queue, Segment
 from linphase.record.controls import Control, Message
 from linphase.support.errors import InputError
-from linphase.support.types import Bools, Ints
+from linphase.support.types import Bools, Ints, Words
 
 
 class Event(NamedTuple):
@@ -27,6 +28,8 @@ class Event(NamedTuple):
     message: Message
     outputs: int | None = None
     """If it cut the outputs short, as a change of ratio does with no handshake: the transfers given before it."""
+    mixed: int = 0
+    """The samples that a tuner's oscillator had counted by then."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Timing:
     s_ready: Bools
     m_valid: Bools
     m_ready: Bools
-    control: dict[str, Ints] = field(default_factory=dict)
+    control: dict[str, Words] = field(default_factory=dict)
     """The value on each clock of each port of the controls, by its name in the Verilog."""
     begun: tuple[list[int], ...] = field(default=(), repr=False)
     """For each segment of the pipeline, the clock on which each sample starts, or each job starts its last step."""
@@ -147,6 +150,18 @@ def offered(offers: Bools, taken: list[int], inputs: int | None, *, hold: bool) 
     starts = _Pattern(offers).firsts([0, *(clock + 1 for clock in taken)][: len(taken) + (not is_done)]) if hold else []
     is_wanted = np.arange(clocks) <= (max(taken, default=-1) if is_done else clocks)
     return offers & is_wanted | _stretches(starts, taken, clocks)
+
+
+def mixing_clocks(pipeline: Pipeline, begun: Sequence[Sequence[int]]) -> list[int]:
+    """The clock on which each sample asks for its phase, given those on which each segment has `begun` its own."""
+    assert pipeline.mixing
+    stage, segment = pipeline.mixing.stage, pipeline.segment_at(pipeline.mixing.stage)
+    clocks = begun[pipeline.number_of(segment.start)]
+    if (kept := segment.kept) and any(
+        isinstance(op, Keep) and segment.start <= op.source.stage < stage for op in pipeline.ops
+    ):
+        clocks = [clock for index, clock in enumerate(clocks) if kept.holds(index)]
+    return [clock + stage - segment.start for clock in clocks[:: pipeline.mixing.turns]]
 
 
 def capacity(pipeline: Pipeline) -> int:

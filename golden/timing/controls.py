@@ -4,20 +4,22 @@ A control that drains the core cuts time into *runs*, in each of which the filte
 reset. The other controls never stall the input, so their streams are worked out afterwards.
 """
 
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from linphase.golden.timing import Event, Timing, handshake, offered, sidebands
+from linphase.golden.timing import Event, Timing, handshake, mixing_clocks, offered, sidebands
 from linphase.record import Design
 from linphase.record.controls import Control, Moment
 from linphase.record.controls.base import DECODING, Backlog
 from linphase.support.errors import InputError
-from linphase.support.types import Bools, Ints
+from linphase.support.types import Bools, Ints, Words
+from linphase.support.words import fields_of
 
 Word = tuple[int, int, bool]
 """The clocks to wait after the reset or after the word before was taken, the word, and whether it ends a message.
@@ -54,33 +56,58 @@ class Timeline:
     """The clock of each input in the runs before."""
     _given: int = 0
     """The output transfers of the runs before."""
+    _mixed: list[int] = field(default_factory=list)
+    """The clock on which each sample of those runs reached an up-converter's mixer."""
     _runs: list[_Run] = field(default_factory=list)
     _events: list[Event] = field(default_factory=list)
 
     def timing(self, sent: Mapping[str, Sequence[Word]]) -> Timing:
         """The handshake, given the words that are sent on the stream of each control."""
-        clocks, controls, ports = len(self.offers), self.design.controls, dict[str, Ints]()
+        clocks, controls, ports = len(self.offers), self.design.controls, dict[str, Words]()
         self._ready, self._valid = np.zeros((2, clocks), dtype=bool)
         for control in (one for one in controls if one.moment is Moment.AFTER_DRAIN):
             changing = self._levelled if control.level_in(control.spec) else self._draining
-            signals = changing(control, sent.get(control.stream, ()))
-            ports |= zip(control.ports(control.spec), signals, strict=False)
+            ports |= _by_port(control, changing(control, sent.get(control.stream, ())))
         if self._start <= clocks:
             self._record(self._run(clocks), clocks, clocks)
         for control in (one for one in controls if one.moment is Moment.NEXT_SAMPLE):
-            signals = self._streaming(control, sent.get(control.stream, ()))
-            ports |= zip(control.ports(control.spec), signals, strict=False)
-        events = tuple(sorted(self._events, key=lambda event: event.clock))
+            passing = self._following if control.level_in(control.spec) else self._streaming
+            ports |= _by_port(control, passing(control, sent.get(control.stream, ())))
+        events = tuple(map(self._with_its_place, sorted(self._events, key=lambda event: event.clock)))
         if not self.design.spec.ports.ready:
             always = np.ones(clocks, dtype=bool)
             return Timing(np.isin(np.arange(clocks), self._taken), always, self._valid, always, ports, events=events)
         s_valid = offered(self.offers, self._taken, self.inputs, hold=self.hold)
         return Timing(s_valid, self._ready, self._valid, self.takes, ports, events=events)
 
-    def _streaming(self, control: Control, words: Sequence[Word]) -> Ints:
+    @cached_property
+    def _counted(self) -> Ints:
+        """The clocks on which a tuner's oscillator counts. It must not be asked for until every run is known."""
+        if not (self.design.spec.tuner and self.design.spec.tuner.is_down):
+            return np.array(self._mixed, dtype=np.int64)
+        dropped = np.flatnonzero(~self.kept[: len(self._taken)])
+        return np.delete(np.array(self._taken, dtype=np.int64), dropped)[:: self.design.spec.turns[0]]
+
+    def _with_its_place(self, event: Event) -> Event:
+        """An event with the count of the samples that were `mixed` before it."""
+        count = int(np.searchsorted(self._counted, event.clock, side="right"))
+        return event._replace(mixed=count * self.design.spec.carrier_samples)
+
+    def _following(self, control: Control, words: Sequence[Word]) -> list[Words]:
+        """The level of a control whose value on each clock counts from the next sample."""
+        level, starts = _level(control, words, len(self.offers))
+        changes = np.flatnonzero(level != np.r_[np.array(control.initial, dtype=object), level[:-1]]).tolist()
+        for begins, ends in pairwise([*changes, len(level)]):
+            message, number = (level[begins],), int(np.searchsorted(starts, begins, side="right")) - 1
+            first, last = np.searchsorted(self._counted, [begins + 1, ends])
+            for clock in [begins, *(self._counted[first:last].tolist() if control.acts_again(message) else ())]:
+                self._events.append(Event(bisect_right(self._taken, clock), clock, number, control, message))
+        return [level]
+
+    def _streaming(self, control: Control, words: Sequence[Word]) -> list[Words]:
         """TDATA, TVALID, TREADY and TLAST of a control whose messages count from the next sample."""
         clocks, free, opens, message = len(self.offers), 0, control.startup_clocks, list[int]()
-        data, valid, ready, last = signals = np.zeros((4, clocks), dtype=np.int64)
+        data, (valid, ready, last) = np.zeros(clocks, dtype=object), np.zeros((3, clocks), dtype=np.int64)
         ready[opens:] = 1
         for number, (wait, word, ends) in enumerate(words):
             on_offer = slice(free + wait, (clock := max(free + wait, opens)) + 1)
@@ -96,14 +123,14 @@ class Timeline:
             if ends:
                 opens, message = control.ready_again(clock, backlog), []
                 ready[free:opens] = 0
-        return signals
+        return [data, valid, ready, last]
 
     def _backlog(self, clock: int, inputs: int) -> Backlog:
         run = next((run for run in reversed(self._runs) if run.start <= clock), self._runs[0])
         rows = -(-self._kept_of(run.inputs, max(inputs, run.inputs)) // self.design.spec.turns[0])
         return Backlog(run.point, rows, run.start, run.begun, run.ends)
 
-    def _draining(self, control: Control, words: Sequence[Word]) -> Ints:
+    def _draining(self, control: Control, words: Sequence[Word]) -> list[Words]:
         """TDATA, TVALID, TREADY and the status of a control that drains the core. It records every run but the last."""
         clocks, free, self._start = len(self.offers), 0, control.startup_clocks
         data, valid, ready, status = signals = np.zeros((4, clocks), dtype=np.int64)
@@ -120,15 +147,12 @@ class Timeline:
             elif not self.design.pipeline.keeps_input_open:
                 self._closed.append(clock - self._start)
             ready[clock : clock + 1], valid[clock + 1 :], free = 1, 0, clock + 1
-        return signals
+        return [*signals]
 
-    def _levelled(self, control: Control, words: Sequence[Word]) -> Ints:
+    def _levelled(self, control: Control, words: Sequence[Word]) -> list[Words]:
         """The level and the status of a control that restarts the filter. It records every run but the last."""
         clocks, free = len(self.offers), 0
-        level, status = signals = np.full((2, clocks), control.initial[0])
-        starts = np.cumsum([wait + 1 for wait, _, _ in words], dtype=np.int64) - 1
-        for start, (_, word, _) in zip(starts, words, strict=True):
-            level[start:] = word
+        (level, starts), status = _level(control, words, clocks), np.full(clocks, control.initial[0])
         for begins, ends in pairwise([*np.flatnonzero(np.diff(level, prepend=-1)).tolist(), clocks]):
             word, asked = int(level[begins]), max(begins, free) + DECODING + 1
             if asked > min(ends, clocks - 1) or word == status[-1] or not control.accepts((word,)):
@@ -145,7 +169,7 @@ class Timeline:
             else:
                 break
             status[(free := clock + 1) :] = word
-        return signals
+        return [level, status]
 
     def _restart(self, control: Control, clock: int, event: Event) -> None:
         """Begin a new run for an event, after a restart from the end of a `clock`."""
@@ -247,3 +271,24 @@ class Timeline:
         self._runs.append(_Run(self._start, ends, self.design.spec.rate.index, len(self._taken), run.begun))
         self._taken += (run.accepted + self._start).tolist()
         self._given += len(run.delivered)
+        if (
+            tuner := self.design.spec.tuner
+        ) and not tuner.is_down:  # a restart empties the pipeline a clock after it begins
+            clocks = (self._start + clock for clock in mixing_clocks(self.design.timed, run.begun))
+            self._mixed += [clock for clock in clocks if clock <= ends + 1]
+
+
+def _level(control: Control, words: Sequence[Word], clocks: int) -> tuple[Words, Ints]:
+    """The value of a level on each clock, and the clock on which each of its words is set."""
+    starts = np.cumsum([wait + 1 for wait, _, _ in words], dtype=np.int64) - 1
+    values = np.array([control.initial[0], *(word for _, word, _ in words)], dtype=object)
+    return values[np.searchsorted(starts, np.arange(clocks), side="right")], starts
+
+
+def _by_port(control: Control, signals: list[Words]) -> dict[str, Words]:
+    """The signals of a control by the names of its ports. The first is its word, which several of them may share."""
+    widths = control.word_ports(control.spec).values()
+    fields = (
+        x.astype(np.int64) if bits < 64 else x for x, bits in zip(fields_of(signals[0], widths), widths, strict=True)
+    )
+    return dict(zip(control.ports(control.spec), [*fields, *signals[1:]], strict=False))

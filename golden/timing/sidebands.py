@@ -29,7 +29,8 @@ def releasers(spec: Spec, inputs: int) -> Ints:
     channels, (up, down) = spec.data.channels, spec.rate.ratio.as_integer_ratio()
     samples = math.ceil(inputs * spec.input_lanes / channels)
     ends = np.arange(spec.output_lanes - 1, -(-samples * up // down) * spec.output_channels, spec.output_lanes)
-    words = ends // spec.response.band_count
+    taken, given = spec.word_group
+    words = ends // given * taken + taken - 1
     needed = (words // channels * down // up * channels + words % channels) // spec.input_lanes
     return needed[np.maximum.accumulate(needed) < inputs]  # outputs leave in order
 
@@ -40,7 +41,7 @@ def targets(spec: Spec, inputs: int) -> Ints:
     samples, words = np.divmod(np.arange(1, inputs + 1) * spec.input_lanes, channels)
     whole, begun = -(-samples * up // down), -(-(samples + 1) * up // down)
     called = np.where((words > 0) & (begun > whole), (begun - 1) * channels + words, whole * channels)
-    return np.asarray((called * spec.response.band_count - 1) // spec.output_lanes)
+    return np.asarray((spec.words_called_for(called) - 1) // spec.output_lanes)
 
 
 def marks(spec: Spec, last: ArrayLike) -> Bools:
