@@ -4,6 +4,7 @@ from amaranth import Const, Module, ResetInserter, Signal, Value
 from amaranth.lib.wiring import In, Out, Signature
 
 from linphase.hw.component import Component
+from linphase.hw.controls.base import side_by_side
 from linphase.hw.core import Core, lanes_of
 from linphase.hw.legacy.tlast import EarlyTlast
 from linphase.hw.stream.counting import following_channel
@@ -56,11 +57,12 @@ class AxisCore(Component):
         """Wire a control's ports to its stream or its level in the core."""
         if control.status:
             m.d.comb += getattr(self, control.status).eq(getattr(core, control.status))
-        if level := control.level_in(control.spec):
-            m.d.comb += getattr(core, level).eq(getattr(self, level))
+        words = control.word_ports(control.spec)
+        if control.level_in(control.spec):
+            m.d.comb += [getattr(core, level).eq(getattr(self, level)) for level in words]
             return
-        inner = getattr(core, control.stream)
-        data, valid, ready, *others = (getattr(self, name) for name in control.ports(control.spec))
+        inner, data = getattr(core, control.stream), side_by_side([getattr(self, name) for name in words])
+        valid, ready, *others = (getattr(self, name) for name in control.ports(control.spec) if name not in words)
         m.d.comb += [inner.valid.eq(valid), ready.eq(inner.ready)]
         if control.packet_field:
             m.d.comb += [inner.payload[control.packet_field].eq(data), inner.payload.last.eq(others[0])]

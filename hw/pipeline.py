@@ -39,6 +39,9 @@ class Hooks:
     """Whether an input may be taken, an output may be shown, and a sample may leave a queue that holds samples back."""
     parameters: Sequence[Value] = ()
     taps: TapBus | None = None
+    phases: Sequence[Value] = ()
+    mixes: Signal = field(default_factory=lambda: Signal(name="mixer_step"))
+    """The outputs of a tuner's oscillator, and an output that is high as each transfer asks for them."""
     taken: Signal = field(default_factory=lambda: Signal(name="input_taken"))
     """An output that is high on each clock on which an input transfer enters the filter."""
     saturates: Signal = field(default_factory=lambda: Signal(name="saturates"))
@@ -82,7 +85,10 @@ class PipelineCore(Component):
 
     def elaborate(self, platform: object) -> Module:
         m, pipeline, hooks, segments = Module(), self._pipeline, self._hooks, self._pipeline.segments
-        m.submodules.datapath = datapath = Datapath(pipeline, hooks.steps, self._blocks, hooks.parameters, hooks.taps)
+        datapath = Datapath(pipeline, hooks.steps, self._blocks, hooks.parameters, hooks.taps, hooks.phases)
+        m.submodules.datapath = datapath
+        if pipeline.mixing:
+            m.d.comb += hooks.mixes.eq(datapath.valid[pipeline.mixing.stage])
         m.d.comb += self._entering.eq(self.i.payload)
         output, (has_input, has_room) = self._output(m, datapath), self._hold_back(m)
         running, may_leave = ~ResetSignal(allow_reset_less=True), hooks.may_leave & has_input

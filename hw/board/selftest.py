@@ -57,9 +57,9 @@ class SelfTest(Component):
     def _outputs(self) -> int:
         spec = self._design.spec
         if not spec.rate.changes:
-            return self._count * spec.input_lanes * spec.response.band_count // spec.output_lanes
+            return spec.words_called_for(self._count * spec.input_lanes) // spec.output_lanes
         samples = self._count * spec.input_lanes // spec.data.channels
-        return math.ceil(samples * spec.rate.ratio) * spec.data.channels // spec.output_lanes
+        return math.ceil(samples * spec.rate.ratio) * spec.output_channels // spec.output_lanes
 
     @property
     def clocks(self) -> int:
@@ -95,6 +95,7 @@ class SelfTest(Component):
             check.data.eq(core.m_axis_tdata),
             check.valid.eq(given),
         ]
+        m.d.comb += [getattr(core, name).eq(value) for name, value in self._design.initial_levels.items()]
         if spec.ports.last:  # or else a decimator would hold its last output
             m.d.comb += core.s_axis_tlast.eq(1)
         if spec.ports.channel:

@@ -1,10 +1,10 @@
 """The base of every control's circuit, and the signals that the controls share with the filter."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from amaranth import Module, Signal, Value, signed
+from amaranth import Cat, Module, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Member
 
@@ -36,6 +36,8 @@ class CoreSignals:
     restart: Signal = field(default_factory=lambda: Signal(name="restart"))
     """A control that drains the core drives these two. No input will come while the first is high, until the second
     has reset the filter."""
+    tuning: Sequence[Value] = ()
+    """The inputs of a tunable oscillator, after the first."""
 
     def select(self, column: Column) -> int | Value:
         """The entry of a column for the operating point in force."""
@@ -55,22 +57,32 @@ class ControlCircuit(Component, Generic[_Control]):
 
     def __init__(self, control: _Control, core: CoreSignals, **ports: Member) -> None:
         self.control, self.core, bits = control, core, control.word_bits(control.spec)
-        payload = data.StructLayout({control.packet_field: signed(bits), "last": 1}) if control.packet_field else bits
-        self._level = control.level_in(control.spec)
-        i = In(bits, init=control.initial[0]) if self._level else In(stream.Signature(payload))
+        self._levels = control.word_ports(control.spec) if control.level_in(control.spec) else {}
+        i = In(bits, init=control.initial[0]) if self._levels else In(stream.Signature(self.payload()))
         super().__init__({"i": i, **ports})
+
+    def payload(self) -> int | data.StructLayout:
+        """The shape of a word on its stream, which has the bits of its `word_ports` and then any TLAST."""
+        control, bits = self.control, self.control.word_bits(self.control.spec)
+        return data.StructLayout({control.packet_field: signed(bits), "last": 1}) if control.packet_field else bits
 
     @property
     def core_ports(self) -> dict[str, Member]:
         """Its ports, by the names that they have in the core."""
-        own = self._level or self.control.stream
-        return {own if name == "i" else name: member for name, member in self.signature.members.items()}
+        (_, own), *others = self.signature.members.items()
+        levels = {name: In(self._levels[name], init=word) for name, word in self.control.initial_levels.items()}
+        return (levels or {self.control.stream: own}) | dict(others)
 
     def connect(self, m: Module, core: Component) -> None:
         """Wire it to its `core_ports`."""
-        if self._level:
-            m.d.comb += self.i.eq(getattr(core, self._level))
+        if self._levels:
+            m.d.comb += self.i.eq(side_by_side([getattr(core, name) for name in self._levels]))
         else:
             wiring.connect(m, wiring.flipped(getattr(core, self.control.stream)), self.i)
         if status := self.control.status:
             m.d.comb += getattr(core, status).eq(getattr(self, status))
+
+
+def side_by_side(ports: Sequence[Signal]) -> Value:
+    """The word that some ports carry, the first lowest."""
+    return Cat(ports) if ports[1:] else ports[0]

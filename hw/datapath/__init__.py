@@ -18,7 +18,7 @@ from linphase.hw.gates import shallow_part, within
 from linphase.hw.text.memories import widest_in_luts
 from linphase.pipeline import Pipeline
 from linphase.pipeline.ir import ops
-from linphase.pipeline.ir.chains import chain_ends
+from linphase.pipeline.ir.chains import chain_ends, chain_starts
 
 _SURELY_IN_LOGIC = 1024
 """Yosys leaves a ROM of up to so many bits in LUTs on every family."""
@@ -67,18 +67,22 @@ class Datapath(Block):
         blocks: Comments | None = None,
         parameters: Sequence[Value] = (),
         taps: TapBus | None = None,
+        phases: Sequence[Value] = (),
+        *,
+        name: str = "datapath",
     ) -> None:
-        super().__init__("datapath", [])
+        super().__init__(name, [])
+        self._phases = phases
         self.parameters, self.shallow, self._taps, self._guarded = parameters, pipeline.shallow, taps, pipeline.recovers
         self._rings: dict[object, Ring] = {}
         self._filled: dict[object, list[Signal]] = {}
         self._signals = {x.name: Signal(signed(x.bits), name=x.name) for one in pipeline.segments for x in one.inputs}
         # A shift register in LUTs is slow to give its word, so the last register of a chain stays a flip-flop.
-        kept = chain_ends(pipeline.ops if pipeline.shallow else ())
+        kept = chain_ends(pipeline.ops) | chain_starts(pipeline.ops) if pipeline.shallow else set()
         for op in pipeline.ops:
-            name, lasting = op.out.name, isinstance(op, ops.Delay | ops.WritePointer)
-            attrs = {"keep": 1} if (isinstance(op, ops.Add) and op.apart) or name in kept else {}
-            self._signals[name] = Signal(signed(op.out.bits), name=name, reset_less=not lasting, attrs=attrs)
+            wire, lasting = op.out.name, isinstance(op, ops.Delay | ops.WritePointer)
+            attrs = {"keep": 1} if (isinstance(op, ops.Add) and op.apart) or wire in kept else {}
+            self._signals[wire] = Signal(signed(op.out.bits), name=wire, reset_less=not lasting, attrs=attrs)
         self.stages = ValidBits(self.m, pipeline, steps, self.signal)
         self.valid = self.stages.valid
         self._add_all(pipeline, blocks or {})
@@ -142,6 +146,8 @@ class Datapath(Block):
                 self._fetch(op, out)
             case ops.Parameter():
                 m.d.comb += out.eq(self.parameters[op.number])
+            case ops.Phase():
+                m.d.comb += out.eq(self._phases[op.number])
             case ops.Keep():
                 m.d.comb += out.eq(self.signal(op.source))
             case ops.AndOrMux():

@@ -19,6 +19,9 @@ def value_of(op: ops.Logic, signal: Callable[[ops.Wire], Signal]) -> Value:
             return Cat(signal(op.low)[: op.places], x).as_signed()
         case ops.Negate():
             return -x
+        case ops.Invert():
+            flag = signal(op.flag) if op.when else ~signal(op.flag)
+            return (x ^ flag.replicate(len(x))).as_signed()
         case ops.Offset():
             return x + op.constant
         case ops.Add():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.signal import firwin
 
-from helpers import SMALL, need, spec_of, yosys_counts
+from helpers import SMALL, need, spec_of, tuned, yosys_counts
 from linphase.api import UnmetSpecError, build, count, design, parse_spec, synth, to_verilog
 from linphase.sim.stimulus import Stimulus
 from linphase.sim.verify import replay
@@ -51,6 +51,15 @@ def test_the_counts_are_the_cells_that_yosys_reads(tmp_path, down, clocks):
     result = design(given(24, down, clocks))
     cells = yosys_counts(result, tmp_path)
     assert {key: getattr(count(result), key) for key in cells} == cells
+
+
+@pytest.mark.slow
+def test_no_shift_register_follows_a_sine_table_or_feeds_an_adder_of_a_fast_mixer(tmp_path):
+    fast = {"response": {"sample_rate": 400e6}, "hardware": {"clock": 400e6, "target": "xilinx"}}
+    build(tuned(method="table", spur_db=90, phase=True, **fast), tmp_path)
+    figures = synth(tmp_path)
+    assert (figures["block_ram"], figures["slow_ram"]) == (1, 0)
+    assert figures["levels"] <= 3
 
 
 def test_levels_count_luts_and_quarters_of_carry_chains():
