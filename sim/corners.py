@@ -31,6 +31,15 @@ def _aligned(x: Ints, design: Design) -> Ints:
     return np.pad(x, ((1 - len(x)) % down, down - 1), mode="edge")
 
 
+def on_carrier(x: Ints, design: Design) -> Ints:
+    """Samples times the signs of a down-converter's first carrier, which its mixer then takes off again."""
+    if not ((tuner := design.spec.tuner) and tuner.is_down):
+        return x
+    quarters = np.arange(x.shape[1]) % 2 if tuner.takes_iq else 0
+    is_negative = np.cos(2 * np.pi * (float(tuner.turns[0]) * np.arange(len(x))[:, None] - quarters / 4)) < -1e-6
+    return np.where(is_negative & (x != 0), sum(sample_range(design.spec.data.input_bits)) - x, x)
+
+
 def inner_worst_cases(design: Design, budget: int) -> Iterator[Ints]:
     """The worst case of each stream inside, both ways up, shortest first, for about `budget` samples in all."""
     inputs = {}
@@ -50,7 +59,7 @@ def ties(design: Design, random: np.random.Generator) -> Iterator[Ints]:
     *inner, last = design.structure.blocks()
     if not isinstance(last, Requantise) or last.shift < 8 or design.spec.data.rounding == "floor":
         return  # noise finds them, or there is no such thing
-    if design.spec.data.input_bits == 1 or design.structure.bank:
+    if design.spec.data.input_bits == 1 or design.structure.bank or design.mixer:
         return
     if len(design.noise) == 1:
         yield from (_aligned(x, design) for x in _solved_ties(design, last.shift))

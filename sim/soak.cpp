@@ -12,6 +12,11 @@
 
 // The build defines RESET as the port, ACTIVE as its level, and for a core with TID, LANES and CHANNELS.
 // For a core with no handshake it defines SPACING, the fewest clocks between two inputs.
+template <class Port, size_t Size> void set(Port &port, const char (&bytes)[Size]) {
+    std::memset(&port, 0, sizeof port);
+    std::memcpy(&port, bytes, Size - 1);
+}
+
 int main(int, char **argv) {
     uint64_t random = std::strtoull(argv[1], nullptr, 10) * 2 + 1;
     const size_t input_bytes = std::atoi(argv[2]), output_bytes = std::atoi(argv[3]);
@@ -22,6 +27,7 @@ int main(int, char **argv) {
     core.RESET = ACTIVE;
     core.s_axis_tvalid = 0;
     std::memset(&core.s_axis_tdata, 0, sizeof core.s_axis_tdata);
+#include "levels.h"  // which the build writes: a line for each level that the core has
     fall();
     rise();
     core.RESET = !ACTIVE;

@@ -56,6 +56,7 @@ def soak(design: Design, verilog: bytes, blocks: Iterable[Ints], *, seed: int = 
         macros |= {"LANES": spec.input_lanes, "CHANNELS": spec.data.channels} if spec.ports.channel else {}
         macros |= {"LAST": 1} if spec.ports.last else {}
         macros |= {} if spec.ports.ready else {"SPACING": design.input_interval}
+        (folder / "levels.h").write_text("".join(_setting(*pair) for pair in design.initial_levels.items()))
         command += ["-CFLAGS", " ".join(f"-D{name}={value}" for name, value in macros.items())]
         status, log = run_tool(command, folder, env, 600 + len(verilog) / 2000)
         if status:
@@ -69,6 +70,12 @@ def soak(design: Design, verilog: bytes, blocks: Iterable[Ints], *, seed: int = 
             process.kill()
             with suppress(BrokenPipeError):
                 process.communicate()
+
+
+def _setting(port: str, value: int) -> str:
+    """The C++ that gives an input of any width a value."""
+    digits = "".join(f"\\x{byte:02x}" for byte in value.to_bytes(-(-value.bit_length() // 8), "little"))
+    return f'set(core.{port}, "{digits}");\n'
 
 
 def _compare(model: Model, process: subprocess.Popen[bytes], blocks: Iterable[Ints], progress: Progress) -> Soak:

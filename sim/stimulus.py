@@ -15,11 +15,12 @@ from linphase.golden.timing.controls import Word
 from linphase.record import Design
 from linphase.record.controls import Message, Moment, side_ports
 from linphase.record.controls.base import DECODING, RESTARTING
-from linphase.sim.corners import both_ways, inner_worst_cases, matched, ties
-from linphase.sim.trace import Trace, control_column, lane_columns
+from linphase.record.controls.tune import TuneControl
+from linphase.sim.corners import both_ways, inner_worst_cases, matched, on_carrier, ties
+from linphase.sim.trace import Trace, control_columns, lane_columns
 from linphase.structure.nodes import ResetBank, Sectioned, Stage
 from linphase.structure.overlapped import OverlappedSections
-from linphase.support.types import Bools, Ints
+from linphase.support.types import Bools, Ints, Words
 from linphase.support.words import bus_bits, bus_words, random_samples, sample_range
 
 _LONG = 20_000
@@ -75,7 +76,7 @@ class Stimulus:
         if sections := [block.length for block in design.structure.blocks() if isinstance(block, cleared)]:
             yield "sections", self.play(self._sections(max(sections)))
         yield "most_negative", self.play(self.columns(low * ones, np.resize([high, low], min(length, _LONG))))
-        yield "worst_case", self._thorough(self.columns(*worst, silence))
+        yield "worst_case", self._thorough(on_carrier(self.columns(*worst, silence), design))
         slams = self.random.choice([low, high], self._samples(1500) + 1)
         inner = inner_worst_cases(design, 2 * length + self._samples(4000))
         yield "corners", self._thorough(self.columns(*inner, *ties(design, self.random), slams))
@@ -224,11 +225,14 @@ class Stimulus:
         offering = count(timing.s_valid & timing.s_ready, x)
         offered = bus_words(x, bits)[offering] | junk >> bits << bits
         index = count(timing.m_valid & timing.m_ready, y)
-        ports, beside = side_ports(spec), dict(timing.control)
+        beside = dict(timing.control)
         if spec.ports.overflow:
             beside["overflow"] = saturated[index] * timing.m_valid[:end]
+        controls = (one for one in self.design.controls if one.moment is Moment.NEXT_SAMPLE)
+        heeded = {name: word for one in controls for name, word in one.initial_levels.items()}
         return Trace.after_reset(
             reset,
+            self._side_columns({name: np.array([word], dtype=object) for name, word in heeded.items()}),
             s_valid=timing.s_valid[:end],
             m_ready=timing.m_ready[:end],
             s_ready=timing.s_ready[:end],
@@ -237,14 +241,25 @@ class Stimulus:
             **lane_columns("s_data", np.where(timing.s_valid[:end, None], offered, junk)),
             **lane_columns("m_data", y[index]),
             **{name: values[offering if name.startswith("s") else index] for name, values in sidebands.items()},
-            **{control_column(name, is_input=ports[name].is_input): x[:end] for name, x in beside.items()},
+            **self._side_columns({name: x[:end] for name, x in beside.items()}),
         )
+
+    def _side_columns(self, values: Mapping[str, Words]) -> dict[str, Ints]:
+        """The columns of a trace for the values of some ports beside the two streams."""
+        ports = side_ports(self.design.spec)
+        parts = (
+            control_columns(name, x, ports[name].bits, is_input=ports[name].is_input) for name, x in values.items()
+        )
+        return {name: column for part in parts for name, column in part.items()}
 
     def _outputs(self, x: Ints, last: Ints, events: list[Event]) -> tuple[Ints, Ints, Ints]:
         """The output transfers, their TLAST and their `overflow`, for some input transfers with `events` among them."""
         model, spec, outputs, saturated, tlast, restarted = Model(self.design), self.design.spec, [], [], [], 0
         for stream, message in self.lasting.items():
             model.send(stream, message)
+        for word in (one for one in events if isinstance(one.control, TuneControl)):  # these need not cut the input
+            model.send(word.control.stream, word.message, at=word.mixed)
+        events = [one for one in events if not isinstance(one.control, TuneControl)]
         starts = [0, *(event.inputs + -event.inputs % spec.turns[0] for event in events), len(x)]
         for start, end, event in zip(starts, starts[1:], [*events, None], strict=False):
             outputs.append(model(x[start:end].reshape(-1, spec.data.channels)).ravel())
@@ -256,6 +271,8 @@ class Stimulus:
                 words = event.outputs * spec.output_lanes
                 outputs, saturated = [np.concatenate(outputs)[:words]], [np.concatenate(saturated)[:words]]
                 tlast = [np.concatenate(tlast)[: event.outputs]]
+                if model.mixer and not model.mixer.is_first:  # and only some of them were mixed
+                    model.mixer.position = event.mixed
             if event:
                 model.send(event.control.stream, event.message)
                 self.lasting |= {event.control.stream: event.message} if event.control.outlasts_reset else {}

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 
-from linphase.support.types import Bools, Ints
+from linphase.support.types import Bools, Ints, Words
+from linphase.support.words import fields_of
 
 ANY = -1
 """As an expected flag, it means that any value will do."""
 _DRIVEN, _EXPECTED = "drive:", "expect:"
+_COLUMN_BITS = 62
 
 
 class Tick(NamedTuple):
@@ -33,6 +35,13 @@ def lane_columns(name: str, words: Ints) -> dict[str, Ints]:
     return {f"{name}{lane or ''}": column for lane, column in enumerate(words.T)}
 
 
+def control_columns(name: str, values: Words, bits: int, *, is_input: bool) -> dict[str, Ints]:
+    """The columns of a trace for a port of a control. A wide one takes several, the lowest bits first."""
+    parts = enumerate(fields_of(values, [_COLUMN_BITS] * -(-bits // _COLUMN_BITS)))
+    name = control_column(name, is_input=is_input)
+    return {f"{name}+{index}" if index else name: part.astype(np.int64) for index, part in parts}
+
+
 def control_column(name: str, *, is_input: bool) -> str:
     """The name of the column of a trace for a port of a control."""
     return (_DRIVEN if is_input else _EXPECTED) + name
@@ -51,15 +60,18 @@ class Trace:
         self._rows, self._lengths, self._names = rows, lengths, list(names)
 
     @staticmethod
-    def after_reset(clocks: int = 1, /, **columns: Ints | Bools) -> "Trace":
-        """A reset of so many `clocks`, during which a word is offered in vain, and then the `columns`."""
+    def after_reset(clocks: int = 1, levels: Mapping[str, Ints] | None = None, /, **columns: Ints | Bools) -> "Trace":
+        """A reset of so many `clocks`, during which a word is offered in vain, and then the `columns`.
+
+        `levels` has one value for each column that the core heeds even during a reset.
+        """
         starts, lengths = _runs(list(columns.values()))
         names = list(dict.fromkeys([*Tick._fields, *columns]))
         rows = np.zeros((1 + len(starts), len(names)), dtype=np.int64)
         rows[0, [names.index(name) for name in ("rst", "s_valid", "s_data")]] = 1
         for place, name in enumerate(names):  # so is a word for each control, and no status is yet known
             if name.startswith(_DRIVEN):
-                rows[0, place] = 1
+                rows[0, place] = levels[name][0] if levels and name in levels else 1
             elif name.startswith(_EXPECTED) and not name.endswith("_tready"):
                 rows[0, place] = ANY
         for name, column in columns.items():
@@ -110,13 +122,18 @@ class Trace:
 
     def controls(self) -> Iterator[tuple[dict[str, int], dict[str, int]]]:
         """For each row, the values to drive on the controls' input ports, and those to expect on their outputs."""
-        sides = [
-            {name.removeprefix(prefix): self._column(name).tolist() for name in self._names if name.startswith(prefix)}
-            for prefix in (_DRIVEN, _EXPECTED)
-        ]
+        sides = [self._ports(prefix) for prefix in (_DRIVEN, _EXPECTED)]
         for row in range(len(self._rows)):
             driven, expected = ({name: values[row] for name, values in side.items()} for side in sides)
             yield driven, expected
+
+    def _ports(self, prefix: str) -> dict[str, Words]:
+        """The values on each row of the ports whose columns have a prefix."""
+        ports = dict[str, Words]()
+        for column in (name for name in self._names if name.startswith(prefix)):
+            name, _, index = column.removeprefix(prefix).partition("+")
+            ports[name] = ports.get(name, 0) + (self._column(column).astype(object) << _COLUMN_BITS * int(index or 0))
+        return ports
 
     def lanes(self, name: str) -> int:
         """How many columns have this name, with or without a number."""
