@@ -6,13 +6,16 @@ from linphase.record import Design
 from linphase.record.controls import ports_of
 from linphase.spec.names import is_reserved_in_vhdl
 
+_SIDES = {"s_axis": "in", "m_axis": "out"}
+
 
 def _ports(design: Design) -> Iterator[tuple[str, str, str, int | None]]:
     """Each port, a name for its wire, its direction, and its width if it is a vector."""
     spec = design.spec
     yield from ((name, name, "in", None) for name in ("clk", spec.ports.reset_name))
     for name, (is_input, bits) in ports_of(spec).items():
-        wire = name.replace("s_axis_t", "in_").replace("m_axis_t", "out_").removeprefix("s_axis_").replace("_t", "_")
+        stream, _, signal = name.rpartition("_t")
+        wire = f"{_SIDES.get(stream, stream.removeprefix('s_axis_'))}_{signal}" if "_axis" in stream else name
         yield name, wire, "in" if is_input else "out", bits if bits > 1 else None
 
 
@@ -20,7 +23,7 @@ def verilog_instance(design: Design) -> str:
     ports = list(_ports(design))
     wires = [*(f"({wire})," for _, wire, _, _ in ports[:-1]), f"({ports[-1][1]})"]
     lines = [
-        f"    .{port:13} {f'{wire:14}// [{bits - 1}:0]' if bits else wire}"
+        f"    .{port:13} {f'{wire:13} // [{bits - 1}:0]' if bits else wire}"
         for (port, _, _, bits), wire in zip(ports, wires, strict=True)
     ]
     return "\n".join([f"{design.name} u_{design.name} (", *lines, ");"])
