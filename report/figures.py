@@ -19,6 +19,7 @@ from linphase.report.rates import alias_notes, alias_warnings, chain_title, stag
 from linphase.report.ratios import ratio_notes, ratio_rows
 from linphase.report.synthesis import FIGURES
 from linphase.report.taps import stopband_rows, tap_notes, tap_warnings
+from linphase.report.tuner import tuner_figures, tuner_notes
 from linphase.spec.given import Bank, Qmf, Taps
 from linphase.spec.mask import Band, Tilted
 from linphase.spec.names import is_reserved_in_vhdl
@@ -53,7 +54,7 @@ def make_report(design: Design, progress: Progress = silent, known: Iterable[Des
         "name": design.name,
         "architecture": design.architecture,
         **asdict(count(design)),
-        "products_per_input": _short(float(design.outline.products), 7),
+        "products_per_input": _short(float(design.products), 7),
         "interpolate": rate.interpolate,
         "decimate": rate.decimate,
         "stages": stage_rows(design),
@@ -64,7 +65,7 @@ def make_report(design: Design, progress: Progress = silent, known: Iterable[Des
         "clocks_per_sample": design.input_interval,
         "delay_seconds": _short(design.delay / response.sample_rate) if response.in_hertz else None,
         "change_clocks": design.change_clocks,
-        "direct_form_multipliers": baseline.multipliers if baseline else _likely_multipliers(busiest),
+        "direct_form_multipliers": baseline.multipliers if baseline else _likely_multipliers(busiest.baseband),
         "direct_form": asdict(count(baseline)) | {"estimate": asdict(baseline.estimate)} if baseline else None,
         "target": design.spec.hardware.target,
         "clock_mhz": design.spec.hardware.mhz,
@@ -123,7 +124,7 @@ def _particulars(design: Design) -> Report:
         is_exact = is_whole and math.isclose(total, response.gain, rel_tol=1e-12)
         extra["crossover"] = {"bands": response.band_count, "sum_is_exact": is_exact}
     if response.exact_dc:
-        points = design.each_band if not design.programmable else map(design.at, design.spec.rate.ratios)
+        points = design.each_band if not design.programmable else map(design.baseband.at, design.spec.rate.ratios)
         extra["dc_error_lsb"] = _short(max(one.dc_error for one in points), 2)
     if isinstance(response, Qmf):
         power = np.abs(Spectrum(design.unit_taps / response.gain).response) ** 2
@@ -133,7 +134,9 @@ def _particulars(design: Design) -> Report:
         extra["stopbands"] = stopband_rows(design)
         mask = response.mask()
         extra["symmetry"] = "none" if not mask.symmetric else "antisymmetric" if mask.antisymmetric else "symmetric"
-    if length := measure.reversed_section_length(design):
+    if design.mixer:
+        extra["tuner"] = tuner_figures(design)
+    elif length := measure.reversed_section_length(design):
         taps, lengths = measure.measured_taps(design), {max(round(length * n / 4), 1) for n in range(1, 6)}
         trials = {n: measure.with_section_length(design, n) for n in sorted(lengths)}
         extra["measured"] = {
@@ -200,7 +203,8 @@ def warnings(design: Design) -> list[str]:
 def notes(design: Design, report: Report) -> list[str]:
     """What a user should know before using the core."""
     design = design.filtering
-    lines = [*(one.summary for one in design.controls), *_about_the_rates(design, report), *alias_notes(design)]
+    lines = list(tuner_notes(design, report["tuner"]) if design.mixer else ())
+    lines += [*(one.summary for one in design.controls), *_about_the_rates(design, report), *alias_notes(design)]
     if report["delay_seconds"] is not None:
         lines.append(f"The delay of {figure(design.delay)} samples is {seconds(report['delay_seconds'])}.")
     elif "measured" in report:
@@ -233,7 +237,8 @@ def notes(design: Design, report: Report) -> list[str]:
             f"add up to the delayed input{'' if design.spec.response.gain == 1 else ' times the gain'}, {how}."
         )
     if "dc_error_lsb" in report:
-        lines.append("A constant comes out within 1 LSB of the ideal, even at full scale.")
+        what = "The filter passes a constant" if design.mixer else "A constant comes out"
+        lines.append(f"{what} within 1 LSB of the ideal, even at full scale.")
     if isinstance(design.spec.response, Bank):
         side = "input" if design.spec.response.joins else "output"
         lines.append(f"Its {side} is a sample of the low band and one of the high band in turn, each at half the rate.")

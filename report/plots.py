@@ -14,7 +14,7 @@ from matplotlib.ticker import EngFormatter
 
 from linphase.golden import measure
 from linphase.record import Design
-from linphase.report import rates
+from linphase.report import rates, tuner
 from linphase.report.ratios import Row, in_percent, responses
 from linphase.spec.mask import Band, Tilted
 from linphase.spec.traced import TracedMask
@@ -161,6 +161,16 @@ def aliases(design: Design) -> str:
     axes.plot(*_thinned(_in_units(design, w), _db(others)), color=ALIAS, lw=1)
     axes.legend(["wanted", "largest alias" if design.spec.rate.ratio < 1 else "largest image"])
     axes.set_ylim(max(float(_db(design.spec.response.mask().finest)) - 30, -200), float(_db(gain.max())) + 6)
+    return image(figure)
+
+
+def oscillator(design: Design, most_db: float) -> str:
+    """The spectrum of a tuner's mixer, under the level that no spur may pass."""
+    figure, (axes,) = canvas(1)
+    frequencies, levels = tuner.spectrum(design)
+    axes.axhspan(most_db, 6, color=FORBIDDEN, lw=0)
+    curve(axes, design, frequencies * (2 * np.pi / design.spec.response.filter_rate), levels, "Level (dBc)")
+    axes.set_ylim(most_db - 50, 6)
     return image(figure)
 
 

@@ -11,6 +11,7 @@ from linphase.spec import Spec
 from linphase.spec.mask import Band
 from linphase.structure.analysis.formulas import AtRatio
 from linphase.structure.analysis.noise import total_rms
+from linphase.structure.analysis.tuner import Budget
 from linphase.structure.stages.programmable import BankedFir
 from linphase.support.types import Floats
 
@@ -29,15 +30,20 @@ def _gain_db(own: AtRatio, passband: Band) -> float:
     return _decibels(abs(response[0] / passband.at(w)[0]))
 
 
+def _mixer_gain(design: Design) -> float:
+    return design.mixer.method.gain if design.mixer else 1
+
+
 def ratio_rows(design: Design) -> list[Row]:
     """The `ratios` of `report.json`, of which a fixed rate has none. A stopband holds every alias or image."""
     rows: list[Row] = []
     if not design.programmable:
         return rows
-    for spec, pipeline in zip(design.spec.operating_points(), design.pipelines, strict=True):
-        own, mask = AtRatio(design.programmable, spec.rate.index), spec.response.mask()
+    mixer, inner = design.mixer, design.baseband.spec.operating_points()
+    for spec, baseband, pipeline in zip(design.spec.operating_points(), inner, design.pipelines, strict=True):
+        own, mask = AtRatio(design.programmable, spec.rate.index), baseband.response.mask()
         passed = [_decibels(level) for band in mask.bands if band.gain for level in own.levels(band)]
-        stopped = [_decibels(own.levels(band)[1]) for band in mask.bands if not band.gain]
+        stopped = [_decibels(own.levels(band)[1] * _mixer_gain(design)) for band in mask.bands if not band.gain]
         rows.append(
             {
                 "ratio": spec.rate.ratios[spec.rate.index],
@@ -46,7 +52,10 @@ def ratio_rows(design: Design) -> list[Row]:
                 "deviation_db": round(max(map(abs, passed)), 4),
                 "ripple_db": round(max(passed) - min(passed), 4),
                 "stopband_db": round(max(stopped), 2) if stopped else None,
-                "noise_lsb_rms": round(total_rms(own.noise()), 3),
+                "noise_lsb_rms": round(
+                    Budget(spec).rms(mixer, design.filter_noise[spec.rate.index]) if mixer else total_rms(own.noise()),
+                    3,
+                ),
                 "error": round(own.error(mask), 5),
                 "clocks_per_sample": pipeline.interval if spec.ports.ready else spec.hardware.clocks_per_sample,
             }
@@ -77,7 +86,7 @@ def responses(design: Design, rows: list[Row]) -> Iterator[tuple[Spec, Floats, F
     for spec in (design.spec.at(row["ratio"]) for row in rows):
         zones = AtRatio(design.programmable, spec.rate.index).curves(0, math.pi)
         w, response = map(np.concatenate, zip(*zones, strict=True))
-        yield spec, in_percent(spec, w), np.abs(response)
+        yield spec, in_percent(spec, w), np.abs(response) * _mixer_gain(design)
 
 
 def ratio_notes(design: Design, rows: list[Row]) -> Iterator[str]:
