@@ -3,15 +3,15 @@
 import io
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from threading import Event, Thread
 
 from rich import box
 from rich.console import Console
+from rich.progress import BarColumn, SpinnerColumn, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 from rich.progress import Progress as LiveProgress
-from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 from linphase.support.types import Progress
@@ -70,3 +70,20 @@ def progress() -> Iterator[Progress]:
     finally:
         ended.set()
         thread.join()
+
+
+@contextmanager
+def counter(things: str) -> Iterator[Callable[[int, int | None], None]]:
+    """`progress` for a job that counts how many `things` are done, out of how many. A terminal shows it as a bar."""
+
+    def text(done: int, total: int | None) -> str:
+        return f"{done:,} of {total:,} {things} ({100 * done // total}%)" if total else f"{done:,} {things}"
+
+    if not (console := _console(stderr=True)).is_terminal:
+        with progress() as line:
+            yield lambda done, total: line(text(done, total))
+        return
+    columns = BarColumn(), TextColumn("{task.description}", markup=False), TimeRemainingColumn()
+    with LiveProgress(*columns, console=console, transient=True) as live:
+        task = live.add_task("starting", total=None)
+        yield lambda done, total: live.update(task, completed=done, total=total, description=text(done, total))
