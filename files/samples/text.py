@@ -9,10 +9,10 @@ import numpy as np
 from linphase.files.numbers import number_rows
 from linphase.files.samples.source import BLOCK_WORDS, Data, Source
 from linphase.support.errors import InputError
-from linphase.support.types import Progress, Words
+from linphase.support.types import Progress, Words, silent
 
 
-def read(path: Path, data: Data) -> Source:
+def read(path: Path, data: Data, warn: Progress = silent) -> Source:
     return Source(path, _blocks(path, data))
 
 
