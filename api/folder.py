@@ -19,6 +19,7 @@ from linphase.design.shortfall import Shortfall
 from linphase.hw import to_verilog
 from linphase.record import Design
 from linphase.report.figures import Report, make_report
+from linphase.report.header import header_files, is_header
 from linphase.report.pages import render, report_html
 from linphase.sim.testbench import plain_testbench
 from linphase.spec import Spec, read_spec
@@ -109,9 +110,18 @@ def build(
     if testbench or (folder / f"{design.name}_tb.hex").exists():
         files |= plain_testbench(design)
     outdated = _outdated(folder, design.name, files[f"{design.name}.v"])
+    spared = _spare_foreign_header(folder / f"{design.name}.h", files)
     write_files(folder, files)
     notes = (*_read_as(design), *found.notes, *beside_fir_compiler(design, progress), *_routed(design, attempts))
-    return Build(folder, design, report, list(files), outdated, notes)
+    return Build(folder, design, report, list(files), outdated, (*notes, *spared))
+
+
+def _spare_foreign_header(path: Path, files: dict[str, str]) -> list[str]:
+    """Take the header out of `files` if a user's own has its name, as a file of taps may. Returns a note if so."""
+    if path.name not in files or not path.exists() or is_header(path):
+        return []
+    del files[path.name]
+    return [f"{path} is not linphase's, so it is kept. For the firmware's header, move it and build again."]
 
 
 def _routed(design: Design, attempts: list[Attempt]) -> Iterator[str]:
@@ -169,6 +179,7 @@ def build_files(
         "report.json": json.dumps(report, indent=2) + "\n",
         "report.html": report_html(design, report),
     }
+    files |= header_files(design)
     if mhz := design.spec.hardware.mhz:
         constraint = f"# For {design.name} as the top level. Inside a project, constrain the clock where it enters.\n"
         constraint += f"create_clock -name clk -period {math.floor(1e6 / mhz) / 1000:.3f} [get_ports clk]\n"
