@@ -4,6 +4,7 @@ from linphase.api.export import export_taps
 from linphase.api.folder import Build, build, load
 from linphase.api.fpga import board, synth
 from linphase.api.importing import Imported, import_xci
+from linphase.api.packet import write_packet
 from linphase.api.verification import verify
 from linphase.design.architectures.factored import from_rational
 from linphase.design.architectures.time_reversed.given import noncausal
@@ -74,4 +75,5 @@ __all__ = [
     "to_verilog",
     "truncate",
     "verify",
+    "write_packet",
 ]

@@ -88,12 +88,25 @@ def import_(source: Path, target: Path, taps: Path | None, clock: str | None) ->
 @click.argument("source", type=PATH, metavar="IN")
 @click.argument("target", type=PATH, metavar="OUT")
 @RATIO
-def run(folder: Path, source: Path, target: Path, ratio: int | None) -> None:
-    """Filter a .npy, .wav or .csv file with the golden model."""
+@click.option(
+    "--frequency",
+    "tunings",
+    multiple=True,
+    metavar="F",
+    help='For a tuner, such as "7.1 MHz"; once for each receiver; default: the spec\'s.',
+)
+def run(folder: Path, source: Path, target: Path, ratio: int | None, tunings: tuple[str, ...]) -> None:
+    """Filter a file of samples with the golden model.
+
+    IN and OUT may be .npy, .wav, .csv, SigMF, or raw I and Q such as .cu8, .cs8, .cs16 and .cf32.
+    """
     from linphase.api.filtering import filter_file
     from linphase.api.folder import load
+    from linphase.api.tuning import parse_frequency
 
-    count = filter_file(load(folder).at(ratio), source, target, console.warn)
+    frequencies, design = [*map(parse_frequency, tunings)], load(folder).at(ratio)
+    with console.counter("samples") as advance:
+        count = filter_file(design, source, target, console.warn, frequencies=frequencies, advance=advance)
     console.say(f"Wrote {count:,} samples to {target}")
 
 
@@ -102,7 +115,7 @@ def run(folder: Path, source: Path, target: Path, ratio: int | None) -> None:
 @click.option("--simulator", type=SIMULATOR, default="verilator")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Picks the noise and the stalls.")
 @click.option("--samples", type=click.IntRange(0), default=0, metavar="N", help="Also stream N samples of noise.")
-@click.option("--data", type=PATH, metavar="FILE", help="Also stream your own .wav, .csv or .npy file.")
+@click.option("--data", type=PATH, metavar="FILE", help="Also stream a file of your own, as run reads it.")
 @click.option("--waves", is_flag=True, help="Write a waveform into DIR.")
 def verify(folder: Path, **options: Any) -> None:
     """Simulate the Verilog in DIR against the golden model, with cocotb."""
@@ -159,6 +172,28 @@ def export(folder: Path, target: Path, ratio: int | None, band: int | None) -> N
     design = load(folder).at(ratio)
     export_taps(design, target, band=band)
     console.say(f"Wrote {design.length:,} taps to {target}")
+
+
+@linphase.command()
+@click.argument("folder", type=PATH, metavar="DIR")
+@click.argument("taps", type=PATH)
+@click.argument("target", type=PATH, metavar="OUT")
+@click.option("--select", metavar="NAME", help="The array, variable or column of TAPS, if it has several.")
+@click.option("--radix", type=click.Choice([2, 10, 16]), help="The radix of bare digits in TAPS.")
+@click.option("--tap-bits", type=click.IntRange(2, 64), metavar="N", help="The width of the words in TAPS.")
+@click.option("--fraction-bits", type=click.IntRange(-64, 128), metavar="N", help="Divide the taps by 2**N.")
+def packet(folder: Path, taps: Path, target: Path, **options: Any) -> None:
+    """Write a packet that reloads the core's taps, as .h, .bin, .hex, .mem, .csv or .npy.
+
+    TAPS is a file of taps, or a .toml spec to design them from.
+    """
+    from linphase.api.folder import load
+    from linphase.api.packet import write_packet
+
+    design = load(folder)
+    with console.progress():
+        words = write_packet(design, taps, target, warn=console.warn, **options)
+    console.say(f"Wrote a packet of {len(words):,} words to {target}")
 
 
 @linphase.command()
