@@ -121,6 +121,7 @@ def test_a_diff_makes_a_new_file_or_matches_whole_lines_once(tmp_path):
     ("name", "words"),
     [
         pytest.param("crossover", "add up to the input", marks=pytest.mark.slow),
+        pytest.param("fm_radio", "at +400 kHz plays 880 Hz", marks=pytest.mark.slow),
         ("kay_estimator", "kay: 2 multiplier"),
         pytest.param("thinned", "16 pieces", marks=pytest.mark.slow),
         pytest.param("two_bands", "gives the audio back", marks=pytest.mark.benchmark),
