@@ -38,7 +38,7 @@ def check_frequencies(spec: Spec, frequencies: Sequence[float]) -> None:
     for frequency in frequencies:
         if not abs(frequency) <= _HIGHEST:
             raise InputError(f"The frequency {frequency:g} is out of range. Give one within {hertz(_HIGHEST)} of zero.")
-        if not spec.response.in_hertz and abs(frequency) > _carrier_rate(spec):
+        if not spec.response.in_hertz and abs(frequency) > spec.carrier_rate:
             raise InputError(
                 f"The frequency is {frequency:g}, and the core's spec has no sample rate in Hz. Give it in the unit "
                 "of the spec's edges."
@@ -55,10 +55,5 @@ def centre_shift(spec: Spec, frequencies: Sequence[float], input_rate: float | N
     if tuner.receivers > 1 or not input_rate:
         return None
     # The word after a reset is that for the first ratio, and stands for another frequency at another rate.
-    tuned = frequencies[0] if len(frequencies) else tuner.frequency[0] * (_carrier_rate(spec) / tuner.carrier_rate)
+    tuned = frequencies[0] if len(frequencies) else tuner.frequency[0] * (spec.carrier_rate / tuner.carrier_rate)
     return (tuned if tuner.is_down else -tuned) * (input_rate / spec.response.sample_rate)
-
-
-def _carrier_rate(spec: Spec) -> float:
-    """The sample rate on the converter's side, at the ratio that the spec describes."""
-    return float(spec.response.sample_rate * (1 if spec.tuner and spec.tuner.is_down else spec.rate.ratio))
