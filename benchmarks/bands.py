@@ -7,9 +7,9 @@ usage: python benchmarks/bands.py [PART_OF_A_NAME...]
 import math
 import sys
 
-from common import OUT, SPECS, chosen, heading, linphase, measured
+from common import OUT, SPECS, chosen, heading, measured
 from linphase.api import count, design
-from rates import built, table
+from rates import built, table, verdict
 
 MOST_AREA = {"crossover_3": 6500, "ecg_8": math.inf, "drift_8": 9500}
 MOST_SECONDS = 30
@@ -19,12 +19,6 @@ def measure(name):
     result, seconds, _ = built(SPECS / f"{name}.toml", OUT / name)
     hardware = result.spec.hardware
     seen, direct = measured(result, hardware.target), design(result.spec.with_hardware(architecture="direct"))
-    faults = {
-        "MISMATCH": linphase("verify", OUT / name)[0],
-        "TOO LARGE": seen["area"] > MOST_AREA[name],
-        "TOO SLOW": seen["fmax_mhz"] < hardware.mhz,
-        "SLOW TO BUILD": seconds > MOST_SECONDS,
-    }
     return (
         name,
         hardware.target,
@@ -37,7 +31,7 @@ def measure(name):
         f"({direct.estimate.area})",
         f"{seen['fmax_mhz']} / {hardware.mhz:g}",
         f"{seconds:.0f}",
-        ", ".join(fault for fault, found in faults.items() if found) or "verified",
+        verdict(name, seen, hardware.mhz, MOST_AREA[name], is_slow_to_build=seconds > MOST_SECONDS),
     )
 
 

@@ -54,6 +54,17 @@ def built(spec, folder):
     return load(folder), seconds, megabytes
 
 
+def verdict(name, seen, clock, most_area, *, is_slow_to_build):
+    """The last cell of a core's row, after verifying its build. A core that was only mapped has no clock to miss."""
+    faults = {
+        "MISMATCH": linphase("verify", OUT / name)[0],
+        "TOO LARGE": seen["area"] > most_area,
+        "TOO SLOW": seen.get("fmax_mhz", clock) < clock,
+        "SLOW TO BUILD": is_slow_to_build,
+    }
+    return ", ".join(fault for fault, found in faults.items() if found) or "verified"
+
+
 def target_row(name):
     result, seconds, megabytes = built(SPECS / f"{name}.toml", OUT / name)
     products, clock, target = float(result.structure.products), result.spec.hardware.mhz, result.spec.hardware.target

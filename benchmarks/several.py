@@ -8,9 +8,9 @@ usage: python benchmarks/several.py [PART_OF_A_NAME...]
 import sys
 from contextlib import suppress
 
-from common import OUT, SPECS, chosen, heading, linphase, measured
+from common import OUT, SPECS, chosen, heading, measured
 from linphase.api import UnmetSpecError, design, parse_spec
-from rates import MOST_MEGABYTES, MOST_SECONDS, built, table
+from rates import MOST_MEGABYTES, MOST_SECONDS, built, table, verdict
 
 MOST_AREA = {"select_32": 1750, "select_up_32": 2300, "select_1600": 5500, "select_4096": 8000}
 MOST_AREA |= {"select_microphones": 4700, "strobe_32": 1750, "any_320": 8000, "any_up_320": 5000, "octaves": 4000}
@@ -34,12 +34,6 @@ def measure(name):
     ratio, largest = max(fixed_cores(result.spec), key=lambda pair: pair[1].estimate.area)
     clock, target = result.spec.hardware.mhz, result.spec.hardware.target
     seen, fixed = (measured(one, target, route=target != "xilinx") for one in (result, largest))
-    faults = {
-        "MISMATCH": linphase("verify", OUT / name)[0],
-        "TOO LARGE": seen["area"] > MOST_AREA[name],
-        "TOO SLOW": seen.get("fmax_mhz", clock) < clock,
-        "SLOW TO BUILD": seconds > MOST_SECONDS or megabytes > MOST_MEGABYTES,
-    }
     return (
         name,
         result.spec.rate.programmable,
@@ -49,7 +43,9 @@ def measure(name):
         f"{seen.get('fmax_mhz', '-')} / {clock:g}",
         f"{seconds:.0f}",
         f"{megabytes:.0f}",
-        ", ".join(fault for fault, found in faults.items() if found) or "verified",
+        verdict(
+            name, seen, clock, MOST_AREA[name], is_slow_to_build=seconds > MOST_SECONDS or megabytes > MOST_MEGABYTES
+        ),
     )
 
 

@@ -6,9 +6,9 @@ usage: python benchmarks/tuners.py [PART_OF_A_NAME...]
 
 import sys
 
-from common import OUT, SPECS, chosen, heading, linphase, measured
+from common import OUT, SPECS, chosen, heading, measured
 from linphase.report.tuner import tuner_figures
-from rates import built, table
+from rates import built, table, verdict
 
 MOST_AREA = {"ddc_hermes": 6000, "ddc_hermes_4": 18_000, "ddc_maia": 2700, "ddc_hackrf": 4800}
 MOST_AREA |= {"duc_hermes": 4200, "ddc_quarter": 1900, "ddc_lock_in": 3200}
@@ -19,12 +19,6 @@ def measure(name):
     result, seconds, _ = built(SPECS / f"{name}.toml", OUT / name)
     clock, target, tuner = result.spec.hardware.mhz, result.spec.hardware.target, tuner_figures(result)
     seen = measured(result, target, route=target != "xilinx")
-    faults = {
-        "MISMATCH": linphase("verify", OUT / name)[0],
-        "TOO LARGE": seen["area"] > MOST_AREA[name],
-        "TOO SLOW": seen.get("fmax_mhz", clock) < clock,
-        "SLOW TO BUILD": seconds > MOST_SECONDS,
-    }
     return (
         name,
         target,
@@ -34,7 +28,7 @@ def measure(name):
         f"{tuner['area_share']:.0%}",
         f"{seen.get('fmax_mhz', '-')} / {clock:g}",
         f"{seconds:.0f}",
-        ", ".join(fault for fault, found in faults.items() if found) or "verified",
+        verdict(name, seen, clock, MOST_AREA[name], is_slow_to_build=seconds > MOST_SECONDS),
     )
 
 
