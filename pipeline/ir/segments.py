@@ -276,7 +276,7 @@ class Pipeline:
     spacing: int = 0
     """For a free-running interpolator, the least clocks between two outputs, if the last segment waits for them."""
     oscillator: "Pipeline | None" = None
-    """A tuner's oscillator, which has a sample on every clock. `lower/oscillator.py` lists its inputs and outputs."""
+    """A tuner's oscillator, which has a sample on every clock. `lower/tuner/oscillator.py` lists its signals."""
 
     def at(self, index: int) -> "Pipeline":
         """The pipeline as it works at one operating point. It serves for timing, and not for building."""
