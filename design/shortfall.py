@@ -1,7 +1,11 @@
-"""How a search says that it cannot meet a spec."""
+"""How a search is run, and how it says that it cannot meet a spec."""
 
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
 
 from linphase.support.errors import LinphaseError, UnmetSpecError
 
@@ -53,3 +57,21 @@ def contained() -> Iterator[None]:
         raise
     except Exception as error:
         raise Crash(f"it crashed with {type(error).__name__}: {error}") from error
+
+
+_thread_pools = cache(ThreadpoolController)
+
+
+@contextmanager
+def searching() -> Iterator[None]:
+    """The context of a search, which is `contained`, runs on one thread, and seldom stops to collect garbage.
+
+    Threads would make sums round differently from one machine to the next, and these matrices are small.
+    """
+    thresholds = gc.get_threshold()
+    gc.set_threshold(max(thresholds[0], 100_000) if thresholds[0] else 0)
+    try:
+        with _thread_pools().limit(limits=1), contained():
+            yield
+    finally:
+        gc.set_threshold(*thresholds)

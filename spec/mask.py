@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -128,7 +129,7 @@ class Mask:
     def antisymmetric(self) -> bool:
         return self.phase.imag != 0
 
-    @property
+    @cached_property
     def peak(self) -> float:
         """The highest gain asked for."""
         return max(abs(band.gain if isinstance(band, Tilted) else band.at(band.high)[0]) for band in self.bands)

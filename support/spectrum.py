@@ -1,5 +1,7 @@
 """The frequency response of taps, and the peaks of a curve."""
 
+from functools import cached_property, lru_cache
+
 import numpy as np
 
 from linphase.support.types import Complexes, Floats
@@ -13,11 +15,23 @@ class Spectrum:
         self._taps = taps
         self._times = np.arange(len(taps)) - (len(taps) - 1) / 2
         length = max(len(taps), length, 128)
-        size = 1 << (max(min(density * length, 1 << 22), 8 * length) - 1).bit_length()
-        self.w = np.linspace(0, np.pi, size // 2 + 1)
-        self.response: Complexes = np.fft.rfft(taps, size) * np.exp(-1j * self.w * self._times[0])
+        self._size = 1 << (max(min(density * length, 1 << 22), 8 * length) - 1).bit_length()
+
+    @cached_property
+    def w(self) -> Floats:
+        return np.linspace(0, np.pi, self._size // 2 + 1)
+
+    @cached_property
+    def response(self) -> Complexes:
+        """The response at each of `w`. The taps are rotated until their middle comes first, or half a tap later."""
+        rotated, middle = np.zeros(self._size), (len(self._taps) - 1) // 2
+        rotated[: len(self._taps)] = self._taps
+        response = np.fft.rfft(np.roll(rotated, -middle))
+        return response if len(self._taps) % 2 else response * _half_a_tap_sooner(self._size)
 
     def at(self, w: Floats) -> Complexes:
+        if len(w) > 4 * len(self._taps) > 0:
+            return np.asarray(np.polyval(self._taps, np.exp(1j * w)) * np.exp(1j * w * self._times[0]))
         parts = np.array_split(w, 1 + len(w) * len(self._taps) // (1 << 20))
         return np.concatenate([np.exp(-1j * np.outer(part, self._times)) @ self._taps for part in parts])
 
@@ -37,6 +51,11 @@ class Spectrum:
             return w, self.at(w)
         first, last = self.at(np.array([low, high]))
         return np.r_[low, self.w[inside], high], np.r_[first, self.response[inside], last]
+
+
+@lru_cache(maxsize=4)
+def _half_a_tap_sooner(size: int) -> Complexes:
+    return np.exp(0.5j * np.linspace(0, np.pi, size // 2 + 1))
 
 
 def highest(values: Floats) -> float:

@@ -2,8 +2,6 @@
 
 import math
 
-from threadpoolctl import threadpool_limits
-
 from linphase.design.adjust import adjusted, plain_spec
 from linphase.design.adjust.delay import padded
 from linphase.design.architectures import (
@@ -24,7 +22,7 @@ from linphase.design.architectures.base import Architecture
 from linphase.design.bounds import Traits
 from linphase.design.fir.truncation import truncated
 from linphase.design.ranking import check_size, has_own_adders, rank
-from linphase.design.shortfall import Shortfall, advising, contained, refuse
+from linphase.design.shortfall import Shortfall, advising, refuse, searching
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import Bank, Taps, Window, exact_taps
@@ -77,8 +75,7 @@ def search(name: str, spec: Spec, progress: Progress = silent) -> Design:
     """One architecture's design, which meets the response and the data of `spec`. Raises `Shortfall` if it has none."""
     refuse(_inexact(name, spec), 'use architecture = "direct", or give a tolerance')
     module, told = ARCHITECTURES[name], prefixed(name, progress)
-    # Threads would make sums round differently from one machine to the next, and these matrices are small.
-    with threadpool_limits(1), contained():
+    with searching():
         if traits(name).is_bank:
             result = module.design(spec, told)
         elif spec.response.band_count > 1:
@@ -119,7 +116,7 @@ def attempt(name: str, spec: Spec, progress: Progress = silent) -> Design:
 
 def within_limits(result: Design) -> Design:
     """The design, if it can be scheduled, and is expected to reach the clock and keep to the caps."""
-    with contained():
+    with searching():
         _ = check_size(result).pipeline  # some blocks cannot be scheduled in the lanes or the clocks that they have
         if result.shortcoming:
             raise Shortfall(result.shortcoming, cure(result))

@@ -4,8 +4,6 @@ from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import partial
 
-from threadpoolctl import threadpool_limits
-
 from linphase.design.architectures.registry import (
     ARCHITECTURES,
     attempt,
@@ -17,7 +15,7 @@ from linphase.design.architectures.registry import (
 from linphase.design.baseline import is_quick
 from linphase.design.bounds import cannot_beat, cannot_save_memory, least_area
 from linphase.design.ranking import drawback, standing
-from linphase.design.shortfall import Crash, contained
+from linphase.design.shortfall import Crash, contained, searching
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.support.errors import UnmetSpecError
@@ -99,7 +97,7 @@ class Contest:
             return False
         if name not in self.likely:
             self.likely[name] = 0
-            with suppress(UnmetSpecError), threadpool_limits(1), contained():
+            with suppress(UnmetSpecError), searching():
                 self.likely[name] = sketch(searched_specs(name, self.spec)[0])
         if unlikely := self.likely[name] > (best := self.designs[0].estimate.area):
             self.left_out[name] = f"it would need an area of about {self.likely[name]:,.0f}, and {best:,} will do."

@@ -18,7 +18,7 @@ from linphase.design.fir.minimax import gap_bands
 from linphase.design.fir.shortest import round_taps
 from linphase.design.fir.symmetry import Symmetry
 from linphase.spec.mask import Mask
-from linphase.support.types import Floats, Ints
+from linphase.support.types import Bools, Floats, Ints
 
 _WIDEST = 512
 _WORK = 150_000
@@ -27,6 +27,8 @@ PRICES = (2, 8)
 """The prices that are tried for straying by the whole margin, in adders for each coefficient."""
 MOST_COEFFICIENTS = 320
 _MOST_BITS = 40
+_THINNING = 8
+"""A beam is first held to one frequency in so many, at which most of its rows already fail."""
 _CHECKED = 6
 """How many of a beam's results are checked against the mask itself, which sees between the points of the grid."""
 
@@ -65,24 +67,34 @@ class Linear:
         """The adders and the integers over `2**bits` of each passing filter, cheapest first. Straying has a `price`."""
         count, scale = len(self.values), 2.0**bits
         width = min(max(_WORK // count**2, 16), _WIDEST)
-        beam, cost, fixed = self.values[None], np.zeros(1), list[int]()
-        adders, odds = np.zeros(1), np.zeros((1, count), dtype=np.int64)
+        beam, cost, is_fixed = self.values[None], np.zeros(1), np.zeros(count, dtype=bool)
+        odds = np.zeros((1, count), dtype=np.int64)
         for index, spread, following in self._steps:
             exact = beam[:, index, None] * scale[index]
             options = _near(exact, spread * scale[index], sparse=price < np.inf)
-            strayed = np.square((options - exact) / (spread * scale[index]))
-            strayed[:, 1:][options[:, 1:] == options[:, :-1]] = np.inf
-            own = [other for other in fixed if self.groups[other] == self.groups[index]]
-            odd, added = _adders(options, odds[:, own])
-            total = cost[:, None] + strayed + added / (price * count)
+            total = cost[:, None] + np.square((options - exact) / (spread * scale[index]))
+            if price < np.inf:
+                odd, known = _odd_parts(options), odds.T[is_fixed & (self.groups == self.groups[index])]
+                total[:, 1:][options[:, 1:] == options[:, :-1]] = np.inf
+                total += _adders(odd, (odd == known[:, :, None]).any(axis=0)) / (price * count)
             kept = np.argsort(total, axis=None)[: min(width, int(np.isfinite(total).sum()))]
-            rows, columns = np.unravel_index(kept, total.shape)
-            beam = beam[rows] + np.outer((options - exact)[rows, columns] / scale[index], following)
-            cost, adders, odds = total[rows, columns], adders[rows] + added[rows, columns], odds[rows]
-            odds[:, index], fixed = odd[rows, columns], [*fixed, index]
-        worst = np.abs(self.errors + (beam - self.values) @ self.slopes).max(axis=1)
-        for row in (row for row in np.lexsort((worst, adders)) if worst[row] < 1):
-            yield float(adders[row]), np.rint(beam[row] * scale).astype(np.int64)
+            rows, cost = kept // total.shape[1], total.ravel()[kept]
+            beam = beam[rows] + ((options - exact).ravel()[kept] / scale[index])[:, None] * following
+            if price < np.inf:
+                odds, is_fixed[index] = odds[rows], True
+                odds[:, index] = odd.ravel()[kept]
+        yield from self._passing(beam, scale)
+
+    def _passing(self, beam: Floats, scale: Floats) -> Iterator[tuple[float, Ints]]:
+        """The adders and the integers of each row of a finished beam that keeps to the tolerance, cheapest first."""
+        for points in (slice(None, None, _THINNING), slice(None)):
+            worst = np.abs(self.errors[points] + (beam - self.values) @ self.slopes[:, points]).max(axis=1)
+            beam, worst = beam[worst < 1], worst[worst < 1]
+        integers, adders = np.rint(beam * scale).astype(np.int64), np.zeros(len(beam))
+        for group in set(self.groups.tolist()):
+            odd = np.sort(_odd_parts(integers[:, self.groups == group]))
+            adders += _adders(odd, np.diff(odd, prepend=0) == 0).sum(axis=1)
+        yield from ((float(adders[row]), integers[row]) for row in np.lexsort((worst, adders.round(6))))
 
 
 @dataclass(frozen=True)
@@ -128,13 +140,15 @@ def _near(exact: Floats, spread: float, *, sparse: bool) -> Ints:
     return np.sort(options).astype(np.int64)
 
 
-def _adders(options: Ints, known: Ints) -> tuple[Ints, Floats]:
-    """The odd part of each option, and about the adders that it takes beside the `known` odd parts of its row.
+def _odd_parts(integers: Ints) -> Ints:
+    size = np.abs(integers)
+    return np.asarray(size // np.maximum(size & -size, 1))
+
+
+def _adders(odd: Ints, is_known: Bools) -> Floats:
+    """About the adders that each coefficient takes, given its odd part and whether another has the same.
 
     A tap has a pre-adder and a place in the sum. A new odd part takes an adder, or more if it has many digits.
     """
-    size = np.abs(options)
-    odd = size // np.maximum(size & -size, 1)
     digits = np.bitwise_count(odd ^ 3 * odd)
-    is_new = (odd > 1) & ~(odd[:, :, None] == known[:, None, :]).any(axis=2)
-    return odd, 2.0 * (size > 0) + is_new * (1 + 0.4 * (digits - 2.0))
+    return np.asarray(2.0 * (odd > 0) + ((odd > 1) & ~is_known) * (1 + 0.4 * (digits - 2.0)))

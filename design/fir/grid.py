@@ -78,5 +78,7 @@ class Grid:
 
 def norm(errors: Floats, power: int) -> float:
     """The p-norm of some errors, computed so that a high `power` cannot overflow."""
-    top = np.abs(errors).max(initial=1e-300)
-    return float(top * np.sum((errors / top) ** power) ** (1 / power))
+    sizes = np.abs(errors)
+    top = sizes.max(initial=1e-300)
+    shares = sizes[sizes > top * 1e-20 ** (1 / power)] / top  # the rest add nothing, and are slow to underflow
+    return float(top * np.sum(shares**power) ** (1 / power))

@@ -7,7 +7,8 @@ a high power of the error, which is smooth where the worst error is not.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import islice, product
+from functools import cache, partial
+from itertools import accumulate, islice, product
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
@@ -17,7 +18,7 @@ from linphase.design.fir.grid import Grid, norm
 from linphase.design.fir.rounding import nearest_digits
 from linphase.design.fir.symmetry import Symmetry
 from linphase.spec.mask import Band, Mask
-from linphase.support.types import Bools, Floats, Progress
+from linphase.support.types import Bools, Floats, Ints, Progress
 from linphase.support.words import digit_count
 
 Combine = Callable[[list[Floats]], tuple[Floats, list[Floats]]]
@@ -25,6 +26,8 @@ Combine = Callable[[list[Floats]], tuple[Floats, list[Floats]]]
 
 Whole = list[tuple[list[int], int]]
 """The whole taps of each subfilter, with their fraction bits."""
+Linearised = Callable[[tuple[bool, ...]], Linear]
+"""The error as a linear function of some taps, given which are free to move."""
 
 _LINEAR = 0.01
 _WORK = 6e11  # multiply-adds of the normal equations
@@ -80,6 +83,15 @@ class Joint:
         whole, slopes = self._combine([part.half @ self._basis(part) for part in parts])
         return (whole - self._grid.ideal) / self._grid.tolerance, slopes
 
+    def _jacobian(self, parts: tuple[Part, ...], factors: list[Floats], rows: Ints) -> Floats:
+        """The amplitude of every tap at some `rows` of the grid, times the factors of its subfilter."""
+        jacobian, start = np.empty((sum(len(part.half) for part in parts), len(rows))), 0
+        for part, factor in zip(parts, factors, strict=True):
+            own = jacobian[start : (start := start + len(part.half))]
+            np.take(self._basis(part), rows, axis=1, out=own, mode="clip")
+            own *= factor
+        return jacobian
+
     def optimise(
         self, parts: tuple[Part, ...], powers: tuple[int, ...], steps: int, held: Bools | None = None
     ) -> Solution:
@@ -93,9 +105,7 @@ class Joint:
                 rows = np.flatnonzero(np.abs(errors) > top * 1e-4 ** (1 / max(power - 2, 1e-9)))
                 emphasis = np.abs(errors[rows] / top) ** (power / 2 - 1)
                 scale = emphasis / self._grid.tolerance[rows]
-                jacobian = np.vstack(
-                    [self._basis(p)[:, rows] * (s[rows] * scale) for p, s in zip(parts, slopes, strict=True)]
-                )
+                jacobian = self._jacobian(parts, [slope[rows] * scale for slope in slopes], rows)
                 if held is not None:
                     jacobian[held] = 0
                 normal, gradient = jacobian @ jacobian.T, jacobian @ (errors[rows] * emphasis)
@@ -188,10 +198,10 @@ class Joint:
         """Whole taps of fewer `bits` than plain rounding needs, or if `sparse` of fewer adders, by the beam search."""
         if sum(len(part.half) for part in parts) > MOST_COEFFICIENTS:
             return None
-        found = list[tuple[float, Whole]]()
+        found, linearised = list[tuple[float, Whole]](), cache(partial(self._linearised, parts, limit))
 
         def passes(trial: list[int], price: float = math.inf) -> bool:
-            found.extend(more := self._by_beam(parts, trial, limit, price))
+            found.extend(more := self._by_beam(parts, linearised, trial, limit, price))
             return bool(more)
 
         for lowered in [range(len(parts)), *([index] for index in range(len(parts)))]:
@@ -201,19 +211,23 @@ class Joint:
             passes([b + more for b in bits], price)
         return min(found, key=lambda one: one[0])[1] if sparse and found else found[-1][1] if found else None
 
-    def _by_beam(
-        self, parts: tuple[Part, ...], bits: list[int], limit: float, price: float
-    ) -> list[tuple[float, Whole]]:
-        """The best whole taps at some `bits` with their cost, if any pass. Taps that are whole already stay."""
-        sizes, (errors, slopes) = [len(part.half) for part in parts], self.errors(parts)
-        values, each = np.concatenate([part.half for part in parts]), np.repeat(bits, sizes)
-        if not (free := np.ldexp(values, each) % 1 != 0).any():
-            return []
-        jacobian = np.vstack([self._basis(p) * s for p, s in zip(parts, slopes, strict=True)]) / self._grid.tolerance
+    def _linearised(self, parts: tuple[Part, ...], limit: float, is_free: tuple[bool, ...]) -> Linear:
+        """The error, in units of `limit`, as a linear function of the taps that are free to move."""
+        sizes, (errors, slopes), free = [len(part.half) for part in parts], self.errors(parts), np.array(is_free)
+        jacobian = self._jacobian(parts, [slope / self._grid.tolerance for slope in slopes], np.arange(len(errors)))
         # A gain could move from one part to another for nothing, but only a small move is linear.
         reach = np.repeat([_LINEAR * np.abs(part.half).max() for part in parts], sizes)[free]
-        groups = np.repeat(np.arange(len(parts)), sizes)[free]
-        linear = Linear(values[free], errors / limit, jacobian[free] / limit, groups, reach)
+        values, groups = np.concatenate([part.half for part in parts]), np.repeat(np.arange(len(parts)), sizes)
+        return Linear(values[free], errors / limit, jacobian[free] / limit, groups[free], reach)
+
+    def _by_beam(
+        self, parts: tuple[Part, ...], linearised: Linearised, bits: list[int], limit: float, price: float
+    ) -> list[tuple[float, Whole]]:
+        """The best whole taps at some `bits` with their cost, if any pass. Taps that are whole already stay."""
+        values, each = np.concatenate([part.half for part in parts]), np.repeat(bits, [len(x.half) for x in parts])
+        if not (free := np.ldexp(values, each) % 1 != 0).any():
+            return []
+        linear = linearised(tuple(free.tolist()))
         for adders, whole in islice(linear.whole(each[free], price), 8):
             values[free] = np.ldexp(whole, -each[free])
             moved = _with_halves(parts, values)
@@ -241,5 +255,5 @@ def _stepped(parts: tuple[Part, ...], normal: Floats, gradient: Floats, damping:
 
 def _with_halves(parts: tuple[Part, ...], values: Floats) -> tuple[Part, ...]:
     """The subfilters with other taps, which `values` lists one half after another."""
-    halves = np.split(values, np.cumsum([len(part.half) for part in parts])[:-1])
-    return tuple(replace(part, half=half) for part, half in zip(parts, halves, strict=True))
+    ends = zip(parts, accumulate(len(part.half) for part in parts), strict=True)
+    return tuple(Part(values[end - len(x.half) : end], x.order, x.stride, x.phase) for x, end in ends)

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from linphase.design.adjust import adjusted, plain_spec
 from linphase.design.architectures.registry import ARCHITECTURES, within_limits
@@ -20,7 +19,7 @@ from linphase.design.fir.symmetry import estimate_order
 from linphase.design.limits import MAX_ORDER, too_long
 from linphase.design.polynomial.narrow import Narrow
 from linphase.design.ranking import check_limits, has_own_adders, rank, values_logic
-from linphase.design.shortfall import EASIER, Shortfall, advising, contained, refuse
+from linphase.design.shortfall import EASIER, Shortfall, advising, contained, refuse, searching
 from linphase.design.stages.fit import fitted, flat_front
 from linphase.design.stages.links import Chain, Filter, FirFilter, Link
 from linphase.record import Design
@@ -96,7 +95,7 @@ def _link(kind: str, up: int, down: int, order: int | None = None) -> Link:
 
 def designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
     """The design of one chain, which meets the response. Raises `Shortfall` if it has none."""
-    with threadpool_limits(1), contained():
+    with searching():
         any_gain = chain.links[chain.inwards[-1]].kind == "fir"
         return adjusted(spec, lambda plain: _of_its_parity(plain, chain, progress), any_gain=any_gain)
 

@@ -5,15 +5,13 @@ from collections.abc import Iterator, Sequence, Sized
 from contextlib import suppress
 from functools import cached_property, partial
 
-from threadpoolctl import threadpool_limits
-
 from linphase.design.adjust import gain, plain_spec
 from linphase.design.chains.candidate import Candidate
 from linphase.design.chains.programmable.assembly import Assembler, Stage
 from linphase.design.chains.programmable.factoring import Job, Split, factorings, samples_of, title_of
 from linphase.design.chains.programmable.fitting import Fit, lone_filter
 from linphase.design.chains.programmable.rough import LONGEST_BANK, MOST_TAPS, Sketch, fastest_pace, likely_orders
-from linphase.design.shortfall import EASIER, Shortfall, advising, contained
+from linphase.design.shortfall import EASIER, Shortfall, advising, contained, searching
 from linphase.design.stages.links import FirFilter
 from linphase.pipeline import Setting
 from linphase.pipeline.lower.half_band_cascade import registers_in_loop
@@ -42,11 +40,11 @@ def offers(points: Sequence[Spec], progress: Progress, found: Sized, *, thorough
     """The planner's candidates for the ratios of a programmable rate. It stops sooner once some have been `found`."""
     if points[0].hardware.architecture != "auto" or points[0].hardware.recovery:
         raise Shortfall("a programmable rate takes a chain of its own", 'use architecture = "auto", and no recovery')
-    with threadpool_limits(1), contained():
+    with searching():
         family = _Family(points, progress)
     tried, is_offered = list[tuple[Split, ...]](), False
     for tier in factorings(points[0], family.jobs):
-        with threadpool_limits(1), contained():
+        with searching():
             tried += (options := list(tier))
             sketches = family.sketches(options)
         is_offered |= bool(sketches)
@@ -138,7 +136,7 @@ class _Family:
         """A design that meets the spec at every ratio or, if it `is_trial`, at some."""
         points = self._points[:: len(self._points) // 64] if is_trial else self._points
         views = [*(self._points[index] for index in self._spec.rate.ends), *points]  # the ends fail first
-        with threadpool_limits(1), advising(EASIER), contained():
+        with advising(EASIER), searching():
             for strictness in range(5):
                 fit = Fit(self.jobs, splits, self._rising, strictness, self._progress, flatness, self._dc_bits)
                 chain = self._quiet_chain(fit)
