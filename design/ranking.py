@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 
 from linphase.design.limits import too_deep, too_wide
-from linphase.design.shortfall import Shortfall, refuse
+from linphase.design.shortfall import Shortfall, refuse, searching
 from linphase.pipeline import cost
 from linphase.pipeline.target.devices import DEVICES, NAMES
 from linphase.record import Design
@@ -75,9 +75,27 @@ def rank(design: Design) -> tuple[float, ...]:
 
     It compares by how much the design misses the clock and the caps, then what is to be minimised, then area.
     """
-    spec, values = design.spec, figures(check_size(design))
-    first = design.estimate.dsp if counts_blocks(spec) else values[spec.hardware.minimize]
-    return (sum(constraints_of(spec).misses(design.estimate)), first, values["area"], *values.values())
+    spec, expected = design.spec, check_size(design).estimate
+    first: float = expected.dsp if counts_blocks(spec) else expected.area
+    if not counts_blocks(spec) and spec.hardware.minimize != "area":
+        first = figures(design)[spec.hardware.minimize]
+    ties = design.structure.multipliers, expected.logic, expected.flip_flops, design.delay
+    return (sum(constraints_of(spec).misses(expected)), first, expected.area, *ties)
+
+
+def may_outrank(design: Design, leader: Design) -> bool:
+    """Whether a design is worth ranking beside the best so far. If not, it has seldom been scheduled in full."""
+    is_by_area = leader.spec.hardware.minimize == "area" and not rank(leader)[0]
+    with searching():
+        return not is_by_area or check_size(design).fits_within(leader.estimate.area)
+
+
+def top_ranked(designs: Iterable[Design]) -> Design:
+    """The best of some designs by `rank`. It is quickest if the likeliest comes first."""
+    leader, *others = designs
+    for one in others:
+        leader = one if may_outrank(one, leader) and rank(one) < rank(leader) else leader
+    return leader
 
 
 def lacking(design: Design) -> list[str]:
@@ -129,7 +147,7 @@ def best(spec: Spec, designs: Iterable[Design | None], otherwise: Shortfall) -> 
     """The best of the designs that keep to `max_delay`. If there are no designs at all, raises `otherwise`."""
     found, most = [one for one in designs if one], spec.hardware.max_delay
     if timely := [one for one in found if most is None or one.delay <= most]:
-        return min(timely, key=rank)
+        return top_ranked(timely)
     if found:
         raise Shortfall(f"its delay is {min(one.delay for one in found):g} samples", "raise max_delay to that")
     raise otherwise

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from linphase.pipeline.ir.segments import Pipeline
 from linphase.pipeline.lower.arbiter import shares
-from linphase.pipeline.setting import Setting
+from linphase.pipeline.setting import Constraints, Setting
 from linphase.pipeline.strategies import STRATEGIES
 from linphase.pipeline.strategies.base import Strategy, Task, as_stages, mixer_task, tasks_of, with_mixer
 from linphase.pipeline.strategies.join import Choices, joined
@@ -20,6 +20,8 @@ _STEADY, _SCATTER = 8000, 0.04
 """Above this area, each doubling is given this share of the period to spare. A core of 17,000 missed by 3% without."""
 _CLOSE = 400
 """About the most area that the queue before a stage takes."""
+_DEAREST = 3
+"""The most by which a core's area is multiplied to make it faster, if no router would refuse the slower one."""
 
 
 @dataclass(frozen=True, order=True)
@@ -143,17 +145,30 @@ def _attempts(task: Task, *, alone: bool) -> list[Attempt]:
     For a whole core the lowest bound goes first. A stage `alone` keeps the list's order, which leaves it runners-up.
     """
     constraints, tried = task.setting.constraints, dict[int, Attempt]()
-    strategies, bounds = [one for kind in STRATEGIES if kind.serves(task) for one in kind.candidates(task)], []
-    for blocks, area in (strategy.least(task) for strategy in strategies):
-        area = math.floor(area + blocks * constraints.device.weights["dsp"])
-        bounds.append(constraints.key(Estimate(blocks, 0, 0, 0, area, math.inf)))
-    for index in sorted(range(len(bounds)), key=lambda index: () if alone else bounds[index]):
+    strategies = [one for kind in STRATEGIES if kind.serves(task) for one in kind.candidates(task)]
+    bounds = [_lower_bound(task, strategy) for strategy in strategies]
+    for index in sorted(range(len(bounds)), key=lambda index: () if alone else constraints.key(bounds[index])):
         found = [one for one in tried.values() if isinstance(one, Candidate)]
         if strategies[index].relieves_congestion:
             found = [one for one in found if one.figures.logic <= CONGESTED]
-        if all(bounds[index] <= one.key for one in found):
+        if bounds[index].area > task.setting.area_to_beat:
+            tried[index] = UnmetSpecError("Another design is smaller.")
+        elif all(_may_beat(bounds[index], one, constraints) for one in found):
             tried[index] = _built(((task, strategies[index]),), alone=alone)
     return [tried[index] for index in sorted(tried)]
+
+
+def _lower_bound(task: Task, strategy: Strategy) -> Estimate:
+    (blocks, area), device = strategy.least(task), task.setting.device
+    logic = math.floor(area) if device.flip_flops_take_cells else 0
+    return Estimate(blocks, logic, 0, 0, math.floor(area + blocks * device.weights["dsp"]), math.inf)
+
+
+def _may_beat(bound: Estimate, found: Candidate, constraints: Constraints) -> bool:
+    """Whether a strategy with such a lower bound is worth building. An unmeasured clock is not worth any area."""
+    if constraints.by_area and not constraints.device.clock_is_measured and not found.key[0]:
+        return constraints.key(bound) <= found.key and bound.area <= _DEAREST * found.figures.area
+    return constraints.key(bound) <= found.key
 
 
 def _chains(tasks: list[Task]) -> Iterator[Attempt]:

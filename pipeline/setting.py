@@ -125,6 +125,8 @@ class Setting:
     """The input transfers that it must be able to take in a burst, faster than it works."""
     spaces_outputs: bool = False
     """Whether an interpolator must give its outputs evenly, because nothing can make them wait."""
+    area_to_beat: float = math.inf
+    """The area of a rival design. No strategy is built that is sure to take more."""
 
     @property
     def interface(self) -> Interface:

@@ -237,6 +237,19 @@ class Design(Filter):
         """The structure as clocked operations: as its file stores them, or else as the scheduler chooses."""
         return self._scheduled(self.setting) if self._original is self else self._original.pipeline
 
+    def fits_within(self, area: float) -> bool:
+        """Whether the core keeps to its clock and caps in so much area. It is quicker to ask than its `estimate`."""
+        if "pipeline" not in self.__dict__ and self.is_stored and self._original is self:
+            setting = replace(self.setting, area_to_beat=area)
+            try:
+                figures = setting.estimate(pipeline := select.best(setting))
+            except UnmetSpecError:
+                return False
+            if figures.area > area or any(setting.constraints.misses(figures)):
+                return False
+            self.__dict__["pipeline"] = pipeline
+        return self.estimate.area <= area and not any(constraints_of(self.spec).misses(self.estimate))
+
     @cached_property
     def pipelines(self) -> list[Pipeline]:
         """The pipeline as it works at each operating point."""

@@ -10,7 +10,6 @@ from functools import wraps
 import numpy as np
 import pytest
 
-from linphase.design.architectures import registry  # noqa: F401  it loads every module that has a solver
 from linphase.design.polynomial.search import Search
 
 NUMPY_SOLVERS = ["eigvals", "lstsq", "pinv", "solve"]

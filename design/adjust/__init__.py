@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from linphase.design.adjust import dc, gain
 from linphase.design.adjust.delay import padded
-from linphase.design.ranking import has_own_adders, rank
+from linphase.design.ranking import has_own_adders, top_ranked
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.spec import Spec
@@ -98,4 +98,4 @@ def _adjusted(spec: Spec, plain: Design) -> Design:
         if not option.fault and not has_own_adders(spec, spec.hardware.clocks_per_sample):
             break
     passing = [one for one in options if not one.fault]
-    return min(passing, key=rank) if passing[1:] else (passing or options or [scaled])[0]
+    return top_ranked(passing) if passing[1:] else (passing or options or [scaled])[0]

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from linphase.design.limits import MAX_ORDER
 from linphase.design.polynomial.accumulators import Accumulated, orderings
-from linphase.design.ranking import rank
+from linphase.design.ranking import top_ranked
 from linphase.record import Design
 from linphase.spec import Spec, parse_spec
 from linphase.structure.graph import Graph
@@ -47,7 +47,7 @@ def cascade_design(
         structure = graph.output(total if gain == 1 else graph.sum("gain", (gain, total)), spec.data)
         recovers, chosen = ordering != "accumulators-last", parameters | {"ordering": ordering}
         designs.append(Design.of(spec, architecture, structure, delay=delay, recovers=recovers, parameters=chosen))
-    return min(designs, key=rank)
+    return top_ranked(designs)
 
 
 def taps_spec(

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from linphase.design.architectures.bank import SHARED, bank_design, branch_spec, for_one_mac
 from linphase.design.bounds import Traits, cannot_beat, has_clocks_to_spare
 from linphase.design.fir.symmetry import estimate_order
-from linphase.design.ranking import rank
+from linphase.design.ranking import top_ranked
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.spec import Spec
@@ -98,7 +98,7 @@ def _lowpass(spec: Spec, name: str, registry: Registry, progress: Progress, *, s
     if plain and not shares and cannot_beat(plain, registry.fewest_multipliers(name, spec), registry.traits(name)):
         return plain
     own = registry.search(name if suits else "direct", spec, progress)
-    return min(plain, own, key=rank) if plain and not shares else own
+    return top_ranked([plain, own]) if plain and not shares else own
 
 
 @lru_cache(maxsize=4 * MOST_BANDS)
@@ -109,4 +109,4 @@ def _plain_fir(registry: Registry, spec: Spec) -> Design | None:
         if not (registry.hopeless(name, spec) or (name == "direct" and found and order > _SHORT)):
             with suppress(Shortfall):
                 found.append(registry.search(name, spec, silent))
-    return min(found, key=rank) if found[1:] else next(iter(found), None)
+    return top_ranked(found) if found[1:] else next(iter(found), None)

@@ -13,7 +13,7 @@ from linphase.design.fir.exchange import equiripple
 from linphase.design.fir.shortest import Trial, round_taps, shortest
 from linphase.design.fir.symmetry import Symmetry, estimate_order, parities
 from linphase.design.limits import MAX_ORDER, too_long, too_wide
-from linphase.design.ranking import has_own_adders, rank, values_logic
+from linphase.design.ranking import has_own_adders, top_ranked, values_logic
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
@@ -90,7 +90,7 @@ def design(spec: Spec, progress: Progress) -> Design:
             f"{allow if limited else ''}widen the transition or allow more ripple",
         )
     if spec.hardware.minimize == "area" and asked is None:
-        return min([*designs, *_roomier(spec, designs, most, progress)], key=rank)
+        return top_ranked([*designs, *_roomier(spec, designs, most, progress)])
     shortest_delay = min(one.delay for one in designs)
     if spec.hardware.minimize == "delay":
         return min(designs, key=lambda one: one.delay)
@@ -104,7 +104,7 @@ def _rounded(spec: Spec, trial: Trial) -> Design:
     if not values_logic(spec):
         return build(spec, *round_taps(mask, trial.taps))
     found = quantised(mask, trial.taps, sparse=sparse)[: 3 if trial.order <= _SHORT else 1]
-    return min((build(spec, one.taps, one.fraction_bits) for one in found), key=rank)
+    return top_ranked(build(spec, one.taps, one.fraction_bits) for one in found)
 
 
 def _roomier(spec: Spec, tight: list[Design], most: int, progress: Progress) -> Iterator[Design]:
@@ -112,7 +112,7 @@ def _roomier(spec: Spec, tight: list[Design], most: int, progress: Progress) -> 
 
     A few more taps leave margin for coarser coefficients, which can save more than the taps cost.
     """
-    mask, order = spec.response.mask(), min(tight, key=rank).length - 1
+    mask, order = spec.response.mask(), top_ranked(tight).length - 1
     orders = {order + 2 * math.ceil(share * order / 2) for share in (0.01, 0.04)}
     orders |= {one.length - 1 + more for one in tight for more in (2, 4) if order <= _SHORT}
     most = min(most, _LONGEST_RETRY, _LONGEST_RETRY * spec.hardware.clocks_per_sample // 8)
@@ -132,7 +132,7 @@ def _from_taps(spec: Spec, mask: TracedMask, progress: Progress) -> Design:
         options += [shorter.taps] if shorter.passes and shorter.order <= most and shorter.taps.any() else []
     if not options:
         raise Shortfall(f"it has {len(given):,} taps, and may have {most + 1:,}", "raise max_delay or the tolerance")
-    return min((build(spec, *round_taps(mask, taps)) for taps in options), key=rank)
+    return top_ranked(build(spec, *round_taps(mask, taps)) for taps in options)
 
 
 def _of_order(mask: Mask, order: int, progress: Progress) -> Trial:

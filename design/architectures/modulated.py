@@ -28,7 +28,7 @@ from linphase.design.polynomial.search import first_guess, least_pieces
 from linphase.design.polynomial.shapes import given_shape, longest_filters, weigh
 from linphase.design.polynomial.sketch import sketched_area
 from linphase.design.polynomial.terms import Carrier, Goal, Weighted, centre_products
-from linphase.design.ranking import rank
+from linphase.design.ranking import top_ranked
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
@@ -126,7 +126,7 @@ def _designed(spec: Spec, longest: list[Symmetry], progress: Progress) -> Design
         return _as_recursion(spec, found[0], goal.carrier, progress)
     options = product(found, orderings(spec), _GUARDS)
     designs = [_build(spec, one, goal.carrier, ordering, guard) for one, ordering, guard in options]
-    return min([one for one in designs if not one.fault] or designs[:1], key=rank)
+    return top_ranked([one for one in designs if not one.fault] or designs[:1])
 
 
 def _middle(spec: Spec) -> float:

@@ -21,7 +21,7 @@ from linphase.design.architectures import (
 from linphase.design.architectures.base import Architecture
 from linphase.design.bounds import Traits
 from linphase.design.fir.truncation import truncated
-from linphase.design.ranking import check_size, has_own_adders, rank
+from linphase.design.ranking import check_size, has_own_adders, top_ranked
 from linphase.design.shortfall import Shortfall, advising, refuse, searching
 from linphase.record import Design
 from linphase.spec import Spec
@@ -106,7 +106,7 @@ def _narrower(result: Design) -> Design:
     spec = result.spec
     is_exact = exact_taps(spec.response) or isinstance(spec.response, Bank | Window)
     other = truncated(result) if has_own_adders(spec, spec.hardware.clocks_per_sample) and not is_exact else None
-    return min(result, other, key=rank) if other and not other.fault else result
+    return top_ranked([result, other]) if other and not other.fault else result
 
 
 def attempt(name: str, spec: Spec, progress: Progress = silent) -> Design:

@@ -8,7 +8,7 @@ designs each candidate, holds it to the clock and the caps, and ranks those that
 from linphase.design.architectures.registry import within_limits
 from linphase.design.chains import fixed, programmable
 from linphase.design.chains.candidate import Candidate
-from linphase.design.ranking import Exploration, drawback, rank, standing, unmet
+from linphase.design.ranking import Exploration, drawback, may_outrank, rank, standing, unmet
 from linphase.design.shortfall import Crash, Shortfall
 from linphase.record import Design
 from linphase.spec import Spec
@@ -27,7 +27,9 @@ def plan(spec: Spec, progress: Progress, *, thorough: bool = False) -> Explorati
     try:
         for candidate in family.offers(points, progress, found, thorough=thorough):
             try:
-                found[candidate] = within_limits(candidate.design())
+                design, best = candidate.design(), min(found.values(), key=standing, default=None)
+                if thorough or not best or _is_worth_scheduling(design, best):
+                    found[candidate] = within_limits(design)
             except UnmetSpecError as failure:
                 failures.setdefault(candidate.title, failure)
     except Shortfall as refusal:  # the family has nothing to offer
@@ -41,6 +43,11 @@ def plan(spec: Spec, progress: Progress, *, thorough: bool = False) -> Explorati
     surplus = [one for one in designs if one.architecture == "chain"][_CHAINS_SHOWN:]
     crashed = tuple(title for title, failure in failures.items() if isinstance(failure, Crash))
     return Exploration([one for one in designs if not any(one is other for other in surplus)], left_out, crashed)
+
+
+def _is_worth_scheduling(design: Design, best: Design) -> bool:
+    """Whether a design may win, or is of use even if it loses, as the direct form is to the report."""
+    return design.architecture == "direct" or bool(design.programmable or drawback(best)) or may_outrank(design, best)
 
 
 def _smaller_first(designs: list[Design]) -> list[Design]:

@@ -92,9 +92,11 @@ class Parallel(Strategy):
         return is_long and is_free and _clocks_to_share(task) < 2 and cls is not ParallelSystolic
 
     def least(self, task: Task) -> tuple[int, float]:
-        """Lower bounds: the delay lines, and for each product one adder as wide as its word."""
-        adders = task.stage.multipliers * _least_bits(task) * task.setting.device.cells["adder"]
-        return 0, adders + _least_lines(task)
+        """Lower bounds: the delay lines, and an adder as wide as a word for each product, or for each tap of an FIR."""
+        cells, first = task.setting.device.cells, task.stage.body.nodes[0].block
+        taps = len(first.outputs[0].taps) - task.stage.up if isinstance(first, Fir) and not task.unrolled else 0
+        adders = max(task.stage.multipliers, 0 if self.skips_zeros(task) else taps)
+        return 0, adders * (_least_bits(task) * cells["adder"] + cells["chain"]) + _least_lines(task)
 
     def builder(self, setting: Setting) -> Builder:
         """The builder. If no clock is given, a core of one rate and one lane has a register after every operation."""

@@ -21,7 +21,7 @@ from linphase.design.limits import MAX_DEGREE, MAX_ORDER, MAX_TERMS, too_long
 from linphase.design.polynomial.narrow import Narrow, too_wide
 from linphase.design.polynomial.search import ENOUGH
 from linphase.design.polynomial.sketch import sketched_area
-from linphase.design.ranking import rank, values_digits
+from linphase.design.ranking import top_ranked, values_digits
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
@@ -147,7 +147,7 @@ def design(spec: Spec, progress: Progress) -> Design:
     options = (replace(one, case=case) for one in passing[:3] for case in cases)
     weighed = ((one, quantise(one.mix, few_digits=values_digits(spec))) for one in options)
     if designs := [_build(spec, one, *rounded, narrow.warp.pole) for one, rounded in weighed if rounded]:
-        return min(designs, key=rank)
+        return top_ranked(designs)
     advice = 'set more blocks in [hardware.blockwise], loosen max_delay, or use architecture = "auto"'
     if not errors:
         raise Shortfall("no count and length of blocks fits, with an odd product if it is a highpass", advice)

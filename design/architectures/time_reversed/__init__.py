@@ -24,7 +24,7 @@ from linphase.design.bounds import Traits
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.iir.prototype import Prototype, is_selective
 from linphase.design.limits import MAX_SECTION
-from linphase.design.ranking import rank, values_digits
+from linphase.design.ranking import top_ranked, values_digits
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
@@ -76,7 +76,7 @@ def design(spec: Spec, progress: Progress) -> Design:
                 break
     if not designs:
         raise min(shortfalls, key=lambda one: one.delay if isinstance(one, TooLate) else math.inf)
-    return min(designs, key=rank)
+    return top_ranked(designs)
 
 
 def _ways(assembly: Assembly) -> Iterator[Callable[[Progress], Design]]:

@@ -21,7 +21,7 @@ from linphase.design.fir.symmetry import estimate_order
 from linphase.design.iir.prototype import Prototype, Roots, is_selective
 from linphase.design.iir.truncation import Truncated, cutoff, modes, partial_fractions, rounded
 from linphase.design.limits import MAX_POLES, MAX_SECTION
-from linphase.design.ranking import rank
+from linphase.design.ranking import top_ranked
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
@@ -97,7 +97,7 @@ def _cheapest(spec: Spec, forward: Truncated, parameters: Parameters) -> Design:
         for tolerance in (finest / 30, finest / 2):
             with suppress(Shortfall):
                 designs.append(built(causal, tolerance))
-    return min([one for one in designs if not one.fault] or designs[:1], key=rank)
+    return top_ranked([one for one in designs if not one.fault] or designs[:1])
 
 
 def _shortest(roots: Roots, mask: Mask) -> tuple[Truncated, float]:

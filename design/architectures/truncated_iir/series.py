@@ -8,7 +8,7 @@ import numpy as np
 from linphase.design.architectures.truncated_iir.realise import Budget, Realiser, Stabiliser
 from linphase.design.iir.prototype import RecursiveOverrides
 from linphase.design.iir.truncation import Truncated
-from linphase.design.ranking import rank
+from linphase.design.ranking import top_ranked
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.structure.graph import Graph
@@ -49,4 +49,4 @@ def in_series(spec: Spec, filters: Sequence[Truncated], tolerance: float, parame
         structure, recovers = graph.output(x, data, restless=not realiser.recovers), realiser.recovers
         chosen: Parameters = parameters | {"stabiliser": stabiliser, "sections": list(realiser.sections)}
         designs.append(Design.of(spec, "truncated-iir", structure, delay=delay, recovers=recovers, parameters=chosen))
-    return min(designs, key=rank)
+    return top_ranked(designs)

@@ -11,7 +11,7 @@ from linphase.design.architectures.truncated_iir.realise import Budget, Realiser
 from linphase.design.architectures.truncated_iir.series import allowance, stabilisers
 from linphase.design.iir.truncation import Section, Truncated, rounded
 from linphase.design.polynomial.accumulators import Accumulated, differenced, orderings, padded
-from linphase.design.ranking import rank
+from linphase.design.ranking import top_ranked
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import Window
@@ -51,7 +51,7 @@ def exact_cascade(spec: Spec, weights: Words, degree: int, gain: int, fraction_b
     for inside, outside in ((gain, 1), (1, gain)):
         cascade = cascade_of(weights * inside, degree, fraction_bits)
         designs.append(cascade_design(spec, "truncated-iir", cascade, (len(weights) - 1) / 2, parameters, outside))
-    return min(designs, key=rank)
+    return top_ranked(designs)
 
 
 def _cosine(spec: Spec, window: Window) -> Design:
@@ -72,7 +72,7 @@ def _cosine(spec: Spec, window: Window) -> Design:
         structure = graph.output(graph.sum("window", (1, flat), (1, wave)), data)
         chosen: Parameters = {"ordering": ordering, "stabiliser": stabiliser, "sections": list(realiser.sections)}
         designs.append(Design.of(spec, "truncated-iir", structure, delay=delay, recovers=recovers, parameters=chosen))
-    return min(designs, key=rank)
+    return top_ranked(designs)
 
 
 def _cos(angle: float) -> Fraction:

@@ -18,7 +18,7 @@ from linphase.design.fir.shortest import round_taps
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.limits import MAX_ORDER, too_long
 from linphase.design.polynomial.narrow import Narrow
-from linphase.design.ranking import check_limits, has_own_adders, rank, values_logic
+from linphase.design.ranking import check_limits, has_own_adders, may_outrank, rank, top_ranked, values_logic
 from linphase.design.shortfall import EASIER, Shortfall, advising, contained, refuse, searching
 from linphase.design.stages.fit import fitted, flat_front
 from linphase.design.stages.links import Chain, Filter, FirFilter, Link
@@ -142,7 +142,7 @@ def _plainly_designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
     has_short_cic = any(link.kind == CIC and 1 < link.down <= _NONRECURSIVE_CIC for link in chain.links)
     if has_short_cic and spec.samples_a_transfer > 1:
         opened = assembled(spec, name, filters, nonrecursive=_NONRECURSIVE_CIC)
-        return design if opened.fault else min(design, opened, key=rank)
+        return design if opened.fault else top_ranked([design, opened])
     return design
 
 
@@ -172,7 +172,8 @@ def roomier(spec: Spec, chain: Chain, design: Design, progress: Progress) -> Des
     for index, spare in trials[: max(_WORK // 2 // design.length, 2)]:
         longer = Chain(tuple(replace(one, spare=spare) if at == index else one for at, one in enumerate(chain.links)))
         with suppress(UnmetSpecError):
-            if rank(found := within_limits(designed(spec, longer, progress))) < rank(design):
+            found = designed(spec, longer, progress)
+            if may_outrank(found, design) and rank(within_limits(found)) < rank(design):
                 chain, design = longer, found
     return design
 

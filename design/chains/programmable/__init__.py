@@ -11,7 +11,7 @@ from linphase.design.chains.programmable.assembly import Assembler, Stage
 from linphase.design.chains.programmable.factoring import Job, Split, factorings, samples_of, title_of
 from linphase.design.chains.programmable.fitting import Fit, lone_filter
 from linphase.design.chains.programmable.rough import LONGEST_BANK, MOST_TAPS, Sketch, fastest_pace, likely_orders
-from linphase.design.shortfall import EASIER, Shortfall, advising, contained, searching
+from linphase.design.shortfall import EASIER, Shortfall, advising, searching
 from linphase.design.stages.links import FirFilter
 from linphase.pipeline import Setting
 from linphase.pipeline.lower.half_band_cascade import registers_in_loop
