@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from linphase.pipeline.ir.segments import Pipeline
 from linphase.pipeline.lower.arbiter import shares
+from linphase.pipeline.lower.register_placement import with_fewest_register_bits
 from linphase.pipeline.setting import Constraints, Setting
 from linphase.pipeline.strategies import STRATEGIES
 from linphase.pipeline.strategies.base import Strategy, Task, as_stages, mixer_task, tasks_of, with_mixer
@@ -20,6 +21,8 @@ _STEADY, _SCATTER = 8000, 0.04
 """Above this area, each doubling is given this share of the period to spare. A core of 17,000 missed by 3% without."""
 _CLOSE = 400
 """About the most area that the queue before a stage takes."""
+_RETIMING_SAVES = 1.15
+"""The most times larger that a core is before its registers have been placed."""
 _DEAREST = 3
 """The most by which a core's area is multiplied to make it faster, if no router would refuse the slower one."""
 
@@ -47,7 +50,7 @@ def best(setting: Setting) -> Pipeline:
     slow = (constraints.mhz or 0) * (delays.register + delays.block_ram) > 1000
     useless = (slow and not setting.device.has_block_ram_register) or constraints.most_block_ram == 0
     setting = replace(setting, block_ram=setting.block_ram and not useless)
-    return relaxing(setting, lambda one: _with_time_to_spare(_least(_cores(one))))
+    return relaxing(setting, lambda one: _retimed(_with_time_to_spare(_least(_cores(one)))))
 
 
 def stage_estimates(setting: Setting) -> list[Estimate]:
@@ -92,11 +95,17 @@ def with_margin(setting: Setting, build: Callable[[Setting], Pipeline], choices:
     return found
 
 
+def _time_to_spare(setting: Setting, area: int) -> float:
+    """The timing margin that a large core should have, in nanoseconds, since its routed speed varies more."""
+    period = 1000 / (setting.constraints.mhz or math.inf)
+    return period * _SCATTER * math.log2(max(area / _STEADY, 1)) if setting.device.clock_is_measured else 0
+
+
 def _with_time_to_spare(found: Candidate) -> Candidate:
-    """Add timing margin to a large core that only just reaches its clock, since its routed speed varies more."""
+    """A candidate or, if it is large and only just reaches its clock, the same with more timing margin."""
     setting, figures = found.choices[0][0].setting, found.figures
     device, period = setting.device, 1000 / (setting.constraints.mhz or math.inf)
-    spare = period * _SCATTER * math.log2(max(figures.area / _STEADY, 1)) if device.clock_is_measured else 0
+    spare = _time_to_spare(setting, figures.area)
     if not period - spare < 1000 / figures.fmax_mhz <= period or device.lacks(vars(figures)):
         return found
     deeper = replace(setting, margin=spare + crowding(1.3 * figures.area, device))
@@ -104,6 +113,23 @@ def _with_time_to_spare(found: Candidate) -> Candidate:
     if isinstance(tried, Candidate) and tried.key[:-1] <= found.key[:-1] and tried.figures.area < 1.2 * figures.area:
         return tried if tried.figures.fmax_mhz > figures.fmax_mhz else found
     return found
+
+
+def _retimed(found: Candidate) -> Candidate:
+    """A candidate with its registers where they hold the fewest bits at its clock.
+
+    A `shallow` core keeps its own, since they also bound its levels of logic. Where no router has checked the model,
+    no core gets slower.
+    """
+    setting, figures = found.choices[0][0].setting, found.figures
+    mhz, is_beaten = setting.constraints.timed_mhz, figures.area > _RETIMING_SAVES * setting.area_to_beat
+    if not mhz or found.pipeline.shallow or is_beaten:
+        return found
+    allowed = 1000 / mhz - _time_to_spare(setting, figures.area) if setting.device.clock_is_measured else 0
+    period = max(allowed, 1000 / figures.fmax_mhz) - crowding(figures.area, setting.device)
+    pipeline = with_fewest_register_bits(found.pipeline, setting.device, period)
+    figures = setting.estimate(pipeline)
+    return min(found, Candidate(setting.constraints.key(figures), pipeline, figures, found.choices))
 
 
 def _built(choices: Choices, *, alone: bool = False) -> Attempt:

@@ -175,6 +175,10 @@ class Builder:
             self._waiting[key] = self.emit(ops.Shift(replace(out, name=name), wire))
         return self._waiting[key]
 
+    def waits_in(self, wire: Wire, register: Wire) -> None:
+        """Note that a `register` which is there already holds `wire` a stage later, so that `later` need add none."""
+        self._waiting.setdefault((wire.name, wire.stage), replace(register, stage=wire.stage + 1, until=wire.stage + 1))
+
     def sort_key(self, wire: Wire) -> str:
         """A wire's scope, role and number, by which searches break ties. The released schedules rest on this order."""
         return self._sort_keys.get(wire.name, wire.name)

@@ -385,6 +385,13 @@ class AndOrMux(Op):
     def inputs(self) -> list[Wire]:
         return [x for option in self.options for x in option if isinstance(x, Wire)]
 
+    def reading(self, change: Callable[[Wire], Wire]) -> Self:
+        options = tuple(
+            (change(due) if isinstance(due, Wire) else due, change(x) if isinstance(x, Wire) else x)
+            for due, x in self.options
+        )
+        return replace(self, options=options)
+
 
 class Accumulate(Op):
     """An accumulator of what `source` holds at each of `stages`. The flag `busy`, if given, marks those clocks."""
