@@ -207,13 +207,20 @@ class Design(Filter):
         """The products for each input transfer at the `busiest` ratio, rounded up.
 
         The stages of a round trip cannot share all of theirs, so it counts those that it has at one clock a transfer.
+        An interpolator that is built so may have fewer than its taps call for, if its mirrored phases share them.
         """
         if self.mixer:
             return self.baseband.multipliers + math.ceil(self.busiest._mixer_products * self.spec.input_lanes)
-        if not self.structure.is_round_trip:
-            return math.ceil((point := self.busiest).outline.products * point.spec.working_lanes)
-        setting = replace(self.setting, products="dsp", clocks=1)
-        return cost(self.pipeline if setting == self.setting else self._scheduled(setting)).multiplier_cells
+        hardware = self.spec.hardware
+        is_as_counted = hardware.products == "dsp" and hardware.clocks_per_sample == 1
+        if self.structure.is_round_trip:
+            counted = (
+                self.pipeline if is_as_counted else self._scheduled(replace(self.setting, products="dsp", clocks=1))
+            )
+            return cost(counted).multiplier_cells
+        count = math.ceil((point := self.busiest).outline.products * point.spec.working_lanes)
+        may_share = is_as_counted and self.spec.rate.interpolate > 1 and not self.programmable
+        return min(count, cost(self.pipeline).multiplier_cells) if may_share else count
 
     # The pipeline.
 

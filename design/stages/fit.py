@@ -155,8 +155,14 @@ def fir_for(link: Link, mask: Mask, progress: Progress, *, even: bool = False) -
         raise Shortfall(f"the stage {link} has {error:.3g} times the error allowed", "set a higher order, or none")
     trial = min(passing, key=lambda trial: (trial.order // 2, -trial.order))
     order = trial.order + 2 * math.ceil(link.spare * trial.order / 2)
-    # If all the phases of a fraction are as long, half of its table of coefficients mirrors the other half.
-    if min(link.up, link.down) > 1 and (whole := order + -(order + 1) % link.up) % 2 in parities(mask):
+    # If all the phases of a fraction are as long, half of its table of coefficients mirrors the other half. That is
+    # worth less than two symmetric phases, if those save a multiplier.
+    needs_pairs = link.up == 2 and order >= 2 * link.clocks
+    if (
+        min(link.up, link.down) > 1
+        and not needs_pairs
+        and (whole := order + -(order + 1) % link.up) % 2 in parities(mask)
+    ):
         order = whole if whole <= min(1.1 * order, MAX_ORDER) else order
     if order > trial.order and not link.order:
         trial = min(trial, Trial.of(mask, equiripple(mask, order)), key=lambda one: one.error)

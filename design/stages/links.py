@@ -28,6 +28,8 @@ class Link:
     """The share by which an FIR is made longer than it need be, so that its coefficients can be shorter."""
     sparse: bool = False
     """Whether its coefficients should take few adders, and not only few bits."""
+    clocks: float = math.inf
+    """The clocks that it has for each output."""
     stretch: int = 1
     """The samples between its taps."""
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from linphase.pipeline.arith.adders import total
 from linphase.pipeline.arith.builder import Builder
+from linphase.pipeline.arith.cascade import sum_of
 from linphase.pipeline.arith.cse import share_pairs
 from linphase.pipeline.arith.mcm import by_constants
 from linphase.pipeline.arith.products import Dedicated, Product, fills_one_block, multiply
@@ -38,18 +39,26 @@ class DspBinding(Dedicated):
     ) -> None:
         super().__init__(builder, style)
         self._by_area, self._spare_dsp, self._far, self._counted = by_area, most_dsp, far, 0
+        self._pre_adders: dict[tuple[tuple[Operand, ...], int], Operand] = {}
 
     def build(self, products: Sequence[Product], bits: int, *, in_loop: bool = False) -> list[Operand]:
         if in_loop:
             return super().build(products, bits, in_loop=True)
         b, operands, constants = self._b, list[Operand](), list[tuple[Operand, int]]()
         for product in products:
-            x = total(b, product.addends, bits, role="pair")
+            x = self._pre_added(product.addends, bits)
             if isinstance(product.factor, int) and self._style_of(x.wire, product.factor) == "shift-add":
                 constants.append((x, product.factor))
             else:
                 operands += super().build([Product((x,), product.factor)], bits)
         return operands + share_pairs(b, by_constants(b, constants, bits), bits)
+
+    def _pre_added(self, addends: tuple[Operand, ...], bits: int) -> Operand:
+        """The sum of some words, from a pre-adder that the several outputs of an FIR block share."""
+        key = addends, min(bits, sum_of(addends).bits)
+        if key not in self._pre_adders or not self._b.refines:
+            self._pre_adders[key] = total(self._b, addends, bits, role="pair")
+        return self._pre_adders[key]
 
     def by_wire(self, x: Wire, factor: Wire, bits: int) -> list[Operand]:
         """The product of two wires. A factor from block RAM gets a register, as its read takes most of a clock."""

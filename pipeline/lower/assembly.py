@@ -1,16 +1,17 @@
 """The assembly of a pipeline from segments, and the FIFOs, gathering and dropping by which a stream changes pace."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import product
 from typing import Literal
 
 from linphase.pipeline.arith.builder import Builder, range_of
 from linphase.pipeline.ir.ops import AndOrMux, Wire
 from linphase.pipeline.ir.segments import CircularBuffer, Pattern, Pipeline, Queue, Segment, interval, watched_by, width
 from linphase.pipeline.lower.arbiter import MultiplierArbiter
-from linphase.support.words import word_range
+from linphase.support.words import fewest_lanes, word_range
 
 Bundle = dict[Hashable, Wire]
 """The wires that one lane carries, by whatever names suit. One that is missing is zero."""
@@ -104,11 +105,11 @@ class Assembly:
         b, start = self.b, self._open.start
         flag = b.wire("kept", (-1, 0), start, start)
         kept = self._varied(Pattern(length, first, count, flag, places, lag=lag), variation)
-        self._keep_only(kept.flag)
+        self.keep_only(kept.flag)
         self._open, self.pace = replace(self._open, kept=kept), self.pace * length / count
         self.pace = variation.pace * len(self.lanes) if variation else self.pace
 
-    def _keep_only(self, flag: Wire) -> None:
+    def keep_only(self, flag: Wire) -> None:
         """Drop each sample that lacks a flag, as soon as nothing needs to see it any more."""
         b, watched = self.b, (stage for op in self.b.ops for stage in watched_by(op))
         stage = max(flag.stage, *(wire.stage - 1 for wire in self.wires), *watched)
@@ -139,7 +140,7 @@ class Assembly:
         if count > 1 and not rest and self._open.period == 1 and (self._open.kept or self._open.circular):
             b.scope = "output"
             self._line_up(count)
-            self._keep_only(b.decode("last", b.counter("turn", count, max(x.stage for x in self.wires)), count - 1))
+            self.keep_only(b.decode("last", b.counter("turn", count, max(x.stage for x in self.wires)), count - 1))
             self._open = replace(self._open, gathered=count)
 
     def relane(self, count: int, period: int = 1) -> None:
@@ -189,6 +190,14 @@ class Assembly:
 
         keys = [dict.fromkeys(key for row in rows for key in row[lane]) for lane in range(len(rows[0]))]
         self._enter([{key: chosen(lane, key) for key in own} for lane, own in enumerate(keys)])
+
+    def commutate(self, names: Sequence[Hashable], up: int) -> None:
+        """An interpolator's commutator: each lane has the wires `(name, phase)`, and the phases go on in turn."""
+        width = fewest_lanes(up * len(self.lanes) / self.pace, self.channels)
+        self.gather(self.interleaved)
+        groups = [self.lanes[start : start + width] for start in range(0, len(self.lanes), width)]
+        rows = product(range(up), groups)
+        self.replay([[{x: lane[x, p] for x in names if (x, p) in lane} for lane in group] for p, group in rows])
 
     def repeat(self, count: int, zeros: int = 0, period: int = 1) -> Wire:
         """Put the one lane through a queue, and go on with each transfer `count` times. Returns which time it is.

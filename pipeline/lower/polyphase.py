@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import cycle, product
+from itertools import cycle
 
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.ir.ops import Wire
 from linphase.pipeline.lower.assembly import WORD, Assembly, Bundle, Variation
 from linphase.pipeline.lower.blocks import Lowering
+from linphase.pipeline.lower.mirrored_phases import MirroredPhases
 from linphase.pipeline.lower.unrolled import Row, Unrolled
 from linphase.pipeline.setting import Setting
 from linphase.structure.blocks import Fir, Requantise, TermSum
@@ -39,6 +40,8 @@ class Polyphase:
     """The latency that shared multipliers turned out to have."""
     is_staggered: bool = False
     """Whether each channel has lanes of its own, and is zero at the samples whose parity is not that of its number."""
+    mirrored: MirroredPhases | None = None
+    """The form in which an interpolator's phases are to share their products, if any."""
 
     def stage(self, stage: Stage, body: Callable[[], None] | None = None) -> None:
         """Lower a stage. `body`, if given, builds its filter at the higher rate, from "input" to the last node."""
@@ -81,7 +84,7 @@ class Polyphase:
             start = start if assembly.segments else 0
         if count % (down := stage.down) and down % count:
             raise UnmetSpecError(f"A stage cannot decimate {count} samples a clock by {down}. Use other lanes.")
-        unrolled, whole = unroller(Lowering(b, maker), setting.is_geared), count % stage.down == 0
+        unrolled, whole = unroller(Lowering(b, maker), setting.is_geared, self.mirrored), count % stage.down == 0
         prefixes = [f"{self.name}channel{n}_" if self.name and rows[1:] else self.name for n in range(len(rows))]
         rows = [
             unrolled.stage(stage, *pair) if whole else [unrolled.body(stage, *pair)]
@@ -131,25 +134,24 @@ class Polyphase:
         assembly, nodes, phases, up = self.assembly, stage.spread, stage.phases, stage.up
         if assembly.b.refines and (words := up * assembly.channels) > _MOST_PHASES:
             raise UnmetSpecError(f"A polyphase interpolator would choose among {words:,} words. Use fewer channels.")
-        block, (last, *others) = Fir(outputs=tuple(phases.values())), stage.body.nodes[:0:-1] or nodes
+        bits, (last, *others) = nodes[0].block.output_bits[0], stage.body.nodes[:0:-1] or nodes
+        block = self.mirrored.block(bits) if self.mirrored else Fir(outputs=tuple(phases.values()))
         is_plain = assembly.b.refines and isinstance(last.block, Requantise) and not (others or nodes[0].outputs[1:])
         early = [last] if is_plain and stage.down == 1 and up * self._lanes_for(1) <= self._lanes_for(up) else []
 
         def lower(lowering: Lowering, lane: Bundle, scope: str) -> Bundle:
             lowering.b.scope = scope + nodes[0].name
-            sums = dict(zip(phases, lowering.block(block, [lane["input"]]), strict=True))
+            results = lowering.block(block, [lane["input"]])
+            if self.mirrored:
+                results = self.mirrored.phases(lowering.b, results, bits)
+            sums = dict(zip(sorted(phases) if self.mirrored else phases, results, strict=True))
             if not early:
                 return dict(sums.items())
             lowering.b.scope = scope + last.name
             return {(last.name, phase): lowering.block(last.block, [y])[0] for (_, phase), y in sums.items()}
 
         self._each_lane([block], lower)
-        width = self._lanes_for(up)
-        assembly.gather(assembly.interleaved)
-        names = [name for node in early or nodes for name in node.outputs]
-        groups = [assembly.lanes[start : start + width] for start in range(0, len(assembly.lanes), width)]
-        rows = product(range(up), groups)
-        assembly.replay([[{x: lane[x, p] for x in names if (x, p) in lane} for lane in group] for p, group in rows])
+        assembly.commutate([name for node in early or nodes for name in node.outputs], up)
         return early
 
     def _thin(self, nodes: list[Node], last: str, stage: Stage) -> None:

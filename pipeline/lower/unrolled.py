@@ -15,6 +15,7 @@ from linphase.pipeline.arith.wide_lines import lines_of_lanes
 from linphase.pipeline.ir.ops import Low, Operand, Wire
 from linphase.pipeline.lower.blocks import Lowering
 from linphase.pipeline.lower.corner_turn import side_by_side
+from linphase.pipeline.lower.mirrored_phases import MirroredPhases
 from linphase.structure.blocks import Fir, IntegratorCascade, Interleave, Mixer, Requantise, Sum, Term, TermSum
 from linphase.structure.graph import expand
 from linphase.structure.nodes import Block, Heterodyne, Node, Sectioned, Stage, Structure
@@ -31,6 +32,8 @@ class Unrolled:
     plain: Lowering
     late: bool = False
     """Whether a decimator keeps the last sample of each round, because zeros were put before the first."""
+    mirrored: MirroredPhases | None = None
+    """The form in which an interpolator's phases are to share their products, if any."""
 
     @property
     def _b(self) -> Builder:
@@ -40,7 +43,10 @@ class Unrolled:
         """The output row of a stage. With its zeros, the input row must fill whole rounds of the decimation."""
         row: Row = [*words]
         row = self._structure(stage.before, row, f"{prefix}before_") if stage.before else row
-        row = self._structure(stage.body, [one for word in row for one in (word, *[None] * (stage.up - 1))], prefix)
+        if self.mirrored:
+            row = self._from_mirrored_phases(self.mirrored, stage.body, row, prefix)
+        else:
+            row = self._structure(stage.body, [one for word in row for one in (word, *[None] * (stage.up - 1))], prefix)
         row = row[stage.down - 1 if self.late else stage.phase :: stage.down]
         return self._filled(self._structure(stage.after, row, f"{prefix}after_") if stage.after else row)
 
@@ -49,6 +55,18 @@ class Unrolled:
         count = len(words) * stage.up
         within = stage.model_copy(update={"down": count, "phase": stage.phase % count, "after": None})
         return self.stage(within, words, prefix)[0]
+
+    def _from_mirrored_phases(self, form: MirroredPhases, body: Structure, row: Row, prefix: str) -> Row:
+        """The output row of an interpolator's body, given the row before any zeros go in."""
+
+        def through(node: Node, rows: list[Row]) -> list[Row]:
+            self._b.scope, bits = prefix + node.name, node.block.output_bits[0]
+            if node is not body.nodes[0]:
+                return self._block(node.block, rows)
+            results = zip(*map(self._filled, self._fir(form.block(bits), row)), strict=True)
+            return [[word for own in results for word in form.phases(self._b, own, bits)]]
+
+        return body.flow([row], through)
 
     def _structure(self, structure: Structure, row: Row, prefix: str) -> Row:
         def through(node: Node, rows: list[Row]) -> list[Row]:

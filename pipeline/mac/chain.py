@@ -11,15 +11,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
-from linphase.pipeline.arith.adders import halves, shift, summed, total
+from linphase.pipeline.arith.adders import halves, summed, total
 from linphase.pipeline.arith.cascade import Chain, by_rows, piece_of
 from linphase.pipeline.arith.memories import ReadPort, rom
 from linphase.pipeline.arith.products import Dedicated, Product
 from linphase.pipeline.arith.radix4 import coded, digits_for, rows
 from linphase.pipeline.ir.ops import Operand, Wire
 from linphase.pipeline.lower.assembly import Assembly
+from linphase.pipeline.mac.cascaded import CascadedFir
 from linphase.pipeline.mac.coefficients import Source
-from linphase.pipeline.mac.fir import ADDRESS_CLOCKS, MacFir
+from linphase.pipeline.mac.fir import ADDRESS_CLOCKS
 from linphase.pipeline.mac.stretches import ChainPlan
 from linphase.structure.nodes import Stage
 from linphase.support.errors import UnmetSpecError
@@ -38,19 +39,16 @@ class _Stretch:
         return {age for own in self.ages for age in own if age is not None}
 
     def steps_at(self, age: int) -> list[int]:
-        return [own.index(age) for own in self.ages if age in own]
+        return [step for own in self.ages for step, read in enumerate(own) if read == age]
 
 
-class SystolicFir(MacFir):
-    """A MAC FIR whose multipliers form a cascade."""
-
-    _plan: ChainPlan
-    _splits = False
+class SystolicFir(CascadedFir):
+    """A MAC FIR whose multipliers form a systolic cascade."""
 
     def __init__(self, assembly: Assembly, plan: ChainPlan, stage: Stage, scope: str, source: Source) -> None:
         super().__init__(assembly, plan, stage, scope)
         self._flag = cache(self._flag_for)
-        depth = (plan.taps + plan.advance) * plan.stride * self._b.channels + 1
+        depth = (plan.each + plan.advance) * plan.stride * self._b.channels + 1
         self._in_luts = self._b.storage.in_luts(1 << depth.bit_length(), max(x.bits for x in self.words))
         self._sides = [self._stretches(side) for side in range(1 + bool(plan.sign))]
         stretches = [one for side in self._sides for one in side]
@@ -63,7 +61,15 @@ class SystolicFir(MacFir):
         self._read_factors = source.reader(self._b, self._buffer.base.stage)
 
     def result(self, x: Wire, multiplier: Dedicated, bits: int) -> Wire:
+        result, centre = super().result(x, multiplier, bits), self._plan.centre
+        if not centre:
+            return result
+        middle = Product((Operand(self._fetch(x, [[centre.age]], None)),), centre.factor)
+        return summed(self._b, [Operand(result), *multiplier.build([middle], bits)], bits)
+
+    def _products(self, x: Wire, multiplier: Dedicated, bits: int) -> list[Operand]:
         b, plan, words = self._b, self._plan, self._memories(x)
+        words |= {one: self._signed(words[one]) for side in self._sides[1:] for one in side if one.read}
         chains, operands, signs = defaultdict[int, list[Chain]](list), list[Operand](), (1, plan.sign)
         word_bits = x.bits + bool(plan.sign)
         for unit, pair in enumerate(zip(*self._sides, strict=True)):
@@ -83,14 +89,9 @@ class SystolicFir(MacFir):
                     operands += [row.times(1, tile.shift) for row in by_rows(b, addends, piece)]
                     continue
                 if not (chain and chain[-1].has_room(addends, piece)):
-                    chain.append(Chain(b, max(bits - plan.scale - tile.shift, 1)))
+                    chain.append(Chain(b, max(bits - tile.shift, 1)))
                 chain[-1].link(addends, piece)
-        operands += [Operand(chain.result(), places) for places, own in chains.items() for chain in own]
-        result = shift(b, self._accumulated(operands, bits - plan.scale), plan.scale)
-        if not plan.centre:
-            return result
-        middle = Product((Operand(self._fetch(x, [[plan.centre.age]], None)),), plan.centre.factor)
-        return summed(b, [Operand(result), *multiplier.build([middle], bits)], bits)
+        return [*operands, *(Operand(chain.result(), places) for places, own in chains.items() for chain in own)]
 
     def _in_logic(self, unit: int, word: Operand) -> list[Operand]:
         """A product as radix-4 rows, of which the small taps at the ends of a filter need few."""
@@ -115,13 +116,11 @@ class SystolicFir(MacFir):
         """Each multiplier's stretch on one side of the pre-adders: 0 for the younger taps, 1 for their mirrors."""
         b, plan, found = self._b, self._plan, list[_Stretch]()
         along = plan.stride * (-1 if side else 1)
-        firsts = [steps[0].delays[-side] for steps in plan.phases]
-        place = b.at(
-            b.registered(self._place([[first + along * tap for tap in range(plan.taps)] for first in firsts])),
-            self._buffer.base.stage + 3,
-        )
+        starts = [[step.delays[-side] for step in steps[:: plan.each]] for steps in plan.steps_of(0)]
+        firsts = [[start + along * tap for start in own for tap in range(plan.each)] for own in starts]
+        place = b.at(b.registered(self._place(firsts)), self._buffer.base.stage + 3)
         for unit in range(plan.units):
-            own = [steps[unit * plan.taps : (unit + 1) * plan.taps] for steps in plan.phases]
+            own = plan.steps_of(unit)
             ages = tuple(tuple(x.mirror if side else x.age if x.age >= 0 else None for x in steps) for steps in own)
             blanks = tuple(tuple(age is None for age in steps) for steps in ages)
             blank = b.at(self._flag(blanks), place.stage) if any(map(any, blanks)) else None
@@ -129,7 +128,7 @@ class SystolicFir(MacFir):
                 raise UnmetSpecError("The clock is too fast for a systolic FIR's addresses. Use a slower one.")
             found.append(_Stretch(ages, place, blank))
             if unit + 1 < plan.units:
-                following = b.offset("place", place, -along * plan.taps * b.channels)
+                following = b.offset("place", place, -along * plan.each * b.channels)
                 place = b.at(b.registered(following), place.stage + 1)
         return found
 

@@ -8,6 +8,7 @@ from itertools import product
 from typing import Self
 
 from linphase.pipeline.arith.radix4 import digits_for
+from linphase.pipeline.lower.mirrored_phases import phases_of
 from linphase.pipeline.mac.parts import Step
 from linphase.pipeline.target.storage import SinglePort
 from linphase.support.words import bits_for, odd_part
@@ -128,14 +129,6 @@ def plans(
             plan = MacPlan(phases, sign, -(-count // (clocks // (words * factors))), words, factors, width, in_logic)
             if anyhow or (plan.units <= _MOST_UNITS and plan.steps >= FEWEST_STEPS):
                 yield plan
-
-
-def phases_of(taps: Mapping[int, int], up: int) -> list[dict[int, int]]:
-    """The polyphase components of an interpolator's taps, each by the age of its input."""
-    phases: list[dict[int, int]] = [{} for _ in range(up)]
-    for delay, tap in taps.items():
-        phases[delay % up][delay // up] = tap
-    return phases
 
 
 def _layouts(taps: Mapping[int, int], up: int) -> Iterator[tuple[tuple[tuple[Step, ...], ...], int]]:

@@ -1,13 +1,14 @@
 """The plan of a semi-parallel systolic FIR: which stretch of the taps each multiplier steps through."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from linphase.pipeline.arith.radix4 import digits_for
+from linphase.pipeline.lower.mirrored_phases import MirroredPhases, Symmetric, phases_of
 from linphase.pipeline.mac.coefficients import Rom, Source
 from linphase.pipeline.mac.parts import Step
-from linphase.pipeline.mac.plans import MacPlan, phases_of
+from linphase.pipeline.mac.plans import MacPlan
 
 FEWEST_STEPS = 2
 
@@ -26,6 +27,17 @@ class ChainPlan(MacPlan):
     """The steps at the old end of a stretch whose words may leave it from one output to the next."""
     centre: Step | None = None
     """The middle tap of a half-band filter, which lies between the steps."""
+    mirrored: MirroredPhases | None = field(default=None, kw_only=True)
+    """If an interpolator's phases share their products: that form. One job then makes each of its filters in turn."""
+
+    @property
+    def each(self) -> int:
+        """The steps of each multiplier for one sum."""
+        return self.taps // len(self.mirrored.filters) if self.mirrored else self.taps
+
+    def steps_of(self, unit: int) -> list[tuple[Step, ...]]:
+        """One multiplier's steps in each phase."""
+        return [steps[unit * self.taps : (unit + 1) * self.taps] for steps in self.phases]
 
     @property
     def rows(self) -> int:
@@ -33,37 +45,57 @@ class ChainPlan(MacPlan):
 
     def stretch(self, unit: int) -> list[Step]:
         """One multiplier's steps in each phase in turn. Their factors lack the low bits of the `scale`."""
-        own = slice(unit * self.taps, (unit + 1) * self.taps)
-        return [replace(step, factor=step.factor >> self.scale) for steps in self.phases for step in steps[own]]
+        return [replace(step, factor=step.factor >> self.scale) for steps in self.steps_of(unit) for step in steps]
 
 
 def chain_plans(source: Source, taps: Mapping[int, int], clocks: int, up: int, down: int) -> Iterator[ChainPlan]:
     """The plan with the fewest multipliers that makes an output in `clocks`, if there is one."""
     middle, centre = (min(taps) + max(taps)) / 2, None
     others = {delay: tap for delay, tap in taps.items() if delay != middle}
-    if up == 1 and len(taps) > len(others) > 1 and _stride(others) > _stride(taps) and isinstance(source, Rom):
+    if up == 1 and len(taps) > len(others) > 1 and stride_of(others) > stride_of(taps) and isinstance(source, Rom):
         taps, centre = others, Step(int(middle), None, taps[int(middle)])
     phases = phases_of(taps, up)
-    stride = _stride(taps) if up == 1 else 1
+    stride = stride_of(taps) if up == 1 else 1
     advance = -(-down // up) if up > 1 else down // math.gcd(stride, down)
     delays = [[age * up + phase for age in own] for phase, own in enumerate(phases)]
     mirrored = (sign for sign in (1, -1) if all(_is_mirrored(source, taps, own, sign) for own in delays))
-    sign = next(mirrored, 0) if min(up, down) == 1 and len(taps) > up else 0
-    spans = [(min(own), max(own)) for own in phases] if sign else [(min(taps) // up, max(taps) // up)] * up
-    counts = [(last - first) // stride // (2 if sign else 1) + 1 for first, last in spans]
+    sign, first, last = next(mirrored, 0) if len(taps) > up else 0, min(taps) // up, max(taps) // up
+    filters = [Symmetric(own, min(own) + max(own), sign) if sign else Symmetric(own, 0, 0) for own in phases]
+    spans = [(min(own), max(own)) if sign else (first, last) for own in phases]
+    if rows := _shared_out(filters, spans, clocks, stride, advance):
+        phased = tuple(tuple(step for own in units for step in own) for units in rows)
+        yield ChainPlan(phased, sign, len(rows[0]), 1, 1, 0, False, stride, advance, centre)
+    if down == 1 and isinstance(source, Rom) and (form := MirroredPhases.of(taps, up)):
+        spans = [(min(one.taps), max(one.taps)) for one in form.filters]
+        if rows := _shared_out(form.filters, spans, clocks, 1, 1):
+            yield ChainPlan((in_one_job(rows),), 1, len(rows[0]), 1, 1, 0, False, mirrored=form)
+
+
+def _shared_out(
+    filters: Sequence[Symmetric], spans: list[tuple[int, int]], clocks: int, stride: int, advance: int
+) -> list[list[list[Step]]]:
+    """The steps of each filter on each multiplier, or none if `clocks` are too few. `spans` are the ages to cover."""
+    counts = [(last - first) // stride // (2 if filters[0].sign else 1) + 1 for first, last in spans]
     if max(advance, FEWEST_STEPS) > clocks:
-        return
-    steps = max(-(-max(counts) // -(-max(counts) // clocks)), advance, FEWEST_STEPS)
-    units, rows = -(-max(counts) // steps), []
-    for own, (first, last), count in zip(phases, spans, counts, strict=True):
-        start = first - (units * steps - count) * stride if sign else first
-        ages = range(start, start + units * steps * stride, stride)
-        mirrors = (first + last - age if sign and 2 * age != first + last else None for age in ages)
-        rows.append(tuple(Step(age, mirror, own.get(age, 0)) for age, mirror in zip(ages, mirrors, strict=True)))
-    yield ChainPlan(tuple(rows), sign, units, 1, 1, 0, False, stride, advance, centre)
+        return []
+    each = max(-(-max(counts) // -(-max(counts) // clocks)), advance, FEWEST_STEPS)
+    total, rows = each * -(-max(counts) // each), []
+    for one, (first, _), count in zip(filters, spans, counts, strict=True):
+        start = first - (total - count) * stride if one.sign else first
+        steps = [
+            Step(age, one.ends - age if one.sign and 2 * age != one.ends else None, one.taps.get(age, 0), one.sign or 1)
+            for age in range(start, start + total * stride, stride)
+        ]
+        rows.append([steps[index : index + each] for index in range(0, total, each)])
+    return rows
 
 
-def _stride(taps: Mapping[int, int]) -> int:
+def in_one_job(rows: list[list[list[Step]]]) -> tuple[Step, ...]:
+    """The steps of each multiplier in turn, if it takes those of every filter in one job."""
+    return tuple(step for unit in zip(*rows, strict=True) for own in unit for step in own)
+
+
+def stride_of(taps: Mapping[int, int]) -> int:
     first = min(taps)
     return math.gcd(*(delay - first for delay in taps)) or 1
 

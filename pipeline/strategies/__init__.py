@@ -1,7 +1,7 @@
 """The strategies by which a stage can be built, and the joining of stages into a core."""
 
 from linphase.pipeline.strategies.base import Strategy
-from linphase.pipeline.strategies.macs import Mac, Microcoded, SemiParallelSystolic
+from linphase.pipeline.strategies.macs import Mac, Microcoded, SemiParallelSystolic, SemiParallelTransposed
 from linphase.pipeline.strategies.mixers import IterativeCordic, TableMixer, UnrolledCordic
 from linphase.pipeline.strategies.polyphase import Parallel, ParallelSystolic, SemiParallelFir, SplitPhases, TimeShared
 from linphase.pipeline.strategies.programmable import Cascade, Cic, Gain, HalfBands, VariableMac
@@ -12,6 +12,7 @@ STRATEGIES: list[type[Strategy]] = [
     Mac,
     Microcoded,
     SemiParallelSystolic,
+    SemiParallelTransposed,
     SemiParallelFir,
     TimeShared,
     Parallel,

@@ -5,9 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
+from linphase.pipeline.arith.adders import saturated
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.lower.assembly import WORD, Assembly
 from linphase.pipeline.lower.blocks import Lowering
+from linphase.pipeline.mac.cascaded import CascadedFir
 from linphase.pipeline.mac.chain import SystolicFir
 from linphase.pipeline.mac.coefficients import Banks, Rom, Source
 from linphase.pipeline.mac.fir import ADDRESS_CLOCKS, MacFir
@@ -15,6 +17,8 @@ from linphase.pipeline.mac.microcode import Program, programs
 from linphase.pipeline.mac.microcoded import microcoded_mac
 from linphase.pipeline.mac.plans import MacPlan, plans
 from linphase.pipeline.mac.stretches import ChainPlan, chain_plans
+from linphase.pipeline.mac.transposed import TransposedFir
+from linphase.pipeline.mac.transposed_plan import TransposedPlan, transposed_plans
 from linphase.pipeline.strategies.base import Strategy, Task
 from linphase.pipeline.strategies.polyphase import Parallel, polyphase
 from linphase.pipeline.target.storage import SinglePort, Storage
@@ -24,6 +28,8 @@ from linphase.support.errors import UnmetSpecError
 from linphase.support.words import fewest_lanes
 
 FEWEST_MICROCODE_CLOCKS = 24
+_MOST_ON_ONE_ENABLE = 24
+"""The most multipliers whose shift registers one clock enable drives, where no tool replicates it."""
 
 
 def mac_lanes(task: Task) -> int:
@@ -128,24 +134,73 @@ class SemiParallelSystolic(Mac):
 
     @classmethod
     def candidates(cls, task: Task) -> Iterator[Self]:
-        """Systolic candidates. If blocks have cascades of their own, one block is a chain, and LUTs are not tried."""
+        """Cascades. If blocks have cascades of their own, one block is a chain, and LUTs are not tried."""
         setting, has_cascades = task.setting, task.setting.device.has_dsp_cascade
         for one in cls.plans(task) if setting.structure.stages or not setting.constraints.recovers else ():
             for in_logic in task.multipliers_in_logic:
-                if (not in_logic) if has_cascades else one.plan.units > 1:
+                if (not in_logic) if has_cascades else (one.plan.units > 1 or one.plan.mirrored):
                     yield cls(replace(one.plan, in_logic=in_logic))
 
     @classmethod
     def plans(cls, task: Task) -> Iterator[Self]:
-        """The systolic MAC with the fewest multipliers that keeps up with a task, if there is one."""
+        """The cascades with the fewest multipliers that keep up with a task: a plain one, and any mirrored one."""
         if task.source and (taps := _lone_taps(task)):
-            clocks = math.floor(task.output_pace * mac_lanes(task))
-            for plan in chain_plans(task.source, taps, clocks, task.stage.up, task.stage.down):
-                yield cls(task.source.bound(plan))
+            for plan in cls._plans(task, task.source, taps, math.floor(task.output_pace * mac_lanes(task))):
+                if not plan.mirrored or (len(task.stage.body.nodes) == 2 and not task.selected):
+                    yield cls(task.source.bound(plan))
 
-    def _fir(self, assembly: Assembly, task: Task, scope: str) -> MacFir:
+    @staticmethod
+    def _plans(task: Task, source: Source, taps: Mapping[int, int], clocks: int) -> Iterable[ChainPlan]:
+        return chain_plans(source, taps, clocks, task.stage.up, task.stage.down)
+
+    def least(self, task: Task) -> tuple[int, float]:
+        """Lower bounds as for a MAC FIR, though a cascade leaves a multiplier with tiny coefficients to the logic."""
+        blocks, area = super().least(task)
+        return blocks // 2, area
+
+    def build(self, assembly: Assembly, task: Task) -> Self:
+        """Mirrored phases are rounded before their commutator, which narrows its queue, and saturated after it."""
+        if not self.plan.mirrored:
+            return super().build(assembly, task)
+        b, (first, last) = assembly.b, task.stage.body.nodes
+        ending = last.block
+        assert isinstance(ending, Requantise)
+        if len(assembly.lanes) != mac_lanes(task):
+            assembly.relane(mac_lanes(task))
+        mac, maker = self._fir(assembly, task, task.name + first.name), Dedicated(b, task.setting.products)
+        for lane, word, prefix in zip(assembly.lanes, mac.words, assembly.scopes(task.name), strict=True):
+            b.scope = prefix + first.name
+            phases = mac.mirrored_phases(word, maker, first.block.output_bits[0], ending)
+            lane.clear()
+            lane.update(((WORD, phase), x) for phase, x in enumerate(phases))
+        assembly.keep_only(mac.at_steps((self.plan.taps - 1,)))
+        assembly.commutate([WORD], task.stage.up)
+        for lane, prefix in zip(assembly.lanes, assembly.scopes(task.name), strict=True):
+            b.scope = prefix + last.name
+            lane[WORD] = saturated(b, lane[WORD], ending.bits)
+        return self
+
+    def _fir(self, assembly: Assembly, task: Task, scope: str) -> CascadedFir:
         assert task.source
         return SystolicFir(assembly, self.plan, task.stage, scope, task.source)
+
+
+@dataclass(frozen=True)
+class SemiParallelTransposed(SemiParallelSystolic):
+    """The MAC FIR as a cascade of multipliers whose words pass along shift registers, and need no addresses."""
+
+    plan: TransposedPlan
+    sources = (Rom,)
+
+    @staticmethod
+    def _plans(task: Task, source: Source, taps: Mapping[int, int], clocks: int) -> Iterable[ChainPlan]:
+        """No plans for what is a fully parallel FIR, nor for more multipliers than one clock enable can drive."""
+        most = math.inf if task.setting.device.has_dsp_cascade else _MOST_ON_ONE_ENABLE
+        found = transposed_plans(taps, clocks, task.stage.up, task.stage.down) if clocks * task.stage.up > 1 else ()
+        return (plan for plan in found if 1 < plan.units <= most)
+
+    def _fir(self, assembly: Assembly, task: Task, scope: str) -> CascadedFir:
+        return TransposedFir(assembly, self.plan, task.stage, scope)
 
 
 @dataclass(frozen=True)

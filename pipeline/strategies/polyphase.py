@@ -10,7 +10,9 @@ from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.arith.dsp_binding import DspBinding, adders_are_smaller
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.lower.assembly import Assembly
+from linphase.pipeline.lower.mirrored_phases import MirroredPhases
 from linphase.pipeline.lower.polyphase import Polyphase, without_zeros
+from linphase.pipeline.mac.coefficients import Rom
 from linphase.pipeline.mac.folding import Folded, folded_interval
 from linphase.pipeline.mac.semi_parallel import FEWEST_STEPS, SemiParallel, extra_turns, long_firs
 from linphase.pipeline.mac.systolic import Systolic
@@ -70,13 +72,17 @@ class Parallel(Strategy):
     retimed: bool = False
     all_in_logic: bool = False
     """Whether no product takes a DSP block. Products share adders, which a choice for each by itself cannot see."""
+    mirrors: bool = False
+    """Whether the mirrored phases of an interpolator share their products."""
 
     @classmethod
     def candidates(cls, task: Task) -> Iterator[Self]:
         if (task.setting.in_logic or _clocks_to_share(task) < 2) and not cls._gives_way(task):
-            yield cls()
-            if cls is Parallel and _may_take_blocks(task):
-                yield cls(all_in_logic=True)
+            can_mirror = isinstance(task.source, Rom) and task.stage.down == 1 and MirroredPhases.of_stage(task.stage)
+            for mirrors in (True, False) if can_mirror else (False,):
+                yield cls(mirrors=mirrors)
+                if cls is Parallel and _may_take_blocks(task):
+                    yield cls(all_in_logic=True, mirrors=mirrors)
             # Retiming takes apart the sums that share a product, which costs adders and would cost `*` operators.
             terms = [term for block in task.stage.body.blocks() if isinstance(block, Recursion) for term in block.loop]
             shared = task.setting.products == "dsp" and any(term.taps or term.feedback[1:] for term in terms)
@@ -95,7 +101,7 @@ class Parallel(Strategy):
         """Lower bounds: the delay lines, and an adder as wide as a word for each product, or for each tap of an FIR."""
         cells, first = task.setting.device.cells, task.stage.body.nodes[0].block
         taps = len(first.outputs[0].taps) - task.stage.up if isinstance(first, Fir) and not task.unrolled else 0
-        adders = max(task.stage.multipliers, 0 if self.skips_zeros(task) else taps)
+        adders = max(task.stage.multipliers, 0 if self.skips_zeros(task) else taps) // (2 if self.mirrors else 1)
         return 0, adders * (_least_bits(task) * cells["adder"] + cells["chain"]) + _least_lines(task)
 
     def builder(self, setting: Setting) -> Builder:
@@ -106,6 +112,7 @@ class Parallel(Strategy):
         b, lowering, delays = assembly.b, polyphase(assembly, task, self), assembly.b.device.delays
         unclocked = delays.register + delays.multiplier + 2 * delays.adder + LONGEST_CARRY * delays.carry
         lowering.is_staggered = self.skips_zeros(task)
+        lowering.mirrored = MirroredPhases.of_stage(task.stage) if self.mirrors else None
         b.loop_period = (b.period or unclocked) if self.retimed else None
         if task.unrolled:
             lowering.unrolled(task.stage)

@@ -124,7 +124,7 @@ def _of_its_parity(spec: Spec, chain: Chain, progress: Progress) -> Design:
 def _plainly_designed(spec: Spec, chain: Chain, progress: Progress) -> Design:
     progress, kinds = prefixed(str(chain), progress), [link.kind for link in chain.links]
     name = "chain" if len(kinds) > 1 or kinds[0] in (CIC, "half-band") else "direct" if kinds == ["fir"] else kinds[0]
-    mask, chain = spec.response.mask(), _with_sparse_stages(spec, chain)
+    mask, chain = spec.response.mask(), _with_clocks(spec, chain)
     advice = _advice(spec, chain, mask)
     for _ in range(_DEEPENINGS):
         with advising(advice):
@@ -154,12 +154,12 @@ def _advice(spec: Spec, chain: Chain, mask: Mask) -> str | None:
     return EASIER if spec.hardware.architecture == "auto" else f'use architecture = "auto", or {EASIER}'
 
 
-def _with_sparse_stages(spec: Spec, chain: Chain) -> Chain:
-    """The chain with shift-add (`sparse`) coefficients in each stage that has too few clocks for a MAC."""
+def _with_clocks(spec: Spec, chain: Chain) -> Chain:
+    """The chain with each stage's clocks, and shift-add (`sparse`) coefficients where those are too few for a MAC."""
     pace, links = spec.hardware.clocks_per_sample / spec.input_lanes, []
     for link in chain.links:
         pace *= link.down / link.up
-        links.append(replace(link, sparse=has_own_adders(spec, pace)))
+        links.append(replace(link, sparse=has_own_adders(spec, pace), clocks=pace))
     return Chain(tuple(links))
 
 
