@@ -38,7 +38,9 @@ def _is_wide(op: ops.Op) -> bool:
             return op.source.bits > 6
         case ops.Saturate():
             return op.source.bits > op.out.bits + 3
-    return isinstance(op, ops.AndOrMux) and len(op.options) > 3
+        case ops.AndOrMux():  # four options fit one LUT if a count of two bits chooses between them
+            return len(op.options) > (3 if any(isinstance(due, int) for due, _ in op.options) else 4)
+    return False
 
 
 def ram_style(words: int, bits: int, in_luts: bool) -> str | None:

@@ -132,8 +132,10 @@ def rounded(b: Builder, wire: Wire, places: int, rounding: Rounding, bits: int |
     ties = rounding != "half-up"
     up = b.register("up", (0, 1), wire) if ties else b.net("up", (0, 1), wire)
     quotient = Operand(shift(b, wire, -places))
-    carry = Operand((b.compute if ties else b.emit)(RoundsUp(up, wire, places, rounding)))
-    return add(b, quotient, carry, bits or wire.bits + 1, role="rounded").wire
+    carry = (b.compute if ties else b.emit)(RoundsUp(up, wire, places, rounding))
+    if ties and b.shallow:  # its gates are a module of their own, out of which synthesis sees no constant sign bit
+        carry = halves(b, carry, 1)[0]
+    return add(b, quotient, Operand(carry), bits or wire.bits + 1, role="rounded").wire
 
 
 def saturated(b: Builder, wire: Wire, bits: int) -> Wire:

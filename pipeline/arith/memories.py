@@ -1,7 +1,7 @@
 """The RAM and the ROM of a multiply-accumulate datapath."""
 
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, zip_longest
 
 from linphase.pipeline.arith.adders import halves, joined, settle, shift
 from linphase.pipeline.arith.builder import Builder
@@ -77,6 +77,14 @@ def mirrored(b: Builder, address: Wire, length: int) -> Wire:
     opposite = b.offset("mirror", settle(b, Operand(centred, sign=-1)), length % 2 - 1)
     distance = b.select("distance", b.bit(centred, centred.bits - 1), opposite, centred)
     return halves(b, distance, ((length - 1) // 2).bit_length())[0]
+
+
+def multiplexed(b: Builder, index: Wire, options: Sequence[Wire]) -> Wire:
+    """`options[index]`, from a tree of multiplexers that is pipelined to the clock."""
+    for place in range((len(options) - 1).bit_length()):
+        flag, pairs = b.bit(index, place), zip_longest(options[::2], options[1::2])
+        options = [low if high is None else b.select("chosen", flag, high, low) for low, high in pairs]
+    return options[0]
 
 
 def without_bit(b: Builder, address: Wire, place: int) -> Wire:

@@ -8,6 +8,7 @@ from itertools import product
 from typing import Literal
 
 from linphase.pipeline.arith.builder import Builder, range_of
+from linphase.pipeline.arith.memories import multiplexed
 from linphase.pipeline.ir.ops import AndOrMux, Wire
 from linphase.pipeline.ir.segments import CircularBuffer, Pattern, Pipeline, Queue, Segment, interval, watched_by, width
 from linphase.pipeline.lower.arbiter import MultiplierArbiter
@@ -183,6 +184,8 @@ class Assembly:
             options = [(index, words[row[lane][key]]) for index, row in enumerate(rows) if key in row[lane]]
             if b.refines and len(options) == len(rows) > 1 and len({x for _, x in options}) == 1:
                 return options[0][1]
+            if b.shallow and len(options) == len(rows) > 4:
+                return multiplexed(b, repeat, [x for _, x in options])
             for index in (index for index, _ in options if index not in flags):
                 flags[index] = b.decode("due", repeat, index)
             out = b.wire("chosen", range_of(x for _, x in options), self.start, self.start)
