@@ -144,7 +144,7 @@ class _Module:
         for net in dict.fromkeys([*ports, *own, *between]):
             self.names[net] = self._unique(source.label(unit, net), exact=not unit.parent and net in ports)
             if net not in ports:
-                self._declarations.append(f"{self._attributes(net, is_port=False)}{self._declared(net)};")
+                self._declarations.append(f"{self._attributes(net)}{self._declared(net)};")
         rams = dict.fromkeys(net.memory for net in own if net.memory and net.memory.writes)
         for memory in rams:
             self._ram(memory)
@@ -169,7 +169,7 @@ class _Module:
             for net in ports
         }
         if self.unit.parent:
-            before = {self.names[net]: self._attributes(net, is_port=True) for net in ports}
+            before = {self.names[net]: self._attributes(net) for net in ports}
             names = sorted(head, key=lambda name: (head[name][0], name != "rst", name))
             lines = [before[name] + head[name] for name in names]
             return ["input  wire clk", *lines] if self.clocked else lines
@@ -195,13 +195,13 @@ class _Module:
         signed = "signed " if signal.shape().signed and len(signal) > 1 else ""
         return f"{'reg ' if here and net.clocked else 'wire'} {signed}{_range(len(signal))}{self.names[net]}"
 
-    def _attributes(self, net: Net, *, is_port: bool) -> str:
+    def _attributes(self, net: Net) -> str:
         """What stands before the declaration of a net. UG901 puts the style of a ROM on the register that it sets."""
         if net.unit is not self.unit:
             return ""
         if net.memory and net.memory.is_rom_in_luts:
             return '(* rom_style = "distributed" *) '
-        return "(* keep = 1 *) " if net.signal.attrs.get("keep") and not is_port else ""
+        return "(* keep = 1 *) " if net.signal.attrs.get("keep") else ""
 
     def _printer(self, target: str) -> Printer:
         def wire(stem: str, width: int, text: str) -> str:

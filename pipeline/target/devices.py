@@ -93,6 +93,8 @@ class Device:
     """Whether a bit of an adder needs no LUT where one operand is zero."""
     carry_group: int = 1
     """The bits of a carry chain that are timed as one cell."""
+    short_wires: float = 1
+    """The share of `lut` and `broadcast` that the gates inside a datapath take, since they are placed close together."""
     shortest_carry: int = 24
     """Cutting an adder into fewer bits than this gains less time than the extra wires lose."""
     fast_lut_inputs: int | None = None
@@ -170,7 +172,7 @@ class Device:
         return self.cells["adder"] + 0.8 * self.weights["flip_flops"]
 
 
-_ECP5_DELAYS = Delays(register=1.3, lut=1.25, adder=2.35, carry=0.033, multiplier=6.2, block_ram=6.75, broadcast=1.0)
+_ECP5_DELAYS = Delays(register=1.3, lut=1.25, adder=2.3, carry=0.033, multiplier=6.2, block_ram=6.75, broadcast=1.0)
 _18_KBIT = (512, 36), (1024, 18), (2048, 9), (4096, 4), (8192, 2), (16384, 1)
 
 # UG479 gives the DSP48E1's widths, UG474 the LUT RAM and the shift registers, UG473 the block RAM, and DS180 the limit
@@ -223,6 +225,7 @@ DEVICES: dict[Family, Device] = {
         cells={"adder": 1, "chain": 4, "gate": 1, "control": 1},
         delays=_ECP5_DELAYS,
         clock_is_measured=True,
+        short_wires=0.6,
         capacity={"dsp": 156, "logic": 83640, "flip_flops": 83640, "block_ram": 208},
     ),
     "ice40": Device(

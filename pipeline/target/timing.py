@@ -70,24 +70,33 @@ class StaticTiming:
                 blocks = dsp_blocks(op, self._device)
                 tiles = (math.ceil(math.log2(blocks)) * d.adder + d.carry * op.out.bits) if blocks > 1 else 0
                 last += d.multiplier + tiles
-            case ops.Select():
-                last = max(inputs[0].last + (d.broadcast if op.out.bits > 4 else 0), last) + d.lut
-            case ops.Invert() if shares_a_lut(op, self._drivers):
-                last = max(inputs[1].last + d.broadcast + d.lut, last)
-            case ops.Row() | ops.Invert():
-                last = max(inputs[1].last + d.broadcast, last) + d.lut
-            case ops.Borrows():
-                last += d.lut
             case ops.AndOrMux():
                 gated = sum(due is not None for due, _ in op.options)
                 last = max(last, d.register + d.broadcast) + self._gates(2 * gated) if gated else last
-            case ops.Saturate():
-                last += self._gates(op.source.bits - op.out.bits + 1) + d.lut + d.broadcast / 2
-            case ops.RoundsUp() if op.sees_ties:
-                last += self._gates(op.places + 1)
-            case ops.Multiples() | ops.Table() | ops.Equals():
-                last += self._gates(op.source.bits - 1)
+            case _:
+                last = self._through_luts(op, inputs, last)
         return Arrival(last, last)
+
+    def _through_luts(self, op: ops.Logic, inputs: list[Arrival], last: float) -> float:
+        """When a row or a tree of LUTs has settled. It lies beside what it feeds, so its wires are short."""
+        share = self._device.short_wires
+        lut, broadcast = share * self._delays.lut, share * self._delays.broadcast
+        match op:
+            case ops.Select():
+                return max(inputs[0].last + (broadcast if op.out.bits > 4 else 0), last) + lut
+            case ops.Invert() if shares_a_lut(op, self._drivers):
+                return max(inputs[1].last + broadcast + lut, last)
+            case ops.Row() | ops.Invert():
+                return max(inputs[1].last + broadcast, last) + lut
+            case ops.Borrows():
+                return last + lut
+            case ops.Saturate():
+                return last + (share * self._gates(op.source.bits - op.out.bits + 1) + lut + broadcast / 2)
+            case ops.RoundsUp() if op.sees_ties:
+                return last + share * self._gates(op.places + 1)
+            case ops.Multiples() | ops.Table() | ops.Equals():
+                return last + share * self._gates(op.source.bits - 1)
+        return last
 
     def closes(self, op: Op) -> float:
         """The shortest period of the clock that the registers and memories of one operation allow."""
