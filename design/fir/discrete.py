@@ -23,7 +23,7 @@ from linphase.support.types import Bools, Floats, Ints
 _WIDEST = 512
 _WORK = 150_000
 """The width of the beam times the square of the number of coefficients."""
-PRICES = (2, 8)
+PRICES = (0.7, 2, 8)
 """The prices that are tried for straying by the whole margin, in adders for each coefficient."""
 MOST_COEFFICIENTS = 320
 _MOST_BITS = 40

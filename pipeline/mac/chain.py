@@ -166,7 +166,7 @@ class SystolicFir(CascadedFir):
             if fed:  # it must also hold what the jobs after the one that is reading have written
                 jobs = math.ceil(max(one.place.stage - fed[0].place.stage - latency, 0) / buffer.taps / b.channels)
                 ahead = math.ceil((jobs + 1) * buffer.down / buffer.up) if jobs else 0
-                depth = 1 << ((max(one.read) - fed[1].start + ahead + 1) * b.channels).bit_length()
+                depth = 1 << max((max(one.read) - fed[1].start + ahead + 1) * b.channels - 1, 1).bit_length()
             ports[one] = ReadPort(b, x.range, min(depth, buffer.depth), one.place, one.blank, in_luts=self._in_luts)
         for one, fed in self._sources.items():
             if not fed:
