@@ -96,10 +96,16 @@ class MacFir:
             return word
         mirrors = [[step.age if step.mirror is None else step.mirror for step in steps] for steps in phases]
         alone = [[-(step.mirror is None) for step in steps] for steps in phases]
-        centre, tap = None, self._buffer.tap
-        if any(map(any, alone)):
+        centre, tap, depth = None, self._buffer.tap, None
+        if self._buffer.up == 1 and any(alone[0][:-1]):  # only the first steps are pairs, so their RAM can be short
+            pairs = [step.mirror for step in phases[0] if step.mirror is not None]
+            is_early = self._plan.taps - len(pairs) >= ADDRESS_CLOCKS  # it is read before the job's credits return
+            depth = self._depth(max(pairs) * b.channels - (self._ahead - self._buffer.slack if is_early else 0))
+            ends = sum(phases[0][0].delays)
+            mirrors, centre = [[ends - step.age for step in phases[0]]], self._column("alone", alone[:1])
+        elif any(map(any, alone)):
             centre = self._column("alone", alone) if self._buffer.up > 1 else b.equals("flag", tap, len(phases[0]) - 1)
-        other = Operand(self._fetch(x, mirrors, centre), sign=self._plan.sign)
+        other = Operand(self._fetch(x, mirrors, centre, depth), sign=self._plan.sign)
         return add(b, Operand(word), other, role="pair").wire
 
     def _place(self, ages: list[list[int]]) -> Wire:
@@ -123,10 +129,13 @@ class MacFir:
         """The depth of a copy of the RAM whose oldest read is `oldest` words back."""
         return min(1 << (oldest + self._ahead - 1).bit_length(), self._buffer.depth)
 
-    def _fetch(self, x: Wire, ages: list[list[int]], blank: Wire | None) -> Wire:
-        """A RAM that reads each step's age. Steps beyond the last age multiply by zero, and may read any word."""
+    def _fetch(self, x: Wire, ages: list[list[int]], blank: Wire | None, depth: int | None = None) -> Wire:
+        """A RAM that reads each step's age. Steps beyond the last age multiply by zero, and may read any word.
+
+        With a `depth` that is too little for some ages, their steps must be `blank`.
+        """
         b, place = self._b, self._place(ages)
-        depth = self._depth(max(max(own, default=0) for own in ages) * b.channels)
+        depth = depth or self._depth(max(max(own, default=0) for own in ages) * b.channels)
         pointer, only = self._pointer, None
         if self._plan.tight:  # a negative place wraps, once the buffer has been filled
             is_full = b.bit(self._buffer.base, self._buffer.address_bits)

@@ -20,6 +20,9 @@ _MOST_SERIAL_STEPS = 512
 """The most clocks over which a multiplier in LUTs is spread for each word at a port. Simulation would crawl."""
 _LONGEST_ROUND = 32
 
+_Layout = tuple[tuple[tuple[Step, ...], ...], int]
+"""The steps of each phase, and the pre-adder's sign."""
+
 
 @dataclass(frozen=True)
 class MacPlan:
@@ -106,16 +109,18 @@ def plans(
     anyhow: bool = False,
     others: Sequence[int] = (),
     slower: int = 1,
+    partly: bool = False,
 ) -> Iterator[MacPlan]:
     """The plans worth trying to make one output in `clocks`, from words of `bits`, or `anyhow` all that work.
 
     The multiplier has room for the `others` too, which are the taps of further banks. The FIR's outputs are so many
-    times `slower` than the core's fastest words.
+    times `slower` than the core's fastest words. With `partly`, a plan may also pair only some of the taps.
     """
     scale = min(odd_part(tap)[1] for tap in (*taps.values(), *others) if tap)
     values = [tap >> scale for tap in (*taps.values(), *others)]
     factor_bits = bits_for(*values)
-    for phases, sign in _layouts(taps, up):
+    layouts = list(_layouts(taps, up))
+    for phases, sign in [*layouts, *(_partly_paired(layouts, clocks) if partly else ())]:
         count = max(map(len, phases))
         if in_logic:
             most = max(min(clocks, _MOST_SERIAL_STEPS * slower) // count, 1)
@@ -131,8 +136,20 @@ def plans(
                 yield plan
 
 
-def _layouts(taps: Mapping[int, int], up: int) -> Iterator[tuple[tuple[tuple[Step, ...], ...], int]]:
-    """The steps of each phase and the pre-adder's sign: one step a tap, and if each phase is symmetric, one a pair."""
+def _partly_paired(layouts: list[_Layout], clocks: int) -> Iterator[_Layout]:
+    """Layouts that pair only as many of the outer taps as it takes to fit one multiplier, in one turn or two.
+
+    The pre-adder's second RAM then holds just the newest few words. The oldest tap comes first.
+    """
+    ((steps, *others), _), *paired = layouts
+    for (_, sign), turns in product(paired if not others else (), (1, 2)):
+        if 0 < (count := len(steps) - clocks // turns) < len(steps) / 4:
+            pairs = (replace(old, mirror=new.age) for old, new in zip(steps[::-1], steps[:count], strict=False))
+            yield ((*pairs, *reversed(steps[count:-count])),), sign
+
+
+def _layouts(taps: Mapping[int, int], up: int) -> Iterator[_Layout]:
+    """The layouts with one step a tap, and if each phase is symmetric, with one a pair."""
     phases, first, last = phases_of(taps, up), min(taps) // up, max(taps) // up
     ages = range(first, last + 1, math.gcd(*(delay // up - first for delay in taps)) or 1)
     # Evenly spaced ages need no table, which is worth a few products by zero.

@@ -53,12 +53,21 @@ def mac_plans(task: Task, *, anyhow: bool = False) -> Iterator[MacPlan]:
         return
     clocks, up, others = math.floor(task.output_pace * mac_lanes(task)), task.stage.up, task.source.other_taps
     bits, block_bits = task.stage.body.input_bits, min(task.setting.device.multiplier)
-    setting = task.setting
-    is_inner = setting.structure.is_round_trip and setting.builder_class.refines
+    setting, refines = task.setting, task.setting.builder_class.refines
+    is_inner = setting.structure.is_round_trip and refines
     slower = max(math.floor(task.output_pace * setting.lanes[0] / setting.clocks), 1) if is_inner else 1
     for in_logic in task.multipliers_in_logic:
         found = plans(
-            taps, bits, clocks, block_bits, in_logic=in_logic, up=up, anyhow=anyhow, others=others, slower=slower
+            taps,
+            bits,
+            clocks,
+            block_bits,
+            in_logic=in_logic,
+            up=up,
+            anyhow=anyhow,
+            others=others,
+            slower=slower,
+            partly=refines,
         )
         yield from map(task.source.bound, found)
 
