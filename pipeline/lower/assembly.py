@@ -203,16 +203,21 @@ class Assembly:
         self.replay([[{x: lane[x, p] for x in names if (x, p) in lane} for lane in group] for p, group in rows])
 
     def repeat(self, count: int, zeros: int = 0, period: int = 1) -> Wire:
-        """Put the one lane through a queue, and go on with each transfer `count` times. Returns which time it is.
+        """Put the lanes through a queue, and go on with each in turn `count` times, on one. Returns which time it is.
 
         Each sample, with all its channels, is followed by so many samples of `zeros`.
         """
-        (lane,), burst = self.lanes, self.interleaved + 1 if zeros else 1
-        queue = self._queue(self.wires, count, period, burst=burst, zeros=zeros)
-        self.b.begin(self.start)
-        words = [self.b.select("stuffed", queue.real.flag, x, None) if queue.real else x for x in self._open.words]
-        self.lanes = [dict(zip(lane, words, strict=True))]
-        return queue.repeat
+        b, (lane, *others), burst = self.b, self.lanes, self.interleaved + 1 if zeros else 1
+        queue = self._queue(self.wires, count * len(self.lanes), period, burst=burst, zeros=zeros)
+        b.begin(self.start)
+        words = [b.select("stuffed", queue.real.flag, x, None) if queue.real else x for x in self._open.words]
+        if not others:
+            self.lanes = [dict(zip(lane, words, strict=True))]
+            return queue.repeat
+        index = b.table("lane", queue.repeat, [turn // count for turn in range(queue.repeats)])
+        self.lanes = [{key: multiplexed(b, index, words[place :: len(lane)]) for place, key in enumerate(lane)}]
+        b.channels = self.interleaved
+        return b.table("turn", queue.repeat, [turn % count for turn in range(queue.repeats)])
 
     def _queue(self, stored: list[Wire], repeats: int, period: int, *, burst: int, zeros: int = 0) -> Queue:
         """End the open segment in a queue of the `stored` wires, and open a segment of `period` after it."""

@@ -88,7 +88,7 @@ class Lowering:
 
     def _fir(self, block: Fir, x: Wire) -> list[Wire]:
         is_comb = self.b.refines and block.coefficients == [1] and block.delays == [0, 1]
-        adding = self.b.device.delays.adder + self.b.device.delays.carry * x.bits
+        adding = self.b.device.delays.adder + self.b.device.delays.carry * 4  # its carry follows that of the one before
         x = self.b.settled(x, adding) if is_comb and not self.b.shallow else self.b.registered(x)
         sums = self.products.from_ram(block, {0: x}, 1)
         line = self.line(x, sorted({delay for one in sums for term in one.left for delay, _ in term.taps}))

@@ -40,6 +40,8 @@ class Polyphase:
     """The latency that shared multipliers turned out to have."""
     is_staggered: bool = False
     """Whether each channel has lanes of its own, and is zero at the samples whose parity is not that of its number."""
+    keeps_lanes: bool = False
+    """Whether a decimator leaves its lanes as they are, because a queue will take them in turn anyway."""
     mirrored: MirroredPhases | None = None
     """The form in which an interpolator's phases are to share their products, if any."""
 
@@ -175,7 +177,9 @@ class Polyphase:
         def lower(lowering: Lowering, lane: Bundle, scope: str) -> Bundle:
             return {last: _decimated(lowering, next(in_turn), lane, last, down, scope)}
 
-        self._each_lane([node.block for node in nodes], lower, len(assembly.lanes) if self.is_staggered else 0)
+        self._each_lane(
+            [node.block for node in nodes], lower, len(assembly.lanes) if self.is_staggered or self.keeps_lanes else 0
+        )
 
     def _phases(self, name: str, x: Wire, delays: set[int], stage: Stage) -> dict[Hashable, Wire]:
         """A decimator's commutator: what `x` was at each phase before a sample that is kept."""

@@ -18,6 +18,8 @@ from linphase.support.words import word_range
 
 _LEAST_ORDER = 3
 """The lowest CIC order to serialise. Below it, the FIFO and the multiplexer cost more than the adders saved."""
+_FEW_LANES = 4
+"""The most lanes that the combs take in turn straight from their queue."""
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,7 @@ class SerialCic(Strategy):
         if self.integrators and (sections := _integrators(stage)):
             _in_turn(assembly, f"{task.name}integrators", sections, 1, stage)
         else:
+            lowering.keeps_lanes = self.combs
             lowering.stage(stage.model_copy(update={"after": None}))
         if self.combs and (found := _combs(after)):
             sections, after = found
@@ -131,8 +134,9 @@ def _in_turn(assembly: Assembly, scope: str, sections: Sections, sign: int, stag
     up, down, phase = (stage.up, stage.down, stage.phase) if stage else (1, 1, 0)
     b, order, least = assembly.b, len(sections.pruned), sections.pruned[0]
     pruned, bits = [places - least for places in sections.pruned], sections.top - least
-    assembly.relane(1)
-    assembly.lanes = [{WORD: shift(b, assembly.lanes[0][WORD], -least, bits)}]
+    if stage or len(assembly.lanes) > _FEW_LANES:
+        assembly.relane(1)
+    assembly.lanes = [{WORD: shift(b, lane[WORD], -least, bits)} for lane in assembly.lanes]
     step, b.scope, channels = assembly.repeat(order, up - 1), scope, assembly.interleaved
     first, bounds = b.equals("first", step, 0), sorted(set(pruned))
     flags = [b.table("kept", step, [-(places <= low) for places in pruned]) for low in bounds[:-1]]

@@ -94,7 +94,7 @@ class Device:
     carry_group: int = 1
     """The bits of a carry chain that are timed as one cell."""
     short_wires: float = 1
-    """The share of `lut` and `broadcast` that the gates inside a datapath take, since they are placed close together."""
+    """The share of `lut` and `broadcast` that the gates inside a datapath take, as they lie close together."""
     shortest_carry: int = 24
     """Cutting an adder into fewer bits than this gains less time than the extra wires lose."""
     fast_lut_inputs: int | None = None
