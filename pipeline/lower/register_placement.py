@@ -3,12 +3,12 @@
 This is the linear program of Leiserson and Saxe. Each operation gets a *lag*, the stages by which it moves later. A
 connection then has its old registers, plus the lag of its reader, less that of its driver. No connection may have fewer
 than none, and a path that is too slow for the clock must keep one. Every constraint bounds the difference of two
-unknowns, so the optimum is whole. The ports, memories and multipliers stay put, so no value leaves on another clock.
+unknowns, so the optimum is whole. Memories, multipliers and the inner buffers stay put.
 """
 
 import heapq
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeGuard
@@ -27,6 +27,8 @@ from linphase.pipeline.target.timing import Arrival, StaticTiming
 
 _FIXED = None
 """The unknown of everything that stays put, whose lag is zero."""
+_OUTPUT = "the output"
+"""The unknown of the last segment's end, if its results may reach their queue sooner."""
 _WIRING = ops.Shift, ops.Low, ops.Join
 
 
@@ -35,8 +37,7 @@ class _Connection(NamedTuple):
 
     origin: Wire
     registers: int
-    reader: Op | None
-    """`None` stands for the end of a segment."""
+    reader: Op | Segment
 
 
 class _Program:
@@ -74,9 +75,9 @@ class _Netlist:
     """A pipeline as the operations that do something, and the connections between them."""
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self.pipeline, outputs = pipeline, [x for segment in pipeline.segments for x in segment.outputs]
-        read_at = defaultdict[str, set[int]](set)
-        for wire in (*outputs, *(x for op in pipeline.ops for x in op.inputs)):
+        self.pipeline, read_at = pipeline, defaultdict[str, set[int]](set)
+        ends = [(segment, x) for segment in pipeline.segments for x in segment.outputs]
+        for wire in (*(x for _, x in ends), *(x for op in pipeline.ops for x in op.inputs)):
             read_at[wire.name].add(wire.stage)
         self._registers = {
             op.out.name: op
@@ -86,18 +87,23 @@ class _Netlist:
         self.ops = {op.out.name: op for op in pipeline.ops if op.out.name not in self._registers}
         self.unknowns = {name: _unknown_of(op) for name, op in self.ops.items()}
         self.readers = defaultdict[str, list[_Connection]](list)
-        for reader, wire in (*((op, x) for op in self.ops.values() for x in op.inputs), *((None, x) for x in outputs)):
-            connection = self.connection(wire, reader)
-            self.readers[connection.origin.name].append(connection)
+        for reader, wire in (*((op, x) for op in self.ops.values() for x in op.inputs), *ends):
+            origin, registers = self.origin(wire)
+            self.readers[origin.name].append(_Connection(origin, registers, reader))
 
-    def connection(self, wire: Wire, reader: Op | None = None) -> _Connection:
+    def origin(self, wire: Wire) -> tuple[Wire, int]:
+        """What a wire was before any pipeline registers, and how many those are."""
         registers = 0
         while register := self._registers.get(wire.name):
             wire, registers = register.source, registers + 1
-        return _Connection(wire, registers, reader)
+        return wire, registers
 
-    def unknown(self, op: Op | None) -> Hashable:
-        return self.unknowns[op.out.name] if op else _FIXED
+    def unknown(self, part: Op | Segment | None) -> Hashable:
+        if isinstance(part, Op):
+            return self.unknowns[part.out.name]
+        pipeline = self.pipeline
+        may_move = part and part.start == pipeline.segments[-1].start and part.period == 1
+        return _OUTPUT if may_move and not (pipeline.is_free_running or pipeline.direct) else _FIXED
 
 
 def _is_plain_register(op: ops.Shift) -> bool:
@@ -123,20 +129,22 @@ def with_fewest_register_bits(pipeline: Pipeline, device: Device, period: float)
     gates = [op.source.stage for op in pipeline.ops if isinstance(op, ops.Keep)]
     for op in netlist.ops.values():
         if isinstance(op, ops.Delay):
-            first, last = _stages_like(op.source.stage, pipeline.segment_at(op.source.stage), gates)
-            program.require(netlist.unknown(op), _FIXED, first - op.source.stage)
-            program.require(_FIXED, netlist.unknown(op), op.source.stage - last)
+            earliest, latest = _stages_like(op.source.stage, pipeline.segment_at(op.source.stage), gates)
+            program.require(netlist.unknown(op), _FIXED, earliest - op.source.stage)
+            program.require(_FIXED, netlist.unknown(op), op.source.stage - latest)
     for start, end, registers in _slow_paths(netlist, device, period):
         program.require(netlist.unknown(end), netlist.unknown(start), min(1 - registers, 0))
-    lags = program.solution()
-    return _rebuilt(netlist, {name: lags.get(one, 0) for name, one in netlist.unknowns.items()}, device)
+    last = pipeline.segments[-1]
+    program.require(_FIXED, _OUTPUT, 0)
+    program.require(_OUTPUT, _FIXED, min(_stages_like(last.end, last, gates)[0] - last.end, 0))
+    return _rebuilt(netlist, defaultdict(int, program.solution()), device)
 
 
 def _add_wire(program: _Program, netlist: _Netlist, driver: Op | None, own: list[_Connection], device: Device) -> None:
     """Add the constraints and the cost of one wire, whose readers share a chain of registers."""
     source, chains = netlist.unknown(driver), defaultdict[int, list[_Connection]](list)
     for one in own:
-        program.require(netlist.unknown(one.reader), source, _needed(driver, one) - one.registers)
+        program.require(netlist.unknown(one.reader), source, _needed(netlist, driver, one) - one.registers)
         chains[one.origin.stage].append(one)
     # Where a flip-flop takes a logic cell, the first after a LUT shares the cell of that LUT.
     is_paired = device.flip_flops_take_cells and isinstance(driver, ops.Logic) and not isinstance(driver, _WIRING)
@@ -149,18 +157,18 @@ def _add_wire(program: _Program, netlist: _Netlist, driver: Op | None, own: list
             program.require(end, netlist.unknown(one.reader), one.registers - free)
 
 
-def _holds_its_source(op: Op | None) -> TypeGuard[ops.Delay]:
+def _holds_its_source(op: Op | Segment) -> TypeGuard[ops.Delay]:
     """Whether an operation is one word of a delay line. A stage later it holds its source, as a register would."""
     return isinstance(op, ops.Delay) and op.words == 1 and not (op.clear or op.only) and op.out.bits >= op.source.bits
 
 
-def _needed(driver: Op | None, connection: _Connection) -> int:
+def _needed(netlist: _Netlist, driver: Op | None, connection: _Connection) -> int:
     """The registers that a connection keeps for what static timing does not see: ports, DSP blocks and memories."""
     reader = connection.reader
     if isinstance(reader, ops.Multiply):
         return min(connection.registers, 2)
     is_after = not driver or isinstance(driver, ops.Multiply | ops.MultiplyAdd | ops.Rom | ops.AndOrMux | ops.Phase)
-    is_before = not isinstance(reader, ops.Logic | ops.Delay)
+    is_before = not isinstance(reader, ops.Logic | ops.Delay) and netlist.unknown(reader) != _OUTPUT
     return min(connection.registers, 1) if is_after or is_before else 0
 
 
@@ -179,10 +187,10 @@ class _FromOneStart(StaticTiming):
         self._netlist, self._registered = netlist, Arrival(device.delays.register, device.delays.register)
 
     def arrival(self, wire: Wire) -> Arrival:
-        return self.given.get(self._netlist.connection(wire).origin.name, self._registered)
+        return self.given.get(self._netlist.origin(wire)[0].name, self._registered)
 
 
-def _slow_paths(netlist: _Netlist, device: Device, period: float) -> Iterator[tuple[Op, Op | None, int]]:
+def _slow_paths(netlist: _Netlist, device: Device, period: float) -> Iterator[tuple[Op, Op | Segment, int]]:
     """The start and the end of each shortest path that is too slow without a register, and the registers that it has.
 
     Logic comes after all that it reads, so a path is followed in the order of the operations.
@@ -204,15 +212,15 @@ def _slow_paths(netlist: _Netlist, device: Device, period: float) -> Iterator[tu
                 timing.given[op.out.name] = arrival
             for _, more, reader in netlist.readers[op.out.name]:
                 count = registers[op.out.name] + more
-                if reader and ops.is_net(reader):
+                if isinstance(reader, Op) and ops.is_net(reader):
                     if reader.out.name not in registers:
                         heapq.heappush(waiting, (order[reader.out.name], reader.out.name))
                     registers[reader.out.name] = min(count, registers.get(reader.out.name, count))
-                elif (timing.closes(reader) if reader else arrival.last + device.delays.lut) > period:
+                elif (timing.closes(reader) if isinstance(reader, Op) else arrival.last + device.delays.lut) > period:
                     yield start, reader, count
 
 
-def _rebuilt(netlist: _Netlist, lags: dict[str, int], device: Device) -> Pipeline:
+def _rebuilt(netlist: _Netlist, lags: Mapping[Hashable, int], device: Device) -> Pipeline:
     """The pipeline with each operation moved by its lag, and the registers that this calls for."""
     b = Builder(channels=1, interval=1, carry=None, storage=Storage(device))
     for name in netlist.ops:
@@ -222,14 +230,16 @@ def _rebuilt(netlist: _Netlist, lags: dict[str, int], device: Device) -> Pipelin
         return replace(wire, stage=wire.stage + lag, until=wire.until + lag) if lag else wire
 
     def read(lag: int, wire: Wire) -> Wire:
-        origin = netlist.connection(wire).origin
-        there = b.at(moved(origin, lags.get(origin.name, 0)), wire.stage + lag)
+        origin = netlist.origin(wire)[0]
+        there = b.at(moved(origin, lags[netlist.unknowns.get(origin.name, _FIXED)]), wire.stage + lag)
         return there if there.range == wire.range else replace(there, low=wire.low, high=wire.high)
 
-    for name, old in netlist.ops.items():
-        b.emit(op := replace(old.reading(partial(read, lags[name])), out=moved(old.out, lags[name])))
+    for old in netlist.ops.values():
+        lag = lags[netlist.unknown(old)]
+        b.emit(op := replace(old.reading(partial(read, lag)), out=moved(old.out, lag)))
         if _holds_its_source(op):
             b.waits_in(op.source, op.out)
     pipeline = netlist.pipeline
-    parts = tuple(replace(one, outputs=tuple(read(0, x) for x in one.outputs)) for one in pipeline.segments)
+    ends = (tuple(read(lags[netlist.unknown(one)], x) for x in one.outputs) for one in pipeline.segments)
+    parts = tuple(replace(one, outputs=outputs) for one, outputs in zip(pipeline.segments, ends, strict=True))
     return replace(pipeline, ops=tuple(b.ops), parts=parts, output=parts[-1].outputs[0])
