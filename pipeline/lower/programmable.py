@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from linphase.pipeline.arith.adders import shift
+from linphase.pipeline.arith.adders import halves, joined, shift
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.ir.ops import Wire
 from linphase.pipeline.lower.blocks import Lowering
@@ -16,6 +16,8 @@ def barrel_shifted(b: Builder, x: Wire, shifts: Sequence[int], bits: int) -> Wir
     least, most = min(shifts), max(shifts)
     step = math.gcd(*(places - least for places in shifts)) or 1
     counts = [(most - places if least < 0 else places - least) // step for places in shifts]
+    if least >= 0 and step == 1 and max(counts) >= 2 * (size := 1 << (x.bits - 1).bit_length()):
+        return shift(b, _shifted_far(b, x, counts, size, bits - least), least, bits)
     x = shift(b, x, most) if least < 0 else x
     # The words stay narrowest if a shift up starts with its short steps, and a shift down with its long ones.
     for place in sorted(range(max(counts).bit_length()), reverse=least < 0):
@@ -23,6 +25,32 @@ def barrel_shifted(b: Builder, x: Wire, shifts: Sequence[int], bits: int) -> Wir
         width = bits + far - step if least < 0 else bits - least
         x = b.select("shifted", flag, shift(b, x, -far if least < 0 else far, width), shift(b, x, 0, width))
     return shift(b, x, max(least, 0), bits)
+
+
+def _shifted_far(b: Builder, x: Wire, counts: Sequence[int], size: int, bits: int) -> Wire:
+    """A barrel shifter whose steps are far longer than `x`, which fits a field of `size` bits.
+
+    After the short steps the word lies in two such fields. They trade places if the first is to be an odd field of the
+    result. Each field of that is then one of them, the sign or zero, which takes one LUT a bit for all the long steps.
+    """
+    fine, count = size.bit_length() - 1, b.parameter("shift", counts, x.stage)
+    sign, first = b.bit(x, x.bits - 1), halves(b, shift(b, count, -fine), (max(counts) // size).bit_length())[0]
+    for place in range(fine):
+        x = b.select("shifted", b.bit(count, place), shift(b, x, 1 << place), x)
+    low, high = (shift(b, x, places, size) for places in (0, -size))
+    pair = [b.select("traded", b.bit(first, 0), *words) for words in ((high, low), (low, high))]
+
+    def field(index: int) -> Wire:
+        starts = range(max(counts) // size + 1)
+        is_word = b.table("holds", first, [-(start <= index <= start + 1) for start in starts])
+        is_sign = b.table("above", first, [-(index > start + 1) for start in starts])
+        word = shift(b, pair[index % 2], 0, min(size, bits - index * size))
+        return b.select("field", is_word, word, b.select("sign", is_sign, sign, None) if index > 1 else None)
+
+    *lower, result = map(field, range(-(-bits // size)))
+    for word in reversed(lower):
+        result = joined(b, result, halves(b, word, size)[0], size)
+    return result
 
 
 def own_samples(b: Builder, stages: Sequence[BankedFir]) -> list[Wire | None]:
