@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from itertools import accumulate, zip_longest
 
-from linphase.pipeline.arith.adders import halves, joined, settle, shift
+from linphase.pipeline.arith.adders import add, halves, joined, shift
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.ops import Operand, Wire
 from linphase.pipeline.target.storage import SinglePort
-from linphase.support.words import bits_for
+from linphase.support.words import bits_for, word_range
 
 _PAGE = 16
 
@@ -74,9 +74,11 @@ def rom(b: Builder, role: str, address: Wire, table: Sequence[int], limits: tupl
 def mirrored(b: Builder, address: Wire, length: int) -> Wire:
     """The address into half of a symmetric table of `length`: the distance from its middle, rounded down."""
     centred = b.offset("centred", address, -(length // 2))
-    opposite = b.offset("mirror", settle(b, Operand(centred, sign=-1)), length % 2 - 1)
-    distance = b.select("distance", b.bit(centred, centred.bits - 1), opposite, centred)
-    return halves(b, distance, ((length - 1) // 2).bit_length())[0]
+    is_before, bits = b.bit(centred, centred.bits - 1), max(((length - 1) // 2).bit_length(), 1)
+    distance = b.compute(ops.Invert(b.register("distance", word_range(centred.bits), centred), centred, is_before))
+    if length % 2:
+        distance = add(b, Operand(distance), Operand(halves(b, is_before, 1)[0]), role="distance").wire
+    return halves(b, distance, bits)[0]
 
 
 def multiplexed(b: Builder, index: Wire, options: Sequence[Wire]) -> Wire:

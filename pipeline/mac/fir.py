@@ -26,7 +26,7 @@ ADDRESS_CLOCKS = 8
 """The longest latency, in clocks, from a step to its read of the RAM."""
 _DEEPEST = 1 << 23
 """The most words of a buffer, which is enough for the longest delay line. A large decimation would pass it."""
-_MIRRORING = 55
+_MIRRORING = 35
 """About the area of the logic that folds the address of a symmetric ROM."""
 
 
@@ -90,6 +90,12 @@ class MacFir:
                 operands += multiplier.by_wire(word, self._factor(factors), bits)
         return shift(b, self._accumulated(operands, bits), plan.scale)
 
+    @property
+    def _is_partly_paired(self) -> bool:
+        """Whether only the first steps read two words."""
+        steps = self._plan.phases[0]
+        return self._buffer.up == 1 and steps[0].mirror is not None and all(x.mirror is None for x in steps[-2:])
+
     def _word(self, x: Wire, phases: list[tuple[Step, ...]]) -> Wire:
         b, word = self._b, self._fetch(x, [[step.age for step in steps] for steps in phases], None)
         if all(step.mirror is None for steps in phases for step in steps):
@@ -97,7 +103,7 @@ class MacFir:
         mirrors = [[step.age if step.mirror is None else step.mirror for step in steps] for steps in phases]
         alone = [[-(step.mirror is None) for step in steps] for steps in phases]
         centre, tap, depth = None, self._buffer.tap, None
-        if self._buffer.up == 1 and any(alone[0][:-1]):  # only the first steps are pairs, so their RAM can be short
+        if self._is_partly_paired:  # the second RAM can then be short
             pairs = [step.mirror for step in phases[0] if step.mirror is not None]
             is_early = self._plan.taps - len(pairs) >= ADDRESS_CLOCKS  # it is read before the job's credits return
             depth = self._depth(max(pairs) * b.channels - (self._ahead - self._buffer.slack if is_early else 0))
@@ -217,6 +223,9 @@ class MacFir:
         b, plan, bits = self._b, self._plan, bits_for(*table)
         length = len(table) // plan.factor_parts
         pages = [table[start : start + length] for start in range(0, len(table), length)]
+        if self._is_partly_paired:  # the pairs' other steps would have ended each page
+            pages = [page + page[sum(step.mirror is not None for step in plan.phases[0]) - 1 :: -1] for page in pages]
+            length = len(pages[0])
         halved = [entry for page in pages for entry in page[length // 2 :]]
         saving = b.storage.rom_area(len(table), bits) - b.storage.rom_area(len(halved), bits)
         is_plain = not plan.chosen and (self._buffer.up == 1 or plan.factor_parts == 1)
