@@ -138,6 +138,14 @@ def rounded(b: Builder, wire: Wire, places: int, rounding: Rounding, bits: int |
     return add(b, quotient, Operand(carry), bits or wire.bits + 1, role="rounded").wire
 
 
+def rounded_from_half(b: Builder, wire: Wire, places: int, *, to_even: bool) -> Wire:
+    """`rounded` for a word that has had a half added already. It takes no adder: a tie only clears the lowest bit."""
+    if not to_even:
+        return shift(b, wire, -places)
+    is_tie = b.equals("tie", shift(b, wire, 0, places), 0)
+    return joined(b, shift(b, wire, -places - 1), b.select("even", is_tie, None, b.bit(wire, places)), 1)
+
+
 def saturated(b: Builder, wire: Wire, bits: int) -> Wire:
     return wire if wire.bits <= bits else b.compute(Saturate(b.register("saturated", word_range(bits), wire), wire))
 

@@ -9,15 +9,17 @@ import math
 from functools import cached_property
 from itertools import pairwise
 
-from linphase.pipeline.arith.adders import add, halves, shift, summed, total
+from linphase.pipeline.arith.adders import add, halves, rounded_from_half, saturated, shift, summed, total
 from linphase.pipeline.arith.memories import ReadPort, mirrored, modulo, rom, without_bit
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.arith.radix4 import coded, rows
 from linphase.pipeline.ir.ops import Operand, Wire
 from linphase.pipeline.ir.segments import CircularBuffer
 from linphase.pipeline.lower.assembly import Assembly
-from linphase.pipeline.mac.parts import Step, accumulate_and_dump
+from linphase.pipeline.lower.blocks import Lowering
+from linphase.pipeline.mac.parts import Preset, Step, accumulate_and_dump
 from linphase.pipeline.mac.plans import MacPlan
+from linphase.structure.blocks import Requantise
 from linphase.structure.nodes import Stage
 from linphase.support.errors import UnmetSpecError
 from linphase.support.words import bits_for, signed_digits
@@ -33,10 +35,12 @@ _MIRRORING = 35
 class MacFir:
     """Ends the open segment of an assembly in a circular buffer, and builds the MACs of a `plan` that read it.
 
-    Only the outputs that the `stage` keeps are made. `words` are the lanes that the buffer stores, and `result` builds
+    Only the outputs that the `stage` keeps are made. `words` are the lanes that the buffer stores, and `output` builds
     the MAC for one.
     """
 
+    _half: int | None = None
+    """The bit that is set when each sum starts, if it does not start from zero."""
     _splits = True
     """Whether the even and the odd samples of a decimator may each have a memory, and not two copies of all."""
 
@@ -44,7 +48,7 @@ class MacFir:
         if plan.port:
             assembly.prepare(plan.period)
         b, (before, start) = assembly.b, assembly.close(assembly.wires, 1)
-        self._assembly, down = assembly, stage.down
+        self._assembly, self._body, down = assembly, stage.body, stage.down
         may_split = b.refines and self._splits and down % 2 == 0 and assembly.interleaved.bit_count() == 1
         split = plan.by_parity() if may_split else None
         self._b, self._plan, self.words, self._is_split = b, split or plan, before.outputs, bool(split)
@@ -75,6 +79,30 @@ class MacFir:
             depth, slack, plan.taps, len(plan.turns), base, tap, turn, phase, up, down, together, page, lag=stage.phase
         )
         self._pointer = assembly.read_from(self._buffer)
+
+    def _place_of_a_half(self) -> int | None:
+        """The bit at which each sum can start from half an output LSB, if that saves the adder of its rounding."""
+        (first, *others), b, plan, delays = self._body.nodes, self._b, self._plan, self._b.device.delays
+        (bits,), ending = first.block.output_bits, others[0].block if len(others) == 1 else None
+        if not (b.refines and isinstance(ending, Requantise) and ending.rounding in ("half-even", "half-up")):
+            return None
+        loop = delays.lut * (1 + bool(plan.turns[1:])) + delays.broadcast + delays.adder + delays.carry * (bits + 1)
+        place = ending.shift - 1 - plan.scale - plan.part_bits * sum(plan.turns[0])
+        saves = plan.steps > 1 and not (b.device.bare_carries or b.misses(loop))
+        return place if saves and place >= 0 and ending.shift < bits else None
+
+    def output(self, x: Wire, multiplier: Dedicated, lowering: Lowering, prefix: str) -> Wire:
+        """Build the MAC for the lane `x`, and the roundings after it. `prefix` starts the names of their wires."""
+        b, (first, *others), last = self._b, self._body.nodes, self._body.nodes[-1]
+        b.scope, self._half = prefix + first.name, self._place_of_a_half()
+        y = self.result(x, multiplier, first.block.output_bits[0] + (self._half is not None))
+        b.begin(y.stage)
+        if self._half is None or not isinstance(ending := last.block, Requantise):
+            lowering.nodes(others, streams := {first.name: y}, prefix)
+            return streams[last.name]
+        b.scope = prefix + last.name
+        y = rounded_from_half(b, y, ending.shift, to_even=ending.rounding == "half-even")
+        return saturated(b, y, ending.bits) if ending.saturate else shift(b, y, 0, ending.bits)
 
     def result(self, x: Wire, multiplier: Dedicated, bits: int) -> Wire:
         """Build the MAC for the lane `x`. Its sum of `bits` is at a stage that only each job's last step reaches."""
@@ -248,7 +276,12 @@ class MacFir:
         elif weights[1:]:
             rising = self._by_turn("rising", [-(now < before) for before, now in pairwise([0, *weights])])
             flags.append(b.select("rise", b.equals("flag", buffer.tap, 0), rising, None))
-        result = accumulate_and_dump(b, products, bits, flags, self._plan.part_bits)
+        preset = None
+        if self._half is not None:
+            first = b.equals("flag", buffer.tap, 0)
+            first = b.select("first", b.equals("flag", buffer.turn, 0), first, None) if weights[1:] else first
+            preset = Preset(b.registered(first), self._half)
+        result = accumulate_and_dump(b, products, bits, flags, self._plan.part_bits, preset)
         b.keep("ends", b.registered(flags[0]), result.stage - 1)
         return result
 

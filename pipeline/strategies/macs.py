@@ -116,18 +116,14 @@ class Mac(Strategy):
         return min(self.plan.units, task.stage.multipliers) if bits >= device.least_product else 0, 0
 
     def build(self, assembly: Assembly, task: Task) -> Self:
-        b, (first, *others) = assembly.b, task.stage.body.nodes
         if len(assembly.lanes) != mac_lanes(task):
             assembly.relane(mac_lanes(task))
-        mac, maker = self._fir(assembly, task, task.name + first.name), Dedicated(b, task.setting.products)
+        mac = self._fir(assembly, task, task.name + task.stage.body.nodes[0].name)
+        plain = Lowering(assembly.b, Dedicated(assembly.b, task.setting.products))
         for lane, word, prefix in zip(assembly.lanes, mac.words, assembly.scopes(task.name), strict=True):
-            b.scope = prefix + first.name
-            total = mac.result(word, assembly.arbiter if self.slots else maker, *first.block.output_bits)
-            Lowering(b, maker).nodes(others, streams := {first.name: total}, prefix)
-            lane[WORD] = streams[task.stage.body.nodes[-1].name]
+            lane[WORD] = mac.output(word, assembly.arbiter if self.slots else plain.products, plain, prefix)
         if self.slots:
             assembly.arbiter.clocks.append(self.slots)
-        b.begin(total.stage)
         return self
 
     def _fir(self, assembly: Assembly, task: Task, scope: str) -> MacFir:
