@@ -24,7 +24,17 @@ def rows(b: Builder, x: Wire, code: Wire, digits: int) -> list[Operand]:
     """The partial products of a radix-4 multiplier, which add up to `x` times the factor that is `coded` as `code`."""
     x, code = b.together(b.registered(x), b.registered(code))
     borrows = ops.Borrows(b.register("borrows", (0, coded(0, digits)), code), code, digits)
-    operands = [Operand(b.compute(borrows))]
+    return [Operand(b.compute(borrows)), *uncorrected_rows(b, x, code, digits)]
+
+
+def borrowed(factor: int, digits: int) -> int:
+    """By how much the `uncorrected_rows` for a factor are too low, whatever their word is."""
+    return sum(1 << place for place in range(0, 2 * digits, 2) if not coded(factor, digits) >> place & 3)
+
+
+def uncorrected_rows(b: Builder, x: Wire, code: Wire, digits: int) -> list[Operand]:
+    """`rows` without their correction, which several multipliers can then make in one adder."""
+    (x, code), operands = b.together(b.registered(x), b.registered(code)), []
     for place in range(0, 2 * digits, 2):
         digit, code = halves(b, code, 2)
         operands.append(Operand(_row(b, x, digit), place))

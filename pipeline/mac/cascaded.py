@@ -10,6 +10,7 @@ from functools import cache
 from linphase.pipeline.arith.adders import add, halves, rounded, shift, summed
 from linphase.pipeline.arith.memories import rom
 from linphase.pipeline.arith.products import Dedicated
+from linphase.pipeline.arith.radix4 import borrowed, digits_for
 from linphase.pipeline.ir.ops import Invert, Operand, Wire
 from linphase.pipeline.lower.assembly import Assembly
 from linphase.pipeline.lower.mirrored_phases import butterfly
@@ -62,6 +63,12 @@ class CascadedFir(MacFir, ABC):
         for pair, end in zip(form.pairs, ends[len(form.lone) + 1 :: 2], strict=True):
             due |= {phase: (word, end) for phase, word in zip(pair, both, strict=True)}
         return [word if end == ends[-1] else self._held(word, (end,)) for _, (word, end) in sorted(due.items())]
+
+    def _correction(self, row: Wire, tables: list[list[int]], products: list[Operand]) -> list[Operand]:
+        """One ROM that corrects the radix-4 rows of all the multipliers, given the factors of each at every `row`."""
+        each = ([borrowed(factor, digits_for(table)) for factor in table] for table in tables)
+        sums, stage = [*map(sum, zip(*each, strict=True))], min(one.wire.stage for one in products)
+        return [Operand(rom(self._b, "borrows", self._b.at(row, stage - 1), sums))] if any(sums) else []
 
     def _held(self, word: Wire, steps: tuple[int, ...]) -> Wire:
         """A register with what `word` was at the latest of some steps before the present one."""

@@ -15,7 +15,7 @@ from linphase.pipeline.arith.adders import halves, summed, total
 from linphase.pipeline.arith.cascade import Chain, by_rows, piece_of
 from linphase.pipeline.arith.memories import ReadPort, rom
 from linphase.pipeline.arith.products import Dedicated, Product
-from linphase.pipeline.arith.radix4 import coded, digits_for, rows
+from linphase.pipeline.arith.radix4 import coded, digits_for, uncorrected_rows
 from linphase.pipeline.ir.ops import Operand, Wire
 from linphase.pipeline.lower.assembly import Assembly
 from linphase.pipeline.mac.cascaded import CascadedFir
@@ -71,14 +71,16 @@ class SystolicFir(CascadedFir):
         b, plan, words = self._b, self._plan, self._memories(x)
         words |= {one: self._signed(words[one]) for side in self._sides[1:] for one in side if one.read}
         chains, operands, signs = defaultdict[int, list[Chain]](list), list[Operand](), (1, plan.sign)
-        word_bits = x.bits + bool(plan.sign)
+        word_bits, tables = x.bits + bool(plan.sign), list[list[int]]()
         for unit, pair in enumerate(zip(*self._sides, strict=True)):
             ready = max(words[one].stage for one in pair if one.read)
             own = [
                 Operand(b.at(words[one], ready), sign=sign) for one, sign in zip(pair, signs, strict=False) if one.read
             ]
             if plan.in_logic:
-                operands += self._in_logic(unit, total(b, own, role="pair"))
+                word = total(b, own, role="pair")
+                tables.append([word.sign * step.factor for step in plan.stretch(unit)])
+                operands += self._in_logic(unit, word, tables[-1])
                 continue
             factor = self._factor_of(unit, ready)
             own = [replace(one, wire=b.at(one.wire, factor.stage - 1)) for one in own]
@@ -91,16 +93,18 @@ class SystolicFir(CascadedFir):
                 if not (chain and chain[-1].has_room(addends, piece)):
                     chain.append(Chain(b, max(bits - tile.shift, 1)))
                 chain[-1].link(addends, piece)
+        if plan.in_logic:
+            return operands + self._correction(b.registered(self._row), tables, operands)
         return [*operands, *(Operand(chain.result(), places) for places, own in chains.items() for chain in own)]
 
-    def _in_logic(self, unit: int, word: Operand) -> list[Operand]:
+    def _in_logic(self, unit: int, word: Operand, table: list[int]) -> list[Operand]:
         """A product as radix-4 rows, of which the small taps at the ends of a filter need few."""
-        b, table = self._b, [step.factor for step in self._plan.stretch(unit)]
+        b = self._b
         x, digits = b.registered(word.wire), digits_for(table)
         if unit not in self._factors:
             row = b.at(b.registered(self._row), x.stage - 1)
             self._factors[unit] = rom(b, "digits", row, [coded(factor, digits) for factor in table])
-        return [one.times(word.sign) for one in rows(b, x, self._factors[unit], digits)]
+        return uncorrected_rows(b, x, self._factors[unit], digits)
 
     def _factor_of(self, unit: int, stage: int) -> Wire:
         """A multiplier's coefficient for each step, which all the lanes share."""

@@ -15,7 +15,7 @@ from linphase.pipeline.arith.adders import summed, total
 from linphase.pipeline.arith.cascade import Chain, Tile, by_rows, piece_of, sum_of
 from linphase.pipeline.arith.memories import rom
 from linphase.pipeline.arith.products import Dedicated
-from linphase.pipeline.arith.radix4 import coded, digits_for, rows
+from linphase.pipeline.arith.radix4 import coded, digits_for, uncorrected_rows
 from linphase.pipeline.ir.ops import Operand, Select, Wire
 from linphase.pipeline.lower.assembly import Assembly
 from linphase.pipeline.mac.cascaded import CascadedFir
@@ -56,13 +56,14 @@ class TransposedFir(CascadedFir):
         return steps[ahead:] + steps[:ahead]
 
     def _products(self, x: Wire, multiplier: Dedicated, bits: int) -> list[Operand]:
-        b, plan, operands = self._b, self._plan, list[Operand]()
+        b, plan, operands, tables = self._b, self._plan, list[Operand](), list[list[int]]()
         links = defaultdict[Tile, dict[int, tuple[list[Operand], Wire]]](dict)
         for unit, (addends, table) in enumerate(map(self._operands, range(plan.units), self._words(x))):
             if plan.in_logic:
                 word, digits = b.registered(total(b, addends, role="pair").wire), digits_for(table)
                 code = self._table("digits", tuple(coded(factor, digits) for factor in table), word.stage)
-                operands += rows(b, word, code, digits)
+                operands += uncorrected_rows(b, word, code, digits)
+                tables.append(table)
                 continue
             factor = self._table("factor", tuple(table), addends[0].wire.stage)
             for tile in multiplier.tiles(sum_of(addends).bits, factor.bits):
@@ -73,7 +74,7 @@ class TransposedFir(CascadedFir):
             for units in ([unit] for unit in own) if tile.in_logic else _neighbours(own):
                 y = summed(b, by_rows(b, *own[units[0]]), width) if tile.in_logic else self._cascade(own, units, width)
                 operands.append(Operand(self._delayed(b.registered(y), units[0]), tile.shift))
-        return operands
+        return operands + (self._correction(self._step, tables, operands) if plan.in_logic else [])
 
     def _cascade(self, links: dict[int, tuple[list[Operand], Wire]], units: list[int], bits: int) -> Wire:
         """The sum of some neighbouring multipliers, as far ahead as the outermost of them works."""
