@@ -78,6 +78,8 @@ class MacFir:
         self._buffer = CircularBuffer(
             depth, slack, plan.taps, len(plan.turns), base, tap, turn, phase, up, down, together, page, lag=stage.phase
         )
+        self.sum_stage = start
+        """The first stage that only the last step of each job reaches, once a MAC has been built."""
         self._pointer = assembly.read_from(self._buffer)
 
     def _place_of_a_half(self) -> int | None:
@@ -96,7 +98,7 @@ class MacFir:
         b, (first, *others), last = self._b, self._body.nodes, self._body.nodes[-1]
         b.scope, self._half = prefix + first.name, self._place_of_a_half()
         y = self.result(x, multiplier, first.block.output_bits[0] + (self._half is not None))
-        b.begin(y.stage)
+        self.sum_stage = y.stage
         if self._half is None or not isinstance(ending := last.block, Requantise):
             lowering.nodes(others, streams := {first.name: y}, prefix)
             return streams[last.name]

@@ -124,6 +124,7 @@ class Mac(Strategy):
             lane[WORD] = mac.output(word, assembly.arbiter if self.slots else plain.products, plain, prefix)
         if self.slots:
             assembly.arbiter.clocks.append(self.slots)
+        assembly.b.begin(mac.sum_stage)
         return self
 
     def _fir(self, assembly: Assembly, task: Task, scope: str) -> MacFir:
