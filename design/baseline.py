@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from linphase.design.architectures.crossover import lowpass_specs
-from linphase.design.architectures.direct import DirectOverrides
 from linphase.design.architectures.registry import search
 from linphase.design.chains import fixed
 from linphase.design.fir.exchange import DEEP
@@ -15,6 +14,7 @@ from linphase.design.shortfall import Shortfall
 from linphase.design.tuner import with_mixer
 from linphase.record import Design
 from linphase.spec import Spec
+from linphase.spec.override_tables import DirectOverrides
 from linphase.spec.traced import TracedMask
 from linphase.support.errors import UnmetSpecError
 from linphase.support.types import Progress, silent

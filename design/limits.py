@@ -1,14 +1,13 @@
 """The largest filters that the searches take on. The same limits hold for every kind of core."""
 
 from linphase.record.checks import MOST_DELAY_WORDS
+from linphase.spec.override_tables import MAX_DEGREE as MAX_DEGREE
+from linphase.spec.override_tables import MAX_ORDER as MAX_ORDER
+from linphase.spec.override_tables import MAX_POLES as MAX_POLES
+from linphase.spec.override_tables import MAX_SECTION as MAX_SECTION
+from linphase.spec.override_tables import MAX_STRETCHED_ORDER as MAX_STRETCHED_ORDER
+from linphase.spec.override_tables import MAX_TERMS as MAX_TERMS
 
-MAX_ORDER = 16384
-MAX_STRETCHED_ORDER = 1 << 18
-"""The highest order of a piecewise filter, which is designed short and then stretched."""
-MAX_DEGREE = 5
-MAX_TERMS = 128
-MAX_SECTION = 1 << 16
-MAX_POLES = 64
 MAX_PRODUCTS = 16384
 """The most products for each transfer, on all its lanes together."""
 SURELY = 0.8

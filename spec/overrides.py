@@ -1,24 +1,38 @@
-"""Which architectures a spec may name, and their `[hardware.ARCHITECTURE]` tables of overrides.
+"""Which architectures a spec may name, and which table of overrides belongs to each.
 
-Specs lie below the architectures and cannot import them. So the package declares its registry as an entry point,
-as a plug-in would, and it is looked up here when the first spec is read.
+The architectures take a second to import, and a spec with a mistake should be refused at once. So each is known here by
+its name and its table alone, until `design/architectures/registry.py` puts its module in that place.
 """
 
 from collections.abc import Mapping
-from functools import cache
-from importlib.metadata import entry_points
+from typing import Any, NamedTuple
 
+from linphase.spec import override_tables as tables
 from linphase.spec.table import Table
-from linphase.support.errors import MissingToolError
 
 
-@cache
+class _Unloaded(NamedTuple):
+    OVERRIDES: type[Table] | None = None
+
+
+KNOWN: dict[str, Any] = {
+    "direct": _Unloaded(tables.DirectOverrides),
+    "piecewise": _Unloaded(tables.PiecewiseOverrides),
+    "blockwise": _Unloaded(tables.BlockwiseOverrides),
+    "modulated": _Unloaded(tables.ModulatedOverrides),
+    "time-reversed": _Unloaded(tables.TimeReversedOverrides),
+    "truncated-iir": _Unloaded(tables.TruncatedIirOverrides),
+    "factored": _Unloaded(tables.FactoredOverrides),
+    "ifir": _Unloaded(tables.IfirOverrides),
+    "masking": _Unloaded(tables.MaskingOverrides),
+    "multirate": _Unloaded(tables.MultirateOverrides),
+    "complement": _Unloaded(),
+}
+
+
 def architectures() -> Mapping[str, object]:
-    """The module of each architecture, by name."""
-    for point in entry_points(group="linphase", name="architectures"):
-        registry: Mapping[str, object] = point.load()
-        return registry
-    raise MissingToolError("The installed linphase lists no architectures. In a clone, run: pip install .")
+    """Each architecture by name."""
+    return KNOWN
 
 
 def key_of(table: type[Table]) -> str:
@@ -28,5 +42,5 @@ def key_of(table: type[Table]) -> str:
 
 def override_tables() -> dict[str, type[Table]]:
     """The `OVERRIDES` of each architecture that has any, by key. Their earlier name was `PINS`."""
-    tables = (getattr(module, "OVERRIDES", getattr(module, "PINS", None)) for module in architectures().values())
-    return {key_of(table): table for table in tables if table}
+    found = (getattr(module, "OVERRIDES", getattr(module, "PINS", None)) for module in KNOWN.values())
+    return {key_of(table): table for table in found if table}

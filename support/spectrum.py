@@ -55,7 +55,8 @@ class Spectrum:
 
 @lru_cache(maxsize=4)
 def _half_a_tap_sooner(size: int) -> Complexes:
-    return np.exp(0.5j * np.linspace(0, np.pi, size // 2 + 1))
+    turns: Complexes = np.exp(0.5j * np.linspace(0, np.pi, size // 2 + 1))
+    return turns
 
 
 def highest(values: Floats) -> float:

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import find_objects, label
 
 from linphase.support.spectrum import Spectrum, highest
-from linphase.support.types import Floats
+from linphase.support.types import Bools, Floats
 
 _STOPPED = 0.1
 """Frequencies at which the gain is under this share of the peak are a stopband, with its skirts."""
@@ -23,13 +22,19 @@ class Stopband(NamedTuple):
     gain: float
 
 
+def _stretches(flags: Bools) -> list[slice]:
+    """Each run of flags that are set."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return [slice(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True)]
+
+
 def stopbands(taps: Floats) -> list[Stopband]:
     """Each stretch between passbands that has sidelobes, from where its skirts fall to the highest of them."""
     spectrum = Spectrum(taps)
     gain, found = np.abs(spectrum.response), []
     around = np.pad(gain, 1, mode="reflect")
     is_lobe = (gain >= around[:-2]) & (gain > around[2:]) & (gain > _FLOAT_NOISE * gain.max())
-    for (stretch,) in find_objects(label(gain < _STOPPED * gain.max())[0]):
+    for stretch in _stretches(gain < _STOPPED * gain.max()):
         if (lobes := gain[stretch][is_lobe[stretch]]).size:
             under = spectrum.w[stretch][gain[stretch] <= lobes.max()]
             found.append(Stopband(float(under[0]), float(under[-1]), float(lobes.max())))
@@ -40,7 +45,7 @@ def passbands(taps: Floats) -> list[tuple[float, float]]:
     """The edges of each stretch in which the gain is within 0.5 dB of its peak."""
     spectrum = Spectrum(taps, density=16)
     gain = np.abs(spectrum.response)
-    stretches = (spectrum.w[stretch] for (stretch,) in find_objects(label(gain > _PASSED * gain.max())[0]))
+    stretches = (spectrum.w[stretch] for stretch in _stretches(gain > _PASSED * gain.max()))
     return [(float(w[0]), float(w[-1])) for w in stretches]
 
 

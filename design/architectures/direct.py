@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import ClassVar
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import Bank, Window, exact_taps
 from linphase.spec.mask import Mask
-from linphase.spec.table import Table, Whole, whole
+from linphase.spec.override_tables import DirectOverrides
 from linphase.spec.traced import TracedMask
 from linphase.structure.graph import Graph, folded_terms
 from linphase.structure.two_band import both_bands, even_and_odd
@@ -30,12 +29,6 @@ _LONGEST_REDESIGN = 4096
 _LONGEST_RETRY = 1024
 _SHORT = 64
 """Up to this order luck plays a large part in the area, and designs are quick, so more of them are compared."""
-
-
-class DirectOverrides(Table):
-    title: ClassVar[str] = "hardware.direct"
-
-    order: Whole | None = whole(0, MAX_ORDER)
 
 
 OVERRIDES = DirectOverrides

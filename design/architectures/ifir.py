@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from typing import ClassVar
 
 import numpy as np
 
@@ -25,7 +24,7 @@ from linphase.design.stages.zones import Bands, Level, Support
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Band, Mask
-from linphase.spec.table import Table, Whole, whole
+from linphase.spec.override_tables import IfirOverrides
 from linphase.structure.analysis.guard import Fractions
 from linphase.structure.graph import Graph, folded_terms
 from linphase.structure.nodes import Structure
@@ -39,13 +38,6 @@ _MOST_ZONES = 32
 _LOOSER = 0.85
 """About what is left of the order of a bandpass interpolator when it is optimised with the rest."""
 _TOO_LONG = "its subfilters would be too long to optimise"
-
-
-class IfirOverrides(Table):
-    title: ClassVar[str] = "hardware.ifir"
-
-    stretch: Whole | None = whole(2, 4096)
-    stages: Whole | None = whole(1, 4)
 
 
 OVERRIDES = IfirOverrides

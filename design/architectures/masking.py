@@ -9,10 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from typing import Annotated, ClassVar
 
 import numpy as np
-from pydantic import Field
 
 from linphase.design.architectures import correction
 from linphase.design.architectures.subfilters import Network, Sparse, best_of, lowpass
@@ -26,7 +24,7 @@ from linphase.design.shortfall import refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
-from linphase.spec.table import Table, Whole, whole
+from linphase.spec.override_tables import MaskingOverrides
 from linphase.structure.analysis.guard import Fractions
 from linphase.structure.blocks import Sign
 from linphase.structure.graph import Graph, folded_terms
@@ -64,15 +62,6 @@ class Step:
             return Step(stretch, "A", (theta, phi), masks) if turn else None  # with no image below, it is an IFIR
         masks = ((turn - 2 * math.pi + phi) / stretch, stopband), (passband, (turn + theta) / stretch)
         return Step(stretch, "B", (theta, phi), masks)
-
-
-class MaskingOverrides(Table):
-    title: ClassVar[str] = "hardware.masking"
-
-    stages: Whole | None = whole(1, 3)
-    stretch: tuple[Annotated[Whole, Field(ge=2, le=256)], ...] | None = Field(
-        None, min_length=1, max_length=3, description="a factor from 2 to 256 for each of 1 to 3 stages, such as [6, 6]"
-    )
 
 
 OVERRIDES = MaskingOverrides

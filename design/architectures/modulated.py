@@ -9,10 +9,8 @@ mixed up.
 import math
 from fractions import Fraction
 from itertools import product
-from typing import ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
 
 from linphase.design.architectures.base import most_order
 from linphase.design.bounds import Traits
@@ -22,7 +20,6 @@ from linphase.design.limits import too_long
 from linphase.design.polynomial.accumulators import Ordering, orderings
 from linphase.design.polynomial.cascade import Warp, accumulated
 from linphase.design.polynomial.knots import COLD, Fitter
-from linphase.design.polynomial.overrides import PiecewiseOverrides
 from linphase.design.polynomial.resonators import Resonators
 from linphase.design.polynomial.search import first_guess, least_pieces
 from linphase.design.polynomial.shapes import given_shape, longest_filters, weigh
@@ -32,7 +29,7 @@ from linphase.design.ranking import top_ranked
 from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
-from linphase.spec.table import Frequency
+from linphase.spec.override_tables import ModulatedOverrides
 from linphase.structure.analysis.noise import total_rms
 from linphase.structure.graph import Graph, Stream, folded_terms
 from linphase.structure.nodes import Heterodyne
@@ -51,13 +48,6 @@ _RECURSION_DEGREE = 2
 
 Errors grow as the next power of the time, so each further degree needs far longer words.
 """
-
-
-class ModulatedOverrides(PiecewiseOverrides):
-    title: ClassVar[str] = "hardware.modulated"
-
-    carrier: Frequency | None = Field(None, gt=0, description="a frequency, in the unit of the band edges")
-    form: Literal["mixing", "recursion"] = "mixing"
 
 
 _RAILS = 2.2

@@ -12,7 +12,6 @@ from linphase.design.fir.symmetry import Symmetry, estimate_order
 from linphase.design.limits import MAX_ORDER, too_long
 from linphase.design.polynomial.cascade import Warp, accumulated
 from linphase.design.polynomial.narrow import Narrow, too_wide
-from linphase.design.polynomial.overrides import PiecewiseOverrides
 from linphase.design.polynomial.shapes import longest_filters, weigh
 from linphase.design.polynomial.sketch import sketched_area
 from linphase.design.polynomial.terms import Weighted
@@ -20,6 +19,7 @@ from linphase.design.ranking import rank, values_logic
 from linphase.design.shortfall import NO_SYMMETRY, refuse
 from linphase.record import Design
 from linphase.spec import Spec
+from linphase.spec.override_tables import PiecewiseOverrides
 from linphase.support.types import Parameters, Progress
 
 OVERRIDES = PiecewiseOverrides

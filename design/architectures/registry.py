@@ -26,9 +26,12 @@ from linphase.design.shortfall import Shortfall, advising, refuse, searching
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import Bank, Taps, Window, exact_taps
+from linphase.spec.overrides import KNOWN
 from linphase.support.types import Progress, prefixed, silent
 
-ARCHITECTURES: dict[str, Architecture] = {
+ARCHITECTURES: dict[str, Architecture] = KNOWN
+"""It is the very table from which specs take their names, so whatever is added here can be asked for."""
+ARCHITECTURES |= {
     "direct": direct,
     "piecewise": piecewise,
     "blockwise": blockwise,

@@ -65,7 +65,7 @@ class Linear:
 
     def whole(self, bits: Ints, price: float = np.inf) -> Iterator[tuple[float, Ints]]:
         """The adders and the integers over `2**bits` of each passing filter, cheapest first. Straying has a `price`."""
-        count, scale = len(self.values), 2.0**bits
+        count, scale = len(self.values), np.ldexp(1.0, bits)
         width = min(max(_WORK // count**2, 16), _WIDEST)
         beam, cost, is_fixed = self.values[None], np.zeros(1), np.zeros(count, dtype=bool)
         odds = np.zeros((1, count), dtype=np.int64)

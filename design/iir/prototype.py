@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Literal
 
 from scipy import signal
 from scipy.optimize import brentq
@@ -11,17 +10,10 @@ from scipy.special import ellipk, ellipkm1
 
 from linphase.design.limits import MAX_POLES
 from linphase.spec.mask import Band, Mask
-from linphase.spec.table import Table, Whole, whole
+from linphase.spec.override_tables import Family
 from linphase.support.types import Complexes
 
 _MOST_MARGIN = 30.0
-
-Family = Literal["elliptic", "butterworth", "chebyshev", "inverse-chebyshev"]
-
-
-class RecursiveOverrides(Table):
-    family: Family = "elliptic"
-    order: Whole | None = whole(1, MAX_POLES)
 
 
 @dataclass(frozen=True)

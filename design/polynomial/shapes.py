@@ -7,13 +7,13 @@ import numpy as np
 
 from linphase.design.fir.symmetry import Symmetry, estimate_order
 from linphase.design.limits import MAX_DEGREE, MAX_ORDER, MAX_TERMS
-from linphase.design.polynomial.overrides import PiecewiseOverrides
 from linphase.design.polynomial.prototype import SHORT, from_prototype
 from linphase.design.polynomial.search import ENOUGH, Found, Search
 from linphase.design.polynomial.terms import Goal, Piece, Shape, Weighted, centre_taps, sliced
 from linphase.design.ranking import values_digits, values_logic
 from linphase.design.shortfall import Shortfall
 from linphase.spec import Spec
+from linphase.spec.override_tables import PiecewiseOverrides
 from linphase.support.types import Progress
 
 _LONGER = 1.4

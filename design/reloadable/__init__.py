@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linphase.design.adjust import dc
-from linphase.design.architectures.direct import DirectOverrides
 from linphase.design.architectures.registry import search, within_limits
 from linphase.design.chains import fixed
 from linphase.design.fir.shortest import round_taps
@@ -20,6 +19,7 @@ from linphase.design.stages.links import Chain, Link
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import exact_taps
+from linphase.spec.override_tables import DirectOverrides
 from linphase.spec.reload import MOST_TAPS, Reload, Symmetry
 from linphase.spec.traced import TracedMask
 from linphase.structure.blocks import Fir, Requantise

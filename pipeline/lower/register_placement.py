@@ -76,7 +76,7 @@ class _Netlist:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self.pipeline, read_at = pipeline, defaultdict[str, set[int]](set)
-        ends = [(segment, x) for segment in pipeline.segments for x in segment.outputs]
+        ends: list[tuple[Op | Segment, Wire]] = [(segment, x) for segment in pipeline.segments for x in segment.outputs]
         for wire in (*(x for _, x in ends), *(x for op in pipeline.ops for x in op.inputs)):
             read_at[wire.name].add(wire.stage)
         self._registers = {
@@ -87,7 +87,8 @@ class _Netlist:
         self.ops = {op.out.name: op for op in pipeline.ops if op.out.name not in self._registers}
         self.unknowns = {name: _unknown_of(op) for name, op in self.ops.items()}
         self.readers = defaultdict[str, list[_Connection]](list)
-        for reader, wire in (*((op, x) for op in self.ops.values() for x in op.inputs), *ends):
+        reads: list[tuple[Op | Segment, Wire]] = [(op, x) for op in self.ops.values() for x in op.inputs]
+        for reader, wire in reads + ends:
             origin, registers = self.origin(wire)
             self.readers[origin.name].append(_Connection(origin, registers, reader))
 

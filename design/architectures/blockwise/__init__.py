@@ -8,7 +8,6 @@ them, so a flipped bit is gone after one block.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from linphase.design.architectures.blockwise.basis import Case, binomial, cheape
 from linphase.design.bounds import Traits
 from linphase.design.fir.rounding import Mix, quantise
 from linphase.design.fir.symmetry import Symmetry, estimate_order
-from linphase.design.limits import MAX_DEGREE, MAX_ORDER, MAX_TERMS, too_long
+from linphase.design.limits import MAX_DEGREE, too_long
 from linphase.design.polynomial.narrow import Narrow, too_wide
 from linphase.design.polynomial.search import ENOUGH
 from linphase.design.polynomial.sketch import sketched_area
@@ -26,7 +25,7 @@ from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
-from linphase.spec.table import Table, Whole, whole
+from linphase.spec.override_tables import BlockwiseOverrides
 from linphase.structure.blocks import Fir, IntegratorCascade, Level, Sign, TermSum
 from linphase.structure.graph import Graph, Stream, folded_terms
 from linphase.support.types import Parameters, Progress, Words
@@ -84,15 +83,6 @@ class Layout:
         constants = [a for row in self.polynomials for a in row]
         constants += [leaving(self.case, k, self.length) for k in range(self.degree + 1)]
         return len(self.sparse) + sum(map(needs_multiplier, constants))
-
-
-class BlockwiseOverrides(Table):
-    title: ClassVar[str] = "hardware.blockwise"
-
-    structure: Literal["auto", "A", "B"] = "auto"
-    degree: Whole | None = whole(0, MAX_DEGREE)
-    blocks: Whole | None = whole(1, 2 * MAX_TERMS)
-    block_length: Whole | None = whole(2, MAX_ORDER)
 
 
 OVERRIDES = BlockwiseOverrides

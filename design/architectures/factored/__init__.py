@@ -13,7 +13,7 @@ from scipy.linalg import svdvals
 from linphase.design.architectures.base import taps_spec
 from linphase.design.architectures.factored.any_phase import from_sides, reaches
 from linphase.design.architectures.factored.network import MOST_DELAY
-from linphase.design.architectures.factored.symmetric import FactoredOverrides, from_start
+from linphase.design.architectures.factored.symmetric import from_start
 from linphase.design.bounds import Traits
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.limits import MAX_POLES
@@ -24,6 +24,7 @@ from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import Qmf, Window
+from linphase.spec.override_tables import FactoredOverrides
 from linphase.spec.traced import TracedMask
 from linphase.support.errors import InputError, UnmetSpecError
 from linphase.support.types import Progress, silent

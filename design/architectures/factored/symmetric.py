@@ -8,7 +8,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -28,7 +27,7 @@ from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import Bank, Qmf, Taps, qmf_response
 from linphase.spec.mask import Mask
-from linphase.spec.table import Table, Whole, whole
+from linphase.spec.override_tables import FactoredOverrides
 from linphase.spec.traced import TracedMask
 from linphase.structure.analysis.guard import with_guard_bits
 from linphase.support.errors import InputError
@@ -36,13 +35,6 @@ from linphase.support.types import Complexes, Floats, Parameters, Progress
 
 _HOPEFUL = 12
 """The error, in tolerances, below which a set of poles may still meet the mask once the poles are moved."""
-
-
-class FactoredOverrides(Table):
-    title: ClassVar[str] = "hardware.factored"
-
-    form: Literal["auto", "parallel", "serial"] = "auto"
-    poles: Whole | None = whole(2, 2 * MAX_POLES)
 
 
 @dataclass(frozen=True)

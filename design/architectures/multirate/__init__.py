@@ -6,12 +6,9 @@ the output's one LSB with the rounding.
 """
 
 import math
-from typing import Annotated, ClassVar
-
-from pydantic import Field
 
 from linphase.design.architectures.multirate.levels import Pair, filters
-from linphase.design.architectures.multirate.plan import MOST_LEVELS, Plan, allowed_alias, plans
+from linphase.design.architectures.multirate.plan import Plan, allowed_alias, plans
 from linphase.design.bounds import Traits
 from linphase.design.fir.symmetry import estimate_order
 from linphase.design.limits import too_deep, too_long
@@ -24,7 +21,7 @@ from linphase.record import Design
 from linphase.record.checks import MOST_DELAY_WORDS as MOST_DELAY_WORDS
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
-from linphase.spec.table import Table, Whole
+from linphase.spec.override_tables import MultirateOverrides
 from linphase.structure.analysis.noise import total_rms
 from linphase.structure.blocks import AUTO, Sum
 from linphase.structure.graph import Graph, Stream
@@ -37,17 +34,6 @@ _TRIED = 3
 _ROUNDING = 0.3
 """What the roundings between the stages may add, in output LSB rms."""
 _FINEST_ALIAS = 2e-9
-
-
-class MultirateOverrides(Table):
-    title: ClassVar[str] = "hardware.multirate"
-
-    factors: tuple[Annotated[Whole, Field(ge=2, le=4096)], ...] | None = Field(
-        None,
-        min_length=1,
-        max_length=MOST_LEVELS,
-        description=f"a factor from 2 to 4096 for each of 1 to {MOST_LEVELS} levels, such as [16, 2]",
-    )
 
 
 OVERRIDES = MultirateOverrides

@@ -15,10 +15,10 @@ from linphase.design.stages.rough import BUFFER, Areas, products_of
 from linphase.design.stages.zones import Bands, Level, Support
 from linphase.spec import Spec
 from linphase.spec.mask import Band
+from linphase.spec.override_tables import MOST_LEVELS
 from linphase.spec.rate import CIC
 from linphase.structure.analysis.noise import TONE_RMS
 
-MOST_LEVELS = 5
 _SHORT = 24
 """The lowest kernel order that is worth another level."""
 _LONGEST_CIC = 4096

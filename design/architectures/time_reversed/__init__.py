@@ -17,7 +17,6 @@ from linphase.design.architectures.time_reversed.fast import FastPair, Loops, ad
 from linphase.design.architectures.time_reversed.handover import Handover, slowest
 from linphase.design.architectures.time_reversed.levels import MOST_EDGES, Levels, edges_of, has_levels
 from linphase.design.architectures.time_reversed.options import SPARE_BITS, Option, prototypes
-from linphase.design.architectures.time_reversed.overrides import TimeReversedOverrides
 from linphase.design.architectures.time_reversed.quantise import checked_pass, quantised, sparser
 from linphase.design.architectures.time_reversed.subfilter import AllpassPair, Biquads, Denominator
 from linphase.design.bounds import Traits
@@ -29,6 +28,7 @@ from linphase.design.shortfall import Shortfall, refuse
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
+from linphase.spec.override_tables import TimeReversedOverrides
 from linphase.support.types import Progress, silent
 from linphase.support.words import digit_count
 

@@ -9,12 +9,12 @@ from itertools import count
 
 import numpy as np
 
-from linphase.design.architectures.time_reversed.overrides import TimeReversedOverrides
 from linphase.design.architectures.time_reversed.subfilter import Subfilter, pole_radius
 from linphase.design.limits import MAX_SECTION
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.spec import Data, Spec
+from linphase.spec.override_tables import TimeReversedOverrides
 from linphase.structure.analysis import analyse
 from linphase.structure.analysis.noise import MOST_RMS, TONE_RMS, cut_variation, total_peak, total_rms
 from linphase.structure.blocks import AUTO

@@ -9,12 +9,12 @@ from scipy.signal import fftconvolve, sosfilt
 
 from linphase.design.architectures.base import taps_spec
 from linphase.design.architectures.time_reversed.assemble import Assembly
-from linphase.design.architectures.time_reversed.overrides import TimeReversedOverrides
 from linphase.design.architectures.time_reversed.quantise import MOST_BITS, checked_pass
 from linphase.design.architectures.time_reversed.subfilter import Biquads, pole_radius
 from linphase.design.limits import MAX_SECTION
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
+from linphase.spec.override_tables import TimeReversedOverrides
 from linphase.structure.graph import Graph
 from linphase.support.errors import InputError, UnmetSpecError
 from linphase.support.types import Parameters, silent

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 from linphase.design.architectures.time_reversed.assemble import Assembly
 from linphase.design.architectures.time_reversed.digits import Cost, few_digits
-from linphase.design.architectures.time_reversed.overrides import TimeReversedOverrides
 from linphase.design.architectures.time_reversed.quantise import checked_pass, squared_error
 from linphase.design.architectures.time_reversed.subfilter import AllpassPair, Subfilter
 from linphase.design.iir.prototype import Prototype
@@ -13,6 +12,7 @@ from linphase.design.limits import MAX_POLES
 from linphase.design.shortfall import Shortfall
 from linphase.spec import Spec
 from linphase.spec.mask import Mask
+from linphase.spec.override_tables import TimeReversedOverrides
 from linphase.support.types import Parameters
 
 SPARE_BITS = 3

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from linphase.design.architectures.base import taps_spec
-from linphase.design.architectures.truncated_iir.series import TruncatedIirOverrides, in_series
+from linphase.design.architectures.truncated_iir.series import in_series
 from linphase.design.architectures.truncated_iir.windows import design_window, exact_cascade
 from linphase.design.bounds import Traits
 from linphase.design.fir.symmetry import estimate_order
@@ -27,6 +27,7 @@ from linphase.record import Design
 from linphase.spec import Spec
 from linphase.spec.given import MAX_WINDOW, Window
 from linphase.spec.mask import Mask
+from linphase.spec.override_tables import TruncatedIirOverrides
 from linphase.support.errors import InputError
 from linphase.support.types import Floats, Parameters, Progress
 

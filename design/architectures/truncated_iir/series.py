@@ -1,24 +1,17 @@
 """A whole core from truncated filters in series."""
 
 from collections.abc import Sequence
-from typing import ClassVar, Literal
 
 import numpy as np
 
 from linphase.design.architectures.truncated_iir.realise import Budget, Realiser, Stabiliser
-from linphase.design.iir.prototype import RecursiveOverrides
 from linphase.design.iir.truncation import Truncated
 from linphase.design.ranking import top_ranked
 from linphase.record import Design
 from linphase.spec import Spec
+from linphase.spec.override_tables import TruncatedIirOverrides
 from linphase.structure.graph import Graph
 from linphase.support.types import Parameters
-
-
-class TruncatedIirOverrides(RecursiveOverrides):
-    title: ClassVar[str] = "hardware.truncated-iir"
-
-    stabiliser: Literal["auto", "refresh", "switching"] = "auto"
 
 
 def stabilisers(spec: Spec) -> list[Stabiliser]:

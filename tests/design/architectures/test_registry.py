@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from types import SimpleNamespace
 from typing import ClassVar
 
@@ -6,6 +8,7 @@ import pytest
 from helpers import SMALL, spec_of
 from linphase.api import Design, InputError, design, parse_spec
 from linphase.design.architectures.registry import ARCHITECTURES
+from linphase.spec.overrides import override_tables
 from linphase.spec.table import Table, Whole, whole
 from linphase.structure.graph import Graph, terms_of
 
@@ -47,3 +50,9 @@ def test_a_line_in_the_registry_brings_an_architectures_name_and_its_pins(monkey
 def test_a_misplaced_pin_is_shown_its_place(changes, words):
     with pytest.raises(InputError, match=words):
         parse_spec({"response": SMALL} | changes)
+
+
+def test_a_spec_read_before_the_registry_knows_the_same_architectures_and_overrides():
+    show = "from linphase.spec.overrides import KNOWN, override_tables; print(list(KNOWN), override_tables())"
+    printed = subprocess.run([sys.executable, "-c", show], capture_output=True, text=True, check=True).stdout
+    assert printed.strip() == f"{list(ARCHITECTURES)} {override_tables()}"
