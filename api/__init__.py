@@ -21,6 +21,8 @@ from linphase.golden import Model, Timing
 from linphase.hw import AxisCore, Core, to_verilog
 from linphase.record import Design
 from linphase.spec import Spec, parse_spec, read_spec
+from linphase.spec.schema import spec_schema
+from linphase.spec.starter import init
 from linphase.support.errors import (
     InputError,
     LinphaseError,
@@ -64,6 +66,7 @@ __all__ = [
     "from_rational",
     "from_truncated",
     "import_xci",
+    "init",
     "load",
     "noncausal",
     "parse_spec",
@@ -71,6 +74,7 @@ __all__ = [
     "read_spec",
     "reduce_poles",
     "reload_packet",
+    "spec_schema",
     "synth",
     "to_verilog",
     "truncate",

@@ -33,10 +33,14 @@ class Taps(Response):
     file: str | None = Field(None, description='the name of a file of taps, such as "lowpass.coe"')
     tolerance: Real = Field(1e-4, ge=0, description=f"0 for the very taps, or {_TOLERANCE}")
     fraction_bits: Whole | None = whole(-64, 128)
+    """The bits of whole taps below their binary point."""
     tap_bits: Whole | None = whole(2, 64)
+    """The width of the words in the file, which says where their sign is."""
     radix: Literal[2, 10, 16] | None = Field(None, description="2, 10 or 16")
+    """The radix of bare digits in the file."""
     select: str | int | None = Field(None, description='the name of an array, a variable or a column, such as "h"')
     keep_delay: bool | None = Field(None, description="true or false")
+    """Whether the core must have the delay of the taps."""
     values: tuple[Real, ...] = Field((), max_length=MAX_TAPS, repr=False, description="a list of finite numbers")
 
     @model_validator(mode="after")
@@ -166,7 +170,9 @@ class Qmf(Response):
     """The lowpass of a symmetric pair whose squared gains add up to 1: Beylkin, Lewis and Monzón's (V.2)."""
 
     sharpness: Whole = whole(1, 200, 20)
+    """The transition narrows as this grows."""
     flatness: Whole = whole(0, 16, 3)
+    """Half the order of the zero at Nyquist."""
     tolerance: Real = Field(
         1e-4, ge=1e-9, lt=0.1, description="the largest departure at any frequency, from 1e-9 to 0.1"
     )
@@ -228,6 +234,7 @@ class Pulse(Response):
     rolloff: Real = Field(ge=0, le=1, description="the excess bandwidth from 0 to 1, such as 0.35")
     symbol_rate: Frequency | None = Field(None, gt=0, description='a frequency above zero, such as "1 MHz"')
     span: Whole = whole(1, 1024, 12)
+    """The length of the pulse in symbols."""
     gain: Real = Field(1, gt=0, le=2**16, description=GAIN)
     tolerance: Real = Field(1e-4, ge=SMALLEST_TOLERANCE, description=_TOLERANCE)
 

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, ValidatorFunctionWrapHa
 
 from linphase.spec.overrides import architectures, key_of, override_tables
 from linphase.spec.response import Response
-from linphase.spec.table import Frequency, Real, Table, Whole, pick, whole
+from linphase.spec.table import Frequency, Real, Table, Whole, pick, text_like, whole
 from linphase.support.errors import InputError
 from linphase.support.text import hertz
 from linphase.support.types import Family, Products
@@ -35,7 +35,7 @@ def _time_or_samples(value: object, samples: ValidatorFunctionWrapHandler) -> ob
     return samples(value)
 
 
-Delay = Annotated[Real, Field(ge=0), WrapValidator(_time_or_samples)]
+Delay = Annotated[Real, Field(ge=0), WrapValidator(_time_or_samples, json_schema_input_type=float | text_like(_TIME))]
 
 _Overrides = TypeVar("_Overrides", bound=Table)
 
@@ -53,18 +53,31 @@ class Hardware(Table):
     unsaid: ClassVar[tuple[str, ...]] = ("target", "lanes")
 
     architecture: Architecture = "auto"
+    """The structure of the filter. With "auto", each one that may win is tried."""
     products: Products = "auto"
+    """Whether products take DSP blocks or adders."""
     clocks_per_sample: Whole = whole(1, MOST_CLOCKS, 1)
+    """The clocks that the core may spend on each transfer."""
     minimize: Literal["multipliers", "area", "logic", "memory", "delay"] = "multipliers"
+    """The cost to keep low. With a clock it defaults to the area."""
     recovery: bool = Field(False, description="true or false")
+    """Whether a flipped bit must leave the output by itself."""
     max_delay: Delay | None = Field(None, description='a number of samples, 0 or more, or a time such as "5 ms"')
+    """The longest group delay allowed."""
     delay: Delay | None = Field(None, description='a number of samples, 0 or more, or a time such as "5 ms"')
+    """The exact group delay, to line several cores up."""
     clock: Frequency | None = Field(None, gt=0, description='a frequency above zero, such as "100 MHz"')
+    """The clock that the core must reach, from which its lanes and its clocks for each sample follow."""
     target: Family = "ecp5"
+    """The family of FPGA. "xilinx" is the 7-series."""
     lanes: Whole = whole(1, MOST_LANES, 1)
+    """The words side by side in each input transfer."""
     output_lanes: Whole | None = whole(1, MOST_LANES)
+    """The fewest words side by side in each output transfer."""
     max_dsp: Whole | None = whole(0, 100_000)
+    """The most DSP blocks that the core may take."""
     max_block_ram: Whole | None = whole(0, 100_000)
+    """The most block RAMs that the core may take."""
 
     @classmethod
     def subtables(cls) -> dict[str, type[Table]]:

@@ -38,9 +38,13 @@ class Data(Table):
     title: ClassVar[str] = "data"
 
     input_bits: Whole = whole(1, 32, 16)
+    """The width of a signed input word. One bit stands for +1 or -1."""
     output_bits: Whole = whole(2, MOST_OUTPUT_BITS, 16)
+    """The width of a signed output word, which has the same full scale as the input."""
     rounding: Rounding = "half-even"
+    """How the output is rounded."""
     channels: Whole = whole(1, 1024, 1)
+    """The signals that are interleaved on the one stream."""
 
     @property
     def word_bits(self) -> int:
@@ -62,6 +66,7 @@ class Spec(Table, SpecNames):
     unsaid: ClassVar[tuple[str, ...]] = ("rate", "ports", "reload", "tuner", "drop_in", "fir_compiler")
 
     name: Annotated[str, AfterValidator(check_name)] = Field(description='a module name, such as "lowpass"')
+    """The Verilog module. It defaults to the stem of the spec's file."""
     rate: Rate = Rate()
     response: Annotated[SerializeAsAny[Response], BeforeValidator(parse_response)] = Field(
         description="a [response] table with the filter's kind, edges and ripples"

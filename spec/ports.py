@@ -13,11 +13,17 @@ class Ports(Table):
     unsaid: ClassVar[tuple[str, ...]] = ("ready", "controls", "overflow")
 
     reset: Literal["high", "low"] = "high"
+    """The level that resets the core. With "low", the port is rst_n."""
     last: bool = Field(False, description="true or false")
+    """Whether both streams have TLAST."""
     channel: bool = Field(False, description="true or false")
+    """Whether both streams have TID, for the number of the channel."""
     ready: bool = Field(True, description="true or false")
+    """Whether both streams have TREADY."""
     controls: Literal["streams", "levels"] = "streams"
+    """Whether a ratio or a frequency arrives on a stream, or is read from a register."""
     overflow: bool = Field(False, description="true or false")
+    """Whether a flag marks each saturated output."""
 
     @model_validator(mode="after")
     def _has_levels_without_ready(self) -> Self:

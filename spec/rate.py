@@ -26,8 +26,13 @@ _KEYS: tuple[Key, Key] = "interpolate", "decimate"
 _TITLES = {CIC: "CIC", "fir": "FIR", "ifir": "IFIR", "truncated-iir": "truncated IIR", "reloadable": "reloadable FIR"}
 
 
+def stage_kinds() -> list[str]:
+    """Every `kind` that a spec may give a stage."""
+    return ["cic", *STAGE_KINDS[::-1], *architectures()]
+
+
 def _stage_kind(given: object) -> str:
-    kind = pick("rate.stages.kind", given, ["cic", *STAGE_KINDS[::-1], *architectures()])
+    kind = pick("rate.stages.kind", given, stage_kinds())
     return CIC if kind == "cic" else kind
 
 
@@ -61,13 +66,19 @@ class Rate(Table, RateNames):
     unsaid: ClassVar[tuple[str, ...]] = ("phase",)
 
     interpolate: Whole = Field(1, ge=1, description=_FACTOR)
+    """The factor by which the rate rises."""
     decimate: Whole = Field(1, ge=1, description=_FACTOR)
+    """The factor by which the rate falls."""
     phase: Whole = whole(0, MOST_RATIO - 1, 0)
+    """The sample of the filter's output that a decimator keeps first."""
     output_rate: Frequency | None = Field(None, gt=0, description='a frequency above zero, such as "48 kHz"')
+    """The output's sample rate, in place of the two factors."""
     max_total_alias_db: Real | None = Field(None, ge=-180, lt=0, description="a gain in dB below zero, such as -70")
+    """A limit on the power of all the aliases that land on one frequency."""
     stages: tuple[StageOverrides, ...] | None = Field(
         None, min_length=1, max_length=12, description='1 to 12 tables, such as { kind = "cic", decimate = 16 }'
     )
+    """The chain of stages, in place of a search for one."""
     programmable: ProgrammableRate | None = Field(
         None, exclude=True, repr=False, description="nothing; list the ratios instead"
     )

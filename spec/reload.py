@@ -18,10 +18,15 @@ class Reload(Table):
     title: ClassVar[str] = "reload"
 
     tap_bits: Whole = whole(2, 48, 18)
+    """The width of a tap that is loaded."""
     symmetry: Symmetry | None = Field(None, description='"even", "odd" or "none"')
+    """The symmetry that every set of taps must have, which halves the multipliers."""
     length: Whole | None = whole(2, MOST_TAPS)
+    """The number of taps that can be loaded."""
     fraction_bits: Whole | None = whole(-64, 128)
+    """The bits of a loaded tap below its binary point."""
     at: Literal["low-rate"] | None = Field(None, description='"low-rate", or nothing to reload the whole filter')
+    """The place of the FIR that reloads."""
 
     def placed(self, rate: Rate, input_bits: int) -> Self:
         """A copy with the `at` that a programmable rate implies. Raises `InputError` if it does not suit the core."""

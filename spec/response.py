@@ -35,8 +35,11 @@ class Response(Table):
 
     kind: str
     sample_rate: Frequency = Field(2.0, gt=0, description='a frequency above zero, such as 48000 or "48 kHz"')
+    """The input's sample rate. The default of 2 makes the edges fractions of Nyquist."""
     gain: Real = Field(1, ge=2**-16, le=2**16, description=GAIN)
+    """The factor that scales the ideal response and its ripples."""
     exact_dc: bool = Field(False, description="true or false")
+    """Whether a constant input must come out within 1 LSB of its ideal."""
 
     upsampled_by: Whole = Field(1, ge=1, exclude=True, repr=False)
     """P of the spec's `[rate]`. The response is that of one filter at so many times the sample rate."""
@@ -198,6 +201,7 @@ class Crossover(_Selective):
         max_length=MOST_BANDS - 1,
         description=f"1 to {MOST_BANDS - 1} pairs of frequencies, such as [[250, 400], [2000, 3000]]",
     )
+    """The two edges between each band and the next, from the lowest up."""
     chosen_band: int = Field(0, exclude=True, repr=False)
 
     @property
@@ -249,6 +253,7 @@ class GainBand(Table):
 
     edges: Edges
     gain: Gain | tuple[Gain, Gain] = Field(description=_GAIN)
+    """The ideal gain. A pair is a straight line from edge to edge."""
     ripple: Real = Field(ge=SMALLEST_RIPPLE, description=f"the largest deviation, at least {SMALLEST_RIPPLE:g}")
 
     @property

@@ -26,10 +26,15 @@ def _hertz(value: object) -> object:
     return float(match[1]) * _PREFIXES[match[2].lower()] if match else _not_boolean(value)
 
 
+def text_like(pattern: re.Pattern[str]) -> Any:
+    """The type of text that matches a pattern, by which the JSON Schema describes a quantity with a unit."""
+    return Annotated[str, Field(pattern=f"^{pattern.pattern}$")]
+
+
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Real = Annotated[float, BeforeValidator(_not_boolean)]
-SignedFrequency = Annotated[float, BeforeValidator(_hertz)]
-Frequency = Annotated[float, BeforeValidator(_hertz), Field(ge=0)]
+SignedFrequency = Annotated[float, BeforeValidator(_hertz, json_schema_input_type=float | text_like(_HERTZ))]
+Frequency = Annotated[SignedFrequency, Field(ge=0)]
 Percent = Annotated[str, Field(pattern=r"^ *(\d+\.?\d*|\.\d+) *% *$")]
 
 

@@ -25,28 +25,40 @@ def _listed(given: object) -> object:
     return given if isinstance(given, list | tuple) else [given]
 
 
+_Several = tuple[SignedFrequency, ...]
+_Frequencies = Annotated[_Several, BeforeValidator(_listed, json_schema_input_type=SignedFrequency | _Several)]
+
+
 class Tuner(Table):
     """The `[tuner]` table. Once it is part of a spec, `direction` and `spur_db` are filled in."""
 
     title: ClassVar[str] = "tuner"
 
-    frequency: Annotated[tuple[SignedFrequency, ...], BeforeValidator(_listed)] = Field(
+    frequency: _Frequencies = Field(
         min_length=1,
         max_length=MOST_RECEIVERS,
         description=f'a frequency such as "7.1 MHz" or "-5 MHz", or a list of up to {MOST_RECEIVERS}',
     )
+    """The frequency after a reset, for each receiver."""
     spur_db: Real = Field(
         _USUAL_SPUR_DB,
         ge=_LEAST_SPUR_DB,
         le=_MOST_SPUR_DB,
         description=f"the dB by which errors lie under a full-scale tone, from {_LEAST_SPUR_DB} to {_MOST_SPUR_DB}",
     )
+    """The spurious-free dynamic range. It defaults to the stopband's attenuation."""
     carrier: Literal["real", "complex"] = "real"
+    """Whether the samples at the converter are real, or I and Q."""
     direction: Literal["down", "up"] = "down"
+    """Whether the mixer comes before the filter or after it. It defaults to that of the rate."""
     tunable: bool = Field(True, description="true or false")
+    """Whether the frequency can be changed at run time."""
     phase_bits: Whole = whole(2, 48, 32)
+    """The width of the phase accumulator."""
     phase: bool = Field(False, description="true or false")
+    """Whether the core takes a phase offset too."""
     method: Literal["auto", "cordic", "table", "periodic"] = "auto"
+    """How the oscillator and the mixer are built."""
 
     carrier_rate: float = Field(2, exclude=True, repr=False, description="nothing; it follows from the sample rate")
     """The sample rate on the converter's side, at the ratio that the core has after a reset."""
