@@ -13,14 +13,16 @@ from linphase.pipeline.target.devices import DEVICES
 from linphase.record import Design
 from linphase.report.pages import render
 from linphase.report.rates import chain_title
-from linphase.spec import read_spec
+from linphase.spec import Spec, read_spec
 from linphase.support.atomic import check_writable, write_files
 from linphase.support.types import Progress, silent
 
 
-def write_exploration(source: Path, folder: Path, *, jobs: int = 1, progress: Progress = silent) -> dict[str, Any]:
+def write_exploration(
+    source: Spec | Path, folder: Path, *, jobs: int = 1, progress: Progress = silent
+) -> dict[str, Any]:
     """Design a spec with every architecture, write the comparison, and return the contents of `explore.json`."""
-    spec = read_spec(source)
+    spec = source if isinstance(source, Spec) else read_spec(source)
     check_writable(folder)
     found = explore(spec, progress, jobs=jobs)
     from linphase.report.plots import trade_offs

@@ -23,7 +23,7 @@ from linphase.report.figures import Report, make_report
 from linphase.report.header import header_files, is_header
 from linphase.report.pages import render, report_html
 from linphase.sim.testbench import plain_testbench
-from linphase.spec import Spec, read_spec
+from linphase.spec import Spec, is_design, read_spec
 from linphase.spec.given import Taps
 from linphase.support.atomic import check_writable, write_files
 from linphase.support.errors import InputError, UnmetSpecError
@@ -65,8 +65,7 @@ def load(place: Place) -> Design:
 
 
 def read_source(place: Place) -> Spec | Design:
-    path = Path(place)
-    return load(path) if path.suffix.lower() == ".json" or path.is_dir() else read_spec(path)
+    return load(place) if is_design(Path(place)) else read_spec(place)
 
 
 def build(

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from threading import Event, Thread
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
@@ -14,7 +15,8 @@ from rich.progress import BarColumn, SpinnerColumn, TextColumn, TimeElapsedColum
 from rich.progress import Progress as LiveProgress
 from rich.table import Table
 
-from linphase.support.types import Progress
+if TYPE_CHECKING:  # that module imports NumPy and Pydantic, which help does not need
+    from linphase.support.types import Progress
 
 _SECONDS_BETWEEN_LINES = 5
 
@@ -50,7 +52,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 @contextmanager
-def progress() -> Iterator[Progress]:
+def progress() -> Iterator["Progress"]:
     """A live line on a terminal; in a log, a new line every few seconds, however long one step takes."""
     console = _console(stderr=True)
     if console.is_terminal:

@@ -1,5 +1,7 @@
 """The `linphase` command. Each subcommand imports what it needs, so that help and errors come quickly."""
 
+import gc
+import os
 import shlex
 import signal
 import sys
@@ -10,7 +12,13 @@ import click
 
 from linphase.cli import console
 from linphase.support.errors import LinphaseError, UnmetSpecError
-from linphase.support.parallel import cores
+
+
+def _cores() -> int:
+    from linphase.support.parallel import cores
+
+    return cores()
+
 
 SIMULATOR = click.Choice(["verilator", "icarus"], case_sensitive=False)
 PATH = click.Path(path_type=Path)
@@ -19,7 +27,7 @@ JOBS = click.option(
     "-j",
     "--jobs",
     type=click.IntRange(1, 1024),
-    default=cores,
+    default=_cores,
     metavar="N",
     help="Processes to use; default: one a core.",
 )
@@ -36,6 +44,40 @@ def linphase() -> None:
 
 
 @linphase.command()
+@click.argument("kind", required=False)
+@click.option("-o", "--output", "target", type=PATH, metavar="SPEC", help="The spec to write; default: KIND.toml.")
+def init(kind: str | None, target: Path | None) -> None:
+    """Write a commented spec to start from.
+
+    KIND is a job, such as lowpass, decimator, ddc or crossover. Without one, they are all listed.
+    """
+    from linphase.spec import starter
+
+    if kind is None:
+        console.say("Run linphase init KIND, with one of these:")
+        for name, about in starter.kinds().items():
+            console.say(f"  {name:16}{about}")
+        return
+    path = starter.init(kind, target)
+    console.say(f"Wrote {path}, and {starter.SCHEMA} beside it for your editor.")
+    console.say(f"Put your own figures in, and run: {shlex.join(['linphase', 'build', str(path), '-o', path.stem])}")
+
+
+@linphase.command()
+@click.option("-o", "--output", "target", type=PATH, metavar="FILE", help="Write it to this file.")
+def schema(target: Path | None) -> None:
+    """Print the JSON Schema of a spec, for editors."""
+    from linphase.spec.starter import schema_text
+    from linphase.support.atomic import write_files
+
+    if target:
+        write_files(target.parent, {target.name: schema_text()})
+        console.say(f"Wrote {target}")
+    else:
+        click.echo(schema_text(), nl=False)
+
+
+@linphase.command()
 @click.argument("spec", type=PATH)
 @click.option("-o", "--output", "folder", type=PATH, required=True, metavar="DIR", help="The build folder.")
 @click.option("--architecture", metavar="NAME", help="Use this architecture, whatever the spec says.")
@@ -48,12 +90,17 @@ def build(spec: Path, folder: Path, **options: Any) -> None:
 
     SPEC is a TOML specification, or a design.json to regenerate without searching.
     """
+    from linphase.spec import is_design, read_spec
+
+    source = spec if is_design(spec) else read_spec(spec)  # a mistake is refused before the slow imports
+    gc.set_threshold(100_000)  # those make many objects, and no garbage
+
     from linphase.api.folder import build
     from linphase.report.figures import notes, warnings
     from linphase.report.summary import headline, tables
 
     with console.progress() as progress:
-        result = build(spec, folder, progress=progress, **options)
+        result = build(source, folder, progress=progress, **options)
     design = result.design
     console.say(headline(design, result.report))
     for headings, *rows in tables(result.report):
@@ -145,10 +192,14 @@ def verify(folder: Path, **options: Any) -> None:
 @JOBS
 def explore(spec: Path, folder: Path, jobs: int) -> None:
     """Try every architecture that fits, and compare them."""
+    from linphase.spec import read_spec
+
+    source = read_spec(spec)  # a mistake is refused before the slow imports
+
     from linphase.api.exploration import write_exploration
 
     with console.progress() as progress:
-        result = write_exploration(spec, folder, jobs=jobs, progress=progress)
+        result = write_exploration(source, folder, jobs=jobs, progress=progress)
     keys = ("multipliers", "area", "logic", "memory", "delay")
     rows = [
         (row["name"] + (" *" if row["unbeaten"] else ""), *(f"{row[key]:,.10g}" for key in keys))
@@ -290,6 +341,7 @@ def tools() -> None:
 def main(arguments: list[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are removed
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and idle threads spin
     try:
         return int(linphase.main(arguments, prog_name="linphase", standalone_mode=False) or 0)
     except click.ClickException as error:

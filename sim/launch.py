@@ -9,15 +9,15 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from cocotb_tools.check_results import get_results
-from cocotb_tools.runner import get_runner
-
 WAVEFORMS = {"verilator": "dump.vcd", "icarus": "dump.fst"}
 
 
 def launch(
     simulator: str, top: str, module: str, waves: bool, long: bool = False, zeroed: bool = False, apart: bool = False
 ) -> None:
+    from cocotb_tools.check_results import get_results
+    from cocotb_tools.runner import get_runner
+
     os.environ.pop("PYTEST_CURRENT_TEST", None)  # under pytest the runner would rename the results
     os.environ["COCOTB_REWRITE_ASSERTION_FILES"] = ""  # or cocotb parses NumPy again, which takes seconds
     sources, plusargs = [Path("core.v")], []

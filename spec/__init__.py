@@ -14,7 +14,7 @@ from linphase.support.errors import InputError
 from linphase.support.legacy import moved
 from linphase.support.text import read_text, show
 
-__all__ = ["Data", "Hardware", "Rate", "Spec", "parse_spec", "read_spec"]
+__all__ = ["Data", "Hardware", "Rate", "Spec", "is_design", "parse_spec", "read_spec"]
 
 
 def parse_spec(tables: Mapping[str, object], *, name: str = "filter", folder: str | PathLike[str] = ".") -> Spec:
@@ -35,6 +35,11 @@ def read_spec(path: str | PathLike[str]) -> Spec:
         raise InputError(f"{path} is not valid TOML: {error}. {_toml_hint(text, str(error))}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def is_design(path: Path) -> bool:
+    """Whether a path that may be a spec is a `design.json` or a build folder instead."""
+    return path.suffix.lower() == ".json" or path.is_dir()
 
 
 def _toml_hint(text: str, message: str) -> str:
