@@ -23,7 +23,7 @@ from linphase.support.types import Bools, Floats, Ints
 _WIDEST = 512
 _WORK = 150_000
 """The width of the beam times the square of the number of coefficients."""
-PRICES = (0.7, 2, 8)
+PRICES = (0.35, 0.7, 1, 2, 6)
 """The prices that are tried for straying by the whole margin, in adders for each coefficient."""
 MOST_COEFFICIENTS = 320
 _MOST_BITS = 40
@@ -148,7 +148,8 @@ def _odd_parts(integers: Ints) -> Ints:
 def _adders(odd: Ints, is_known: Bools) -> Floats:
     """About the adders that each coefficient takes, given its odd part and whether another has the same.
 
-    A tap has a pre-adder and a place in the sum. A new odd part takes an adder, or more if it has many digits.
+    A tap has a pre-adder and a place in the sum. Its further digits share adders with other taps', and a new odd part
+    costs by its width. The weights are fitted to the areas of scheduled cores.
     """
-    digits = np.bitwise_count(odd ^ 3 * odd)
-    return np.asarray(2.0 * (odd > 0) + ((odd > 1) & ~is_known) * (1 + 0.4 * (digits - 2.0)))
+    digits, bits = np.bitwise_count(odd ^ 3 * odd), np.log2(np.maximum(odd, 1))
+    return np.asarray((odd > 0) * (2 + 0.3 * (digits - 1.0)) + ((odd > 1) & ~is_known) * (0.2 + 0.08 * bits))
