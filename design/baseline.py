@@ -21,6 +21,8 @@ from linphase.support.types import Progress, silent
 
 _QUICK_CROSSOVER = 1000
 """The most taps of all the lowpasses of a crossover whose direct form is quick to schedule."""
+_QUICK_TAPS = 1000
+"""The most taps for each clock of a direct form that is quick to schedule."""
 
 
 def is_quick(spec: Spec) -> bool:
@@ -30,6 +32,13 @@ def is_quick(spec: Spec) -> bool:
         return sum(estimate_order(one.response.mask()) for one in lowpass_specs(spec)) <= _QUICK_CROSSOVER
     most = 2000 if mask.finest < DEEP else fixed.QUICK_ORDER if spec.rate.changes else 9000
     return isinstance(mask, TracedMask) or estimate_order(mask) <= most
+
+
+def is_slow_to_schedule(spec: Spec) -> bool:
+    """Whether the direct form of a mask has so many products side by side that it takes seconds to schedule."""
+    mask, hardware = spec.response.mask(), spec.hardware
+    taps = 0 if isinstance(mask, TracedMask) else estimate_order(mask) * spec.input_lanes
+    return taps > _QUICK_TAPS * hardware.clocks_per_sample
 
 
 def plain_direct(spec: Spec) -> Spec:

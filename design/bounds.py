@@ -13,6 +13,7 @@ from linphase.pipeline.strategies.macs import FEWEST_MICROCODE_CLOCKS
 from linphase.pipeline.target.devices import DEVICES
 from linphase.record import Design
 from linphase.spec import Spec
+from linphase.spec.traced import TracedMask
 
 _FRAME = 300
 """The area of the output queue, the rounding and the least control, for words of 16 bits."""
@@ -44,6 +45,8 @@ class Traits:
     """The fewest memories that those words are spread over."""
     turns_need_dsp: bool = False
     """Whether its products can take turns only on DSP blocks. A MAC can be made of LUTs instead."""
+    loop: float = 0
+    """The fewest adders' delays around a feedback loop, which must close between two samples of a channel."""
     any_gain: bool = False
     """Whether its search can meet a gain other than 1 at no cost, so that no product need follow."""
     is_bank: bool = False
@@ -75,9 +78,19 @@ def least_area(spec: Spec, products: int, traits: Traits) -> float:
     return frame + storage + min(products * traits.area * width, blocks + products * traits.turn * width)
 
 
+def _loop_is_too_slow(spec: Spec, traits: Traits) -> bool:
+    if isinstance(spec.response.mask(), TracedMask):  # the loops of a window may be plain accumulators
+        return False
+    hardware, device = spec.hardware, DEVICES[spec.hardware.target]
+    clocks = hardware.clocks_per_sample * math.ceil(spec.data.channels / spec.input_lanes)
+    return device.clock_is_measured and (hardware.mhz or 0) * traits.loop * device.delays.adder > 1000 * clocks
+
+
 def cannot_beat(best: Design, products: int, traits: Traits) -> str | None:
     """Why a core of at least so many products would lose to `best`, if it would."""
     spec, expected, products = best.spec, best.estimate, products * best.spec.input_lanes
+    if _loop_is_too_slow(spec, traits):
+        return "its feedback loops would not reach the clock."
     area = least_area(spec, products, traits)
     smaller = None
     if area > expected.area:

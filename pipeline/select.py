@@ -119,11 +119,11 @@ def _retimed(found: Candidate) -> Candidate:
     """A candidate with its registers where they hold the fewest bits at its clock.
 
     A `shallow` core keeps its own, since they also bound its levels of logic. Where no router has checked the model,
-    no core gets slower.
+    no core gets slower. One that loses to a rival anyway, or has too much logic for its device, is not worth the time.
     """
     setting, figures = found.choices[0][0].setting, found.figures
     mhz, is_beaten = setting.constraints.timed_mhz, figures.area > _RETIMING_SAVES * setting.area_to_beat
-    if not mhz or found.pipeline.shallow or is_beaten:
+    if not mhz or found.pipeline.shallow or is_beaten or setting.device.lacks({"logic": figures.logic}):
         return found
     allowed = 1000 / mhz - _time_to_spare(setting, figures.area) if setting.device.clock_is_measured else 0
     period = max(allowed, 1000 / figures.fmax_mhz) - crowding(figures.area, setting.device)

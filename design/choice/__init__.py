@@ -6,7 +6,7 @@ from functools import partial
 from itertools import takewhile
 
 from linphase.design.architectures.registry import ARCHITECTURES, attempt, traits, within_limits
-from linphase.design.baseline import is_quick, plain_direct
+from linphase.design.baseline import is_quick, is_slow_to_schedule, plain_direct
 from linphase.design.chains.planner import plan
 from linphase.design.choice.contest import Contest
 from linphase.design.choice.refusals import check_delay
@@ -94,7 +94,7 @@ def explore(spec: Spec, progress: Progress = silent, *, jobs: int = 1, winner_on
         return plan(spec, progress, thorough=not winner_only)
     contest = Contest(spec, progress, winner_only)
     slow = {name for name in contest.floors if not traits(name).quick}
-    slow |= {"direct"} if winner_only and not is_quick(spec) else set()
+    slow |= {"direct"} if winner_only and (not is_quick(spec) or is_slow_to_schedule(spec)) else set()
     names = sorted(contest.floors, key=lambda name: (name != "direct" or name in slow, contest.promise(name)))
     quick = list(takewhile(lambda name: name not in slow, names))
     contest.run(quick, jobs=1)

@@ -41,12 +41,14 @@ def _parts(constant: int, known: Collection[int]) -> list[int]:
     if digits <= 2:
         return plain
 
-    def adders(pair: tuple[int, int]) -> int:
-        return sum(digit_count(odd) - 1 for odd in {odd_part(abs(part))[0] for part in pair} if odd not in known)
-
-    pairs = [pair for pair in _pairs(constant, sorted(known)[:_TRIED]) if max(map(digit_count, pair)) < digits]
-    best = min(pairs, key=lambda pair: (adders(pair), sum(map(digit_count, pair)), max(map(abs, pair))), default=None)
-    return [*best] if best and 1 + adders(best) < digits - 1 else plain
+    least, best = (digits - 2, 0, 0), plain
+    for first, second in _pairs(constant, sorted(known)[:_TRIED]):
+        if (more := digit_count(second)) < digits and (some := digit_count(first)) < digits:
+            odds = {odd_part(abs(first))[0]: some, odd_part(abs(second))[0]: more}
+            adders = sum(count - 1 for odd, count in odds.items() if odd not in known)
+            if adders <= least[0] and (cost := (adders, some + more, max(abs(first), abs(second)))) < least:
+                least, best = cost, [first, second]
+    return best
 
 
 def _pairs(constant: int, known: list[int]) -> Iterator[tuple[int, int]]:

@@ -56,7 +56,7 @@ class Operand:
         return low, high
 
     def times(self, sign: int, shift: int = 0) -> "Operand":
-        return replace(self, sign=self.sign * sign, shift=self.shift + shift)
+        return Operand(self.wire, self.shift + shift, self.sign * sign)
 
 
 @dataclass_transform(frozen_default=True)

@@ -241,6 +241,7 @@ DEVICES: dict[Family, Device] = {
         cells={"adder": 1, "chain": 1, "gate": 1, "control": 1},
         delays=Delays(register=5, lut=3.2, adder=5, carry=0.35, multiplier=15, block_ram=2, broadcast=4),
         clock_is_measured=True,
+        short_wires=0.8,
         flip_flops_take_cells=True,
         capacity={"dsp": 8, "logic": 5280, "flip_flops": 5280, "block_ram": 30, "spram": 4},
         spram=(16384, 16),
@@ -271,7 +272,8 @@ DEVICES: dict[Family, Device] = {
         lut_inputs=4,
         cells={"adder": 1, "chain": 1, "gate": 1, "control": 1},
         # Neither nextpnr nor its database times the multiplier, so that figure is a cautious guess, near the ECP5's.
-        delays=Delays(register=1.0, lut=1.0, adder=1.75, carry=0.04, multiplier=5.5, block_ram=3.0, broadcast=0.8),
+        delays=Delays(register=1.0, lut=1.0, adder=1.6, carry=0.04, multiplier=5.5, block_ram=3.0, broadcast=0.8),
+        short_wires=0.8,
         clock_is_measured=True,
         capacity={"dsp": 48, "logic": 20736, "flip_flops": 15552, "block_ram": 46},
     ),

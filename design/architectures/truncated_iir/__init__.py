@@ -35,7 +35,7 @@ _ENOUGH = 0.985
 
 
 OVERRIDES = TruncatedIirOverrides
-TRAITS = Traits(quick=True, area=500, turn=100, turns_need_dsp=True)
+TRAITS = Traits(quick=True, area=500, turn=100, turns_need_dsp=True, loop=3.75)
 
 
 def hopeless(spec: Spec) -> str | None:
