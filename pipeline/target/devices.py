@@ -272,7 +272,7 @@ DEVICES: dict[Family, Device] = {
         lut_inputs=4,
         cells={"adder": 1, "chain": 1, "gate": 1, "control": 1},
         # Neither nextpnr nor its database times the multiplier, so that figure is a cautious guess, near the ECP5's.
-        delays=Delays(register=1.0, lut=1.0, adder=1.6, carry=0.04, multiplier=5.5, block_ram=3.0, broadcast=0.8),
+        delays=Delays(register=1.0, lut=1.0, adder=1.75, carry=0.04, multiplier=5.5, block_ram=3.0, broadcast=0.8),
         short_wires=0.8,
         clock_is_measured=True,
         capacity={"dsp": 48, "logic": 20736, "flip_flops": 15552, "block_ram": 46},
