@@ -27,14 +27,16 @@ sys.exit(status)
 """
 
 
-def linphase(*arguments, cpu=False):
+def linphase(*arguments, cpu=False, package=None):
     """Run the command. Returns its status, its seconds, the peak megabytes of its largest process, and its output.
 
-    With `cpu`, the seconds are the processor's, which other work on the machine does not change.
+    With `cpu`, the seconds are the processor's, which other work on the machine does not change. `package` is a
+    folder that holds another version of linphase to run.
     """
     start = time.perf_counter()
-    command = [sys.executable, "-c", _WATCH, sys.executable, "-m", "linphase.cli.main", *map(str, arguments)]
-    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False)
+    command = [sys.executable, "-c", _WATCH, sys.executable, "-P", "-m", "linphase.cli.main", *map(str, arguments)]
+    env = os.environ | ({"PYTHONPATH": str(package)} if package else {})
+    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=env, check=False)
     printed, _, used = done.stdout.rstrip().rpartition("\n")
     peak, busy = used.split()
     megabytes = int(peak) / (1 << 20 if sys.platform == "darwin" else 1 << 10)

@@ -31,7 +31,7 @@ JOBS = [f"{field}-{index}" for field, count in COUNTS.items() for index in range
 JOBS += [f"{name} on gowin" for name in ("audio-1", "biomedical-4", "radio-0", "radio-4", "radio-7")]
 
 
-def job(name):
+def tables_of(name):
     name, _, target = name.partition(" on ")
     field, _, index = name.partition("-")
     random = np.random.default_rng([list(FIELDS).index(field), int(index)])
@@ -53,9 +53,11 @@ def job(name):
     }
     response = {"kind": kind, "sample_rate": rate, **edges[kind], **ripples}
     data = {"input_bits": bits, "output_bits": bits, "channels": channels}
-    return parse_spec(
-        {"response": response, "data": data, "hardware": {"clock": mhz * 1e6, "target": target or "ecp5"}}
-    )
+    return {"response": response, "data": data, "hardware": {"clock": mhz * 1e6, "target": target or "ecp5"}}
+
+
+def job(name):
+    return parse_spec(tables_of(name))
 
 
 def measure(name, *, with_rivals):
