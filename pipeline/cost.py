@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from operator import add
 from typing import Self
 
 from linphase.pipeline.ir import ops
@@ -22,7 +23,7 @@ class Cost:
     memory_bits: int = 0
 
     def __add__(self, other: Self) -> "Cost":
-        return Cost(**{name: amount + getattr(other, name) for name, amount in vars(self).items()})
+        return Cost(*map(add, vars(self).values(), vars(other).values()))
 
 
 def cost(pipeline: Pipeline) -> Cost:

@@ -23,8 +23,8 @@ from linphase.support.types import Bools, Floats, Ints
 _WIDEST = 512
 _WORK = 150_000
 """The width of the beam times the square of the number of coefficients."""
-PRICES = (0.35, 0.7, 1, 2, 6)
-"""The prices that are tried for straying by the whole margin, in adders for each coefficient."""
+PRICES = (6, 2, 1, 0.7, 0.35)
+"""The prices of straying by the whole margin, in adders for each coefficient. They are tried until one fails."""
 MOST_COEFFICIENTS = 320
 _MOST_BITS = 40
 _THINNING = 8
@@ -126,8 +126,13 @@ def quantised(mask: Mask, taps: Floats, *, sparse: bool = False, half_band: bool
     for step in (2, 1):
         while fewer := found(best.fraction_bits - step):
             best = fewer
-    others = (found(best.fraction_bits + more, price) for more in (0, 1) for price in PRICES if sparse)
-    return sorted([best, *filter(None, others)], key=lambda one: one.adders + len(slopes) * one.fraction_bits / 10)
+    passing = [best]
+    for more in (0, 1) if sparse else ():
+        for price in PRICES:
+            if not (cheaper := found(best.fraction_bits + more, price)):
+                break
+            passing.append(cheaper)
+    return sorted(passing, key=lambda one: one.adders + len(slopes) * one.fraction_bits / 10)
 
 
 def _near(exact: Floats, spread: float, *, sparse: bool) -> Ints:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from itertools import accumulate, islice, product
+from itertools import accumulate, islice
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
@@ -207,8 +207,10 @@ class Joint:
         for lowered in [range(len(parts)), *([index] for index in range(len(parts)))]:
             while min(trial := [b - (index in lowered) for index, b in enumerate(bits)]) >= 0 and passes(trial):
                 bits = trial
-        for more, price in product((0, 1), PRICES) if sparse else ():
-            passes([b + more for b in bits], price)
+        for more in (0, 1) if sparse else ():
+            for price in PRICES:
+                if not passes([b + more for b in bits], price):
+                    break
         return min(found, key=lambda one: one[0])[1] if sparse and found else found[-1][1] if found else None
 
     def _linearised(self, parts: tuple[Part, ...], limit: float, is_free: tuple[bool, ...]) -> Linear:
