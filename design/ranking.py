@@ -1,6 +1,9 @@
 """Which of several designs is the best, by what their spec asks to minimise."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import asdict, dataclass
 
 from linphase.design.limits import too_deep, too_wide
@@ -20,6 +23,9 @@ _FEW_CLOCKS = 4
 """The most clocks an output at which signed digits matter. With more, products share multipliers."""
 SOONER = 5
 """The factor by which a design's delay must be less than the best design's to be worth a mention."""
+_MOST_SAVED = 1.3
+"""The most times larger that a core is before its coefficients have few digits and its adders drop their low bits."""
+_RIVAL = ContextVar("rival", default=math.inf)
 
 
 def figures(design: Design) -> dict[str, float]:
@@ -96,6 +102,21 @@ def top_ranked(designs: Iterable[Design]) -> Design:
     for one in others:
         leader = one if may_outrank(one, leader) and rank(one) < rank(leader) else leader
     return leader
+
+
+@contextmanager
+def against(area: float) -> Iterator[None]:
+    """The context of a search whose rival, from another architecture, has so much area."""
+    before = _RIVAL.set(area)
+    try:
+        yield
+    finally:
+        _RIVAL.reset(before)
+
+
+def is_outclassed(design: Design) -> bool:
+    """Whether a design is so much larger than its search's rival that no finer coefficients could make it win."""
+    return design.estimate.area > _MOST_SAVED * _RIVAL.get()
 
 
 def lacking(design: Design) -> list[str]:

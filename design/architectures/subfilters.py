@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from linphase.design.fir.joint import Joint, Solution, Whole
-from linphase.design.ranking import best, has_own_adders, rank, values_logic
+from linphase.design.ranking import best, has_own_adders, is_outclassed, rank, values_logic
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.spec import Spec
@@ -107,7 +107,8 @@ def best_of(spec: Spec, networks: list[Network]) -> Design:
     """The best design of some networks. Only those that lead when plainly rounded get any further work."""
     plain = [(design, one) for one in networks if (design := one.rounded(one.solutions))]
     leaders = sorted(plain, key=lambda pair: rank(pair[0]))[:_LEADERS]
-    designs = chain((design for design, _ in plain), *(one.further() for _, one in leaders))
+    further = (one.further() for design, one in leaders if not is_outclassed(design))
+    designs = chain((design for design, _ in plain), *further)
     return best(spec, designs, missed(min(one.solutions[0].error for one in networks)))
 
 

@@ -80,7 +80,7 @@ def _alternative(spec: Spec, progress: Progress) -> str:
 
 
 def explore(spec: Spec, progress: Progress = silent, *, jobs: int = 1, winner_only: bool = False) -> Exploration:
-    """Try every architecture that fits, the most promising first. From the first slow one on, use `jobs` processes.
+    """Try every architecture that fits, the most promising first. The slow ones share `jobs` processes.
 
     With `winner_only`, one that cannot beat an earlier one is dropped, even if it has already begun, so the result
     is the same for any number of jobs. For a change of rate it tries chains of stages instead.
@@ -96,9 +96,11 @@ def explore(spec: Spec, progress: Progress = silent, *, jobs: int = 1, winner_on
     slow = {name for name in contest.floors if not traits(name).quick}
     slow |= {"direct"} if winner_only and (not is_quick(spec) or is_slow_to_schedule(spec)) else set()
     names = sorted(contest.floors, key=lambda name: (name != "direct" or name in slow, contest.promise(name)))
-    quick = list(takewhile(lambda name: name not in slow, names))
-    contest.run(quick, jobs=1)
-    contest.run(names[len(quick) :], jobs=jobs)
+    # The most promising of the slow searches runs alone too, since its design often rules out all the others.
+    alone = len(list(takewhile(lambda name: name not in slow, names))) + winner_only
+    for name in names[:alone]:
+        contest.run([name], jobs=1)
+    contest.run(names[alone:], jobs=jobs)
     left_out = {name: contest.left_out[name] for name in ARCHITECTURES if name in contest.left_out}
     if not contest.designs:
         raise unmet(spec, left_out)

@@ -1,5 +1,6 @@
 """The contest of the architectures for a spec of one rate, in which a search that cannot win is skipped."""
 
+import math
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,13 +15,18 @@ from linphase.design.architectures.registry import (
 )
 from linphase.design.baseline import is_quick
 from linphase.design.bounds import cannot_beat, cannot_save_memory, least_area
-from linphase.design.ranking import drawback, standing
+from linphase.design.ranking import against, drawback, standing
 from linphase.design.shortfall import Crash, contained, searching
 from linphase.record import Design
 from linphase.spec import Spec
 from linphase.support.errors import UnmetSpecError
 from linphase.support.parallel import JobLostError, Jobs
 from linphase.support.types import Progress
+
+
+def _attempt(name: str, spec: Spec, rival: float, progress: Progress) -> Design:
+    with against(rival):
+        return attempt(name, spec, progress)
 
 
 @dataclass
@@ -49,8 +55,12 @@ class Contest:
                 self._fail(name, crash)
 
     def run(self, names: list[str], *, jobs: int) -> None:
-        work = {name: partial(attempt, name, self.spec) for name in names if self._may_win(name)}
-        with Jobs[Design](dict(work), jobs, self.progress) if min(jobs, len(work)) > 1 else nullcontext() as pool:
+        """Try some architectures in turn. Their searches all have the same rival, so that `jobs` changes no design."""
+        by_area = self._has_a_leader and self.spec.hardware.minimize == "area"
+        rival = self.designs[0].estimate.area if by_area else math.inf
+        work = {name: partial(_attempt, name, self.spec, rival) for name in names if self._may_win(name)}
+        slow = [name for name in work if not (self.winner_only and traits(name).quick)]
+        with Jobs[Design](dict(work), jobs, self.progress) if min(jobs, len(slow)) > 1 else nullcontext() as pool:
             while work:
                 job = work.pop(name := next(iter(work)))
                 try:
