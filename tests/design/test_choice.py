@@ -24,7 +24,9 @@ from helpers import (
 from linphase.api import UnmetSpecError, build, design, explore, load, read_spec
 from linphase.design.architectures import direct
 from linphase.design.architectures.registry import ARCHITECTURES as MODULES
+from linphase.design.architectures.subfilters import Network
 from linphase.design.bounds import least_area
+from linphase.design.ranking import against
 
 
 @pytest.mark.benchmark
@@ -90,6 +92,17 @@ def test_the_winner_is_the_same_in_any_number_of_processes():
 
 
 @pytest.mark.usefixtures("quick")
+def test_a_network_far_behind_its_rival_gets_no_search_for_few_digits(monkeypatch):
+    spec, asked = spec_of(NARROW, architecture="ifir", minimize="area"), []
+    monkeypatch.setattr(Network, "further", lambda network: asked.append(network) or iter(()))
+    with against(100):
+        area = design(spec).estimate.area
+    assert not asked
+    with against(area):
+        design(spec)
+    assert asked
+
+
 def test_when_nothing_fits_each_architecture_says_why():
     with pytest.raises(UnmetSpecError) as raised:
         explore(spec_of(SMALL, max_delay=2))

@@ -130,6 +130,25 @@ def test_a_serial_cic_gives_the_words_of_the_parallel_one(strategy, clocks, chan
     check_pace(result)
 
 
+@pytest.mark.parametrize(("channels", "lanes"), [(2, 2), (6, 3)])
+def test_serial_combs_take_their_lanes_in_turn_from_one_queue(channels, lanes):
+    stages = [{"kind": "cic", "decimate": 24, "order": 5}, {"kind": "fir", "decimate": 2}]
+    found = design(changing(1, 48, (0.3, 0.9), stages=stages, data=BYTES | {"channels": channels}, lanes=lanes))
+    serial = SerialCic(integrators=False, combs=True)
+    result = forced(found, lambda own: serial if serial in own else own[0])
+    assert any("_lane" in op.out.name and type(op).__name__ == "Table" for op in result.pipeline.ops)
+    x = random_samples(np.random.default_rng(0), 7, (480, channels))
+    y = in_amaranth(Core(result), x, result.spec.rate.ratio)
+    assert np.abs(y - upfirdn(result.taps, x, 1, 48, axis=0)[: len(y)]).max() <= result.noise_peak
+
+
+def test_a_design_that_is_asked_whether_it_fits_an_area_keeps_its_own_schedule():
+    found = design(spec_of(SMALL, architecture="direct", clock="100 MHz", clocks_per_sample=3))
+    fitting, tight = found.changed(), found.changed()
+    assert (fitting.fits_within(found.estimate.area), tight.fits_within(found.estimate.area // 2)) == (True, False)
+    assert fitting.pipeline == tight.pipeline == found.pipeline
+
+
 @pytest.mark.cases(quick=1)
 @pytest.mark.parametrize(("clocks", "channels"), [(48, 1), (60, 3)])
 def test_a_serial_cic_interpolator_gives_the_words_of_the_parallel_one(clocks, channels):

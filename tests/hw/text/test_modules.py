@@ -125,3 +125,12 @@ def test_a_clock_gives_constraints_and_a_word_of_vhdl_a_warning(tmp_path):
 def test_a_net_with_several_names_gets_the_same_one_every_time():
     result = one_of_each("modulated")
     assert len({to_verilog(result) for _ in range(8)}) == 1
+
+
+def test_an_adder_that_must_stay_apart_is_kept_even_where_it_is_a_port():
+    response = SMALL | {"sample_rate": "60 MHz", "passband": "6 MHz", "stopband": "12 MHz"}
+    result = design(spec_of(response, architecture="direct", clock="60 MHz"))
+    apart = {op.out.name for op in result.pipeline.ops if getattr(op, "apart", False)}
+    kept = re.findall(r"\(\* keep = 1 \*\) (output)?", to_verilog(result))
+    assert len(kept) == len(apart)
+    assert "output" in kept

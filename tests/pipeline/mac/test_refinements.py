@@ -12,10 +12,11 @@ from linphase.pipeline.strategies.macs import Mac
 from random_specs import check_power_up, in_amaranth
 
 
-def mac_core(length, up, down, channels, clocks, suits, **hardware):
+def mac_core(length, up, down, channels, clocks, suits, data=None, fraction_bits=17, **hardware):
     """A core by the first MAC plan that `suits`, once it has been shown to be the convolution with its taps."""
-    taps = np.round(firwin(length, 0.37) * 2**17).astype(int).tolist()
-    response, data = {"kind": "taps", "values": taps, "fraction_bits": 17, "tolerance": 0}, {"channels": channels}
+    taps = np.round(firwin(length, 0.37) * 2**fraction_bits).astype(int).tolist()
+    response = {"kind": "taps", "values": taps, "fraction_bits": fraction_bits, "tolerance": 0}
+    data = {"channels": channels} | (data or {})
     tables = {"response": response, "rate": {"interpolate": up, "decimate": down}, "data": data, "name": "dut"}
     result = design(
         parse_spec(tables | {"hardware": {"clocks_per_sample": clocks, "minimize": "area", **hardware}})
@@ -23,7 +24,7 @@ def mac_core(length, up, down, channels, clocks, suits, **hardware):
     mac = next(one for one in Mac.candidates(*tasks_of(result.setting)) if suits(one.plan))
     result.__dict__["pipeline"] = built_by(result.setting, mac)
     x = np.random.default_rng(0).integers(-32768, 32768, (length // up + 6 * down, channels))
-    expected = rounded_convolution(np.kron(x, np.eye(up, 1, dtype=int)), taps, 17, result.spec.data)[::down]
+    expected = rounded_convolution(np.kron(x, np.eye(up, 1, dtype=int)), taps, fraction_bits, result.spec.data)[::down]
     assert np.array_equal(in_amaranth(Core(result), x, result.spec.rate.ratio), expected)
     return result
 
@@ -38,6 +39,26 @@ def test_the_even_and_the_odd_samples_of_a_decimator_are_stored_once(tmp_path, d
     assert (sum(words_of(result, ops.Ram)) <= 32 * channels) == split
     cells = yosys_counts(result, tmp_path)
     assert {key: getattr(count(result), key) for key in cells} == cells
+
+
+@pytest.mark.parametrize(("length", "down", "channels", "clocks"), [(37, 1, 1, 33), (36, 3, 2, 11), (35, 1, 3, 32)])
+def test_a_mac_that_just_lacks_the_clocks_pairs_only_its_outer_taps(length, down, channels, clocks):
+    def is_partly_paired(plan):
+        return plan.sign and plan.units == 1 and plan.taps > 0.75 * length
+
+    result = mac_core(length, 1, down, channels, clocks, is_partly_paired, products="dsp")
+    second, first = sorted(words_of(result, ops.Ram))
+    assert 2 * second <= first
+
+
+@pytest.mark.parametrize("products", ["dsp", "shift-add"])
+@pytest.mark.parametrize("rounding", ["half-even", "half-up", "half-odd"])
+def test_a_mac_starts_its_sum_from_a_half_where_that_saves_the_adder_of_the_rounding(rounding, products):
+    """With three fraction bits to drop, one sum in eight is a tie."""
+    data = {"rounding": rounding, "output_bits": 20}
+    result = mac_core(19, 1, 1, 1, 19, lambda plan: plan.units == 1, data, 7, products=products)
+    adders = [op for op in result.pipeline.ops if isinstance(op, ops.Add) and "rounded" in op.out.name]
+    assert bool(adders) == (rounding == "half-odd")
 
 
 def test_a_spare_step_reads_no_word_that_was_never_written():

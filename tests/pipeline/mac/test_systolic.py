@@ -52,7 +52,7 @@ def semi_parallel(seed, *, in_logic=False):
         int(random.choice([1, 1, 2, 3])),
     )
     result, fraction_bits = exact(taps, random, up, down, bits, channels, clocks_per_sample=clocks)
-    (strategy,) = SemiParallelSystolic.plans(*tasks_of(result.setting))
+    (strategy,) = (one for one in SemiParallelSystolic.plans(*tasks_of(result.setting)) if not one.plan.mirrored)
     strategy = SemiParallelSystolic(replace(strategy.plan, in_logic=in_logic))
     result.__dict__["pipeline"] = built_by(result.setting, strategy)
     assert result.pipeline.interval <= clocks
