@@ -26,8 +26,8 @@ class Case(NamedTuple):
 CASES = [
     Case("narrow_100mhz", {}, area=1800),
     Case("narrow_200mhz", {}, area=3200),
-    Case("radio_channel", {}, area=5000),
-    Case("mild_y1", {}, area=1150),
+    Case("radio_channel", {}, area=4600),
+    Case("mild_y1", {}, area=1100),
     Case("mild_y2", {}, area=1450),
     Case("if_filter", {}),
     Case("stereo_audio", {}),

@@ -1,6 +1,6 @@
 """Has the planner holes? A hundred seeded, ordinary jobs over all targets, kinds and ratios, with the defaults.
 
-No job may take over a minute. None may be refused or too large for its device, if the direct form would do at a clock
+No job may take over 30 s. None may be refused or too large for its device, if the direct form would do at a clock
 10% lower. And a clock 5% higher, with the same clocks a sample, may not add more than half to the area.
 usage: python benchmarks/holes.py [FIRST [COUNT]]
 """
@@ -16,7 +16,7 @@ from linphase.api import UnmetSpecError, design, parse_spec
 from linphase.design.ranking import drawback
 from linphase.report.rates import chain_title
 
-MOST_SECONDS, MOST_GROWTH = 60, 1.5
+MOST_SECONDS, MOST_GROWTH = 30, 1.5
 MHZ = {"ecp5": [50, 100, 125], "ice40": [12, 24, 48], "gowin": [27, 54, 100], "xilinx": [100, 200, 250, 350]}
 MHZ["ultrascale+"] = [245.76, 491.52]
 RATIOS = [(1, 1)] * 4 + [(1, 2), (1, 5), (1, 12), (1, 64), (1, 250), (2, 1), (8, 1), (25, 1), (2, 3), (3, 125), (5, 4)]

@@ -23,9 +23,9 @@ from linphase.support.types import silent
 TARGETS = {
     "down_8": (2.75, None, None),
     "down_48": (0.3, None, None),
-    "down_10_bandpass": (None, None, 6000),
+    "down_10_bandpass": (None, None, 5500),
     "down_32": (None, None, 1250),
-    "down_200": (None, 2, 3700),
+    "down_200": (None, 2, 3400),
     "down_1280": (None, 1, 1850),
     "microphone": (None, 1, 1250),
     "fm_ice40": (None, None, 1900),

@@ -12,7 +12,7 @@ from common import OUT, SPECS, chosen, heading, measured
 from linphase.api import UnmetSpecError, design, parse_spec
 from rates import MOST_MEGABYTES, MOST_SECONDS, built, table, verdict
 
-MOST_AREA = {"select_32": 1750, "select_up_32": 2300, "select_1600": 5500, "select_4096": 8000}
+MOST_AREA = {"select_32": 1750, "select_up_32": 2300, "select_1600": 5500, "select_4096": 7000}
 MOST_AREA |= {"select_microphones": 4700, "strobe_32": 1750, "any_320": 8000, "any_up_320": 5000, "octaves": 4000}
 MOST_AREA |= {"select_48k": 4000}
 
