@@ -132,7 +132,9 @@ def quantised(mask: Mask, taps: Floats, *, sparse: bool = False, half_band: bool
             if not (cheaper := found(best.fraction_bits + more, price)):
                 break
             passing.append(cheaper)
-    return sorted(passing, key=lambda one: one.adders + len(slopes) * one.fraction_bits / 10)
+    passing.sort(key=lambda one: one.adders + len(slopes) * one.fraction_bits / 10)
+    values = [np.ldexp(one.taps, -one.fraction_bits).tolist() for one in passing]
+    return [one for index, one in enumerate(passing) if values.index(values[index]) == index]
 
 
 def _near(exact: Floats, spread: float, *, sparse: bool) -> Ints:
