@@ -24,6 +24,7 @@ MOST_AREA = {
     "amd_down_8_long": 10_000,
     "amd_down_2_wide": 6000,
     "amd_lte_up_8": 7500,
+    "amd_up_4": math.inf,
 }
 PAPERS = {"narrow": "piecewise", "sharp_fast": "auto", "reversed_fast": "time-reversed"}
 NAMES = [*MOST_AREA, *(f"job-{seed:02}" for seed in range(16)), *(x + y for x in PAPERS for y in ("", ", direct"))]
@@ -77,6 +78,7 @@ def measure(name):
         "TOO DEEP": (mhz or 0) >= DEEP_MHZ and slow,
         "TOO LARGE": area > MOST_AREA.get(name, math.inf),
         "TOO MANY CELLS": name == "amd_128" and (seen["dsp"] > 64 or seen["logic"] > 400),
+        "TOO MANY LUTS": name == "amd_up_4" and seen["logic"] > 40 * seen["dsp"],
         "POOR ESTIMATE": abs(expected.logic / seen["logic"] - 1) > 0.15,
     }
     return [

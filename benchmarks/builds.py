@@ -9,11 +9,11 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
-import bands
-
 import amd
+import bands
 import rates
 import several
+import tuners
 from common import OUT, ROOT, SPECS, chosen, heading, linphase, row
 from linphase.support.atomic import write_files
 
@@ -118,7 +118,7 @@ def measure(name, case):
 
 
 def main():
-    elsewhere = {*rates.TARGETS, *several.MOST_AREA, *amd.MOST_AREA, *bands.MOST_AREA}
+    elsewhere = {*rates.TARGETS, *several.MOST_AREA, *amd.MOST_AREA, *bands.MOST_AREA, *tuners.MOST_AREA}
     assert {case.spec for case in CASES} | elsewhere == {path.stem for path in SPECS.glob("*.toml")}
     jobs = {"-".join([case.spec, case.architecture, *re.findall(r"\w+", case.hardware)]): case for case in CASES}
     jobs |= {f"example-{path.stem}": Case(path.stem, None) for path in sorted(ROOT.glob("examples/*.toml"))}

@@ -10,8 +10,8 @@ from common import OUT, SPECS, chosen, heading, measured
 from linphase.report.tuner import tuner_figures
 from rates import built, table, verdict
 
-MOST_AREA = {"ddc_hermes": 6000, "ddc_hermes_4": 18_000, "ddc_maia": 2700, "ddc_hackrf": 4800}
-MOST_AREA |= {"duc_hermes": 4200, "ddc_quarter": 1900, "ddc_lock_in": 3200}
+MOST_AREA = {"ddc_hermes": 6000, "ddc_hermes_4": 18_000, "ddc_maia": 2700, "ddc_maia_any": 9000}
+MOST_AREA |= {"ddc_hackrf": 4800, "duc_hermes": 4200, "ddc_quarter": 1900, "ddc_lock_in": 3200}
 MOST_SECONDS = 45
 
 
