@@ -1,7 +1,7 @@
 """The cells of a device that each operation of a pipeline takes, as Yosys maps it."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 
 from linphase.pipeline.cost import cost, of_op
@@ -20,6 +20,9 @@ _MERGED = 0.55
 """The extra LUTs a bit, on average, where Yosys may merge adders into a carry-save tree."""
 _WORDS_A_LUT = 26
 """The bits of a ROM that one LUT holds on AMD's devices, on average."""
+
+Column = tuple[int, ...]
+"""One bit of each word of a ROM."""
 
 
 def resources(pipeline: Pipeline, device: Device) -> dict[str, float]:
@@ -43,9 +46,12 @@ def features(pipeline: Pipeline, device: Device) -> Cells:
 def _parts(pipeline: Pipeline, device: Device) -> Iterator[Cells]:
     readers = Counter(wire.name for op in pipeline.ops for wire in op.inputs)
     drivers = {op.out.name: op for op in pipeline.ops}
+    columns = defaultdict[object, set[Column]](set)
     for op in pipeline.ops:
         yield {} if shares_a_lut(op, drivers) and readers[op.inputs[0].name] == 1 else _of_op(op, device)
-        if op.memory_words:
+        if isinstance(op, ops.Rom | ops.ControlRom) and device.maps_roms_as_gates and not in_blocks(op, device):
+            yield _of_rom_in_gates(op, columns[op.source.name if isinstance(op, ops.Rom) else op.out.name])
+        elif op.memory_words:
             yield _of_memory(op, device)
         if isinstance(op, ops.Logic | ops.Delay):
             yield _of_register(op, drivers.get(op.source.name), readers, device)
@@ -102,13 +108,18 @@ def _of_memory(op: Op, device: Device) -> Cells:
             "absorbed": bits,
             "gate": bits * _choice(tiers, device) * 0.7,
         }
-    cells = memory_cells(words, bits, device, rom=rom, in_luts=in_luts)
-    if isinstance(op, ops.Rom | ops.ControlRom) and device.maps_roms_as_gates and "block_ram" not in cells:
-        # Yosys maps it as gates. A bit that never changes, or that repeats another, takes none.
-        columns = {tuple(word >> bit & 1 for word in op.table) for bit in range(op.out.bits)}
-        each = max(len(op.table) / _WORDS_A_LUT, 1.1) if len(op.table) > 4 else 0.5
-        return {"gate": each * sum(len(set(column)) > 1 for column in columns)}
-    return cells
+    return memory_cells(words, bits, device, rom=rom, in_luts=in_luts)
+
+
+def _of_rom_in_gates(op: ops.Rom | ops.ControlRom, known: set[Column]) -> Cells:
+    """The LUTs of a ROM that Yosys maps as gates. Its columns join those that are `known` at the same address.
+
+    A column that never changes, or that repeats another, takes none.
+    """
+    new = {tuple(word >> bit & 1 for word in op.table) for bit in range(op.out.bits)} - known
+    known |= new
+    each = max(len(op.table) / _WORDS_A_LUT, 1.1) if len(op.table) > 4 else 0.5
+    return {"gate": each * sum(len(set(column)) > 1 for column in new)}
 
 
 def memory_cells(words: int, bits: int, device: Device, *, rom: bool = False, in_luts: bool = False) -> Cells:
