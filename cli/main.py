@@ -45,7 +45,7 @@ def linphase() -> None:
 
 @linphase.command()
 @click.argument("kind", required=False)
-@click.option("-o", "--output", "target", type=PATH, metavar="SPEC", help="The spec to write; default: KIND.toml.")
+@click.option("-o", "--output", "target", type=PATH, metavar="SPEC", help="The spec to write; default: after KIND.")
 def init(kind: str | None, target: Path | None) -> None:
     """Write a commented spec to start from.
 

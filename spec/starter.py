@@ -39,7 +39,7 @@ def schema_text() -> str:
 def init(kind: str, target: str | PathLike[str] | None = None) -> Path:
     """Write a commented spec for a kind of job, and the JSON Schema beside it. Returns the spec's path.
 
-    The module is named after the file, which is `KIND.toml` unless a `target` is given, and must not exist yet.
+    The module is named after the file, which is named after the kind unless a `target` is given, and must be new.
     """
     kind = pick("KIND", kind, KINDS)
     path = Path(target or f"{kind.replace('-', '_')}.toml")
