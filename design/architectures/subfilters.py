@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from linphase.design.fir.joint import Joint, Solution, Whole
-from linphase.design.ranking import best, has_own_adders, is_outclassed, rank, values_logic
+from linphase.design.ranking import best, has_own_adders, is_outclassed, rank, top_ranked, values_logic
 from linphase.design.shortfall import Shortfall
 from linphase.record import Design
 from linphase.spec import Spec
@@ -76,8 +76,10 @@ class Network:
                 if not (plain := self.joint.round(solution.parts, limit)):
                     continue
                 bits, wanted = [bits for _, bits in plain], values_logic(self.spec)
-                searched = self.joint.searched(solution.parts, bits, limit, sparse=sparse) if wanted else None
-                if found := next(filter(None, (self._design(solution, one) for one in (searched, plain) if one)), None):
+                searched = self.joint.searched(solution.parts, bits, limit, sparse=sparse) if wanted else []
+                if passing := [design for one in searched if (design := self._design(solution, one))]:
+                    return top_ranked(passing)
+                if found := self._design(solution, plain):
                     return found
         return None
 

@@ -33,6 +33,7 @@ _LINEAR = 0.01
 _WORK = 6e11  # multiply-adds of the normal equations
 _DIGITS_WORK = 2e10
 _MOST_DIGITS = 4
+_CLOSE = 1.01
 _ENOUGH = 0.975  # the grid is thin, and misses a little of each peak
 
 
@@ -194,10 +195,13 @@ class Joint:
                     bits = trial
         return _unfolded(parts, bits)
 
-    def searched(self, parts: tuple[Part, ...], bits: list[int], limit: float, *, sparse: bool) -> Whole | None:
-        """Whole taps of fewer `bits` than plain rounding needs, or if `sparse` of fewer adders, by the beam search."""
+    def searched(self, parts: tuple[Part, ...], bits: list[int], limit: float, *, sparse: bool) -> list[Whole]:
+        """Whole taps of fewer `bits` than plain rounding needs, or if `sparse` of fewer adders, by the beam search.
+
+        Adders are only guessed here, so a close runner-up follows the best.
+        """
         if sum(len(part.half) for part in parts) > MOST_COEFFICIENTS:
-            return None
+            return []
         found, linearised = list[tuple[float, Whole]](), cache(partial(self._linearised, parts, limit))
 
         def passes(trial: list[int], price: float = math.inf) -> bool:
@@ -211,7 +215,10 @@ class Joint:
             for price in PRICES:
                 if not passes([b + more for b in bits], price):
                     break
-        return min(found, key=lambda one: one[0])[1] if sparse and found else found[-1][1] if found else None
+        if not (sparse and found):
+            return [whole for _, whole in found[-1:]]
+        (least, best), *others = sorted(found, key=lambda one: one[0])
+        return [best, *islice((whole for cost, whole in others if least < cost < _CLOSE * least), 1)]
 
     def _linearised(self, parts: tuple[Part, ...], limit: float, is_free: tuple[bool, ...]) -> Linear:
         """The error, in units of `limit`, as a linear function of the taps that are free to move."""
