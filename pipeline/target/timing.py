@@ -11,6 +11,8 @@ from linphase.pipeline.target.devices import Device
 from linphase.pipeline.target.resources import dsp_blocks, in_blocks, memory_cells, shares_a_lut
 
 _FEW_BLOCKS = 8
+_NEAR_WORDS = 256
+"""The address of a deeper RAM in LUTs has so many loads that its wire is slower, as routes show."""
 
 
 class Arrival(NamedTuple):
@@ -136,11 +138,13 @@ class StaticTiming:
         return 0.5 if isinstance(op, ops.Multiply) and op.registered and blocks <= _FEW_BLOCKS else 1
 
     def addressed(self, op: Op) -> float:
-        """When the read address of a memory has settled."""
+        """When the read address of a memory in LUTs has settled."""
         if isinstance(op, ops.VariableDelay):
             return self.arrival(op.age).last + self._delays.adder + self._delays.carry * op.pointer.bits
-        address = op.place if isinstance(op, ops.Ram) else op.source if isinstance(op, ops.Rom) else None
-        return self.arrival(address).last if address else self._delays.register
+        if isinstance(op, ops.Ram):
+            fan_out = 0.75 * self._delays.broadcast * math.log2(max(op.memory_words / _NEAR_WORDS, 1))
+            return self.arrival(op.place).last + fan_out
+        return self.arrival(op.source).last if isinstance(op, ops.Rom) else self._delays.register
 
     def queue(self, depth: int, bits: int, in_luts: bool) -> float:
         """The shortest period that a FIFO allows. A block RAM's late output must still pass a LUT of its reader."""
