@@ -73,12 +73,15 @@ def test_the_demo_shows_one_of_the_papers_structures_with_a_fifth_of_the_multipl
     assert 5 * report["multipliers"] <= report["direct_form"]["multipliers"]
 
 
-def test_the_readme_weighs_a_dsp_block_by_its_own_family_and_shows_a_loss():
-    rows = re.findall(r"\| (UltraScale\+|7-series) \| (\d+) \| (\d+) \| [\d,]+ \| ([\d,]+) \|", PAGES[0].read_text())
+def test_the_readme_weighs_a_dsp_block_by_its_own_family_and_marks_each_loss():
+    rows = [line.split(" | ") for line in PAGES[0].read_text().splitlines() if re.search(r"area [\d,]+ \|$", line)]
     weights = {"UltraScale+": DEVICES["ultrascale+"].weights["dsp"], "7-series": DEVICES["xilinx"].weights["dsp"]}
-    assert [f"{int(theirs) * weights[family]:,}" for family, _, theirs, _ in rows] == [row[-1] for row in rows]
-    assert any(int(ours) > int(theirs) for _, ours, theirs, _ in rows)
-    assert weights["UltraScale+"] < weights["7-series"] / 2
+    for _, family, ours, _, theirs in rows:
+        mine, other = (int(re.search(r"area ([\d,]+)", cell)[1].replace(",", "")) for cell in (ours, theirs))
+        assert f"| {mine} |" in (ROOT / "docs/benchmarks.md").read_text()
+        assert ("**" in ours) == (mine > other)
+        assert family not in weights or other == int(theirs.split()[0]) * weights[family]
+    assert {"**" in row[2] for row in rows} == {True, False}
 
 
 def test_the_benchmarks_give_no_targets_of_our_own():
