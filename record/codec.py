@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from pydantic import JsonValue, ValidationError
 
 from linphase.pipeline import Pipeline
-from linphase.pipeline.ir.ops import Count, SinglePortRam
+from linphase.pipeline.ir.ops import Count, Invert, SinglePortRam
 from linphase.record.filter import CURE, REVISION, Filter
 from linphase.record.schedule import digest, written
 from linphase.structure.stages.programmable import BankedFir
@@ -60,7 +60,7 @@ def _oldest_format(design: Filter, pipeline: Pipeline, spec: dict[str, Any]) -> 
     """The oldest format that holds a design, whose spec is written as `spec`."""
     if design.spec.rate.phase or design.spec.drop_in:
         return 10
-    if design.mixer:
+    if design.mixer or any(isinstance(op, Invert) for op in pipeline.ops):
         return 9
     if design.spec.has_converter_ports or _has_any_ratio(design, pipeline):
         return 8

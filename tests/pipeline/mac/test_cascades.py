@@ -1,5 +1,6 @@
 """The transposed MAC FIR, and every form of mirrored phases, against integer convolution."""
 
+import json
 from fractions import Fraction
 
 import numpy as np
@@ -111,6 +112,12 @@ def test_an_interpolator_by_4_takes_a_block_for_each_pair_of_taps_and_clock(leng
     assert result.estimate.dsp == blocks
     assert result.estimate.fmax_mhz >= 400
     assert clocks > 4 or result.estimate.logic <= 40 * blocks
+
+
+def test_a_core_with_mirrored_phases_has_the_format_that_brought_its_xor_gates():
+    taps = random_taps(np.random.default_rng(0), 64, 1, 14)
+    result = given(taps, 4, target="xilinx", products="dsp", clocks_per_sample=4)
+    assert json.loads(result.to_json())["format"] == 9
 
 
 @pytest.mark.parametrize("lanes", [1, 2])
