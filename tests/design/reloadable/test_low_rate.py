@@ -8,6 +8,7 @@ from scipy.signal import freqz, lfilter, upfirdn
 
 from helpers import RIPPLES, SMALL, spec_of
 from linphase.api import Design, InputError, Model, UnmetSpecError, build, design, parse_spec, reload_packet
+from linphase.pipeline.ir.ops import Invert
 
 LOWPASS = {"kind": "lowpass", "passband": "30%", "stopband": "70%", **RIPPLES}
 AT_LOW_RATE = {"at": "low-rate", "length": 9}
@@ -32,7 +33,8 @@ def test_at_power_up_it_only_delays_the_core_that_cannot_reload(tables, outputs,
     x = np.random.default_rng(0).integers(-32768, 32768, 600)
     assert np.array_equal(Model(result)(x)[outputs:], Model(plain)(x)[:-outputs])
     assert (result.delay - plain.delay, result.architecture) == (inputs, plain.architecture)
-    assert json.loads(result.to_json())["format"] == 6
+    mirrors_phases = any(isinstance(op, Invert) for op in result.pipeline.ops)
+    assert json.loads(result.to_json())["format"] == (9 if mirrors_phases else 6)
 
 
 def test_a_change_of_ratio_and_a_reset_keep_the_taps():

@@ -9,8 +9,9 @@ from linphase.pipeline.arith.cascade import Chain
 from linphase.pipeline.arith.products import multiply
 from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.ops import Operand, Wire
+from linphase.pipeline.select import best
 from linphase.pipeline.target.devices import DEVICES
-from linphase.pipeline.target.resources import _of_memory
+from linphase.pipeline.target.resources import features
 from linphase.structure.graph import Graph
 
 X, Y = (Wire(name, -2048, 2047, 0, 0) for name in "xy")
@@ -26,12 +27,14 @@ def shown_by(device):
     Chain(chained, 32).link([Operand(X), Operand(Y)], 1234)
     links = [op for op in chained.ops if isinstance(op, ops.MultiplyAdd)]
     rom = ops.Rom(Wire("zeros", -128, 127, 1, 1), Wire("row", 0, 15, 0, 0), (0,) * 16)
+    plain = best(Setting(setting.structure))
+    without, with_rom = (features(replace(plain, ops=own), device)["gate"] for own in (plain.ops, (*plain.ops, rom)))
     signs = {
         "registers": any(isinstance(op, ops.MultiplyAdd) for op in alone.ops),
         "cascade": links,
         "pre-adder": any(op.other for op in links),
         "shallow": alone.shallow,
-        "gates": not any(_of_memory(rom, device).values()),
+        "gates": with_rom == without,
     }
     return {name for name, seen in signs.items() if seen}
 
