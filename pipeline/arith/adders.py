@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from linphase.pipeline.arith.builder import Builder
-from linphase.pipeline.ir.ops import Add, Join, Low, Negate, Offset, Operand, RoundsUp, Saturate, Shift, Wire
+from linphase.pipeline.ir.ops import Add, Invert, Join, Low, Negate, Offset, Operand, RoundsUp, Saturate, Shift, Wire
 from linphase.support.types import Rounding
 from linphase.support.words import bits_for, word_range
 
@@ -108,6 +108,17 @@ def shift(b: Builder, wire: Wire, places: int, bits: int | None = None) -> Wire:
 def summed(b: Builder, operands: Iterable[Operand], bits: int = _EXACT, *, role: str = "sum") -> Wire:
     """An adder tree whose result is one wire of at most `bits`."""
     return settle(b, total(b, operands, bits, role=role), bits)
+
+
+def inverted(b: Builder, x: Wire, flag: Wire, *, when: bool = True) -> Wire:
+    """`x`, or its complement if a `flag` is as `when` says."""
+    x, flag = b.together(x, flag)
+    return b.compute(Invert(b.register("inverted", (min(x.low, ~x.high), max(x.high, ~x.low)), x), x, flag, when))
+
+
+def negated_if(b: Builder, x: Wire, flag: Wire) -> Wire:
+    """`x`, or `-x` if a `flag` is set. It takes a row of XOR gates and an incrementer."""
+    return add(b, Operand(inverted(b, x, flag)), Operand(halves(b, flag, 1)[0]), role="signed").wire
 
 
 def plus_half(b: Builder, operand: Operand, places: int, bits: int) -> Operand:

@@ -7,11 +7,11 @@ serves all the pairs, and each phase waits in a register until the last step.
 from abc import ABC, abstractmethod
 from functools import cache
 
-from linphase.pipeline.arith.adders import add, halves, rounded, shift, summed
+from linphase.pipeline.arith.adders import negated_if, rounded, shift, summed
 from linphase.pipeline.arith.memories import rom
 from linphase.pipeline.arith.products import Dedicated
 from linphase.pipeline.arith.radix4 import borrowed, digits_for
-from linphase.pipeline.ir.ops import Invert, Operand, Wire
+from linphase.pipeline.ir.ops import Operand, Wire
 from linphase.pipeline.lower.assembly import Assembly
 from linphase.pipeline.lower.mirrored_phases import butterfly
 from linphase.pipeline.mac.fir import MacFir
@@ -19,7 +19,6 @@ from linphase.pipeline.mac.parts import accumulate_and_dump
 from linphase.pipeline.mac.stretches import ChainPlan
 from linphase.structure.blocks import Requantise
 from linphase.structure.nodes import Stage
-from linphase.support.words import word_range
 
 
 class CascadedFir(MacFir, ABC):
@@ -83,8 +82,7 @@ class CascadedFir(MacFir, ABC):
         if not self._plan.mirrored:
             return word
         word, flag = b.together(word, self.at_steps(tuple(index for index, step in enumerate(steps) if step.sign < 0)))
-        inverted = b.compute(Invert(b.register("inverted", word_range(word.bits), word), word, flag))
-        return b.registered(add(b, Operand(inverted), Operand(halves(b, flag, 1)[0]), role="signed").wire)
+        return b.registered(negated_if(b, word, flag))
 
     def _new_flag(self, steps: tuple[int, ...]) -> Wire:
         """A flag for some steps of the round."""

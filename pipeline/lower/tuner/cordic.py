@@ -7,7 +7,7 @@ operand passes a row of XOR gates. The bit below that operand goes through them 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from linphase.pipeline.arith.adders import Loop, add, halves, shift
+from linphase.pipeline.arith.adders import Loop, add, halves, inverted, negated_if, shift
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.ops import Operand, Wire
@@ -23,15 +23,9 @@ class Vector(NamedTuple):
     angle: Wire
 
 
-def inverted(b: Builder, x: Wire, flag: Wire, *, when: bool = True) -> Wire:
-    """`x`, or its complement if a `flag` is as `when` says."""
-    x, flag = b.together(x, flag)
-    return b.compute(ops.Invert(b.register("inverted", (min(x.low, ~x.high), max(x.high, ~x.low)), x), x, flag, when))
-
-
 def _negated(b: Builder, x: Wire, flag: Wire) -> Wire:
-    """`x`, or `-x` if a `flag` is set."""
-    total = add(b, Operand(inverted(b, x, flag)), Operand(halves(b, flag, 1)[0]), role="signed").wire
+    """`x`, or `-x` if a `flag` is set, in no more bits than that takes."""
+    total = negated_if(b, x, flag)
     return b.emit(ops.Shift(b.net("rotated", (min(x.low, -x.high), max(x.high, -x.low)), total), total))
 
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
-from linphase.pipeline.arith.adders import halves, plus_half, shift, summed
+from linphase.pipeline.arith.adders import halves, inverted, plus_half, shift, summed
 from linphase.pipeline.arith.builder import Builder
 from linphase.pipeline.arith.products import Dedicated, Product
 from linphase.pipeline.arith.radix4 import coded, digits_for, rows, truncated_rows
 from linphase.pipeline.ir import ops
 from linphase.pipeline.ir.ops import Operand, Wire
-from linphase.pipeline.lower.tuner.cordic import inverted, quadrant_flags
+from linphase.pipeline.lower.tuner.cordic import quadrant_flags
 from linphase.pipeline.lower.tuner.oscillator import side_by_side
 from linphase.structure.blocks import Requantise
 from linphase.structure.tuner.methods import SineTable
