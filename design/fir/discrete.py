@@ -5,10 +5,11 @@ nearest plane: it shapes the error of rounding into the bands that have room for
 have strayed least and taken fewest adders, and at the end each is held to the mask itself.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from typing import TypeVar
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
@@ -20,11 +21,13 @@ from linphase.design.fir.symmetry import Symmetry
 from linphase.spec.mask import Mask
 from linphase.support.types import Bools, Floats, Ints
 
+_Found = TypeVar("_Found")
+
 _WIDEST = 512
 _WORK = 150_000
 """The width of the beam times the square of the number of coefficients."""
 PRICES = (6, 2, 1, 0.7, 0.35)
-"""The prices of straying by the whole margin, in adders for each coefficient. They are tried until one fails."""
+"""The prices of straying by the whole margin, in adders for each coefficient."""
 MOST_COEFFICIENTS = 320
 _MOST_BITS = 40
 _THINNING = 8
@@ -127,14 +130,20 @@ def quantised(mask: Mask, taps: Floats, *, sparse: bool = False, half_band: bool
         while fewer := found(best.fraction_bits - step):
             best = fewer
     passing = [best]
-    for more in (0, 1) if sparse else ():
-        for price in PRICES:
-            if not (cheaper := found(best.fraction_bits + more, price)):
-                break
-            passing.append(cheaper)
+    if sparse:
+        passing += at_falling_prices(lambda more, price: found(best.fraction_bits + more, price))
     passing.sort(key=lambda one: one.adders + len(slopes) * one.fraction_bits / 10)
     values = [np.ldexp(one.taps, -one.fraction_bits).tolist() for one in passing]
     return [one for index, one in enumerate(passing) if values.index(values[index]) == index]
+
+
+def at_falling_prices(search: Callable[[int, float], _Found | None]) -> Iterator[_Found]:
+    """What a search for few adders finds with no more bits and with one more, at each of `PRICES` until one fails."""
+    for more in (0, 1):
+        for price in PRICES:
+            if not (found := search(more, price)):
+                break
+            yield found
 
 
 def _near(exact: Floats, spread: float, *, sparse: bool) -> Ints:

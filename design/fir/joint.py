@@ -13,7 +13,7 @@ from itertools import accumulate, islice
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from linphase.design.fir.discrete import MOST_COEFFICIENTS, PRICES, Linear
+from linphase.design.fir.discrete import MOST_COEFFICIENTS, Linear, at_falling_prices
 from linphase.design.fir.grid import Grid, norm
 from linphase.design.fir.rounding import nearest_digits
 from linphase.design.fir.symmetry import Symmetry
@@ -204,17 +204,15 @@ class Joint:
             return []
         found, linearised = list[tuple[float, Whole]](), cache(partial(self._linearised, parts, limit))
 
-        def passes(trial: list[int], price: float = math.inf) -> bool:
-            found.extend(more := self._by_beam(parts, linearised, trial, limit, price))
-            return bool(more)
+        def beam(trial: list[int], price: float = math.inf) -> tuple[float, Whole] | None:
+            return self._by_beam(parts, linearised, trial, limit, price)
 
         for lowered in [range(len(parts)), *([index] for index in range(len(parts)))]:
-            while min(trial := [b - (index in lowered) for index, b in enumerate(bits)]) >= 0 and passes(trial):
+            while min(trial := [b - (index in lowered) for index, b in enumerate(bits)]) >= 0 and (one := beam(trial)):
+                found.append(one)
                 bits = trial
-        for more in (0, 1) if sparse else ():
-            for price in PRICES:
-                if not passes([b + more for b in bits], price):
-                    break
+        if sparse:
+            found += at_falling_prices(lambda more, price: beam([b + more for b in bits], price))
         if not (sparse and found):
             return [whole for _, whole in found[-1:]]
         (least, best), *others = sorted(found, key=lambda one: one[0])
@@ -231,19 +229,19 @@ class Joint:
 
     def _by_beam(
         self, parts: tuple[Part, ...], linearised: Linearised, bits: list[int], limit: float, price: float
-    ) -> list[tuple[float, Whole]]:
+    ) -> tuple[float, Whole] | None:
         """The best whole taps at some `bits` with their cost, if any pass. Taps that are whole already stay."""
         values, each = np.concatenate([part.half for part in parts]), np.repeat(bits, [len(x.half) for x in parts])
         if not (free := np.ldexp(values, each) % 1 != 0).any():
-            return []
+            return None
         linear = linearised(tuple(free.tolist()))
         for adders, whole in islice(linear.whole(each[free], price), 8):
             values[free] = np.ldexp(whole, -each[free])
             moved = _with_halves(parts, values)
             if np.abs(self.errors(moved)[0]).max() <= limit:
                 held = sum(digit_count(round(x)) + 1 for x in np.ldexp(values, each)[~free] if x)
-                return [(adders + held + each.sum() / 10, _unfolded(moved, bits))]
-        return []
+                return adders + held + each.sum() / 10, _unfolded(moved, bits)
+        return None
 
 
 def _unfolded(parts: tuple[Part, ...], bits: list[int]) -> Whole:
