@@ -82,8 +82,11 @@ def rank(design: Design) -> tuple[float, ...]:
     It compares by how much the design misses the clock and the caps, then what is to be minimised, then area.
     """
     spec, expected = design.spec, check_size(design).estimate
-    first: float = expected.dsp if counts_blocks(spec) else expected.area
-    if not counts_blocks(spec) and spec.hardware.minimize != "area":
+    if counts_blocks(spec):
+        first: float = expected.dsp
+    elif spec.hardware.minimize == "area":  # the other figures are slow to work out
+        first = expected.area
+    else:
         first = figures(design)[spec.hardware.minimize]
     ties = design.structure.multipliers, expected.logic, expected.flip_flops, design.delay
     return (sum(constraints_of(spec).misses(expected)), first, expected.area, *ties)
@@ -97,7 +100,7 @@ def may_outrank(design: Design, leader: Design) -> bool:
 
 
 def top_ranked(designs: Iterable[Design]) -> Design:
-    """The best of some designs by `rank`. It is quickest if the likeliest comes first."""
+    """The best of some designs by `rank`. It is quickest if the likeliest comes first, and ranks no lone one."""
     leader, *others = designs
     for one in others:
         leader = one if may_outrank(one, leader) and rank(one) < rank(leader) else leader

@@ -192,9 +192,8 @@ def _lower_bound(task: Task, strategy: Strategy) -> Estimate:
 
 def _may_beat(bound: Estimate, found: Candidate, constraints: Constraints) -> bool:
     """Whether a strategy with such a lower bound is worth building. An unmeasured clock is not worth any area."""
-    if constraints.by_area and not constraints.device.clock_is_measured and not found.key[0]:
-        return constraints.key(bound) <= found.key and bound.area <= _DEAREST * found.figures.area
-    return constraints.key(bound) <= found.key
+    is_capped = constraints.by_area and not constraints.device.clock_is_measured and not found.key[0]
+    return constraints.key(bound) <= found.key and not (is_capped and bound.area > _DEAREST * found.figures.area)
 
 
 def _chains(tasks: list[Task]) -> Iterator[Attempt]:

@@ -97,5 +97,4 @@ def _adjusted(spec: Spec, plain: Design) -> Design:
         options.append(option)
         if not option.fault and not has_own_adders(spec, spec.hardware.clocks_per_sample):
             break
-    passing = [one for one in options if not one.fault]
-    return top_ranked(passing) if passing[1:] else (passing or options or [scaled])[0]
+    return top_ranked([one for one in options if not one.fault] or options[:1] or [scaled])

@@ -109,4 +109,4 @@ def _plain_fir(registry: Registry, spec: Spec) -> Design | None:
         if not (registry.hopeless(name, spec) or (name == "direct" and found and order > _SHORT)):
             with suppress(Shortfall):
                 found.append(registry.search(name, spec, silent))
-    return top_ranked(found) if found[1:] else next(iter(found), None)
+    return top_ranked(found) if found else None
