@@ -13,7 +13,7 @@ from linphase.pipeline.mac.plans import MacPlan
 from linphase.pipeline.setting import Setting
 from linphase.pipeline.strategies.base import Strategy, Task, tasks_of
 from linphase.pipeline.strategies.join import joined_once
-from linphase.pipeline.strategies.macs import Mac, mac_lanes, mac_plans
+from linphase.pipeline.strategies.macs import Mac, mac_plans, to_mac_lanes
 from linphase.pipeline.strategies.polyphase import Parallel, TimeShared, polyphase
 from linphase.pipeline.target.model import Estimate
 
@@ -44,8 +44,7 @@ class _Mac4(Mac):
     """Schedule 4 gave a late word a register before a circular buffer, because it timed the read from the word too."""
 
     def build(self, assembly: Assembly, task: Task) -> "_Mac4":
-        if len(assembly.lanes) != mac_lanes(task):
-            assembly.relane(mac_lanes(task))
+        to_mac_lanes(assembly, task)
         if assembly.entered:
             b, oldest = assembly.b, max(max(1, *step.delays) for steps in self.plan.phases for step in steps)
             spare = b.timing.reading(2 * assembly.interleaved * oldest)

@@ -27,9 +27,7 @@ class Symmetric:
 
     @classmethod
     def of(cls, taps: Mapping[int, int]) -> Self | None:
-        ends = min(taps) + max(taps)
-        signs = (sign for sign in (1, -1) if all(taps.get(ends - age) == sign * tap for age, tap in taps.items()))
-        return next((cls(taps, ends, sign) for sign in signs), None)
+        return next((cls(taps, min(taps) + max(taps), sign) for sign in (1, -1) if has_symmetry(taps, sign)), None)
 
 
 @dataclass(frozen=True)
@@ -81,6 +79,12 @@ def butterfly(b: Builder, total: Wire, difference: Wire, bits: int) -> list[Wire
     """The two words of so many `bits` that have this sum and this difference."""
     doubled = (summed(b, [Operand(total), Operand(difference, sign=x)], bits + 1, role="butterfly") for x in (1, -1))
     return [shift(b, word, -1) for word in doubled]
+
+
+def has_symmetry(taps: Mapping[int, int], sign: int) -> bool:
+    """Whether some taps, by their ages, are `sign` times themselves backwards."""
+    ends = min(taps) + max(taps)
+    return all(taps.get(ends - age) == sign * tap for age, tap in taps.items())
 
 
 def phases_of(taps: Mapping[int, int], up: int) -> list[dict[int, int]]:

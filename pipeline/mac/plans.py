@@ -8,7 +8,7 @@ from itertools import product
 from typing import Self
 
 from linphase.pipeline.arith.radix4 import digits_for
-from linphase.pipeline.lower.mirrored_phases import phases_of
+from linphase.pipeline.lower.mirrored_phases import has_symmetry, phases_of
 from linphase.pipeline.mac.parts import Step
 from linphase.pipeline.target.storage import SinglePort
 from linphase.support.words import bits_for, odd_part
@@ -163,8 +163,8 @@ def _layouts(taps: Mapping[int, int], up: int) -> Iterator[_Layout]:
 
 def _pairs(taps: Mapping[int, int], sign: int, stride: int) -> tuple[Step, ...]:
     """A step for each pair of mirrored taps, or none at all unless the taps have the symmetry `sign`."""
-    first, last = min(taps, default=0), max(taps, default=0)
-    if not taps or any(taps.get(first + last - age) != sign * tap for age, tap in taps.items()):
+    if not (taps and has_symmetry(taps, sign)):
         return ()
+    first, last = min(taps), max(taps)
     ages = [age for age in (range(first, last + 1, stride) if stride else taps) if 2 * age <= first + last]
     return tuple(Step(age, None if 2 * age == first + last else first + last - age, taps.get(age, 0)) for age in ages)

@@ -63,8 +63,7 @@ def chain_plans(source: Source, taps: Mapping[int, int], clocks: int, up: int, d
     filters = [Symmetric(own, min(own) + max(own), sign) if sign else Symmetric(own, 0, 0) for own in phases]
     spans = [(min(own), max(own)) if sign else (first, last) for own in phases]
     if rows := _shared_out(filters, spans, clocks, stride, advance):
-        phased = tuple(tuple(step for own in units for step in own) for units in rows)
-        yield ChainPlan(phased, sign, len(rows[0]), 1, 1, 0, False, stride, advance, centre)
+        yield ChainPlan(a_job_each(rows), sign, len(rows[0]), 1, 1, 0, False, stride, advance, centre)
     if down == 1 and isinstance(source, Rom) and (form := MirroredPhases.of(taps, up)):
         spans = [(min(one.taps), max(one.taps)) for one in form.filters]
         if rows := _shared_out(form.filters, spans, clocks, 1, 1):
@@ -88,6 +87,11 @@ def _shared_out(
         ]
         rows.append([steps[index : index + each] for index in range(0, total, each)])
     return rows
+
+
+def a_job_each(rows: list[list[list[Step]]]) -> tuple[tuple[Step, ...], ...]:
+    """The steps of each multiplier in turn for each filter, if every filter has a job of its own."""
+    return tuple(tuple(step for own in units for step in own) for units in rows)
 
 
 def in_one_job(rows: list[list[list[Step]]]) -> tuple[Step, ...]:

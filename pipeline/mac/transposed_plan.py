@@ -7,7 +7,7 @@ from itertools import product
 
 from linphase.pipeline.lower.mirrored_phases import MirroredPhases, Symmetric, phases_of
 from linphase.pipeline.mac.parts import Step
-from linphase.pipeline.mac.stretches import ChainPlan, in_one_job, stride_of
+from linphase.pipeline.mac.stretches import ChainPlan, a_job_each, in_one_job, stride_of
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,8 @@ def transposed_plans(taps: Mapping[int, int], clocks: int, up: int, down: int) -
         filters = [Symmetric(own, 0, 0) for own in phases]
     run = down // math.gcd(stride, down)
     if rows := _shared_out(filters, clocks, stride, run):
-        phased = tuple(tuple(step for own in units for step in own) for units in rows)
-        lag = up * stride * run // down
-        yield TransposedPlan(phased, filters[0].sign, len(rows[0]), 1, 1, 0, False, stride, stride * run, lag=lag)
+        sign, lag = filters[0].sign, up * stride * run // down
+        yield TransposedPlan(a_job_each(rows), sign, len(rows[0]), 1, 1, 0, False, stride, stride * run, lag=lag)
     if (mirrored := MirroredPhases.of(taps, up)) and (rows := _shared_out(mirrored.filters, clocks, 1, 1)):
         yield TransposedPlan((in_one_job(rows),), 1, len(rows[0]), 1, 1, 0, False, mirrored=mirrored)
 

@@ -37,6 +37,12 @@ def mac_lanes(task: Task) -> int:
     return fewest_lanes(1 / min(task.pace, task.output_pace), task.setting.channels)
 
 
+def to_mac_lanes(assembly: Assembly, task: Task) -> None:
+    """Regroup an assembly's lanes to one for each MAC, unless they are so already."""
+    if len(assembly.lanes) != mac_lanes(task):
+        assembly.relane(mac_lanes(task))
+
+
 def _lone_taps(task: Task) -> Mapping[int, int]:
     """The taps of a stage that is one FIR and its rounding, on lanes that a MAC can serve. Any other has none."""
     first, *others = (node.block for node in task.stage.body.nodes)
@@ -116,8 +122,7 @@ class Mac(Strategy):
         return min(self.plan.units, task.stage.multipliers) if bits >= device.least_product else 0, 0
 
     def build(self, assembly: Assembly, task: Task) -> Self:
-        if len(assembly.lanes) != mac_lanes(task):
-            assembly.relane(mac_lanes(task))
+        to_mac_lanes(assembly, task)
         mac = self._fir(assembly, task, task.name + task.stage.body.nodes[0].name)
         plain = Lowering(assembly.b, Dedicated(assembly.b, task.setting.products))
         for lane, word, prefix in zip(assembly.lanes, mac.words, assembly.scopes(task.name), strict=True):
@@ -171,8 +176,7 @@ class SemiParallelSystolic(Mac):
         b, (first, last) = assembly.b, task.stage.body.nodes
         ending = last.block
         assert isinstance(ending, Requantise)
-        if len(assembly.lanes) != mac_lanes(task):
-            assembly.relane(mac_lanes(task))
+        to_mac_lanes(assembly, task)
         mac, maker = self._fir(assembly, task, task.name + first.name), Dedicated(b, task.setting.products)
         for lane, word, prefix in zip(assembly.lanes, mac.words, assembly.scopes(task.name), strict=True):
             b.scope = prefix + first.name
