@@ -28,7 +28,7 @@ def random_taps(random, length, sign, bits=16):
     return taps + sign * taps[::-1]
 
 
-def built_by(result, wanted):
+def cores_by(result, wanted):
     """The design once for each candidate that is `wanted`, and can be built."""
     (task,) = tasks_of(result.setting)
     for strategy in filter(wanted, (x for kind in STRATEGIES if kind.serves(task) for x in kind.candidates(task))):
@@ -74,7 +74,7 @@ def check_random_job(seed):
         is_paired_fraction = min(up, down) > 1 and getattr(getattr(strategy, "plan", None), "sign", 0)
         return type(strategy) is SemiParallelTransposed or shares_products(strategy) or is_paired_fraction
 
-    cores = list(built_by(result, is_new))
+    cores = list(cores_by(result, is_new))
     for core in cores:
         assert_convolves(core, taps, bits + 3, random)
     return len(cores)
@@ -126,7 +126,7 @@ def test_an_interpolator_with_several_outputs_a_clock_has_half_the_multipliers(l
     result = given(
         taps := random_taps(random, 24, 1, 10), 4, fraction_bits=13, products="dsp", lanes=lanes, clocks_per_sample=1
     )
-    (plain,) = built_by(result, lambda one: one == Parallel())
+    (plain,) = cores_by(result, lambda one: one == Parallel())
     assert result.multipliers == cost(result.pipeline).multiplier_cells == 12 * lanes
     assert cost(plain.pipeline).multiplier_cells == 24 * lanes
     assert_convolves(result, taps, 13, random)
@@ -139,7 +139,7 @@ def test_they_keep_their_values_through_stalls_and_resets(up, down, clocks, chan
     result = given(
         taps, up, down, {"channels": channels}, 15, target="xilinx", products="dsp", clocks_per_sample=clocks
     )
-    cores = list(built_by(result, lambda one: type(one) is SemiParallelTransposed or shares_products(one)))
+    cores = list(cores_by(result, lambda one: type(one) is SemiParallelTransposed or shares_products(one)))
     assert cores
     for core in cores:
         assert_verifies(core)
